@@ -1,0 +1,42 @@
+"""Run one suite of benchmarks, print its tables, and optionally write them into a page."""
+
+import argparse
+import importlib
+import os
+from pathlib import Path
+
+SUITES = {
+    "queries": "FILES: sync, monte-carlo and scan beside the peers",
+    "methods": "FILES: every row of Table 1",
+    "hard": "FILES: sync on the files and on periodic texts; growth with n on the first file",
+    "sorting": "FILES: sort_suffixes",
+    "files": "FILE: reading FASTA and pairs, loading, the first run, and 5 GB under a memory cap",
+    "dedup": "FILES: duplicates",
+    "mems": "FASTA files: the first half against the second, beside mummer",
+    "applications": "DNA GENOME: edit distance, search, runs and palindromes",
+    "cluster": "FILE: dedup on Dask",
+    "curve": "FILE: size against speed, as a picture beside the page",
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        "python -m benchmarks",
+        description=__doc__,
+        epilog="suites:\n" + "\n".join(f"  {name} {what}" for name, what in SUITES.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("suite", choices=SUITES)
+    parser.add_argument("files", nargs="+", type=Path)
+    parser.add_argument("--peer", action="append", type=Path, default=[], help="a shared library")
+    parser.add_argument("--tau", type=int, default=512)
+    parser.add_argument("--quick", action="store_true", help="leave out the slowest peers")
+    parser.add_argument("--write", type=Path, metavar="PAGE", help="such as docs/benchmarks.md")
+    arguments = parser.parse_args()
+    os.environ["OMP_NUM_THREADS"] = "1"  # pydivsufsort would take every core
+    for table in importlib.import_module(f"benchmarks.{arguments.suite}").run(arguments):
+        if arguments.write:
+            table.write_into(arguments.write)
+
+
+main()

@@ -1,0 +1,83 @@
+"""Clocks, a gauge of peak memory, and the tables that go into the docs."""
+
+import ctypes
+import gc
+import re
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+MB = 1e6
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result
+
+
+def best(work: Callable[[], Any], repeats: int = 5, budget: float = 6.0) -> tuple[float, Any]:
+    """The shortest of several runs, which is the least disturbed. Slow work runs fewer times."""
+    times: list[float] = []
+    while len(times) < repeats and sum(times) < budget:
+        result = None
+        seconds, result = timed(work)
+        times.append(seconds)
+    return min(times), result
+
+
+def status_bytes(name: str, process: int | str = "self") -> int:
+    found = re.search(rf"{name}:\s*(\d+) kB", Path(f"/proc/{process}/status").read_text())
+    return int(found[1]) * 1024
+
+
+def peak(work: Callable[[], Any]) -> tuple[int, float, Any]:
+    """How far resident memory rose above the idle process, the time, and the result. Linux only."""
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")
+    idle = status_bytes("VmRSS")
+    seconds, result = timed(work)
+    return status_bytes("VmHWM") - idle, seconds, result
+
+
+def require(condition: bool, what: str) -> None:
+    if not condition:
+        raise SystemExit(f"wrong result: {what}")
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+@dataclass
+class Table:
+    name: str
+    columns: list[str]
+    rows: list[list[str]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        print(f"\n{self.name}\n{self._line(self.columns)}", flush=True)
+
+    @staticmethod
+    def _line(cells: list[str]) -> str:
+        return "| " + " | ".join(cells) + " |"
+
+    def add(self, *values: Any) -> None:
+        self.rows.append([_cell(value) for value in values])
+        print(self._line(self.rows[-1]), flush=True)
+
+    def write_into(self, page: Path) -> None:
+        """Replace what stands between this table's two markers in `page`, or append it."""
+        lines = map(self._line, [self.columns, ["---"] * len(self.columns), *self.rows])
+        opening, closing = f"<!-- table: {self.name} -->", "<!-- end -->"
+        block = "\n".join([opening, *lines, closing])
+        old = page.read_text() if page.exists() else ""
+        pattern = re.compile(f"{re.escape(opening)}.*?{closing}", re.DOTALL)
+        page.write_text(
+            pattern.sub(lambda _: block, old) if opening in old else f"{old}\n{block}\n"
+        )

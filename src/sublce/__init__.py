@@ -1,0 +1,86 @@
+"""Longest common extensions in sublinear space, and the jobs that need them.
+
+>>> import sublce
+>>> sublce.build(b"abcabcabd").lce(0, 3)
+5
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sublce import jit
+    from sublce.building import build
+    from sublce.errors import FormatError
+    from sublce.index import Index
+    from sublce.jobs.alignment import Alignment, align, edit_distance
+    from sublce.jobs.duplicates import duplicates, iter_duplicates
+    from sublce.jobs.fingerprint import Fingerprint, derandomize
+    from sublce.jobs.mems import iter_mems, mems
+    from sublce.jobs.palindromes import iter_palindromes, palindromes
+    from sublce.jobs.runs import iter_runs, runs
+    from sublce.jobs.search import iter_search, search
+    from sublce.jobs.sorting import sort_suffixes
+    from sublce.loading import load
+    from sublce.text.opening import open_text
+    from sublce.text.text import Text
+
+__version__ = "1.0.0"
+__all__ = [
+    "Alignment",
+    "Fingerprint",
+    "FormatError",
+    "Index",
+    "Text",
+    "align",
+    "build",
+    "derandomize",
+    "duplicates",
+    "edit_distance",
+    "iter_duplicates",
+    "iter_mems",
+    "iter_palindromes",
+    "iter_runs",
+    "iter_search",
+    "jit",
+    "load",
+    "mems",
+    "open_text",
+    "palindromes",
+    "runs",
+    "search",
+    "sort_suffixes",
+]
+
+# Names load on first use, because importing Numba takes most of a second.
+_HOMES = {
+    "building": ["build"],
+    "errors": ["FormatError"],
+    "index": ["Index"],
+    "jobs.alignment": ["Alignment", "align", "edit_distance"],
+    "jobs.duplicates": ["duplicates", "iter_duplicates"],
+    "jobs.fingerprint": ["Fingerprint", "derandomize"],
+    "jobs.mems": ["iter_mems", "mems"],
+    "jobs.palindromes": ["iter_palindromes", "palindromes"],
+    "jobs.runs": ["iter_runs", "runs"],
+    "jobs.search": ["iter_search", "search"],
+    "jobs.sorting": ["sort_suffixes"],
+    "loading": ["load"],
+    "text.opening": ["open_text"],
+    "text.text": ["Text"],
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "jit":
+            return importlib.import_module("sublce.jit")
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(importlib.import_module(f"sublce.{home}"), name)
+                return globals()[name]
+        raise AttributeError(f"module 'sublce' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

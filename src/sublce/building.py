@@ -1,0 +1,117 @@
+"""`build`: from a caller's options to a method and a τ."""
+
+import bisect
+import inspect
+from random import Random, SystemRandom
+from typing import Any
+
+from sublce.errors import byte_count, choice, integer
+from sublce.index import Index
+from sublce.machine.runner import Runner
+from sublce.methods import NAMES, method_named
+from sublce.methods.base import DEFAULT_TAU, Job, Method
+from sublce.parts.view import View
+from sublce.text.coerce import TextLike, as_text
+from sublce.text.text import Text
+
+# Up to here the longest possible scan stays in the cache and takes about 100 ns.
+_SHORT_TEXT_BYTES = 1 << 13
+# The default τ doubles whenever the text has more blocks than this, so an index stays under 2 GB.
+_MOST_BLOCKS = 1 << 25
+
+
+def build(
+    text: TextLike,
+    method: str = "auto",
+    tau: int | None = None,
+    *,
+    max_bytes: int | str | None = None,
+    backward: bool = False,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+    client: Any = None,
+    **method_options: Any,
+) -> Index:
+    """Index `text` for LCE queries in O(n/τ) words beside it and O(τ) time each.
+
+    `text` is bytes, a contiguous buffer, a 1-D integer array, a str, a `Text` or a `pathlib.Path`.
+    It is not copied, and must not change while the index is in use. `method="auto"` is always
+    exact and builds in near-linear time; docs/methods.md has the others and their options.
+
+    `tau` is at least 1, and is cut down to n. `max_bytes`, an int or a size like "64MB", picks the
+    smallest τ whose index fits. `backward` adds `lce_back` and doubles the size. `seed` fixes the
+    randomness, which otherwise comes from the operating system. `threads` defaults to every core.
+    `client`, a Dask client, spreads a `monte-carlo` build over a cluster.
+
+    >>> index = sublce.build(b"ab" * 50_000, tau=64)
+    >>> index.method, index.lce(0, 2), index.error_bound
+    ('sync', 99998, 0.0)
+    """
+    choice("method", method, NAMES)
+    tau = None if tau is None else integer("tau", tau, 1)
+    budget = None if max_bytes is None else byte_count("max_bytes", max_bytes)
+    random = SystemRandom() if seed is None else Random(integer("seed", seed, 0))
+    runner = Runner(threads, progress)
+    if client is not None and method != "monte-carlo":
+        raise ValueError(f"only method='monte-carlo' builds on a cluster, not {method!r}")
+    whole = as_text(text)
+    view = View.of(whole.symbols)
+    views = [view, view.mirrored()] if backward else [view]
+    share = None if budget is None else budget // len(views)
+    name = _automatic(view, tau, share) if method == "auto" else method
+    chosen = method_named(name)
+    _check_options(method, chosen, method_options)
+    largest = chosen.largest_tau(view.size) if chosen.largest_tau else max(1, view.size)
+    if tau is not None and tau > largest and chosen.largest_tau:
+        raise ValueError(f"tau must be from 1 to {largest} for {name} on this text, not {tau}")
+
+    def size(candidate: int) -> int:
+        return chosen.size(view, candidate, **method_options)
+
+    if tau is not None or share is None:
+        candidate = min(tau or _default_tau(chosen, view), largest)
+        highest = candidate
+    else:
+        candidate = 1 + bisect.bisect_left(range(1, largest), True, key=lambda t: size(t) <= share)
+        highest = largest
+    needed = size(candidate) * len(views)
+    while budget is None or needed <= budget or candidate < highest:
+        jobs = [Job(side, candidate, runner, random) for side in views]
+        if client is not None:
+            jobs = [on_cluster(job, whole, client) for job in jobs]
+        index = Index(whole, name, [chosen.build(job, **method_options) for job in jobs], threads)
+        needed = index.nbytes
+        if budget is None or needed <= budget:
+            return index
+        # A size that depends on the text came out above its estimate.
+        del index
+        if candidate == highest:
+            break
+        candidate = min(highest, candidate * needed // max(budget, 1) + candidate // 32 + 1)
+        needed = 0
+    raise ValueError(
+        f"max_bytes={budget} is too small: {name} needs {needed} bytes at tau={candidate}"
+    )
+
+
+def _automatic(text: View, tau: int | None, max_bytes: int | None) -> str:
+    """`sync`, unless the text is too short to gain from it or there is no room for it at all."""
+    if tau is not None:
+        return "sync"
+    if len(text.data) <= _SHORT_TEXT_BYTES:
+        return "scan"
+    fits = max_bytes is None or method_named("sync").size(text, text.size) <= max_bytes
+    return "sync" if fits else "scan"
+
+
+def _default_tau(method: Method, text: View) -> int:
+    return method.default_tau << (text.size // (DEFAULT_TAU * _MOST_BLOCKS)).bit_length()
+
+
+def _check_options(name: str, method: Method, options: dict[str, Any]) -> None:
+    known = inspect.getfullargspec(method.build).kwonlyargs
+    for option in options:
+        if option not in known:
+            others = f"its options are {', '.join(known)}" if known else "it has none"
+            raise ValueError(f"method {name!r} has no option {option!r}; {others}")

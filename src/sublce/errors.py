@@ -1,0 +1,43 @@
+"""The package's own exception, and the checks that every public function gives its options."""
+
+import operator
+import re
+from collections.abc import Collection
+from typing import Any
+
+_SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
+
+
+class FormatError(ValueError):
+    """A file is unreadable, damaged, or does not belong with the other input."""
+
+    __module__ = "sublce"
+
+
+def integer(name: str, value: Any, minimum: int | None = None) -> int:
+    """`value` as an int: a TypeError if it is none, a ValueError if it is below `minimum`."""
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise TypeError(f"{name} must be an integer, not {type(value).__name__} {value!r}")
+    number = operator.index(value)
+    if minimum is not None and number < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, not {number}")
+    return number
+
+
+def choice(name: str, value: Any, allowed: Collection[str]) -> str:
+    """`value` if it is one of `allowed`, else a ValueError that lists them."""
+    if not isinstance(value, str) or value not in allowed:
+        raise ValueError(f"{name} must be one of {', '.join(allowed)}; not {value!r}")
+    return value
+
+
+def byte_count(name: str, value: int | str) -> int:
+    """A size given as an int, or as text: "64MB" is 64·10^6 bytes and "64MiB" is 64·2^20."""
+    if not isinstance(value, str):
+        return integer(name, value, minimum=0)
+    parsed = _SIZE.fullmatch(value)
+    if parsed is None:
+        raise ValueError(f"{name} must be a size such as 1000000, 64MB or 2GiB, not {value!r}")
+    number, prefix, binary = parsed.groups()
+    power = "kmgt".index(prefix.lower()) + 1 if prefix else 0
+    return int(float(number) * (1024 if binary else 1000) ** power)

@@ -1,0 +1,20 @@
+"""Names for the array types that kernels take."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Bytes: TypeAlias = NDArray[np.uint8]
+Hashes: TypeAlias = NDArray[np.uint32]
+Words: TypeAlias = NDArray[np.int64]
+
+# Above any position or length, yet safe to add to one.
+UNLIMITED = 1 << 62
+NARROW_LIMIT = 1 << 31
+
+
+def position_type(largest: int) -> type[np.int32] | type[np.int64]:
+    """The narrower signed type that holds 0..largest; kernels compile for either."""
+    return np.int32 if largest < NARROW_LIMIT else np.int64

@@ -1,0 +1,112 @@
+"""The disk cache of compiled kernels.
+
+Numba's own cache misses edits to a callee in another file, ignores jit flags, raises where nothing
+is writable, and numbers its files in a way that two processes can race on. This one keeps one file
+for each kernel and signature, named by a digest of everything that shapes the machine code.
+"""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import pickle
+import re
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+import platformdirs
+from numba.core import caching, compiler, serialize, sigutils
+
+_SOURCE_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^from (sublce[\w.]*) import \(?([\w, ]*)", re.MULTILINE)
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+@functools.cache
+def _imports(path: Path) -> list[Path]:
+    modules = [
+        candidate
+        for package, names in _IMPORT.findall(path.read_text(encoding="utf-8"))
+        for candidate in [package, *(f"{package}.{name.strip()}" for name in names.split(","))]
+    ]
+    paths = (_SOURCE_ROOT / f"{module.replace('.', '/')}.py" for module in modules)
+    return [path for path in paths if path.is_file()]
+
+
+@functools.cache
+def source_digest(file: str) -> str:
+    """A digest of a source file and of every module of this package that it leads to."""
+    reached = [Path(file)]
+    for path in reached:
+        reached.extend(found for found in _imports(path) if found not in reached)
+    return hashlib.sha256(b"\0".join(path.read_bytes() for path in reached)).hexdigest()[:16]
+
+
+@functools.cache
+def _folder() -> Path:
+    chosen = numba.config.CACHE_DIR
+    return Path(chosen, "sublce") if chosen else platformdirs.user_cache_path("sublce")
+
+
+@functools.cache
+def _announce_compiling() -> None:
+    logging.getLogger("sublce").info("compiling for this machine; later runs reuse the result")
+
+
+@functools.cache
+def _warn_unwritable() -> None:
+    warnings.warn(
+        f"cannot write to {_folder()}, so every run compiles anew; "
+        "set NUMBA_CACHE_DIR to a writable folder",
+        RuntimeWarning,
+        stacklevel=1,
+    )
+
+
+class KernelCache(caching.NullCache):  # type: ignore[misc]
+    """Stands in for the cache of one Numba dispatcher."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        function = self._function
+        key = (
+            source_digest(function.__code__.co_filename),
+            function.__module__,
+            [str(argument) for argument in sigutils.normalize_signature(signature)[0]],
+            codegen.magic_tuple(),
+            (sys.version, numba.__version__, llvmlite.__version__, np.__version__),
+            (numba.config.BOUNDSCHECK, int(numba.config.OPT)),
+        )
+        digest = hashlib.sha256(repr(key).encode()).hexdigest()[:32]
+        return _folder() / f"{function.__qualname__}-{digest}"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        with contextlib.suppress(OSError):
+            stored = self._path(signature, context.codegen()).read_bytes()
+            checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+            if hashlib.sha256(payload).digest() == checksum:
+                return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+        _announce_compiling()
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        path = self._path(signature, result.codegen)
+        payload = serialize.dumps(result._reduce())
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+                partial = Path(folder, path.name)
+                partial.write_bytes(hashlib.sha256(payload).digest() + payload)
+                partial.replace(path)
+        except OSError:
+            _warn_unwritable()

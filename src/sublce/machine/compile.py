@@ -1,0 +1,50 @@
+"""The jit policy: every compiled function in the package goes through one of these decorators.
+
+Kernels run without Numba's runtime. They count no references and cannot allocate, so all memory is
+NumPy's, taken in Python where it can be seen. They check no bounds unless NUMBA_BOUNDSCHECK=1.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+from sublce.machine.cache import KernelCache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    dispatcher = numba.njit(
+        function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options
+    )
+    dispatcher._cache = KernelCache(function)
+    resolve = dispatcher.get_call_template
+
+    # Numba would compile a callee once more for each constant that a caller passes.
+    def resolve_without_literals(arguments: Any, keywords: Any) -> Any:
+        return resolve(tuple(map(numba.types.unliteral, arguments)), keywords)
+
+    dispatcher.get_call_template = resolve_without_literals
+    return cast(Function, dispatcher)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It releases the GIL."""
+    return _compile(function)
+
+
+def routine(function: Function) -> Function:
+    """Compile a function that only other compiled functions call."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
+def inline(function: Function) -> Function:
+    """Compile a routine that is always inlined into its callers."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def entry_point(function: Function, *example: Any) -> Function:
+    """A kernel's machine code for arguments typed like `example`, with no dispatch on each call."""
+    signature = tuple(numba.typeof(argument) for argument in example)
+    return cast(Function, cast(Any, function).compile(signature))

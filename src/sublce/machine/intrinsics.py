@@ -1,0 +1,251 @@
+"""The few operations that Numba's Python cannot say: vectors, bit counts, wide products, prefetch.
+
+Each is portable LLVM IR, which LLVM lowers to what the CPU has. Words are int64 throughout, since
+Numba turns a mix of int64 and uint64 into float64. Under NUMBA_BOUNDSCHECK=1 every load here is
+checked, like ordinary indexing.
+"""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+
+from sublce.machine.struct import borrowed_array
+
+VECTOR_BYTES = 64
+LANES = 16
+DOT_BYTES = 32
+
+_I1, _I8, _I32, _I64, _I128 = map(ir.IntType, (1, 8, 32, 64, 128))
+
+
+class _Emitter:
+    """An IR builder with shorthands for vectors."""
+
+    def __init__(self, context: Any, builder: Any) -> None:
+        self.context = context
+        self.ir = builder
+
+    def load(self, array: Any, index: Any, kind: Any, items: int) -> Any:
+        """Load `kind`, unaligned, from the `items` elements that start at array[index]."""
+        if numba.config.BOUNDSCHECK:
+            for edge in (index, self.ir.add(index, _I64(items - 1))):
+                cgutils.do_boundscheck(self.context, self.ir, edge, array.nitems)
+        pointer = self.ir.bitcast(self.ir.gep(array.data, [index]), kind.as_pointer())
+        return self.ir.load(pointer, align=1)
+
+    def vector(self, array: Any, index: Any, lanes: int) -> Any:
+        return self.load(array, index, ir.VectorType(array.data.type.pointee, lanes), lanes)
+
+    def pick(self, vector: Any, lanes: Any) -> Any:
+        lanes = list(lanes)
+        return self.ir.shuffle_vector(vector, vector, ir.VectorType(_I32, len(lanes))(lanes))
+
+    def splat(self, word: Any, like: Any) -> Any:
+        element = like.type.element
+        value = word if element == _I64 else self.ir.trunc(word, element)
+        single = self.ir.insert_element(like.type(ir.Undefined), value, _I32(0))
+        return self.pick(single, [0] * like.type.count)
+
+    def mask(self, flags: Any) -> Any:
+        return self.ir.zext(self.ir.bitcast(flags, ir.IntType(flags.type.count)), _I64)
+
+    def call(self, name: str, result: Any, *arguments: Any) -> Any:
+        kind = ir.FunctionType(result, [argument.type for argument in arguments])
+        return self.ir.call(cgutils.get_or_insert_function(self.ir.module, kind, name), arguments)
+
+    def reduce(self, operation: str, vector: Any) -> Any:
+        kind = vector.type
+        name = f"llvm.vector.reduce.{operation}.v{kind.count}{kind.element}"
+        return self.call(name, kind.element, vector)
+
+
+def _intrinsic(emit: Callable[..., Any]) -> Callable[..., int]:
+    """Make an intrinsic that returns a word, from a function that emits its IR."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        arguments = [
+            context.make_array(kind)(context, builder, value)
+            if isinstance(kind, types.Array)
+            else value
+            for kind, value in zip(signature.args, values, strict=True)
+        ]
+        return emit(_Emitter(context, builder), *arguments)
+
+    def resolve(_: Any, *kinds: Any) -> Any:
+        words = (kind if isinstance(kind, types.Array) else types.int64 for kind in kinds)
+        return types.int64(*words), generate
+
+    resolve.__name__ = emit.__name__
+    resolve.__signature__ = inspect.signature(emit)  # type: ignore[attr-defined]
+    compiled: Callable[..., int] = extending.intrinsic(resolve)
+    return compiled
+
+
+@_intrinsic
+def as_word(emit: _Emitter, value: Any) -> Any:
+    """Any integer as an int64. In Numba, int() keeps the type, and uint32 - uint32 is uint64."""
+    return value
+
+
+@_intrinsic
+def load_word(emit: _Emitter, data: Any, offset: Any) -> Any:
+    """The 8 bytes at data[offset], little-endian."""
+    return emit.load(data, offset, _I64, 8)
+
+
+@_intrinsic
+def differing_bytes(emit: _Emitter, first: Any, i: Any, second: Any, j: Any) -> Any:
+    """Bit k is set where first[i + k] != second[j + k], for 64 bytes."""
+    sides = emit.vector(first, i, VECTOR_BYTES), emit.vector(second, j, VECTOR_BYTES)
+    return emit.mask(emit.ir.icmp_unsigned("!=", *sides))
+
+
+@_intrinsic
+def bytes_equal_to(emit: _Emitter, data: Any, offset: Any, value: Any) -> Any:
+    """Bit k is set where data[offset + k] == value, for 64 bytes."""
+    vector = emit.vector(data, offset, VECTOR_BYTES)
+    return emit.mask(emit.ir.icmp_unsigned("==", vector, emit.splat(value, vector)))
+
+
+@_intrinsic
+def lanes_at_most(emit: _Emitter, array: Any, index: Any, value: Any) -> Any:
+    """Bit k is set where array[index + k] <= value, for 16 elements taken as unsigned."""
+    vector = emit.vector(array, index, LANES)
+    return emit.mask(emit.ir.icmp_unsigned("<=", vector, emit.splat(value, vector)))
+
+
+@_intrinsic
+def lanes_equal_to(emit: _Emitter, array: Any, index: Any, value: Any) -> Any:
+    """Bit k is set where array[index + k] == value, for 16 elements."""
+    vector = emit.vector(array, index, LANES)
+    return emit.mask(emit.ir.icmp_unsigned("==", vector, emit.splat(value, vector)))
+
+
+@_intrinsic
+def smallest(emit: _Emitter, array: Any, start: Any, stop: Any) -> Any:
+    """The unsigned minimum of a non-empty array[start:stop]. It loads up to 15 elements more."""
+    builder = emit.ir
+    kind = ir.VectorType(array.data.type.pointee, LANES)
+    largest = kind([-1] * LANES)
+    least = cgutils.alloca_once_value(builder, largest)
+    with cgutils.for_range_slice(builder, start, stop, _I64(LANES)) as (index, _):
+        vector = emit.vector(array, index, LANES)
+        left = emit.splat(builder.sub(stop, index), vector)
+        wanted = builder.icmp_signed("<", kind(list(range(LANES))), left)
+        vector = builder.select(wanted, vector, largest)
+        so_far = builder.load(least)
+        lower = builder.icmp_unsigned("<", vector, so_far)
+        builder.store(builder.select(lower, vector, so_far), least)
+    return builder.zext(emit.reduce("umin", builder.load(least)), _I64)
+
+
+@_intrinsic
+def mix_lanes(
+    emit: _Emitter, hashes: Any, count: Any, near: Any, far: Any, last: Any, multipliers: Any
+) -> Any:
+    """Replace hashes[k] by a 31-bit mix of hashes[k + d] for d in (0, near, far, last).
+
+    That is for k below `count`, rounded up to 16. Working in place is safe since d >= 0.
+    """
+    builder = emit.ir
+    kind = ir.VectorType(_I32, LANES)
+    factors = [emit.pick(emit.vector(multipliers, _I64(0), 4), [k] * LANES) for k in range(4)]
+    with cgutils.for_range_slice(builder, _I64(0), count, _I64(LANES)) as (index, _):
+        total = kind(None)
+        for distance, factor in zip((_I64(0), near, far, last), factors, strict=True):
+            part = emit.vector(hashes, builder.add(index, distance), LANES)
+            total = builder.add(total, builder.mul(part, factor))
+        # Without a step that is not linear, Thue-Morse words would collide.
+        mixed = builder.xor(*(builder.lshr(total, kind([bits] * LANES)) for bits in (1, 15)))
+        target = builder.bitcast(builder.gep(hashes.data, [index]), kind.as_pointer())
+        builder.store(mixed, target, align=4)
+    return _I64(0)
+
+
+@_intrinsic
+def prefetch(emit: _Emitter, array: Any, index: Any) -> Any:
+    """Start to load the cache line of array[index]. Any index is safe."""
+    address = emit.ir.bitcast(emit.ir.gep(array.data, [index]), _I8.as_pointer())
+    emit.call("llvm.prefetch.p0", ir.VoidType(), address, _I32(0), _I32(3), _I32(1))
+    return _I64(0)
+
+
+@_intrinsic
+def trailing_zeros(emit: _Emitter, word: Any) -> Any:
+    return emit.ir.cttz(word, _I1(0))
+
+
+@_intrinsic
+def leading_zeros(emit: _Emitter, word: Any) -> Any:
+    return emit.ir.ctlz(word, _I1(0))
+
+
+@_intrinsic
+def count_ones(emit: _Emitter, word: Any) -> Any:
+    return emit.ir.ctpop(word)
+
+
+@_intrinsic
+def swap_bytes(emit: _Emitter, word: Any) -> Any:
+    return emit.ir.bswap(word)
+
+
+@_intrinsic
+def shift_right(emit: _Emitter, word: Any, bits: Any) -> Any:
+    """A logical shift, by 0 to 63 bits."""
+    return emit.ir.lshr(word, bits)
+
+
+@_intrinsic
+def product_bits(emit: _Emitter, a: Any, b: Any, lowest: Any) -> Any:
+    """64 bits of the unsigned 128-bit product of a and b, from bit `lowest` up."""
+    a, b, lowest = (emit.ir.zext(word, _I128) for word in (a, b, lowest))
+    return emit.ir.trunc(emit.ir.lshr(emit.ir.mul(a, b), lowest), _I64)
+
+
+@_intrinsic
+def limb_dot(
+    emit: _Emitter, data: Any, offset: Any, limbs: Any, column: Any, row_length: Any, count: Any
+) -> Any:
+    """The dot product of `count` bytes with 32-bit weights, from two rows of 16-bit limbs.
+
+    Weight k is limbs[column + k] + (limbs[row_length + column + k] << 16), both signed.
+    `count` is a multiple of 32, and at most 256 so that the sums fit in 32 bits.
+    """
+    builder = emit.ir
+    wide, half = ir.VectorType(_I32, DOT_BYTES), ir.VectorType(_I32, DOT_BYTES // 2)
+    rows = [column, builder.add(column, row_length)]
+    sums = [cgutils.alloca_once_value(builder, half(None)) for _ in rows]
+    with cgutils.for_range_slice(builder, _I64(0), count, _I64(DOT_BYTES)) as (step, _):
+        digits = builder.zext(emit.vector(data, builder.add(offset, step), DOT_BYTES), wide)
+        for row, total in zip(rows, sums, strict=True):
+            weights = builder.sext(emit.vector(limbs, builder.add(row, step), DOT_BYTES), wide)
+            terms = builder.mul(digits, weights)
+            # Adding neighbours is the shape that LLVM turns into one multiply-add instruction.
+            pairs = builder.add(*(emit.pick(terms, range(k, DOT_BYTES, 2)) for k in (0, 1)))
+            builder.store(builder.add(builder.load(total), pairs), total)
+    low, high = (builder.sext(emit.reduce("add", builder.load(total)), _I64) for total in sums)
+    return builder.add(low, builder.shl(high, _I64(16)))
+
+
+def _stack_table(_: Any, rows: Any, columns: Any) -> Any:
+    if not isinstance(rows, types.IntegerLiteral) or not isinstance(columns, types.IntegerLiteral):
+        return None
+    kind = types.Array(types.int64, 2, "C")
+
+    def generate(context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
+        shape = rows.literal_value, columns.literal_value
+        memory = cgutils.alloca_once(builder, _I64, size=shape[0] * shape[1])
+        address = builder.ptrtoint(memory, _I64)
+        return borrowed_array(context, builder, kind, address, [_I64(extent) for extent in shape])
+
+    return kind(rows, columns), generate
+
+
+# An uninitialized int64 table of constant shape, alive until the calling kernel returns.
+stack_table: Callable[[int, int], Any] = extending.intrinsic(prefer_literal=True)(_stack_table)

@@ -1,0 +1,108 @@
+"""Runs pieces of work on threads, with progress and a prompt Ctrl-C.
+
+A kernel cannot be interrupted, so long work runs on other threads while the caller's thread waits
+where a signal can reach it. Threads live for one call, so there are none to lose in a fork.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from typing import TypeVar
+
+from sublce.errors import integer
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+# One pass over this many items takes well under a second, so it needs no thread.
+_BRIEF_ITEMS = 1 << 16
+_BAR_DELAY_SECONDS = 0.5
+
+
+def spans(total: int, step: int, start: int = 0) -> list[tuple[int, int]]:
+    """Cut start..total into half-open pieces of `step`."""
+    return [(low, min(low + step, total)) for low in range(start, total, step)]
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Runner:
+    """The `threads` and `progress` options of one call."""
+
+    def __init__(self, threads: int | None = None, progress: bool = False) -> None:
+        self.threads = _usable_cores() if threads is None else integer("threads", threads, 1)
+        self.progress = progress
+
+    @contextmanager
+    def bar(
+        self, label: str, total: int | None, unit: str = ""
+    ) -> Iterator[Callable[[int], object]]:
+        """A progress bar on stderr. Yields the function that advances it."""
+        if not self.progress:
+            yield lambda _: None
+            return
+        from tqdm import tqdm
+
+        counted = {"unit": unit, "unit_scale": True} if unit else {}
+        layout = "{l_bar}{bar}| {elapsed}<{remaining}" if total else "{desc}: {elapsed}"
+        with tqdm(
+            desc=label,
+            total=total,
+            leave=False,
+            delay=_BAR_DELAY_SECONDS,
+            miniters=0,
+            bar_format=None if unit else layout,
+            **counted,  # type: ignore[call-overload]
+        ) as bar:
+            yield bar.update
+
+    def stream(
+        self, label: str, work: Callable[[Task], Result], tasks: Sequence[Task]
+    ) -> Iterator[Result]:
+        """Yield work(task) for each task, in order, with only a few results held at a time."""
+        ahead = 1 if self.threads == 1 else 2 * self.threads
+        pool = ThreadPoolExecutor(self.threads)
+        running: deque[Future[Result]] = deque()
+        try:
+            with self.bar(label, len(tasks) if len(tasks) > 1 else None) as advance:
+                for task in tasks:
+                    running.append(pool.submit(work, task))
+                    if len(running) == ahead:
+                        yield _await(running.popleft(), advance)
+                while running:
+                    yield _await(running.popleft(), advance)
+        finally:
+            # A piece that is under way holds its own arrays, so it is safe to leave behind.
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def each(self, label: str, work: Callable[[Task], object], tasks: Sequence[Task]) -> None:
+        """Run work(task) for each task, for its effect."""
+        deque(self.stream(label, work, tasks), maxlen=0)
+
+    def over(
+        self, label: str, work: Callable[[int, int], Result], total: int, step: int
+    ) -> list[Result]:
+        """work(start, stop) on pieces of 0..total."""
+        if total <= min(step, _BRIEF_ITEMS):
+            return [work(0, total)]
+        return list(self.stream(label, lambda span: work(*span), spans(total, step)))
+
+    def whole(self, label: str, work: Callable[[], Result], items: int) -> Result:
+        """Work on about `items` things that cannot be cut into pieces."""
+        if items <= _BRIEF_ITEMS:
+            return work()
+        (result,) = self.stream(label, lambda _: work(), [None])
+        return result
+
+
+def _await(future: Future[Result], advance: Callable[[int], object]) -> Result:
+    while not wait([future], _BAR_DELAY_SECONDS).done:
+        advance(0)
+    advance(1)
+    return future.result()

@@ -1,0 +1,32 @@
+"""What a method is: a structure, how to build it, and how large it will be."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from random import Random
+
+from sublce.machine.runner import Runner
+from sublce.parts.structure import Structure
+from sublce.parts.view import View
+
+DEFAULT_TAU = 512
+
+
+@dataclass(frozen=True)
+class Job:
+    """What every build is given."""
+
+    text: View
+    tau: int
+    runner: Runner
+    random: Random
+
+
+@dataclass(frozen=True)
+class Method:
+    # build(job, **options). Its keyword-only parameters are the method's options.
+    build: Callable[..., Structure]
+    # size(text, tau, **options): the bytes to expect, which fall as tau grows.
+    size: Callable[..., int]
+    default_tau: int = DEFAULT_TAU
+    # The largest tau for a text of n symbols, where the method has a limit other than n.
+    largest_tau: Callable[[int], int] | None = None

@@ -1,0 +1,74 @@
+"""`las-vegas`: §3.5. Draw a fingerprint, verify every comparison a query can make, or draw again.
+
+Level 0 is verified by symbols in O(n·min(τ, n/τ)), which is within the paper's bound on both sides
+of τ = √n. Each higher level follows from the one below in O(n).
+"""
+
+import numpy as np
+
+from sublce.machine.runner import Runner
+from sublce.methods.base import Job, Method
+from sublce.methods.monte_carlo import checked_lanes, random_prefixes
+from sublce.parts.collisions import count_collisions
+from sublce.parts.cover import LongLce
+from sublce.parts.fingerprint_search import FingerprintSearch
+from sublce.parts.fingerprints import MAX_LANES
+from sublce.parts.modular import MERSENNE_61, Field
+from sublce.parts.prefix_samples import Prefixes
+from sublce.parts.view import View
+
+_DRAWS_PER_LANE_COUNT = 2
+
+
+def is_collision_free(prefixes: Prefixes, runner: Runner) -> bool:
+    """Whether no block-aligned substring of length 2^l·τ collides with any other substring."""
+    size, tau = prefixes.sampling.size, prefixes.sampling.tau
+    levels = (size // tau).bit_length()
+    with runner.bar("levels", levels) as advance:
+        for level in range(levels):
+            length = tau << level
+            aligned = np.arange(0, size - length + 1, tau)
+            found = count_collisions(
+                prefixes, aligned, length, runner, give_up=0, by_halves=level > 0
+            )
+            if found.false:
+                return False
+            advance(1)
+    return True
+
+
+def first_lanes(text: View, tau: int, lanes: int | None) -> int:
+    """One lane, unless the comparisons are so many that a 61-bit collision is to be expected."""
+    if lanes is not None:
+        return checked_lanes(lanes)
+    comparisons = text.size**2 // tau * (text.size // tau).bit_length()
+    return 1 if 8 * comparisons < MERSENNE_61 else 2
+
+
+def verified_prefixes(job: Job, lanes: int | None, prime: int, *, uniform: bool) -> Prefixes:
+    """Draw until a fingerprint passes, with a lane more whenever two draws have failed."""
+    field = Field.of(prime)
+    for count in range(first_lanes(job.text, job.tau, lanes), MAX_LANES + 1):
+        for _ in range(_DRAWS_PER_LANE_COUNT):
+            prefixes = random_prefixes(job, field, count, uniform=uniform)
+            if is_collision_free(prefixes, job.runner):
+                return prefixes
+    raise ValueError(f"no fingerprint modulo {prime} was free of collisions; use a larger prime")
+
+
+def build(
+    job: Job, *, lanes: int | None = None, prime: int = MERSENNE_61, long_lce: bool | None = None
+) -> FingerprintSearch:
+    prefixes = verified_prefixes(job, lanes, prime, uniform=False)
+    long = LongLce.of(job.text, job.tau, long_lce, job.runner)
+    return FingerprintSearch.of(prefixes, long, uniform=False, verified=True)
+
+
+def size(
+    text: View, tau: int, lanes: int | None = None, long_lce: bool | None = None, **_: int
+) -> int:
+    lanes = first_lanes(text, tau, lanes)
+    return FingerprintSearch.size(text, tau, lanes, uniform=False, long_lce=long_lce)
+
+
+METHOD = Method(build, size)

@@ -1,0 +1,11 @@
+"""`scan`: store nothing, and compare the two suffixes until they differ."""
+
+from sublce.methods.base import Job, Method
+from sublce.parts.structure import Structure, scanner
+
+
+def build(job: Job) -> Structure:
+    return scanner(job.text)
+
+
+METHOD = Method(build, size=lambda text, tau: 0)

@@ -1,0 +1,39 @@
+"""`suffix-array`: Table 1's linear-space row. Ranks, LCPs and range minima answer in O(1)."""
+
+from sublce.machine.arrays import Words
+from sublce.machine.compile import inline, routine
+from sublce.machine.intrinsics import prefetch
+from sublce.methods.base import Job, Method
+from sublce.parts.all_suffixes import sort_all_suffixes
+from sublce.parts.sparse_suffixes import SortedSuffixes
+from sublce.parts.structure import ANSWER, FIRST, LIMIT, SECOND, Structure
+
+
+class SuffixArray(Structure):
+    suffixes: SortedSuffixes
+
+    @inline
+    def extend(self, i: int, j: int, limit: int) -> int:
+        return min(limit, self.suffixes.lce(i, j)) if limit else 0
+
+    @routine
+    def extend_all(self, queue: Words, count: int) -> None:
+        ranks = self.suffixes.ranks
+        for row in range(count):
+            prefetch(ranks, queue[row, FIRST])
+            prefetch(ranks, queue[row, SECOND])
+        for row in range(count):
+            self.suffixes.minima.prefetch_between(
+                ranks[queue[row, FIRST]], ranks[queue[row, SECOND]]
+            )
+        for row in range(count):
+            queue[row, ANSWER] = self.extend(
+                queue[row, FIRST], queue[row, SECOND], queue[row, LIMIT]
+            )
+
+
+def build(job: Job) -> SuffixArray:
+    return SuffixArray(job.text, 1, sort_all_suffixes(job.text, job.runner)[1])
+
+
+METHOD = Method(build, size=lambda text, tau: SortedSuffixes.size(text.size, text))

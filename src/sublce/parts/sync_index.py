@@ -1,0 +1,225 @@
+"""LCE queries from the sorted suffixes of a synchronizing set. Exact, O(n/τ) words, O(τ) time.
+
+The samples are the set's members, position 0, and position n - 2τ + 1, where a member could no
+longer stand. Two suffixes that agree for long meet samples at the same offsets, and the LCE of
+two samples is one range minimum.
+"""
+
+from typing import Self
+
+import numpy as np
+
+from sublce.machine.arrays import Array, Bytes, Hashes, Words
+from sublce.machine.compile import inline, kernel, routine
+from sublce.machine.intrinsics import (
+    LANES,
+    as_word,
+    count_ones,
+    lanes_at_most,
+    prefetch,
+    stack_table,
+)
+from sublce.machine.runner import Runner
+from sublce.parts.range_minima import RangeMinima
+from sublce.parts.sparse_suffixes import SortedSuffixes, length_type
+from sublce.parts.structure import ANSWER, FIRST, LIMIT, QUEUE_ROWS, SECOND, Structure
+from sublce.parts.synchronizing import synchronizing_set
+from sublce.parts.view import View
+
+# The build holds 6τ hashes for each thread, which is 12 MB here.
+LARGEST_TAU = 1 << 19
+
+_HEAD_BYTES = 64
+_PREFETCH_BYTES = 512
+_SCAN_AHEAD = 4
+_LONGEST_STORED_PERIOD = 255
+_POSITION_LANES = 0x5555
+_UNSETTLED = -1
+
+
+class SyncIndex(Structure):
+    samples: Array  # position and rank by turns, so that one cache line has both; then padding
+    directory: Array  # the last sample at or before the start of each block
+    shift: int  # a block is 1 << shift positions
+    periods: Bytes  # of the run after a sample that has no other within τ; 0 if it is too long
+    minima: RangeMinima
+
+    @classmethod
+    def of(cls, text: View, tau: int, multipliers: Hashes, runner: Runner) -> Self:
+        tau = min(tau, LARGEST_TAU)
+        starts = _sample_positions(text, tau, multipliers, runner)
+        ends = np.append(starts[1:] + 2 * tau, text.size)
+        suffixes = SortedSuffixes.of(text, starts, np.minimum(ends, text.size, out=ends), runner)
+        del ends
+        dtype = length_type(text.size)
+        samples = np.full(2 * len(starts) + LANES, np.iinfo(dtype).max, dtype)
+        samples[:-LANES:2], samples[1:-LANES:2] = starts, suffixes.ranks
+        shift = _block_shift(tau)
+        directory = np.empty((text.size >> shift) + 1, dtype)
+        periods = np.zeros(len(starts), np.uint8)
+        index = cls(text, tau, samples, directory, shift, periods, suffixes.minima)
+        runner.whole("finishing", lambda: _fill_tables(index), len(starts) + len(directory))
+        return index
+
+    @staticmethod
+    def size(text: View, tau: int) -> int:
+        """The bytes to expect on a text with no short periods."""
+        tau = min(tau, LARGEST_TAU)
+        count = 2 * text.size // (tau + 1) + 2
+        entries = 2 * count + LANES + (text.size >> _block_shift(tau)) + 1
+        width = np.dtype(length_type(text.size)).itemsize
+        return (entries + RangeMinima.entries(count)) * width + count
+
+    @inline
+    def _position(self, sample: int) -> int:
+        return as_word(self.samples[np.uint64(2 * sample)])
+
+    @inline
+    def _rank(self, sample: int) -> int:
+        return as_word(self.samples[np.uint64(2 * sample + 1)])
+
+    @inline
+    def _block_sample(self, i: int) -> int:
+        return as_word(self.directory[np.uint64(i >> self.shift)])
+
+    @inline
+    def _sample_before(self, i: int) -> int:
+        """The last sample at or before i."""
+        sample = self._block_sample(i)
+        while True:
+            passed = count_ones(lanes_at_most(self.samples, 2 * sample + 2, i) & _POSITION_LANES)
+            sample += passed
+            if passed < LANES // 2:
+                return sample
+
+    @inline
+    def _in_step(self, i: int, j: int, a: int, b: int) -> bool:
+        return i - self._position(a) == j - self._position(b)
+
+    @inline
+    def _from_samples(self, i: int, a: int, b: int) -> int:
+        """The LCE of samples a and b, counted from i instead of from sample a."""
+        return self._position(a) - i + self.minima.between(self._rank(a), self._rank(b))
+
+    @inline
+    def _span_to_scan(self, i: int, j: int, a: int, b: int) -> int:
+        """If this many symbols match, the samples after a and b give the answer. At most 3τ."""
+        next_a, next_b = self._position(a + 1), self._position(b + 1)
+        if min(next_a - self._position(a), next_b - self._position(b)) > self.tau:
+            # Both are inside runs, which agree throughout if they do for a period of each.
+            p, q = as_word(self.periods[a]), as_word(self.periods[b])
+            return 1 + (p if p == q and p else 2 * (self.tau // 3))
+        return next_a - i if next_a - i == next_b - j else 3 * self.tau
+
+    @routine
+    def _scan_to_samples(self, i: int, j: int, a: int, b: int) -> int:
+        span = self._span_to_scan(i, j, a, b)
+        matched = self.text.match(i, j, span)
+        if matched < span:
+            return matched
+        if self._in_step(i, j, a + 1, b + 1):
+            return self._from_samples(i, a + 1, b + 1)
+        # One run ends first, 2τ - 1 symbols after the sample that follows it.
+        return min(self._position(a + 1) - i, self._position(b + 1) - j) + 2 * self.tau - 1
+
+    @inline
+    def _scan_head(self, i: int, j: int, limit: int) -> int:
+        """The answer if it is short, or if the limit leaves no room for a sample to follow."""
+        head = limit if limit < 2 * self.tau else min(limit, _HEAD_BYTES >> self.text.shift)
+        matched = self.text.match(i, j, head)
+        return matched if matched < head or head == limit else _UNSETTLED
+
+    @routine
+    def extend(self, i: int, j: int, limit: int) -> int:
+        answer = self._scan_head(i, j, limit)
+        if answer >= 0:
+            return answer
+        a, b = self._sample_before(i), self._sample_before(j)
+        # Inside a repeat the samples behind the two positions answer, with no scan at all.
+        if self._in_step(i, j, a, b):
+            answer = self._from_samples(i, a, b)
+        if answer < 0:
+            answer = self._scan_to_samples(i, j, a, b)
+        return min(answer, limit)
+
+    @routine
+    def extend_all(self, queue: Words, count: int) -> None:
+        """`extend` cut into stages, each of which prefetches what the next will read."""
+        text = self.text
+        found = stack_table(QUEUE_ROWS, 3)  # a row of the queue, and its two samples
+        head = _HEAD_BYTES >> text.shift
+        for row in range(count):
+            for side in (FIRST, SECOND):
+                text.prefetch_span(queue[row, side], head)
+                prefetch(self.directory, queue[row, side] >> self.shift)
+        waiting = 0
+        for row in range(count):
+            i, j = queue[row, FIRST], queue[row, SECOND]
+            queue[row, ANSWER] = self._scan_head(i, j, queue[row, LIMIT])
+            if queue[row, ANSWER] < 0:
+                found[waiting, 0] = row
+                waiting += 1
+                for position in (i, j):
+                    prefetch(self.samples, 2 * self._block_sample(position))
+                    prefetch(self.samples, 2 * self._block_sample(position) + LANES + 1)
+        for k in range(waiting):
+            i, j = queue[found[k, 0], FIRST], queue[found[k, 0], SECOND]
+            a, b = self._sample_before(i), self._sample_before(j)
+            found[k, 1], found[k, 2] = a, b
+            if self._in_step(i, j, a, b):
+                self.minima.prefetch_between(self._rank(a), self._rank(b))
+        count, waiting = waiting, 0
+        for k in range(count):
+            row, a, b = found[k, 0], found[k, 1], found[k, 2]
+            i, j = queue[row, FIRST], queue[row, SECOND]
+            if self._in_step(i, j, a, b):
+                queue[row, ANSWER] = min(self._from_samples(i, a, b), queue[row, LIMIT])
+            if queue[row, ANSWER] < 0:
+                found[waiting, 0], found[waiting, 1], found[waiting, 2] = row, a, b
+                waiting += 1
+        self._scan_all(queue, found, waiting)
+
+    @routine
+    def _scan_all(self, queue: Words, found: Words, count: int) -> None:
+        text = self.text
+        for k in range(-_SCAN_AHEAD, count):
+            if k + _SCAN_AHEAD < count:
+                coming = found[k + _SCAN_AHEAD]
+                i, j, a, b = queue[coming[0], FIRST], queue[coming[0], SECOND], coming[1], coming[2]
+                span = min(self._span_to_scan(i, j, a, b), _PREFETCH_BYTES >> text.shift)
+                text.prefetch_span(i, span)
+                text.prefetch_span(j, span)
+                if self._in_step(i, j, a + 1, b + 1):
+                    self.minima.prefetch_between(self._rank(a + 1), self._rank(b + 1))
+            if k >= 0:
+                row = found[k, 0]
+                i, j = queue[row, FIRST], queue[row, SECOND]
+                answer = self._scan_to_samples(i, j, found[k, 1], found[k, 2])
+                queue[row, ANSWER] = min(answer, queue[row, LIMIT])
+
+
+def _block_shift(tau: int) -> int:
+    return (2 * tau - 1).bit_length()
+
+
+def _sample_positions(text: View, tau: int, multipliers: Hashes, runner: Runner) -> Words:
+    members = synchronizing_set(text, tau, multipliers, runner)
+    positions = np.concatenate([[0], *members, [max(0, text.size - 2 * tau + 1)]])
+    return positions[1:] if positions[1] == 0 else positions
+
+
+@kernel
+def _fill_tables(index: SyncIndex) -> None:
+    count, longest = len(index.periods), index.tau // 3
+    sample = 0
+    for block in range(len(index.directory)):
+        while sample + 1 < count and index._position(sample + 1) <= block << index.shift:
+            sample += 1
+        index.directory[block] = sample
+    for sample in range(count - 1):
+        start = index._position(sample) + 1
+        if index._position(sample + 1) - start >= index.tau:
+            for period in range(1, min(longest, _LONGEST_STORED_PERIOD) + 1):
+                if index.text.match(start, start + period, longest) == longest:
+                    index.periods[sample] = period
+                    break

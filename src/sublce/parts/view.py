@@ -1,0 +1,120 @@
+"""A text as kernels see it: symbols of any width, read forward or from the end.
+
+Every algorithm reads the text through a `View`, so one compiled copy serves all alphabets, and an
+index over the mirrored view answers backward queries with no reversed copy of the text.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Self
+
+import numpy as np
+
+from sublce.machine.arrays import Array, Bytes
+from sublce.machine.compile import inline, routine
+from sublce.machine.intrinsics import VECTOR_BYTES, load_word, prefetch, shift_right, swap_bytes
+from sublce.machine.struct import Struct
+from sublce.parts.scanning import common_prefix, common_suffix
+
+SIGN_BIT = -(1 << 63)
+
+
+class View(Struct):
+    data: Bytes
+    size: int  # in symbols
+    shift: int  # a symbol is 1 << shift bytes
+    signed: int
+    big_endian: int
+    backward: int  # position 0 is the last symbol
+
+    @classmethod
+    def of(cls, symbols: Array) -> Self:
+        dtype = symbols.dtype
+        shift = dtype.itemsize.bit_length() - 1
+        signed, big_endian = dtype.kind == "i", dtype.byteorder == ">"
+        return cls(symbols.view(np.uint8), len(symbols), shift, signed, big_endian, False)
+
+    def mirrored(self) -> Self:
+        return dataclasses.replace(self, backward=not self.backward)
+
+    def symbols(self) -> Array:
+        """The symbols in this view's order, with no copy."""
+        code = f"{'<>'[self.big_endian]}{'ui'[self.signed]}{1 << self.shift}"
+        return self.data.view(code)[:: -1 if self.backward else 1]
+
+    def arrays(self) -> Iterator[tuple[str, Array]]:
+        return iter(())  # the text is borrowed, so no index counts or saves it
+
+    @inline
+    def note_read(self, symbols: int) -> None:
+        """Told of every read. A subclass counts them, to show the bounds on a query's work."""
+
+    @inline
+    def offset(self, start: int, count: int) -> int:
+        """Where in `data` the `count` symbols from `start` begin."""
+        return (self.size - start - count if self.backward else start) << self.shift
+
+    @inline
+    def match_with(self, i: int, other: "View", j: int, limit: int) -> int:
+        """The common prefix of self[i:] and other[j:], up to `limit`. The views must be alike."""
+        count = max(0, min(limit, min(self.size - i, other.size - j))) << self.shift
+        x, y = self.offset(i, 0), other.offset(j, 0)
+        if self.backward:
+            matched = common_suffix(self.data, x, other.data, y, count) >> self.shift
+        else:
+            matched = common_prefix(self.data, x, other.data, y, count) >> self.shift
+        self.note_read(2 * matched + 2)
+        return matched
+
+    @inline
+    def match(self, i: int, j: int, limit: int) -> int:
+        """lce(i, j) by scanning, up to `limit`."""
+        return self.match_with(i, self, j, limit)
+
+    @inline
+    def match_back(self, i: int, j: int, limit: int) -> int:
+        """The common suffix of self[:i] and self[:j] by scanning, up to `limit` <= min(i, j)."""
+        x, y, count = self.offset(i, 0), self.offset(j, 0), limit << self.shift
+        if self.backward:
+            return common_prefix(self.data, x, self.data, y, count) >> self.shift
+        return common_suffix(self.data, x, self.data, y, count) >> self.shift
+
+    @routine
+    def _wide_symbol(self, i: int) -> int:
+        width, start = 1 << self.shift, self.offset(i, 1)
+        value = 0
+        for k in range(width):
+            value = value << 8 | int(self.data[start + (k if self.big_endian else width - 1 - k)])
+        return value
+
+    @inline
+    def symbol(self, i: int) -> int:
+        """Symbol i in the top bits of a word, such that words compare as the symbols do."""
+        value = self._wide_symbol(i) if self.shift else int(self.data[self.offset(i, 1)])
+        return value << (64 - (8 << self.shift)) ^ (0 if self.signed else SIGN_BIT)
+
+    @inline
+    def leading_word(self, i: int, count: int) -> int:
+        """The first 8 bytes' worth of `count` symbols from i. Unsigned, words sort as strings."""
+        if count >= 8 and not (self.shift or self.signed):
+            word = load_word(self.data, self.offset(i, 8))
+            return word if self.backward else swap_bytes(word)
+        word = 0
+        for k in range(min(count, 8 >> self.shift)):
+            word |= shift_right(self.symbol(i + k) ^ SIGN_BIT, 8 * k << self.shift)
+        return word
+
+    @inline
+    def prefetch_word(self, i: int) -> None:
+        first = self.offset(i, 8 >> self.shift)
+        prefetch(self.data, first)
+        prefetch(self.data, first + 7)
+
+    @inline
+    def prefetch_span(self, start: int, count: int) -> None:
+        first = self.offset(start, count)
+        last = first + (count << self.shift) - 1
+        while first < last:
+            prefetch(self.data, first)
+            first += VECTOR_BYTES
+        prefetch(self.data, last)

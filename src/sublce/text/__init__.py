@@ -1,0 +1,1 @@
+"""Texts, their records, and one reader for each file format."""
