@@ -2,17 +2,19 @@
 
 import bisect
 import inspect
+import os
 from random import Random, SystemRandom
 from typing import Any
 
 from sublce.errors import byte_count, choice, integer
 from sublce.index import Index
+from sublce.machine.cluster import runner_for
 from sublce.machine.runner import Runner
 from sublce.methods import NAMES, method_named
 from sublce.methods.base import DEFAULT_TAU, Job, Method
 from sublce.parts.view import View
-from sublce.text.coerce import TextLike, as_text
-from sublce.text.text import Text
+from sublce.storage import text_checksum
+from sublce.text.coerce import TextLike, text_for
 
 # Up to here the longest possible scan stays in the cache and takes about 100 ns.
 _SHORT_TEXT_BYTES = 1 << 13
@@ -31,6 +33,7 @@ def build(
     threads: int | None = None,
     progress: bool = False,
     client: Any = None,
+    work_dir: str | os.PathLike[str] | None = None,
     **method_options: Any,
 ) -> Index:
     """Index `text` for LCE queries in O(n/τ) words beside it and O(τ) time each.
@@ -42,7 +45,7 @@ def build(
     `tau` is at least 1, and is cut down to n. `max_bytes`, an int or a size like "64MB", picks the
     smallest τ whose index fits. `backward` adds `lce_back` and doubles the size. `seed` fixes the
     randomness, which otherwise comes from the operating system. `threads` defaults to every core.
-    `client`, a Dask client, spreads a `monte-carlo` build over a cluster.
+    `client`, a Dask client, spreads a `monte-carlo` build over a cluster that shares `work_dir`.
 
     >>> index = sublce.build(b"ab" * 50_000, tau=64)
     >>> index.method, index.lce(0, 2), index.error_bound
@@ -52,10 +55,10 @@ def build(
     tau = None if tau is None else integer("tau", tau, 1)
     budget = None if max_bytes is None else byte_count("max_bytes", max_bytes)
     random = SystemRandom() if seed is None else Random(integer("seed", seed, 0))
-    runner = Runner(threads, progress)
-    if client is not None and method != "monte-carlo":
-        raise ValueError(f"only method='monte-carlo' builds on a cluster, not {method!r}")
-    whole = as_text(text)
+    if client is not None:
+        check_distributable(method)
+    runner = runner_for(threads, progress, client, work_dir)
+    whole = text_for(text, runner)
     view = View.of(whole.symbols)
     views = [view, view.mirrored()] if backward else [view]
     share = None if budget is None else budget // len(views)
@@ -78,14 +81,14 @@ def build(
     needed = size(candidate) * len(views)
     while budget is None or needed <= budget or candidate < highest:
         jobs = [Job(side, candidate, runner, random) for side in views]
-        if client is not None:
-            jobs = [on_cluster(job, whole, client) for job in jobs]
-        index = Index(whole, name, [chosen.build(job, **method_options) for job in jobs], threads)
-        needed = index.nbytes
+        structures = [chosen.build(job, **method_options) for job in jobs]
+        needed = sum(structure.nbytes() for structure in structures)
         if budget is None or needed <= budget:
-            return index
+            # Workers take the checksum now, so that `save` does not read the text here.
+            checksum = None if client is None else text_checksum(view, runner)
+            return Index(whole, name, structures, Runner(threads, progress), checksum)
         # A size that depends on the text came out above its estimate.
-        del index
+        del structures
         if candidate == highest:
             break
         candidate = min(highest, candidate * needed // max(budget, 1) + candidate // 32 + 1)
@@ -93,6 +96,11 @@ def build(
     raise ValueError(
         f"max_bytes={budget} is too small: {name} needs {needed} bytes at tau={candidate}"
     )
+
+
+def check_distributable(method: str) -> None:
+    if method != "monte-carlo":
+        raise ValueError(f"only the method 'monte-carlo' builds on a cluster, not {method!r}")
 
 
 def _automatic(text: View, tau: int | None, max_bytes: int | None) -> str:

@@ -3,7 +3,8 @@
 import operator
 import re
 from collections.abc import Collection
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 _SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
 
@@ -41,3 +42,20 @@ def byte_count(name: str, value: int | str) -> int:
     number, prefix, binary = parsed.groups()
     power = "kmgt".index(prefix.lower()) + 1 if prefix else 0
     return int(float(number) * (1024 if binary else 1000) ** power)
+
+
+def out_of_range(position: object, size: int) -> IndexError:
+    return IndexError(f"position {position} is out of range for a text of {size} symbols")
+
+
+class MissingFileError(FormatError, FileNotFoundError):
+    """Either way of catching a missing file works."""
+
+
+def open_input(path: Path) -> IO[bytes]:
+    """Open a file to read, or raise a FormatError that says why not."""
+    try:
+        return path.open("rb")
+    except OSError as error:
+        kind = MissingFileError if isinstance(error, FileNotFoundError) else FormatError
+        raise kind(f"cannot read {path}: {error.strerror}") from None

@@ -7,13 +7,15 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sublce.errors import integer
+from sublce.errors import integer, out_of_range
 from sublce.machine.arrays import UNLIMITED, Array, Words
 from sublce.machine.compile import entry_point
 from sublce.machine.runner import Runner, spans
 from sublce.parts.queries import ALL_VALID, Batch, Direction, Handle, answer_batch, answer_one
 from sublce.parts.records import Records
 from sublce.parts.structure import Structure
+from sublce.parts.view import View
+from sublce.storage import flatten, rebuild, save, text_checksum
 from sublce.text.text import Text
 
 Integer = int | np.integer[Any]
@@ -36,10 +38,6 @@ def integer_array(name: str, values: ArrayLike) -> Array:
     for value in array.flat:
         integer(name, value)
     return array
-
-
-def out_of_range(position: object, size: int) -> IndexError:
-    return IndexError(f"position {position} is out of range for a text of {size} symbols")
 
 
 def _words(array: Array, start: int, stop: int) -> Words:
@@ -70,14 +68,11 @@ class Index:
         text: Text,
         method: str,
         structures: list[Structure],
-        threads: int | None = None,
+        runner: Runner,
+        checksum: str | None = None,
     ) -> None:
-        self._text, self._method, self._structures, self._threads = (
-            text,
-            method,
-            structures,
-            threads,
-        )
+        self._text, self._method, self._structures = text, method, structures
+        self._runner, self._checksum = runner, checksum
         self._size = len(text)
         records = Records.of(text.bounds)
         self._directions = [Direction(structure, records) for structure in structures]
@@ -88,9 +83,8 @@ class Index:
         self._quick_size = self._size if self._reach <= _BRIEF_SYMBOLS else -1
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from sublce.storage import describe, restore
-
-        return restore, (self._text, *describe(self._method, self._structures), self._threads)
+        fields = flatten(self._structures)
+        return restored, (self._text, self._method, fields, self._runner, self._checksum)
 
     def __len__(self) -> int:
         return self._size
@@ -191,6 +185,8 @@ class Index:
         >>> index.equal(0, 3, 5), index.equal(0, 3, 6), index.equal(8, 8, 2)
         (True, False, False)
         """
+        if length is None:
+            raise TypeError("length must be an integer, not None")
         same = self._answer(self._directions[0], i, j, length, None, "length") == length
         return same if isinstance(same, np.ndarray) else bool(same)
 
@@ -214,14 +210,20 @@ class Index:
 
         The file appears whole or not at all. Time: one pass over the text, for its checksum.
         """
-        from sublce.storage import save
-
-        save(path, self._text, self._method, self._structures, Runner(self._threads))
+        summary = {
+            name: getattr(self, name) for name in ("method", "tau", "backward", "error_bound")
+        }
+        summary["text"] = {
+            "symbols": self._size,
+            "symbol_bytes": self._text.symbols.itemsize,
+            "checksum": self._checksum or text_checksum(self._structures[0].text, self._runner),
+        }
+        save(path, self._text, summary, self._structures)
 
     def _after(self, start: ArrayLike, common: Any) -> tuple[Array, Array]:
         """Whether each suffix goes on past `common` symbols, and if so with which."""
-        starts, bounds = np.asarray(start, np.int64), self._text.bounds
-        record_end = bounds[np.searchsorted(bounds[:-1], starts, "right")]
+        starts = np.asarray(start, np.int64)
+        record_end = self._text.bounds[self._text.records_of(starts) + 1]
         goes_on = np.asarray(starts + common < record_end)
         symbols = self._text.symbols if self._size else np.zeros(1, np.uint8)
         return goes_on, symbols[np.where(goes_on, starts + common, 0)]
@@ -239,7 +241,7 @@ class Index:
         threads: int | None,
         name: str = "limit",
     ) -> Any:
-        runner = Runner(self._threads if threads is None else threads)
+        runner = self._runner if threads is None else Runner(threads, self._runner.progress)
         if not all(isinstance(value, _SCALARS) for value in (i, j, 0 if limit is None else limit)):
             limits = [] if limit is None else [integer_array(name, limit)]
             if limits and limits[0].size:
@@ -279,3 +281,10 @@ class Index:
         else:
             runner.each("answering", answer, pieces)
         return answers
+
+
+def restored(
+    text: Text, method: str, fields: dict[str, Any], runner: Runner, checksum: str | None
+) -> Index:
+    """The index whose flattened fields these are."""
+    return Index(text, method, rebuild(method, fields, View.of(text.symbols)), runner, checksum)

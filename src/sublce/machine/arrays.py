@@ -1,5 +1,6 @@
 """Names for the array types that kernels take."""
 
+import mmap
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,3 +19,11 @@ NARROW_LIMIT = 1 << 31
 def position_type(largest: int) -> type[np.int32] | type[np.int64]:
     """The narrower signed type that holds 0..largest; kernels compile for either."""
     return np.int32 if largest < NARROW_LIMIT else np.int64
+
+
+def untouched(count: int) -> Words:
+    """Room for `count` words that costs only the pages written to.
+
+    NumPy asks for huge pages, so even one word of its large arrays costs 2 MB.
+    """
+    return np.frombuffer(mmap.mmap(-1, 8 * count + 8, access=mmap.ACCESS_COPY), np.int64)

@@ -14,11 +14,21 @@ from sublce.machine.cache import KernelCache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class _IntegersOnly(KernelCache):
+    """Numba silently makes a float of a variable that holds both signed and unsigned words."""
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        for name, kind in result.type_annotation.typemap.items():
+            if isinstance(kind, numba.types.Float):
+                raise TypeError(f"{name} in {result.fndesc.qualname} is a float; use as_word")
+        super().save_overload(signature, result)
+
+
 def _compile(function: Function, **options: bool) -> Function:
     dispatcher = numba.njit(
         function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options
     )
-    dispatcher._cache = KernelCache(function)
+    dispatcher._cache = _IntegersOnly(function)
     resolve = dispatcher.get_call_template
 
     # Numba would compile a callee once more for each constant that a caller passes.

@@ -1,28 +1,34 @@
-"""Arrays that live in files, and files that appear whole or not at all."""
+"""Arrays that grow in temporary files, and files that appear whole or not at all."""
 
 import errno
-import mmap
 import os
 import secrets
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+import weakref
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from sublce.machine.arrays import Array, Bytes
+from sublce.machine import leftovers
+from sublce.machine.arrays import Array
+from sublce.machine.mapping import map_file
 
 IN_MEMORY_BYTES = 1 << 22
 
 
-def map_file(file: IO[bytes]) -> Bytes:
-    """The bytes of an open file, read-only. The mapping outlives the file object."""
-    if os.fstat(file.fileno()).st_size == 0:
-        return np.frombuffer(b"", np.uint8)
-    return np.frombuffer(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), np.uint8)
+def pieces_of(array: Array) -> Iterator[Array]:
+    """Slices small enough to copy or convert one at a time."""
+    step = IN_MEMORY_BYTES // array.itemsize
+    return (array[start : start + step] for start in range(0, len(array), step))
+
+
+def write_array(file: IO[bytes], array: Array, dtype: DTypeLike | None = None) -> None:
+    for piece in pieces_of(array):
+        file.write(np.ascontiguousarray(piece, dtype).view(np.uint8).data)
 
 
 @contextmanager
@@ -37,6 +43,12 @@ def naming_the_temporary_folder() -> Iterator[None]:
         raise OSError(error.errno, advice, tempfile.gettempdir()) from None
 
 
+def discard(file: IO[bytes]) -> None:
+    """Close a temporary file whose last writes no longer matter."""
+    with suppress(OSError):
+        file.close()
+
+
 class GrowingArray:
     """An array written from front to back: in memory while small, then in a temporary file.
 
@@ -47,16 +59,14 @@ class GrowingArray:
         self.dtype = np.dtype(dtype)
         self._size = 0
         self._file = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES)  # noqa: SIM115
+        weakref.finalize(self, discard, self._file)
 
     def __len__(self) -> int:
         return self._size
 
     def append(self, values: Array) -> None:
-        step = IN_MEMORY_BYTES // self.dtype.itemsize
         with naming_the_temporary_folder():
-            for start in range(0, len(values), step):
-                piece = np.ascontiguousarray(values[start : start + step], self.dtype)
-                self._file.write(piece.view(np.uint8).data)
+            write_array(self._file, values, self.dtype)
         self._size += len(values)
 
     def finish(self) -> Array:
@@ -68,22 +78,32 @@ class GrowingArray:
             return map_file(file).view(self.dtype)
 
 
+def joined(parts: Iterable[Array], dtype: DTypeLike) -> Array:
+    """The parts end to end, in a temporary file unless they are small."""
+    whole = GrowingArray(dtype)
+    for part in parts:
+        whole.append(part)
+    return whole.finish()
+
+
 @contextmanager
-def atomic_write(path: str | os.PathLike[Any]) -> Iterator[IO[bytes]]:
-    """A file that takes the name `path` only once it is complete and on the disk."""
+def atomic_write(path: str | os.PathLike[Any], durable: bool = True) -> Iterator[IO[bytes]]:
+    """A file that takes the name `path` only once it is complete and, if `durable`, on the disk."""
     target = Path(path).resolve()
     if target.exists() and not target.is_file():
         raise OSError(errno.EEXIST, "Not a regular file", os.fspath(path))
     partial = target.with_name(f".{target.name[:64]}.{secrets.token_hex(6)}.partial")
+    leftovers.track(partial)
     try:
         with partial.open("xb") as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
         partial.replace(target)
     except OSError as error:
         if error.errno and error.filename in (None, os.fspath(partial)):
             raise OSError(error.errno, error.strerror, os.fspath(path)) from None
         raise
     finally:
-        partial.unlink(missing_ok=True)
+        leftovers.remove(partial)

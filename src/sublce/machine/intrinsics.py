@@ -106,9 +106,10 @@ def differing_bytes(emit: _Emitter, first: Any, i: Any, second: Any, j: Any) -> 
 
 
 @_intrinsic
-def bytes_equal_to(emit: _Emitter, data: Any, offset: Any, value: Any) -> Any:
-    """Bit k is set where data[offset + k] == value, for 64 bytes."""
+def bytes_equal_to(emit: _Emitter, data: Any, offset: Any, value: Any, ignored: Any) -> Any:
+    """Bit k is set where data[offset + k] | ignored == value, for 64 bytes."""
     vector = emit.vector(data, offset, VECTOR_BYTES)
+    vector = emit.ir.or_(vector, emit.splat(ignored, vector))
     return emit.mask(emit.ir.icmp_unsigned("==", vector, emit.splat(value, vector)))
 
 

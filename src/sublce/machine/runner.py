@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 from sublce.errors import integer
+from sublce.machine.arrays import Array
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -34,6 +35,8 @@ def _usable_cores() -> int:
 
 class Runner:
     """The `threads` and `progress` options of one call."""
+
+    piece_scale = 1  # how much larger than a thread's the pieces for `scatter` should be
 
     def __init__(self, threads: int | None = None, progress: bool = False) -> None:
         self.threads = _usable_cores() if threads is None else integer("threads", threads, 1)
@@ -80,6 +83,16 @@ class Runner:
         finally:
             # A piece that is under way holds its own arrays, so it is safe to leave behind.
             pool.shutdown(wait=False, cancel_futures=True)
+
+    def share(self, array: Array) -> Array:
+        """The same values, where the work of `scatter` can reach them."""
+        return array
+
+    def scatter(
+        self, label: str, work: Callable[[Task], Result], tasks: Sequence[Task]
+    ) -> Iterator[Result]:
+        """`stream` for work that may run on another machine: it pickles, and can run twice."""
+        return self.stream(label, work, tasks)
 
     def each(self, label: str, work: Callable[[Task], object], tasks: Sequence[Task]) -> None:
         """Run work(task) for each task, for its effect."""

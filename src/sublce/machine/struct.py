@@ -9,7 +9,6 @@ import dataclasses
 import functools
 import hashlib
 import inspect
-
 from collections.abc import Iterator
 from typing import Any, dataclass_transform
 
@@ -24,6 +23,7 @@ from numba.np import arrayobj
 
 from sublce.machine.arrays import Array
 from sublce.machine.cache import source_digest
+from sublce.machine.mapping import by_reference
 
 _WORD = ir.IntType(64)
 _SLOTS_PER_FIELD = 2  # an array needs its address and its length
@@ -49,7 +49,10 @@ class Struct:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(self.fields().values())
+        values = self.fields().values()
+        return type(self), tuple(
+            by_reference(v) if isinstance(v, np.ndarray) else v for v in values
+        )
 
     def fields(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _field_names(type(self))}

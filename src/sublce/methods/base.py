@@ -23,6 +23,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Method:
+    structure: type[Structure]
     # build(job, **options). Its keyword-only parameters are the method's options.
     build: Callable[..., Structure]
     # size(text, tau, **options): the bytes to expect, which fall as tau grows.

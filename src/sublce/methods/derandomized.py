@@ -38,4 +38,4 @@ def size(text: View, tau: int, long_lce: bool | None = None, **_: float) -> int:
     return FingerprintSearch.size(text, tau, _USUAL_LANES, uniform=False, long_lce=long_lce)
 
 
-METHOD = Method(build, size)
+METHOD = Method(FingerprintSearch, build, size)

@@ -68,4 +68,4 @@ def size(text: View, tau: int, **_: str) -> int:
     return 8 * (2 * levels * samples + text.size // step)
 
 
-METHOD = Method(build, size)
+METHOD = Method(Deterministic, build, size)

@@ -39,4 +39,4 @@ def ceiling_of_root(n: int) -> int:
     return math.isqrt(max(n - 1, 0)) + 1
 
 
-METHOD = Method(build, size, default_tau=64, largest_tau=ceiling_of_root)
+METHOD = Method(DifferenceCover, build, size, default_tau=64, largest_tau=ceiling_of_root)

@@ -55,4 +55,4 @@ def size(
     return FingerprintSearch.size(text, tau, lanes, uniform=False, long_lce=long_lce)
 
 
-METHOD = Method(build, size)
+METHOD = Method(FingerprintSearch, build, size)

@@ -8,4 +8,4 @@ def build(job: Job) -> Structure:
     return scanner(job.text)
 
 
-METHOD = Method(build, size=lambda text, tau: 0)
+METHOD = Method(Structure, build, size=lambda text, tau: 0)

@@ -9,4 +9,4 @@ def build(job: Job) -> SyncIndex:
     return SyncIndex.of(job.text, job.tau, draw_multipliers(job.random), job.runner)
 
 
-METHOD = Method(build, SyncIndex.size)
+METHOD = Method(SyncIndex, build, SyncIndex.size)

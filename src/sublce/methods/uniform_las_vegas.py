@@ -18,4 +18,4 @@ def size(text: View, tau: int, lanes: int | None = None, **_: int) -> int:
     return FingerprintSearch.size(text, tau, lanes, uniform=True, long_lce=False)
 
 
-METHOD = Method(build, size)
+METHOD = Method(FingerprintSearch, build, size)

@@ -19,4 +19,4 @@ def size(text: View, tau: int, lanes: int | None = None, prime: int = MERSENNE_6
     return FingerprintSearch.size(text, tau, lanes, uniform=True, long_lce=False)
 
 
-METHOD = Method(build, size)
+METHOD = Method(FingerprintSearch, build, size)

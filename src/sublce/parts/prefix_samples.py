@@ -118,11 +118,12 @@ class Prefixes(Struct):
     def of(cls, hasher: Hasher, sampling: Sampling, runner: Runner) -> Self:
         prefixes = cls(hasher, sampling, np.zeros(sampling.slots() * hasher.lanes, np.int64))
         step = max(1, min(_PIECE_BLOCKS, _PIECE_BYTES // (sampling.tau << hasher.text.shift)))
+        step *= runner.piece_scale
         pieces = spans(sampling.size // sampling.tau + 1, step)
         carry = np.zeros(hasher.lanes, np.int64)
         work = functools.partial(hash_blocks, hasher, sampling)
         for piece, values in zip(
-            pieces, runner.stream("fingerprinting", work, pieces), strict=True
+            pieces, runner.scatter("fingerprinting", work, pieces), strict=True
         ):
             _join(prefixes, Stretch(*piece, values), carry)
         return prefixes

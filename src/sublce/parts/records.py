@@ -1,5 +1,6 @@
 """Finding the record of a position inside a kernel."""
 
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -17,11 +18,12 @@ class Records(Struct):
     shift: int  # a block is 1 << shift positions
 
     @classmethod
-    def of(cls, bounds: Words) -> Self:
+    def of(cls, bounds: Words, keep: Callable[[Words], Words] = np.asarray) -> Self:
+        """`keep` can move the directory to where other machines see it."""
         size, count = int(bounds[-1]), max(1, len(bounds) - 1)
         shift = (_RECORDS_PER_BLOCK * size // count).bit_length()
         block_starts = np.arange((size >> shift) + 2) << shift
-        return cls(bounds, np.searchsorted(bounds[:-1], block_starts, "right") - 1, shift)
+        return cls(bounds, keep(np.searchsorted(bounds[:-1], block_starts, "right") - 1), shift)
 
     @routine
     def holding(self, position: int) -> int:

@@ -7,6 +7,7 @@ from sublce.machine.arrays import Bytes
 from sublce.machine.compile import inline, routine
 from sublce.machine.intrinsics import (
     VECTOR_BYTES,
+    bytes_equal_to,
     differing_bytes,
     leading_zeros,
     load_word,
@@ -64,3 +65,14 @@ def common_suffix(first: Bytes, i: int, second: Bytes, j: int, count: int) -> in
         if differing:
             return leading_zeros(differing) >> 3
     return _long_suffix(first, i, second, j, count)
+
+
+@inline
+def find_byte(data: Bytes, start: int, stop: int, value: int) -> int:
+    """The first offset in start..stop that holds `value`, or `stop`. It loads 63 bytes more."""
+    while start < stop:
+        found = bytes_equal_to(data, start, value, 0)
+        if found:
+            return min(start + trailing_zeros(found), stop)
+        start += VECTOR_BYTES
+    return stop

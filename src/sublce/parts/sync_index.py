@@ -61,6 +61,12 @@ class SyncIndex(Structure):
         runner.whole("finishing", lambda: _fill_tables(index), len(starts) + len(directory))
         return index
 
+    @classmethod
+    def placeholder(cls, text: View, size: int) -> Self:
+        """Never to be queried: it has the type of an index of `size` symbols, and nothing else."""
+        nothing = RangeMinima.allocate(0, length_type(size))
+        return cls(text, 1, nothing, nothing, 0, np.zeros(0, np.uint8), RangeMinima.of(nothing))
+
     @staticmethod
     def size(text: View, tau: int) -> int:
         """The bytes to expect on a text with no short periods."""

@@ -11,7 +11,7 @@ Breaking ties to the left halves the set where the period is just above τ/3.
 
 import numpy as np
 
-from sublce.machine.arrays import Hashes, Words
+from sublce.machine.arrays import Hashes, Words, untouched
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import (
     LANES,
@@ -123,7 +123,7 @@ def synchronizing_set(text: View, tau: int, multipliers: Hashes, runner: Runner)
     def members(start: int, stop: int) -> Words:
         symbols = min(chunk, stop - start) + 2 * tau
         runs = np.empty(2 * (symbols // max(1, tau // 3) + 1), np.int64)
-        out = np.empty(stop - start, np.int64)
+        out = untouched(stop - start)
         hasher = WindowHasher.of(text, multipliers, symbols)
         return out[: _members(hasher, tau, start, stop, chunk, runs, out)].copy()
 

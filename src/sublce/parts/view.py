@@ -72,12 +72,16 @@ class View(Struct):
         return self.match_with(i, self, j, limit)
 
     @inline
-    def match_back(self, i: int, j: int, limit: int) -> int:
-        """The common suffix of self[:i] and self[:j] by scanning, up to `limit` <= min(i, j)."""
-        x, y, count = self.offset(i, 0), self.offset(j, 0), limit << self.shift
+    def match_back_with(self, i: int, other: "View", j: int, limit: int) -> int:
+        """The common suffix of self[:i] and other[:j], up to `limit` <= min(i, j)."""
+        x, y, count = self.offset(i, 0), other.offset(j, 0), limit << self.shift
         if self.backward:
-            return common_prefix(self.data, x, self.data, y, count) >> self.shift
-        return common_suffix(self.data, x, self.data, y, count) >> self.shift
+            return common_prefix(self.data, x, other.data, y, count) >> self.shift
+        return common_suffix(self.data, x, other.data, y, count) >> self.shift
+
+    @inline
+    def match_back(self, i: int, j: int, limit: int) -> int:
+        return self.match_back_with(i, self, j, limit)
 
     @routine
     def _wide_symbol(self, i: int) -> int:

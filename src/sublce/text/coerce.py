@@ -8,19 +8,28 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sublce.machine.arrays import Array
+from sublce.machine.cluster import Cluster
+from sublce.machine.files import joined
+from sublce.machine.runner import Runner
+from sublce.text.characters import code_points
+from sublce.text.opening import open_text
 from sublce.text.text import Text
 
 # bytes, any contiguous buffer, a 1-D integer array, a str, a Text or a pathlib.Path.
 TextLike: TypeAlias = Any
 
 
+def is_paths(source: TextLike) -> bool:
+    """Whether `source` is a pathlib.Path, or a list of them. A str never is."""
+    items = source if isinstance(source, list | tuple) and source else [source]
+    return all(isinstance(item, os.PathLike) for item in items)
+
+
 def as_text(source: TextLike) -> Text:
     """Wrap `source` without copying it. Only a str is encoded, to fixed-width code points."""
     if isinstance(source, Text):
         return source
-    if isinstance(source, os.PathLike):
-        from sublce.text.opening import open_text
-
+    if is_paths(source):
         return open_text(source)
     if isinstance(source, str):
         return Text(code_points(source), "characters")
@@ -35,13 +44,17 @@ def as_text(source: TextLike) -> Text:
     return Text(_pinned(symbols), "bytes" if is_bytes else "integers")
 
 
-def code_points(string: str) -> Array:
-    """The code points of `string`, in the narrowest of uint8, uint16 and uint32."""
-    try:
-        return np.frombuffer(string.encode("latin-1"), np.uint8)
-    except UnicodeEncodeError:
-        wide = np.frombuffer(string.encode("utf-32-le", "surrogatepass"), np.uint32)
-        return wide.astype(np.uint16) if wide.max() < 1 << 16 else wide
+def text_for(source: TextLike, runner: Runner) -> Text:
+    """`as_text`, in files that the runner's workers can map if they are on a cluster."""
+    if not isinstance(runner, Cluster):
+        return open_text(source, progress=runner.progress) if is_paths(source) else as_text(source)
+    if is_paths(source):
+        return open_text(
+            source, progress=runner.progress, client=runner.client, work_dir=runner.root
+        )
+    text = as_text(source)
+    symbols, bounds = runner.share(text.symbols), runner.share(text.bounds)
+    return Text(symbols, text.kind, bounds, text.names, text.sources)
 
 
 def _buffer_as_array(source: Any) -> Array:
@@ -75,3 +88,28 @@ class _Pinned:
 
 def _pinned(array: Array) -> Array:
     return np.asarray(_Pinned(array))
+
+
+def _fits(symbols: Array, dtype: np.dtype[Any]) -> bool:
+    limits = np.iinfo(dtype)
+    if np.can_cast(symbols.dtype, dtype) or len(symbols) == 0:
+        return True
+    return limits.min <= int(symbols.min()) and int(symbols.max()) <= limits.max
+
+
+def comparable(first: Text, second: Text) -> tuple[Array, Array]:
+    """The symbols of two texts in one type. If they differ, the shorter is converted if it can be."""
+    kinds = {first.kind, second.kind}
+    if "characters" in kinds and kinds & {"bytes", "integers"}:
+        raise TypeError(
+            f"cannot compare {first.kind} with {second.kind}; encode the str, or decode the other"
+        )
+    sides = first.symbols, second.symbols
+    for dtype in (
+        *(side.dtype for side in sorted(sides, key=len, reverse=True)),
+        np.dtype(np.int64),
+    ):
+        if all(_fits(side, dtype) for side in sides):
+            one, two = (side if side.dtype == dtype else joined([side], dtype) for side in sides)
+            return one, two
+    raise ValueError("no integer type holds the symbols of both texts")

@@ -1,0 +1,54 @@
+"""`sublce demo`."""
+
+import sysconfig
+from functools import partial
+from pathlib import Path
+
+import click
+
+import sublce
+from sublce.cli import options
+
+_QUERIES = 1_000_000
+
+
+def _standard_library() -> bytes:
+    root = Path(sysconfig.get_path("stdlib"))
+    files = (path for path in sorted(root.rglob("*.py")) if "site-packages" not in path.parts)
+    return b"".join(path.read_bytes() for path in files if path.is_file())
+
+
+@click.command()
+@options.threads
+def demo(threads: int | None) -> None:
+    """Index Python's standard library, answer a million queries, and check them.
+
+    \b
+    Example:
+      sublce demo
+    """
+    from sublce.jobs import workload
+    from sublce.machine.runner import Runner
+    from sublce.text.coerce import as_text
+
+    text, runner = as_text(_standard_library()), Runner(threads)
+    long = workload.long_pairs(text, _QUERIES // 2, runner)
+    kinds = {"short": workload.random_pairs(text, _QUERIES - long.shape[1]), "long": long}
+    click.echo(f"text: {len(text):,} bytes of Python's standard library; {runner.threads} threads")
+    for method in ("monte-carlo", "sync"):
+        workload.warm_up(text, method)
+        index, seconds = workload.timed(partial(sublce.build, text, method, threads=threads))
+        click.echo(
+            f"\n{method}, tau {index.tau}: {index.nbytes:,} bytes ({index.nbytes / len(text):.1%} of "
+            f"the text), built at {len(text) / seconds / 1e6:,.0f} MB/s, "
+            f"error bound {index.error_bound:.2g}"
+        )
+        for kind, pairs in kinds.items():
+            answers, seconds = workload.timed(partial(index.lce, pairs[0], pairs[1]))
+            workload.check_answers(index, pairs, answers)
+            if len(answers):
+                click.echo(
+                    f"  {len(answers):,} {kind} queries (mean LCE {answers.mean():,.1f}): "
+                    f"{seconds / len(answers) * 1e9:,.0f} ns each"
+                )
+        click.echo(f"  all {_QUERIES:,} answers agree with a scan")

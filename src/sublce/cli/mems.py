@@ -1,0 +1,65 @@
+"""`sublce mems`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+import sublce
+from sublce.cli import options
+from sublce.cli.messages import outlasting_the_pipe
+from sublce.cli.options import PATH, Reading
+
+
+@click.command()
+@click.argument("reference_path", metavar="REFERENCE", type=PATH)
+@click.argument("query_paths", metavar="QUERY...", nargs=-1, required=True, type=PATH)
+@options.min_length()
+@options.both_strands
+@click.option("--literal", is_flag=True, help="Let N and other symbols of FASTA match themselves.")
+@options.output_format("mummer")
+@options.plot
+@options.reading
+@options.threads
+def mems(
+    reference_path: Path,
+    query_paths: tuple[Path, ...],
+    min_length: int,
+    both_strands: bool,
+    literal: bool,
+    output_format: str,
+    plot: Path | None,
+    reading: Reading,
+    threads: int | None,
+) -> None:
+    """Print the maximal exact matches between two texts.
+
+    Memory follows the query, so put the smaller text second.
+
+    \b
+    Example:
+      sublce mems genome.fa reads.fa -l 12 --both-strands --plot dots.png
+    """
+    from sublce.cli import match_tables, pictures
+
+    reference, query = reading.open([reference_path]), reading.open(query_paths)
+    if plot:
+        pictures.check_picture(plot, reference, query)
+    dots = pictures.DotPlot(reference, query)
+    batches = sublce.iter_mems(
+        reference, query, min_length, both_strands, literal=literal, **options.job(threads)
+    )
+
+    def plotted() -> Iterator[Any]:
+        for matches in batches:
+            dots.add(matches)
+            yield matches
+
+    with outlasting_the_pipe(plotted() if plot else batches, needed=bool(plot)) as shown:
+        if output_format == "mummer":
+            match_tables.write_mummer(reference, query, shown, both_strands)
+        else:
+            match_tables.write_tsv(reference, query, shown)
+    if plot:
+        dots.save(plot)

@@ -1,0 +1,173 @@
+"""The paper's applications: search, distance, runs and palindromes."""
+
+import collections
+from pathlib import Path
+
+import click
+
+import sublce
+from sublce.cli import options
+from sublce.cli.messages import wants_progress
+from sublce.cli.options import PATH, Reading
+
+
+@click.command()
+@click.argument("arguments", metavar="TEXT... [PATTERN]", nargs=-1, required=True)
+@click.option("-k", type=int, default=0, show_default=True, help="The most errors in a match.")
+@click.option("--indels", is_flag=True, help="Count insertions and deletions, not just mismatches.")
+@click.option(
+    "--patterns", "patterns_path", type=PATH, metavar="FILE", help="One a line, or FASTA."
+)
+@options.both_strands
+@options.output_format("bed")
+@options.reading
+@options.threads
+def search(
+    arguments: tuple[str, ...],
+    k: int,
+    indels: bool,
+    patterns_path: Path | None,
+    both_strands: bool,
+    output_format: str,
+    reading: Reading,
+    threads: int | None,
+) -> None:
+    """Print every occurrence of a pattern with at most k errors.
+
+    For token files the pattern is numbers, such as 5,6,7.
+
+    \b
+    Example:
+      sublce search genome.fa GATTACA -k 1 --indels --both-strands
+    """
+    paths = [Path(path) for path in (arguments if patterns_path else arguments[:-1])]
+    if not paths:
+        raise click.UsageError("give TEXT PATTERN, or TEXT --patterns FILE")
+    from sublce.cli.tables import Labels, constant, write_line, write_rows
+    from sublce.text.dna import reverse_complement
+    from sublce.text.patterns import parse_pattern, read_patterns
+
+    text = reading.open(paths)
+    patterns = (
+        read_patterns(patterns_path, text)
+        if patterns_path
+        else [("1", parse_pattern(arguments[-1], text))]
+    )
+    # Starting every search first checks all the arguments before anything is printed.
+    searches = collections.deque(
+        (name, reverse, sublce.iter_search(text, strand, k, indels, **options.job(threads)))
+        for name, pattern in patterns
+        for reverse, strand in enumerate(
+            [pattern, *([reverse_complement(pattern)] if both_strands else [])]
+        )
+    )
+    if output_format == "tsv":
+        write_line(
+            "record",
+            "start",
+            "end",
+            "distance",
+            *["pattern"] * bool(patterns_path),
+            *["reverse"] * both_strands,
+        )
+    while searches:
+        name, reverse, batches = searches.popleft()
+        for rows in batches:
+            where = Labels(text.names, rows["record"]), rows["start"], rows["end"]
+            if output_format == "bed":
+                write_rows(
+                    *where, constant(name, rows), rows["distance"], constant("+-"[reverse], rows)
+                )
+            else:
+                more = [name] * bool(patterns_path) + [str(reverse)] * both_strands
+                write_rows(*where, rows["distance"], *(constant(label, rows) for label in more))
+
+
+@click.command()
+@click.argument("a")
+@click.argument("b")
+@click.option("--cigar", is_flag=True, help="Also print an alignment that edits A into B.")
+@click.option("--max-distance", type=int, help="Stop past this, and print > and this number.")
+@click.option("--strings", is_flag=True, help="A and B are the sequences themselves, not files.")
+@options.reading
+def distance(
+    a: str, b: str, cigar: bool, max_distance: int | None, strings: bool, reading: Reading
+) -> None:
+    """Print the edit distance between two similar sequences.
+
+    \b
+    Example:
+      sublce distance --strings kitten sitting --cigar
+    """
+    from sublce.cli.tables import write_line
+
+    first, second = (side if strings else reading.open([Path(side)]) for side in (a, b))
+    measure = sublce.align if cigar else sublce.edit_distance
+    result = measure(first, second, max_distance, progress=wants_progress())
+    write_line("distance", *["cigar"] * cigar)
+    if result is None:
+        write_line(f">{max_distance}", *["*"] * cigar)
+    else:
+        write_line(*result if isinstance(result, tuple) else [result])
+
+
+@click.command()
+@options.texts
+@options.min_length(default=2, show_default=True)
+@click.option("--min-period", type=int, default=1, show_default=True, help="In symbols.")
+@click.option("--max-period", type=int, help="In symbols.")
+@options.output_format("bed")
+@options.reading
+@options.threads
+def runs(
+    paths: tuple[Path, ...],
+    min_length: int,
+    min_period: int,
+    max_period: int | None,
+    output_format: str,
+    reading: Reading,
+    threads: int | None,
+) -> None:
+    """Print every maximal repetition (tandem repeat), with its smallest period.
+
+    \b
+    Example:
+      sublce runs genome.fa -l 8 --output-format bed
+    """
+    from sublce.cli.tables import write_ranges
+
+    text = reading.open(paths)
+    batches = sublce.iter_runs(text, min_length, min_period, max_period, **options.job(threads))
+    write_ranges(text, batches, ("record", "start", "end", "period"), output_format)
+
+
+@click.command()
+@options.texts
+@click.option("--min-arm", type=int, required=True, help="The shortest arm, in symbols.")
+@click.option(
+    "--max-gap", type=int, default=0, show_default=True, help="Between the arms, in symbols."
+)
+@click.option("--complement", is_flag=True, help="Pair A with T and C with G: inverted repeats.")
+@options.output_format("bed")
+@options.reading
+@options.threads
+def palindromes(
+    paths: tuple[Path, ...],
+    min_arm: int,
+    max_gap: int,
+    complement: bool,
+    output_format: str,
+    reading: Reading,
+    threads: int | None,
+) -> None:
+    """Print every maximal pair of mirrored arms.
+
+    \b
+    Example:
+      sublce palindromes genome.fa --min-arm 6 --max-gap 3 --complement
+    """
+    from sublce.cli.tables import write_ranges
+
+    text = reading.open(paths)
+    batches = sublce.iter_palindromes(text, min_arm, max_gap, complement, **options.job(threads))
+    write_ranges(text, batches, ("record", "start", "end", "arm", "gap"), output_format)

@@ -1,0 +1,98 @@
+"""Tab-separated output, formatted by a kernel because there can be many millions of rows."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sublce.cli.messages import one_line
+from sublce.machine.arrays import Array, Bytes, Words
+from sublce.machine.compile import kernel
+from sublce.machine.runner import spans
+from sublce.text.text import Text
+
+_ROWS_A_WRITE = 1 << 16
+_BYTES_A_WRITE = 1 << 24
+_LONGEST_NUMBER = 20
+_TAB, _LF, _ZERO = b"\t\n0"
+
+
+class Labels(NamedTuple):
+    """A column of names, given by their numbers."""
+
+    names: Sequence[str]
+    numbers: Array
+
+
+@kernel
+def _format(cells: Words, labels: Bytes, label_starts: Words, out: Bytes) -> int:
+    """A cell is a number, or the complement of a label's index."""
+    size = 0
+    for row in range(len(cells)):
+        for value in cells[row]:
+            if value < 0:
+                for byte in labels[label_starts[~value] : label_starts[~value + 1]]:
+                    out[size] = byte
+                    size += 1
+            else:
+                first, rest = size, np.uint64(value) // np.uint64(10)
+                while rest:
+                    rest //= np.uint64(10)
+                    size += 1
+                size += 1
+                rest = np.uint64(value)
+                for place in range(size - 1, first - 1, -1):
+                    out[place] = np.uint64(_ZERO) + rest % np.uint64(10)
+                    rest //= np.uint64(10)
+            out[size] = _TAB
+            size += 1
+        out[size - 1] = _LF
+    return size
+
+
+def write(data: bytes | memoryview) -> None:
+    sys.stdout.buffer.write(data)
+    sys.stdout.buffer.flush()
+
+
+def write_line(*cells: object) -> None:
+    write("\t".join(one_line(str(cell)) for cell in cells).encode() + b"\n")
+
+
+def write_rows(*columns: Array | Labels) -> None:
+    labels: list[bytes] = []
+    numbers, row_bytes = [], 0
+    for column in columns:
+        if isinstance(column, Labels):
+            used, cells = np.unique(column.numbers, return_inverse=True)
+            names = [
+                one_line(column.names[number]).encode() for number in used.astype(int).tolist()
+            ]
+            numbers.append(~(cells + len(labels)))
+            labels += names
+            row_bytes += max(map(len, names), default=0) + 1
+        else:
+            numbers.append(column)
+            row_bytes += _LONGEST_NUMBER
+    packed = np.frombuffer(b"".join(labels), np.uint8)
+    starts = np.cumsum([0, *map(len, labels)], dtype=np.int64)
+    for start, stop in spans(len(numbers[0]), min(_ROWS_A_WRITE, _BYTES_A_WRITE // row_bytes + 1)):
+        cells = np.stack([column[start:stop] for column in numbers], axis=1, dtype=np.int64)
+        out = np.empty(len(cells) * row_bytes, np.uint8)
+        write(out[: _format(cells, packed, starts, out)].data)
+
+
+def constant(label: str, rows: Array) -> Labels:
+    return Labels([label], np.zeros(len(rows), np.int64))
+
+
+def write_ranges(
+    text: Text, batches: Iterable[Array], fields: Sequence[str], output_format: str
+) -> None:
+    """Rows of record, start, end and more. BED has the fourth field as a feature's name."""
+    if output_format == "tsv":
+        write_line(*fields)
+    for rows in batches:
+        shown = fields[1:] if output_format == "tsv" else fields[1:4]
+        write_rows(Labels(text.names, rows["record"]), *(rows[field] for field in shown))

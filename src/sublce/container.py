@@ -1,0 +1,103 @@
+"""The bytes of an index file: a safetensors file whose last tensor is a checksum of all before it.
+
+The layout is written here because the safetensors library copies tensors where we need them
+mapped. docs/index-file.md describes it.
+"""
+
+import itertools
+import json
+import os
+import struct
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xxhash
+
+from sublce.errors import FormatError, open_input
+from sublce.machine.arrays import Array
+from sublce.machine.files import atomic_write, pieces_of
+from sublce.machine.mapping import map_file
+
+FORMAT = "sublce-index"
+VERSION = 1
+LONGEST_HEADER = 1 << 20
+
+_LENGTH = struct.Struct("<Q")
+_ALIGNMENT = 64
+_CHECKSUM_BYTES = 16
+_DTYPES = {"I64": "<i8", "I32": "<i4", "U32": "<u4", "I16": "<i2", "U8": "|u1"}
+_DTYPE_NAMES = {code: name for name, code in _DTYPES.items()}
+
+
+def write(
+    path: str | os.PathLike[str], description: dict[str, Any], arrays: dict[str, Array]
+) -> None:
+    # Widest first, so that every array is aligned with no gaps, which safetensors forbids.
+    tensors = dict(sorted(arrays.items(), key=lambda item: -item[1].itemsize))
+    metadata = {"format": FORMAT, "version": str(VERSION), "index": json.dumps(description)}
+    header: dict[str, Any] = {"__metadata__": metadata}
+    offset = 0
+    for name, array in (tensors | {"checksum": np.zeros(_CHECKSUM_BYTES, np.uint8)}).items():
+        span = [offset, offset := offset + array.nbytes]
+        header[name] = {
+            "dtype": _DTYPE_NAMES[array.dtype.str],
+            "shape": [len(array)],
+            "data_offsets": span,
+        }
+    encoded = json.dumps(header, separators=(",", ":")).encode()
+    encoded += b" " * (-(_LENGTH.size + len(encoded)) % _ALIGNMENT)
+    pieces = (piece.data for array in tensors.values() for piece in pieces_of(array.view(np.uint8)))
+    checksum = xxhash.xxh3_128()
+    with atomic_write(path) as file:
+        for piece in itertools.chain([memoryview(_LENGTH.pack(len(encoded)) + encoded)], pieces):
+            checksum.update(piece)
+            file.write(piece)
+        file.write(checksum.digest())
+
+
+def _header(data: Array, path: Path) -> tuple[dict[str, Any], int]:
+    start = data[:64].tobytes()
+    if FORMAT.encode() not in start:
+        raise FormatError(f"{path} is not a sublce index, or its start is cut short or damaged")
+    end = _LENGTH.size + _LENGTH.unpack_from(start)[0]
+    if end > LONGEST_HEADER:
+        raise FormatError(f"{path} is damaged: its header is over {LONGEST_HEADER:,} bytes")
+    if end > len(data):
+        raise FormatError(f"{path} is truncated: it ends inside its header")
+    header = json.loads(data[_LENGTH.size : end].tobytes())
+    version = int(header["__metadata__"]["version"])
+    if version > VERSION:
+        raise FormatError(
+            f"{path} has format version {version}, which is newer than this sublce reads "
+            f"({VERSION}); upgrade sublce"
+        )
+    expected = end + header["checksum"]["data_offsets"][1]
+    if len(data) != expected:
+        state = "truncated" if len(data) < expected else "damaged"
+        raise FormatError(f"{path} is {state}: it has {len(data):,} bytes, not {expected:,}")
+    return header, end
+
+
+def read(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The description and the mapped arrays, once the file has passed its checksum."""
+    with open_input(path) as file:
+        data = map_file(file)
+    try:
+        header, start = _header(data, path)
+        checksum = xxhash.xxh3_128()
+        for piece in pieces_of(data[:-_CHECKSUM_BYTES]):
+            checksum.update(piece.data)
+        if checksum.digest() != data[-_CHECKSUM_BYTES:].tobytes():
+            raise FormatError(f"{path} is damaged: its checksum does not match")
+        metadata = header.pop("__metadata__")
+        del header["checksum"]
+        arrays = {
+            name: data[start:][slice(*tensor["data_offsets"])].view(_DTYPES[tensor["dtype"]])
+            for name, tensor in header.items()
+        }
+        return {"version": int(metadata["version"])} | json.loads(metadata["index"]), arrays
+    except FormatError:
+        raise
+    except (ValueError, LookupError, TypeError, RecursionError):
+        raise FormatError(f"{path} is damaged: its header cannot be read") from None

@@ -1,0 +1,197 @@
+"""Edit distance by diagonal transition (Ukkonen; Myers), from both ends at once.
+
+Wave e holds, for each diagonal k = j - i, the furthest i that e edits reach. An LCE query slides a
+cell along its diagonal. The waves from the two ends first touch when their edits add up to the
+distance, at a point on a best alignment, so halving there aligns in memory linear in the distance.
+"""
+
+import itertools
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sublce.errors import integer
+from sublce.machine.arrays import UNLIMITED, Words
+from sublce.machine.compile import inline, kernel
+from sublce.machine.runner import Runner
+from sublce.parts.extender import Extender, LazyIndex, with_extenders
+from sublce.text.coerce import TextLike, comparable, text_for
+
+_UNREACHED = -UNLIMITED
+_NOT_YET = -1
+_FIRST_REACH = 62
+_CELLS_A_CALL = 1 << 25
+_QUIET = Runner(1)
+
+
+class Alignment(NamedTuple):
+    """A best way to edit a into b: its `distance`, and its `cigar`.
+
+    `=` keeps a symbol, `X` replaces one, `I` inserts one of b, and `D` deletes one of a.
+
+    >>> sublce.align("kitten", "sitting")
+    Alignment(distance=3, cigar='1X3=1X1=1I')
+    """
+
+    distance: int
+    cigar: str
+
+
+class _Box(NamedTuple):
+    """a[i:i + n] against b[j:j + m]."""
+
+    i: int
+    j: int
+    n: int
+    m: int
+
+
+@inline
+def _advance(extender: Extender, box: _Box, waves: Words, side: int, edits: int, bound: int) -> int:
+    """Compute one wave. Returns the cell where it touches the other side's, or _NOT_YET."""
+    i, j, n, m = box
+    if side:
+        i, j = extender.first.size - i - n, extender.second.size - j - m
+    old, new = waves[side, ~edits & 1], waves[side, edits & 1]
+    other = waves[1 - side, (edits - 1 + side) & 1]
+    middle = len(new) // 2
+    # Other diagonals cannot reach the far corner within the bound.
+    for k in range(max(-edits, m - n - bound + edits), min(edits, m - n + bound - edits) + 1):
+        cell = np.uint64(middle + k)
+        below, above = old[np.uint64(middle + k - 1)], old[np.uint64(middle + k + 1)]
+        end = min(n, m - k)
+        row = min(max(below, max(old[cell], above) + 1), end)
+        row += extender.extend(i + row, j + row + k, end - row)
+        new[cell] = row
+        if abs(m - n - k) <= edits - 1 + side and row + other[np.uint64(middle + m - n - k)] >= n:
+            return middle + k
+    return _NOT_YET
+
+
+@kernel
+def _meet(
+    forward: Extender,
+    backward: Extender,
+    box: _Box,
+    waves: Words,
+    step: Words,
+    stop: int,
+    bound: int,
+) -> int:
+    """Take steps up to `stop`. Step s is wave s // 2 of side s % 2, and tests the distance s - 1."""
+    while step[0] < stop:
+        side = step[0] & 1
+        cell = _advance(backward if side else forward, box, waves, side, step[0] >> 1, bound)
+        if cell != _NOT_YET:
+            return cell
+        step[0] += 1
+    return _NOT_YET
+
+
+class _Aligner:
+    def __init__(self, a: TextLike, b: TextLike, progress: bool) -> None:
+        self.runner = runner = Runner(1, progress)
+        texts = text_for(a, runner), text_for(b, runner)
+        if (records := max(len(text.names) for text in texts)) > 1:
+            raise ValueError(
+                f"an edit distance is between two sequences, but one text has {records} records"
+            )
+        self.a, self.b = comparable(*texts)
+        self.whole = _Box(0, 0, len(self.a), len(self.b))
+        self.lazies = [
+            LazyIndex.over(self.a, self.b.view(), runner, back) for back in (False, True)
+        ]
+
+    def meet(self, box: _Box, bound: int, runner: Runner) -> tuple[int, int, int] | None:
+        """The distance, and where in the box half its edits, rounded up, are done."""
+        bound = min(bound, max(box.n, box.m))
+        if abs(box.n - box.m) > bound:
+            return None
+        reach, step = _FIRST_REACH, np.zeros(1, np.int64)
+        waves = np.full((2, 2, 2 * reach + 3), _UNREACHED)
+        waves[:, 1, reach + 1] = -1  # wave 0 starts one before the corner
+        with runner.bar("edits", None, " edits") as advance:
+            while step[0] <= bound + 1:
+                if step[0] > 2 * reach:
+                    waves = np.pad(
+                        waves, ((0, 0), (0, 0), (reach, reach)), constant_values=_UNREACHED
+                    )
+                    reach *= 2
+                before = int(step[0])
+                stop = min(bound + 2, 2 * reach + 2, before + 1 + _CELLS_A_CALL // (2 * reach))
+                work = partial(_meet, box=box, waves=waves, step=step, stop=stop, bound=bound)
+                cell = with_extenders(work, *self.lazies)
+                advance(int(step[0]) - before)
+                if cell != _NOT_YET:
+                    edits, side = divmod(int(step[0]), 2)
+                    row = int(waves[side, edits & 1, cell])
+                    column = row + cell - reach - 1
+                    return int(step[0]) - 1, *(
+                        (box.n - row, box.m - column) if side else (row, column)
+                    )
+        return None
+
+    def operations(
+        self, box: _Box, distance: int, row: int, column: int
+    ) -> Iterator[tuple[int, str]]:
+        """Runs of operations for a box whose distance and halfway point are known."""
+        i, j, n, m = box
+        if distance == 0:
+            yield n, "="
+        elif n == 0 or m == 0:
+            yield from ((n, "D"), (m, "I"))
+        elif distance == 1:
+            same = with_extenders(
+                lambda extender: _extend(extender, i, j, min(n, m)), self.lazies[0]
+            )
+            yield from ((same, "="), (1, "XID"[m - n]), (max(n, m) - same - 1, "="))
+        else:
+            halves = _Box(i, j, row, column), _Box(i + row, j + column, n - row, m - column)
+            for half, edits in zip(halves, (distance - distance // 2, distance // 2), strict=True):
+                met = self.meet(half, edits, _QUIET) if edits > 1 else (edits, 0, 0)
+                assert met is not None
+                yield from self.operations(half, *met)
+
+
+@kernel
+def _extend(extender: Extender, i: int, j: int, limit: int) -> int:
+    return extender.extend(i, j, limit)
+
+
+def _bound(max_distance: int | None) -> int:
+    return UNLIMITED if max_distance is None else integer("max_distance", max_distance, 0)
+
+
+def edit_distance(
+    a: TextLike, b: TextLike, max_distance: int | None = None, *, progress: bool = False
+) -> int | None:
+    """The fewest insertions, deletions and replacements that turn `a` into `b`.
+
+    It is None if that is over `max_distance`. Each text is one record. For distance d: O(n + d²)
+    time and O(d) words, so it is meant for similar sequences.
+
+    >>> sublce.edit_distance("kitten", "sitting"), sublce.edit_distance("", "GGA", max_distance=2)
+    (3, None)
+    """
+    bound, aligner = _bound(max_distance), _Aligner(a, b, progress)
+    met = aligner.meet(aligner.whole, bound, aligner.runner)
+    return met and met[0]
+
+
+def align(
+    a: TextLike, b: TextLike, max_distance: int | None = None, *, progress: bool = False
+) -> Alignment | None:
+    """`edit_distance` with one best alignment, in the same memory and about twice the time.
+
+    >>> sublce.align(b"GATTACA", b"GATCA").cigar
+    '3=2D2='
+    """
+    bound, aligner = _bound(max_distance), _Aligner(a, b, progress)
+    met = aligner.meet(aligner.whole, bound, aligner.runner)
+    if met is None:
+        return None
+    runs = (run for run in aligner.operations(aligner.whole, *met) if run[0])
+    merged = itertools.groupby(runs, key=lambda run: run[1])
+    return Alignment(met[0], "".join(f"{sum(n for n, _ in same)}{kind}" for kind, same in merged))

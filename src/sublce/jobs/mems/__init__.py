@@ -1,0 +1,147 @@
+"""`mems`: maximal exact matches between two texts.
+
+The query's anchors go into a table, and the reference streams past it. A match is reported at the
+anchor of its first window, so it is found once and results come out in order.
+"""
+
+import functools
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from sublce.errors import integer
+from sublce.jobs.mems.matching import COLUMNS, AnchorTable, Matcher, Side
+from sublce.machine.arrays import Array, Words
+from sublce.machine.files import joined
+from sublce.machine.runner import Runner, spans
+from sublce.parts.anchors import Anchoring, find_anchors
+from sublce.parts.extender import Extender, LazyIndex, with_extenders
+from sublce.parts.records import Records
+from sublce.parts.rows import fields, gathered, produce_rows, sort_rows, table
+from sublce.parts.view import View
+from sublce.text.coerce import TextLike, comparable, text_for
+from sublce.text.dna import COMPLEMENT, only_bases, require_dna, translated
+from sublce.text.text import Text
+
+MEM = fields("ref_record", "ref_start", "query_record", "query_start", "length", "reverse")
+
+# 4^16 k-mers keep chance matches rare in a genome of billions of bases.
+_SHORTEST_KMER = 16
+# What the query's other symbols become. It is in no FASTA, and in nothing that passes for DNA.
+_UNMATCHED = 0
+_SAME = bytes(range(256))
+
+
+def _strands(symbols: Array, bounds: Words, both: bool, masked: bool) -> tuple[Array, Words]:
+    """The query as it is indexed: with what is not a base masked, then its reverse complement."""
+    if not (both or masked):
+        return symbols, bounds
+    mask = only_bases(_UNMATCHED) if masked else _SAME
+    pieces = translated(symbols, mask)
+    if both:
+        pieces = itertools.chain(pieces, translated(symbols[::-1], mask.translate(COMPLEMENT)))
+        bounds = np.concatenate([bounds, 2 * len(symbols) - bounds[-2::-1]])
+    return joined(pieces, np.uint8).view(symbols.dtype), bounds
+
+
+def _located(reference: Text, query: Text, rows: Words) -> Array:
+    here, there, lengths = rows.T
+    reverse = there >= len(query)
+    there = np.where(reverse, 2 * len(query) - there - lengths, there)
+    here, there, lengths, reverse = sort_rows(np.column_stack([here, there, lengths, reverse])).T
+    ours, theirs = reference.records_of(here), query.records_of(there)
+    starts = here - reference.bounds[ours], there - query.bounds[theirs]
+    return table(MEM, [ours, starts[0], theirs, starts[1], lengths, reverse])
+
+
+def _matches(
+    reference: Text, query: Text, length: int, masked: bool, runner: Runner
+) -> Iterator[Words]:
+    if length > min(len(reference), len(query)):
+        return
+    anchoring = Anchoring.of(length, _SHORTEST_KMER, max(len(reference), len(query)))
+    streamed, indexed = (
+        Side(View.of(text.symbols), Records.of(text.bounds)) for text in (reference, query)
+    )
+    anchor_table = AnchorTable.of(indexed, anchoring, _UNMATCHED if masked else None, runner)
+    lazy = LazyIndex.over(reference.symbols, query.symbols.view(), runner)
+
+    @functools.lru_cache(4 * runner.threads)
+    def anchors_in(span: tuple[int, int]) -> Words:
+        return find_anchors(streamed.text, streamed.records, anchoring, span)[0]
+
+    def fill(span: tuple[int, int], start: int, out: Words) -> tuple[int, int]:
+        def match(extender: Extender) -> tuple[int, int]:
+            return Matcher(streamed, anchor_table, extender).match(anchors_in(span), start, out)
+
+        return with_extenders(match, lazy)
+
+    yield from produce_rows(
+        "matching", fill, spans(len(reference), anchoring.piece()), COLUMNS, runner
+    )
+
+
+def iter_mems(
+    reference: TextLike,
+    query: TextLike,
+    min_length: int,
+    both_strands: bool = False,
+    *,
+    literal: bool = False,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Iterator[Array]:
+    """`mems` in sorted batches, so that the result need not fit in memory.
+
+    >>> sum(map(len, sublce.iter_mems(b"GATTACA", b"TTAC-GATT", 4)))
+    2
+    """
+    length, runner = integer("min_length", min_length, 1), Runner(threads, progress)
+    first, second = text_for(reference, runner), text_for(query, runner)
+    ours, theirs = comparable(first, second)
+    masked = not literal and "bases" in (first.kind, second.kind)
+    for symbols, kind in ((ours, first.kind), (theirs, second.kind)):
+        if masked and kind != "bases":
+            require_dna(symbols, "matching against FASTA without literal")
+    if both_strands:
+        require_dna(theirs, "both_strands")
+    strands, bounds = _strands(theirs, second.bounds, both_strands, masked)
+    sides = Text(ours, first.kind, first.bounds), Text(strands, second.kind, bounds)
+    batches = filter(len, _matches(*sides, length, masked, runner))
+    return (_located(first, second, rows) for rows in batches)
+
+
+def mems(
+    reference: TextLike,
+    query: TextLike,
+    min_length: int,
+    both_strands: bool = False,
+    *,
+    literal: bool = False,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Array:
+    """Every match of `min_length` or more that extends neither way, inside records.
+
+    The fields are `ref_record`, `ref_start`, `query_record`, `query_start`, `length` and `reverse`.
+    `both_strands` adds matches with the query's reverse complement; `query_start` is always the
+    leftmost position on the forward strand. If either text is FASTA or FASTQ, only A, C, G and T
+    match, unless `literal`.
+
+    Time is near-linear in the texts and in the maximal matches of a third of `min_length`, or of
+    16. Memory is O(m / min_length) words for a query of m symbols; the reference streams.
+
+    >>> sublce.mems(b"TTGACCAGTCC", b"AAAACTGGTCG", 6, both_strands=True).tolist()
+    [(0, 2, 0, 3, 7, True)]
+    """
+    batches = iter_mems(
+        reference,
+        query,
+        min_length,
+        both_strands,
+        literal=literal,
+        threads=threads,
+        progress=progress,
+    )
+    return gathered(MEM, batches)

@@ -1,0 +1,186 @@
+"""`palindromes`: pairs of arms, one the reverse or the reverse complement of the other.
+
+For each place where a left arm can end, a vector search finds the right arms that start like its
+mirror image, and one LCE query between the text and its reverse gives their length.
+"""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from sublce.errors import integer
+from sublce.jobs.results import ranges_in_records
+from sublce.machine.arrays import Array, Bytes, Words
+from sublce.machine.compile import inline, kernel, routine
+from sublce.machine.files import joined
+from sublce.machine.runner import Runner, spans
+from sublce.machine.struct import Struct
+from sublce.parts.extender import Extender, LazyIndex, scanning_fields, with_extenders
+from sublce.parts.grams import LONGEST_GRAM, find_gram, low_byte
+from sublce.parts.records import Records
+from sublce.parts.rows import FINISHED, fields, gathered, produce_rows, sorted_rows
+from sublce.parts.view import View
+from sublce.text.coerce import TextLike, text_for
+from sublce.text.dna import COMPLEMENT, only_bases, require_dna, translated
+from sublce.text.text import Text
+
+PALINDROME = fields("record", "start", "end", "arm", "gap")
+
+_COLUMNS = 4
+_PIECE = 1 << 20
+_CASE_BIT = 0x20
+_SCALAR_COST = 16  # of a symbol compared alone, against one compared in a vector
+_SAME = bytes(range(256))
+# What is not a base becomes a different byte on each side, so that it pairs with nothing.
+_BASES, _PARTNERS = only_bases(0), only_bases(1).translate(COMPLEMENT)
+
+
+class _Mirror(Extender):
+    """Extends the text against its reverse, which is written out only if an index is needed."""
+
+    ahead: Bytes  # what each byte counts as in a right arm
+    behind: Bytes  # and what it asks of the right arm when it is in a left one
+
+    @inline
+    def _scan(self, i: int, j: int, limit: int) -> int:
+        text, last = self.first, self.first.size - 1 - j
+        matched = 0
+        if text.shift:
+            while matched < limit and text.symbol(i + matched) == text.symbol(last - matched):
+                matched += 1
+        else:
+            data, ahead, behind = text.data, self.ahead, self.behind
+            while matched < limit and ahead[data[i + matched]] == behind[data[last - matched]]:
+                matched += 1
+        return matched
+
+    @inline
+    def _cost(self, symbols: int) -> int:
+        return _SCALAR_COST * symbols
+
+
+class _Finder(Struct):
+    mirror: _Mirror
+    records: Records
+    min_arm: int
+    max_gap: int
+    ignored: int  # bits that do not matter to pairing
+
+    @inline
+    def _arm(self, left_end: int, right_start: int, limit: int) -> int:
+        return self.mirror.extend(right_start, self.mirror.first.size - left_end, limit)
+
+    @routine
+    def _check(self, x: int, y: int, out: Words, count: int) -> int:
+        """Write the pair of arms that end at x and start at y, if it is maximal and long enough."""
+        room = min(self.records.room_before(x), self.records.room_after(x - 1) - (y - x) - 1)
+        if room < self.min_arm or (y - x >= 2 and self._arm(x + 1, y - 1, 1)):
+            return count
+        arm = self._arm(x, y, room)
+        if arm >= self.min_arm and count < len(out):
+            out[count, 0], out[count, 1], out[count, 2], out[count, 3] = (
+                x - arm,
+                y + arm,
+                arm,
+                y - x,
+            )
+        return count + (arm >= self.min_arm)
+
+    @kernel
+    def find(self, start: int, stop: int, out: Words) -> tuple[int, int]:
+        text, length = self.mirror.first, min(self.min_arm, LONGEST_GRAM)
+        gram = count = 0
+        for x in range(start - length + 1, stop):
+            gram = gram << 8 | self.mirror.behind[low_byte(text, x - 1)]
+            if x < start:
+                continue
+            before, limit = count, min(x + self.max_gap, text.size - self.min_arm) + 1
+            y = find_gram(text, x, limit, gram, length, self.ignored)
+            while y < limit:
+                count = self._check(x, y, out, count)
+                y = find_gram(text, y + 1, limit, gram, length, self.ignored)
+            if count > len(out):
+                return before, x
+        return count, FINISHED
+
+
+def _lazy_mirror(symbols: Array, complement: bool, runner: Runner) -> LazyIndex:
+    def both() -> Array:
+        if not complement:
+            return joined([symbols, symbols[::-1]], symbols.dtype)
+        sides = translated(symbols, _BASES), translated(symbols[::-1], _PARTNERS)
+        return joined(itertools.chain(*sides), np.uint8)
+
+    tables = (
+        np.frombuffer(table, np.uint8)
+        for table in ((_BASES, _PARTNERS) if complement else (_SAME, _SAME))
+    )
+    view = View.of(symbols)
+    return LazyIndex(_Mirror(*scanning_fields(view, view), *tables), both, runner)
+
+
+def _palindromes(
+    text: Text, arm: int, gap: int, complement: bool, runner: Runner
+) -> Iterator[Array]:
+    records, lazy = Records.of(text.bounds), _lazy_mirror(text.symbols, complement, runner)
+
+    def fill(span: tuple[int, int], resume: int, out: Words) -> tuple[int, int]:
+        def find(mirror: _Mirror) -> tuple[int, int]:
+            finder = _Finder(mirror, records, arm, gap, _CASE_BIT * complement)
+            return finder.find(max(span[0], resume), span[1], out)
+
+        return with_extenders(find, lazy)
+
+    pieces = spans(len(text) - arm + 1, max(1, _PIECE // (1 + gap // 256)), start=arm)
+    for rows in sorted_rows(
+        produce_rows("finding palindromes", fill, pieces, _COLUMNS, runner), _COLUMNS
+    ):
+        yield ranges_in_records(text, PALINDROME, rows)
+
+
+def iter_palindromes(
+    text: TextLike,
+    min_arm: int,
+    max_gap: int = 0,
+    complement: bool = False,
+    *,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Iterator[Array]:
+    """`palindromes` in sorted batches, so that the result need not fit in memory.
+
+    >>> sum(map(len, sublce.iter_palindromes("abba racecar", 2, max_gap=1)))
+    2
+    """
+    arm, gap = integer("min_arm", min_arm, 1), integer("max_gap", max_gap, 0)
+    runner = Runner(threads, progress)
+    whole = text_for(text, runner)
+    if complement:
+        require_dna(whole.symbols, "complement")
+    return _palindromes(whole, arm, min(gap, len(whole)), bool(complement), runner)
+
+
+def palindromes(
+    text: TextLike,
+    min_arm: int,
+    max_gap: int = 0,
+    complement: bool = False,
+    *,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Array:
+    """Every maximal pair of mirrored arms: `record`, `start`, `end`, `arm`, `gap`.
+
+    Arms are at least `min_arm` long and at most `max_gap` apart, and extend neither outward nor
+    inward. An odd palindrome has a gap of 1. With `complement` the text must be DNA, and only A-T
+    and C-G pair, in either case. At worst O(n·(max_gap + 1)) LCE queries. Memory is constant,
+    beside an index that only repetitive input needs.
+
+    >>> sublce.palindromes("GGACTCAAAGAGTCC", 6, max_gap=3, complement=True).tolist()
+    [(0, 0, 15, 6, 3)]
+    """
+    batches = iter_palindromes(
+        text, min_arm, max_gap, complement, threads=threads, progress=progress
+    )
+    return gathered(PALINDROME, batches)

@@ -1,0 +1,185 @@
+"""`runs`: maximal repetitions, by checkpoints and an LCE in each direction.
+
+In a run of period p, text[x] == text[x + p] over a stretch of at least p positions. So for periods
+from P to 2P it is enough to look at checkpoints about P apart, and there only at the periods where
+the next few symbols recur, which a vector search finds. Each doubling of P is one pass.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sublce.errors import integer
+from sublce.jobs.results import ranges_in_records
+from sublce.machine.arrays import UNLIMITED, Array, Words
+from sublce.machine.compile import kernel, routine
+from sublce.machine.runner import Runner, spans
+from sublce.machine.struct import Struct
+from sublce.parts.extender import Extender, LazyIndex, with_extenders
+from sublce.parts.grams import LONGEST_GRAM, find_gram, gram_at
+from sublce.parts.records import Records
+from sublce.parts.rows import FINISHED, fields, gathered, produce_rows, sorted_rows
+from sublce.text.coerce import TextLike, text_for
+from sublce.text.text import Text
+
+RUN = fields("record", "start", "end", "period")
+
+_COLUMNS = 3
+_PIECE = 1 << 22
+
+
+class _Scale(Struct):
+    shortest: int  # period
+    longest: int
+    min_length: int
+    gram: int
+    stride: int
+
+    @classmethod
+    def of(cls, shortest: int, longest: int, min_length: int) -> "_Scale":
+        stretch = max(shortest, min_length - longest, min_length // 2)
+        gram = min(LONGEST_GRAM, (stretch + 1) // 2)
+        return cls(shortest, longest, min_length, gram, stretch - gram + 1)
+
+
+class _Pass(Struct):
+    forward: Extender
+    backward: Extender
+    records: Records
+    scale: _Scale
+
+    @routine
+    def _is_smallest(self, start: int, period: int) -> bool:
+        """Whether no divisor of `period` is a period too. It is enough to try period / prime."""
+        rest, prime = period, 2
+        while rest > 1:
+            prime = prime if prime * prime <= rest else rest
+            if rest % prime == 0:
+                shift = period // prime
+                if self.forward.extend(start, start + shift, period - shift) == period - shift:
+                    return False
+                while rest % prime == 0:
+                    rest //= prime
+            prime += 1
+        return True
+
+    @routine
+    def _check(self, x: int, y: int, stop: int, out: Words, count: int) -> int:
+        """Write the runs whose first checkpoint is x, given the first candidate y = x + period."""
+        text, scale = self.forward.first, self.scale
+        room_before, end = self.records.room_before(x + 1) - 1, x + self.records.room_after(x)
+        gram, last_extent = gram_at(text, x, scale.gram), (0, 0)
+        stop = min(stop, end - scale.gram + 1)
+        while y < stop:
+            behind_limit = min(room_before, max(scale.stride, scale.longest))
+            behind = self.backward.extend(text.size - x, text.size - y, behind_limit)
+            is_first = behind < scale.stride
+            ahead = self.forward.extend(
+                x, y, end - y if is_first else min(end - y, 2 * scale.longest)
+            )
+            extent = x - behind, y + ahead
+            long_enough = extent[1] - extent[0] >= max(2 * (y - x), scale.min_length)
+            if is_first and ahead >= scale.gram and long_enough and extent != last_extent:
+                last_extent = extent
+                if self._is_smallest(extent[0], y - x):
+                    if count < len(out):
+                        out[count, 0], out[count, 1], out[count, 2] = extent[0], extent[1], y - x
+                    count += 1
+            if behind >= scale.longest and y + ahead >= x + 2 * scale.longest:
+                break  # any other square here would lie inside this run, and so be part of it
+            y = find_gram(text, y + 1, stop, gram, scale.gram, 0)
+        return count
+
+    @kernel
+    def find(self, start: int, stop: int, out: Words) -> tuple[int, int]:
+        text, scale = self.forward.first, self.scale
+        last = text.size - scale.gram
+        count = 0
+        for x in range(
+            start + -start % scale.stride, min(stop, last - scale.shortest + 1), scale.stride
+        ):
+            limit = min(x + scale.longest, last) + 1
+            y = find_gram(
+                text, x + scale.shortest, limit, gram_at(text, x, scale.gram), scale.gram, 0
+            )
+            if y < limit:
+                more = self._check(x, y, limit, out, count)
+                if more > len(out):
+                    return count, x
+                count = more
+        return count, FINISHED
+
+
+def _scales(min_length: int, shortest: int, max_period: int) -> Iterator[_Scale]:
+    while shortest <= max_period:
+        # Periods up to half the length all have long stretches, so one pass does them.
+        longest = min(max(2 * shortest - 1, min_length // 2), max_period)
+        yield _Scale.of(shortest, longest, min_length)
+        shortest = longest + 1
+
+
+def _runs(text: Text, scales: Iterator[_Scale], runner: Runner) -> Iterator[Array]:
+    records = Records.of(text.bounds)
+    lazies = [LazyIndex.over(text.symbols, text.symbols, runner, back) for back in (False, True)]
+
+    def fill(task: tuple[_Scale, int, int], resume: int, out: Words) -> tuple[int, int]:
+        scale, start, stop = task
+
+        def find(forward: Extender, backward: Extender) -> tuple[int, int]:
+            return _Pass(forward, backward, records, scale).find(max(start, resume), stop, out)
+
+        return with_extenders(find, *lazies)
+
+    tasks = [
+        (scale, *span) for scale in scales for span in spans(len(text), max(_PIECE, scale.stride))
+    ]
+    for rows in sorted_rows(produce_rows("finding runs", fill, tasks, _COLUMNS, runner), _COLUMNS):
+        yield ranges_in_records(text, RUN, rows)
+
+
+def iter_runs(
+    text: TextLike,
+    min_length: int = 2,
+    min_period: int = 1,
+    max_period: int | None = None,
+    *,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Iterator[Array]:
+    """`runs` in sorted batches, so that the result need not fit in memory.
+
+    >>> sum(map(len, sublce.iter_runs("mississippi")))
+    4
+    """
+    length, shortest = integer("min_length", min_length, 1), integer("min_period", min_period, 1)
+    longest = UNLIMITED if max_period is None else integer("max_period", max_period, shortest)
+    runner = Runner(threads, progress)
+    whole = text_for(text, runner)
+    room = int(np.diff(whole.bounds).max(initial=0))
+    return _runs(
+        whole, _scales(length, shortest, min(longest, room // 2) if length <= room else 0), runner
+    )
+
+
+def runs(
+    text: TextLike,
+    min_length: int = 2,
+    min_period: int = 1,
+    max_period: int | None = None,
+    *,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Array:
+    """Every maximal repetition, once: `record`, `start`, `end`, `period`.
+
+    A run has smallest period p, is at least 2p and at least `min_length` long, and cannot be
+    extended with that period inside its record. At worst O(n log n) LCE queries, and far fewer on
+    ordinary text. Memory is constant, beside an index that only repetitive input needs.
+
+    >>> sublce.runs("mississippi", min_length=3).tolist()
+    [(0, 1, 8, 3)]
+    """
+    batches = iter_runs(
+        text, min_length, min_period, max_period, threads=threads, progress=progress
+    )
+    return gathered(RUN, batches)

@@ -1,0 +1,229 @@
+"""`search`: a pattern with up to k mismatches (kangaroo jumps) or k edits (Landau and Vishkin).
+
+A filter goes first. Of k + 1 pieces of the pattern, one must occur unchanged in any match, so only
+the ends near such an occurrence are verified.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sublce.errors import integer
+from sublce.machine.arrays import UNLIMITED, Array, Bytes, Words
+from sublce.machine.compile import inline, kernel, routine
+from sublce.machine.intrinsics import VECTOR_BYTES
+from sublce.machine.runner import Runner, spans
+from sublce.machine.struct import Struct
+from sublce.parts.extender import Extender, LazyIndex, with_extenders
+from sublce.parts.grams import LONGEST_GRAM, find_gram, gram_at
+from sublce.parts.records import Records
+from sublce.parts.rows import FINISHED, fields, gathered, produce_rows, table
+from sublce.parts.scanning import find_byte
+from sublce.text.coerce import TextLike, comparable, text_for
+from sublce.text.dna import translated
+from sublce.text.text import Text
+
+MATCH = fields("record", "start", "end", "distance")
+
+_CHUNK = 1 << 13
+_PIECE = 1 << 22
+_CHECKED_SYMBOLS = 32
+_UPPER_CASE = bytes(range(256)).upper()
+
+
+class _Search(Struct):
+    extender: Extender  # the text, then the pattern
+    records: Records
+    k: int
+    indels: int
+    chunk: int
+    candidates: Bytes  # one for each end in a chunk
+    rows: Words  # for each diagonal, how much of the pattern is matched
+    origins: Words  # and where that alignment starts
+    distances: Words
+
+    @routine
+    def _filter(self, low: int, high: int) -> None:
+        """Mark the ends in low..high that an unchanged piece of the pattern points to."""
+        text, pattern, marks = self.extender.first, self.extender.second, self.candidates
+        piece, slack = pattern.size // (self.k + 1), self.k * self.indels
+        length, checked = min(piece, LONGEST_GRAM), min(piece, _CHECKED_SYMBOLS)
+        for offset in range(high - low):
+            marks[offset] = piece == 0
+        for number in range(self.k + 1 if piece else 0):
+            gram, to_end = gram_at(pattern, number * piece, length), pattern.size - number * piece
+            at, stop = (
+                max(0, low - slack - to_end),
+                min(text.size - piece + 1, high + slack - to_end),
+            )
+            marked = low
+            at = find_gram(text, at, stop, gram, length, 0)
+            while at < stop:
+                if text.match_with(at, pattern, number * piece, checked) == checked:
+                    first, marked = (
+                        max(marked, at + to_end - slack),
+                        min(high, at + to_end + slack + 1),
+                    )
+                    for end in range(first, marked):
+                        marks[end - low] = 1
+                    # Hits on ends that are already marked have nothing to add.
+                    at = max(
+                        at, low + find_byte(marks, marked - low, high - low, 0) - to_end - slack - 1
+                    )
+                at = find_gram(text, at + 1, stop, gram, length, 0)
+
+    @inline
+    def _mismatches(self, start: int) -> int:
+        """Jump from one mismatch to the next, and stop after k + 1."""
+        size = self.extender.second.size
+        row = self.extender.extend(start, 0, size)
+        count = 0
+        while row < size and count <= self.k:
+            count += 1
+            row += (
+                1 + self.extender.extend(start + row + 1, row + 1, size - row - 1)
+                if count <= self.k
+                else 0
+            )
+        return count
+
+    @routine
+    def _diagonals(self, low: int, count: int, record_start: int, record_end: int) -> None:
+        """The distance and a start for ends low..low + count. Cell c is for end low - k + c."""
+        size, k = self.extender.second.size, self.k
+        rows, origins, distances = self.rows, self.origins, self.distances
+        for cell in range(count + 2 * k):
+            rows[cell], distances[cell] = -UNLIMITED, UNLIMITED
+        for edits in range(k + 1):
+            left_row, left_origin = rows[max(edits - 1, 0)], origins[max(edits - 1, 0)]
+            for cell in range(edits, count + 2 * k - edits):
+                diagonal = low - k + cell - size
+                row, origin = (0 if diagonal >= record_start else -UNLIMITED), diagonal
+                if edits:
+                    row, origin = rows[cell] + 1, origins[cell]
+                    if rows[cell + 1] + 1 > row:
+                        row, origin = rows[cell + 1] + 1, origins[cell + 1]
+                    if left_row > row:
+                        row, origin = left_row, left_origin
+                left_row, left_origin = rows[cell], origins[cell]
+                end = min(size, record_end - diagonal)
+                if min(row, end) >= 0 and distances[cell] == UNLIMITED:
+                    row = min(row, end)
+                    rows[cell] = row + self.extender.extend(diagonal + row, row, end - row)
+                    origins[cell] = origin
+                    distances[cell] = edits if rows[cell] == size else UNLIMITED
+
+    @routine
+    def _verify(self, low: int, high: int, out: Words, count: int) -> int:
+        bounds, size, k = self.records.bounds, self.extender.second.size, self.k
+        record = self.records.holding(low - 1) if low else 0
+        while record < len(bounds) - 1 and bounds[record] < high:
+            shortest = max(0, size - k * self.indels)
+            first, stop = max(low, bounds[record] + shortest), min(high, bounds[record + 1] + 1)
+            if self.indels and first < stop:
+                self._diagonals(first, stop - first, bounds[record], bounds[record + 1])
+            for end in range(first, stop):
+                if self.indels:
+                    start, distance = self.origins[end - first + k], self.distances[end - first + k]
+                else:
+                    start, distance = end - size, self._mismatches(end - size)
+                if distance <= k and count < len(out):
+                    out[count, 0], out[count, 1], out[count, 2], out[count, 3] = (
+                        record,
+                        start,
+                        end,
+                        distance,
+                    )
+                count += distance <= k
+            record += 1
+        return count
+
+    @kernel
+    def find(self, start: int, stop: int, out: Words) -> tuple[int, int]:
+        count = 0
+        for low in range(start, stop, self.chunk):
+            size, before = min(self.chunk, stop - low), count
+            self._filter(low, low + size)
+            first = find_byte(self.candidates, 0, size, 1)
+            while first < size:
+                last = find_byte(self.candidates, first, size, 0)
+                count = self._verify(low + first, low + last, out, count)
+                first = find_byte(self.candidates, last, size, 1)
+            if count > len(out):
+                return before, low
+        return count, FINISHED
+
+
+def _matches(text: Text, lazy: LazyIndex, k: int, indels: bool, runner: Runner) -> Iterator[Array]:
+    records, chunk = Records.of(text.bounds), max(_CHUNK, 4 * k)
+
+    def fill(span: tuple[int, int], resume: int, out: Words) -> tuple[int, int]:
+        def find(extender: Extender) -> tuple[int, int]:
+            marks, cells = (
+                np.zeros(chunk + VECTOR_BYTES, np.uint8),
+                np.zeros((3, chunk + 2 * k), np.int64),
+            )
+            search = _Search(extender, records, k, indels, chunk, marks, *cells)
+            return search.find(max(span[0], resume), span[1], out)
+
+        return with_extenders(find, lazy)
+
+    latest = 0
+    for rows in filter(
+        len, produce_rows("searching", fill, spans(len(text) + 1, _PIECE), 4, runner)
+    ):
+        # Two best alignments that cross can swap starts, so starts can be made to ascend.
+        starts = np.maximum(np.maximum.accumulate(rows[:, 1]), latest)
+        latest, origins = starts[-1], text.bounds[rows[:, 0]]
+        yield table(MATCH, [rows[:, 0], starts - origins, rows[:, 2] - origins, rows[:, 3]])
+
+
+def iter_search(
+    text: TextLike,
+    pattern: TextLike,
+    k: int,
+    indels: bool = False,
+    *,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Iterator[Array]:
+    """`search` in sorted batches, so that the result need not fit in memory.
+
+    >>> sum(map(len, sublce.iter_search("banana", "ana", 0)))
+    2
+    """
+    k, runner = integer("k", k, 0), Runner(threads, progress)
+    whole, wanted = text_for(text, runner), text_for(pattern, runner)
+    if len(wanted) == 0:
+        raise ValueError("the pattern is empty")
+    if len(wanted.names) > 1:
+        raise ValueError(f"a pattern is one sequence, but this one has {len(wanted.names)} records")
+    symbols, needle = comparable(whole, wanted)
+    if whole.kind == "bases" and needle.itemsize == 1:
+        needle = np.concatenate(list(translated(needle, _UPPER_CASE)))
+    lazy = LazyIndex.over(symbols, needle.view(), runner)
+    return _matches(whole, lazy, min(k, len(needle)), bool(indels), runner)
+
+
+def search(
+    text: TextLike,
+    pattern: TextLike,
+    k: int,
+    indels: bool = False,
+    *,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Array:
+    """Every occurrence of `pattern` with at most `k` errors: `record`, `start`, `end`, `distance`.
+
+    Without `indels`, every start with at most k mismatches. With them, every end within edit
+    distance k, with that distance and the start of one best alignment. The pattern is not empty,
+    and is upper-cased if the text is FASTA or FASTQ. At worst O(nk) LCE queries, whatever the
+    pattern's length, and O(k) words beside an index that only repetitive input needs.
+
+    >>> sublce.search("GATTCAAGACTCAA", "GATTC", 1).tolist()
+    [(0, 0, 5, 0), (0, 7, 12, 1)]
+    """
+    return gathered(
+        MATCH, iter_search(text, pattern, k, indels, threads=threads, progress=progress)
+    )

@@ -1,0 +1,116 @@
+"""Pairs to try an index with on a given text, and how long it takes on them."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sublce.building import build
+from sublce.errors import FormatError
+from sublce.index import Index
+from sublce.machine.arrays import Words
+from sublce.machine.runner import Result, Runner
+from sublce.methods import method_named
+from sublce.parts.anchors import KEY, PLACE, SOURCE, TARGET, Anchoring, find_anchors
+from sublce.parts.records import Records
+from sublce.parts.string_sorting import group_by_key
+from sublce.parts.view import View
+from sublce.text.text import Text
+
+_WINDOW = 768  # its k-mers, and so the long pairs, are 256 symbols or more
+_MOST_WINDOWS = 1 << 21
+_LONGEST_CHECK = 1 << 20
+_PROBE_PAIRS = 1 << 10
+_SECONDS_A_MEASUREMENT = 0.3
+_WARM_UP_SYMBOLS = 1 << 16
+
+
+def random_pairs(text: Text, count: int) -> Words:
+    """Two rows of positions. Most such pairs differ within a few symbols."""
+    return np.random.default_rng(0).integers(len(text) + 1, size=(2, count))
+
+
+def long_pairs(text: Text, count: int, runner: Runner) -> Words:
+    """Pairs of equal k-mers, drawn from all over the text. None at all if it has no repeats."""
+    view, records = View.of(text.symbols), Records.of(text.bounds)
+    anchoring = Anchoring.of(max(_WINDOW, len(text) // _MOST_WINDOWS), 1, len(text))
+    found = runner.over(
+        "finding repeats",
+        lambda *span: find_anchors(view, records, anchoring, (span[0], span[1]), margin=0),
+        len(text),
+        anchoring.piece(),
+    )
+    anchors, copies = map(np.concatenate, zip(*found, strict=True))
+    order, edges = group_by_key(anchors[:, KEY].copy())
+    positions = anchors[order, PLACE] >> 2 * anchoring.bits
+    later = np.setdiff1d(np.arange(len(order)), edges)
+    pairs = np.hstack([[positions[later - 1], positions[later]], copies[:, [SOURCE, TARGET]].T])
+    if pairs.size == 0:
+        return pairs
+    return np.ascontiguousarray(np.random.default_rng(0).choice(pairs, count, axis=1))
+
+
+def check_answers(index: Index, pairs: Words, answers: Words, limit: int | None = None) -> None:
+    """Raise if a scan disagrees with any of the index's `answers`."""
+    scanned = build(index.text, "scan").lce(pairs[0], pairs[1], limit)
+    for slot in np.flatnonzero(answers != scanned)[:1]:
+        raise FormatError(
+            f"the index gives {answers[slot]} for the positions {pairs[0, slot]} and "
+            f"{pairs[1, slot]}, but a scan gives {scanned[slot]}"
+        )
+
+
+def spot_check(index: Index, count: int, runner: Runner) -> int:
+    """Check `count` pairs of each kind against a scan. Returns how many there were."""
+    pairs = np.hstack([random_pairs(index.text, count), long_pairs(index.text, count, runner)])
+    check_answers(index, pairs, index.lce(pairs[0], pairs[1], _LONGEST_CHECK), _LONGEST_CHECK)
+    return len(pairs[0])
+
+
+def timed(work: Callable[[], Result]) -> tuple[Result, float]:
+    start = time.perf_counter()
+    result = work()
+    return result, time.perf_counter() - start
+
+
+def warm_up(text: Text, method: str) -> None:
+    """Compile what a method needs, so that it is not timed."""
+    start = np.resize(text.symbols[: _WARM_UP_SYMBOLS // 8], _WARM_UP_SYMBOLS)
+    build(start, method, 64).lce([0], [1])
+
+
+def _nanoseconds(index: Index, pairs: Words) -> float:
+    if pairs.size == 0:
+        return float("nan")
+    probe = timed(lambda: index.lce(*pairs[:, :_PROBE_PAIRS]))[1]
+    some = pairs[:, : max(_PROBE_PAIRS, int(_PROBE_PAIRS * _SECONDS_A_MEASUREMENT / probe))]
+    return min(timed(lambda: index.lce(*some))[1] for _ in range(3)) / some.shape[1] * 1e9
+
+
+class Point(NamedTuple):
+    method: str
+    tau: int
+    nbytes: int
+    build_seconds: float
+    random_ns: float
+    long_ns: float
+
+
+def tradeoff(
+    text: Text, methods: Sequence[str], taus: Sequence[int], count: int, runner: Runner
+) -> Iterator[Point]:
+    """Build each method at each τ that it takes, and time it on `count` pairs of each kind."""
+    kinds = random_pairs(text, count), long_pairs(text, count, runner)
+    for method in methods:
+        warm_up(text, method)
+        largest = method_named(method).largest_tau
+        for tau in sorted({min(tau, largest(len(text)) if largest else len(text)) for tau in taus}):
+            options = {"threads": runner.threads, "progress": runner.progress}
+            index, seconds = timed(partial(build, text, method, max(tau, 1), **options))
+            yield Point(
+                method, index.tau, index.nbytes, seconds, *(_nanoseconds(index, k) for k in kinds)
+            )
+            if method in ("scan", "suffix-array"):
+                break

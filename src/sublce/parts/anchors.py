@@ -1,0 +1,211 @@
+"""Anchors for windows of one length: the leftmost k-mer with the smallest hash in each window.
+
+Equal windows have their anchors at the same offset, and a run of neighbouring windows shares one,
+so a text has about 2n/w anchors, where w is the number of k-mers in a window.
+"""
+
+from random import SystemRandom
+from typing import Self
+
+import numpy as np
+
+from sublce.machine.arrays import Hashes, Words, untouched
+from sublce.machine.compile import inline, kernel, routine
+from sublce.machine.intrinsics import (
+    LANES,
+    as_word,
+    lanes_at_most,
+    load_word,
+    shift_right,
+    smallest,
+    trailing_zeros,
+)
+from sublce.machine.struct import Struct
+from sublce.parts.records import Records
+from sublce.parts.view import View
+from sublce.parts.window_hashes import GOLDEN, WindowHasher, draw_multipliers
+
+KEY, PLACE, ANCHOR_COLUMNS = range(3)
+SOURCE, TARGET, COUNT, COPY_COLUMNS = range(4)
+
+_CHUNK = 1 << 13
+_KEY_BYTES = 64
+_RECENT_BITS = 12
+
+
+class Anchoring(Struct):
+    """An anchor's place is one word: its position, and how far before it its windows start."""
+
+    length: int  # of a window
+    kmer: int
+    bits: int  # of each of the two distances
+    multipliers: Hashes
+
+    @classmethod
+    def of(cls, length: int, shortest_kmer: int, size: int) -> Self:
+        """A third of the window goes to the k-mer, which keeps groups small and anchors few."""
+        choices = length - min(length, max(shortest_kmer, length // 3)) + 1
+        choices = min(choices, 1 << (63 - size.bit_length()) // 2)
+        bits = (choices - 1).bit_length()
+        return cls(length, length - choices + 1, bits, draw_multipliers(SystemRandom()))
+
+    def piece(self) -> int:
+        """A number of symbols that has few enough anchors to work on in the cache."""
+        return max(min(self.choices() << 14, 1 << 20), 4 * self.length)
+
+    @kernel
+    def choices(self) -> int:
+        """How many k-mers a window has."""
+        return self.length - self.kmer + 1
+
+    @inline
+    def pack(self, position: int, nearest: int, farthest: int) -> int:
+        return (position << self.bits | nearest) << self.bits | farthest
+
+    @inline
+    def unpack(self, place: int) -> tuple[int, int, int]:
+        mask = (1 << self.bits) - 1
+        return place >> 2 * self.bits, place >> self.bits & mask, place & mask
+
+
+@inline
+def _first_at_most(hashes: Hashes, start: int, stop: int, value: int) -> int:
+    while start < stop:
+        found = lanes_at_most(hashes, start, value)
+        if found:
+            return min(start + trailing_zeros(found), stop)
+        start += LANES
+    return stop
+
+
+@inline
+def _anchor_of(hashes: Hashes, window: int, choices: int) -> int:
+    return _first_at_most(
+        hashes, window, window + choices, smallest(hashes, window, window + choices)
+    )
+
+
+@inline
+def _next_anchor(
+    hashes: Hashes, window: int, anchor: int, choices: int, stop: int
+) -> tuple[int, int]:
+    """The next window before `stop` that has another anchor, and that anchor."""
+    value = as_word(hashes[np.uint64(anchor)])
+    end = min(anchor + 1, stop - 1) + choices
+    smaller = _first_at_most(hashes, window + choices, end, value - 1) if value else end
+    if smaller < end:
+        return smaller - choices + 1, smaller
+    if anchor + 1 >= stop:
+        return stop, anchor
+    # In a run the same k-mer is a period away, which spares a pass over the whole window.
+    same = _first_at_most(hashes, anchor + 1, end, value)
+    return anchor + 1, same if same < end else _anchor_of(hashes, anchor + 1, choices)
+
+
+class _Finder(Struct):
+    anchoring: Anchoring
+    hasher: WindowHasher
+    records: Records
+    margin: int  # of windows to keep at each end of a copy; negative to look for no copies
+    recent: Words  # the key and the position of the last anchor seen with some bits of key
+    anchors: Words
+    copies: Words
+    counts: Words  # of words in `anchors` and in `copies`; then the windows to skip, from and to
+
+    @inline
+    def _key(self, position: int, kmer_hash: int) -> int:
+        """A 64-bit hash of the k-mer. Its window hash alone is short, and small by choice."""
+        text = self.hasher.text
+        start, count = position << text.shift, min(self.anchoring.kmer << text.shift, _KEY_BYTES)
+        key = kmer_hash
+        if count < 8:
+            for offset in range(start, start + count):
+                key = key << 8 ^ text.data[offset]
+        else:
+            for offset in range(0, count, 8):
+                key = (key ^ load_word(text.data, start + min(offset, count - 8))) * GOLDEN
+                key ^= shift_right(key, 29)
+        return key * GOLDEN
+
+    @routine
+    def _note_copy(self, source: int, target: int, stop: int) -> None:
+        """Skip the windows from `target` on that repeat those from `source`, if they are many."""
+        length = self.anchoring.length
+        limit = min(self.records.room_after(source), stop - target + length - 1)
+        count = self.hasher.text.match(source, target, limit) - length + 1
+        if count > 2 * self.margin:
+            copy = self.copies[self.counts[1] :]
+            copy[SOURCE], copy[TARGET], copy[COUNT] = source, target, count
+            self.counts[1] += COPY_COLUMNS
+            self.counts[2], self.counts[3] = target + self.margin, target + count - self.margin
+
+    @routine
+    def _walk(self, base: int, start: int, stop: int, piece_start: int, record_stop: int) -> None:
+        """The anchors of windows start..stop of one record. Hashes count from `base`."""
+        hashes, counts, choices = self.hasher.hashes, self.counts, self.anchoring.choices()
+        window, stop = start - base, stop - base
+        anchor = _anchor_of(hashes, window, choices)
+        while window < stop:
+            key = self._key(base + anchor, as_word(hashes[anchor]))
+            if self.margin >= 0:
+                slot = 2 * shift_right(key, 64 - _RECENT_BITS)
+                source = self.recent[slot + 1] - (anchor - window)
+                seen = self.recent[slot] == key and piece_start <= source < base + window
+                if seen and counts[3] + self.margin <= base + window:
+                    self._note_copy(source, base + window, record_stop)
+                self.recent[slot], self.recent[slot + 1] = key, base + anchor
+                if counts[2] <= base + window < counts[3]:
+                    window = counts[3] - base
+                    anchor = _anchor_of(hashes, window, choices) if window < stop else 0
+                    continue
+            following, next_anchor = _next_anchor(hashes, window, anchor, choices, stop)
+            place = self.anchoring.pack(base + anchor, anchor - following + 1, anchor - window)
+            self.anchors[counts[0] + KEY], self.anchors[counts[0] + PLACE] = key, place
+            counts[0] += ANCHOR_COLUMNS
+            window, anchor = following, next_anchor
+
+    @kernel
+    def find(self, start: int, stop: int, chunk: int) -> None:
+        length, bounds = self.anchoring.length, self.records.bounds
+        base = start
+        while base < stop:
+            end = min(base + chunk, stop)
+            self.hasher.load(base, end - base + length - 1)
+            self.hasher.widen(end - base + length - 1, 1, self.anchoring.kmer)
+            record = self.records.holding(base)
+            while bounds[record] < end:
+                first, record_stop = (
+                    max(bounds[record], base),
+                    min(bounds[record + 1] - length + 1, stop),
+                )
+                if first < min(record_stop, end):
+                    self._walk(base, first, min(record_stop, end), start, record_stop)
+                record += 1
+            base = self.counts[3] if self.counts[2] <= end < self.counts[3] else end
+
+
+def find_anchors(
+    text: View, records: Records, anchoring: Anchoring, span: tuple[int, int], margin: int = -1
+) -> tuple[Words, Words]:
+    """The anchors of the windows that start in `span`, as rows in order, and the copies.
+
+    With a `margin` of 0 or more, windows that plainly repeat earlier ones in the span get no
+    anchors, but for that many at each end. They are reported as copies: `COUNT` windows from
+    `TARGET` equal those from `SOURCE`. That keeps periodic text from having an anchor a symbol.
+    """
+    start, stop = span[0], min(span[1], text.size - anchoring.length + 1)
+    count = max(0, stop - start)
+    chunk = min(count, max(_CHUNK, 2 * anchoring.length))
+    finder = _Finder(
+        anchoring,
+        WindowHasher.of(text, anchoring.multipliers, count and chunk + anchoring.length),
+        records,
+        margin,
+        np.full(2 << _RECENT_BITS, -1),
+        untouched(ANCHOR_COLUMNS * count),
+        untouched(COPY_COLUMNS * count),
+        np.zeros(4, np.int64),
+    )
+    finder.find(start, stop, chunk)
+    anchors, copies = finder.anchors[: finder.counts[0]], finder.copies[: finder.counts[1]]
+    return anchors.reshape(-1, ANCHOR_COLUMNS), copies.reshape(-1, COPY_COLUMNS)

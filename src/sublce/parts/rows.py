@@ -1,0 +1,98 @@
+"""Results as rows of int64: collecting them from kernels, and sorting more than memory holds."""
+
+import bisect
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sublce.machine.arrays import UNLIMITED, Array, Words, untouched
+from sublce.machine.files import GrowingArray
+from sublce.machine.runner import Runner, Task
+
+BATCH_ROWS = 1 << 16
+RUN_ROWS = 1 << 18
+_SAMPLES_PER_RUN = 1 << 10
+
+# fill(task, start, out) writes rows for the task's units from `start`, and returns how many it
+# wrote and the unit to resume at, or FINISHED. It never writes only some of one unit's rows.
+Fill = Callable[[Task, int, Words], tuple[int, int]]
+FINISHED = -1
+
+
+def produce_rows(
+    label: str, fill: Fill[Task], tasks: Sequence[Task], columns: int, runner: Runner
+) -> Iterator[Words]:
+    """The rows of each task in order, a bounded batch at a time however many there are."""
+
+    def batch(task: Task, start: int = 0) -> tuple[Words, int]:
+        capacity = BATCH_ROWS
+        while True:
+            out = untouched(capacity * columns)[: capacity * columns].reshape(capacity, columns)
+            count, resume = fill(task, start, out)
+            if count or resume == FINISHED:
+                return out[:count], resume
+            capacity *= 4
+
+    for task, (rows, resume) in zip(tasks, runner.stream(label, batch, tasks), strict=True):
+        yield rows
+        while resume != FINISHED:
+            rows, resume = runner.whole(label, partial(batch, task, resume), UNLIMITED)
+            yield rows
+
+
+def sort_rows(rows: Words) -> Words:
+    return rows[np.lexsort(rows.T[::-1])]
+
+
+def _runs(batches: Iterable[Words]) -> Iterator[Words]:
+    pending: list[Words] = []
+    count = 0
+    for rows in filter(len, batches):
+        pending.append(rows.copy())
+        count += len(rows)
+        if count >= RUN_ROWS:
+            yield sort_rows(np.concatenate(pending))
+            pending, count = [], 0
+    if pending:
+        yield sort_rows(np.concatenate(pending))
+
+
+def sorted_rows(batches: Iterable[Words], columns: int) -> Iterator[Words]:
+    """Distinct rows in order: sorted runs go to a temporary file, and merge between splitters."""
+    store, edges = GrowingArray(np.int64), [0]
+    for run in _runs(batches):
+        store.append(run.ravel())
+        edges.append(edges[-1] + len(run))
+    rows = store.finish().reshape(-1, columns)
+    samples = sort_rows(rows[:: max(1, RUN_ROWS // _SAMPLES_PER_RUN)])
+    cursors, ends = edges[:-1], edges[1:]
+    for splitter in [*samples[_SAMPLES_PER_RUN::_SAMPLES_PER_RUN].tolist(), [UNLIMITED]]:
+        stops = [
+            bisect.bisect_left(rows, splitter, start, end, key=np.ndarray.tolist)
+            for start, end in zip(cursors, ends, strict=True)
+        ]
+        pieces = [
+            rows[start:stop] for start, stop in zip(cursors, stops, strict=True) if start < stop
+        ]
+        if pieces:
+            yield np.array(pieces[0]) if len(pieces) == 1 else sort_rows(np.concatenate(pieces))
+        cursors = stops
+
+
+def fields(*names: str) -> np.dtype[Any]:
+    return np.dtype([(name, bool if name == "reverse" else np.int64) for name in names])
+
+
+def table(dtype: np.dtype[Any], columns: Iterable[Array]) -> Array:
+    """A structured array from its columns."""
+    columns = list(columns)
+    result = np.empty(len(columns[0]), dtype)
+    for name, column in zip(dtype.names or (), columns, strict=True):
+        result[name] = column
+    return result
+
+
+def gathered(dtype: np.dtype[Any], batches: Iterable[Array]) -> Array:
+    return np.concatenate([np.zeros(0, dtype), *batches])

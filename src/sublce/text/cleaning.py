@@ -1,0 +1,91 @@
+"""Writing a text's files again, each in its own format, with some ranges left out."""
+
+import bisect
+import functools
+import itertools
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from sublce.machine.arrays import Bytes, Words
+from sublce.machine.cluster import Cluster
+from sublce.machine.files import atomic_write
+from sublce.machine.runner import Runner
+from sublce.machine.struct import Struct
+from sublce.text.compression import compressed
+from sublce.text.cuts import Cuts
+from sublce.text.formats import megatron
+from sublce.text.sources import paths_of, reader_of, refuse_to_overwrite
+from sublce.text.stream import opened
+from sublce.text.text import Kind, Source, Text
+
+
+class _Corpus(Struct):
+    data: Bytes  # the symbols, whose type need not be one that kernels know
+    bounds: Words
+    edges: Words
+
+
+class _Shard(NamedTuple):
+    source: Source
+    first_record: int
+    target: Path
+
+
+def _outputs(source: Source, target: Path) -> list[Path]:
+    return [target.with_name(path.name) for path in paths_of(source)]
+
+
+def targets_in(folder: Path, runner: Runner, text: Text, *other_inputs: Text) -> list[Path]:
+    """Where each file's copy goes. It is an error if that is an input, or another file's copy."""
+    targets = []
+    taken: dict[Path, Path] = {}
+    for source in text.sources:
+        if not source.path.is_file():
+            raise ValueError(f"{source.path} is not a regular file, so it cannot be written again")
+        name = Path(source.name)
+        inside = (part for part in name.parts if part not in ("..", name.anchor))
+        targets.append(folder.absolute().joinpath(*inside))
+        for output in _outputs(source, targets[-1]):
+            if output in taken:
+                raise ValueError(f"{taken[output]} and {source.path} would both become {output}")
+            taken[output] = source.path
+    refuse_to_overwrite(taken, text, *other_inputs)
+    folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK):
+        raise ValueError(f"cannot write to the folder {folder}")
+    if isinstance(runner, Cluster):
+        runner.check([], [folder])
+    return targets
+
+
+def _write(path: Path, chunks: Iterable[bytes]) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic_write(path) as file:
+        file.writelines(chunks)
+
+
+def _write_shard(whole: _Corpus, kind: Kind, dtype: str, shard: _Shard) -> None:
+    source = shard.source
+    bounds = whole.bounds[shard.first_record : shard.first_record + source.records + 1]
+    text = Text(whole.data.view(dtype)[bounds[0] : bounds[-1]], kind, bounds - bounds[0])
+    edges = whole.edges
+    first, last = (bisect.bisect_left(edges[::2], edge) for edge in (bounds[0], bounds[-1]))
+    cuts = Cuts(*(edges[2 * first : 2 * last].reshape(-1, 2) - bounds[0]).T.copy())
+    with opened(source.path) as stream:
+        if source.compression:
+            stream.decompress(any_bytes_are_valid=False)
+        chunks = reader_of(source).rewrite(stream, source, text, cuts)
+        _write(shard.target, compressed(chunks, source.compression))
+    for target in _outputs(source, shard.target)[1:]:
+        _write(target, megatron.rewrite_idx(source, cuts))
+
+
+def write_cleaned(text: Text, edges: Words, targets: Sequence[Path], runner: Runner) -> None:
+    """`edges` has the start and the end of each range by turns, as positions in the whole text."""
+    firsts = itertools.accumulate((source.records for source in text.sources), initial=0)
+    shards = list(map(_Shard, text.sources, firsts, targets))
+    corpus = _Corpus(text.symbols.view("u1"), text.bounds, runner.share(edges))
+    work = functools.partial(_write_shard, corpus, text.kind, text.symbols.dtype.str)
+    list(runner.scatter("writing", work, shards))

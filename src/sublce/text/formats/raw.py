@@ -1,0 +1,57 @@
+"""Bytes exactly as they are, or integers of a given dtype with no header."""
+
+import codecs
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from sublce.errors import FormatError
+from sublce.machine.arrays import Array, Bytes
+from sublce.machine.files import pieces_of
+from sublce.text.cuts import Cuts
+from sublce.text.stream import Stream
+from sublce.text.text import Source, Text
+
+
+def as_symbols(data: Bytes, dtype: np.dtype[Any], name: str) -> Array:
+    if len(data) % dtype.itemsize:
+        raise FormatError(
+            f"{name} has {len(data)} bytes, which is not a multiple of the "
+            f"{dtype.itemsize} bytes of {dtype}; it is cut short, or of another dtype"
+        )
+    return data.view(dtype)
+
+
+def read(stream: Stream, source: Source) -> Text:
+    if source.dtype is None:
+        return Text(stream.whole(), "bytes", names=[source.name])
+    return Text(
+        as_symbols(stream.whole(), source.dtype, stream.name), "integers", names=[source.name]
+    )
+
+
+def _is_utf8(data: Bytes) -> bool:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for piece in pieces_of(data):
+            decoder.decode(piece.tobytes())
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _whole_characters(data: Bytes, cuts: Cuts) -> Cuts:
+    starts, ends = cuts.starts.copy(), cuts.ends.copy()
+    for _ in range(3):  # a character has at most three continuation bytes
+        for edges, step in ((starts, 1), (ends, -1)):
+            edges += step * ((edges < len(data)) & (data.take(edges, mode="clip") >> 6 == 2))
+    return Cuts(starts[starts < ends], ends[starts < ends])
+
+
+def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[bytes]:
+    """A file that is valid UTF-8 stays so: its cuts shrink to whole characters."""
+    if text.kind == "bytes" and _is_utf8(text.symbols):
+        cuts = _whole_characters(text.symbols, cuts)
+    return (piece.astype(source.dtype or np.uint8).tobytes() for piece in cuts.kept(text.symbols))

@@ -1,0 +1,76 @@
+"""The names of a text's records, without a Python object for each of millions."""
+
+import bisect
+import itertools
+import operator
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sublce.machine.arrays import Bytes, Words
+
+
+class _Lazy(Sequence[str]):
+    @abstractmethod
+    def _name(self, number: int) -> str: ...
+
+    def __getitem__(self, key: Any) -> Any:
+        numbers = range(len(self))
+        if isinstance(key, slice):
+            return [self._name(number) for number in numbers[key]]
+        return self._name(numbers[key])
+
+
+@dataclass(frozen=True, eq=False)
+class Packed(_Lazy):
+    """Names as UTF-8, end to end. Name r is data[starts[r]:starts[r + 1]]."""
+
+    data: Bytes
+    starts: Words
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def raw(self, number: int) -> bytes:
+        return self.data[self.starts[number] : self.starts[number + 1]].tobytes()
+
+    def _name(self, number: int) -> str:
+        return self.raw(number).decode(errors="backslashreplace")
+
+
+@dataclass(frozen=True, eq=False)
+class Numbered(_Lazy):
+    """A file's name with a line or document number, as in `shard.jsonl:12`."""
+
+    file: str
+    numbers: Words | range
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def _name(self, number: int) -> str:
+        return f"{self.file}:{self.numbers[number]}"
+
+
+class Names(_Lazy):
+    """The names from each of a text's files, as one sequence that compares like a list."""
+
+    def __init__(self, parts: Sequence[Sequence[str]]) -> None:
+        self._parts = parts
+        self._firsts = [0, *itertools.accumulate(map(len, parts))]
+
+    def __len__(self) -> int:
+        return self._firsts[-1]
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, list | tuple | Names):
+            return NotImplemented
+        return len(self) == len(other) and all(map(operator.eq, self, other))
+
+    def __repr__(self) -> str:
+        return repr(self[:20]) if len(self) <= 20 else f"{self[:20]!r} and {len(self) - 20} more"
+
+    def _name(self, number: int) -> str:
+        part = bisect.bisect_right(self._firsts, number) - 1
+        return self._parts[part][number - self._firsts[part]]

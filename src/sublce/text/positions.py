@@ -1,0 +1,131 @@
+"""Files of positions as people save them, one or two to a row, read as a stream."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from sublce.errors import FormatError, out_of_range
+from sublce.machine.arrays import Words
+from sublce.machine.runner import spans
+from sublce.text.characters import as_utf8, encoding_of
+from sublce.text.formats import npy
+from sublce.text.lines import line_blocks
+from sublce.text.number_rows import COUNT, END, START, UNUSUAL, VALUES, split_rows
+from sublce.text.stream import Stream, opened
+from sublce.text.text import Text
+
+LONGEST_LINE = 1 << 20
+
+_MOST_HEADER_ROWS = 10
+_NPY_ROWS = 1 << 18
+_FIELD = re.compile(r""""([^"]*)"|'([^']*)'|(#.*)|([^\s,;|\ufeff]+)""")
+_POSITION = re.compile(r"\s*(?:(.+):)?([+-]?[0-9]{1,30})\s*", re.DOTALL)
+_NUMERIC = re.compile(r"\s*[+-]?[0-9.,]*[0-9][0-9.,eE+-]*\s*")
+
+
+def parse_position(field: str, text: Text) -> int:
+    """A position in the whole text, or NAME:OFFSET."""
+    parsed = _POSITION.fullmatch(field)
+    if parsed is None:
+        raise ValueError(
+            f"{field[:60]!r} is not a position: expected a whole number or NAME:OFFSET"
+        )
+    if parsed[1] is not None:
+        return text.position(parsed[1], int(parsed[2]))
+    if not 0 <= int(parsed[2]) <= len(text):
+        raise out_of_range(int(parsed[2]), len(text))
+    return int(parsed[2])
+
+
+def _is_heading(fields: list[str]) -> bool:
+    """Words, unless they could be a row with a slip in it, which must not be skipped silently."""
+    numeric = [bool(_NUMERIC.fullmatch(field) or _POSITION.fullmatch(field)) for field in fields]
+    return not any(numeric) or (
+        len(fields) > 2 and not numeric[0] and sum(numeric) < len(fields) - 1
+    )
+
+
+class _Reader:
+    def __init__(self, stream: Stream, text: Text, width: int) -> None:
+        self.stream, self.text, self.width = stream, text, width
+        self.row_width = 0  # of the first row of data; the rest must match
+        self.headings = 0
+
+    def fault(self, line: int, reason: object) -> FormatError:
+        return FormatError(f"{self.stream.name}, line {line}: {reason}")
+
+    def _unusual_row(self, content: bytes, may_be_heading: bool) -> list[int]:
+        found = _FIELD.findall(content.decode(errors="replace"))
+        fields = [field for double, single, _, bare in found if (field := double or single or bare)]
+        if fields and may_be_heading and self.headings < _MOST_HEADER_ROWS and _is_heading(fields):
+            self.headings += 1
+            return []
+        if len(fields) > self.width:
+            raise ValueError(f"{len(fields)} values, where a row has at most {self.width}")
+        return [parse_position(field, self.text) for field in fields]
+
+    def _block(self, first_line: int, block: bytes) -> tuple[Words, int]:
+        """The block's positions in order, and the line of the last."""
+        rows = split_rows(block)
+        plain = rows[:, COUNT] > 0
+        first_data = 0 if self.row_width else plain.argmax() if plain.any() else len(rows)
+        for number in np.flatnonzero((rows[:, COUNT] == UNUSUAL) | (rows[:, COUNT] > self.width)):
+            content = block[rows[number, START] : rows[number, END]]
+            try:
+                values = self._unusual_row(content, number < first_data)
+            except (ValueError, IndexError) as error:
+                raise self.fault(first_line + number, error) from None
+            rows[number, COUNT], rows[number, VALUES : VALUES + len(values)] = len(values), values
+            first_data = min(first_data, number) if values else first_data
+        numbers = np.flatnonzero(rows[:, COUNT])
+        if not len(numbers):
+            return np.zeros(0, np.int64), 0
+        counts = rows[numbers, COUNT]
+        self.row_width = self.row_width or int(counts[0])
+        if len(uneven := np.flatnonzero(counts != self.row_width)):
+            reason = f"{counts[uneven[0]]} values, where earlier rows have {self.row_width}"
+            raise self.fault(first_line + numbers[uneven[0]], reason)
+        positions = rows[numbers, VALUES : VALUES + self.row_width].ravel()
+        if len(beyond := np.flatnonzero(positions > len(self.text))):
+            line = first_line + numbers[beyond[0] // self.row_width]
+            raise self.fault(line, out_of_range(positions[beyond[0]], len(self.text)))
+        return positions, first_line + numbers[-1]
+
+    def from_lines(self) -> Iterator[Words]:
+        stream = self.stream
+        spare, last_line = np.zeros(0, np.int64), 0
+        chunks = as_utf8(stream, encoding_of(stream.head, None))
+        for first_line, block in line_blocks(chunks, stream.name, LONGEST_LINE):
+            positions, line = self._block(first_line, block)
+            positions, last_line = np.concatenate([spare, positions]), line or last_line
+            whole, spare = np.split(positions, [len(positions) - len(positions) % self.width])
+            yield whole.reshape(-1, self.width)
+        if len(spare):
+            raise self.fault(last_line, "this position has no second one to make a pair")
+        if self.headings > 1 and not self.row_width:
+            raise self.fault(1, "no positions here or below, only words")
+
+    def from_npy(self) -> Iterator[Words]:
+        array, width = npy.read_array(self.stream), self.width
+        if array.ndim == 1 and len(array) % width == 0:
+            array = array.reshape(-1, width)
+        elif array.ndim == 2 and array.shape[1] != width:
+            array = array.T
+        if array.shape[1:] != (width,):
+            raise FormatError(f"{self.stream.name} must have {width} positions to a row")
+        for start, stop in spans(len(array), _NPY_ROWS):
+            rows = array[start:stop]
+            for row, column in np.argwhere((rows < 0) | (rows > len(self.text)))[:1]:
+                reason = out_of_range(rows[row, column], len(self.text))
+                raise FormatError(f"{self.stream.name}, row {start + row}: {reason}")
+            yield rows.astype(np.int64)
+
+
+def read_positions(path: Path, text: Text, width: int) -> Iterator[Words]:
+    """Batches of rows of `width` positions in `text`. An error names its line."""
+    with opened(path) as stream:
+        stream.decompress(any_bytes_are_valid=False)
+        reader = _Reader(stream, text, width)
+        yield from reader.from_npy() if stream.head.startswith(npy.MAGIC) else reader.from_lines()

@@ -1,0 +1,81 @@
+"""An input file as a stream of chunks, decompressed, with its first bytes there to look at."""
+
+import io
+import itertools
+import os
+import stat
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from sublce.errors import FormatError, open_input
+from sublce.machine.arrays import Bytes
+from sublce.machine.files import joined
+from sublce.machine.mapping import map_file
+from sublce.text.compression import CHUNK_BYTES, SUFFIXES, compression_of, decompressed
+
+STANDARD_INPUT = Path("-")
+_MAGIC_BYTES = 16
+
+
+def _with_head(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    head = b""
+    # A whole short line is enough, so that a program at the other end of a pipe gets its answer.
+    while len(head) < _MAGIC_BYTES and not (len(head) > 3 and head.isascii() and head[-1] == 10):
+        chunk = next(chunks, None)
+        if chunk is None:
+            break
+        head += chunk
+    return head, itertools.chain([head] if head else [], chunks)
+
+
+class Stream:
+    def __init__(self, file: io.BufferedReader, path: Path, advance: Callable[[int], object]):
+        self.name = "standard input" if path == STANDARD_INPUT else os.fspath(path)
+        self.compression: str | None = None
+        self._file, self._path, self._advance = file, path, advance
+        self.head, self.chunks = _with_head(self._read())
+
+    def _read(self) -> Iterator[bytes]:
+        while chunk := self._file.read1(CHUNK_BYTES):
+            self._advance(len(chunk))
+            yield chunk
+
+    def decompress(self, *, any_bytes_are_valid: bool) -> None:
+        """Go by the magic number, except where it could be data and the name does not back it."""
+        found, claimed = compression_of(self.head), self._path.suffix.lower() in SUFFIXES
+        if found and (claimed or not any_bytes_are_valid):
+            self.compression = found
+            self.head, self.chunks = _with_head(decompressed(self.chunks, found, self.name))
+        elif found:
+            note(f"{self.name} looks like {found} data but is not named so; read as it is")
+        elif claimed and (any_bytes_are_valid or len(self.head) < _MAGIC_BYTES):
+            raise FormatError(
+                f"{self.name} is cut short, damaged, or not compressed as it is named"
+            )
+        elif claimed:
+            note(f"{self.name} is not compressed, despite its name")
+
+    def whole(self) -> Bytes:
+        """All the bytes: the file itself, mapped, or else a copy in a temporary file."""
+        if not self.compression and self._path != STANDARD_INPUT:
+            status = os.fstat(self._file.fileno())
+            if stat.S_ISREG(status.st_mode) and status.st_size:
+                return map_file(self._file, self._path)
+        return joined((np.frombuffer(chunk, np.uint8) for chunk in self.chunks), np.uint8)
+
+
+def note(message: str) -> None:
+    warnings.warn(message, stacklevel=2)
+
+
+@contextmanager
+def opened(path: Path, advance: Callable[[int], object] = lambda _: None) -> Iterator[Stream]:
+    """`-` is standard input."""
+    with nullcontext(sys.stdin.buffer) if path == STANDARD_INPUT else open_input(path) as file:
+        yield Stream(cast(io.BufferedReader, file), path, advance)

@@ -1,0 +1,122 @@
+import tracemalloc
+
+import naive
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from samples import WORDS, any_texts, array, mutated, noise, record_lists, records_of, with_records
+
+import sublce
+from sublce.jobs.duplicates import plan
+from sublce.parts import anchors
+from sublce.parts.records import Records
+from sublce.parts.view import View
+
+KEEPS = st.sampled_from(["first", "none"])
+
+
+@pytest.fixture(params=["whole", "in small tasks"])
+def any_plan(request, monkeypatch):
+    if request.param != "whole":
+        for name, value in {
+            "_PIECE_SYMBOLS": 40,
+            "_SMALLEST_PIECE": 1,
+            "_RANGE_ANCHORS": 2000,
+        }.items():
+            monkeypatch.setattr(plan, name, value)
+        monkeypatch.setattr(plan, "_MANY_TASKS", 60)
+        monkeypatch.setattr(anchors, "_CHUNK", 1)
+
+
+def test_cases():
+    text = b"abcdef1abcdef2abcdef"
+    assert sublce.duplicates(text, 6).tolist() == [(0, 7, 13), (0, 14, 20)]
+    assert sublce.duplicates(text, 6, keep="none").tolist() == [(0, 0, 6), (0, 7, 13), (0, 14, 20)]
+    assert sublce.duplicates("a" * 10, 4).tolist() == [(0, 1, 10)]
+    assert sublce.duplicates(with_records([b"1abc", b"def2", b"3abc", b"def4"]), 5).tolist() == []
+    tokens = np.array([257, 5, 6, 7, 521, 258, 5, 6, 7, 777], np.uint16)
+    assert sublce.duplicates(tokens, 3, keep="none").tolist() == [(0, 1, 4), (0, 6, 9)]
+    assert sublce.duplicates(b"", 1).dtype.names == ("record", "start", "end")
+
+
+@settings(max_examples=250)
+@given(any_texts(500), st.integers(1, 45), KEEPS)
+def test_any_text(any_plan, text, length, keep):
+    assert sublce.duplicates(text, length, keep).tolist() == naive.duplicates(
+        records_of(text), length, keep
+    )
+
+
+@settings(max_examples=200)
+@given(record_lists(700), st.integers(1, 30), st.data())
+def test_against_another_text(any_plan, records, length, data):
+    whole = b"".join(records)
+    start = data.draw(st.integers(0, len(whole)))
+    other = [
+        whole[start : start + data.draw(st.integers(0, 3 * length))],
+        data.draw(st.sampled_from(records))[:60],
+    ]
+    found = sublce.duplicates(with_records(records), length, against=with_records(other))
+    assert found.tolist() == naive.duplicates(records, length, against=other)
+
+
+def crowded(count, seed):
+    """One core in many surroundings that themselves recur, which makes large, mixed groups."""
+    random, core = np.random.default_rng(seed), noise(22, seed)
+    sides = [noise(12, seed + k, b"ab") for k in range(count // 8)]
+    return b"".join(
+        sides[i] + core + sides[j] for i, j in random.integers(len(sides), size=(count, 2))
+    )
+
+
+@pytest.mark.parametrize("keep", ["first", "none", "against"])
+@pytest.mark.parametrize("max_bytes", [None, 1])
+def test_large_groups_go_through_the_table_of_windows(any_plan, keep, max_bytes):
+    for seed, length in enumerate((30, 36, 41)):
+        data, other = crowded(1500, seed), crowded(800, seed)
+        options = {"against": other} if keep == "against" else {"keep": keep}
+        expected = naive.duplicates([data], length, keep, [other] if keep == "against" else None)
+        assert sublce.duplicates(data, length, max_bytes=max_bytes, **options).tolist() == expected
+
+
+@pytest.mark.parametrize("word", WORDS)
+@pytest.mark.parametrize("length", [100, 1000])
+def test_hard_words(any_plan, word, length):
+    data = mutated(WORDS[word](12_000), 6)
+    for keep in ("first", "none"):
+        assert sublce.duplicates(data, length, keep).tolist() == naive.duplicates(
+            [data], length, keep
+        )
+
+
+@pytest.mark.parametrize("margin", [0, 99])
+def test_anchors_are_few_on_every_kind_of_text(margin):
+    size, anchoring = 200_000, anchors.Anchoring.of(100, 16, 200_000)
+    for data in (noise(size), noise(150) * (size // 150), *(make(size) for make in WORDS.values())):
+        records = Records.of(np.array([0, len(data)]))
+        found, copies = anchors.find_anchors(
+            View.of(array(data)), records, anchoring, (0, size), margin
+        )
+        assert len(found) + len(copies) < size / 28
+
+
+def test_max_bytes_caps_working_memory():
+    half = noise(8_000_000)
+    data = half + half
+    sublce.duplicates(data[:1000], 100)
+    tracemalloc.start()
+    found = sublce.duplicates(data, 100, max_bytes="2MB", threads=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found.tolist() == [(0, len(half), len(data))] and peak < 2e6
+
+
+def test_bad_options():
+    for options, message in [
+        ({"min_length": 0}, "min_length"),
+        ({"min_length": 4, "keep": "last"}, "keep"),
+        ({"min_length": 4, "max_bytes": 1}, "max_bytes=1 is too small"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            sublce.iter_duplicates(bytes(30_000_000), **options)

@@ -1,0 +1,95 @@
+import gzip
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from samples import with_records, write
+
+import sublce
+from sublce.text import stream
+from sublce.text.positions import read_positions
+
+TEXT = with_records([b"a" * 10, b"b" * 10])
+PAIRS = [[0, 12], [3, 20]]
+
+
+def read(data):
+    return [row for rows in read_positions(write("pairs", data), TEXT, 2) for row in rows.tolist()]
+
+
+def npy(array):
+    file = io.BytesIO()
+    np.save(file, array)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("chunk", [1, 1 << 20])
+@pytest.mark.parametrize(
+    "data",
+    [
+        "0\t12\n3\t20\n",
+        "  0   12 \r\n\r\n3 20",
+        "0,12\r3, 20,\r,,\r",
+        '"i";"j"\n"0";"12"\n\'3\';\' 20\'\n',
+        "Pairs for run 2024\n\nsep=;\nfirst,second\n0,12\n+3,020",
+        "# by hand\n0 12  # long\n  # more\n3 20\n",
+        "position\n0\n12\n\n3\n20\n",
+        'r0:0 r1:2\n3\t"r1:10"\n',
+        "\ufeff0,12\n3,20",
+        "i\tj\r\n0\t12\r\n3\t20\r\n".encode("utf-16"),
+        "0 12\n3 20\n".encode("utf-16-le"),
+        "début,fin\n0,12\n3,20".encode("cp1252"),
+        gzip.compress(b"0 12\n3 20", mtime=0),
+        npy(np.array(PAIRS, np.uint8)),
+        npy(np.asfortranarray(PAIRS)),
+        npy(np.ravel(PAIRS)),
+    ],
+    ids=range(16),
+)
+def test_pairs_as_people_save_them(data, chunk, monkeypatch):
+    monkeypatch.setattr(stream, "CHUNK_BYTES", chunk)
+    assert read(data) == PAIRS
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ("0 1\n\n2 x\n", "line 3: 'x' is not a position"),
+        ("x 1\n2 3\n", "line 1: 'x' is not a position"),
+        ("0 1\ni j\n", "line 2: 'i' is not a position"),
+        ("1.5 2\n", "line 1: '1.5' is not a position"),
+        ("1e3 2e3\n", "line 1: '1e3' is not a position"),
+        ("0 1\r\n2 21\r\n", "line 2: position 21 is out of range"),
+        ("-1 2\n", "line 1: position -1 is out of range"),
+        (f"0 {10**25}\n", f"line 1: position {10**25} is out of range"),
+        ("0,1,2\n", "line 1: 3 values"),
+        ("0 1\n2\n3\n", "line 2: 1 values"),
+        ("0\n1\n2\n", "line 3: this position has no second"),
+        ("r2:0 r0:0\n", "line 1: no record is named 'r2'"),
+        ("just\nsome words\n", "no positions"),
+        ("1" * 3_000_000, "line 1: longer than the limit"),
+        (npy(np.array([[0, 1], [0, 99]])), "row 1: position 99"),
+        (npy(np.zeros((3, 3), int)), "2 positions to a row"),
+    ],
+    ids=range(16),
+)
+def test_an_error_names_its_line(data, message):
+    with pytest.raises(sublce.FormatError, match=message):
+        read(data)
+
+
+def test_a_missing_file():
+    with pytest.raises(FileNotFoundError, match="cannot read nowhere"):
+        list(read_positions(Path("nowhere"), TEXT, 2))
+
+
+@settings(max_examples=400)
+@given(st.text("012 ,\"'#:r-.\n\r\t\0é", max_size=14))
+def test_any_input_gives_valid_pairs_or_a_format_error(data):
+    try:
+        assert all(0 <= i <= 20 and 0 <= j <= 20 for i, j in read(data))
+    except sublce.FormatError as error:
+        assert "pairs, line" in str(error)
