@@ -2,7 +2,11 @@
 
 import ctypes
 import gc
+import os
 import re
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -81,3 +85,16 @@ class Table:
         page.write_text(
             pattern.sub(lambda _: block, old) if opening in old else f"{old}\n{block}\n"
         )
+
+
+def process(*command: Any, output: Path | None = None, **options: Any) -> tuple[float, int]:
+    """The wall time and the peak resident bytes of a whole process, by GNU time."""
+    with tempfile.NamedTemporaryFile("r") as report, (output or Path(os.devnull)).open("wb") as out:
+        measured = ["time", "-f", "%e %M", "-o", report.name, *map(str, command)]
+        subprocess.run(measured, stdout=out, stderr=subprocess.DEVNULL, check=True, **options)
+        seconds, kilobytes = report.read().split()
+    return float(seconds), int(kilobytes) * 1024
+
+
+def command(*arguments: Any, **options: Any) -> tuple[float, int]:
+    return process(sys.executable, "-m", "sublce", *arguments, **options)

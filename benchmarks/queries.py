@@ -1,5 +1,7 @@
 """Build speed, size, peak memory and time a query, for sublce and the peers on the same text."""
 
+import itertools
+import math
 import timeit
 from argparse import Namespace
 from collections.abc import Iterator
@@ -15,7 +17,8 @@ from benchmarks.pairs import GROUPS, Pairs, pairs_for
 
 BUILD_COLUMNS = ["build, MB/s", "size, % of text", "build peak, MB"]
 _PROBE = 2_000
-_SECONDS_A_RUN = 0.4
+_SECONDS_A_RUN = 0.12
+_TURNS = 5
 
 
 @numba.njit
@@ -26,16 +29,28 @@ def _read(words):
     return total
 
 
-def nanoseconds(answer, pairs: Pairs | None) -> float | str:
-    """The time a query, on as many of the pairs as a run has time for. Every answer is checked."""
+def race(answerers: list, pairs: Pairs | None) -> list[float | str]:
+    """Nanoseconds a query for each, the best of several turns. Every answer is checked.
+
+    They run by turns so that a noisy moment hits all alike. A slow one gets fewer of the pairs.
+    """
     if pairs is None:
-        return "-"
-    answer(*pairs.first(1)[:2])
-    probe, _ = timed(lambda: answer(*pairs.first(_PROBE)[:2]))
-    pairs = pairs.first(max(_PROBE, int(_PROBE * _SECONDS_A_RUN / probe)))
-    seconds, answers = best(lambda: answer(pairs.i, pairs.j), budget=2)
-    require(np.array_equal(answers, pairs.lce), "an LCE")
-    return seconds / len(pairs.i) * 1e9
+        return ["-"] * len(answerers)
+    shares = []
+    for answer in answerers:
+        answer(*pairs.first(1)[:2])
+        probe, _ = timed(partial(answer, *pairs.first(_PROBE)[:2]))
+        shares.append(pairs.first(max(_PROBE, int(_PROBE * _SECONDS_A_RUN / probe))))
+    times = [math.inf] * len(answerers)
+    for _, (k, share) in itertools.product(range(_TURNS), enumerate(shares)):
+        seconds, answers = timed(partial(answerers[k], share.i, share.j))
+        require(np.array_equal(answers, share.lce), "an LCE")
+        times[k] = min(times[k], seconds / len(answers) * 1e9)
+    return times
+
+
+def nanoseconds(answer, pairs: Pairs | None) -> float | str:
+    return race([answer], pairs)[0]
 
 
 def build_seconds(contender, text: np.ndarray, threads: int = 1) -> float:
@@ -61,38 +76,33 @@ def _python_call(contender, pairs: Pairs) -> float:
     return min(timeit.repeat(statement, globals=scope, number=1)) / len(scope["pairs"]) * 1e9
 
 
+def _by_group(answerers: list, pairs: dict[str, Pairs]) -> list[tuple]:
+    return list(zip(*(race(answerers, pairs.get(group)) for group in GROUPS), strict=True))
+
+
 def run(arguments: Namespace) -> Iterator[Table]:
     for path in arguments.files:
         text = np.fromfile(path, np.uint8)
-        pairs = pairs_for(text)
-        tau = arguments.tau
+        pairs, tau = pairs_for(text), arguments.tau
         ours = [Ours("sync", tau), Ours("monte-carlo", tau, lanes=1), Ours("monte-carlo", tau)]
         peers = [*map(SharedLibrary, arguments.peer), *([] if arguments.quick else [Divsufsort()])]
-        batches = Table(f"{path.name}: batches", ["", *BUILD_COLUMNS, *GROUPS])
+        contenders = [*ours, Ours("scan", None), *peers]
         words = text[: len(text) // 8 * 8].view(np.uint64)
-        seconds, _ = best(lambda words=words: _read(words), 9)
-        batches.add("a plain read", len(text) / seconds / MB, *["-"] * (2 + len(GROUPS)))
-        chain_rows = []
-        for contender in [*ours, Ours("scan", None), *peers]:
-            built = build_figures(contender, text)
-            if "scan" in contender.name:
-                built[0] = "-"
-            times = [nanoseconds(contender.batch, pairs.get(group)) for group in GROUPS]
-            batches.add(contender.name, *built, *times)
-            chains = ["-"] * len(GROUPS)
-            if contender.chain:
-                chains = [nanoseconds(contender.chain, pairs.get(group)) for group in GROUPS]
+        reading = len(text) / best(partial(_read, words), 9)[0] / MB
+        paired = [len(text) / build_seconds(contender, text, 2) / MB for contender in ours[:2]]
+        rows = [[contender.name, *build_figures(contender, text)] for contender in contenders]
+        rows += [[f"{c.name}, two threads", speed, "-", "-"] for c, speed in zip(ours, paired, strict=False)]
+        answerers = [c.batch for c in contenders] + [partial(c.batch, threads=2) for c in ours[:2]]
+        table = Table(f"{path.name}: batches", ["", *BUILD_COLUMNS, *GROUPS])
+        table.add("a plain read", reading, *["-"] * (2 + len(GROUPS)))
+        for row, times in zip(rows, _by_group(answerers, pairs), strict=True):
+            table.add(row[0], "-" if "scan" in row[0] else row[1], *row[2:], *times)
+        yield table
+
+        table = Table(f"{path.name}: single queries", ["", *GROUPS, "random, from Python"])
+        chains = iter(_by_group([c.chain for c in contenders if c.chain], pairs))
+        for contender in contenders:
             from_python = not isinstance(contender, SharedLibrary)
             call = _python_call(contender, pairs["random"]) if from_python else "-"
-            chain_rows.append([contender.name, *chains, call])
-            if contender in ours[:2]:
-                speed = len(text) / build_seconds(contender, text, 2) / MB
-                paired = partial(contender.batch, threads=2)
-                times = [nanoseconds(paired, pairs.get(group)) for group in GROUPS]
-                batches.add(f"{contender.name}, two threads", speed, "-", "-", *times)
-            contender.release()
-        yield batches
-        singles = Table(f"{path.name}: single queries", ["", *GROUPS, "random, from Python"])
-        for row in chain_rows:
-            singles.add(*row)
-        yield singles
+            table.add(contender.name, *(next(chains) if contender.chain else "-" * len(GROUPS)), call)
+        yield table

@@ -178,9 +178,9 @@ def test_a_tiny_prime_fools_monte_carlo_but_not_the_exact_methods(uniform):
         index = sublce.build(symbols, method, 8, seed=seed, **options)
         return index.lce(first, second).tolist() == expected
 
-    assert not all(is_right(f"{uniform}monte-carlo", seed, prime=13, lanes=1) for seed in range(30))
-    assert all(is_right(f"{uniform}las-vegas", seed, prime=13) for seed in range(30))
-    assert is_right("derandomized", prime=13)
+    assert not all(is_right(f"{uniform}monte-carlo", seed, prime=23, lanes=1) for seed in range(30))
+    assert all(is_right(f"{uniform}las-vegas", seed, prime=23) for seed in range(30))
+    assert is_right("derandomized", prime=23)
 
 
 def test_a_prime_that_cannot_work_is_an_error_not_a_hang():

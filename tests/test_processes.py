@@ -56,7 +56,7 @@ def test_the_cache_is_filled_once_and_follows_edits_to_a_callee():
 
 
 def test_with_nowhere_to_write_it_works_with_one_warning():
-    nowhere = write("file", "abcabc") / "folder"
+    nowhere = write("file", "abcabc").absolute() / "folder"
     environment = {"NUMBA_CACHE_DIR": "", "HOME": str(nowhere), "XDG_CACHE_HOME": str(nowhere)}
     done = python("-m", "sublce", "query", "file", 0, 3, environment=environment)
     assert (done.stdout, done.stderr.count("warning")) == ("3\n", 1)

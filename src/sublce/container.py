@@ -82,7 +82,7 @@ def _header(data: Array, path: Path) -> tuple[dict[str, Any], int]:
 def read(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
     """The description and the mapped arrays, once the file has passed its checksum."""
     with open_input(path) as file:
-        data = map_file(file)
+        data = map_file(file, path)
     try:
         header, start = _header(data, path)
         checksum = xxhash.xxh3_128()

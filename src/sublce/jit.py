@@ -16,7 +16,7 @@ a bare pointer, so do not store it in a jitclass or a typed container.
 """
 
 from sublce.machine.arrays import UNLIMITED
-from sublce.machine.compile import inline, kernel
+from sublce.machine.compile import inline, small_kernel
 from sublce.machine.intrinsics import as_word
 from sublce.parts.queries import Direction, Handle
 
@@ -33,13 +33,13 @@ def _checked(direction: Direction, i: int, j: int, limit: int) -> int:
 
 
 # `| 0` refuses a float when the caller is compiled; a cast would truncate it.
-@kernel
+@small_kernel
 def lce(handle: Handle, i: int, j: int, limit: int = UNLIMITED) -> int:
     """`Index.lce` for one pair. A position outside 0..n raises IndexError."""
     return _checked(handle.forward, as_word(i | 0), as_word(j | 0), as_word(limit | 0))
 
 
-@kernel
+@small_kernel
 def lce_back(handle: Handle, i: int, j: int, limit: int = UNLIMITED) -> int:
     """`Index.lce_back` for one pair. The index must be built with `backward=True`."""
     if not handle.backward.structure.text.backward:

@@ -23,7 +23,6 @@ _UNREACHED = -UNLIMITED
 _NOT_YET = -1
 _FIRST_REACH = 62
 _CELLS_A_CALL = 1 << 25
-_QUIET = Runner(1)
 
 
 class Alignment(NamedTuple):
@@ -150,7 +149,7 @@ class _Aligner:
         else:
             halves = _Box(i, j, row, column), _Box(i + row, j + column, n - row, m - column)
             for half, edits in zip(halves, (distance - distance // 2, distance // 2), strict=True):
-                met = self.meet(half, edits, _QUIET) if edits > 1 else (edits, 0, 0)
+                met = self.meet(half, edits, self.runner.quiet()) if edits > 1 else (edits, 0, 0)
                 assert met is not None
                 yield from self.operations(half, *met)
 

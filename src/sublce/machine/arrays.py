@@ -4,7 +4,7 @@ import mmap
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Array: TypeAlias = NDArray[Any]
 Bytes: TypeAlias = NDArray[np.uint8]
@@ -27,3 +27,9 @@ def untouched(count: int) -> Words:
     NumPy asks for huge pages, so even one word of its large arrays costs 2 MB.
     """
     return np.frombuffer(mmap.mmap(-1, 8 * count + 8, access=mmap.ACCESS_COPY), np.int64)
+
+
+def aligned_zeros(count: int, dtype: DTypeLike) -> Array:
+    """Zeros that start on a cache line, so that no vector load at a multiple of 64 spans two."""
+    spare = np.zeros(count * np.dtype(dtype).itemsize + 64, np.uint8)
+    return spare[-spare.ctypes.data % 64 :][: len(spare) - 64].view(dtype)

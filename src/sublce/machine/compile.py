@@ -24,7 +24,9 @@ class _IntegersOnly(KernelCache):
         super().save_overload(signature, result)
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, *, from_python: bool, inlined: bool) -> Function:
+    # Each flag is given, since one that is not would be inherited from the first caller.
+    options = {"no_cpython_wrapper": not from_python, "forceinline": inlined}
     dispatcher = numba.njit(
         function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options
     )
@@ -41,17 +43,22 @@ def _compile(function: Function, **options: bool) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL."""
-    return _compile(function)
+    return _compile(function, from_python=True, inlined=False)
+
+
+def small_kernel(function: Function) -> Function:
+    """Compile a kernel that is also inlined into any compiled caller."""
+    return _compile(function, from_python=True, inlined=True)
 
 
 def routine(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
-    return _compile(function, no_cpython_wrapper=True)
+    return _compile(function, from_python=False, inlined=False)
 
 
 def inline(function: Function) -> Function:
     """Compile a routine that is always inlined into its callers."""
-    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+    return _compile(function, from_python=False, inlined=True)
 
 
 def entry_point(function: Function, *example: Any) -> Function:

@@ -30,13 +30,19 @@ class _Emitter:
         self.context = context
         self.ir = builder
 
-    def load(self, array: Any, index: Any, kind: Any, items: int) -> Any:
-        """Load `kind`, unaligned, from the `items` elements that start at array[index]."""
+    def _pointer(self, array: Any, index: Any, kind: Any, items: int) -> Any:
         if numba.config.BOUNDSCHECK:
             for edge in (index, self.ir.add(index, _I64(items - 1))):
                 cgutils.do_boundscheck(self.context, self.ir, edge, array.nitems)
-        pointer = self.ir.bitcast(self.ir.gep(array.data, [index]), kind.as_pointer())
-        return self.ir.load(pointer, align=1)
+        return self.ir.bitcast(self.ir.gep(array.data, [index]), kind.as_pointer())
+
+    def load(self, array: Any, index: Any, kind: Any, items: int) -> Any:
+        """Load `kind`, unaligned, from the `items` elements that start at array[index]."""
+        return self.ir.load(self._pointer(array, index, kind, items), align=1)
+
+    def store(self, value: Any, array: Any, index: Any) -> None:
+        """Store over the 16 elements that start at array[index]."""
+        self.ir.store(value, self._pointer(array, index, value.type, LANES), align=1)
 
     def vector(self, array: Any, index: Any, lanes: int) -> Any:
         return self.load(array, index, ir.VectorType(array.data.type.pointee, lanes), lanes)
@@ -84,6 +90,13 @@ def _intrinsic(emit: Callable[..., Any]) -> Callable[..., int]:
     resolve.__signature__ = inspect.signature(emit)  # type: ignore[attr-defined]
     compiled: Callable[..., int] = extending.intrinsic(resolve)
     return compiled
+
+
+@_intrinsic
+def keep_out_of_line(emit: _Emitter) -> Any:
+    """Never inline the calling function. A rare path would slow its callers and their compiling."""
+    emit.ir.function.attributes.add("noinline")
+    return _I64(0)
 
 
 @_intrinsic
@@ -146,6 +159,23 @@ def smallest(emit: _Emitter, array: Any, start: Any, stop: Any) -> Any:
 
 
 @_intrinsic
+def spread_bytes(emit: _Emitter, data: Any, size: Any, backward: Any, out: Any, count: Any) -> Any:
+    """out[k] = the four bytes at data[k], or at data[size - 4 - k] if `backward`, little-endian.
+
+    That is for k below `count`, a multiple of 16 that is at most `size` - 16.
+    """
+    builder = emit.ir
+    with builder.if_else(builder.icmp_signed("!=", backward, _I64(0))) as branches:
+        for branch, from_the_end in zip(branches, (True, False), strict=True):
+            with branch, cgutils.for_range_slice(builder, _I64(0), count, _I64(LANES)) as (k, _):
+                offset = builder.sub(builder.sub(size, _I64(2 * LANES)), k) if from_the_end else k
+                firsts = range(2 * LANES - 4, LANES - 4, -1) if from_the_end else range(LANES)
+                picks = [first + byte for first in firsts for byte in range(4)]
+                emit.store(emit.pick(emit.vector(data, offset, 2 * LANES), picks), out, k)
+    return _I64(0)
+
+
+@_intrinsic
 def mix_lanes(
     emit: _Emitter, hashes: Any, count: Any, near: Any, far: Any, last: Any, multipliers: Any
 ) -> Any:
@@ -163,8 +193,7 @@ def mix_lanes(
             total = builder.add(total, builder.mul(part, factor))
         # Without a step that is not linear, Thue-Morse words would collide.
         mixed = builder.xor(*(builder.lshr(total, kind([bits] * LANES)) for bits in (1, 15)))
-        target = builder.bitcast(builder.gep(hashes.data, [index]), kind.as_pointer())
-        builder.store(mixed, target, align=4)
+        emit.store(mixed, hashes, index)
     return _I64(0)
 
 

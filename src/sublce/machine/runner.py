@@ -4,12 +4,13 @@ A kernel cannot be interrupted, so long work runs on other threads while the cal
 where a signal can reach it. Threads live for one call, so there are none to lose in a fork.
 """
 
+import copy
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Self, TypeVar
 
 from sublce.errors import integer
 from sublce.machine.arrays import Array
@@ -19,6 +20,8 @@ Result = TypeVar("Result")
 
 # One pass over this many items takes well under a second, so it needs no thread.
 _BRIEF_ITEMS = 1 << 16
+# Even quadratic work on this many symbols is over at once.
+TINY_SYMBOLS = 1 << 12
 _BAR_DELAY_SECONDS = 0.5
 
 
@@ -41,6 +44,17 @@ class Runner:
     def __init__(self, threads: int | None = None, progress: bool = False) -> None:
         self.threads = _usable_cores() if threads is None else integer("threads", threads, 1)
         self.progress = progress
+        self._symbols: int | None = None
+
+    def quiet(self) -> Self:
+        """The same runner with no bars, for work that has a bar of its own around it."""
+        other = copy.copy(self)
+        other.progress = False
+        return other
+
+    def expect(self, symbols: int) -> None:
+        """Add to the size of the input. Any work on a tiny input is quicker with no threads."""
+        self._symbols = (self._symbols or 0) + symbols
 
     @contextmanager
     def bar(
@@ -69,6 +83,9 @@ class Runner:
         self, label: str, work: Callable[[Task], Result], tasks: Sequence[Task]
     ) -> Iterator[Result]:
         """Yield work(task) for each task, in order, with only a few results held at a time."""
+        if self._symbols is not None and self._symbols <= TINY_SYMBOLS:
+            yield from map(work, tasks)
+            return
         ahead = 1 if self.threads == 1 else 2 * self.threads
         pool = ThreadPoolExecutor(self.threads)
         running: deque[Future[Result]] = deque()

@@ -29,7 +29,7 @@ def is_collision_free(prefixes: Prefixes, runner: Runner) -> bool:
             length = tau << level
             aligned = np.arange(0, size - length + 1, tau)
             found = count_collisions(
-                prefixes, aligned, length, runner, give_up=0, by_halves=level > 0
+                prefixes, aligned, length, runner.quiet(), give_up=0, by_halves=level > 0
             )
             if found.false:
                 return False

@@ -17,7 +17,7 @@ class SuffixArray(Structure):
         return min(limit, self.suffixes.lce(i, j)) if limit else 0
 
     @routine
-    def extend_all(self, queue: Words, count: int) -> None:
+    def extend_all(self, queue: Words, count: int, expect_long: bool) -> None:
         ranks = self.suffixes.ranks
         for row in range(count):
             prefetch(ranks, queue[row, FIRST])

@@ -170,8 +170,7 @@ class _Finder(Struct):
         base = start
         while base < stop:
             end = min(base + chunk, stop)
-            self.hasher.load(base, end - base + length - 1)
-            self.hasher.widen(end - base + length - 1, 1, self.anchoring.kmer)
+            self.hasher.hash_windows(base, end - base + length - 1, self.anchoring.kmer)
             record = self.records.holding(base)
             while bounds[record] < end:
                 first, record_stop = (

@@ -190,7 +190,7 @@ def from_sparse_suffix_array(text: View, step: int, runner: Runner) -> BestMatch
         for number in range(levels):
             order = by_rank[np.argsort(by_rank >> number, kind="stable")]
             level = _Level(text, matches, suffixes, number, order)
-            for found in Runner(runner.threads).stream("", partial(search, level), pieces):
+            for found in runner.quiet().stream("", partial(search, level), pieces):
                 _collect(level, *found)
                 advance(1)
             _spread(level)

@@ -160,7 +160,7 @@ class FingerprintSearch(Structure):
         return matched
 
     @routine
-    def extend_all(self, queue: Words, count: int) -> None:
+    def extend_all(self, queue: Words, count: int, expect_long: bool) -> None:
         """Keep a few searches going by turns; each prefetches for its next step."""
         states = stack_table(_SEARCHES, _STATE)
         rows = stack_table(1, _SEARCHES)[0]

@@ -11,9 +11,9 @@ from typing import Self
 
 import numpy as np
 
-from sublce.machine.arrays import Array, Words
+from sublce.machine.arrays import Array, Words, aligned_zeros
 from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import DOT_BYTES, as_word, limb_dot
+from sublce.machine.intrinsics import DOT_BYTES, as_word, keep_out_of_line, limb_dot
 from sublce.machine.struct import Struct
 from sublce.parts.modular import Field
 from sublce.parts.view import View
@@ -46,7 +46,7 @@ class Hasher(Struct):
         powers = np.array([_powers(base, prime) for base in bases], np.int64)
         inverses = np.array([_powers(pow(base, -1, prime), prime) for base in bases], np.int64)
         weights = powers[:, :_CHUNK] if text.backward else powers[:, _CHUNK - 1 :: -1]
-        limbs = np.zeros((len(bases), _LIMBS, _ROW), np.int16)
+        limbs = aligned_zeros(len(bases) * _LIMBS * _ROW, np.int16).reshape(-1, _LIMBS, _ROW)
         for limb in range(_LIMBS):
             limbs[:, limb, DOT_BYTES:-DOT_BYTES] = low = weights.astype(np.int16)
             weights = (weights - low) >> 16
@@ -69,6 +69,7 @@ class Hasher(Struct):
 
     @routine
     def _chunk_by_bytes(self, lane: int, start: int, count: int) -> int:
+        keep_out_of_line()
         field, value = self.field, 0
         for offset in range(start, start + count):
             shifted = field.multiply(value, self.base(lane))
@@ -91,9 +92,20 @@ class Hasher(Struct):
         shifted = field.multiply(high + self.bias, self.two_to_32)
         return field.add(shifted, field.multiply(low + self.bias, 1))
 
+    @inline
+    def advance(self, lane: int, value: int, start: int, stop: int) -> int:
+        """`move` for long stretches forward. With its length a constant, a chunk's loop unrolls."""
+        shift, power = self.text.shift, self.powers[lane * _POWERS + _CHUNK]
+        while (stop - start) << shift >= _CHUNK:
+            chunk = self._chunk(lane, start << shift, _CHUNK)
+            value = self.field.add(self.field.multiply(value, power), chunk)
+            start += _CHUNK >> shift
+        return self.move(lane, value, start, stop) if start < stop else value
+
     @routine
     def move(self, lane: int, value: int, start: int, stop: int) -> int:
         """From the fingerprint of text[:start], that of text[:stop], on either side."""
+        keep_out_of_line()
         field = self.field
         self.text.note_read(abs(stop - start))
         here, goal = start << self.text.shift, stop << self.text.shift

@@ -11,13 +11,13 @@ from typing import Self
 import numpy as np
 
 from sublce.machine.arrays import Words
-from sublce.machine.compile import inline, kernel, routine
+from sublce.machine.compile import inline, kernel, routine, small_kernel
 from sublce.machine.intrinsics import as_word, prefetch, trailing_zeros
 from sublce.machine.runner import Runner, spans
 from sublce.machine.struct import Struct
 from sublce.parts.fingerprints import Hasher
 
-_PIECE_BYTES = 1 << 23
+_PIECE_BYTES = 1 << 24
 _PIECE_BLOCKS = 1 << 16
 _PREFETCH_BYTES = 512
 _STREAM_AHEAD_BYTES = 2048
@@ -43,11 +43,11 @@ class Sampling(Struct):
     def slots(self) -> int:
         return int(self.level_starts[-1])
 
-    @kernel
+    @small_kernel
     def significance(self, block: int) -> int:
         return min(trailing_zeros(block), self.top)
 
-    @kernel
+    @small_kernel
     def depth(self, block: int) -> int:
         """The block has 2^depth samples: the paper's b_k."""
         return min(self.significance(block) >> 1, len(self.level_starts) - 2)
@@ -89,7 +89,7 @@ def _hash_blocks(hasher: Hasher, sampling: Sampling, first: int, stop: int, out:
             start = min(sampling.position(block, depth, number), text.size)
             end = min(sampling.position(block, depth, number + 1), text.size)
             for lane in range(lanes):
-                out[written] = hasher.move(lane, out[written - lanes], start, end)
+                out[written] = hasher.advance(lane, out[written - lanes], start, end)
                 written += 1
     return written
 
@@ -166,18 +166,16 @@ class Prefixes(Struct):
 def _join(prefixes: Prefixes, stretch: Stretch, carry: Words) -> None:
     """The prefix sum: add `carry`, the fingerprint of all before the stretch, and move it on."""
     hasher, sampling, lanes = prefixes.hasher, prefixes.sampling, prefixes.hasher.lanes
-    read = 0
-    for block in range(stretch.first, stretch.stop):
-        depth = sampling.depth(block)
-        for number in range(1 << depth):
-            slot = sampling.slot(block, depth, number)
-            gap = sampling.position(block, depth, number + 1) - sampling.position(
-                block, depth, number
-            )
-            for lane in range(lanes):
-                value = hasher.field.add(carry[lane], stretch.values[read + lane])
-                prefixes.values[slot * lanes + lane] = value
-                carry[lane] = hasher.shifted(lane, carry[lane], gap)
-            read += lanes
+    field = hasher.field
     for lane in range(lanes):
-        carry[lane] = hasher.field.add(carry[lane], stretch.values[read + lane])
+        read, before, block_power = lane, carry[lane], hasher.power(lane, sampling.tau)
+        for block in range(stretch.first, stretch.stop):
+            depth, within, last = sampling.depth(block), before, block * sampling.tau
+            for number in range(1 << depth):
+                position = sampling.position(block, depth, number)
+                within, last = hasher.shifted(lane, within, position - last), position
+                cell = np.uint64(sampling.slot(block, depth, number) * lanes + lane)
+                prefixes.values[cell] = field.add(within, stretch.values[np.uint64(read)])
+                read += lanes
+            before = field.multiply(before, block_power)
+        carry[lane] = field.add(before, stretch.values[read])

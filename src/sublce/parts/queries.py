@@ -1,13 +1,17 @@
 """Queries as users ask them: any two valid positions, inside records, one or many at a time."""
 
+import numpy as np
+
 from sublce.machine.arrays import UNLIMITED, Words
 from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import stack_table
+from sublce.machine.intrinsics import keep_out_of_line, prefetch, stack_table
 from sublce.machine.struct import Struct
 from sublce.parts.records import Records
+from sublce.parts.scanning import common_word
 from sublce.parts.structure import (
     ANSWER,
     FIRST,
+    HEAD_BYTES,
     LIMIT,
     QUEUE_COLUMNS,
     QUEUE_ROWS,
@@ -17,7 +21,7 @@ from sublce.parts.structure import (
 )
 
 _PREFETCH_QUERIES = 24
-ALL_VALID = -1
+ALL_VALID = _INVALID = -1
 
 
 class Batch(Struct):
@@ -38,42 +42,81 @@ class Direction(Struct):
         text = self.structure.text
         return text.size - position if text.backward else position
 
-    @inline
-    def room(self, position: int) -> int:
-        """How far an extension from `position` can go before its record ends."""
-        text = self.structure.text
-        to_the_end = text.size - self._in_view(position)
-        if len(self.records.bounds) <= 2 or to_the_end == 0:
-            return to_the_end
-        if text.backward:
-            return self.records.room_before(position)
-        return self.records.room_after(position)
+    @routine
+    def _room_in_records(self, i: int, j: int) -> int:
+        keep_out_of_line()
+        if self.structure.text.backward:
+            return min(self.records.room_before(i), self.records.room_before(j))
+        return min(self.records.room_after(i), self.records.room_after(j))
 
     @inline
-    def _head(self, i: int, j: int, limit: int) -> int:
+    def _head(self, i: int, j: int, limit: int, look: bool) -> int:
         """The answer if the first word settles it. Otherwise ~limit, cut to the records."""
         text = self.structure.text
-        word = 8 >> text.shift
-        matched = text.match(self._in_view(i), self._in_view(j), word)
-        if matched == 0:
-            return 0
-        limit = min(limit, min(self.room(i), self.room(j)))
-        if matched < word or limit <= word:
+        x, y, word = self._in_view(i), self._in_view(j), 8 >> text.shift
+        room = text.size - max(x, y)
+        matched = text.match_word(x, text, y) if look and room >= word else word
+        if len(self.records.bounds) > 2 and matched and room:
+            room = self._room_in_records(i, j)
+        limit = min(limit, room)
+        if matched < word:
             return min(matched, limit)
-        return limit if i == j else ~limit
+        return limit if i == j or limit == 0 else ~limit
 
     @inline
     def lce(self, i: int, j: int, limit: int) -> int:
-        head = self._head(i, j, limit)
+        head = self._head(i, j, limit, True)
         if head >= 0:
             return head
         return self.structure.extend(self._in_view(i), self._in_view(j), ~head)
 
-    @routine
-    def _flush(self, queue: Words, count: int, answers: Words) -> None:
-        self.structure.extend_all(queue, count)
-        for row in range(count):
-            answers[queue[row, SLOT]] = queue[row, ANSWER]
+    @inline
+    def _answer_short(self, batch: Batch, slot: int) -> int:
+        """The commonest batch in few instructions: on from `slot` while the first word settles."""
+        text, last = self.structure.text, len(batch.answers) - 1
+        data, shift, roomy = text.data, text.shift, np.uint64(max(0, text.size - 8))
+        while slot < last - _PREFETCH_QUERIES:
+            here, coming = np.uint64(slot), np.uint64(slot + _PREFETCH_QUERIES)
+            prefetch(data, batch.first[coming] << shift)
+            prefetch(data, batch.second[coming] << shift)
+            i, j = batch.first[here], batch.second[here]
+            if max(np.uint64(i), np.uint64(j)) >= roomy:
+                break
+            matched = common_word(data, i << shift, data, j << shift, False)
+            if matched == 8:
+                break
+            batch.answers[here] = matched >> shift
+            slot += 1
+        return slot
+
+    @inline
+    def _fill(self, batch: Batch, slot: int, queue: Words, look: bool) -> tuple[int, int]:
+        """Answer or queue the queries from `slot` until the queue is full. Returns both counts.
+
+        Each position is read once and checked here, so no other thread's write gets one past.
+        """
+        text, last = self.structure.text, len(batch.answers) - 1
+        plain = look and not (text.backward or len(batch.limits) or len(self.records.bounds) > 2)
+        waiting = 0
+        while slot <= last and waiting < QUEUE_ROWS:
+            if plain:
+                slot = self._answer_short(batch, slot)
+            here, coming = np.uint64(slot), np.uint64(min(slot + _PREFETCH_QUERIES, last))
+            if look:
+                text.prefetch_word(self._in_view(batch.first[coming]))
+                text.prefetch_word(self._in_view(batch.second[coming]))
+            i, j = batch.first[here], batch.second[here]
+            if min(i, j) < 0 or max(i, j) > text.size:
+                return slot, _INVALID
+            limit = max(batch.limits[here], 0) if len(batch.limits) else UNLIMITED
+            head = batch.answers[here] = self._head(i, j, limit, look)
+            if head < 0:
+                row = queue[np.uint64(waiting)]
+                row[FIRST], row[SECOND] = self._in_view(i), self._in_view(j)
+                row[LIMIT], row[SLOT] = ~head, slot
+                waiting += 1
+            slot += 1
+        return slot, waiting
 
 
 @kernel
@@ -85,31 +128,23 @@ def answer_one(direction: Direction, i: int, j: int, limit: int) -> int:
 def answer_batch(direction: Direction, batch: Batch) -> int:
     """Returns ALL_VALID, or the first slot with a position out of range.
 
-    Each position is read once and checked here, so another thread's writes cannot get one past.
+    Each queue is taken to be like the one before. While answers are mostly long, a look at the
+    text would only add cache misses, so queries go straight to the structure.
     """
-    text = direction.structure.text
     queue = stack_table(QUEUE_ROWS, QUEUE_COLUMNS)
-    waiting = 0
-    count = len(batch.answers)
-    for slot in range(count):
-        coming = min(slot + _PREFETCH_QUERIES, count - 1)
-        text.prefetch_word(direction._in_view(batch.first[coming]))
-        text.prefetch_word(direction._in_view(batch.second[coming]))
-        i, j = batch.first[slot], batch.second[slot]
-        if min(i, j) < 0 or max(i, j) > text.size:
+    long = HEAD_BYTES >> direction.structure.text.shift
+    slot, expect_long, look = 0, False, True
+    while slot < len(batch.answers):
+        start = slot
+        slot, waiting = direction._fill(batch, slot, queue, look)
+        if waiting == _INVALID:
             return slot
-        head = direction._head(i, j, max(batch.limits[slot], 0) if len(batch.limits) else UNLIMITED)
-        batch.answers[slot] = head
-        if head < 0:
-            queue[waiting, FIRST] = direction._in_view(i)
-            queue[waiting, SECOND] = direction._in_view(j)
-            queue[waiting, LIMIT] = ~head
-            queue[waiting, SLOT] = slot
-            waiting += 1
-            if waiting == QUEUE_ROWS:
-                direction._flush(queue, waiting, batch.answers)
-                waiting = 0
-    direction._flush(queue, waiting, batch.answers)
+        direction.structure.extend_all(queue, waiting, expect_long)
+        long_ones = 0
+        for row in range(waiting):
+            batch.answers[queue[row, SLOT]] = queue[row, ANSWER]
+            long_ones += queue[row, ANSWER] >= long
+        expect_long, look = 2 * long_ones > waiting, 4 * long_ones < 3 * (slot - start)
     return ALL_VALID
 
 

@@ -6,7 +6,14 @@ import numpy as np
 
 from sublce.machine.arrays import Array
 from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import LANES, as_word, leading_zeros, prefetch, smallest
+from sublce.machine.intrinsics import (
+    LANES,
+    as_word,
+    keep_out_of_line,
+    leading_zeros,
+    prefetch,
+    smallest,
+)
 from sublce.machine.struct import Struct
 
 # A block is scanned with vectors. At 64 entries the table over blocks is smaller than the array
@@ -50,6 +57,7 @@ class RangeMinima(Struct):
 
     @routine
     def _minimum(self, start: int, stop: int) -> int:
+        keep_out_of_line()
         if stop - start < 2 * _BLOCK:
             return smallest(self.lcp, start, stop)
         left, right = self._table_cells(start, stop)

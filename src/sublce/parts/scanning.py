@@ -1,6 +1,7 @@
-"""Comparing bytes directly: one word first, since most pairs differ at once, then vectors.
+"""Comparing bytes directly, forward or backward from two offsets.
 
-A load may look past `count`, but never past either buffer: a mapped file can end at a page's end.
+A load may look past `count`, but never past `room`, which is what both buffers have in that
+direction: a mapped file can end at a page's end.
 """
 
 from sublce.machine.arrays import Bytes
@@ -9,6 +10,7 @@ from sublce.machine.intrinsics import (
     VECTOR_BYTES,
     bytes_equal_to,
     differing_bytes,
+    keep_out_of_line,
     leading_zeros,
     load_word,
     trailing_zeros,
@@ -16,55 +18,46 @@ from sublce.machine.intrinsics import (
 
 
 @routine
-def _long_prefix(first: Bytes, i: int, second: Bytes, j: int, count: int) -> int:
-    room = min(len(first) - i, len(second) - j)
+def _near_the_end(first: Bytes, i: int, second: Bytes, j: int, count: int, backward: int) -> int:
+    keep_out_of_line()
+    for done in range(count):
+        at = ~done if backward else done
+        if first[i + at] != second[j + at]:
+            return done
+    return count
+
+
+@inline
+def common_bytes(
+    first: Bytes, i: int, second: Bytes, j: int, count: int, room: int, backward: int
+) -> int:
+    """How many of `count` <= `room` bytes agree."""
     done = 0
-    vector_stop = min(count, room - VECTOR_BYTES + 1)
-    while done < vector_stop:
-        differing = differing_bytes(first, i + done, second, j + done)
+    step = -VECTOR_BYTES if backward else VECTOR_BYTES
+    at = min(step, 0)
+    while done < min(count, room - VECTOR_BYTES + 1):
+        differing = differing_bytes(first, i + at, second, j + at)
         if differing:
-            return min(done + trailing_zeros(differing), count)
+            return min(count, done + _agreeing_bits(differing, backward))
         done += VECTOR_BYTES
-    while done + 8 <= count and load_word(first, i + done) == load_word(second, j + done):
-        done += 8
-    while done < count and first[i + done] == second[j + done]:
-        done += 1
-    return min(done, count)
-
-
-@routine
-def _long_suffix(first: Bytes, i: int, second: Bytes, j: int, count: int) -> int:
-    done = 0
-    vector_stop = min(count, min(i, j) - VECTOR_BYTES + 1)
-    while done < vector_stop:
-        back = done + VECTOR_BYTES
-        differing = differing_bytes(first, i - back, second, j - back)
-        if differing:
-            return min(done + leading_zeros(differing), count)
-        done = back
-    while done < count and first[i - done - 1] == second[j - done - 1]:
-        done += 1
-    return min(done, count)
+        at += step
+    if done >= count:
+        return count
+    at -= min(step, 0)
+    return done + _near_the_end(first, i + at, second, j + at, count - done, backward)
 
 
 @inline
-def common_prefix(first: Bytes, i: int, second: Bytes, j: int, count: int) -> int:
-    """How many of the `count` bytes from first[i] and second[j] agree. Both must have that many."""
-    if count >= 8:
-        differing = load_word(first, i) ^ load_word(second, j)
-        if differing:
-            return trailing_zeros(differing) >> 3
-    return _long_prefix(first, i, second, j, count)
+def common_word(first: Bytes, i: int, second: Bytes, j: int, backward: int) -> int:
+    """How many of 8 bytes agree. Most pairs differ here, and a vector would touch another line."""
+    at = -8 if backward else 0
+    return _agreeing_bits(load_word(first, i + at) ^ load_word(second, j + at), backward) >> 3
 
 
 @inline
-def common_suffix(first: Bytes, i: int, second: Bytes, j: int, count: int) -> int:
-    """How many of the `count` bytes before first[i] and second[j] agree, going backward."""
-    if count >= 8:
-        differing = load_word(first, i - 8) ^ load_word(second, j - 8)
-        if differing:
-            return leading_zeros(differing) >> 3
-    return _long_suffix(first, i, second, j, count)
+def _agreeing_bits(differing: int, backward: int) -> int:
+    from_the_top, from_the_bottom = leading_zeros(differing), trailing_zeros(differing)
+    return from_the_top if backward else from_the_bottom
 
 
 @inline

@@ -2,6 +2,7 @@
 
 from sublce.machine.arrays import Words
 from sublce.machine.compile import inline, routine
+from sublce.machine.intrinsics import keep_out_of_line
 from sublce.machine.struct import Struct
 from sublce.parts.view import View
 
@@ -11,8 +12,9 @@ QUEUE_ROWS = 64
 QUEUE_COLUMNS = 5
 FIRST, SECOND, LIMIT, ANSWER, SLOT = range(QUEUE_COLUMNS)
 
-_PREFETCH_BYTES = 256
-_PREFETCH_ROWS = 8
+# A match of up to this many bytes is found sooner by scanning than through any structure.
+HEAD_BYTES = 256
+PREFETCH_ROWS = 8
 
 
 class Structure(Struct):
@@ -33,15 +35,19 @@ class Structure(Struct):
         """min(lce(i, j), limit), for i != j and 0 <= limit <= size - max(i, j)."""
         return self.text.match(i, j, limit)
 
+    @inline
+    def prefetch_head(self, queue: Words, row: int) -> None:
+        span = min(queue[row, LIMIT], HEAD_BYTES >> self.text.shift)
+        self.text.prefetch_span(queue[row, FIRST], span)
+        self.text.prefetch_span(queue[row, SECOND], span)
+
     @routine
-    def extend_all(self, queue: Words, count: int) -> None:
-        """Fill in the answers of the first `count` rows of a queue."""
-        for row in range(-_PREFETCH_ROWS, count):
-            coming = row + _PREFETCH_ROWS
-            if coming < count:
-                span = min(queue[coming, LIMIT], _PREFETCH_BYTES >> self.text.shift)
-                self.text.prefetch_span(queue[coming, FIRST], span)
-                self.text.prefetch_span(queue[coming, SECOND], span)
+    def extend_all(self, queue: Words, count: int, expect_long: bool) -> None:
+        """Fill in the answers of a queue's first `count` rows. `expect_long` is only a hint."""
+        keep_out_of_line()
+        for row in range(-PREFETCH_ROWS, count):
+            if row + PREFETCH_ROWS < count:
+                self.prefetch_head(queue, row + PREFETCH_ROWS)
             if row >= 0:
                 i, j, limit = queue[row, FIRST], queue[row, SECOND], queue[row, LIMIT]
                 queue[row, ANSWER] = self.extend(i, j, limit)

@@ -15,6 +15,7 @@ from sublce.machine.intrinsics import (
     LANES,
     as_word,
     count_ones,
+    keep_out_of_line,
     lanes_at_most,
     prefetch,
     stack_table,
@@ -22,14 +23,22 @@ from sublce.machine.intrinsics import (
 from sublce.machine.runner import Runner
 from sublce.parts.range_minima import RangeMinima
 from sublce.parts.sparse_suffixes import SortedSuffixes, length_type
-from sublce.parts.structure import ANSWER, FIRST, LIMIT, QUEUE_ROWS, SECOND, Structure
+from sublce.parts.structure import (
+    ANSWER,
+    FIRST,
+    HEAD_BYTES,
+    LIMIT,
+    PREFETCH_ROWS,
+    QUEUE_ROWS,
+    SECOND,
+    Structure,
+)
 from sublce.parts.synchronizing import synchronizing_set
 from sublce.parts.view import View
 
 # The build holds 6τ hashes for each thread, which is 12 MB here.
 LARGEST_TAU = 1 << 19
 
-_HEAD_BYTES = 64
 _PREFETCH_BYTES = 512
 _SCAN_AHEAD = 4
 _LONGEST_STORED_PERIOD = 255
@@ -119,6 +128,7 @@ class SyncIndex(Structure):
 
     @routine
     def _scan_to_samples(self, i: int, j: int, a: int, b: int) -> int:
+        keep_out_of_line()
         span = self._span_to_scan(i, j, a, b)
         matched = self.text.match(i, j, span)
         if matched < span:
@@ -131,59 +141,74 @@ class SyncIndex(Structure):
     @inline
     def _scan_head(self, i: int, j: int, limit: int) -> int:
         """The answer if it is short, or if the limit leaves no room for a sample to follow."""
-        head = limit if limit < 2 * self.tau else min(limit, _HEAD_BYTES >> self.text.shift)
+        head = limit if limit < 2 * self.tau else min(limit, HEAD_BYTES >> self.text.shift)
         matched = self.text.match(i, j, head)
         return matched if matched < head or head == limit else _UNSETTLED
 
-    @routine
+    @inline
+    def _prefetch_samples(self, i: int, j: int) -> None:
+        for first in (2 * self._block_sample(i), 2 * self._block_sample(j)):
+            prefetch(self.samples, first)
+            prefetch(self.samples, first + LANES + 1)
+
+    @inline
     def extend(self, i: int, j: int, limit: int) -> int:
+        prefetch(self.directory, i >> self.shift)
+        prefetch(self.directory, j >> self.shift)
         answer = self._scan_head(i, j, limit)
-        if answer >= 0:
-            return answer
+        return answer if answer >= 0 else min(self._look_up(i, j), limit)
+
+    @routine
+    def _look_up(self, i: int, j: int) -> int:
+        keep_out_of_line()
+        answer = _UNSETTLED
         a, b = self._sample_before(i), self._sample_before(j)
         # Inside a repeat the samples behind the two positions answer, with no scan at all.
         if self._in_step(i, j, a, b):
             answer = self._from_samples(i, a, b)
-        if answer < 0:
-            answer = self._scan_to_samples(i, j, a, b)
-        return min(answer, limit)
+        return answer if answer >= 0 else self._scan_to_samples(i, j, a, b)
 
     @routine
-    def extend_all(self, queue: Words, count: int) -> None:
+    def extend_all(self, queue: Words, count: int, expect_long: bool) -> None:
         """`extend` cut into stages, each of which prefetches what the next will read."""
-        text = self.text
+        keep_out_of_line()
         found = stack_table(QUEUE_ROWS, 3)  # a row of the queue, and its two samples
-        head = _HEAD_BYTES >> text.shift
-        for row in range(count):
-            for side in (FIRST, SECOND):
-                text.prefetch_span(queue[row, side], head)
-                prefetch(self.directory, queue[row, side] >> self.shift)
         waiting = 0
-        for row in range(count):
-            i, j = queue[row, FIRST], queue[row, SECOND]
-            queue[row, ANSWER] = self._scan_head(i, j, queue[row, LIMIT])
-            if queue[row, ANSWER] < 0:
-                found[waiting, 0] = row
-                waiting += 1
-                for position in (i, j):
-                    prefetch(self.samples, 2 * self._block_sample(position))
-                    prefetch(self.samples, 2 * self._block_sample(position) + LANES + 1)
-        for k in range(waiting):
-            i, j = queue[found[k, 0], FIRST], queue[found[k, 0], SECOND]
-            a, b = self._sample_before(i), self._sample_before(j)
-            found[k, 1], found[k, 2] = a, b
-            if self._in_step(i, j, a, b):
-                self.minima.prefetch_between(self._rank(a), self._rank(b))
-        count, waiting = waiting, 0
+        for row in range(-PREFETCH_ROWS, count):
+            if not expect_long and row + PREFETCH_ROWS < count:
+                self.prefetch_head(queue, row + PREFETCH_ROWS)
+            if row >= 0:
+                i, j, limit = queue[row, FIRST], queue[row, SECOND], queue[row, LIMIT]
+                skip = expect_long and limit >= 2 * self.tau
+                queue[row, ANSWER] = _UNSETTLED if skip else self._scan_head(i, j, limit)
+                if queue[row, ANSWER] < 0:
+                    found[waiting, 0] = row
+                    waiting += 1
+                    prefetch(self.directory, i >> self.shift)
+                    prefetch(self.directory, j >> self.shift)
+        self._scan_all(queue, found, self._look_up_all(queue, found, waiting))
+
+    @inline
+    def _look_up_all(self, queue: Words, found: Words, count: int) -> int:
+        """Answer from the samples behind. Those that need a scan move to the front of `found`."""
         for k in range(count):
-            row, a, b = found[k, 0], found[k, 1], found[k, 2]
-            i, j = queue[row, FIRST], queue[row, SECOND]
-            if self._in_step(i, j, a, b):
-                queue[row, ANSWER] = min(self._from_samples(i, a, b), queue[row, LIMIT])
-            if queue[row, ANSWER] < 0:
-                found[waiting, 0], found[waiting, 1], found[waiting, 2] = row, a, b
+            row = queue[np.uint64(found[k, 0])]
+            self._prefetch_samples(row[FIRST], row[SECOND])
+        for k in range(count):
+            row = queue[np.uint64(found[k, 0])]
+            a, b = self._sample_before(row[FIRST]), self._sample_before(row[SECOND])
+            found[k, 1], found[k, 2] = a, b
+            if self._in_step(row[FIRST], row[SECOND], a, b):
+                self.minima.prefetch_between(self._rank(a), self._rank(b))
+        waiting = 0
+        for k in range(count):
+            row, a, b = queue[np.uint64(found[k, 0])], found[k, 1], found[k, 2]
+            if self._in_step(row[FIRST], row[SECOND], a, b):
+                row[ANSWER] = min(self._from_samples(row[FIRST], a, b), row[LIMIT])
+            if row[ANSWER] < 0:
+                found[waiting, 0], found[waiting, 1], found[waiting, 2] = found[k, 0], a, b
                 waiting += 1
-        self._scan_all(queue, found, waiting)
+        return waiting
 
     @routine
     def _scan_all(self, queue: Words, found: Words, count: int) -> None:

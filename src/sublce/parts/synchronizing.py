@@ -66,8 +66,7 @@ def _find_runs(hasher: WindowHasher, start: int, count: int, tau: int, runs: Wor
 @routine
 def _hash_windows(hasher: WindowHasher, start: int, count: int, tau: int, runs: Words) -> None:
     hashes, longest = hasher.hashes, max(1, tau // 3)
-    hasher.load(start, count)
-    hasher.widen(count, 1, longest)
+    hasher.hash_windows(start, count, longest)
     found = _find_runs(hasher, start, count, tau, runs) if tau >= 3 else 0
     if found and runs[1] - runs[0] == count:
         longest = tau  # all of it is periodic, so no hash is needed

@@ -12,9 +12,16 @@ import numpy as np
 
 from sublce.machine.arrays import Array, Bytes
 from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import VECTOR_BYTES, load_word, prefetch, shift_right, swap_bytes
+from sublce.machine.intrinsics import (
+    VECTOR_BYTES,
+    keep_out_of_line,
+    load_word,
+    prefetch,
+    shift_right,
+    swap_bytes,
+)
 from sublce.machine.struct import Struct
-from sublce.parts.scanning import common_prefix, common_suffix
+from sublce.parts.scanning import common_bytes, common_word
 
 SIGN_BIT = -(1 << 63)
 
@@ -57,14 +64,15 @@ class View(Struct):
     @inline
     def match_with(self, i: int, other: "View", j: int, limit: int) -> int:
         """The common prefix of self[i:] and other[j:], up to `limit`. The views must be alike."""
-        count = max(0, min(limit, min(self.size - i, other.size - j))) << self.shift
-        x, y = self.offset(i, 0), other.offset(j, 0)
-        if self.backward:
-            matched = common_suffix(self.data, x, other.data, y, count) >> self.shift
-        else:
-            matched = common_prefix(self.data, x, other.data, y, count) >> self.shift
+        room = min(self.size - i, other.size - j)
+        matched = self._common(i, other, j, max(0, min(limit, room)), room, self.backward)
         self.note_read(2 * matched + 2)
         return matched
+
+    @inline
+    def _common(self, i: int, other: "View", j: int, count: int, room: int, backward: int) -> int:
+        x, y, shift = self.offset(i, 0), other.offset(j, 0), self.shift
+        return common_bytes(self.data, x, other.data, y, count << shift, room << shift, backward) >> shift
 
     @inline
     def match(self, i: int, j: int, limit: int) -> int:
@@ -72,12 +80,15 @@ class View(Struct):
         return self.match_with(i, self, j, limit)
 
     @inline
+    def match_word(self, i: int, other: "View", j: int) -> int:
+        """`match_with` up to 8 bytes, which both sides must have."""
+        x, y = self.offset(i, 0), other.offset(j, 0)
+        return common_word(self.data, x, other.data, y, self.backward) >> self.shift
+
+    @inline
     def match_back_with(self, i: int, other: "View", j: int, limit: int) -> int:
         """The common suffix of self[:i] and other[:j], up to `limit` <= min(i, j)."""
-        x, y, count = self.offset(i, 0), other.offset(j, 0), limit << self.shift
-        if self.backward:
-            return common_prefix(self.data, x, other.data, y, count) >> self.shift
-        return common_suffix(self.data, x, other.data, y, count) >> self.shift
+        return self._common(i, other, j, limit, min(i, j), self.backward ^ 1)
 
     @inline
     def match_back(self, i: int, j: int, limit: int) -> int:
@@ -85,6 +96,7 @@ class View(Struct):
 
     @routine
     def _wide_symbol(self, i: int) -> int:
+        keep_out_of_line()
         width, start = 1 << self.shift, self.offset(i, 1)
         value = 0
         for k in range(width):

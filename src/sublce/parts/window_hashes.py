@@ -10,9 +10,17 @@ from typing import Self
 
 import numpy as np
 
-from sublce.machine.arrays import Hashes
+from sublce.machine.arrays import Hashes, aligned_zeros
 from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import LANES, VECTOR_BYTES, load_word, mix_lanes, shift_right
+from sublce.machine.intrinsics import (
+    LANES,
+    as_word,
+    keep_out_of_line,
+    load_word,
+    mix_lanes,
+    shift_right,
+    spread_bytes,
+)
 from sublce.machine.struct import Struct
 from sublce.parts.view import View
 
@@ -21,7 +29,7 @@ PADDING = 4 * LANES
 
 
 class WindowHasher(Struct):
-    """Buffers for one thread. After `load`, `widen` lengthens the windows in place."""
+    """Buffers for one thread. After `hash_windows`, `widen` lengthens the windows in place."""
 
     text: View
     multipliers: Hashes
@@ -30,26 +38,36 @@ class WindowHasher(Struct):
     @classmethod
     def of(cls, text: View, multipliers: Hashes, symbols: int) -> Self:
         """A hasher for stretches of up to `symbols`."""
-        spare = np.zeros(symbols + PADDING + LANES, np.uint32)
-        return cls(text, multipliers, spare[-spare.ctypes.data % VECTOR_BYTES // 4 :])
+        return cls(text, multipliers, aligned_zeros(symbols + PADDING, np.uint32))
 
     @routine
-    def load(self, start: int, count: int) -> None:
-        """Hash the windows of length 1 in text[start:start + count]."""
+    def hash_windows(self, start: int, count: int, length: int) -> None:
+        """Hash the windows of `length` in text[start:start + count]."""
+        keep_out_of_line()
         text, hashes = self.text, self.hashes
         data = text.data[text.offset(start, count) :]
-        if text.shift == 0 and not text.backward:
-            for k in range(count):
-                hashes[k] = data[k]
-        elif text.shift == 0:
-            for k in range(count):
-                hashes[k] = data[np.uint64(count - 1 - k)]
+        if text.shift == 0 and length > 4:
+            # Four bytes are their own hash, until the next pass mixes them.
+            whole = max(0, count - LANES) & -LANES
+            spread_bytes(data, count, text.backward, hashes, whole)
+            for k in range(whole, count - 3):
+                hashes[k] = self._four_bytes(start + k)
+            self.widen(count, 4, length)
         else:
             for k in range(count):
-                hashes[k] = self._wide_symbol(start + k)
+                hashes[k] = self._symbol_hash(start + k)
+            self.widen(count, 1, length)
 
     @inline
-    def _wide_symbol(self, position: int) -> int:
+    def _four_bytes(self, position: int) -> int:
+        data, offset = self.text.data, np.uint64(self.text.offset(position, 4))
+        word = 0
+        for k in range(4):
+            word |= as_word(data[offset + np.uint64(k)]) << 8 * k
+        return word
+
+    @inline
+    def _symbol_hash(self, position: int) -> int:
         text = self.text
         offset, unused_bits = text.offset(position, 1), 64 - (8 << text.shift)
         if offset + 8 <= len(text.data):
@@ -64,9 +82,11 @@ class WindowHasher(Struct):
     def widen(self, count: int, length: int, target: int) -> None:
         """Turn the hashes of windows of `length`, in `count` symbols, into those of `target`."""
         while length < target:
-            longer = min(4 * length, target)
+            # Loads at a multiple of 16 are aligned, and twice as fast.
+            step = length & -LANES or length
+            longer = min(2 * step + 2 * length, target)
             reach = longer - length
-            near, far = reach // 3, reach - reach // 3
+            near, far = min(step, reach), min(2 * step, reach)
             mix_lanes(self.hashes, count - longer + 1, near, far, reach, self.multipliers)
             length = longer
 

@@ -47,7 +47,9 @@ def as_text(source: TextLike) -> Text:
 def text_for(source: TextLike, runner: Runner) -> Text:
     """`as_text`, in files that the runner's workers can map if they are on a cluster."""
     if not isinstance(runner, Cluster):
-        return open_text(source, progress=runner.progress) if is_paths(source) else as_text(source)
+        text = open_text(source, progress=runner.progress) if is_paths(source) else as_text(source)
+        runner.expect(len(text))
+        return text
     if is_paths(source):
         return open_text(
             source, progress=runner.progress, client=runner.client, work_dir=runner.root

@@ -71,8 +71,8 @@ class _Settler(Struct):
         room = mask - (mask >> 2)
         for k in pending:
             near, far = members[k, _OPEN_NEAR], members[k, _OPEN_FAR]
-            hasher.load(members[k, _AT] - far, max(0, far - near + length))
-            hasher.widen(far - near + length, 1, length)
+            if near <= far:
+                hasher.hash_windows(members[k, _AT] - far, far - near + length, length)
             distance = near
             while distance <= far:
                 key = (hasher.hashes[far - distance] + (distance << 32)) * GOLDEN

@@ -1,0 +1,38 @@
+"""`sync` on periodic texts beside ordinary ones, and its growth with the text."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks import texts
+from benchmarks.contenders import Ours
+from benchmarks.measure import MB, Table
+from benchmarks.pairs import GROUPS, pairs_for
+from benchmarks.queries import BUILD_COLUMNS, build_figures, build_seconds, nanoseconds
+
+_SIZE = 64_000_000
+
+
+def _texts(arguments: Namespace) -> Iterator[tuple[str, np.ndarray]]:
+    for path in arguments.files:
+        yield path.name, np.fromfile(path, np.uint8)
+    yield "unary", np.zeros(_SIZE, np.uint8)
+    yield "runs of N", texts.with_runs_of_n(_SIZE)
+    yield "satellite", texts.with_substitutions(texts.periodic(_SIZE, 171), _SIZE // 10_000)
+    for period in (arguments.tau // 3, arguments.tau // 3 + 1):
+        yield f"period {period}", texts.periodic(_SIZE, period)
+
+
+def run(arguments: Namespace) -> Iterator[Table]:
+    sync = Ours("sync", arguments.tau)
+    table = Table("sync on periodic text", ["", *BUILD_COLUMNS, *GROUPS])
+    for name, text in _texts(arguments):
+        pairs, built = pairs_for(text), build_figures(sync, text)
+        table.add(name, *built, *(nanoseconds(sync.batch, pairs.get(group)) for group in GROUPS))
+    yield table
+    table = Table("sync as the text grows", ["text", "MB", "build, s"])
+    whole = np.fromfile(arguments.files[0], np.uint8)
+    for text in (whole[: len(whole) // 10], whole):
+        table.add(arguments.files[0].name, len(text) / MB, build_seconds(sync, text))
+    yield table

@@ -1,0 +1,33 @@
+"""Table 1 as measured: every method on one text, beside pydivsufsort."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks.contenders import Divsufsort, Ours
+from benchmarks.measure import Table
+from benchmarks.pairs import GROUPS, pairs_for
+from benchmarks.queries import BUILD_COLUMNS, build_figures, nanoseconds
+
+
+def run(arguments: Namespace) -> Iterator[Table]:
+    tau = arguments.tau
+    for path in arguments.files:
+        text = np.fromfile(path, np.uint8)
+        pairs = pairs_for(text)
+        table = Table(f"{path.name}: Table 1", ["", *BUILD_COLUMNS, *GROUPS])
+        for contender in (
+            Divsufsort(),
+            Ours("suffix-array", None),
+            Ours("difference-cover", 64),
+            Ours("deterministic", tau, build_space="linear"),
+            Ours("deterministic", tau),
+            *(Ours(f"uniform-{name}", tau) for name in ("monte-carlo", "las-vegas")),
+            *(Ours(name, tau) for name in ("monte-carlo", "las-vegas", "derandomized", "sync")),
+        ):
+            built = build_figures(contender, text)
+            times = [nanoseconds(contender.batch, pairs.get(group)) for group in GROUPS]
+            table.add(contender.name, *built, *times)
+            contender.release()
+        yield table
