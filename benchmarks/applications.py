@@ -33,7 +33,10 @@ def _replayed(a: bytes, cigar: str, b: bytes) -> tuple[bytes, int]:
 
 
 def _distances(genome: bytes) -> Table:
-    table = Table("edit distance", ["text", "distance", "edit_distance, ms", "align, ms", "edlib, ms", "pywfa, ms"])
+    table = Table(
+        "edit distance",
+        ["text", "distance", "edit_distance, ms", "align, ms", "edlib, ms", "pywfa, ms"],
+    )
     for name, a in (("genome", genome), ("GGAAT repeated", b"GGAAT" * 900_000)):
         b = texts.with_edits(a, _EDITS)
         ours, distance = best(partial(sublce.edit_distance, a, b), 9, 60)
@@ -41,10 +44,14 @@ def _distances(genome: bytes) -> Table:
         require(_replayed(a, alignment.cigar, b) == (b, distance), "the CIGAR")
         banded, theirs = best(partial(edlib.align, a, b), 2)
         require(theirs["editDistance"] == distance, "the distance")
-        aligner = pywfa.WavefrontAligner(a.decode(), distance="levenshtein", span="end-to-end", scope="score", heuristic=None)
+        aligner = pywfa.WavefrontAligner(
+            a.decode(), distance="levenshtein", span="end-to-end", scope="score", heuristic=None
+        )
         wavefront, score = best(partial(aligner.wavefront_align, b.decode()), 9)
         require(abs(score) == distance, "pywfa's distance")
-        table.add(name, distance, *(1e3 * seconds for seconds in (ours, aligning, banded, wavefront)))
+        table.add(
+            name, distance, *(1e3 * seconds for seconds in (ours, aligning, banded, wavefront))
+        )
     return table
 
 
@@ -57,10 +64,15 @@ def _searches(dna: bytes) -> Table:
     require(closest["end"].tolist() == [end + 1 for _, end in hits["locations"]], "the ends")
     table.add("sublce, 100 bases in the DNA", 1e3 * ours)
     table.add("edlib, infix mode", 1e3 * theirs)
-    table.add("sassy-rs", 1e3 * best(partial(sassy.Searcher("dna", rc=False).search_all, pattern, dna, k=3))[0])
+    table.add(
+        "sassy-rs",
+        1e3 * best(partial(sassy.Searcher("dna", rc=False).search_all, pattern, dna, k=3))[0],
+    )
     repeat = b"GGAAT" * 900_000
     for length in (100, 10_000):
-        seconds, _ = best(partial(sublce.search, repeat, repeat[:length], 3, True, threads=1), 3, 60)
+        seconds, _ = best(
+            partial(sublce.search, repeat, repeat[:length], 3, True, threads=1), 3, 60
+        )
         table.add(f"sublce, {length:,} bases in GGAAT repeated", 1e3 * seconds)
     return table
 
@@ -68,7 +80,11 @@ def _searches(dna: bytes) -> Table:
 def _runs(dna: np.ndarray) -> Table:
     table = Table("runs", ["min_length = 32", "s", "bytes a symbol"])
     find = partial(sublce.runs, min_length=32, threads=1)
-    table.add("sublce, the DNA", best(partial(find, dna), 3, 60)[0], peak(partial(find, dna))[0] / len(dna))
+    table.add(
+        "sublce, the DNA",
+        best(partial(find, dna), 3, 60)[0],
+        peak(partial(find, dna))[0] / len(dna),
+    )
     rise, seconds, _ = peak(partial(suffix_array_and_lcp, dna))
     table.add("pydivsufsort, suffix array and LCP", seconds, rise / len(dna))
     for copies in (20_000, 40_000):

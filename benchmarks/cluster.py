@@ -19,7 +19,9 @@ _SHARDS, _LENGTH, _SAMPLE_SECONDS = 64, 100, 0.01
 
 
 def _written(workers: list[int]) -> int:
-    return sum(int(re.search(r"wchar: (\d+)", Path(f"/proc/{pid}/io").read_text())[1]) for pid in workers)
+    return sum(
+        int(re.search(r"wchar: (\d+)", Path(f"/proc/{pid}/io").read_text())[1]) for pid in workers
+    )
 
 
 def _private_rise(work, workers: list[int]) -> int:
@@ -28,7 +30,9 @@ def _private_rise(work, workers: list[int]) -> int:
 
     def watch() -> None:
         while not done.wait(_SAMPLE_SECONDS):
-            rises.extend(status_bytes("RssAnon", pid) - base for pid, base in zip(workers, idle, strict=True))
+            rises.extend(
+                status_bytes("RssAnon", pid) - base for pid, base in zip(workers, idle, strict=True)
+            )
 
     watcher = threading.Thread(target=watch)
     watcher.start()
@@ -39,7 +43,14 @@ def _private_rise(work, workers: list[int]) -> int:
 
 
 def run(arguments: Namespace) -> Iterator[Table]:
-    columns = ["shards", "MB", "two threads, s", "two workers, s", "a worker's rise, MB", "bytes written a byte"]
+    columns = [
+        "shards",
+        "MB",
+        "two threads, s",
+        "two workers, s",
+        "a worker's rise, MB",
+        "bytes written a byte",
+    ]
     table = Table("cluster", columns)
     text = np.fromfile(arguments.files[0], np.uint8)
     with tempfile.TemporaryDirectory() as name:
@@ -51,7 +62,11 @@ def run(arguments: Namespace) -> Iterator[Table]:
                 shards.append(Path(name, f"{len(shards):03}"))
                 (np.array_split(text, _SHARDS)[number] + np.uint8(copy)).tofile(shards[-1])
             local, expected = best(partial(sublce.duplicates, shards, _LENGTH, threads=2), 3, 30)
-            options = {"threads_per_worker": 1, "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
+            options = {
+                "threads_per_worker": 1,
+                "dashboard_address": "127.0.0.1:0",
+                "memory_limit": 0,
+            }
             with distributed.Client(n_workers=2, host="127.0.0.1", **options) as client:
                 find = partial(sublce.duplicates, min_length=_LENGTH, client=client, work_dir=name)
                 for shard in shards[:6]:

@@ -32,14 +32,18 @@ def run(arguments: Namespace) -> Iterator[Table]:
             points = [point(Ours(method, tau)) for tau in _TAUS]
             axes.plot(*zip(*points, strict=True), "o-", label=f"sublce {method}")
             for tau, place in zip(_TAUS, points, strict=True):
-                axes.annotate(f"τ={tau}", place, (0, -12), textcoords="offset points", fontsize=7, ha="center")
+                axes.annotate(
+                    f"τ={tau}", place, (0, -12), textcoords="offset points", fontsize=7, ha="center"
+                )
         peers = [*map(SharedLibrary, arguments.peer), *([] if arguments.quick else [Divsufsort()])]
         for number, peer in enumerate(peers, 2):
             size, time = point(peer)
             if size:
                 axes.plot(size, time, "D", color=f"C{number}", label=peer.name)
             else:
-                axes.axhline(time, color=f"C{number}", linestyle="--", label=f"{peer.name} (no index)")
+                axes.axhline(
+                    time, color=f"C{number}", linestyle="--", label=f"{peer.name} (no index)"
+                )
         axes.set(xscale="log", yscale="log", xlabel="index, % of the text", ylabel="ns a query")
         axes.set_title(f"{path.name}: batches with LCEs from 4 K to 64 K, one thread")
         axes.grid(alpha=0.3)

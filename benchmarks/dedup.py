@@ -40,12 +40,22 @@ def suffix_array_and_lcp(text: np.ndarray):
 def _check(text: np.ndarray, found: np.ndarray) -> float:
     seconds, (order, lcp) = timed(partial(suffix_array_and_lcp, text))
     edges = np.flatnonzero(np.diff(_covered(order, lcp, LENGTH), prepend=False))
-    require(np.array_equal(edges, np.column_stack([found["start"], found["end"]]).ravel()), "the ranges")
+    require(
+        np.array_equal(edges, np.column_stack([found["start"], found["end"]]).ravel()), "the ranges"
+    )
     return seconds
 
 
 def run(arguments: Namespace) -> Iterator[Table]:
-    columns = ["text", "MB", "s", "bytes a symbol", "two threads, s", "capped, s", "capped, bytes a symbol"]
+    columns = [
+        "text",
+        "MB",
+        "s",
+        "bytes a symbol",
+        "two threads, s",
+        "capped, s",
+        "capped, bytes a symbol",
+    ]
     table = Table("duplicates", [*columns, "suffix array and LCP, s"])
     named = [(path.name, partial(np.fromfile, path, np.uint8)) for path in arguments.files]
     for name, make in [*named, ("unary", partial(np.ones, 64_000_000, np.uint8))]:

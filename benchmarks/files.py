@@ -27,13 +27,23 @@ def _reading(folder: Path, path: Path, table: Table) -> None:
     building, index = best(partial(sublce.build, path, threads=1), 2)
     index.save(folder / "index")
     table.add(f"build sync on {path.name}, s", building)
-    table.add("load it with both checks, s", best(partial(sublce.load, folder / "index", path, threads=1))[0])
+    table.add(
+        "load it with both checks, s",
+        best(partial(sublce.load, folder / "index", path, threads=1))[0],
+    )
 
     pairs = np.random.default_rng(0).integers(len(index), size=(10_000_000, 2))
     (folder / "pairs").write_text("".join(f"{i}\t{j}\n" for i, j in pairs.tolist()))
-    query = partial(command, "query", path, "--index", folder / "index", "--pairs", folder / "pairs")
-    table.add("query ten million pairs from a file, s", min(query(output=folder / "out")[0] for _ in range(2)))
-    require(np.array_equal(np.fromfile(folder / "out", int, sep="\n"), index.lce(*pairs.T)), "the pairs")
+    query = partial(
+        command, "query", path, "--index", folder / "index", "--pairs", folder / "pairs"
+    )
+    table.add(
+        "query ten million pairs from a file, s",
+        min(query(output=folder / "out")[0] for _ in range(2)),
+    )
+    require(
+        np.array_equal(np.fromfile(folder / "out", int, sep="\n"), index.lce(*pairs.T)), "the pairs"
+    )
 
 
 def _first_runs(folder: Path, table: Table) -> None:
@@ -41,7 +51,16 @@ def _first_runs(folder: Path, table: Table) -> None:
     (folder / "pair").write_text("0 999\n")
     for method in ("scan", "monte-carlo", "sync"):
         empty = os.environ | {"NUMBA_CACHE_DIR": str(folder / method)}
-        query = partial(command, "query", folder / "small", "--pairs", folder / "pair", "--method", method, env=empty)
+        query = partial(
+            command,
+            "query",
+            folder / "small",
+            "--pairs",
+            folder / "pair",
+            "--method",
+            method,
+            env=empty,
+        )
         table.add(f"first query with {method}, then the second, s", f"{query()[0]}, {query()[0]}")
 
 
@@ -51,7 +70,9 @@ def _large(folder: Path, table: Table) -> None:
     with large.open("wb") as file:
         for _ in range(2):
             for seed in range(half // _BLOCK_BYTES):
-                file.write(np.random.default_rng(seed).integers(255, size=_BLOCK_BYTES, dtype=np.uint8))
+                file.write(
+                    np.random.default_rng(seed).integers(255, size=_BLOCK_BYTES, dtype=np.uint8)
+                )
             file.write(b"\xff")
     starts = np.random.default_rng(0).integers(half, size=10_000)
     np.save(folder / "long.npy", np.column_stack([starts, starts + half + 1]))
@@ -59,7 +80,9 @@ def _large(folder: Path, table: Table) -> None:
     for method in ("sync", "monte-carlo"):
         options = "--method", method, "--tau", 4096, "--pairs", folder / "long.npy"
         seconds, _ = command("query", large, *options, output=folder / "out", preexec_fn=cap)
-        require(np.array_equal(np.fromfile(folder / "out", int, sep="\n"), half + 1 - starts), method)
+        require(
+            np.array_equal(np.fromfile(folder / "out", int, sep="\n"), half + 1 - starts), method
+        )
         table.add(f"{method} on 5 GB at tau 4096 under a 1 GB cap, two threads, s", seconds)
 
 

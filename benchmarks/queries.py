@@ -91,7 +91,10 @@ def run(arguments: Namespace) -> Iterator[Table]:
         reading = len(text) / best(partial(_read, words), 9)[0] / MB
         paired = [len(text) / build_seconds(contender, text, 2) / MB for contender in ours[:2]]
         rows = [[contender.name, *build_figures(contender, text)] for contender in contenders]
-        rows += [[f"{c.name}, two threads", speed, "-", "-"] for c, speed in zip(ours, paired, strict=False)]
+        rows += [
+            [f"{c.name}, two threads", speed, "-", "-"]
+            for c, speed in zip(ours, paired, strict=False)
+        ]
         answerers = [c.batch for c in contenders] + [partial(c.batch, threads=2) for c in ours[:2]]
         table = Table(f"{path.name}: batches", ["", *BUILD_COLUMNS, *GROUPS])
         table.add("a plain read", reading, *["-"] * (2 + len(GROUPS)))
@@ -104,5 +107,7 @@ def run(arguments: Namespace) -> Iterator[Table]:
         for contender in contenders:
             from_python = not isinstance(contender, SharedLibrary)
             call = _python_call(contender, pairs["random"]) if from_python else "-"
-            table.add(contender.name, *(next(chains) if contender.chain else "-" * len(GROUPS)), call)
+            table.add(
+                contender.name, *(next(chains) if contender.chain else "-" * len(GROUPS)), call
+            )
         yield table

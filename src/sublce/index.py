@@ -78,8 +78,7 @@ class Index:
         self._directions = [Direction(structure, records) for structure in structures]
         self._handle = Handle(self._directions[0], self._directions[-1])
         self._answer_one: Callable[[Direction, int, int, int], int] = self._first_answer
-        # The most that a query scans, give or take a small factor.
-        self._reach = self._size if method == "scan" else min(self._size, self.tau**2)
+        self._reach = min(self._size, structures[0].reach())
         self._quick_size = self._size if self._reach <= _BRIEF_SYMBOLS else -1
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -274,12 +273,9 @@ class Index:
                 raise out_of_range(culprit.flat[span[0] + slot], self._size)
 
         # Large pieces cost less to hand out; there are enough for the threads to finish together.
-        piece = min(max(_PIECE_QUERIES, answers.size // (4 * runner.threads)), 16 * _PIECE_QUERIES)
-        pieces = spans(answers.size, piece)
-        if len(pieces) == 1 and answers.size * self._reach <= 8 * _BRIEF_SYMBOLS:
-            answer(pieces[0])
-        else:
-            runner.each("answering", answer, pieces)
+        piece = min(max(_PIECE_QUERIES, answers.size // (4 * runner.threads)), 4 * _PIECE_QUERIES)
+        brief = min(piece, answers.size) * self._reach <= _BRIEF_SYMBOLS
+        runner.each("answering", answer, spans(answers.size, piece), brief)
         return answers
 
 

@@ -45,5 +45,9 @@ def load(
     if check and text_checksum(View.of(whole.symbols), runner) != saved["checksum"]:
         raise FormatError(f"{differs}: its checksum does not match")
     return restored(
-        whole, summary["method"], summary["numbers"] | arrays, Runner(threads, progress), saved["checksum"]
+        whole,
+        summary["method"],
+        summary["numbers"] | arrays,
+        Runner(threads, progress),
+        saved["checksum"],
     )

@@ -66,7 +66,9 @@ def _piece_checksum(text: View, span: tuple[int, int]) -> bytes:
 def text_checksum(text: View, runner: Runner) -> str:
     """A hash of the hashes of fixed pieces, so that threads or workers can share the reading."""
     pieces = spans(len(text.data), _CHECKSUM_PIECE_BYTES)
-    digests = runner.scatter("checking the text", functools.partial(_piece_checksum, text), pieces)
+    digests = runner.scatter(
+        "checking the text", functools.partial(_piece_checksum, text), pieces, brief=True
+    )
     return xxhash.xxh3_128_hexdigest(b"".join(digests))
 
 

@@ -56,6 +56,10 @@ class _Mirror(Extender):
         return matched
 
     @inline
+    def _glance(self, i: int, j: int, limit: int) -> int:
+        return -1
+
+    @inline
     def _cost(self, symbols: int) -> int:
         return _SCALAR_COST * symbols
 

@@ -100,7 +100,7 @@ class Cluster(Runner):
         return map_path(shared(array, folder.path / "array").path, keeps=folder).view(array.dtype)
 
     def scatter(
-        self, label: str, work: Callable[[Task], Result], tasks: Sequence[Task]
+        self, label: str, work: Callable[[Task], Result], tasks: Sequence[Task], brief: bool = False
     ) -> Iterator[Result]:
         running: deque[Any] = deque()
         # As bytes, `work` is not unpickled by the scheduler, which may not see the files.

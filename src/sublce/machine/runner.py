@@ -80,11 +80,18 @@ class Runner:
             yield bar.update
 
     def stream(
-        self, label: str, work: Callable[[Task], Result], tasks: Sequence[Task]
+        self, label: str, work: Callable[[Task], Result], tasks: Sequence[Task], brief: bool = False
     ) -> Iterator[Result]:
-        """Yield work(task) for each task, in order, with only a few results held at a time."""
-        if self._symbols is not None and self._symbols <= TINY_SYMBOLS:
-            yield from map(work, tasks)
+        """Yield work(task) for each task, in order, with only a few results held at a time.
+
+        A `brief` task takes well under a second, so one thread need not hand it to another.
+        """
+        tiny = self._symbols is not None and self._symbols <= TINY_SYMBOLS
+        if tiny or (brief and min(self.threads, len(tasks)) <= 1):
+            with self.bar(label, len(tasks)) as advance:
+                for task in tasks:
+                    yield work(task)
+                    advance(1)
             return
         ahead = 1 if self.threads == 1 else 2 * self.threads
         pool = ThreadPoolExecutor(self.threads)
@@ -106,22 +113,29 @@ class Runner:
         return array
 
     def scatter(
-        self, label: str, work: Callable[[Task], Result], tasks: Sequence[Task]
+        self, label: str, work: Callable[[Task], Result], tasks: Sequence[Task], brief: bool = False
     ) -> Iterator[Result]:
         """`stream` for work that may run on another machine: it pickles, and can run twice."""
-        return self.stream(label, work, tasks)
+        return self.stream(label, work, tasks, brief)
 
-    def each(self, label: str, work: Callable[[Task], object], tasks: Sequence[Task]) -> None:
+    def each(
+        self, label: str, work: Callable[[Task], object], tasks: Sequence[Task], brief: bool = False
+    ) -> None:
         """Run work(task) for each task, for its effect."""
-        deque(self.stream(label, work, tasks), maxlen=0)
+        deque(self.stream(label, work, tasks, brief), maxlen=0)
 
     def over(
-        self, label: str, work: Callable[[int, int], Result], total: int, step: int
+        self,
+        label: str,
+        work: Callable[[int, int], Result],
+        total: int,
+        step: int,
+        brief: bool = False,
     ) -> list[Result]:
         """work(start, stop) on pieces of 0..total."""
         if total <= min(step, _BRIEF_ITEMS):
             return [work(0, total)]
-        return list(self.stream(label, lambda span: work(*span), spans(total, step)))
+        return list(self.stream(label, lambda span: work(*span), spans(total, step), brief))
 
     def whole(self, label: str, work: Callable[[], Result], items: int) -> Result:
         """Work on about `items` things that cannot be cut into pieces."""

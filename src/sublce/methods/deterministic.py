@@ -20,6 +20,9 @@ class Deterministic(Structure):
     matches: BestMatches
     run_ends: Words
 
+    def reach(self) -> int:
+        return self.matches.step * self.matches.blocks.bit_length()
+
     @inline
     def _nearby(self, i: int, j: int, limit: int) -> int:
         """§2.4, for i < j <= i + step. A match over a whole T_k makes j - i a period of it."""

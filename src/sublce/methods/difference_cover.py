@@ -14,6 +14,9 @@ class DifferenceCover(Structure):
     cover: Cover
     suffixes: SortedSuffixes
 
+    def reach(self) -> int:
+        return self.tau**2
+
     @routine
     def extend(self, i: int, j: int, limit: int) -> int:
         cover = self.cover

@@ -1,5 +1,7 @@
 """The full suffix array of a text, with its inverse and its LCP array: linear space."""
 
+from functools import partial
+
 import numpy as np
 
 from sublce.machine.arrays import UNLIMITED, Array, position_type
@@ -8,10 +10,10 @@ from sublce.machine.intrinsics import prefetch
 from sublce.machine.runner import Runner
 from sublce.parts.induced_sorting import suffix_array
 from sublce.parts.range_minima import RangeMinima
-from sublce.parts.sparse_suffixes import SortedSuffixes, inverse, length_type
+from sublce.parts.sparse_suffixes import SortedSuffixes, length_type
 from sublce.parts.view import View
 
-_AHEAD = 16
+_AHEAD = 24
 _SMALLEST_PIECE = 1 << 20
 
 
@@ -20,29 +22,50 @@ def _small_integers(text: View) -> tuple[Array, int]:
     if text.shift == 0:
         return symbols.view(np.uint8) ^ np.uint8(0x80 if text.signed else 0), 256
     alphabet, ranks = np.unique(symbols, return_inverse=True)
-    return ranks.astype(position_type(2 * text.size + 1)), len(alphabet)
+    return ranks.astype(position_type(text.size + 1)), len(alphabet)
 
 
 @kernel
-def _kasai(text: View, order: Array, ranks: Array, lcp: Array, start: int, stop: int) -> None:
-    known = 0
+def _link(order: Array, cells: Array, start: int, stop: int) -> None:
+    for rank in range(start, stop):
+        prefetch(cells, order[min(rank + 2 * _AHEAD, stop - 1)])
+        cells[order[rank]] = order[rank - 1] if rank else len(order)
+
+
+@kernel
+def _measure(text: View, cells: Array, start: int, stop: int) -> None:
+    known, expected = 0, -1
     for i in range(start, stop):
-        far = ranks[min(i + 2 * _AHEAD, stop - 1)]
-        prefetch(order, far - 1)
-        prefetch(lcp, far)
-        text.prefetch_word(order[ranks[min(i + _AHEAD, stop - 1)] - 1] + known)
+        text.prefetch_span(cells[min(i + _AHEAD, stop - 1)], 32)
+        before = cells[i]
         known = max(known - 1, 0)
-        if ranks[i]:
-            known += text.match(i + known, order[ranks[i] - 1] + known, UNLIMITED)
-            lcp[ranks[i]] = known
+        if before != expected:
+            known += text.match(i + known, before + known, UNLIMITED)
+        cells[i], expected = known, before + 1 if known else -1
+
+
+@kernel
+def _permute(order: Array, cells: Array, lcp: Array, start: int, stop: int) -> None:
+    for rank in range(start, stop):
+        prefetch(cells, order[min(rank + 2 * _AHEAD, stop - 1)])
+        cell = np.uint64(order[rank])
+        lcp[rank], cells[cell] = cells[cell], rank
 
 
 def sort_all_suffixes(text: View, runner: Runner) -> tuple[Array, SortedSuffixes]:
-    """The suffix array, and the LCE structure in which sample i is suffix i."""
+    """The suffix array, and the LCE structure in which sample i is suffix i.
+
+    A suffix's cell holds in turn the suffix before it in the order, their LCP, and its rank
+    (Kärkkäinen, Manzini and Puglisi, "Permuted Longest-Common-Prefix Array").
+    """
     size = text.size
     order = suffix_array(*runner.whole("reading", lambda: _small_integers(text), size), runner)
-    ranks = inverse(order, runner)
-    lcp = RangeMinima.allocate(size, length_type(size))
+    cells, lcp = np.empty_like(order), RangeMinima.allocate(size, length_type(size))
     piece = max(_SMALLEST_PIECE, size // (8 * runner.threads))
-    runner.over("finding LCPs", lambda *span: _kasai(text, order, ranks, lcp, *span), size, piece)
-    return order, SortedSuffixes(ranks, RangeMinima.of(lcp))
+    for step in (
+        partial(_link, order, cells),
+        partial(_measure, text, cells),
+        partial(_permute, order, cells, lcp),
+    ):
+        runner.over("finding LCPs", step, size, piece)
+    return order, SortedSuffixes(cells, RangeMinima.of(lcp))

@@ -16,10 +16,11 @@ import numpy as np
 
 from sublce.machine.arrays import Array, Words, position_type
 from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import shift_right, stack_table
+from sublce.machine.intrinsics import keep_out_of_line, shift_right, stack_table
 from sublce.machine.runner import Runner, spans
 from sublce.machine.struct import Struct
-from sublce.parts.fingerprints import MAX_LANES, Hasher
+from sublce.parts.fingerprints import MAX_LANES
+from sublce.parts.modular import Field
 from sublce.parts.prefix_samples import Prefixes
 from sublce.parts.window_hashes import GOLDEN
 
@@ -49,7 +50,7 @@ class _Table(Struct):
     def _key(self, prints: Words, row: int) -> int:
         key = 0
         for lane in range(self.prefixes.hasher.lanes):
-            key = (key + prints[self._cell(row, _WHOLE) + lane]) * GOLDEN
+            key = (key + prints[np.uint64(self._cell(row, _WHOLE) + lane)]) * GOLDEN
         return key ^ shift_right(key, 32)
 
     @inline
@@ -69,7 +70,10 @@ class _Table(Struct):
 
     @routine
     def _same_symbols(self, entry: int, start: int, memos: Words) -> bool:
+        keep_out_of_line()
         text, length, own = self.prefixes.hasher.text, self.length, self.positions[entry]
+        if start == own:
+            return True
         memo = memos[entry % (len(memos) // _MEMO_COLUMNS) * _MEMO_COLUMNS :]
         if memo[_ENTRY] != entry:
             memo[_ENTRY], memo[_POSITION], memo[_PERIOD] = entry, -length, 0
@@ -91,6 +95,7 @@ class _Table(Struct):
 
 @routine
 def _begin(table: _Table, state: Words, start: int) -> None:
+    keep_out_of_line()
     for lane in range(table.prefixes.hasher.lanes):
         for part, length in ((_WHOLE, table.length), (_HALF, table.length // 2)):
             power = state[_WHOLE_POWER + part, lane]
@@ -130,31 +135,34 @@ def _insert_all(table: _Table, memos: Words) -> None:
 
 
 @inline
-def _slid(hasher: Hasher, value: int, base: int, power: int, offset: int, length: int) -> int:
-    field = hasher.field
-    entering = hasher.byte(offset + length)
+def _slid(field: Field, value: int, base: int, leaving: int, power: int, entering: int) -> int:
     if field.prime < 256:
         entering %= field.prime
-    change = field.subtract(entering, field.multiply(hasher.byte(offset), power))
+    change = field.subtract(entering, field.multiply(leaving, power))
     return field.add(field.multiply(value, base), change)
 
 
 @routine
 def _slide(table: _Table, state: Words, start: int, count: int, prints: Words) -> None:
+    """Write the fingerprints of `count` windows, and leave `state` at the next."""
+    keep_out_of_line()
     hasher, shift = table.prefixes.hasher, table.prefixes.hasher.text.shift
-    whole_bytes, half_bytes = table.length << shift, table.length // 2 << shift
+    field, whole_bytes, half_bytes = hasher.field, table.length << shift, table.length // 2 << shift
     stop = min((start + count) << shift, len(hasher.text.data) - whole_bytes)
     for lane in range(hasher.lanes):
         whole, half, base = state[_WHOLE, lane], state[_HALF, lane], hasher.base(lane)
         whole_power, half_power = state[_WHOLE_POWER, lane], state[_HALF_POWER, lane]
-        for row in range(count):
-            prints[table._cell(row, _WHOLE) + lane] = whole
-            prints[table._cell(row, _HALF) + lane] = half
-            offset = (start + row) << shift
-            while offset < min(stop, (start + row + 1) << shift):
-                whole = _slid(hasher, whole, base, whole_power, offset, whole_bytes)
-                half = _slid(hasher, half, base, half_power, offset, half_bytes)
-                offset += 1
+        prints[table._cell(0, _WHOLE) + lane], prints[table._cell(0, _HALF) + lane] = whole, half
+        for offset in range(start << shift, stop):
+            leaving = hasher.byte(offset)
+            whole = _slid(
+                field, whole, base, leaving, whole_power, hasher.byte(offset + whole_bytes)
+            )
+            half = _slid(field, half, base, leaving, half_power, hasher.byte(offset + half_bytes))
+            # A wide symbol's last byte writes its row last.
+            row = (offset >> shift) + 1 - start
+            prints[np.uint64(table._cell(row, _WHOLE) + lane)] = whole
+            prints[np.uint64(table._cell(row, _HALF) + lane)] = half
         state[_WHOLE, lane], state[_HALF, lane] = whole, half
 
 
@@ -171,7 +179,7 @@ def _count(
         _slide(table, state, first, count, prints)
         for row in range(count):
             key = table._key(prints, row)
-            if table._sieve_bits(key) & ~table.sieve[key & (len(table.sieve) - 1)]:
+            if table._sieve_bits(key) & ~table.sieve[np.uint64(key & (len(table.sieve) - 1))]:
                 continue
             slot = key & (len(table.slots) - 1)
             while table.slots[slot] != _EMPTY:
@@ -218,7 +226,7 @@ def count_collisions(
         return np.full(_MEMO_COLUMNS * (math.isqrt(hasher.text.size) + 1), _EMPTY, np.int64)
 
     def count_piece(span: tuple[int, int]) -> tuple[int, int]:
-        prints = np.empty(2 * _WINDOWS * hasher.lanes, np.int64)
+        prints = np.empty(2 * (_WINDOWS + 1) * hasher.lanes, np.int64)
         return _count(table, *span, give_up, prints, memos())
 
     runner.whole("verifying", lambda: _insert_all(table, memos()), hasher.text.size)

@@ -14,6 +14,7 @@ import numpy as np
 from sublce.machine.arrays import Array, Words
 from sublce.machine.compile import inline, routine
 from sublce.machine.files import joined
+from sublce.machine.intrinsics import keep_out_of_line
 from sublce.machine.runner import Result, Runner
 from sublce.machine.struct import Struct
 from sublce.parts.sync_index import SyncIndex
@@ -50,8 +51,19 @@ class Extender(Struct):
     def _cost(self, symbols: int) -> int:
         return symbols
 
+    @inline
+    def _glance(self, i: int, j: int, limit: int) -> int:
+        """The answer if the first word settles it, else -1."""
+        word = 8 >> self.first.shift
+        matched = self.first.match_word(i, self.second, j) if limit >= word else word
+        return matched if matched < word else -1
+
     @routine
     def _extend_far(self, i: int, j: int, limit: int) -> int:
+        keep_out_of_line()
+        matched = self._scan(i, j, min(limit, self.head))
+        if matched < self.head or matched == limit:
+            return matched
         if self.first_offset != _NO_INDEX:
             return self.index.extend(i + self.first_offset, j + self.second_offset, limit)
         if self.allowance[0] < 0:
@@ -62,11 +74,9 @@ class Extender(Struct):
 
     @inline
     def extend(self, i: int, j: int, limit: int) -> int:
-        """The common prefix of first[i:] and second[j:], up to a `limit` that both have room for."""
-        matched = self._scan(i, j, min(limit, self.head))
-        if matched < self.head or matched == limit:
-            return matched
-        return self._extend_far(i, j, limit)
+        """The common prefix of first[i:] and second[j:], up to a `limit` that both can reach."""
+        matched = self._glance(i, j, limit)
+        return matched if matched >= 0 else self._extend_far(i, j, limit)
 
 
 def scanning_fields(

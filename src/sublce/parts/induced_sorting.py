@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sublce.machine.arrays import Array, position_type
+from sublce.machine.arrays import Array, Bytes, position_type
 from sublce.machine.compile import kernel
-from sublce.machine.intrinsics import prefetch
+from sublce.machine.intrinsics import as_word, prefetch
 from sublce.machine.runner import Result, Runner
 
 _AHEAD = 48
@@ -74,25 +74,29 @@ def _induce_small(string: Array, order: Array, tails: Array) -> None:
 
 
 @kernel
-def _name_valleys(string: Array, order: Array, valleys: Array, slots: Array) -> int:
-    """Name the stretch from each valley to the next by its rank, at slots[valley // 2]."""
-    size, count = len(string), len(valleys)
-    for k in range(count):
-        # The low bit tells a valley from its neighbour in the same slot.
-        following = valleys[k + 1] if k + 1 < count else size
-        slots[valleys[k] >> 1] = ~((following - valleys[k]) << 1 | valleys[k] & 1)
+def _keep_valleys(order: Array, valleys: Array, flags: Bytes, slots: Array) -> None:
+    """Move the valleys to the front of `order`, and put each one's length at slots[valley // 2]."""
+    for k, valley in enumerate(valleys):
+        flags[valley >> 3] |= 1 << (valley & 7)
+        slots[valley >> 1] = (valleys[k + 1] if k + 1 < len(valleys) else len(order)) - valley
+    kept = 0
+    for rank in range(len(order)):
+        prefetch(flags, order[min(rank + _AHEAD, len(order) - 1)] >> 3)
+        position = order[np.uint64(kept)] = order[rank]
+        kept += as_word(flags[np.uint64(position >> 3)]) >> (position & 7) & 1
+
+
+@kernel
+def _name_valleys(string: Array, ordered: Array, slots: Array) -> int:
+    """Replace each length by the rank of the stretch from that valley to the next."""
     names, previous, previous_length = 0, 0, 0
-    for rank in range(size):
-        coming = order[min(rank + _AHEAD, size - 1)]
+    for rank, position in enumerate(ordered):
+        coming = ordered[min(rank + _AHEAD, len(ordered) - 1)]
         prefetch(slots, coming >> 1)
         prefetch(string, coming)
-        position = order[rank]
-        entry = ~slots[position >> 1]
-        if entry < 0 or (entry ^ position) & 1:
-            continue
-        length = entry >> 1
+        length = slots[position >> 1]
         same = 0
-        if length == previous_length and max(position, previous) + length < size:
+        if length == previous_length and max(position, previous) + length < len(string):
             while same <= length and string[position + same] == string[previous + same]:
                 same += 1
         names += same <= length
@@ -101,16 +105,24 @@ def _name_valleys(string: Array, order: Array, valleys: Array, slots: Array) -> 
     return names
 
 
+@kernel
+def _gather(values: Array, indices: Array) -> None:
+    """indices = values[indices], in place."""
+    for k in range(len(indices)):
+        prefetch(values, indices[min(k + _AHEAD, len(indices) - 1)])
+        indices[k] = values[indices[k]]
+
+
 def suffix_array(string: Array, alphabet: int, runner: Runner) -> Array:
     """The suffixes of `string`, whose symbols are below `alphabet`, in sorted order."""
     size = len(string)
-    dtype = position_type(2 * size + 1)
+    dtype = position_type(size + 1)
 
     def step(work: Callable[[], Result]) -> Result:
         return runner.whole("sorting suffixes", work, size)
 
     def induced(seeds: Array) -> Array:
-        order = np.zeros(size, dtype)
+        step(lambda: order.fill(0))
         tails = np.cumsum(counts, dtype=dtype)
         step(lambda: _seed(string, order, tails.copy(), seeds))
         step(lambda: _induce_large(string, order, tails - counts))
@@ -118,22 +130,27 @@ def suffix_array(string: Array, alphabet: int, runner: Runner) -> Array:
         return order
 
     def named(valleys: Array) -> tuple[Array, int]:
-        order, slots = induced(valleys), np.zeros(size // 2 + 1, dtype)
-        names = step(lambda: _name_valleys(string, order, valleys, slots))
-        return step(lambda: slots[valleys >> 1]), names
+        induced(valleys)
+        slots = np.empty(size // 2 + 1, dtype)
+        step(lambda: _keep_valleys(order, valleys, np.zeros(size // 8 + 1, np.uint8), slots))
+        names = step(lambda: _name_valleys(string, order[: len(valleys)], slots))
+        reduced = valleys >> 1
+        step(lambda: _gather(slots, reduced))
+        return reduced, names
 
     def sorted_valleys(valleys: Array) -> Array:
         reduced, names = named(valleys)
         if names < len(valleys):
-            ranked = suffix_array(reduced, names, runner)
-            return step(lambda: valleys[ranked])
-        ranked = np.empty_like(valleys)
-        step(lambda: ranked.put(reduced, valleys))
+            ranked = suffix_array(reduced, names, runner).astype(dtype, copy=False)
+            step(lambda: _gather(valleys, ranked))
+        else:
+            ranked = np.empty_like(valleys)
+            step(lambda: ranked.put(reduced, valleys))
         return ranked
 
     if size == 0:
         return np.zeros(0, dtype)
-    counts = np.zeros(alphabet, dtype)
+    counts, order = np.zeros(alphabet, dtype), np.empty(size, dtype)
     found = np.empty(size // 2 + 1, dtype)
     first = step(lambda: _classify(string, counts, found))
     return induced(sorted_valleys(found[first:]))

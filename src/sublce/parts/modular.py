@@ -39,12 +39,12 @@ class Field(Struct):
 
     @inline
     def add(self, a: int, b: int) -> int:
-        total = a + b
-        return total - self.prime if total >= self.prime else total
+        return self.subtract(a + b, self.prime)
 
     @inline
     def subtract(self, a: int, b: int) -> int:
-        return a - b + self.prime if a < b else a - b
+        # A mask, because a branch here would be mispredicted half the time.
+        return a - b + ((a - b) >> 63 & self.prime)
 
     @inline
     def multiply(self, a: int, b: int) -> int:

@@ -122,9 +122,9 @@ class Prefixes(Struct):
         pieces = spans(sampling.size // sampling.tau + 1, step)
         carry = np.zeros(hasher.lanes, np.int64)
         work = functools.partial(hash_blocks, hasher, sampling)
-        for piece, values in zip(
-            pieces, runner.scatter("fingerprinting", work, pieces), strict=True
-        ):
+        brief = sampling.tau * hasher.lanes <= _PIECE_BYTES
+        stretches = runner.scatter("fingerprinting", work, pieces, brief)
+        for piece, values in zip(pieces, stretches, strict=True):
             _join(prefixes, Stretch(*piece, values), carry)
         return prefixes
 

@@ -83,14 +83,14 @@ def _named(text: View, starts: Words, ends: Words, runner: Runner) -> tuple[Arra
     count = len(starts)
     strings = Substrings(scanner(text), starts, ends)
     order, string_lcp = sort_substrings(strings, runner)
-    names = np.empty(count, position_type(2 * count + 1))
+    names = np.empty(count, position_type(count + 1))
     alphabet = runner.whole("naming", lambda: _name(strings, order, string_lcp, names), count)
     lcp = RangeMinima.allocate(count, length_type(text.size))
     lcp[:count] = string_lcp
     return names, alphabet, lcp
 
 
-def inverse(order: Array, runner: Runner) -> Array:
+def _inverse(order: Array, runner: Runner) -> Array:
     """The rank of each item, from the items in order."""
     ranks = np.empty_like(order)
     runner.over("ranking", lambda *span: _invert(order, ranks, *span), len(order), 4 * _PIECE)
@@ -115,7 +115,7 @@ class SortedSuffixes(Struct):
         """Sort the suffixes at `starts`, whose substrings end at `ends`."""
         names, alphabet, lcp = _named(text, starts, ends, runner)
         order = suffix_array(names, alphabet, runner)
-        samples = _Sorted(text, starts, names, order, inverse(order, runner), lcp)
+        samples = _Sorted(text, starts, names, order, _inverse(order, runner), lcp)
         # A piece starts by scanning one LCE in full, so pieces are few.
         piece = max(_PIECE, len(starts) // (4 * runner.threads))
         runner.over("finding LCPs", lambda *span: _finish_lcp(samples, *span), len(starts), piece)
@@ -128,7 +128,7 @@ class SortedSuffixes(Struct):
     @staticmethod
     def size(samples: int, text: View) -> int:
         """The bytes held for this many samples."""
-        rank_bytes = np.dtype(position_type(2 * samples + 1)).itemsize
+        rank_bytes = np.dtype(position_type(samples + 1)).itemsize
         lcp_bytes = np.dtype(length_type(text.size)).itemsize
         return samples * rank_bytes + RangeMinima.entries(samples) * lcp_bytes
 

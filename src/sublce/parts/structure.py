@@ -30,6 +30,10 @@ class Structure(Struct):
         """A bound on the probability that any query is ever wrong."""
         return 0.0
 
+    def reach(self) -> int:
+        """About the most symbols that a query reads."""
+        return 8 * self.tau
+
     @inline
     def extend(self, i: int, j: int, limit: int) -> int:
         """min(lce(i, j), limit), for i != j and 0 <= limit <= size - max(i, j)."""

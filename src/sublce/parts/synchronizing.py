@@ -126,4 +126,6 @@ def synchronizing_set(text: View, tau: int, multipliers: Hashes, runner: Runner)
         hasher = WindowHasher.of(text, multipliers, symbols)
         return out[: _members(hasher, tau, start, stop, chunk, runs, out)].copy()
 
-    return runner.over("sampling", members, max(0, text.size - 2 * tau + 1), max(_PIECE, chunk))
+    return runner.over(
+        "sampling", members, max(0, text.size - 2 * tau + 1), max(_PIECE, chunk), brief=True
+    )

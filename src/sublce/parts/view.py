@@ -72,7 +72,10 @@ class View(Struct):
     @inline
     def _common(self, i: int, other: "View", j: int, count: int, room: int, backward: int) -> int:
         x, y, shift = self.offset(i, 0), other.offset(j, 0), self.shift
-        return common_bytes(self.data, x, other.data, y, count << shift, room << shift, backward) >> shift
+        return (
+            common_bytes(self.data, x, other.data, y, count << shift, room << shift, backward)
+            >> shift
+        )
 
     @inline
     def match(self, i: int, j: int, limit: int) -> int:
