@@ -9,6 +9,9 @@ from benchmarks.contenders import Divsufsort, Ours
 from benchmarks.measure import Table
 from benchmarks.pairs import GROUPS, pairs_for
 from benchmarks.queries import BUILD_COLUMNS, build_figures, nanoseconds
+from sublce.methods import MODULES
+
+_TAUS = {"difference-cover": 64}
 
 
 def run(arguments: Namespace) -> Iterator[Table]:
@@ -17,15 +20,8 @@ def run(arguments: Namespace) -> Iterator[Table]:
         text = np.fromfile(path, np.uint8)
         pairs = pairs_for(text)
         table = Table(f"{path.name}: Table 1", ["", *BUILD_COLUMNS, *GROUPS])
-        for contender in (
-            Divsufsort(),
-            Ours("suffix-array", None),
-            Ours("difference-cover", 64),
-            Ours("deterministic", tau, build_space="linear"),
-            Ours("deterministic", tau),
-            *(Ours(f"uniform-{name}", tau) for name in ("monte-carlo", "las-vegas")),
-            *(Ours(name, tau) for name in ("monte-carlo", "las-vegas", "derandomized", "sync")),
-        ):
+        ours = [Ours(name, _TAUS.get(name, tau)) for name in MODULES]
+        for contender in (Divsufsort(), *ours, Ours("deterministic", tau, build_space="linear")):
             built = build_figures(contender, text)
             times = [nanoseconds(contender.batch, pairs.get(group)) for group in GROUPS]
             table.add(contender.name, *built, *times)

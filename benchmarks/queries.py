@@ -63,7 +63,8 @@ def build_figures(contender, text: np.ndarray) -> list:
     rise, seconds, _ = peak(lambda: contender.build(text, 1))
     if seconds < 3:
         seconds = min(seconds, build_seconds(contender, text))
-    return [len(text) / seconds / MB, 100 * contender.nbytes / len(text), rise / MB]
+    speed = "-" if "scan" in contender.name else len(text) / seconds / MB
+    return [speed, 100 * contender.nbytes / len(text), rise / MB]
 
 
 def _python_call(contender, pairs: Pairs) -> float:
@@ -99,7 +100,7 @@ def run(arguments: Namespace) -> Iterator[Table]:
         table = Table(f"{path.name}: batches", ["", *BUILD_COLUMNS, *GROUPS])
         table.add("a plain read", reading, *["-"] * (2 + len(GROUPS)))
         for row, times in zip(rows, _by_group(answerers, pairs), strict=True):
-            table.add(row[0], "-" if "scan" in row[0] else row[1], *row[2:], *times)
+            table.add(*row, *times)
         yield table
 
         table = Table(f"{path.name}: single queries", ["", *GROUPS, "random, from Python"])

@@ -77,7 +77,7 @@ def all_strings(alphabet, longest):
 
 
 def widened(data, dtype):
-    """The same string over symbols that reach both ends of the type and share some of their bytes."""
+    """The same string over symbols that reach both ends of the type and share bytes."""
     limits = np.iinfo(dtype)
     top = 1 << (limits.bits - 2)
     alphabet = np.array([limits.max, limits.min, top + 1, 1, top, limits.max - top, 2], dtype)
@@ -85,7 +85,7 @@ def widened(data, dtype):
 
 
 def long_pairs(symbols, count, seed=0):
-    """Positions that tend to agree for long: neighbours, halves, Fibonacci and power-of-two shifts."""
+    """Positions that tend to agree for long: neighbours, halves and Fibonacci shifts."""
     size, random = len(symbols), np.random.default_rng(seed)
     shifts = [
         0,

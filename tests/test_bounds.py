@@ -154,7 +154,7 @@ def test_size_times_tau_stays_flat(method):
         return held * tau / LARGE
 
     sizes = [bytes_a_block(tau) for tau in (16, 64, 256)]
-    assert 4 < min(sizes) and max(sizes) < min(35, 1.6 * min(sizes))
+    assert min(sizes) > 4 and max(sizes) < min(35, 1.6 * min(sizes))
 
 
 @pytest.mark.parametrize("tau", [16, 17, 100, 512, 1000])

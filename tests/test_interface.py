@@ -17,8 +17,8 @@ from sublce import jit
 from sublce.errors import byte_count
 from sublce.machine import arrays
 
-JOB = "threads=None, progress=False"
-DEDUP = f"(text, min_length, keep='first', *, against=None, max_bytes=None, {JOB}, client=None, work_dir=None)"
+JOB, CLUSTER = "threads=None, progress=False", "client=None, work_dir=None"
+DEDUP = f"(text, min_length, keep='first', *, against=None, max_bytes=None, {JOB}, {CLUSTER})"
 STREAMED = {
     "duplicates": DEDUP,
     "mems": f"(reference, query, min_length, both_strands=False, *, literal=False, {JOB})",

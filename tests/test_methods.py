@@ -125,7 +125,7 @@ def test_a_buffer_changed_after_the_build_stays_in_bounds(method):
         index = build(data, method, 9, backward=True)
         data[:] = after
         first, second = long_pairs(data, 2000)
-        assert (0 <= index.lce(first, second)).all()
+        assert (index.lce(first, second) >= 0).all()
         assert (index.lce(first, second) <= len(data) - np.maximum(first, second)).all()
         assert (index.lce_back(first, second) <= np.minimum(first, second)).all()
 

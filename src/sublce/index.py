@@ -48,7 +48,7 @@ def _words(array: Array, start: int, stop: int) -> Words:
         piece = np.clip(piece, -1, UNLIMITED)
     elif piece.dtype.kind == "u" and piece.itemsize == 8:
         piece = np.minimum(piece, UNLIMITED)
-    return np.require(piece, np.int64, "CA")
+    return np.require(piece, np.int64, ["C", "A"])
 
 
 class Index:
@@ -89,7 +89,8 @@ class Index:
         return self._size
 
     def __repr__(self) -> str:
-        return f"<sublce.Index {self.method}: {len(self)} symbols, tau={self.tau}, {self.nbytes} bytes>"
+        sizes = f"{len(self)} symbols, tau={self.tau}, {self.nbytes} bytes"
+        return f"<sublce.Index {self.method}: {sizes}>"
 
     @property
     def text(self) -> Text:
@@ -208,6 +209,8 @@ class Index:
         """Write the index, without its text, to one file that `sublce.load` opens.
 
         The file appears whole or not at all. Time: one pass over the text, for its checksum.
+
+        >>> sublce.build(b"abcabc").save("abc.lce")
         """
         summary = {
             name: getattr(self, name) for name in ("method", "tau", "backward", "error_bound")

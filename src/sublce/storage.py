@@ -4,7 +4,6 @@ The fields' names are those of the methods' structs, so renaming one changes the
 """
 
 import functools
-import itertools
 import os
 import typing
 from collections.abc import Iterator
@@ -49,7 +48,8 @@ def _struct(cls: type[Struct], prefix: str, fields: dict[str, Any], text: View) 
             return _struct(hint, f"{prefix}.{name}", fields, text)
         return fields[f"{prefix}.{name}"]
 
-    return cls(*itertools.starmap(value, typing.get_type_hints(cls).items()))
+    hints = typing.get_type_hints(cls)
+    return cls(*(value(name, hints[name]) for name in cls._field_names))
 
 
 def rebuild(method: str, fields: dict[str, Any], text: View) -> list[Structure]:

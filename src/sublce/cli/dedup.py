@@ -87,9 +87,8 @@ def dedup(
         with outlasting_the_pipe(noted(), needed=bool(output)) as shown:
             write_ranges(text, shown, ("record", "start", "end"), output_format)
         count, symbols = totals.tolist()
-        say(
-            f"{count:,} duplicate ranges: {symbols:,} of {len(text):,} symbols ({symbols / max(1, len(text)):.1%})"
-        )
+        share = symbols / max(1, len(text))
+        say(f"{count:,} duplicate ranges: {symbols:,} of {len(text):,} symbols ({share:.1%})")
         if output:
             write_cleaned(text, edges.finish(), targets, runner)
             say(f"wrote the cleaned corpus to {output}")

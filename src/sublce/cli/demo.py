@@ -39,12 +39,13 @@ def demo(threads: int | None) -> None:
         workload.warm_up(text, method)
         index, seconds = workload.timed(partial(sublce.build, text, method, threads=threads))
         click.echo(
-            f"\n{method}, tau {index.tau}: {index.nbytes:,} bytes ({index.nbytes / len(text):.1%} of "
-            f"the text), built at {len(text) / seconds / 1e6:,.0f} MB/s, "
+            f"\n{method}, tau {index.tau}: {index.nbytes:,} bytes "
+            f"({index.nbytes / len(text):.1%} of the text), "
+            f"built at {len(text) / seconds / 1e6:,.0f} MB/s, "
             f"error bound {index.error_bound:.2g}"
         )
         for kind, pairs in kinds.items():
-            answers, seconds = workload.timed(partial(index.lce, pairs[0], pairs[1]))
+            answers, seconds = workload.timed_answers(index, pairs)
             workload.check_answers(index, pairs, answers)
             if len(answers):
                 click.echo(

@@ -27,7 +27,7 @@ def write_tsv(reference: Text, query: Text, batches: Iterable[Array]) -> None:
 
 
 def _by_section(query: Text, batches: Iterable[Array], strands: int) -> Iterator[Words]:
-    """MUMmer has a section for each query record and strand, and counts along that strand from 1."""
+    """MUMmer has a section for each query record and strand, and counts along it from 1."""
     for matches in batches:
         records, starts, lengths = (
             matches[field] for field in ("query_record", "query_start", "length")

@@ -79,7 +79,7 @@ def _meet(
     stop: int,
     bound: int,
 ) -> int:
-    """Take steps up to `stop`. Step s is wave s // 2 of side s % 2, and tests the distance s - 1."""
+    """Step s, up to `stop`, is wave s // 2 of side s % 2, and tests the distance s - 1."""
     while step[0] < stop:
         side = step[0] & 1
         cell = _advance(backward if side else forward, box, waves, side, step[0] >> 1, bound)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -81,12 +81,17 @@ def warm_up(text: Text, method: str) -> None:
     build(start, method, 64).lce([0], [1])
 
 
+def timed_answers(index: Index, pairs: Words) -> tuple[Words, float]:
+    first, second = pairs[0, :], pairs[1, :]
+    return timed(lambda: np.asarray(index.lce(first, second)))
+
+
 def _nanoseconds(index: Index, pairs: Words) -> float:
     if pairs.size == 0:
         return float("nan")
-    probe = timed(lambda: index.lce(*pairs[:, :_PROBE_PAIRS]))[1]
+    probe = timed_answers(index, pairs[:, :_PROBE_PAIRS])[1]
     some = pairs[:, : max(_PROBE_PAIRS, int(_PROBE_PAIRS * _SECONDS_A_MEASUREMENT / probe))]
-    return min(timed(lambda: index.lce(*some))[1] for _ in range(3)) / some.shape[1] * 1e9
+    return min(timed_answers(index, some)[1] for _ in range(3)) / len(some.T) * 1e9
 
 
 class Point(NamedTuple):
@@ -107,7 +112,7 @@ def tradeoff(
         warm_up(text, method)
         largest = method_named(method).largest_tau
         for tau in sorted({min(tau, largest(len(text)) if largest else len(text)) for tau in taus}):
-            options = {"threads": runner.threads, "progress": runner.progress}
+            options: dict[str, Any] = {"threads": runner.threads, "progress": runner.progress}
             index, seconds = timed(partial(build, text, method, max(tau, 1), **options))
             yield Point(
                 method, index.tau, index.nbytes, seconds, *(_nanoseconds(index, k) for k in kinds)

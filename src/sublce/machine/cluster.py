@@ -6,6 +6,7 @@ names of files on storage that every worker shares.
 
 import os
 import pickle
+import sys
 import tempfile
 import weakref
 from collections import deque
@@ -13,7 +14,6 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import sublce
 from sublce.errors import open_input
 from sublce.machine import leftovers
 from sublce.machine.arrays import Array
@@ -74,11 +74,11 @@ class Cluster(Runner):
             version = getattr(found, "__version__", "(not installed)")
             return version, [path for path, mode in needs if not os.access(path, mode)]
 
+        ours = sys.modules["sublce"].__version__
         for worker, (version, unseen) in self.client.run(inspect).items():
-            if version != sublce.__version__:
+            if version != ours:
                 raise ValueError(
-                    f"worker {worker} has sublce version {version}, "
-                    f"but this process has {sublce.__version__}"
+                    f"worker {worker} has sublce version {version}, but this process has {ours}"
                 )
             if unseen:
                 raise ValueError(

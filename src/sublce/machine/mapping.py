@@ -23,7 +23,7 @@ def _stamp(file: IO[bytes]) -> tuple[int, int]:
 
 
 def map_file(file: IO[bytes], path: Path | None = None, keeps: object = None) -> Bytes:
-    """The bytes of an open file, read-only. The mapping outlives `file`, and keeps `keeps` alive."""
+    """The bytes of an open file, read-only. The mapping outlives `file`, and holds `keeps`."""
     stamp = _stamp(file)
     if stamp[0] == 0:
         return np.frombuffer(b"", np.uint8)

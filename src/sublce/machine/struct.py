@@ -10,7 +10,7 @@ import functools
 import hashlib
 import inspect
 from collections.abc import Iterator
-from typing import Any, dataclass_transform
+from typing import Any, ClassVar, dataclass_transform
 
 import numba
 import numpy as np
@@ -33,8 +33,11 @@ _SLOTS_PER_FIELD = 2  # an array needs its address and its length
 class Struct:
     """Subclass it like a dataclass. Fields are ints, contiguous 1-D arrays or other structs."""
 
+    _field_names: ClassVar[tuple[str, ...]]
+
     def __init_subclass__(cls) -> None:
-        dataclasses.dataclass(cls, frozen=True, eq=False, repr=False)  # type: ignore[call-overload]
+        made: Any = dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
+        cls._field_names = tuple(field.name for field in dataclasses.fields(made))
         for name, member in vars(cls).items():
             if isinstance(member, Dispatcher):
                 _lower_method(name)
@@ -55,7 +58,7 @@ class Struct:
         )
 
     def fields(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _field_names(type(self))}
+        return {name: getattr(self, name) for name in self._field_names}
 
     def arrays(self) -> Iterator[tuple[str, Array]]:
         """Every array that this struct owns, at any depth, by its dotted name."""
@@ -67,11 +70,6 @@ class Struct:
 
     def nbytes(self) -> int:
         return sum(array.nbytes for _, array in self.arrays())
-
-
-@functools.cache
-def _field_names(cls: Any) -> tuple[str, ...]:
-    return tuple(field.name for field in dataclasses.fields(cls))
 
 
 @functools.cache
@@ -93,7 +91,7 @@ def _pack(value: Any) -> tuple[Any, tuple[int, int]]:
 class StructType(types.Type):  # type: ignore[misc]
     def __init__(self, cls: type[Struct], members: tuple[Any, ...]) -> None:
         self.cls = cls
-        self.members = dict(zip(_field_names(cls), members, strict=True))
+        self.members = dict(zip(cls._field_names, members, strict=True))
         # The name is part of every cache key, users' too, so it changes with the methods' source.
         identity = (cls.__module__, source_digest(inspect.getfile(cls)), list(map(str, members)))
         super().__init__(
@@ -101,7 +99,7 @@ class StructType(types.Type):  # type: ignore[misc]
         )
 
 
-_struct_type = functools.cache(StructType)
+_struct_type: Any = functools.cache(StructType)
 extending.register_model(StructType)(extending.models.OpaqueModel)
 
 

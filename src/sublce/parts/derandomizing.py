@@ -1,4 +1,4 @@
-"""The lemma of §4: a fingerprint with no collision on chosen substrings, found with no randomness."""
+"""The lemma of §4: with no randomness, a fingerprint that is exact on chosen substrings."""
 
 import itertools
 import math

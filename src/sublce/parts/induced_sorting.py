@@ -123,7 +123,7 @@ def suffix_array(string: Array, alphabet: int, runner: Runner) -> Array:
 
     def induced(seeds: Array) -> Array:
         step(lambda: order.fill(0))
-        tails = np.cumsum(counts, dtype=dtype)
+        tails: Array = np.cumsum(counts, dtype=dtype)
         step(lambda: _seed(string, order, tails.copy(), seeds))
         step(lambda: _induce_large(string, order, tails - counts))
         step(lambda: _induce_small(string, order, tails))

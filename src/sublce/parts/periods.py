@@ -61,7 +61,7 @@ def _extend_runs(text: View, step: int, periods: Words) -> None:
 
 
 def run_ends(text: View, step: int, runner: Runner) -> Words:
-    """For each T_k = text[k·step:(k + 2)·step], the paper's k·step + ℓ_k, or 0 if it is aperiodic."""
+    """For each T_k = text[k·step:(k + 2)·step], the paper's k·step + ℓ_k, or 0 if aperiodic."""
     ends = np.zeros(max(0, text.size // step - 1), np.int64)
     pieces = spans(len(ends), max(1, _PIECE_SYMBOLS // step))
     runner.each("finding periods", lambda span: _block_periods(text, step, ends, *span), pieces)

@@ -36,7 +36,7 @@ def mark_of(head: bytes) -> bytes:
 
 
 def encoding_of(head: bytes, given: str | None) -> str:
-    """What a byte-order mark says, else what was given, else UTF-16 if it plainly is, else UTF-8."""
+    """By the byte-order mark, else as given, else UTF-16 if it plainly is, else UTF-8."""
     if mark := mark_of(head):
         return _MARKS[mark]
     start = head[:_SNIFFED_BYTES]

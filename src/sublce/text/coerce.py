@@ -100,7 +100,7 @@ def _fits(symbols: Array, dtype: np.dtype[Any]) -> bool:
 
 
 def comparable(first: Text, second: Text) -> tuple[Array, Array]:
-    """The symbols of two texts in one type. If they differ, the shorter is converted if it can be."""
+    """The symbols of two texts in one type. The shorter is converted if it can be."""
     kinds = {first.kind, second.kind}
     if "characters" in kinds and kinds & {"bytes", "integers"}:
         raise TypeError(

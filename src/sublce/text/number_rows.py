@@ -46,7 +46,7 @@ def _split(data: Bytes, rows: Words) -> int:
 
 
 def split_rows(block: bytes) -> Words:
-    """A row for each line: where it starts and ends, how many values it has or UNUSUAL, and those."""
+    """For each line: its start and end, how many values it has or UNUSUAL, and those."""
     block += b"" if block.endswith((b"\n", b"\r")) else b"\n"
     rows = np.empty((block.count(b"\n") + block.count(b"\r"), VALUES + _MOST_VALUES), np.int64)
     return rows[: _split(np.frombuffer(block, np.uint8), rows)]

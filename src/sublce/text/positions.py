@@ -70,8 +70,10 @@ class _Reader:
         """The block's positions in order, and the line of the last."""
         rows = split_rows(block)
         plain = rows[:, COUNT] > 0
-        first_data = 0 if self.row_width else plain.argmax() if plain.any() else len(rows)
-        for number in np.flatnonzero((rows[:, COUNT] == UNUSUAL) | (rows[:, COUNT] > self.width)):
+        first_data = 0 if self.row_width else int(plain.argmax()) if plain.any() else len(rows)
+        for number in np.flatnonzero(
+            (rows[:, COUNT] == UNUSUAL) | (rows[:, COUNT] > self.width)
+        ).tolist():
             content = block[rows[number, START] : rows[number, END]]
             try:
                 values = self._unusual_row(content, number < first_data)

@@ -59,7 +59,7 @@ class Text:
         self.symbols, self.kind = symbols, kind
         self.names = names if isinstance(names, Names) else Names([names])
         given = [0, len(symbols)] if bounds is None else bounds
-        self.bounds: Words = np.require(given, np.int64, "CA").view()
+        self.bounds: Words = np.require(given, np.int64, ["C", "A"]).view()
         self.bounds.flags.writeable = False
         # Kernels trust the bounds.
         ends = self.bounds[:1].tolist(), self.bounds[-1:].tolist()

@@ -124,7 +124,7 @@ class _Settler(Struct):
 
     @kernel
     def settle(self, places: Words, edges: Words, members: Words, pending: Words) -> int:
-        """Overwrite the front of `places` with the repeats, packed likewise. Returns their number."""
+        """Overwrite the front of `places` with the repeats, packed alike, and count them."""
         anchoring, text = self.anchoring, self.hasher.text
         found = 0
         for group in range(len(edges) - 1):

@@ -1,7 +1,8 @@
 """Megatron-LM's token files: a .bin of tokens, and an .idx of its sequences and documents.
 
 The .idx is a header, each sequence's length (int32) and byte offset (int64), the sequence that
-each document starts with (int64), and perhaps a mode byte for each sequence. A record is a document.
+each document starts with (int64), and perhaps a mode byte for each sequence.
+A record is a document.
 """
 
 import struct

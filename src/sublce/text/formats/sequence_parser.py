@@ -1,4 +1,4 @@
-"""A FASTA and FASTQ parser that takes a chunk at a time, so no line or record has to fit in memory."""
+"""A FASTA and FASTQ parser that takes a chunk at a time, so no line has to fit in memory."""
 
 import codecs
 import string

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sublce.errors import FormatError
-from sublce.machine.arrays import Bytes, Words
+from sublce.machine.arrays import Array, Bytes, Words
 from sublce.machine.files import GrowingArray
 from sublce.machine.runner import spans
 from sublce.text.characters import as_utf8, encoding_of
@@ -39,7 +39,8 @@ class _Parsed(NamedTuple):
 def _parse(stream: Stream, source: Source, verbatim: bool) -> _Parsed:
     marker = "@" if source.format == "fastq" else ">"
     parser = Parser.of(marker, verbatim, _CHUNK_BYTES)
-    buffers = parser.bases, parser.qualities, parser.names, parser.record_starts, parser.name_starts
+    buffers: list[Array] = [parser.bases, parser.qualities, parser.names]
+    buffers += [parser.record_starts, parser.name_starts]
     outputs = [GrowingArray(buffer.dtype) for buffer in buffers]
     # The last line may have no end of its own.
     for chunk in itertools.chain(
