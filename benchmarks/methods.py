@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.contenders import Divsufsort, Ours
-from benchmarks.measure import Table
+from benchmarks.measure import MB, Table
 from benchmarks.pairs import GROUPS, pairs_for
-from benchmarks.queries import BUILD_COLUMNS, build_figures, nanoseconds
+from benchmarks.queries import BUILD_COLUMNS, build_figures, build_seconds, nanoseconds
 from sublce.methods import MODULES
 
 _TAUS = {"difference-cover": 64}
@@ -26,4 +26,8 @@ def run(arguments: Namespace) -> Iterator[Table]:
             times = [nanoseconds(contender.batch, pairs.get(group)) for group in GROUPS]
             table.add(contender.name, *built, *times)
             contender.release()
+        yield table
+        table = Table(f"{path.name}: the quadratic builds", ["", "MB", "s"])
+        for name, size in (("deterministic", 8_000_000), ("derandomized", 1_000_000)):
+            table.add(name, size / MB, build_seconds(Ours(name, tau), text[:size]))
         yield table

@@ -19,7 +19,7 @@ def run(arguments: Namespace) -> Iterator[Table]:
         sublce.sort_suffixes(text[:100_000], range(1000))
         ours, (order, _) = best(partial(sublce.sort_suffixes, text, positions, threads=1), 3)
         theirs = "-"
-        if not arguments.quick:
+        if not arguments.quick and path == arguments.files[0]:
             theirs, everything = timed(partial(pydivsufsort.divsufsort, text))
             chosen = np.zeros(len(text), bool)
             chosen[positions] = True

@@ -99,6 +99,8 @@ def test_anchors_are_few_on_every_kind_of_text(margin):
             View.of(array(data)), records, anchoring, (0, size), margin
         )
         assert len(found) + len(copies) < size / 28
+        if margin == 0 and data.startswith(b"abaab"):
+            assert len(found) < 200  # the Fibonacci word has only 101 different windows
 
 
 def test_max_bytes_caps_working_memory():

@@ -3,6 +3,7 @@
 import bisect
 import inspect
 import os
+from collections.abc import Callable
 from random import Random, SystemRandom
 from typing import Any
 
@@ -12,12 +13,15 @@ from sublce.machine.cluster import runner_for
 from sublce.machine.runner import Runner
 from sublce.methods import NAMES, method_named
 from sublce.methods.base import DEFAULT_TAU, Job, Method
+from sublce.parts.structure import Structure
 from sublce.parts.view import View
 from sublce.storage import text_checksum
 from sublce.text.coerce import TextLike, text_for
 
 # Up to here the longest possible scan stays in the cache and takes about 100 ns.
 _SHORT_TEXT_BYTES = 1 << 13
+# Every query scans 256 bytes first, so a smaller τ costs memory and gains nothing.
+_SMALLEST_USEFUL_TAU = 64
 # The default τ doubles whenever the text has more blocks than this, so an index stays under 2 GB.
 _MOST_BLOCKS = 1 << 25
 
@@ -65,37 +69,52 @@ def build(
     name = _automatic(view, tau, share) if method == "auto" else method
     chosen = method_named(name)
     _check_options(method, chosen, method_options)
-    largest = chosen.largest_tau(view.size) if chosen.largest_tau else max(1, view.size)
-    if tau is not None and tau > largest and chosen.largest_tau:
-        raise ValueError(f"tau must be from 1 to {largest} for {name} on this text, not {tau}")
 
-    def size(candidate: int) -> int:
-        return chosen.size(view, candidate, **method_options)
+    def structures_at(tau: int) -> list[Structure]:
+        return [chosen.build(Job(side, tau, runner, random), **method_options) for side in views]
 
-    if tau is not None or share is None:
-        candidate = min(tau or _default_tau(chosen, view), largest)
-        highest = candidate
+    def expected_bytes(tau: int) -> int:
+        return len(views) * chosen.size(view, tau, **method_options)
+
+    taus = _taus_to_try(name, chosen, view, tau, budget is not None, method == "auto")
+    if budget is None:
+        structures = structures_at(taus[0])
     else:
-        candidate = 1 + bisect.bisect_left(range(1, largest), True, key=lambda t: size(t) <= share)
-        highest = largest
-    needed = size(candidate) * len(views)
-    while budget is None or needed <= budget or candidate < highest:
-        jobs = [Job(side, candidate, runner, random) for side in views]
-        structures = [chosen.build(job, **method_options) for job in jobs]
-        needed = sum(structure.nbytes() for structure in structures)
-        if budget is None or needed <= budget:
-            # Workers take the checksum now, so that `save` does not read the text here.
-            checksum = None if client is None else text_checksum(view, runner)
-            return Index(whole, name, structures, Runner(threads, progress), checksum)
-        # A size that depends on the text came out above its estimate.
-        del structures
-        if candidate == highest:
-            break
-        candidate = min(highest, candidate * needed // max(budget, 1) + candidate // 32 + 1)
-        needed = 0
-    raise ValueError(
-        f"max_bytes={budget} is too small: {name} needs {needed} bytes at tau={candidate}"
-    )
+        structures = _fitting(taus, budget, expected_bytes, structures_at)
+    # Workers take the checksum now, so that `save` does not read the text here.
+    checksum = None if client is None else text_checksum(view, runner)
+    return Index(whole, name, structures, Runner(threads, progress), checksum)
+
+
+def _taus_to_try(
+    name: str, method: Method, text: View, tau: int | None, capped: bool, automatic: bool
+) -> range:
+    largest = method.largest_tau(text.size) if method.largest_tau else max(1, text.size)
+    if tau is not None and tau > largest and method.largest_tau:
+        raise ValueError(f"tau must be from 1 to {largest} for {name} on this text, not {tau}")
+    if tau is None and capped:
+        return range(min(_SMALLEST_USEFUL_TAU, largest) if automatic else 1, largest + 1)
+    only = min(tau or _default_tau(method, text), largest)
+    return range(only, only + 1)
+
+
+def _fitting(
+    taus: range, budget: int, expected: Callable[[int], int], make: Callable[[int], list[Structure]]
+) -> list[Structure]:
+    """Build at the first τ that should fit, and go on to larger ones if the text defies that."""
+    tau = taus[bisect.bisect_left(taus[:-1], True, key=lambda tau: expected(tau) <= budget)]
+    needed = expected(tau)
+    if needed <= budget:
+        while True:
+            structures = make(tau)
+            needed = sum(structure.nbytes() for structure in structures)
+            if needed <= budget:
+                return structures
+            if tau == taus[-1]:
+                break
+            del structures
+            tau = min(taus[-1], tau * needed // max(budget, 1) + tau // 32 + 1)
+    raise ValueError(f"max_bytes={budget} is too small: the index needs {needed} at tau={tau}")
 
 
 def check_distributable(method: str) -> None:

@@ -4,6 +4,7 @@ Nothing here imports Numba until a command runs, so that `--help` is instant.
 """
 
 import contextlib
+import gc
 import logging
 import os
 import signal
@@ -108,6 +109,8 @@ def _interrupted(*_: Any) -> NoReturn:
 def main() -> None:
     # A KeyboardInterrupt can be swallowed inside LLVM's callbacks, so the handler does the exiting.
     signal.signal(signal.SIGINT, _interrupted)
+    # Importing Numba and compiling make many objects and little garbage.
+    gc.set_threshold(100_000)
     status = run(sys.argv[1:])
     try:
         sys.stdout.flush()

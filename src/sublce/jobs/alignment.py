@@ -121,7 +121,9 @@ class _Aligner:
                 before = int(step[0])
                 stop = min(bound + 2, 2 * reach + 2, before + 1 + _CELLS_A_CALL // (2 * reach))
                 work = partial(_meet, box=box, waves=waves, step=step, stop=stop, bound=bound)
-                cell = with_extenders(work, *self.lazies)
+                # One call can scan the whole box many times, which Ctrl-C must not wait for.
+                call = partial(with_extenders, work, *self.lazies)
+                cell = runner.quiet().whole("", call, box.n >> 10)
                 advance(int(step[0]) - before)
                 if cell != _NOT_YET:
                     edits, side = divmod(int(step[0]), 2)
@@ -184,8 +186,8 @@ def align(
 ) -> Alignment | None:
     """`edit_distance` with one best alignment, in the same memory and about twice the time.
 
-    >>> sublce.align(b"GATTACA", b"GATCA").cigar
-    '3=2D2='
+    >>> sublce.align(b"GATTACA", b"GATTCA").cigar
+    '4=1D2='
     """
     bound, aligner = _bound(max_distance), _Aligner(a, b, progress)
     met = aligner.meet(aligner.whole, bound, aligner.runner)

@@ -46,7 +46,7 @@ def shared(array: Array, spare_path: Path) -> Place:
 
 
 class Cluster(Runner):
-    piece_scale = 8
+    piece_scale = 4
 
     def __init__(self, threads: int | None, progress: bool, client: Any, root: Path) -> None:
         super().__init__(threads, progress)

@@ -107,7 +107,7 @@ class _Finder(Struct):
     hasher: WindowHasher
     records: Records
     margin: int  # of windows to keep at each end of a copy; negative to look for no copies
-    recent: Words  # the key and the position of the last anchor seen with some bits of key
+    recent: Words  # by its top bits, a window's sketch and where it was last seen
     anchors: Words
     copies: Words
     counts: Words  # of words in `anchors` and in `copies`; then the windows to skip, from and to
@@ -127,6 +127,17 @@ class _Finder(Struct):
                 key ^= shift_right(key, 29)
         return key * GOLDEN
 
+    @inline
+    def _sketch(self, window: int, seed: int) -> int:
+        """A hash of a window's two ends and its anchor, which few other windows share."""
+        text, length = self.hasher.text, self.anchoring.length
+        if length << text.shift >= 8:
+            seed = (seed ^ load_word(text.data, window << text.shift)) * GOLDEN
+            seed ^= shift_right(seed, 29) ^ load_word(
+                text.data, (window + length << text.shift) - 8
+            )
+        return seed * GOLDEN
+
     @routine
     def _note_copy(self, source: int, target: int, stop: int) -> None:
         """Skip the windows from `target` on that repeat those from `source`, if they are many."""
@@ -140,7 +151,7 @@ class _Finder(Struct):
             self.counts[2], self.counts[3] = target + self.margin, target + count - self.margin
 
     @routine
-    def _walk(self, base: int, start: int, stop: int, piece_start: int, record_stop: int) -> None:
+    def _walk(self, base: int, start: int, stop: int, record_stop: int) -> None:
         """The anchors of windows start..stop of one record. Hashes count from `base`."""
         hashes, counts, choices = self.hasher.hashes, self.counts, self.anchoring.choices()
         window, stop = start - base, stop - base
@@ -148,12 +159,12 @@ class _Finder(Struct):
         while window < stop:
             key = self._key(base + anchor, as_word(hashes[anchor]))
             if self.margin >= 0:
-                slot = 2 * shift_right(key, 64 - _RECENT_BITS)
-                source = self.recent[slot + 1] - (anchor - window)
-                seen = self.recent[slot] == key and piece_start <= source < base + window
+                sketch = self._sketch(base + window, key + anchor - window)
+                slot = 2 * shift_right(sketch, 64 - _RECENT_BITS)
+                seen = self.recent[slot] == sketch and self.recent[slot + 1] >= 0
                 if seen and counts[3] + self.margin <= base + window:
-                    self._note_copy(source, base + window, record_stop)
-                self.recent[slot], self.recent[slot + 1] = key, base + anchor
+                    self._note_copy(self.recent[slot + 1], base + window, record_stop)
+                self.recent[slot], self.recent[slot + 1] = sketch, base + window
                 if counts[2] <= base + window < counts[3]:
                     window = counts[3] - base
                     anchor = _anchor_of(hashes, window, choices) if window < stop else 0
@@ -178,7 +189,7 @@ class _Finder(Struct):
                     min(bounds[record + 1] - length + 1, stop),
                 )
                 if first < min(record_stop, end):
-                    self._walk(base, first, min(record_stop, end), start, record_stop)
+                    self._walk(base, first, min(record_stop, end), record_stop)
                 record += 1
             base = self.counts[3] if self.counts[2] <= end < self.counts[3] else end
 

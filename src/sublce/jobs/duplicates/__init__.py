@@ -114,7 +114,8 @@ def duplicates(
 
     Time is near-linear on any text. Working memory is `max_bytes`, by default a quarter of a byte
     a symbol, from 32 MB to 2 GB; what does not fit goes to temporary files. With a Dask `client`
-    the workers do it all, through files in `work_dir`, and `max_bytes` is for each task.
+    the workers do it all, through files in `work_dir`, and `max_bytes` is for each task: 256 MB
+    by default.
 
     >>> sublce.duplicates(b"abcdef1abcdef2abcdef", 6).tolist()
     [(0, 7, 13), (0, 14, 20)]

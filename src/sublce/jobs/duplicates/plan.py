@@ -15,6 +15,7 @@ FIRST, NONE, AGAINST = range(3)
 KEEP = {"first": FIRST, "none": NONE}
 
 _DEFAULT_BYTES = (32_000_000, 2_000_000_000)
+_WORKER_BYTES = 256_000_000
 # What a task holds at its peak for each anchor, in all its arrays.
 _BYTES_TO_FIND, _BYTES_TO_SETTLE = 56, 88
 # Tasks of these sizes work in the cache. They grow only to keep their number down, since every
@@ -68,7 +69,7 @@ def make_plan(
     least = threads * max(int(1024 * math.sqrt(size * density)), 64 * length)
     if max_bytes is not None and max_bytes + _SLACK_BYTES < least:
         raise ValueError(f"max_bytes={max_bytes} is too small for this text; it needs {least}")
-    default = min(max(size // 4, _DEFAULT_BYTES[0]), _DEFAULT_BYTES[1])
+    default = _WORKER_BYTES if folder else min(max(size // 4, _DEFAULT_BYTES[0]), _DEFAULT_BYTES[1])
     budget = max(least, default if max_bytes is None else max_bytes)
     share = budget // (2 * threads)
 
