@@ -230,3 +230,16 @@ def test_names_cannot_break_a_line(run):
     outcome = run("runs", write("tab\tline\n\x1b\u2028", "aa"))
     assert outcome.rows[1:] == [["tab\\tline\\n\\x1b\\u2028", "0", "2", "1"]]
     assert all(line.startswith("sublce: ") for line in outcome.err.splitlines())
+
+
+def test_names_with_bars_and_the_edges_of_records(run):
+    write("g.fa", ">gi|1|\nACAC\n>e\n>b\nACAC\n")
+    pairs = write("pairs", "gi|1|:0\tgi|1|:2\ngi|1|:4\tb:0\ne:0\tb:0\n")
+    assert run("query", "g.fa", "--pairs", pairs).out == "2\n0\n0\n"
+    assert run("query", "g.fa", "b:0", "b:4", "--backward").out == "0\n"
+
+
+@pytest.mark.parametrize("row", ["#N/A\t2", "#DIV/0!\t2", "NaN NaN", "my book:0\tmy book:2"])
+def test_a_row_with_a_slip_is_never_skipped(run, row):
+    pairs = write("pairs", f"{row}\n0\t1\n")
+    assert "line 1" in run("query", write("text", "abc"), "--pairs", pairs).error

@@ -122,3 +122,7 @@ def test_bad_options():
     ]:
         with pytest.raises(ValueError, match=message):
             sublce.iter_duplicates(bytes(30_000_000), **options)
+
+
+def test_a_generous_max_bytes():
+    assert sublce.duplicates(b"abcabcabc", 3, max_bytes="1TB").tolist() == [(0, 3, 9)]

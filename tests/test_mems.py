@@ -85,3 +85,9 @@ def test_bad_input():
         sublce.iter_mems("hello", "hello", 2, both_strands=True)
     with pytest.raises(TypeError, match="cannot compare characters with bytes"):
         sublce.iter_mems("ACGT", b"ACGT", 2)
+
+
+def test_case_is_folded_on_either_side_of_fasta():
+    sides = write("x.fa", ">a\nacgtacggtca\n"), b"acgtacggtca"
+    for reference, query in (sides, sides[::-1]):
+        assert sublce.mems(reference, query, 8).tolist() == [(0, 0, 0, 0, 11, False)]

@@ -71,8 +71,9 @@ def query(
     from sublce.text.positions import parse_position, read_positions
 
     text = reading.open(paths)
-    batches = read_positions(pairs, text, 2) if pairs else iter([])
-    pair = [] if pairs else [parse_position(field, text) for field in arguments[-2:]]
+    direction = -1 if backward else 1
+    batches = read_positions(pairs, text, 2, direction) if pairs else iter([])
+    pair = [] if pairs else [parse_position(field, text, direction) for field in arguments[-2:]]
     # A bad file of pairs should fail before a long build.
     first = next(batches, np.zeros((0, 2), np.int64))
     if index_path:

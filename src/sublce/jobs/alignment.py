@@ -184,7 +184,7 @@ def edit_distance(
 def align(
     a: TextLike, b: TextLike, max_distance: int | None = None, *, progress: bool = False
 ) -> Alignment | None:
-    """`edit_distance` with one best alignment, in the same memory and about twice the time.
+    """`edit_distance` with one best alignment, in the same memory and a few times the time.
 
     >>> sublce.align(b"GATTACA", b"GATTCA").cigar
     '4=1D2='

@@ -11,7 +11,7 @@ UNUSUAL = -1
 _MOST_VALUES = 2
 _MOST_DIGITS = 18
 _LF, _CR, _ZERO, _NINE, _QUOTE = b'\n\r09"'
-_SEPARATORS = tuple(b" \t,;|")
+_SEPARATORS = tuple(b" \t,;")
 
 
 @kernel

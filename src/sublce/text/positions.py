@@ -20,20 +20,30 @@ LONGEST_LINE = 1 << 20
 
 _MOST_HEADER_ROWS = 10
 _NPY_ROWS = 1 << 18
-_FIELD = re.compile(r""""([^"]*)"|'([^']*)'|(#.*)|([^\s,;|\ufeff]+)""")
+# A spreadsheet's error cell, such as #N/A, is a field and not a comment.
+_FIELD = re.compile(r""""([^"]*)"|'([^']*)'|(#(?!N/A|[A-Z/0]+[!?]).*)|([^\s,;\ufeff]+)""")
 _POSITION = re.compile(r"\s*(?:(.+):)?([+-]?[0-9]{1,30})\s*", re.DOTALL)
+_NEVER_A_HEADING = re.compile(r"#.*|.*:[0-9].*|na|nan|null", re.IGNORECASE)
 _NUMERIC = re.compile(r"\s*[+-]?[0-9.,]*[0-9][0-9.,eE+-]*\s*")
 
 
-def parse_position(field: str, text: Text) -> int:
-    """A position in the whole text, or NAME:OFFSET."""
+def parse_position(field: str, text: Text, direction: int = 0) -> int:
+    """A position in the whole text, or NAME:OFFSET.
+
+    For a query in `direction` 1 or -1, the record's last edge that way becomes the text's, where
+    nothing matches. Otherwise it would stand for the start of the neighbouring record.
+    """
     parsed = _POSITION.fullmatch(field)
     if parsed is None:
         raise ValueError(
             f"{field[:60]!r} is not a position: expected a whole number or NAME:OFFSET"
         )
     if parsed[1] is not None:
-        return text.position(parsed[1], int(parsed[2]))
+        position = text.position(parsed[1], int(parsed[2]))
+        if direction < 0 and int(parsed[2]) == 0:
+            return 0
+        at_the_end = position == text.bounds[text.record_number(parsed[1]) + 1]
+        return len(text) if direction > 0 and at_the_end else position
     if not 0 <= int(parsed[2]) <= len(text):
         raise out_of_range(int(parsed[2]), len(text))
     return int(parsed[2])
@@ -41,6 +51,8 @@ def parse_position(field: str, text: Text) -> int:
 
 def _is_heading(fields: list[str]) -> bool:
     """Words, unless they could be a row with a slip in it, which must not be skipped silently."""
+    if any(map(_NEVER_A_HEADING.fullmatch, fields)):
+        return False
     numeric = [bool(_NUMERIC.fullmatch(field) or _POSITION.fullmatch(field)) for field in fields]
     return not any(numeric) or (
         len(fields) > 2 and not numeric[0] and sum(numeric) < len(fields) - 1
@@ -48,7 +60,8 @@ def _is_heading(fields: list[str]) -> bool:
 
 
 class _Reader:
-    def __init__(self, stream: Stream, text: Text, width: int) -> None:
+    def __init__(self, stream: Stream, text: Text, width: int, direction: int) -> None:
+        self.direction = direction
         self.stream, self.text, self.width = stream, text, width
         self.row_width = 0  # of the first row of data; the rest must match
         self.headings = 0
@@ -64,7 +77,7 @@ class _Reader:
             return []
         if len(fields) > self.width:
             raise ValueError(f"{len(fields)} values, where a row has at most {self.width}")
-        return [parse_position(field, self.text) for field in fields]
+        return [parse_position(field, self.text, self.direction) for field in fields]
 
     def _block(self, first_line: int, block: bytes) -> tuple[Words, int]:
         """The block's positions in order, and the line of the last."""
@@ -125,9 +138,9 @@ class _Reader:
             yield rows.astype(np.int64)
 
 
-def read_positions(path: Path, text: Text, width: int) -> Iterator[Words]:
+def read_positions(path: Path, text: Text, width: int, direction: int = 0) -> Iterator[Words]:
     """Batches of rows of `width` positions in `text`. An error names its line."""
     with opened(path) as stream:
         stream.decompress(any_bytes_are_valid=False)
-        reader = _Reader(stream, text, width)
+        reader = _Reader(stream, text, width, direction)
         yield from reader.from_npy() if stream.head.startswith(npy.MAGIC) else reader.from_lines()

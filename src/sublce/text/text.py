@@ -82,7 +82,9 @@ class Text:
 
         `offset` runs from 0 to the record's length. The first name asked for indexes all names.
         """
-        number = self._number(record) if isinstance(record, str) else integer("record", record)
+        number = (
+            self.record_number(record) if isinstance(record, str) else integer("record", record)
+        )
         if not 0 <= number < len(self.names):
             raise IndexError(f"record {number} is out of range for {len(self.names)} records")
         start, end = self.bounds[number : number + 2].tolist()
@@ -110,7 +112,8 @@ class Text:
             numbers[name] = _SHARED_NAME if name in numbers else number
         return numbers
 
-    def _number(self, name: str) -> int:
+    def record_number(self, name: str) -> int:
+        """The number of the one record with this name."""
         if name not in self._numbers:
             raise ValueError(f"no record is named {name!r}; the names start {self.names[:3]}")
         if self._numbers[name] == _SHARED_NAME:

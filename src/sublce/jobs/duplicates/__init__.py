@@ -112,7 +112,8 @@ def duplicates(
     `keep="none"` if it occurs anywhere else, and with `against` only if it occurs in that other
     text. Ranges that touch inside a record are merged. The result is exact.
 
-    Time is near-linear on any text. Working memory is `max_bytes`, by default a quarter of a byte
+    Time is near-linear, but for two cases in docs/jobs.md.
+    Working memory is `max_bytes`, by default a quarter of a byte
     a symbol, from 32 MB to 2 GB; what does not fit goes to temporary files. With a Dask `client`
     the workers do it all, through files in `work_dir`, and `max_bytes` is for each task: 256 MB
     by default.

@@ -21,6 +21,7 @@ _BYTES_TO_FIND, _BYTES_TO_SETTLE = 56, 88
 # Tasks of these sizes work in the cache. They grow only to keep their number down, since every
 # piece has a part for every range of hashes.
 _PIECE_SYMBOLS, _RANGE_ANCHORS, _MANY_TASKS = 1 << 22, 1 << 17, 1 << 10
+_LARGEST_TABLE_BITS = 26
 _SMALLEST_PIECE = 1 << 10
 # Budgets are met to within this, so a smaller one is never refused.
 _SLACK_BYTES = 1 << 21
@@ -95,7 +96,7 @@ def make_plan(
         mode,
         anchoring,
         piece,
-        1 << max(10, (share // 16).bit_length() - 1),
+        1 << min(max(10, (share // 16).bit_length() - 1), _LARGEST_TABLE_BITS),
         spool("anchors", pieces, ranges, ANCHOR_COLUMNS),
         spool("copies", pieces, 1, COPY_COLUMNS),
         spool("repeats", ranges, corpus_pieces, 1),

@@ -104,6 +104,8 @@ def iter_mems(
     for symbols, kind in ((ours, first.kind), (theirs, second.kind)):
         if masked and kind != "bases":
             require_dna(symbols, "matching against FASTA without literal")
+    if masked and first.kind != "bases":
+        ours = joined(translated(ours, _SAME.upper()), ours.dtype)
     if both_strands:
         require_dna(theirs, "both_strands")
     strands, bounds = _strands(theirs, second.bounds, both_strands, masked)
@@ -130,7 +132,8 @@ def mems(
     match, unless `literal`.
 
     Time is near-linear in the texts and in the maximal matches of a third of `min_length`, or of
-    16. Memory is O(m / min_length) words for a query of m symbols; the reference streams.
+    16. Memory is O(m / min_length) words for a query of m symbols, but up to O(m) for its
+    stretches of short period. The reference streams.
 
     >>> sublce.mems(b"TTGACCAGTCC", b"AAAACTGGTCG", 6, both_strands=True).tolist()
     [(0, 2, 0, 3, 7, True)]
