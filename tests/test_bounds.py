@@ -10,6 +10,7 @@ from samples import WORDS, array, build, noise, periodic
 from sublce import storage
 from sublce.machine.arrays import Words
 from sublce.machine.compile import inline, kernel
+from sublce.parts.structure import HEAD_BYTES
 from sublce.parts.view import View
 
 LARGE = 1 << 18
@@ -137,7 +138,7 @@ def test_sync_has_no_slow_or_large_case(word):
     index = build(symbols, "sync", tau, seed=0)
     first = np.random.default_rng(0).integers(len(symbols) // 2 - 1, size=2000)
     shifts = [1, 7, 72, 987, 6144, 19 * 20 * 21, 30 * 31, 59 * 60, 61, len(symbols) // 2]
-    assert work(index, first, first + np.resize(shifts, 2000))[0] <= 2 * (3 * tau + 64) + 4
+    assert work(index, first, first + np.resize(shifts, 2000))[0] <= 2 * (3 * tau + HEAD_BYTES) + 4
     assert index.nbytes * tau / len(symbols) <= 60
 
 
