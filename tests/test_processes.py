@@ -51,7 +51,7 @@ def test_the_cache_is_filled_once_and_follows_edits_to_a_callee():
     next(Path("cache/sublce").glob("answer_one*")).write_bytes(b"cut short")
     assert query() == ("5\n", 1)
     callee = Path("sublce/parts/scanning.py")
-    callee.write_text(callee.read_text().replace("return min(done, count)", "return 4"))
+    callee.write_text(callee.read_text().replace("return done\n", "return 4\n"))
     assert query() == ("4\n", 1)
 
 
