@@ -165,3 +165,11 @@ def test_pieces_on_threads_join_up(method):
     index = build(symbols, method, 16, threads=2, seed=1)
     first = np.random.default_rng(0).integers(len(half), size=300)
     assert index.lce(first, first + len(half) + 1).tolist() == (len(half) - first).tolist()
+
+
+@pytest.mark.parametrize("unit", [b"A", b"ACG"])
+def test_runs_of_unlike_lengths_that_outlast_the_first_scan(method, unit):
+    symbols = array(b"".join((unit * 900)[:length] + b"#" for length in (700, 400, 551, 900, 400)))
+    first, second = np.random.default_rng(0).integers(len(symbols) + 1, size=(2, 600))
+    for tau in (9, 30):
+        check(build(symbols, method, tau, backward=True), symbols, first, second)
