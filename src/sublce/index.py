@@ -75,7 +75,7 @@ class Index:
         self._runner, self._checksum = runner, checksum
         self._size = len(text)
         records = Records.of(text.bounds)
-        self._directions = [Direction(structure, records) for structure in structures]
+        self._directions = [Direction.of(structure, records) for structure in structures]
         self._handle = Handle(self._directions[0], self._directions[-1])
         self._answer_one: Callable[[Direction, int, int, int], int] = self._first_answer
         self._reach = min(self._size, structures[0].reach())

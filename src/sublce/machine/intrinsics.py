@@ -17,6 +17,7 @@ from numba.core import cgutils
 from sublce.machine.struct import borrowed_array
 
 VECTOR_BYTES = 64
+NARROW_BYTES = 16
 LANES = 16
 DOT_BYTES = 32
 
@@ -59,6 +60,9 @@ class _Emitter:
 
     def mask(self, flags: Any) -> Any:
         return self.ir.zext(self.ir.bitcast(flags, ir.IntType(flags.type.count)), _I64)
+
+    def differing(self, first: Any, second: Any) -> Any:
+        return self.mask(self.ir.icmp_unsigned("!=", first, second))
 
     def call(self, name: str, result: Any, *arguments: Any) -> Any:
         kind = ir.FunctionType(result, [argument.type for argument in arguments])
@@ -114,8 +118,13 @@ def load_word(emit: _Emitter, data: Any, offset: Any) -> Any:
 @_intrinsic
 def differing_bytes(emit: _Emitter, first: Any, i: Any, second: Any, j: Any) -> Any:
     """Bit k is set where first[i + k] != second[j + k], for 64 bytes."""
-    sides = emit.vector(first, i, VECTOR_BYTES), emit.vector(second, j, VECTOR_BYTES)
-    return emit.mask(emit.ir.icmp_unsigned("!=", *sides))
+    return emit.differing(*(emit.vector(*side, VECTOR_BYTES) for side in ((first, i), (second, j))))
+
+
+@_intrinsic
+def differing_narrow(emit: _Emitter, data: Any, i: Any, j: Any) -> Any:
+    """Bit k is set where data[i + k] != data[j + k], for 16 bytes."""
+    return emit.differing(*(emit.vector(data, start, NARROW_BYTES) for start in (i, j)))
 
 
 @_intrinsic

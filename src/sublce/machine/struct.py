@@ -147,8 +147,8 @@ def _get_field(context: Any, builder: Any, struct: StructType, pointer: Any, nam
         return pointer  # a bound method is its receiver
     first = list(struct.members).index(name) * _SLOTS_PER_FIELD
 
-    def slot(offset: int) -> Any:
-        slots = builder.bitcast(pointer, _WORD.as_pointer())
+    def slot(offset: int, kind: Any = _WORD) -> Any:
+        slots = builder.bitcast(pointer, kind.as_pointer())
         value = builder.load(builder.gep(slots, [_WORD(first + offset)]))
         # Fields never change, so LLVM may keep them in registers across stores.
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
@@ -156,7 +156,11 @@ def _get_field(context: Any, builder: Any, struct: StructType, pointer: Any, nam
 
     kind = struct.members[name]
     if isinstance(kind, StructType):
-        return builder.inttoptr(slot(0), context.get_value_type(kind))
+        inner = slot(0, context.get_value_type(kind))
+        # Its fields are always safe to load, so LLVM may hoist them out of loops, past branches.
+        for promise, bytes_ in (("dereferenceable", 8 * _SLOTS_PER_FIELD * len(kind.members)), ("align", 8)):
+            inner.set_metadata(promise, builder.module.add_metadata([_WORD(bytes_)]))
+        return inner
     if isinstance(kind, types.Array):
         return borrowed_array(context, builder, kind, slot(0), [slot(1)])
     return slot(0)

@@ -1,13 +1,15 @@
 """Queries as users ask them: any two valid positions, inside records, one or many at a time."""
 
+from typing import Self
+
 import numpy as np
 
-from sublce.machine.arrays import UNLIMITED, Words
+from sublce.machine.arrays import UNLIMITED, Bytes, Words
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import keep_out_of_line, prefetch, stack_table
 from sublce.machine.struct import Struct
 from sublce.parts.records import Records
-from sublce.parts.scanning import common_word
+from sublce.parts.scanning import common_narrow, common_word
 from sublce.parts.structure import (
     ANSWER,
     FIRST,
@@ -21,6 +23,8 @@ from sublce.parts.structure import (
 )
 
 _PREFETCH_QUERIES = 24
+# A lone query scans this far before the structure starts to load, and this far before asking it.
+_NEAR_BYTES, _FAR_BYTES = 8 + 96, 8 + HEAD_BYTES
 ALL_VALID = _INVALID = -1
 
 
@@ -36,6 +40,14 @@ class Direction(Struct):
 
     structure: Structure
     records: Records
+    data: Bytes
+    plain_size: int  # below this a lone query starts with a scan that needs no other check
+
+    @classmethod
+    def of(cls, structure: Structure, records: Records) -> Self:
+        text = structure.text
+        plain = not (text.shift or text.backward or len(records.bounds) > 2)
+        return cls(structure, records, text.data, text.size - _FAR_BYTES if plain else 0)
 
     @inline
     def _in_view(self, position: int) -> int:
@@ -64,11 +76,27 @@ class Direction(Struct):
         return limit if i == j or limit == 0 else ~limit
 
     @inline
+    def _scan_plain(self, i: int, j: int) -> int:
+        matched = common_word(self.data, i, self.data, j, False)
+        if matched < 8:
+            return matched
+        matched = common_narrow(self.data, i, j, 8, _NEAR_BYTES)
+        if matched < _NEAR_BYTES:
+            return matched
+        self.structure.prefetch_query(i, j)
+        return common_narrow(self.data, i, j, _NEAR_BYTES, _FAR_BYTES)
+
+    @inline
     def lce(self, i: int, j: int, limit: int) -> int:
-        head = self._head(i, j, limit, True)
+        scanned = max(i, j) < self.plain_size
+        if scanned:
+            matched = self._scan_plain(i, j)
+            if matched < _FAR_BYTES:
+                return min(matched, limit)
+        head = self._head(i, j, limit, not scanned)
         if head >= 0:
             return head
-        return self.structure.extend(self._in_view(i), self._in_view(j), ~head)
+        return self.structure.extend_one(self._in_view(i), self._in_view(j), ~head, scanned)
 
     @inline
     def _answer_short(self, batch: Batch, slot: int) -> int:

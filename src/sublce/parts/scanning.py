@@ -7,9 +7,11 @@ direction: a mapped file can end at a page's end.
 from sublce.machine.arrays import Bytes
 from sublce.machine.compile import inline, routine
 from sublce.machine.intrinsics import (
+    NARROW_BYTES,
     VECTOR_BYTES,
     bytes_equal_to,
     differing_bytes,
+    differing_narrow,
     keep_out_of_line,
     leading_zeros,
     load_word,
@@ -52,6 +54,19 @@ def common_word(first: Bytes, i: int, second: Bytes, j: int, backward: int) -> i
     """How many of 8 bytes agree. Most pairs differ here, and a vector would touch another line."""
     at = -8 if backward else 0
     return _agreeing_bits(load_word(first, i + at) ^ load_word(second, j + at), backward) >> 3
+
+
+@inline
+def common_narrow(data: Bytes, i: int, j: int, start: int, stop: int) -> int:
+    """The first offset from `start` where data[i:] and data[j:] differ, or `stop`, 16 at a time.
+
+    A lone query waits for every cache line that it loads, and a wide vector always spans two.
+    """
+    for done in range(start, stop, NARROW_BYTES):
+        differing = differing_narrow(data, i + done, j + done)
+        if differing:
+            return done + trailing_zeros(differing)
+    return stop
 
 
 @inline

@@ -15,6 +15,7 @@ from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import prefetch
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
+from sublce.parts.key_sorting import group_by_key
 from sublce.parts.structure import Structure
 
 _PIECE = 1 << 15
@@ -114,21 +115,6 @@ def _sort_groups(strings: Substrings, run: _Run, spare: _Run, edges: Words) -> N
 def _join_pieces(strings: Substrings, run: _Run, cuts: Words) -> None:
     for cut in cuts:
         run.lcp[cut] = strings.common(run.order[cut - 1], run.order[cut], 0)
-
-
-def group_by_key(keys: Words) -> tuple[Words, Words]:
-    """Sort by the unsigned top bits of `keys`, in place: the order, and the edges of the groups.
-
-    The low bits make way for the item's number, since NumPy sorts plain words fastest.
-    """
-    low_bits = (1 << len(keys).bit_length()) - 1
-    keys &= ~low_bits
-    keys |= np.arange(len(keys))
-    keys.view(np.uint64).sort()
-    changes = np.ones(len(keys) + 1, bool)
-    changes[1:-1] = (keys[1:] ^ keys[:-1]).view(np.uint64) > low_bits
-    keys &= low_bits
-    return keys, np.flatnonzero(changes)
 
 
 def sort_within_groups(strings: Substrings, order: Words, edges: Words, runner: Runner) -> Words:

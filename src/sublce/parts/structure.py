@@ -40,6 +40,15 @@ class Structure(Struct):
         return self.text.match(i, j, limit)
 
     @inline
+    def extend_one(self, i: int, j: int, limit: int, expect_long: bool) -> int:
+        """`extend` with a hint."""
+        return self.extend(i, j, limit)
+
+    @inline
+    def prefetch_query(self, i: int, j: int) -> None:
+        """Start to load what `extend` will read first, beside the text."""
+
+    @inline
     def prefetch_head(self, queue: Words, row: int) -> None:
         span = min(queue[row, LIMIT], HEAD_BYTES >> self.text.shift)
         self.text.prefetch_span(queue[row, FIRST], span)

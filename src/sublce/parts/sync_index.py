@@ -57,8 +57,9 @@ class SyncIndex(Structure):
     def of(cls, text: View, tau: int, multipliers: Hashes, runner: Runner) -> Self:
         tau = min(tau, LARGEST_TAU)
         starts = _sample_positions(text, tau, multipliers, runner)
-        ends = np.append(starts[1:] + 2 * tau, text.size)
-        suffixes = SortedSuffixes.of(text, starts, np.minimum(ends, text.size, out=ends), runner)
+        ends = np.full_like(starts, text.size)
+        np.add(starts[1:-1], 2 * tau, out=ends[:-2])
+        suffixes = SortedSuffixes.of(text, starts, ends, runner)
         del ends
         dtype = length_type(text.size)
         samples = np.full(2 * len(starts) + LANES, np.iinfo(dtype).max, dtype)
@@ -117,20 +118,27 @@ class SyncIndex(Structure):
         return self._position(a) - i + self.minima.between(self._rank(a), self._rank(b))
 
     @inline
-    def _span_to_scan(self, i: int, j: int, a: int, b: int) -> int:
-        """If this many symbols match, the samples after a and b give the answer. At most 3τ."""
+    def _in_first_period(self, i: int, sample: int) -> int:
+        """The same symbols near the start of their run, which all its queries keep in the cache."""
+        period, start = as_word(self.periods[sample]), self._position(sample) + 1
+        return start + (i - start) % period if period and i > start else i
+
+    @inline
+    def _what_to_scan(self, i: int, j: int, a: int, b: int) -> tuple[int, int, int]:
+        """Two starts and up to 3τ symbols. If they match, the samples after a and b answer."""
         next_a, next_b = self._position(a + 1), self._position(b + 1)
         if min(next_a - self._position(a), next_b - self._position(b)) > self.tau:
             # Both are inside runs, which agree throughout if they do for a period of each.
             p, q = as_word(self.periods[a]), as_word(self.periods[b])
-            return 1 + (p if p == q and p else 2 * (self.tau // 3))
-        return next_a - i if next_a - i == next_b - j else 3 * self.tau
+            span = 1 + (p if p == q and p else 2 * (self.tau // 3))
+            return self._in_first_period(i, a), self._in_first_period(j, b), span
+        return i, j, next_a - i if next_a - i == next_b - j else 3 * self.tau
 
     @routine
     def _scan_to_samples(self, i: int, j: int, a: int, b: int) -> int:
         keep_out_of_line()
-        span = self._span_to_scan(i, j, a, b)
-        matched = self.text.match(i, j, span)
+        x, y, span = self._what_to_scan(i, j, a, b)
+        matched = self.text.match(x, y, span)
         if matched < span:
             return matched
         if self._in_step(i, j, a + 1, b + 1):
@@ -139,23 +147,29 @@ class SyncIndex(Structure):
         return min(self._position(a + 1) - i, self._position(b + 1) - j) + 2 * self.tau - 1
 
     @inline
-    def _scan_head(self, i: int, j: int, limit: int) -> int:
+    def _scan_head(self, i: int, j: int, limit: int, expect_long: bool) -> int:
         """The answer if it is short, or if the limit leaves no room for a sample to follow."""
+        if expect_long and limit >= 2 * self.tau:
+            return _UNSETTLED
         head = limit if limit < 2 * self.tau else min(limit, HEAD_BYTES >> self.text.shift)
         matched = self.text.match(i, j, head)
         return matched if matched < head or head == limit else _UNSETTLED
 
     @inline
-    def _prefetch_samples(self, i: int, j: int) -> None:
+    def prefetch_query(self, i: int, j: int) -> None:
         for first in (2 * self._block_sample(i), 2 * self._block_sample(j)):
             prefetch(self.samples, first)
             prefetch(self.samples, first + LANES + 1)
 
     @inline
     def extend(self, i: int, j: int, limit: int) -> int:
+        return self.extend_one(i, j, limit, False)
+
+    @inline
+    def extend_one(self, i: int, j: int, limit: int, expect_long: bool) -> int:
         prefetch(self.directory, i >> self.shift)
         prefetch(self.directory, j >> self.shift)
-        answer = self._scan_head(i, j, limit)
+        answer = self._scan_head(i, j, limit, expect_long)
         return answer if answer >= 0 else min(self._look_up(i, j), limit)
 
     @routine
@@ -179,8 +193,7 @@ class SyncIndex(Structure):
                 self.prefetch_head(queue, row + PREFETCH_ROWS)
             if row >= 0:
                 i, j, limit = queue[row, FIRST], queue[row, SECOND], queue[row, LIMIT]
-                skip = expect_long and limit >= 2 * self.tau
-                queue[row, ANSWER] = _UNSETTLED if skip else self._scan_head(i, j, limit)
+                queue[row, ANSWER] = self._scan_head(i, j, limit, expect_long)
                 if queue[row, ANSWER] < 0:
                     found[waiting, 0] = row
                     waiting += 1
@@ -193,7 +206,7 @@ class SyncIndex(Structure):
         """Answer from the samples behind. Those that need a scan move to the front of `found`."""
         for k in range(count):
             row = queue[np.uint64(found[k, 0])]
-            self._prefetch_samples(row[FIRST], row[SECOND])
+            self.prefetch_query(row[FIRST], row[SECOND])
         for k in range(count):
             row = queue[np.uint64(found[k, 0])]
             a, b = self._sample_before(row[FIRST]), self._sample_before(row[SECOND])
@@ -217,9 +230,9 @@ class SyncIndex(Structure):
             if k + _SCAN_AHEAD < count:
                 coming = found[k + _SCAN_AHEAD]
                 i, j, a, b = queue[coming[0], FIRST], queue[coming[0], SECOND], coming[1], coming[2]
-                span = min(self._span_to_scan(i, j, a, b), _PREFETCH_BYTES >> text.shift)
-                text.prefetch_span(i, span)
-                text.prefetch_span(j, span)
+                x, y, span = self._what_to_scan(i, j, a, b)
+                text.prefetch_span(x, min(span, _PREFETCH_BYTES >> text.shift))
+                text.prefetch_span(y, min(span, _PREFETCH_BYTES >> text.shift))
                 if self._in_step(i, j, a + 1, b + 1):
                     self.minima.prefetch_between(self._rank(a + 1), self._rank(b + 1))
             if k >= 0:

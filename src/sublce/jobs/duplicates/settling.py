@@ -17,7 +17,7 @@ from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import leading_zeros, shift_right
 from sublce.machine.struct import Struct
 from sublce.parts.anchors import KEY, PLACE, Anchoring
-from sublce.parts.string_sorting import group_by_key
+from sublce.parts.key_sorting import group_by_key
 from sublce.parts.window_hashes import GOLDEN, WindowHasher
 
 # A member of the group: its windows, those still open, and those found to repeat.

@@ -1,5 +1,6 @@
 """The table of one text's anchors, and the matches that another text's anchors find in it."""
 
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
 from sublce.parts.anchors import KEY, PLACE, Anchoring, find_anchors
 from sublce.parts.extender import Extender
+from sublce.parts.key_sorting import sort_by_top_bits
 from sublce.parts.records import Records
 from sublce.parts.rows import FINISHED
 from sublce.parts.string_sorting import Substrings, sort_within_groups
@@ -56,7 +58,7 @@ class AnchorTable(Struct):
             return entries if unmatched is None else entries[text.data[positions] != unmatched]
 
         entries = np.concatenate(runner.over("indexing", entries_in, text.size, anchoring.piece()))
-        runner.whole("indexing", entries.view(np.uint64).sort, len(entries))
+        entries = runner.whole("indexing", partial(sort_by_top_bits, entries, bits), len(entries))
         directory_bits = max(1, min(len(entries).bit_length() - 2, 64 - bits))
         directory = np.zeros((1 << directory_bits) + 1, np.int64)
         count = runner.whole(
