@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from samples import WORDS, array, build, noise, periodic
 
+import sublce
 from sublce import storage
 from sublce.machine.arrays import Words
 from sublce.machine.compile import inline, kernel
@@ -167,3 +168,9 @@ def test_monte_carlo_meets_its_size_and_its_error_bound(tau):
     assert 0 < index.error_bound <= 1 / LARGE
     fewer = build(noise(LARGE), "monte-carlo", tau, lanes=prefixes.hasher.lanes - 1)
     assert fewer.error_bound > 1 / (2 * LARGE)
+
+
+def test_no_seed_makes_sync_large_on_a_fibonacci_word():
+    text = WORDS["fibonacci"](300_000)
+    sizes = [sublce.build(text, "sync", 512, seed=seed).nbytes for seed in range(400)]
+    assert max(sizes) < 0.115 * len(text)

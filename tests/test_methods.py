@@ -93,6 +93,7 @@ def test_a_mismatch_slid_across_word_vector_and_block_edges(method):
     index = build(unit + b"".join(copies), method, 24, backward=True)
     slid = np.arange(len(unit))
     assert index.lce(0, len(unit) * (slid + 1)).tolist() == slid.tolist()
+    assert [index.lce(0, len(unit) * (k + 1)) for k in range(len(unit))] == slid.tolist()
     assert index.lce_back(len(unit), len(unit) * (slid + 2)).tolist() == slid[::-1].tolist()
 
 
@@ -113,7 +114,7 @@ def test_a_text_between_two_unreadable_pages(method):
             )
             == 0
         )
-    edges = np.r_[:140, len(symbols) - 140 : len(symbols) + 1]
+    edges = np.r_[:300, len(symbols) - 300 : len(symbols) + 1]
     first, second = np.tile(edges, 3), np.concatenate([edges[::-1], np.roll(edges, 2), edges & 1])
     for tau in (5, 64):
         check(build(symbols, method, tau, backward=True), symbols, first, second)
@@ -160,7 +161,7 @@ def test_max_bytes_is_met_without_much_waste(method):
 
 
 def test_pieces_on_threads_join_up(method):
-    half = noise(1_200_000 if method in ("sync", "monte-carlo") else 150_000)
+    half = noise(2_400_000 if method in ("sync", "monte-carlo") else 150_000)
     symbols = array(half + b"#" + half)
     index = build(symbols, method, 16, threads=2, seed=1)
     first = np.random.default_rng(0).integers(len(half), size=300)

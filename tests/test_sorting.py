@@ -12,6 +12,7 @@ from sublce.jobs import sorting
 from sublce.machine.runner import Runner
 from sublce.parts import rows, string_sorting
 from sublce.parts.induced_sorting import suffix_array
+from sublce.parts.key_sorting import sort_by_top_bits
 
 
 def test_mississippi():
@@ -68,3 +69,13 @@ def test_more_rows_than_a_run_holds_are_merged_in_small_batches(monkeypatch):
     batches = list(rows.sorted_rows(np.array_split(table, 70), 2))
     assert np.concatenate(batches)[:, 1].tolist() == list(range(5000))
     assert max(map(len, batches)) < 512
+
+
+@pytest.mark.parametrize("low_bits", [0, 9, 20, 31])
+def test_words_sort_stably_by_their_top_bits(low_bits):
+    random = np.random.default_rng(low_bits)
+    words = random.choice(random.integers(-(2**63), 2**63, 300), 5000) ^ random.integers(
+        512, size=5000
+    )
+    expected = words[np.argsort(words.view(np.uint64) >> np.uint64(low_bits), kind="stable")]
+    assert np.array_equal(sort_by_top_bits(words, low_bits), expected)

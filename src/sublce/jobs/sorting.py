@@ -14,7 +14,6 @@ from sublce.parts.string_sorting import Substrings, sort_substrings
 from sublce.parts.structure import Structure, scanner
 from sublce.parts.sync_index import SyncIndex
 from sublce.parts.view import View
-from sublce.parts.window_hashes import draw_multipliers
 from sublce.text.coerce import TextLike, text_for
 
 # Fewer positions make do with a smaller index, down to this; past it the build is no faster.
@@ -26,7 +25,7 @@ def _structure(text: View, count: int, runner: Runner) -> Structure:
     if count <= SCANS_PER_SYMBOL:
         return scanner(text)
     tau = max(TAU, min(text.size // count, _LARGEST_TAU))
-    return SyncIndex.of(text, tau, draw_multipliers(SystemRandom()), runner)
+    return SyncIndex.of(text, tau, SystemRandom(), runner)
 
 
 def sort_suffixes(

@@ -14,8 +14,8 @@ from sublce.machine.arrays import Words
 from sublce.machine.runner import Result, Runner
 from sublce.methods import method_named
 from sublce.parts.anchors import KEY, PLACE, SOURCE, TARGET, Anchoring, find_anchors
-from sublce.parts.records import Records
 from sublce.parts.key_sorting import group_by_key
+from sublce.parts.records import Records
 from sublce.parts.view import View
 from sublce.text.text import Text
 

@@ -158,7 +158,10 @@ def _get_field(context: Any, builder: Any, struct: StructType, pointer: Any, nam
     if isinstance(kind, StructType):
         inner = slot(0, context.get_value_type(kind))
         # Its fields are always safe to load, so LLVM may hoist them out of loops, past branches.
-        for promise, bytes_ in (("dereferenceable", 8 * _SLOTS_PER_FIELD * len(kind.members)), ("align", 8)):
+        for promise, bytes_ in (
+            ("dereferenceable", 8 * _SLOTS_PER_FIELD * len(kind.members)),
+            ("align", 8),
+        ):
             inner.set_metadata(promise, builder.module.add_metadata([_WORD(bytes_)]))
         return inner
     if isinstance(kind, types.Array):

@@ -19,7 +19,6 @@ from sublce.machine.runner import Result, Runner
 from sublce.machine.struct import Struct
 from sublce.parts.sync_index import SyncIndex
 from sublce.parts.view import View
-from sublce.parts.window_hashes import draw_multipliers
 
 TAU = 512
 # Building takes about as long a symbol as scanning 32 does; see docs/benchmarks.md.
@@ -117,7 +116,7 @@ class LazyIndex:
                 return
             text = View.of(self._both())
             text = text.mirrored() if old.first.backward else text
-            index = SyncIndex.of(text, TAU, draw_multipliers(SystemRandom()), self._runner)
+            index = SyncIndex.of(text, TAU, SystemRandom(), self._runner)
             self.extender = dataclasses.replace(
                 old, index=index, first_offset=0, second_offset=text.size - old.second.size
             )

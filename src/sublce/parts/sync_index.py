@@ -5,11 +5,12 @@ longer stand. Two suffixes that agree for long meet samples at the same offsets,
 two samples is one range minimum.
 """
 
+from random import Random
 from typing import Self
 
 import numpy as np
 
-from sublce.machine.arrays import Array, Bytes, Hashes, Words
+from sublce.machine.arrays import Array, Bytes, Words
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import (
     LANES,
@@ -35,6 +36,7 @@ from sublce.parts.structure import (
 )
 from sublce.parts.synchronizing import synchronizing_set
 from sublce.parts.view import View
+from sublce.parts.window_hashes import draw_multipliers
 
 # The build holds 6τ hashes for each thread, which is 12 MB here.
 LARGEST_TAU = 1 << 19
@@ -44,6 +46,7 @@ _SCAN_AHEAD = 4
 _LONGEST_STORED_PERIOD = 255
 _POSITION_LANES = 0x5555
 _UNSETTLED = -1
+_DRAWS, _UNLUCKY = 3, 1.9
 
 
 class SyncIndex(Structure):
@@ -54,9 +57,9 @@ class SyncIndex(Structure):
     minima: RangeMinima
 
     @classmethod
-    def of(cls, text: View, tau: int, multipliers: Hashes, runner: Runner) -> Self:
+    def of(cls, text: View, tau: int, random: Random, runner: Runner) -> Self:
         tau = min(tau, LARGEST_TAU)
-        starts = _sample_positions(text, tau, multipliers, runner)
+        starts = _sample_positions(text, tau, random, runner)
         ends = np.full_like(starts, text.size)
         np.add(starts[1:-1], 2 * tau, out=ends[:-2])
         suffixes = SortedSuffixes.of(text, starts, ends, runner)
@@ -81,7 +84,7 @@ class SyncIndex(Structure):
     def size(text: View, tau: int) -> int:
         """The bytes to expect on a text with no short periods."""
         tau = min(tau, LARGEST_TAU)
-        count = 2 * text.size // (tau + 1) + 2
+        count = _usual_samples(text, tau)
         entries = 2 * count + LANES + (text.size >> _block_shift(tau)) + 1
         width = np.dtype(length_type(text.size)).itemsize
         return (entries + RangeMinima.entries(count)) * width + count
@@ -246,8 +249,16 @@ def _block_shift(tau: int) -> int:
     return (2 * tau - 1).bit_length()
 
 
-def _sample_positions(text: View, tau: int, multipliers: Hashes, runner: Runner) -> Words:
-    members = synchronizing_set(text, tau, multipliers, runner)
+def _usual_samples(text: View, tau: int) -> int:
+    return 2 * text.size // (tau + 1) + 2
+
+
+def _sample_positions(text: View, tau: int, random: Random, runner: Runner) -> Words:
+    # On a text with few different windows, such as a Fibonacci word, the set's size varies widely.
+    for _ in range(_DRAWS):
+        members = synchronizing_set(text, tau, draw_multipliers(random), runner)
+        if sum(map(len, members)) <= _UNLUCKY * _usual_samples(text, tau):
+            break
     positions = np.concatenate([[0], *members, [max(0, text.size - 2 * tau + 1)]])
     return positions[1:] if positions[1] == 0 else positions
 

@@ -28,7 +28,7 @@ from sublce.parts.window_hashes import WindowHasher
 _PERIODIC = 0xFFFFFFFF  # above every hash
 _BORDER = 0
 _CHUNK = 1 << 14
-_PIECE = 1 << 20
+_PIECE = 1 << 22
 
 
 @routine
