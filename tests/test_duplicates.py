@@ -90,16 +90,15 @@ def test_hard_words(any_plan, word, length):
         )
 
 
-@pytest.mark.parametrize("margin", [0, 99])
-def test_anchors_are_few_on_every_kind_of_text(margin):
+def test_anchors_are_few_on_every_kind_of_text():
     size, anchoring = 200_000, anchors.Anchoring.of(100, 16, 200_000)
     for data in (noise(size), noise(150) * (size // 150), *(make(size) for make in WORDS.values())):
         records = Records.of(np.array([0, len(data)]))
         found, copies = anchors.find_anchors(
-            View.of(array(data)), records, anchoring, (0, size), margin
+            View.of(array(data)), records, anchoring, (0, size), copies=True
         )
         assert len(found) + len(copies) < size / 28
-        if margin == 0 and data.startswith(b"abaab"):
+        if data.startswith(b"abaab"):
             assert len(found) < 200  # the Fibonacci word has only 101 different windows
 
 

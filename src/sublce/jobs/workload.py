@@ -38,7 +38,7 @@ def long_pairs(text: Text, count: int, runner: Runner) -> Words:
     anchoring = Anchoring.of(max(_WINDOW, len(text) // _MOST_WINDOWS), 1, len(text))
     found = runner.over(
         "finding repeats",
-        lambda *span: find_anchors(view, records, anchoring, (span[0], span[1]), margin=0),
+        lambda *span: find_anchors(view, records, anchoring, (span[0], span[1]), copies=True),
         len(text),
         anchoring.piece(),
     )

@@ -4,7 +4,8 @@ Equal windows have their anchors at the same offset, and a run of neighbouring w
 so a text has about 2n/w anchors, where w is the number of k-mers in a window.
 """
 
-from random import SystemRandom
+from collections.abc import Iterator
+from random import Random, SystemRandom
 from typing import Self
 
 import numpy as np
@@ -31,6 +32,8 @@ SOURCE, TARGET, COUNT, COPY_COLUMNS = range(4)
 _CHUNK = 1 << 13
 _KEY_BYTES = 64
 _RECENT_BITS = 12
+_FINER = 4
+_AHEAD = 4
 
 
 class Anchoring(Struct):
@@ -49,6 +52,16 @@ class Anchoring(Struct):
         bits = (choices - 1).bit_length()
         return cls(length, length - choices + 1, bits, draw_multipliers(SystemRandom()))
 
+    def finer(self) -> Self:
+        """Another with a longer k-mer and a new hash. It packs its words alike."""
+        choices = max(1, self.choices() // _FINER)
+        multipliers = draw_multipliers(Random(self.multipliers.tobytes()))
+        return type(self)(self.length, self.length - choices + 1, self.bits, multipliers)
+
+    def density(self) -> float:
+        """Anchors a symbol, where k-mers are distinct."""
+        return 2 / (self.choices() + 1)
+
     def piece(self) -> int:
         """A number of symbols that has few enough anchors to work on in the cache."""
         return max(min(self.choices() << 14, 1 << 20), 4 * self.length)
@@ -66,6 +79,17 @@ class Anchoring(Struct):
     def unpack(self, place: int) -> tuple[int, int, int]:
         mask = (1 << self.bits) - 1
         return place >> 2 * self.bits, place >> self.bits & mask, place & mask
+
+    @inline
+    def stretch(self, start: int, count: int) -> int:
+        """One word for `count` windows from `start` that have one anchor."""
+        return start << self.bits | count - 1
+
+    @inline
+    def windows(self, stretch: int) -> tuple[int, int]:
+        """Where a stretch's windows start and stop."""
+        start = stretch >> self.bits
+        return start, start + (stretch & (1 << self.bits) - 1) + 1
 
 
 @inline
@@ -106,18 +130,41 @@ class _Finder(Struct):
     anchoring: Anchoring
     hasher: WindowHasher
     records: Records
-    margin: int  # of windows to keep at each end of a copy; negative to look for no copies
-    recent: Words  # by its top bits, a window's sketch and where it was last seen
+    recent: Words  # by its top bits, a window's sketch and its last place; empty to find no copies
     anchors: Words
     copies: Words
-    counts: Words  # of words in `anchors` and in `copies`; then the windows to skip, from and to
+    counts: Words  # of words in `anchors` and in `copies`; then the window after the last copy
+
+    @classmethod
+    def of(
+        cls,
+        text: View,
+        records: Records,
+        anchoring: Anchoring,
+        sizes: tuple[int, int],
+        copies: bool,
+    ) -> Self:
+        """The `sizes` are in windows: how many to hash at a time, and to have room for."""
+        chunk, count = sizes
+        return cls(
+            anchoring,
+            WindowHasher.of(text, anchoring.multipliers, count and chunk + anchoring.length),
+            records,
+            np.full(copies * (2 << _RECENT_BITS), -1),
+            untouched(ANCHOR_COLUMNS * count),
+            untouched(COPY_COLUMNS * count * copies),
+            np.zeros(3, np.int64),
+        )
+
+    def found(self) -> Words:
+        return self.anchors[: self.counts[0]].reshape(-1, ANCHOR_COLUMNS)
 
     @inline
     def _key(self, position: int, kmer_hash: int) -> int:
         """A 64-bit hash of the k-mer. Its window hash alone is short, and small by choice."""
         text = self.hasher.text
         start, count = position << text.shift, min(self.anchoring.kmer << text.shift, _KEY_BYTES)
-        key = kmer_hash
+        key = kmer_hash + (as_word(self.anchoring.multipliers[0]) << 32)
         if count < 8:
             for offset in range(start, start + count):
                 key = key << 8 ^ text.data[offset]
@@ -140,15 +187,15 @@ class _Finder(Struct):
 
     @routine
     def _note_copy(self, source: int, target: int, stop: int) -> None:
-        """Skip the windows from `target` on that repeat those from `source`, if they are many."""
+        """Skip the windows from `target` on that repeat those from `source`."""
         length = self.anchoring.length
         limit = min(self.records.room_after(source), stop - target + length - 1)
         count = self.hasher.text.match(source, target, limit) - length + 1
-        if count > 2 * self.margin:
+        if count > 0:
             copy = self.copies[self.counts[1] :]
             copy[SOURCE], copy[TARGET], copy[COUNT] = source, target, count
             self.counts[1] += COPY_COLUMNS
-            self.counts[2], self.counts[3] = target + self.margin, target + count - self.margin
+            self.counts[2] = target + count
 
     @routine
     def _walk(self, base: int, start: int, stop: int, record_stop: int) -> None:
@@ -158,15 +205,14 @@ class _Finder(Struct):
         anchor = _anchor_of(hashes, window, choices)
         while window < stop:
             key = self._key(base + anchor, as_word(hashes[anchor]))
-            if self.margin >= 0:
+            if len(self.recent):
                 sketch = self._sketch(base + window, key + anchor - window)
                 slot = 2 * shift_right(sketch, 64 - _RECENT_BITS)
-                seen = self.recent[slot] == sketch and self.recent[slot + 1] >= 0
-                if seen and counts[3] + self.margin <= base + window:
+                if self.recent[slot] == sketch and self.recent[slot + 1] >= 0:
                     self._note_copy(self.recent[slot + 1], base + window, record_stop)
                 self.recent[slot], self.recent[slot + 1] = sketch, base + window
-                if counts[2] <= base + window < counts[3]:
-                    window = counts[3] - base
+                if base + window < counts[2]:
+                    window = counts[2] - base
                     anchor = _anchor_of(hashes, window, choices) if window < stop else 0
                     continue
             following, next_anchor = _next_anchor(hashes, window, anchor, choices, stop)
@@ -191,31 +237,51 @@ class _Finder(Struct):
                 if first < min(record_stop, end):
                     self._walk(base, first, min(record_stop, end), record_stop)
                 record += 1
-            base = self.counts[3] if self.counts[2] <= end < self.counts[3] else end
+            base = max(end, self.counts[2])
+
+    @kernel
+    def find_in_stretches(self, stretches: Words, most: int) -> int:
+        """Start afresh, and stop once there are `most` anchors. Counts the stretches done."""
+        anchoring, text = self.anchoring, self.hasher.text
+        self.counts[0] = done = 0
+        while done < len(stretches) and self.counts[0] < ANCHOR_COLUMNS * most:
+            coming = anchoring.windows(stretches[min(done + _AHEAD, len(stretches) - 1)])[0]
+            text.prefetch_span(coming, min(anchoring.length + 32, 256))
+            start, stop = anchoring.windows(stretches[done])
+            self.find(start, stop, stop - start)
+            done += 1
+        return done
 
 
 def find_anchors(
-    text: View, records: Records, anchoring: Anchoring, span: tuple[int, int], margin: int = -1
+    text: View, records: Records, anchoring: Anchoring, span: tuple[int, int], copies: bool = False
 ) -> tuple[Words, Words]:
     """The anchors of the windows that start in `span`, as rows in order, and the copies.
 
-    With a `margin` of 0 or more, windows that plainly repeat earlier ones in the span get no
-    anchors, but for that many at each end. They are reported as copies: `COUNT` windows from
-    `TARGET` equal those from `SOURCE`. That keeps periodic text from having an anchor a symbol.
+    With `copies`, windows that plainly repeat earlier ones in the span get no anchors, and are
+    reported instead: `COUNT` windows from `TARGET` equal those from `SOURCE`. That keeps periodic
+    text from having an anchor a symbol.
     """
     start, stop = span[0], min(span[1], text.size - anchoring.length + 1)
     count = max(0, stop - start)
     chunk = min(count, max(_CHUNK, 2 * anchoring.length))
-    finder = _Finder(
-        anchoring,
-        WindowHasher.of(text, anchoring.multipliers, count and chunk + anchoring.length),
-        records,
-        margin,
-        np.full(2 << _RECENT_BITS, -1),
-        untouched(ANCHOR_COLUMNS * count),
-        untouched(COPY_COLUMNS * count),
-        np.zeros(4, np.int64),
-    )
+    finder = _Finder.of(text, records, anchoring, (chunk, count), copies)
     finder.find(start, stop, chunk)
-    anchors, copies = finder.anchors[: finder.counts[0]], finder.copies[: finder.counts[1]]
-    return anchors.reshape(-1, ANCHOR_COLUMNS), copies.reshape(-1, COPY_COLUMNS)
+    return finder.found(), finder.copies[: finder.counts[1]].reshape(-1, COPY_COLUMNS)
+
+
+def anchors_of_stretches(
+    text: View, records: Records, anchoring: Anchoring, stretches: Words, most: int
+) -> Iterator[Words]:
+    """The anchors of these windows alone, about `most` at a time. A batch overwrites the last."""
+    longest = 1 << anchoring.bits
+    finder = _Finder.of(text, records, anchoring, (longest, most + longest), False)
+    while len(stretches):
+        stretches = stretches[finder.find_in_stretches(stretches, most) :]
+        yield finder.found()
+
+
+def hash_ranges(anchors: Words, ranges: int) -> Words:
+    """Which of `ranges` equal ranges of hashes each anchor is in."""
+    # The key's top bits are left for grouping inside the range.
+    return (anchors[:, KEY] >> 8 & 0xFFFFFF) * ranges >> 24

@@ -46,23 +46,26 @@ def sort_rows(rows: Words) -> Words:
     return rows[np.lexsort(rows.T[::-1])]
 
 
-def _runs(batches: Iterable[Words]) -> Iterator[Words]:
+def coalesced(batches: Iterable[Words], least: int) -> Iterator[Words]:
+    """The same rows, in batches of `least` or more but for the last."""
     pending: list[Words] = []
     count = 0
     for rows in filter(len, batches):
-        pending.append(rows.copy())
         count += len(rows)
-        if count >= RUN_ROWS:
-            yield sort_rows(np.concatenate(pending))
+        if count < least:
+            pending.append(rows.copy())  # a slice would keep all of its buffer
+        else:
+            yield np.concatenate([*pending, rows]) if pending else rows
             pending, count = [], 0
+        del rows
     if pending:
-        yield sort_rows(np.concatenate(pending))
+        yield np.concatenate(pending)
 
 
 def sorted_rows(batches: Iterable[Words], columns: int) -> Iterator[Words]:
     """Distinct rows in order: sorted runs go to a temporary file, and merge between splitters."""
     store, edges = GrowingArray(np.int64), [0]
-    for run in _runs(batches):
+    for run in map(sort_rows, coalesced(batches, RUN_ROWS)):
         store.append(run.ravel())
         edges.append(edges[-1] + len(run))
     rows = store.finish().reshape(-1, columns)

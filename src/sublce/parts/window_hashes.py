@@ -76,7 +76,8 @@ class WindowHasher(Struct):
             word = 0
             for k in range(1 << text.shift):
                 word |= text.data[offset + k] << (unused_bits + 8 * k)
-        return shift_right(shift_right(word, unused_bits) * GOLDEN, 33)
+        multiplier = as_word(self.multipliers[0]) << 32 | as_word(self.multipliers[1])
+        return shift_right(shift_right(word, unused_bits) * multiplier, 33)
 
     @routine
     def widen(self, count: int, length: int, target: int) -> None:

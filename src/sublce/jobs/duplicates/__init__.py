@@ -3,7 +3,7 @@
 Three rounds of independent tasks, the same on threads and on a cluster:
 
 1. Each piece of the text finds its anchors and shuffles them by hash (`parts/anchors.py`).
-2. Each range of hashes settles which of its anchors' windows repeat (`settling.py`).
+2. Each range of hashes settles which of its anchors' windows repeat (`settling.py`, `refining.py`).
 3. Each piece merges the repeats that fall in it (`merging.py`).
 """
 
@@ -17,12 +17,12 @@ import numpy as np
 from sublce.errors import byte_count, choice, integer
 from sublce.jobs.duplicates.merging import joined_across_pieces, merge_piece, split_at_records
 from sublce.jobs.duplicates.plan import AGAINST, KEEP, Plan, make_plan
-from sublce.jobs.duplicates.settling import settle
+from sublce.jobs.duplicates.refining import settle_range
 from sublce.jobs.results import ranges_in_records
 from sublce.machine.arrays import Array
 from sublce.machine.cluster import Cluster, WorkFolder, runner_for
 from sublce.machine.runner import Runner
-from sublce.parts.anchors import KEY, find_anchors
+from sublce.parts.anchors import find_anchors, hash_ranges
 from sublce.parts.rows import fields, gathered
 from sublce.text.coerce import TextLike, comparable, text_for
 from sublce.text.joining import join_pair
@@ -32,22 +32,18 @@ DUPLICATE = fields("record", "start", "end")
 
 
 def _shuffle_anchors(plan: Plan, piece: int) -> None:
-    margin = plan.anchoring.length - 1 if plan.mode == AGAINST else 0
     anchors, copies = find_anchors(
-        plan.text, plan.records, plan.anchoring, plan.span(piece), margin
+        plan.text, plan.records, plan.anchoring, plan.span(piece), copies=True
     )
-    # The key's top bits are left for grouping inside the range.
-    plan.anchors.write(
-        piece, anchors, (anchors[:, KEY] >> 8 & 0xFFFFFF) * plan.anchors.buckets >> 24
-    )
-    plan.copies.write(piece, copies, np.zeros(len(copies), np.int64))
+    plan.anchors.write(piece, [(anchors, hash_ranges(anchors, plan.anchors.buckets))])
+    plan.copies.write(piece, [(copies, np.zeros(len(copies), np.int64))])
 
 
 def _ranges(plan: Plan, corpus: Text, runner: Runner, folder: WorkFolder | None) -> Iterator[Array]:
     try:
         for label, task, count in (
             ("finding anchors", _shuffle_anchors, plan.anchors.writers),
-            ("settling", settle, plan.anchors.buckets),
+            ("settling", settle_range, plan.anchors.buckets),
         ):
             list(runner.scatter(label, functools.partial(task, plan), range(count)))
         merge = functools.partial(merge_piece, plan)
@@ -112,11 +108,9 @@ def duplicates(
     `keep="none"` if it occurs anywhere else, and with `against` only if it occurs in that other
     text. Ranges that touch inside a record are merged. The result is exact.
 
-    Time is near-linear, but for two cases in docs/jobs.md.
-    Working memory is `max_bytes`, by default a quarter of a byte
-    a symbol, from 32 MB to 2 GB; what does not fit goes to temporary files. With a Dask `client`
-    the workers do it all, through files in `work_dir`, and `max_bytes` is for each task: 256 MB
-    by default.
+    Time is near-linear. Working memory is `max_bytes`, by default a quarter of a byte a symbol,
+    from 32 MB to 2 GB; what does not fit goes to temporary files. With a Dask `client` the workers
+    do it all, through files in `work_dir`, and `max_bytes` is for each task: 256 MB by default.
 
     >>> sublce.duplicates(b"abcdef1abcdef2abcdef", 6).tolist()
     [(0, 7, 13), (0, 14, 20)]

@@ -8,6 +8,7 @@ from sublce.jobs.duplicates.plan import AGAINST, NONE, Plan
 from sublce.machine.arrays import Bytes, Words, untouched
 from sublce.machine.compile import inline, kernel
 from sublce.machine.intrinsics import VECTOR_BYTES, prefetch
+from sublce.machine.runner import spans
 from sublce.parts.anchors import COUNT, SOURCE, TARGET, Anchoring
 from sublce.parts.scanning import find_byte
 from sublce.text.text import Text
@@ -16,45 +17,45 @@ _AHEAD = 16
 
 
 @inline
-def _cover(covered: Bytes, start: int, count: int) -> None:
-    part = covered[start : start + count]
+def _mark(marks: Bytes, start: int, stop: int) -> None:
+    part = marks[start:stop]
     for k in range(len(part)):
         part[k] = 1
 
 
 @kernel
-def _paint(
-    covered: Bytes, origin: int, anchoring: Anchoring, repeats: Words, copies: Words, mode: int
-) -> None:
-    length = anchoring.length
+def _mark_repeats(marks: Bytes, origin: int, anchoring: Anchoring, repeats: Words) -> None:
     for k in range(len(repeats)):
-        prefetch(covered, anchoring.unpack(repeats[min(k + _AHEAD, len(repeats) - 1)])[0] - origin)
-        at, near, far = anchoring.unpack(repeats[k])
-        _cover(covered, at - far - origin, far - near + length)
-    for k in range(len(copies)):
-        source, target, count = (
-            copies[k, SOURCE] - origin,
-            copies[k, TARGET] - origin,
-            copies[k, COUNT],
-        )
-        if mode == AGAINST:
-            # Here every window over a symbol is in the copy, so it is covered as its source is.
-            for offset in range(length - 1, count):
-                covered[target + offset] = covered[source + offset]
-        else:
-            _cover(covered, target, count + length - 1)
-        if mode == NONE:
-            _cover(covered, source, count + length - 1)
+        prefetch(marks, anchoring.windows(repeats[min(k + _AHEAD, len(repeats) - 1)])[0] - origin)
+        start, stop = anchoring.windows(repeats[k])
+        _mark(marks, start - origin, stop - origin)
 
 
 @kernel
-def _edges(covered: Bytes, size: int, out: Words) -> int:
+def _mark_copies(marks: Bytes, origin: int, copies: Words, mode: int) -> None:
+    for k in range(len(copies)):
+        source, target = copies[k, SOURCE] - origin, copies[k, TARGET] - origin
+        count = copies[k, COUNT]
+        if mode == AGAINST:
+            for offset in range(count):
+                marks[target + offset] = marks[source + offset]
+        else:
+            _mark(marks, target, target + count)
+        if mode == NONE:
+            _mark(marks, source, source + count)
+
+
+@kernel
+def _edges(marks: Bytes, size: int, length: int, out: Words) -> int:
     found = 0
-    start = find_byte(covered, 0, size, 1)
+    start = find_byte(marks, 0, size, 1)
     while start < size:
-        out[found], out[found + 1] = start, find_byte(covered, start, size, 0)
-        start = find_byte(covered, out[found + 1], size, 1)
-        found += 2
+        stop = find_byte(marks, start, size, 0)
+        if found == 0 or out[found - 1] < start:
+            out[found] = start
+            found += 2
+        out[found - 1] = stop - 1 + length
+        start = find_byte(marks, stop, size, 1)
     return found
 
 
@@ -62,12 +63,13 @@ def merge_piece(plan: Plan, corpus_piece: int) -> Words:
     """The union of the repeated windows that start in one piece, as rows of start and end."""
     piece = plan.first_piece() + corpus_piece
     (start, stop), length = plan.span(piece), plan.anchoring.length
-    size = stop - start + length - 1
-    covered = np.zeros(size + VECTOR_BYTES, np.uint8)
-    repeats, copies = plan.repeats.read(corpus_piece).ravel(), plan.copies.read_from(piece, 0)
-    _paint(covered, start, plan.anchoring, repeats, copies, plan.mode)
-    out = untouched(2 * (size // length + 1))
-    return out[: _edges(covered, size, out)].reshape(-1, 2) + start
+    marks = np.zeros(stop - start + VECTOR_BYTES, np.uint8)  # of the windows that repeat
+    repeats = plan.repeats.bucket(corpus_piece)
+    for first, last in spans(len(repeats), plan.most_anchors):
+        _mark_repeats(marks, start, plan.anchoring, repeats[first:last].ravel())
+    _mark_copies(marks, start, plan.copies.bucket(0, [piece])[:], plan.mode)
+    out = untouched(2 * ((stop - start) // length + 1))
+    return out[: _edges(marks, stop - start, length, out)].reshape(-1, 2) + start
 
 
 def joined_across_pieces(pieces: Iterable[Words]) -> Iterator[Words]:

@@ -17,12 +17,11 @@ KEEP = {"first": FIRST, "none": NONE}
 _DEFAULT_BYTES = (32_000_000, 2_000_000_000)
 _WORKER_BYTES = 256_000_000
 # What a task holds at its peak for each anchor, in all its arrays.
-_BYTES_TO_FIND, _BYTES_TO_SETTLE = 56, 88
+_BYTES_TO_FIND, _BYTES_TO_SETTLE = 56, 96
 # Tasks of these sizes work in the cache. They grow only to keep their number down, since every
 # piece has a part for every range of hashes.
 _PIECE_SYMBOLS, _RANGE_ANCHORS, _MANY_TASKS = 1 << 22, 1 << 17, 1 << 10
-_LARGEST_TABLE_BITS = 26
-_SMALLEST_PIECE = 1 << 10
+_SMALLEST_PIECE, _FEWEST_ANCHORS = 1 << 10, 1 << 6
 # Budgets are met to within this, so a smaller one is never refused.
 _SLACK_BYTES = 1 << 21
 
@@ -37,7 +36,8 @@ class Plan:
     mode: int
     anchoring: Anchoring
     piece_symbols: int
-    table_words: int
+    range_anchors: int  # what a range of hashes should have
+    most_anchors: int  # what it may hold at a time
     anchors: Spool  # from pieces to ranges of hashes
     copies: Spool  # from each piece to itself
     repeats: Spool  # from ranges of hashes to the corpus's pieces
@@ -64,7 +64,7 @@ def make_plan(
 ) -> Plan:
     size = len(text)
     anchoring = Anchoring.of(length, min(16, -(-length // 2)), size)
-    density = 2 / (anchoring.choices() + 1)
+    density = anchoring.density()
     threads = 1 if folder else runner.threads
     # Below this the parts are too small to read, or a piece cannot hold a few windows.
     least = threads * max(int(1024 * math.sqrt(size * density)), 64 * length)
@@ -80,7 +80,8 @@ def make_plan(
     )
     expected = int(size * density)
     wanted = max(_RANGE_ANCHORS * runner.piece_scale, expected // _MANY_TASKS)
-    ranges = expected // max(1, min(wanted, share // _BYTES_TO_SETTLE)) + 1
+    range_anchors = max(_FEWEST_ANCHORS, min(wanted, share // _BYTES_TO_SETTLE))
+    ranges = expected // range_anchors + 1
     corpus_pieces = -(-(size - split) // piece)
     pieces = -(-split // piece) + corpus_pieces
 
@@ -96,7 +97,8 @@ def make_plan(
         mode,
         anchoring,
         piece,
-        1 << min(max(10, (share // 16).bit_length() - 1), _LARGEST_TABLE_BITS),
+        range_anchors,
+        max(range_anchors, share // _BYTES_TO_SETTLE) * 5 // 4,
         spool("anchors", pieces, ranges, ANCHOR_COLUMNS),
         spool("copies", pieces, 1, COPY_COLUMNS),
         spool("repeats", ranges, corpus_pieces, 1),
