@@ -1,5 +1,6 @@
 import gzip
 import io
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,12 @@ PAIRS = [[0, 12], [3, 20]]
 
 def read(data):
     return [row for rows in read_positions(write("pairs", data), TEXT, 2) for row in rows.tolist()]
+
+
+def saved_by_numpy(array):
+    file = io.BytesIO()
+    np.savetxt(file, array, header="i j")
+    return file.getvalue()
 
 
 def npy(array):
@@ -46,8 +53,13 @@ def npy(array):
         npy(np.array(PAIRS, np.uint8)),
         npy(np.asfortranarray(PAIRS)),
         npy(np.ravel(PAIRS)),
+        npy(np.array(PAIRS, float)),
+        "0.0,12.0\n3.,20.00\n",
+        "0.000 1.2e1\nr0:3.0 2e+01\n",
+        saved_by_numpy(PAIRS),
+        "0 \n12\t# a, b\n,\n3\n20\n",
     ],
-    ids=range(16),
+    ids=itertools.count(),
 )
 def test_pairs_as_people_save_them(data, chunk, monkeypatch):
     monkeypatch.setattr(stream, "CHUNK_BYTES", chunk)
@@ -61,12 +73,21 @@ def test_pairs_as_people_save_them(data, chunk, monkeypatch):
         ("x 1\n2 3\n", "line 1: 'x' is not a position"),
         ("0 1\ni j\n", "line 2: 'i' is not a position"),
         ("1.5 2\n", "line 1: '1.5' is not a position"),
-        ("1e3 2e3\n", "line 1: '1e3' is not a position"),
+        ("1e3 2e3\n", "line 1: position 1000 is out of range"),
+        ("1.000 2\n", "line 1: '1.000' may have a thousands separator"),
+        ("0 1.23457E+11\n", "line 1: .* may have been rounded"),
+        ("0 1.0000000000000000001\n", "line 1: .* not a whole number"),
+        ("i,j\n0,\n12,\n", "line 2: one of the pair's two columns is empty"),
+        ("\t0\n\t12\n", "line 1: one of the pair's two columns is empty"),
+        ('"r0:0";""\r\n"r1:0";""\r\n', "line 1: one of the pair's two columns is empty"),
+        (npy(np.array([[0, 1], [0, 1.5]])), "row 1: the float64 1.5 is not"),
+        (npy(np.array([0, np.nan])), "row 0: the float64 nan is not"),
+        (npy(np.array([0, 2**24], np.float32)), "row 0: the float32 .* is not an exact"),
         ("0 1\r\n2 21\r\n", "line 2: position 21 is out of range"),
         ("-1 2\n", "line 1: position -1 is out of range"),
         (f"0 {10**25}\n", f"line 1: position {10**25} is out of range"),
         ("0,1,2\n", "line 1: 3 values"),
-        ("0 1\n2\n3\n", "line 2: 1 values"),
+        ("0 1\n2\n3\n", "line 2: 1 value,"),
         ("0\n1\n2\n", "line 3: this position has no second"),
         ("r2:0 r0:0\n", "line 1: no record is named 'r2'"),
         ("just\nsome words\n", "no positions"),
@@ -74,7 +95,7 @@ def test_pairs_as_people_save_them(data, chunk, monkeypatch):
         (npy(np.array([[0, 1], [0, 99]])), "row 1: position 99"),
         (npy(np.zeros((3, 3), int)), "2 positions to a row"),
     ],
-    ids=range(16),
+    ids=itertools.count(),
 )
 def test_an_error_names_its_line(data, message):
     with pytest.raises(sublce.FormatError, match=message):
@@ -87,7 +108,7 @@ def test_a_missing_file():
 
 
 @settings(max_examples=400)
-@given(st.text("012 ,\"'#:r-.\n\r\t\0é", max_size=14))
+@given(st.text("012 ,\"'#:re-.\n\r\t\0é", max_size=14))
 def test_any_input_gives_valid_pairs_or_a_format_error(data):
     try:
         assert all(0 <= i <= 20 and 0 <= j <= 20 for i, j in read(data))

@@ -44,8 +44,15 @@ def byte_count(name: str, value: int | str) -> int:
     return int(float(number) * (1024 if binary else 1000) ** power)
 
 
+def counted(count: int, things: str) -> str:
+    """`things` is a regular plural, as in "2 records"."""
+    return f"{count:,} {things.removesuffix('s') if count == 1 else things}"
+
+
 def out_of_range(position: object, size: int) -> IndexError:
-    return IndexError(f"position {position} is out of range for a text of {size} symbols")
+    return IndexError(
+        f"position {position} is out of range for a text of {counted(size, 'symbols')}"
+    )
 
 
 class MissingFileError(FormatError, FileNotFoundError):

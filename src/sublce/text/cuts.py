@@ -17,6 +17,10 @@ class Cuts:
         self.starts, self.ends = starts, ends
         self._totals = np.concatenate([[0], np.cumsum(ends - starts)])
 
+    @property
+    def total(self) -> int:
+        return int(self._totals[-1])
+
     def before(self, positions: Words) -> Words:
         """How many symbols are cut before each position."""
         begun = np.searchsorted(self.starts, positions)

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
 
-from sublce.errors import FormatError, out_of_range
-from sublce.machine.arrays import Words
+from sublce.errors import FormatError, counted, out_of_range
+from sublce.machine.arrays import Array, Words
 from sublce.machine.runner import spans
 from sublce.text.characters import as_utf8, encoding_of
 from sublce.text.formats import npy
@@ -22,9 +23,34 @@ _MOST_HEADER_ROWS = 10
 _NPY_ROWS = 1 << 18
 # A spreadsheet's error cell, such as #N/A, is a field and not a comment.
 _FIELD = re.compile(r""""([^"]*)"|'([^']*)'|(#(?!N/A|[A-Z/0]+[!?]).*)|([^\s,;\ufeff]+)""")
-_POSITION = re.compile(r"\s*(?:(.+):)?([+-]?[0-9]{1,30})\s*", re.DOTALL)
+_POSITION = re.compile(
+    r"\s*(?:(.+):)?([+-]?[0-9]{1,30}(?:\.[0-9]{0,30})?(?:[eE][+-]?[0-9]{1,2})?)\s*", re.DOTALL
+)
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}")
+_QUOTED_OR_COMMENT = re.compile(rb""""[^"]*"|'[^']*'|\s*#.*""")
+_CELL_ENDS = b",;\t"
 _NEVER_A_HEADING = re.compile(r"#.*|.*:[0-9].*|na|nan|null", re.IGNORECASE)
 _NUMERIC = re.compile(r"\s*[+-]?[0-9.,]*[0-9][0-9.,eE+-]*\s*")
+
+
+def looks_like_a_position(field: str) -> bool:
+    return _POSITION.fullmatch(field) is not None
+
+
+def _whole_number(digits: str) -> int:
+    """Programs write 26 as 26.0 or 2.60e+01. What could stand for another number is refused."""
+    if digits.isdecimal():
+        return int(digits)
+    number = Decimal(digits)
+    if _MAYBE_THOUSANDS.fullmatch(digits):
+        raise ValueError(f"{digits!r} may have a thousands separator; write it with digits only")
+    if number != int(number):
+        raise ValueError(f"{digits!r} is not a position: it is not a whole number")
+    _, figures, exponent = number.as_tuple()
+    # R writes 100000 as 1e+05, but a spreadsheet's 1.23457E+11 has lost its last digits.
+    if int(exponent) > 0 and len(figures) > 1:
+        raise ValueError(f"{digits!r} may have been rounded; write it with all its digits")
+    return int(number)
 
 
 def parse_position(field: str, text: Text, direction: int = 0) -> int:
@@ -38,15 +64,16 @@ def parse_position(field: str, text: Text, direction: int = 0) -> int:
         raise ValueError(
             f"{field[:60]!r} is not a position: expected a whole number or NAME:OFFSET"
         )
-    if parsed[1] is not None:
-        position = text.position(parsed[1], int(parsed[2]))
-        if direction < 0 and int(parsed[2]) == 0:
+    name, number = parsed[1], _whole_number(parsed[2])
+    if name is not None:
+        position = text.position(name, number)
+        if direction < 0 and number == 0:
             return 0
-        at_the_end = position == text.bounds[text.record_number(parsed[1]) + 1]
+        at_the_end = position == text.bounds[text.record_number(name) + 1]
         return len(text) if direction > 0 and at_the_end else position
-    if not 0 <= int(parsed[2]) <= len(text):
-        raise out_of_range(int(parsed[2]), len(text))
-    return int(parsed[2])
+    if not 0 <= number <= len(text):
+        raise out_of_range(number, len(text))
+    return number
 
 
 def _is_heading(fields: list[str]) -> bool:
@@ -57,6 +84,14 @@ def _is_heading(fields: list[str]) -> bool:
     return not any(numeric) or (
         len(fields) > 2 and not numeric[0] and sum(numeric) < len(fields) - 1
     )
+
+
+def _inexact(values: Array) -> Array:
+    """Fractions, NaNs, and floats so large that a neighbouring number would round to them."""
+    if values.dtype.kind != "f":
+        return np.zeros((0, 0), bool)
+    exact = (values == np.floor(values)) & (abs(values) < 2 ** (np.finfo(values.dtype).nmant + 1))
+    return np.asarray(~exact)
 
 
 class _Reader:
@@ -79,6 +114,15 @@ class _Reader:
             raise ValueError(f"{len(fields)} values, where a row has at most {self.width}")
         return [parse_position(field, self.text, self.direction) for field in fields]
 
+    def _refuse_empty_cells(self, first_line: int, block: bytes, rows: Words) -> None:
+        """Or a table that has lost one column would be read as pairs from the other."""
+        cell_ends = np.isin(np.frombuffer(block, np.uint8), list(_CELL_ENDS)).nonzero()[0]
+        numbers = np.unique(rows[:, START].searchsorted(cell_ends, "right") - 1)
+        for number in numbers[rows[numbers, COUNT] == 1].tolist():
+            bare = _QUOTED_OR_COMMENT.sub(b"", block[rows[number, START] : rows[number, END]])
+            if set(bare) & set(_CELL_ENDS):
+                raise self.fault(first_line + number, "one of the pair's two columns is empty")
+
     def _block(self, first_line: int, block: bytes) -> tuple[Words, int]:
         """The block's positions in order, and the line of the last."""
         rows = split_rows(block)
@@ -99,8 +143,12 @@ class _Reader:
             return np.zeros(0, np.int64), 0
         counts = rows[numbers, COUNT]
         self.row_width = self.row_width or int(counts[0])
+        if self.row_width < self.width:
+            self._refuse_empty_cells(first_line, block, rows)
         if len(uneven := np.flatnonzero(counts != self.row_width)):
-            reason = f"{counts[uneven[0]]} values, where earlier rows have {self.row_width}"
+            reason = (
+                f"{counted(counts[uneven[0]], 'values')}, where earlier rows have {self.row_width}"
+            )
             raise self.fault(first_line + numbers[uneven[0]], reason)
         positions = rows[numbers, VALUES : VALUES + self.row_width].ravel()
         if len(beyond := np.flatnonzero(positions > len(self.text))):
@@ -123,17 +171,22 @@ class _Reader:
             raise self.fault(1, "no positions here or below, only words")
 
     def from_npy(self) -> Iterator[Words]:
-        array, width = npy.read_array(self.stream), self.width
+        array, width = npy.read_array(self.stream, "iuf"), self.width
         if array.ndim == 1 and len(array) % width == 0:
             array = array.reshape(-1, width)
         elif array.ndim == 2 and array.shape[1] != width:
             array = array.T
         if array.shape[1:] != (width,):
-            raise FormatError(f"{self.stream.name} must have {width} positions to a row")
+            raise FormatError(
+                f"{self.stream.name} must have {counted(width, 'positions')} to a row"
+            )
         for start, stop in spans(len(array), _NPY_ROWS):
             rows = array[start:stop]
+            for row, column in np.argwhere(_inexact(rows))[:1]:
+                reason = f"the {rows.dtype} {rows[row, column]} is not an exact whole number"
+                raise FormatError(f"{self.stream.name}, row {start + row}: {reason}")
             for row, column in np.argwhere((rows < 0) | (rows > len(self.text)))[:1]:
-                reason = out_of_range(rows[row, column], len(self.text))
+                reason = str(out_of_range(rows[row, column], len(self.text)))
                 raise FormatError(f"{self.stream.name}, row {start + row}: {reason}")
             yield rows.astype(np.int64)
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib import format as npy_format
 
-from sublce.errors import FormatError
+from sublce.errors import FormatError, counted
 from sublce.machine.arrays import Array
 from sublce.text.cuts import Cuts
 from sublce.text.formats import raw
@@ -20,7 +20,7 @@ MAGIC = npy_format.MAGIC_PREFIX
 _LONGEST_HEADER = 1 << 14
 
 
-def read_array(stream: Stream) -> Array:
+def read_array(stream: Stream, kinds: str = "iu") -> Array:
     """The array in its own shape, mapped. Nothing is ever unpickled."""
     data = stream.whole()
     header = io.BytesIO(data[:_LONGEST_HEADER].tobytes())
@@ -32,13 +32,13 @@ def read_array(stream: Stream) -> Array:
                 shape, by_column, dtype = npy_format.read_array_header_2_0(header)
     except (ValueError, SyntaxError, TypeError, tokenize.TokenError):
         raise FormatError(f"{stream.name} has no valid .npy header") from None
-    if dtype.kind not in "iu":
+    if dtype.kind not in kinds:
         raise FormatError(f"{stream.name} holds {dtype}, not integers")
     body, expected = data[header.tell() :], math.prod(shape) * dtype.itemsize
     if len(body) != expected or min(shape, default=0) < 0:
         raise FormatError(
-            f"{stream.name} is cut short or damaged: {len(body)} bytes of data, "
-            f"where its header says {expected}"
+            f"{stream.name} is cut short or damaged: {counted(len(body), 'bytes')} of data, "
+            f"where its header says {expected:,}"
         )
     return body.view(dtype).reshape(shape, order="F" if by_column else "C")
 
@@ -54,7 +54,7 @@ def read(stream: Stream, source: Source) -> Text:
 
 def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[bytes]:
     header = io.BytesIO()
-    length = len(text) - int((cuts.ends - cuts.starts).sum())
+    length = len(text) - cuts.total
     fields = {"descr": np.dtype(source.dtype).str, "fortran_order": False, "shape": (length,)}
     npy_format.write_array_header_1_0(header, fields)
     yield header.getvalue()
