@@ -33,15 +33,15 @@ def test_query(run):
         ("query text 0 10", "position 10 is out of range"),
         ("query text -1 0", "position -1 is out of range"),
         ("query text 0.5 0", "'0.5' is not a position"),
-        ("query text 0 1 --tau 0", "tau must be at least 1"),
+        ("query text 0 1 --tau 0", "--tau must be at least 1"),
         ("query text --pairs text", "text, line 1"),
         ("query cut.fa.gz 0 1", "cut short"),
         ("query text 0 1 --index text", "not a sublce index"),
         ("build text -o text", "would overwrite an input"),
         ("build text -o nowhere/index", "folder is missing"),
-        ("build text -o index --scheduler local", "only the method 'monte-carlo'"),
+        ("build text -o index --scheduler local", "only --method monte-carlo builds"),
         ("dedup text -l 2 -o .", "would overwrite an input"),
-        ("search text a -k -1", "k must be at least 0"),
+        ("search text a -k -1", "-k must be at least 0"),
         ("search text abe --both-strands", "needs DNA"),
         ("palindromes text --min-arm 2 --complement", "needs DNA"),
         ("mems text text -l 2 --plot dots.doc", "name it .png"),
@@ -117,7 +117,7 @@ def test_dedup_keeps_other_fields_and_whole_characters(run):
     write("in/sub/a.jsonl.gz", gzip.compress("".join(lines).encode()))
     outcome = run("dedup", "in", "-l", 4, "-o", "out")
     assert outcome.rows == [["record", "start", "end"], ["sub/a.jsonl.gz:3", "0", "4"]]
-    assert "1 duplicate ranges: 4 of 10 symbols" in outcome.err
+    assert "1 duplicate range: 4 of 10 symbols" in outcome.err
     cleaned = gzip.decompress(Path("out/sub/a.jsonl.gz").read_bytes()).decode()
     assert cleaned == "".join(lines).replace("xyzwö", "ö")
 

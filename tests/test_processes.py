@@ -12,6 +12,7 @@ import pytest
 from samples import noise, write
 
 import sublce
+from sublce.machine import cache
 
 pytestmark = pytest.mark.process
 COMMAND = [sys.executable, "-m", "sublce"]
@@ -62,6 +63,22 @@ def test_with_nowhere_to_write_it_works_with_one_warning():
     assert (done.stdout, done.stderr.count("warning")) == ("3\n", 1)
 
 
+def test_a_picture_with_a_read_only_home_gives_no_warning():
+    nowhere = str(write("g.fa", ">染色体\nACGTACGT\n").absolute() / "folder")
+    environment = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"], nowhere)
+    # Kernels stay where they were, so that they need not compile again.
+    kernels = {"NUMBA_CACHE_DIR": str(cache._folder().parent), "MPLCONFIGDIR": ""}
+    arguments = "mems g.fa g.fa -l 4 --plot dots.png"
+    done = python("-m", "sublce", *arguments.split(), environment=environment | kernels)
+    assert done.returncode == 0 and Path("dots.png").exists()
+    assert all("read g.fa" in line or "compiling" in line for line in done.stderr.splitlines())
+
+
+def test_a_cleaned_copy_of_standard_input_is_refused():
+    done = python("-m", "sublce", "dedup", "-", "-l", 2, "-o", "out", input="abab")
+    assert done.returncode == 1 and "copy of standard input; save it to a file" in done.stderr
+
+
 def test_fork_and_spawn_pools():
     script = """
 import multiprocessing, numpy as np, sublce
@@ -109,12 +126,15 @@ def test_ctrl_c_stops_a_kernel_that_would_run_for_hours():
 
 
 @pytest.mark.parametrize(
-    "arguments", ["build text -o out/index --tau 4", "dedup text -l 50 -o out", "query big.fa 0 1"]
+    "arguments",
+    ["build text -o out/index --tau 4", "dedup text -l 50 -o out --overwrite", "query big.fa 0 1"],
 )
 def test_a_full_disk_is_one_error_and_loses_nothing(arguments):
     write("text", noise(3_000_000))
     write("big.fa", b">a\n" + noise(6_000_000))
-    older = [write("out/index", "older"), write("out/text", "older")]
+    write("out/text", "older")
+    sublce.build(b"older").save("out/index")
+    older = {path: path.read_bytes() for path in Path("out").iterdir()}
     done = python(
         "-m",
         "sublce",
@@ -123,9 +143,7 @@ def test_a_full_disk_is_one_error_and_loses_nothing(arguments):
     )
     assert done.returncode == 1 and "File too large" in done.stderr.splitlines()[-1]
     assert "Traceback" not in done.stderr
-    assert sorted(Path("out").iterdir()) == older and {path.read_text() for path in older} == {
-        "older"
-    }
+    assert {path: path.read_bytes() for path in Path("out").iterdir()} == older
 
 
 def test_positions_and_answers_past_32_bits_under_a_memory_cap():

@@ -3,6 +3,7 @@ import gzip
 import io
 import json
 import lzma
+import os
 import pickle
 import warnings
 from pathlib import Path
@@ -125,6 +126,9 @@ def test_raw_bytes_are_exactly_as_they_are_with_a_note_if_that_looks_unmeant():
         (FASTA, "looks like fasta"),
         (b"\xef\xbb\xbfa\r\n", "byte-order mark"),
         (gzip.compress(b"a"), "gzip"),
+        (b"PAR1\x15\x04", "a Parquet file"),
+        (b"PK\x03\x04", "a zip archive"),
+        (bytes(257) + b"ustar\0", "a tar archive"),
     ]:
         with pytest.warns(UserWarning, match=hint):
             assert sublce.open_text(write("x.txt", data)).symbols.tobytes() == data
@@ -177,8 +181,44 @@ def test_several_files_and_folders(any_chunks):
     assert text.names == ["a.jsonl.gz:1", "a.jsonl.gz:2", "b/one.jsonl:1", "z.jsonl:1"]
     twins = sublce.open_text([write("p/x", "abc"), write("q/x", "abc")])
     assert (twins.names, sublce.build(twins).lce(0, 3)) == (["p/x", "q/x"], 3)
-    with pytest.raises(sublce.FormatError, match="cannot be one text"):
+    with pytest.raises(sublce.FormatError, match=r"cannot be one text.*only the files of one kind"):
         sublce.open_text(["corpus", "p/x"])
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "options"),
+    [
+        ("a.jsonl", '{"text": "ab"}', {}),
+        ("a.data", '{"text": "ab"}', {"format": "jsonl"}),
+        ("a.u16", b"a\0b\0", {"dtype": "<u2"}),
+    ],
+)
+def test_a_readme_beside_shards_is_left_out_with_a_note(name, data, options):
+    for path, content in {name: data, "README.md": "# hi", "sub/LICENSE": "MIT."}.items():
+        write(f"shards/{path}", content)
+    with pytest.warns(UserWarning, match=r"left out shards/README\.md and 1 more"):
+        assert strings(sublce.open_text("shards", **options)) == ["ab"]
+
+
+def test_a_readme_among_plain_files_is_read():
+    write("code/README.md", "# hi")
+    assert sublce.open_text("code").names == ["README.md"]
+    write("code/a.c", "int a;")
+    assert sublce.open_text("code").names == ["README.md", "a.c"]
+
+
+@pytest.mark.parametrize("again", ["in/x", "in", "link"])
+def test_a_file_given_twice_is_read_twice_with_a_note(again):
+    Path("link").symlink_to(write("in/x", "ab"))
+    with pytest.warns(UserWarning, match="in/x is given more than once"):
+        assert strings(sublce.open_text(["in/x", again])) == ["ab", "ab"]
+
+
+def test_a_cluster_cannot_read_a_pipe():
+    os.mkfifo("pipe")
+    for path, name in (("-", "standard input"), ("pipe", "pipe")):
+        with pytest.raises(ValueError, match=f"workers cannot read {name}; save it"):
+            sublce.open_text(path, client=object())
 
 
 @pytest.mark.parametrize(
@@ -192,7 +232,11 @@ def test_several_files_and_folders(any_chunks):
         ("x.jsonl", b'{"text": "a"}\n\n{"text": }', {}, "line 3: malformed JSON"),
         ("x.jsonl", b'{"body": "a"}', {}, r"line 1: no field 'text'; .*body"),
         ("x.jsonl", b'{"text": null}', {}, "not a string"),
-        ("x.jsonl", b"[" * 100_000, {}, "line 1"),
+        ("x.jsonl", b'{"a":' * 100_000, {}, "line 1"),
+        ("x.json", b'[{"text": "a"}]', {}, "line 1: a JSON array, but JSON Lines .*jq"),
+        ("x.json", b'[\n  {"text": "a"}\n]', {}, "line 1: a JSON array"),
+        ("x.json", b'{\n  "text": "a"\n}', {}, "line 1: an object over several lines"),
+        ("x", b"a", {"dtype": "uint16"}, "has 1 byte, "),
         ("x.jsonl", b'{"text": "a"}\n{"text": "\xe9"}', {}, "line 2: not valid utf-8"),
         ("x", b"a\nb\xff", {"format": "text"}, "line 2: not valid utf-8"),
         ("x", b"abc", {"dtype": "uint16"}, "not a multiple"),

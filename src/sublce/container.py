@@ -24,6 +24,7 @@ VERSION = 1
 LONGEST_HEADER = 1 << 20
 
 _LENGTH = struct.Struct("<Q")
+_MARK, _START_BYTES = f'"format":"{FORMAT}"'.encode(), 64
 _ALIGNMENT = 64
 _CHECKSUM_BYTES = 16
 _DTYPES = {"I64": "<i8", "I32": "<i4", "U32": "<u4", "I16": "<i2", "U8": "|u1"}
@@ -56,9 +57,15 @@ def write(
         file.write(checksum.digest())
 
 
+def is_index(path: Path) -> bool:
+    """Whether the file starts as an index does. The rest may be damaged."""
+    with open_input(path) as file:
+        return _MARK in file.read(_START_BYTES)
+
+
 def _header(data: Array, path: Path) -> tuple[dict[str, Any], int]:
-    start = data[:64].tobytes()
-    if FORMAT.encode() not in start:
+    start = data[:_START_BYTES].tobytes()
+    if _MARK not in start:
         raise FormatError(f"{path} is not a sublce index, or its start is cut short or damaged")
     end = _LENGTH.size + _LENGTH.unpack_from(start)[0]
     if end > LONGEST_HEADER:

@@ -17,13 +17,25 @@ import click
 
 import sublce
 from sublce.cli import dedup, demo, indexes, mems, patterns, tradeoff
-from sublce.cli.messages import say
+from sublce.cli.flags import with_flags
+from sublce.cli.messages import say, warn
 from sublce.machine import leftovers
 
 BAD_INPUT, INTERRUPTED = 1, 130
 
 
+class _Commands(click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """In the order given, and with summaries that wrap where Click's would be cut off."""
+        rows = [
+            (name, each.get_short_help_str(sys.maxsize)) for name, each in self.commands.items()
+        ]
+        with formatter.section("Commands"):
+            formatter.write_dl(rows)
+
+
 @click.group(
+    cls=_Commands,
     commands=[
         demo.demo,
         indexes.query,
@@ -65,7 +77,7 @@ def _notes_on_stderr() -> Iterator[None]:
     logger.setLevel(logging.INFO)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: warn(message)
             yield
     finally:
         logger.removeHandler(handler)
@@ -74,7 +86,9 @@ def _notes_on_stderr() -> Iterator[None]:
 def _reason(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    return f"out of memory: {error}" if isinstance(error, MemoryError) else str(error)
+    if isinstance(error, MemoryError):
+        return f"out of memory: {error}"
+    return with_flags(str(error), command.commands.values())
 
 
 def run(arguments: Sequence[str]) -> int:

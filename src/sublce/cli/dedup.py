@@ -2,14 +2,25 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 import sublce
 from sublce.cli import options
-from sublce.cli.messages import outlasting_the_pipe, say
-from sublce.cli.options import PATH, Distributing, Reading
+from sublce.cli.messages import outlasting_the_pipe, say, warn
+from sublce.cli.options import PATH, Distributing
+from sublce.cli.reading import Reading
+from sublce.errors import counted
+
+if TYPE_CHECKING:
+    from sublce.text.text import Text
+
+
+def _note_shared_files(text: "Text", against: "Text") -> None:
+    theirs = {source.path.resolve() for source in against.sources}
+    if shared := [source.path for source in text.sources if source.path.resolve() in theirs]:
+        warn(f"{shared[0]} is also in --against, so all of it matches")
 
 
 @click.command()
@@ -30,9 +41,11 @@ from sublce.cli.options import PATH, Distributing, Reading
     help="Find only what also occurs in this file or folder. Repeat it for several.",
 )
 @click.option("-o", "--output", type=PATH, metavar="FOLDER", help="Write the cleaned files here.")
+@options.overwrite
 @click.option("--max-bytes", metavar="SIZE", help="Cap the working memory, such as 2GB.")
 @options.output_format("bed")
 @options.reading
+@options.against_reading
 @options.threads
 @options.distributing
 def dedup(
@@ -41,9 +54,11 @@ def dedup(
     keep: str,
     against: tuple[Path, ...],
     output: Path | None,
+    overwrite: bool,
     max_bytes: str | None,
     output_format: str,
     reading: Reading,
+    against_reading: Reading,
     threads: int | None,
     distributing: Distributing,
 ) -> None:
@@ -53,27 +68,32 @@ def dedup(
     Example:
       sublce dedup corpus.jsonl -l 20 -o cleaned
     """
+    if against_reading.given() and not against:
+        raise click.UsageError(f"--against-{min(against_reading.given())} goes with --against")
     import numpy as np
 
+    from sublce.cli import outputs
     from sublce.cli.tables import write_ranges
     from sublce.machine.cluster import runner_for
     from sublce.machine.files import GrowingArray
-    from sublce.text.cleaning import targets_in, write_cleaned
+    from sublce.text.cleaning import files_written, make_folders, targets_in, write_cleaned
 
     with distributing.connect(threads) as cluster:
         job = options.job(threads) | cluster
-        text = reading.open(paths, **cluster)
-        others = [reading.open(against, **cluster)] if against else []
+        if against:
+            text, other = reading.open_two(paths, against, against_reading, **cluster)
+            _note_shared_files(text, other)
+        else:
+            text, other = reading.open(paths, **cluster), None
         runner = runner_for(**job)
-        targets = targets_in(output, runner, text, *others) if output else []
+        targets = targets_in(output, text, *([] if other is None else [other])) if output else []
+        outputs.refuse_to_lose(files_written(text, targets), overwrite)
         batches = sublce.iter_duplicates(
-            text,
-            min_length,
-            keep,
-            against=others[0] if others else None,
-            max_bytes=max_bytes,
-            **job,
+            text, min_length, keep, against=other, max_bytes=max_bytes, **job
         )
+        if output:
+            outputs.check_name(output)
+            make_folders(output, targets, runner)
         edges, totals = GrowingArray(np.int64), np.zeros(2, np.int64)
 
         def noted() -> Iterator[Any]:
@@ -88,7 +108,14 @@ def dedup(
             write_ranges(text, shown, ("record", "start", "end"), output_format)
         count, symbols = totals.tolist()
         share = symbols / max(1, len(text))
-        say(f"{count:,} duplicate ranges: {symbols:,} of {len(text):,} symbols ({share:.1%})")
+        say(
+            f"{counted(count, 'duplicate ranges')}: "
+            f"{symbols:,} of {counted(len(text), 'symbols')} ({share:.1%})"
+        )
         if output:
-            write_cleaned(text, edges.finish(), targets, runner)
-            say(f"wrote the cleaned corpus to {output}")
+            if spared := symbols - write_cleaned(text, edges.finish(), targets, runner):
+                say(
+                    f"kept {counted(spared, 'bytes')} at the edges of those ranges, so as not to "
+                    "split UTF-8 characters; with --format text, ranges count whole characters"
+                )
+            say(f"wrote {counted(len(targets), 'cleaned files')} into the folder {output}")

@@ -8,6 +8,7 @@ import click
 
 import sublce
 from sublce.cli import options
+from sublce.errors import counted
 
 _QUERIES = 1_000_000
 
@@ -34,7 +35,8 @@ def demo(threads: int | None) -> None:
     text, runner = as_text(_standard_library()), Runner(threads)
     long = workload.long_pairs(text, _QUERIES // 2, runner)
     kinds = {"short": workload.random_pairs(text, _QUERIES - long.shape[1]), "long": long}
-    click.echo(f"text: {len(text):,} bytes of Python's standard library; {runner.threads} threads")
+    cores = counted(runner.threads, "threads")
+    click.echo(f"text: {len(text):,} bytes of Python's standard library; {cores}")
     for method in ("monte-carlo", "sync"):
         workload.warm_up(text, method)
         index, seconds = workload.timed(partial(sublce.build, text, method, threads=threads))

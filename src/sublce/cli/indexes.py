@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,8 @@ import click
 import sublce
 from sublce.cli import options
 from sublce.cli.messages import say
-from sublce.cli.options import PATH, Building, Distributing, Reading
+from sublce.cli.options import PATH, Building, Distributing
+from sublce.cli.reading import Reading, is_missing, stdin_once
 
 _SPOT_CHECKS = 10_000
 
@@ -26,7 +28,7 @@ _check = click.option(
 @click.command(context_settings={"ignore_unknown_options": True})
 @click.argument("arguments", metavar="TEXT... [I J]", nargs=-1, required=True)
 @click.option("--pairs", type=PATH, metavar="FILE", help="Pairs of positions; - is standard input.")
-@click.option("--limit", type=int, help="Count no further than this.")
+@click.option("--limit", type=int, help="Count no further than this, in symbols.")
 @click.option(
     "--backward", is_flag=True, help="The common suffix of the text before each position."
 )
@@ -57,19 +59,23 @@ def query(
     """
     for argument in arguments:
         if argument.startswith("-") and argument[1:2] not in "0123456789.":
-            raise click.NoSuchOption(argument)
-    paths = [Path(path) for path in (arguments if pairs else arguments[:-2])]
+            known = [name for option in query.params for name in option.opts]
+            raise click.NoSuchOption(argument, possibilities=get_close_matches(argument, known))
+    paths = [options.as_path(path) for path in (arguments if pairs else arguments[:-2])]
     if not paths:
         raise click.UsageError("give TEXT I J, or TEXT --pairs FILE")
     if index_path and building.given():
         raise click.UsageError("--index is already built, so it takes no options for building")
-    if pairs == Path("-") and pairs in paths:
-        raise click.UsageError("the text and the pairs cannot both come from standard input")
+    stdin_once(*paths, pairs)
     import numpy as np
 
     from sublce.cli.tables import write_line, write_rows
-    from sublce.text.positions import parse_position, read_positions
+    from sublce.text.positions import looks_like_a_position, parse_position, read_positions
 
+    if any(is_missing(str(path)) and looks_like_a_position(str(path)) for path in paths):
+        raise click.UsageError(
+            "give I J or --pairs FILE, not both" if pairs else "give two positions, after the text"
+        )
     text = reading.open(paths)
     direction = -1 if backward else 1
     batches = read_positions(pairs, text, 2, direction) if pairs else iter([])
@@ -92,6 +98,7 @@ def query(
 @click.command()
 @options.texts
 @click.option("-o", "--output", type=PATH, required=True, metavar="FILE", help="Where to save it.")
+@options.overwrite
 @click.option("--backward", is_flag=True, help="Also for backward queries, at twice the size.")
 @options.building
 @options.reading
@@ -100,6 +107,7 @@ def query(
 def build(
     paths: tuple[Path, ...],
     output: Path,
+    overwrite: bool,
     backward: bool,
     building: Building,
     reading: Reading,
@@ -113,13 +121,16 @@ def build(
       sublce build book.txt -o book.lce --tau 16
     """
     from sublce.building import check_distributable
-    from sublce.text.sources import check_outputs
+    from sublce.cli import outputs
+    from sublce.container import is_index
 
+    outputs.check_name(output)
+    outputs.refuse_inside(output, paths)
     if distributing.scheduler:
         check_distributable(building.method or "auto")
     with distributing.connect(threads) as cluster:
         text = reading.open(paths, **cluster)
-        check_outputs([output], text)
+        outputs.check_file(output, overwrite, is_index, text)
         index = sublce.build(
             text, **building.given(), backward=backward, **options.job(threads), **cluster
         )
@@ -206,6 +217,7 @@ def sort(
     Example:
       sublce sort book.txt --positions positions.txt
     """
+    stdin_once(*paths, positions)
     import numpy as np
 
     from sublce.cli.tables import write_line, write_rows

@@ -9,7 +9,8 @@ import click
 import sublce
 from sublce.cli import options
 from sublce.cli.messages import outlasting_the_pipe
-from sublce.cli.options import PATH, Reading
+from sublce.cli.options import PATH
+from sublce.cli.reading import Reading
 
 
 @click.command()
@@ -20,6 +21,7 @@ from sublce.cli.options import PATH, Reading
 @click.option("--literal", is_flag=True, help="Let N and other symbols of FASTA match themselves.")
 @options.output_format("mummer")
 @options.plot
+@options.overwrite
 @options.reading
 @options.threads
 def mems(
@@ -30,6 +32,7 @@ def mems(
     literal: bool,
     output_format: str,
     plot: Path | None,
+    overwrite: bool,
     reading: Reading,
     threads: int | None,
 ) -> None:
@@ -42,11 +45,12 @@ def mems(
       sublce mems genome.fa reads.fa -l 12 --both-strands --plot dots.png
     """
     from sublce.cli import match_tables, pictures
+    from sublce.cli.dot_plot import DotPlot
 
-    reference, query = reading.open([reference_path]), reading.open(query_paths)
+    reference, query = reading.open_two([reference_path], query_paths)
     if plot:
-        pictures.check_picture(plot, reference, query)
-    dots = pictures.DotPlot(reference, query)
+        pictures.check_picture(plot, overwrite, reference, query)
+    dots = DotPlot(reference, query)
     batches = sublce.iter_mems(
         reference, query, min_length, both_strands, literal=literal, **options.job(threads)
     )
@@ -62,4 +66,5 @@ def mems(
         else:
             match_tables.write_tsv(reference, query, shown)
     if plot:
-        dots.save(plot)
+        with pictures.figure(plot, 9.5, 9) as drawing:
+            dots.draw(drawing)

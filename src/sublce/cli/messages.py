@@ -18,6 +18,10 @@ def say(message: str) -> None:
     print(f"sublce: {one_line(message)}", file=sys.stderr, flush=True)
 
 
+def warn(message: object) -> None:
+    say(f"warning: {message}")
+
+
 def wants_progress() -> bool:
     return sys.stderr.isatty()
 

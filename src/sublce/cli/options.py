@@ -4,35 +4,46 @@ import contextlib
 import functools
 import importlib
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import click
 
-import sublce
 from sublce.cli.messages import wants_progress
+from sublce.cli.reading import Reading
 from sublce.methods import NAMES
 from sublce.text.formats import MODULES
 
-if TYPE_CHECKING:
-    from sublce.text.text import Text
-
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
-# Whether a path is readable is left to the library, so that it is bad input and not bad usage.
-PATH = click.Path(path_type=Path, readable=False)
 _CONNECT_SECONDS = 10
 
 
-def _bundle(name: str, cls: Any, *options: Decorator) -> Decorator:
-    """Options that reach the command as one dataclass."""
+def as_path(argument: str) -> Path:
+    """An empty name is most often an unset variable, and Path would take it for this folder."""
+    if not argument:
+        raise click.UsageError("the name of a file is empty")
+    return Path(argument)
+
+
+class _Path(click.Path):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        # Whether it is readable is left to the library, so that it is bad input and not bad usage.
+        return as_path(value)
+
+
+PATH = _Path()
+
+
+def _bundle(name: str, cls: Any, *options: Decorator, prefix: str = "") -> Decorator:
+    """Options that reach the command as one dataclass. Each is named `prefix` + its field."""
 
     def decorate(function: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(function)
         def bundled(**given: Any) -> None:
-            values = {field.name: given.pop(field.name) for field in fields(cls)}
+            values = {field.name: given.pop(prefix + field.name) for field in fields(cls)}
             function(**given, **{name: cls(**values)})
 
         return functools.reduce(
@@ -40,17 +51,6 @@ def _bundle(name: str, cls: Any, *options: Decorator) -> Decorator:
         )
 
     return decorate
-
-
-@dataclass(frozen=True)
-class Reading:
-    format: str | None
-    dtype: str | None
-    field: str
-    encoding: str | None
-
-    def open(self, paths: Sequence[Path], **cluster: Any) -> "Text":
-        return sublce.open_text(paths, **asdict(self), progress=wants_progress(), **cluster)
 
 
 @dataclass(frozen=True)
@@ -109,19 +109,27 @@ class Distributing:
             yield {"client": client, "work_dir": self.work_dir}
 
 
+_READING: dict[str, dict[str, Any]] = {
+    "format": {
+        "type": click.Choice(list(MODULES), case_sensitive=False),
+        "help": "Default: from each file's name.",
+    },
+    "dtype": {"metavar": "TYPE", "help": "The integer type of a raw token file, such as uint16."},
+    "field": {"metavar": "NAME", "help": "The JSON field with the text. Default: text."},
+    "encoding": {"metavar": "NAME", "help": "Of text with no byte-order mark. Default: UTF-8."},
+}
 reading = _bundle(
-    "reading",
+    "reading", Reading, *(click.option(f"--{name}", **how) for name, how in _READING.items())
+)
+_AGAINST: dict[str, dict[str, Any]] = {
+    f"--against-{name}": how | {"help": f"For --against. Default: as --{name}."}
+    for name, how in _READING.items()
+}
+against_reading = _bundle(
+    "against_reading",
     Reading,
-    click.option(
-        "--format",
-        type=click.Choice(list(MODULES), case_sensitive=False),
-        help="Default: from each file's name.",
-    ),
-    click.option("--dtype", help="The integer type of a raw token file, such as uint16."),
-    click.option(
-        "--field", default="text", show_default=True, help="The JSON field with the text."
-    ),
-    click.option("--encoding", help="Of text with no byte-order mark. Default: UTF-8."),
+    *(click.option(flag, **how) for flag, how in _AGAINST.items()),
+    prefix="against_",
 )
 building = _bundle(
     "building",
@@ -161,19 +169,30 @@ both_strands = click.option(
     "--both-strands", is_flag=True, help="Also match the reverse complement."
 )
 plot = click.option(
-    "--plot", type=PATH, metavar="PICTURE", help="Also draw it, such as to out.png."
+    "--plot", type=PATH, metavar="PICTURE", help="Also draw it, to a .png, .svg or .pdf file."
+)
+overwrite = click.option(
+    "--overwrite", is_flag=True, help="Replace a file that is in the way, unless it is an input."
 )
 
 
 def min_length(**default: Any) -> Decorator:
     return click.option(
-        "-l", "--min-length", type=int, help="In symbols.", **(default or {"required": True})
+        "-l",
+        "--min-length",
+        type=int,
+        help="The shortest to report, in symbols.",
+        **(default or {"required": True}),
     )
 
 
 def output_format(*others: str) -> Decorator:
     return click.option(
-        "--output-format", type=click.Choice(["tsv", *others]), default="tsv", show_default=True
+        "--output-format",
+        type=click.Choice(["tsv", *others], case_sensitive=False),
+        default="tsv",
+        show_default=True,
+        help="Of what is printed.",
     )
 
 

@@ -2,13 +2,36 @@
 
 import collections
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 import sublce
 from sublce.cli import options
-from sublce.cli.messages import wants_progress
-from sublce.cli.options import PATH, Reading
+from sublce.cli.messages import wants_progress, warn
+from sublce.cli.options import PATH
+from sublce.cli.reading import Reading, is_missing, stdin_once
+
+if TYPE_CHECKING:
+    from sublce.text.text import Text
+
+
+def _texts_to_search(arguments: tuple[str, ...], patterns_path: Path | None) -> list[Path]:
+    *texts, last = arguments
+    if patterns_path:
+        if texts and is_missing(last) and not {".", "/"} & set(last):
+            raise click.UsageError(f"give a PATTERN such as {last!r} or --patterns FILE, not both")
+        texts.append(last)
+    elif not texts:
+        raise click.UsageError("give TEXT PATTERN, or TEXT --patterns FILE")
+    elif not is_missing(last) and last != "-":
+        if is_missing(texts[0]):
+            raise click.UsageError(f"no file is named {texts[0]!r}; the pattern comes last")
+        if Path(last).is_file():
+            warn(f"searching for {last!r} itself; for the patterns in that file, give --patterns")
+    paths = [options.as_path(path) for path in texts]
+    stdin_once(*paths, patterns_path)
+    return paths
 
 
 @click.command()
@@ -40,12 +63,11 @@ def search(
     Example:
       sublce search genome.fa GATTACA -k 1 --indels --both-strands
     """
-    paths = [Path(path) for path in (arguments if patterns_path else arguments[:-1])]
-    if not paths:
-        raise click.UsageError("give TEXT PATTERN, or TEXT --patterns FILE")
+    paths = _texts_to_search(arguments, patterns_path)
     from sublce.cli.tables import Labels, constant, write_line, write_rows
     from sublce.text.dna import reverse_complement
-    from sublce.text.patterns import parse_pattern, read_patterns
+    from sublce.text.patterns import absent_letters, parse_pattern, read_patterns
+    from sublce.text.sources import label_of
 
     text = reading.open(paths)
     patterns = (
@@ -53,6 +75,8 @@ def search(
         if patterns_path
         else [("1", parse_pattern(arguments[-1], text))]
     )
+    if text.kind == "bases" and (absent := absent_letters((each for _, each in patterns), text)):
+        warn(f"no sequence in {label_of(text)} has any of {absent!r}, so those never match")
     # Starting every search first checks all the arguments before anything is printed.
     searches = collections.deque(
         (name, reverse, sublce.iter_search(text, strand, k, indels, **options.job(threads)))
@@ -83,6 +107,23 @@ def search(
                 write_rows(*where, rows["distance"], *(constant(label, rows) for label in more))
 
 
+def _sequences_in(a: str, b: str, reading: Reading) -> tuple["Text", "Text"]:
+    from sublce.text.sources import label_of
+
+    if is_missing(a) and is_missing(b):
+        raise ValueError(
+            f"no file is named {a[:60]!r}; for the sequences themselves, give --strings"
+        )
+    texts = reading.open_two([options.as_path(a)], [options.as_path(b)])
+    for text in texts:
+        if len(text.names) > 1:
+            raise ValueError(
+                f"{label_of(text)} has {len(text.names):,} records, but a distance is between "
+                "two single sequences; put each in a file of its own"
+            )
+    return texts
+
+
 @click.command()
 @click.argument("a")
 @click.argument("b")
@@ -101,7 +142,9 @@ def distance(
     """
     from sublce.cli.tables import write_line
 
-    first, second = (side if strings else reading.open([Path(side)]) for side in (a, b))
+    if strings and reading.given():
+        raise click.UsageError(f"--{min(reading.given())} is for files, not for --strings")
+    first, second = (a, b) if strings else _sequences_in(a, b, reading)
     measure = sublce.align if cigar else sublce.edit_distance
     result = measure(first, second, max_distance, progress=wants_progress())
     write_line("distance", *["cigar"] * cigar)

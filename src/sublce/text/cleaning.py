@@ -15,9 +15,9 @@ from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
 from sublce.text.compression import compressed
 from sublce.text.cuts import Cuts
-from sublce.text.formats import megatron
+from sublce.text.formats import megatron, raw
 from sublce.text.sources import paths_of, reader_of, refuse_to_overwrite
-from sublce.text.stream import opened
+from sublce.text.stream import name_of, opened
 from sublce.text.text import Kind, Source, Text
 
 
@@ -37,42 +37,57 @@ def _outputs(source: Source, target: Path) -> list[Path]:
     return [target.with_name(path.name) for path in paths_of(source)]
 
 
-def targets_in(folder: Path, runner: Runner, text: Text, *other_inputs: Text) -> list[Path]:
+def targets_in(folder: Path, text: Text, *other_inputs: Text) -> list[Path]:
     """Where each file's copy goes. It is an error if that is an input, or another file's copy."""
     targets = []
     taken: dict[Path, Path] = {}
     for source in text.sources:
         if not source.path.is_file():
-            raise ValueError(f"{source.path} is not a regular file, so it cannot be written again")
+            raise ValueError(
+                f"cannot write a cleaned copy of {name_of(source.path)}; save it to a file first"
+            )
         name = Path(source.name)
         inside = (part for part in name.parts if part not in ("..", name.anchor))
-        targets.append(folder.absolute().joinpath(*inside))
+        targets.append(folder.joinpath(*inside))
         for output in _outputs(source, targets[-1]):
             if output in taken:
                 raise ValueError(f"{taken[output]} and {source.path} would both become {output}")
             taken[output] = source.path
     refuse_to_overwrite(taken, text, *other_inputs)
-    folder.mkdir(parents=True, exist_ok=True)
-    if not os.access(folder, os.W_OK):
-        raise ValueError(f"cannot write to the folder {folder}")
-    if isinstance(runner, Cluster):
-        runner.check([], [folder])
     return targets
 
 
+def files_written(text: Text, targets: Sequence[Path]) -> list[Path]:
+    """The targets, with the .idx of each that has one."""
+    return list(itertools.chain(*map(_outputs, text.sources, targets)))
+
+
+def make_folders(folder: Path, targets: Sequence[Path], runner: Runner) -> None:
+    """Fail now, not after the work, if the targets cannot be written."""
+    for needed in sorted({folder, *(target.parent for target in targets)}):
+        if needed.exists() and not needed.is_dir():
+            raise ValueError(f"{needed} is a file, but the cleaned files need a folder there")
+        needed.mkdir(parents=True, exist_ok=True)
+        if not os.access(needed, os.W_OK):
+            raise ValueError(f"cannot write to the folder {needed}")
+    if isinstance(runner, Cluster):
+        runner.check([], [folder])
+
+
 def _write(path: Path, chunks: Iterable[bytes]) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
     with atomic_write(path) as file:
         file.writelines(chunks)
 
 
-def _write_shard(whole: _Corpus, kind: Kind, dtype: str, shard: _Shard) -> None:
+def _write_shard(whole: _Corpus, kind: Kind, dtype: str, shard: _Shard) -> int:
     source = shard.source
     bounds = whole.bounds[shard.first_record : shard.first_record + source.records + 1]
     text = Text(whole.data.view(dtype)[bounds[0] : bounds[-1]], kind, bounds - bounds[0])
     edges = whole.edges
     first, last = (bisect.bisect_left(edges[::2], edge) for edge in (bounds[0], bounds[-1]))
     cuts = Cuts(*(edges[2 * first : 2 * last].reshape(-1, 2) - bounds[0]).T.copy())
+    if kind == "bytes":
+        cuts = raw.whole_characters(text.symbols, cuts)
     with opened(source.path) as stream:
         if source.compression:
             stream.decompress(any_bytes_are_valid=False)
@@ -80,12 +95,16 @@ def _write_shard(whole: _Corpus, kind: Kind, dtype: str, shard: _Shard) -> None:
         _write(shard.target, compressed(chunks, source.compression))
     for target in _outputs(source, shard.target)[1:]:
         _write(target, megatron.rewrite_idx(source, cuts))
+    return cuts.total
 
 
-def write_cleaned(text: Text, edges: Words, targets: Sequence[Path], runner: Runner) -> None:
-    """`edges` has the start and the end of each range by turns, as positions in the whole text."""
+def write_cleaned(text: Text, edges: Words, targets: Sequence[Path], runner: Runner) -> int:
+    """`edges` has the start and the end of each range by turns, as positions in the whole text.
+
+    Returns how many symbols were left out.
+    """
     firsts = itertools.accumulate((source.records for source in text.sources), initial=0)
-    shards = list(map(_Shard, text.sources, firsts, targets))
+    shards = list(map(_Shard, text.sources, firsts, map(Path.absolute, targets)))
     corpus = _Corpus(text.symbols.view("u1"), text.bounds, runner.share(edges))
     work = functools.partial(_write_shard, corpus, text.kind, text.symbols.dtype.str)
-    list(runner.scatter("writing", work, shards))
+    return sum(runner.scatter("writing", work, shards))

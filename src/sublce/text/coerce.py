@@ -13,6 +13,7 @@ from sublce.machine.files import joined
 from sublce.machine.runner import Runner
 from sublce.text.characters import code_points
 from sublce.text.opening import open_text
+from sublce.text.sources import label_of
 from sublce.text.text import Text
 
 # bytes, any contiguous buffer, a 1-D integer array, a str, a Text or a pathlib.Path.
@@ -99,13 +100,22 @@ def _fits(symbols: Array, dtype: np.dtype[Any]) -> bool:
     return limits.min <= int(symbols.min()) and int(symbols.max()) <= limits.max
 
 
+def _advice(first: Text, second: Text) -> str:
+    """For two texts of which only one is characters."""
+    characters, other = (first, second) if first.kind == "characters" else (second, first)
+    if not (first.sources and second.sources):
+        return "; encode the str, or decode the other"
+    files = f": {label_of(characters)} holds characters, but {label_of(other)}"
+    if other.kind == "integers":
+        return f"{files} holds tokens; tokenize both, or neither"
+    return f"{files} is read as bytes; name its encoding to decode it (--encoding utf-8)"
+
+
 def comparable(first: Text, second: Text) -> tuple[Array, Array]:
     """The symbols of two texts in one type. The shorter is converted if it can be."""
     kinds = {first.kind, second.kind}
     if "characters" in kinds and kinds & {"bytes", "integers"}:
-        raise TypeError(
-            f"cannot compare {first.kind} with {second.kind}; encode the str, or decode the other"
-        )
+        raise TypeError(f"cannot compare {first.kind} with {second.kind}{_advice(first, second)}")
     sides = first.symbols, second.symbols
     for dtype in (
         *(side.dtype for side in sorted(sides, key=len, reverse=True)),

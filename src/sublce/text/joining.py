@@ -40,7 +40,10 @@ def _common_dtype(first: _Outline, dtype: np.dtype[Any], other: _Outline) -> np.
             f"{part.sources[0].path if part.sources else 'a text'} holds {part.kind} ({part.dtype})"
             for part in (first, other)
         )
-        raise FormatError(f"these cannot be one text: {one}, but {two}; give one format (--format)")
+        raise FormatError(
+            f"these cannot be one text: {one}, but {two}; name only the files of one kind, "
+            "or give one format (--format) if their names mislead"
+        )
     return common
 
 

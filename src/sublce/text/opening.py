@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from sublce.errors import choice
+from sublce.errors import choice, counted
 from sublce.machine.cluster import Cluster, runner_for
 from sublce.text.characters import check_encoding
+from sublce.text.folders import files_in
 from sublce.text.formats import MODULES
 from sublce.text.joining import join_on_cluster, join_texts
-from sublce.text.sources import files_in, read_source
+from sublce.text.sources import label_of, read_source
+from sublce.text.stream import STANDARD_INPUT, name_of
 from sublce.text.text import Source, Text
 
 PathLike = str | os.PathLike[str]
@@ -57,7 +59,13 @@ def open_text(
         "field": field,
         "encoding": None if encoding is None else check_encoding(encoding),
     }
-    sources = [Source(*file, **options) for file in files_in(paths)]  # type: ignore[arg-type]
+    files = files_in(paths, format, tokens=dtype is not None)
+    sources = [Source(*file, **options) for file in files]  # type: ignore[arg-type]
+    for path, _ in files if client is not None else []:
+        if path == STANDARD_INPUT or path.is_fifo():
+            raise ValueError(
+                f"a cluster's workers cannot read {name_of(path)}; save it to a shared file"
+            )
     runner = runner_for(None, progress, client, work_dir)
     if isinstance(runner, Cluster):
         text = join_on_cluster(sources, runner)
@@ -78,11 +86,11 @@ def _integer_dtype(dtype: DTypeLike) -> np.dtype[Any]:
 
 
 def _summary(text: Text) -> str:
-    sources, records = text.sources, len(text.names)
-    files = sources[0].path if len(sources) == 1 else f"{len(sources):,} files"
+    sources = text.sources
+    files = label_of(text) if len(sources) == 1 else f"{len(sources):,} files"
     formats = {" in ".join(filter(None, [source.format, source.compression])) for source in sources}
     unit = f"{text.symbols.dtype} tokens" if text.kind == "integers" else text.kind
     return (
         f"{files} as {', '.join(sorted(formats))}: "
-        f"{len(text):,} {unit} in {records:,} record{'s' * (records != 1)}"
+        f"{counted(len(text), unit)} in {counted(len(text.names), 'records')}"
     )

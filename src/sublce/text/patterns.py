@@ -2,11 +2,13 @@
 
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 from sublce.errors import FormatError
+from sublce.machine.files import pieces_of
 from sublce.text.characters import as_utf8, encoding_of
 from sublce.text.coerce import as_text
 from sublce.text.formats import sequences
@@ -34,6 +36,17 @@ def parse_pattern(typed: str, text: Text) -> Text:
         ) from None
 
 
+def absent_letters(patterns: Iterable[Text], bases: Text) -> str:
+    """The patterns' letters that are in no sequence. It stops reading once it has seen them all."""
+    absent = {byte for pattern in patterns for byte in pattern.symbols.tobytes().upper()}
+    for piece in pieces_of(bases.symbols):
+        if not absent:
+            break
+        data = piece.tobytes()
+        absent = {byte for byte in absent if byte not in data}
+    return bytes(sorted(absent)).decode("ascii", "backslashreplace")
+
+
 def read_patterns(path: Path, text: Text) -> list[tuple[str, Text]]:
     """The records of a FASTA or FASTQ file by name, or else each non-empty line by its number."""
     with opened(path) as stream:
@@ -58,6 +71,10 @@ def read_patterns(path: Path, text: Text) -> list[tuple[str, Text]]:
                         patterns += (
                             [(str(number), parse_pattern(typed, text))] if line.strip() else []
                         )
+                    except UnicodeDecodeError:
+                        raise FormatError(
+                            f"{stream.name}, line {number}: not valid utf-8; save it as that"
+                        ) from None
                     except ValueError as error:
                         raise FormatError(f"{stream.name}, line {number}: {error}") from None
     for name, pattern in patterns:

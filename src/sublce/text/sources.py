@@ -1,10 +1,9 @@
-"""From paths to files, and from one file to its text: which format it is, and reading it so."""
+"""From one file to its text: which format it is, and reading it so."""
 
 import dataclasses
 import importlib
-import os
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import ModuleType
 
@@ -12,7 +11,7 @@ from sublce.errors import FormatError
 from sublce.text.characters import mark_of
 from sublce.text.compression import SUFFIXES
 from sublce.text.formats import MODULES, megatron, npy
-from sublce.text.stream import Stream, note, opened
+from sublce.text.stream import Stream, name_of, note, opened
 from sublce.text.text import Source, Text
 
 _BY_SUFFIX = {
@@ -21,11 +20,18 @@ _BY_SUFFIX = {
     **dict.fromkeys([".jsonl", ".ndjson", ".json"], "jsonl"),
     ".npy": "npy",
 }
-_SIDECARS = (".fai", ".gzi")
 _LOOKS = {
     "fasta": re.compile(rb"\s*>[^\r\n]*[\r\n]+[A-Za-z*-]+(?:[\r\n]|$)"),
     "fastq": re.compile(rb"\s*@[^\r\n]*[\r\n]+[A-Za-z.]+[\r\n]+\+"),
     "jsonl": re.compile(rb'\s*\{\s*"[^\n]*\}\s*(?:\n\{|$)'),
+}
+# Their bytes are valid symbols, but hardly the text that was meant.
+_PACKAGES = {
+    "a Parquet file": re.compile(rb"PAR1\x15"),
+    "an Arrow file": re.compile(rb"ARROW1\0\0"),
+    "a zip archive": re.compile(rb"PK\x03\x04"),
+    "a tar archive": re.compile(rb".{257}ustar[\0 ]", re.DOTALL),
+    "a PDF file": re.compile(rb"%PDF-\d"),
 }
 _SNIFFED_BYTES = 1 << 16
 
@@ -34,42 +40,14 @@ def reader_of(source: Source) -> ModuleType:
     return importlib.import_module(f"sublce.text.formats.{MODULES[source.format or 'raw']}")
 
 
-def _suffix(path: Path) -> str:
+def suffix_of(path: Path) -> str:
     return (path.with_suffix("") if path.suffix.lower() in SUFFIXES else path).suffix.lower()
 
 
-def _tokens_of(path: Path) -> Path:
-    """A Megatron .idx stands for its .bin."""
-    return (_suffix(path) == ".idx" and megatron.companion(path, ".bin")) or path
-
-
-def _walk(folder: Path) -> Iterator[Path]:
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith(".") or path.suffix.lower() in _SIDECARS:
-            continue
-        yield from _walk(path) if path.is_dir() else [path]
-
-
-def files_in(paths: list[Path]) -> list[tuple[Path, str]]:
-    """Each file with its name. A folder gives its files in sorted order, without hidden ones."""
-    named = []
-    for path in paths:
-        inside = list(_walk(path)) if path.is_dir() else [path]
-        if not inside:
-            raise FormatError(f"the folder {path} has no files")
-        named += [(file, path if file != path else path.parent) for file in inside]
-    listed = {file for file, _ in named}
-    files = [
-        (_tokens_of(file), root)
-        for file, root in named
-        if _tokens_of(file) == file or _tokens_of(file) not in listed
-    ]
-    short = [file.relative_to(root).as_posix() for file, root in files]
-    distinct = len(set(short)) == len(short)
-    return [
-        (file, name if distinct else str(file))
-        for (file, _), name in zip(files, short, strict=True)
-    ]
+def label_of(text: Text) -> str:
+    """What a message calls a text that was read from files."""
+    more = f" (with {len(text.sources) - 1:,} more)" if len(text.sources) > 1 else ""
+    return name_of(text.sources[0].path) + more
 
 
 def paths_of(source: Source) -> list[Path]:
@@ -91,18 +69,8 @@ def refuse_to_overwrite(targets: Iterable[Path], *texts: Text) -> None:
             raise ValueError(f"writing {target} would overwrite an input; choose another name")
 
 
-def check_outputs(targets: list[Path], *texts: Text) -> None:
-    """Fail before long work whose result could not be written."""
-    refuse_to_overwrite(targets, *texts)
-    for target in targets:
-        if target.is_dir():
-            raise ValueError(f"cannot write {target}: it is a folder")
-        if not os.access(target.parent, os.W_OK):
-            raise ValueError(f"cannot write {target}: its folder is missing or not writable")
-
-
 def format_by_name(source: Source) -> str:
-    suffix = _suffix(source.path)
+    suffix = suffix_of(source.path)
     if suffix == ".bin" and megatron.companion(source.path, ".idx"):
         return "megatron"
     return _BY_SUFFIX.get(suffix, "text" if source.encoding else "raw")
@@ -121,7 +89,10 @@ def _format_by_content(stream: Stream, source: Source, named: str) -> str:
     mark = mark_of(stream.head)
     start = stream.head[len(mark) : _SNIFFED_BYTES]
     looks = next((name for name, shape in _LOOKS.items() if shape.match(start)), None)
-    if looks and looks != named and named != "megatron":
+    package = next((name for name, shape in _PACKAGES.items() if shape.match(start)), None)
+    if package and named == "raw":
+        note(f"{stream.name} is {package}, but is read as raw bytes; extract its text first")
+    elif looks and looks != named and named != "megatron":
         note(f"{stream.name} looks like {looks}, but by its name is {named}; try --format {looks}")
     elif mark and named == "raw":
         note(f"{stream.name} has a byte-order mark, but is read as raw bytes; try --format text")
@@ -137,7 +108,9 @@ def read_source(source: Source, advance: Callable[[int], object] = lambda _: Non
             format = _format_by_content(stream, source, format)
         source = dataclasses.replace(source, format=format, compression=stream.compression)
         if source.dtype is not None and format not in ("raw", "npy", "megatron"):
-            raise ValueError(f"a dtype is for token files, but {stream.name} is read as {format}")
+            raise ValueError(
+                f"a dtype (--dtype) is for token files, but {stream.name} is read as {format}"
+            )
         text: Text = reader_of(source).read(stream, source)
     dtype = text.symbols.dtype if text.kind == "integers" else None
     text.sources = [dataclasses.replace(source, dtype=dtype, records=len(text.names))]

@@ -23,6 +23,10 @@ STANDARD_INPUT = Path("-")
 _MAGIC_BYTES = 16
 
 
+def name_of(path: Path) -> str:
+    return "standard input" if path == STANDARD_INPUT else os.fspath(path)
+
+
 def _with_head(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
     head = b""
     # A whole short line is enough, so that a program at the other end of a pipe gets its answer.
@@ -36,7 +40,7 @@ def _with_head(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
 
 class Stream:
     def __init__(self, file: io.BufferedReader, path: Path, advance: Callable[[int], object]):
-        self.name = "standard input" if path == STANDARD_INPUT else os.fspath(path)
+        self.name = name_of(path)
         self.compression: str | None = None
         self._file, self._path, self._advance = file, path, advance
         self.head, self.chunks = _with_head(self._read())

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from sublce.errors import integer, out_of_range
+from sublce.errors import counted, integer, out_of_range
 from sublce.machine.arrays import Array, Words
 from sublce.machine.mapping import by_reference
 from sublce.text.names import Names
@@ -75,7 +75,8 @@ class Text:
         return len(self.symbols)
 
     def __repr__(self) -> str:
-        return f"<sublce.Text: {len(self)} {self.kind} in {len(self.names)} records>"
+        size, records = counted(len(self), self.kind), counted(len(self.names), "records")
+        return f"<sublce.Text: {size} in {records}>"
 
     def position(self, record: int | str, offset: int) -> int:
         """The position in the whole text of `offset` in a record, given by number or by name.
@@ -86,12 +87,12 @@ class Text:
             self.record_number(record) if isinstance(record, str) else integer("record", record)
         )
         if not 0 <= number < len(self.names):
-            raise IndexError(f"record {number} is out of range for {len(self.names)} records")
+            records = counted(len(self.names), "records")
+            raise IndexError(f"record {number} is out of range for {records}")
         start, end = self.bounds[number : number + 2].tolist()
         if not 0 <= integer("offset", offset) <= end - start:
-            raise IndexError(
-                f"offset {offset} is out of range for record {record!r} of {end - start} symbols"
-            )
+            size = counted(end - start, "symbols")
+            raise IndexError(f"offset {offset} is out of range for record {record!r} of {size}")
         return int(start + offset)
 
     def locate(self, position: int) -> tuple[int, int]:

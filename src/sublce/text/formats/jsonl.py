@@ -29,6 +29,7 @@ LONGEST_LINE = 1 << 28
 _DECODER = json.JSONDecoder(strict=False, parse_int=float)
 _PADDING = " \t\r\n\ufeff"  # files that were joined keep their byte-order marks
 _BETWEEN_TOKENS = re.compile(r"[\s\ufeff]*[{:,]\s*")
+_ONE_A_LINE = "JSON Lines has one object on each line"
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -45,6 +46,10 @@ def _lines(stream: Stream, source: Source) -> Iterator[list[tuple[int, str]]]:
 
 
 def _document(line: str, field: str) -> str:
+    if line[0] == "[":
+        raise ValueError(f"a JSON array, but {_ONE_A_LINE}; `jq -c '.[]'` converts it")
+    if line == "{":
+        raise ValueError(f"an object over several lines, but {_ONE_A_LINE}; `jq -c .` converts it")
     try:
         parsed = _DECODER.decode(line)
     except json.JSONDecodeError as error:
@@ -52,7 +57,7 @@ def _document(line: str, field: str) -> str:
     except RecursionError:
         raise ValueError("the JSON is nested too deeply") from None
     if not isinstance(parsed, dict):
-        raise ValueError("not a JSON object; JSON Lines has one object on each line")
+        raise ValueError(f"not a JSON object; {_ONE_A_LINE}")
     if field not in parsed:
         fields = [name[:40] for name in list(parsed)[:10]]
         raise ValueError(f"no field {field!r}; choose one of {fields} (--field)")

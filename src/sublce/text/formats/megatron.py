@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sublce.errors import FormatError
+from sublce.errors import FormatError, counted
 from sublce.machine.arrays import Array, Bytes, Words
 from sublce.text.compression import SUFFIXES, compressed
 from sublce.text.cuts import Cuts
@@ -85,7 +85,8 @@ def read(stream: Stream, source: Source) -> Text:
     tokens = raw.as_symbols(stream.whole(), idx.dtype, stream.name)
     if len(tokens) != idx.sequence_bounds[-1]:
         raise FormatError(
-            f"{stream.name} has {len(tokens)} tokens, but its .idx says {idx.sequence_bounds[-1]}"
+            f"{stream.name} has {counted(len(tokens), 'tokens')}, "
+            f"but its .idx says {idx.sequence_bounds[-1]:,}"
         )
     names = Numbered(source.name, range(len(idx.documents) - 1))
     return Text(tokens, "integers", idx.sequence_bounds[idx.documents], names)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sublce.errors import FormatError
+from sublce.errors import FormatError, counted
 from sublce.machine.arrays import Array, Bytes
 from sublce.machine.files import pieces_of
 from sublce.text.cuts import Cuts
@@ -17,7 +17,7 @@ from sublce.text.text import Source, Text
 def as_symbols(data: Bytes, dtype: np.dtype[Any], name: str) -> Array:
     if len(data) % dtype.itemsize:
         raise FormatError(
-            f"{name} has {len(data)} bytes, which is not a multiple of the "
+            f"{name} has {counted(len(data), 'bytes')}, which is not a multiple of the "
             f"{dtype.itemsize} bytes of {dtype}; it is cut short, or of another dtype"
         )
     return data.view(dtype)
@@ -42,7 +42,10 @@ def _is_utf8(data: Bytes) -> bool:
     return True
 
 
-def _whole_characters(data: Bytes, cuts: Cuts) -> Cuts:
+def whole_characters(data: Bytes, cuts: Cuts) -> Cuts:
+    """Bytes that are valid UTF-8 stay so: their cuts shrink to whole characters."""
+    if not _is_utf8(data):
+        return cuts
     starts, ends = cuts.starts.copy(), cuts.ends.copy()
     for _ in range(3):  # a character has at most three continuation bytes
         for edges, step in ((starts, 1), (ends, -1)):
@@ -51,7 +54,4 @@ def _whole_characters(data: Bytes, cuts: Cuts) -> Cuts:
 
 
 def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[bytes]:
-    """A file that is valid UTF-8 stays so: its cuts shrink to whole characters."""
-    if text.kind == "bytes" and _is_utf8(text.symbols):
-        cuts = _whole_characters(text.symbols, cuts)
     return (piece.astype(source.dtype or np.uint8).tobytes() for piece in cuts.kept(text.symbols))

@@ -1,0 +1,45 @@
+"""What a command may write over. It is checked first, so that no long work is wasted."""
+
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from sublce.text.sources import refuse_to_overwrite
+from sublce.text.stream import STANDARD_INPUT
+from sublce.text.text import Text
+
+
+def refuse_to_lose(
+    targets: Iterable[Path], overwrite: bool, is_ours: Callable[[Path], bool] | None = None
+) -> None:
+    """Only an empty file, or one that `is_ours` to make again, is replaced without being asked."""
+    for target in filter(Path.exists, targets):
+        if not target.is_file():
+            kind = "a folder" if target.is_dir() else "not a regular file"
+            raise ValueError(f"cannot write {target}: it is {kind}")
+        if not (overwrite or target.stat().st_size == 0 or (is_ours and is_ours(target))):
+            state = "exists and is another kind of file" if is_ours else "exists"
+            raise ValueError(f"{target} {state}; choose another name, or give --overwrite")
+
+
+def check_name(target: Path) -> None:
+    if target == STANDARD_INPUT:
+        raise ValueError("-o cannot write to standard output; give it a name")
+
+
+def check_file(
+    target: Path, overwrite: bool, is_ours: Callable[[Path], bool], *inputs: Text
+) -> None:
+    refuse_to_overwrite([target], *inputs)
+    refuse_to_lose([target], overwrite, is_ours)
+    if not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
+        raise ValueError(f"cannot write {target}: its folder is missing or not writable")
+
+
+def refuse_inside(target: Path, inputs: Iterable[Path]) -> None:
+    """An index in the folder that it indexes would change that text, and never match it again."""
+    for folder in filter(Path.is_dir, inputs):
+        if target.resolve().is_relative_to(folder.resolve()):
+            parts = target.resolve().relative_to(folder.resolve()).parts
+            if parts and not any(part.startswith(".") for part in parts):
+                raise ValueError(f"{target} would become part of the text {folder}; put it outside")

@@ -1,0 +1,100 @@
+"""A command's texts, read as its options say, with no option silently ignored."""
+
+import contextlib
+import os
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import sublce
+from sublce.cli.messages import wants_progress, warn
+
+if TYPE_CHECKING:
+    from sublce.text.text import Text
+
+_USED_BY = {"field": ("jsonl",), "encoding": ("text", "jsonl", "fasta", "fastq")}
+
+
+def stdin_once(*paths: Path | None) -> None:
+    if paths.count(Path("-")) > 1:
+        raise click.UsageError("only one input can come from standard input (-)")
+
+
+def is_missing(argument: str) -> bool:
+    """Whether an argument cannot be a text. Any string is safe here, however long."""
+    return argument != "-" and not os.path.lexists(argument)
+
+
+@dataclass(frozen=True)
+class Reading:
+    format: str | None
+    dtype: str | None
+    field: str | None
+    encoding: str | None
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+    def _read(self, paths: Sequence[Path], cluster: dict[str, Any]) -> "Text":
+        return sublce.open_text(paths, **self.given(), progress=wants_progress(), **cluster)
+
+    def _check_used(self, *texts: "Text") -> None:
+        from sublce.text.sources import label_of
+
+        sources = [source for text in texts for source in text.sources]
+        for name, formats in _USED_BY.items():
+            if name in self.given() and not any(source.format in formats for source in sources):
+                raise ValueError(
+                    f"--{name} is for {', '.join(formats)}, but {label_of(texts[0])} is read as "
+                    f"{sources[0].format}; drop it, or give --format"
+                )
+
+    def open(self, paths: Sequence[Path], **cluster: Any) -> "Text":
+        stdin_once(*paths)
+        text = self._read(paths, cluster)
+        self._check_used(text)
+        return text
+
+    def open_two(
+        self,
+        paths: Sequence[Path],
+        other_paths: Sequence[Path],
+        against: "Reading | None" = None,
+        **cluster: Any,
+    ) -> tuple["Text", "Text"]:
+        """Two texts to compare. For the second, the options in `against` come before these."""
+        from sublce.text.sources import label_of
+
+        stdin_once(*paths, *other_paths)
+        first = self._read(paths, cluster)
+        with _naming_against_flags() if against else contextlib.nullcontext():
+            second = replace(self, **against.given() if against else {})._read(other_paths, cluster)
+            if against:
+                against._check_used(second)
+        self._check_used(first, second)
+        for tokens, other in ((first, second), (second, first)):
+            if tokens.kind == "integers" and tokens.symbols.itemsize > 1 and other.kind == "bytes":
+                warn(
+                    f"{label_of(tokens)} holds tokens, but {label_of(other)} is read as bytes; "
+                    "if it is tokens too, give --dtype"
+                )
+        return first, second
+
+
+def _for_against(message: object) -> str:
+    return re.sub(r"--(format|dtype|field|encoding)\b", r"--against-\1", str(message))
+
+
+@contextlib.contextmanager
+def _naming_against_flags() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: warn(_for_against(message))
+        try:
+            yield
+        except ValueError as error:
+            raise ValueError(_for_against(error)) from None
