@@ -108,6 +108,17 @@ def test_what_looks_unmeant_runs_with_a_warning(run, line, warning):
     assert f"warning: {warning}" in outcome.err if warning else "warning" not in outcome.err
 
 
+def test_an_index_in_the_place_of_its_text_gets_a_warning(run):
+    sublce.build(b"abc").save("index")
+    assert "warning: index is an index, but is read as a text" in run("query", "index", 0, 1).err
+
+
+def test_a_stray_file_among_shards_is_the_one_blamed(run):
+    for name in ("README.md", "a.jsonl", "load.py"):
+        write(f"shards/{name}", "")
+    assert "but shards/load.py holds bytes" in run("dedup", "shards", "-l", 2).error
+
+
 def test_each_side_of_against_is_read_in_its_own_way(run):
     def against(*arguments):
         return run("dedup", "train.jsonl", "-l", 8, "--against", *arguments)

@@ -102,11 +102,18 @@ def test_an_error_names_its_line(data, message):
         read(data)
 
 
+@pytest.mark.parametrize("data", ["", "i,j\n"])
+def test_a_file_with_no_positions_gets_a_note(data):
+    with pytest.warns(UserWarning, match="pairs has no positions"):
+        assert read(data) == []
+
+
 def test_a_missing_file():
     with pytest.raises(FileNotFoundError, match="cannot read nowhere"):
         list(read_positions(Path("nowhere"), TEXT, 2))
 
 
+@pytest.mark.filterwarnings("ignore:pairs has no positions")
 @settings(max_examples=400)
 @given(st.text("012 ,\"'#:re-.\n\r\t\0é", max_size=14))
 def test_any_input_gives_valid_pairs_or_a_format_error(data):

@@ -41,6 +41,10 @@ class Reading:
         return {name: value for name, value in asdict(self).items() if value is not None}
 
     def _read(self, paths: Sequence[Path], cluster: dict[str, Any]) -> "Text":
+        from sublce.container import is_index
+
+        for path in filter(is_index, filter(Path.is_file, paths)):
+            warn(f"{path} is an index, but is read as a text; an index holds no text of its own")
         return sublce.open_text(paths, **self.given(), progress=wants_progress(), **cluster)
 
     def _check_used(self, *texts: "Text") -> None:

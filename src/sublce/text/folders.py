@@ -38,8 +38,8 @@ def _data_in(folder: Path, format: str | None, tokens: bool) -> list[Path]:
     if not files:
         raise FormatError(f"the folder {folder} has no files")
     data = [file for file in files if not _PAPERWORK.fullmatch(file.name)]
-    formats = (format or format_by_name(Source(_tokens_of(file), "")) for file in data)
-    if len(data) in (0, len(files)) or not (tokens or {"raw", "text"}.isdisjoint(formats)):
+    formats = {format or format_by_name(Source(_tokens_of(file), "")) for file in data}
+    if len(data) in (0, len(files)) or not (tokens or formats - {"raw", "text"}):
         return files
     first, *more = sorted(set(files) - set(data))
     note(f"left out {first}{f' and {len(more):,} more like it' if more else ''}, as not data")

@@ -14,7 +14,7 @@ from sublce.text.characters import as_utf8, encoding_of
 from sublce.text.formats import npy
 from sublce.text.lines import line_blocks
 from sublce.text.number_rows import COUNT, END, START, UNUSUAL, VALUES, split_rows
-from sublce.text.stream import Stream, opened
+from sublce.text.stream import Stream, note, opened
 from sublce.text.text import Text
 
 LONGEST_LINE = 1 << 20
@@ -111,7 +111,10 @@ class _Reader:
             self.headings += 1
             return []
         if len(fields) > self.width:
-            raise ValueError(f"{len(fields)} values, where a row has at most {self.width}")
+            raise ValueError(
+                f"{len(fields)} values, where a row has at most {self.width}; "
+                "remove other columns, row numbers and thousands separators"
+            )
         return [parse_position(field, self.text, self.direction) for field in fields]
 
     def _refuse_empty_cells(self, first_line: int, block: bytes, rows: Words) -> None:
@@ -169,6 +172,8 @@ class _Reader:
             raise self.fault(last_line, "this position has no second one to make a pair")
         if self.headings > 1 and not self.row_width:
             raise self.fault(1, "no positions here or below, only words")
+        if not self.row_width:
+            note(f"{stream.name} has no positions")
 
     def from_npy(self) -> Iterator[Words]:
         array, width = npy.read_array(self.stream, "iuf"), self.width
