@@ -9,9 +9,11 @@ import numpy as np
 import pydivsufsort
 
 import sublce
+from benchmarks import texts
 from benchmarks.measure import MB, Table, best, peak, require, timed
 
 LENGTH = 100
+_SIZE = 64_000_000
 
 
 @numba.njit
@@ -58,7 +60,8 @@ def run(arguments: Namespace) -> Iterator[Table]:
     ]
     table = Table("duplicates", [*columns, "suffix array and LCP, s"])
     named = [(path.name, partial(np.fromfile, path, np.uint8)) for path in arguments.files]
-    for name, make in [*named, ("unary", partial(np.ones, 64_000_000, np.uint8))]:
+    made = [("unary", partial(np.ones, _SIZE, np.uint8)), ("logs", partial(texts.logs, _SIZE))]
+    for name, make in [*named, *made]:
         text = make()
         find = partial(sublce.duplicates, text, LENGTH, threads=1)
         seconds, found = best(find, 3)
@@ -67,6 +70,6 @@ def run(arguments: Namespace) -> Iterator[Table]:
         rise, _, same = peak(capped)
         require(np.array_equal(same, found), "the ranges under a cap")
         figures += [best(capped, 2)[0], rise / len(text)]
-        checked = not arguments.quick and name in ("dna", "kernels")
+        checked = not arguments.quick and name in ("dna", "kernels", "logs")
         table.add(name, len(text) / MB, *figures, _check(text, found) if checked else "-")
     yield table

@@ -33,3 +33,11 @@ def with_edits(text: bytes, count: int) -> bytes:
         removed, added = [(0, 1), (1, 0), (1, 1)][random.integers(3)]
         edited[at : at + removed] = random.choice(BASES, added).tobytes()
     return bytes(edited)
+
+
+def logs(size: int) -> np.ndarray:
+    """Lines of 100 bytes from one template, each with a random number of 6 digits in front."""
+    random = np.random.default_rng(5)
+    lines = np.tile(random.integers(97, 123, 100, np.uint8), (size // 100, 1))
+    lines[:, :6] = random.integers(48, 58, (len(lines), 6))
+    return lines.ravel()

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from samples import WORDS, any_texts, array, mutated, noise, record_lists, records_of, with_records
 
 import sublce
-from sublce.jobs.duplicates import plan
+from sublce.jobs.duplicates import plan, refining
 from sublce.parts import anchors
 from sublce.parts.records import Records
 from sublce.parts.view import View
@@ -27,6 +27,19 @@ def any_plan(request, monkeypatch):
             monkeypatch.setattr(plan, name, value)
         monkeypatch.setattr(plan, "_MANY_TASKS", 60)
         monkeypatch.setattr(anchors, "_CHUNK", 1)
+
+
+@pytest.fixture
+def settled(monkeypatch):
+    """For each batch of anchors: its k-mer's length, its size, and whether it was complete."""
+    batches, settle = [], refining.settle
+
+    def noted(plan, anchoring, anchors, complete):
+        batches.append((anchoring.kmer, len(anchors), complete))
+        return settle(plan, anchoring, anchors, complete)
+
+    monkeypatch.setattr(refining, "settle", noted)
+    return batches
 
 
 def test_cases():
@@ -72,12 +85,65 @@ def crowded(count, seed):
 
 @pytest.mark.parametrize("keep", ["first", "none", "against"])
 @pytest.mark.parametrize("max_bytes", [None, 1])
-def test_large_groups_go_through_the_table_of_windows(any_plan, keep, max_bytes):
+def test_large_groups_are_anchored_again(any_plan, settled, keep, max_bytes):
     for seed, length in enumerate((30, 36, 41)):
         data, other = crowded(1500, seed), crowded(800, seed)
         options = {"against": other} if keep == "against" else {"keep": keep}
         expected = naive.duplicates([data], length, keep, [other] if keep == "against" else None)
         assert sublce.duplicates(data, length, max_bytes=max_bytes, **options).tolist() == expected
+    assert len({kmer for kmer, _, _ in settled}) > 3  # one for each length, and longer ones
+
+
+def logs(lines, digits, seed=0):
+    random, template = np.random.default_rng(seed), array(noise(60))
+    rows = np.tile(template, (lines, 1))
+    rows[:, :digits] = random.integers(48, 58, (lines, digits))
+    return rows.tobytes()
+
+
+@pytest.mark.parametrize("keep", ["first", "none", "against few", "against many"])
+@pytest.mark.parametrize("digits", [1, 3])
+def test_a_group_larger_than_memory(monkeypatch, settled, keep, digits):
+    monkeypatch.setattr(plan, "_BYTES_TO_SETTLE", 10**12)
+    monkeypatch.setattr(plan, "_BYTES_TO_FIND", 10**12)
+    data = logs(1200, digits)
+    other = {"against few": logs(15, digits, 1), "against many": logs(700, digits, 1)}.get(keep)
+    options = {"against": other} if other else {"keep": keep}
+    for length in (58, 60, 64, 119):
+        expected = naive.duplicates([data], length, keep, other and [other])
+        assert sublce.duplicates(data, length, **options).tolist() == expected
+    assert max(size for _, size, _ in settled) <= 80
+    assert keep == "against few" or not all(complete for _, _, complete in settled)
+
+
+def test_work_on_logs_is_linear_and_memory_is_capped(settled):
+    work = []
+    for lines in (50_000, 200_000):
+        data = logs(lines, 8)
+        sublce.duplicates(data[:50_000], 60)
+        settled.clear()
+        tracemalloc.start()
+        sublce.duplicates(data, 60, max_bytes="1MB", threads=1)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        work.append(sum(size for _, size, _ in settled) / len(data))
+        assert peak < 1e6 + 2**21
+    assert max(work) < 1.5
+
+
+def test_against_follows_each_window_into_a_copy():
+    """Two hits lie under one anchor with a gap between; a copy ends inside the gap."""
+    for seed in range(40):
+        passage = noise(64, seed)
+        data, other = passage + b"#" + passage[:62], [passage[:60], passage[4:]]
+        found = sublce.duplicates(data + noise(40, 99), 60, against=with_records(other))
+        assert found.tolist() == [(0, 0, 64), (0, 65, 125)]
+
+
+def test_against_periodic_text_has_few_anchors(settled):
+    data = b"A" * 2_000_000
+    assert sublce.duplicates(data, 400_000, against=data).tolist() == [(0, 0, len(data))]
+    assert sum(size for _, size, _ in settled) < 10
 
 
 @pytest.mark.parametrize("word", WORDS)

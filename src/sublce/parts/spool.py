@@ -20,6 +20,9 @@ import numpy as np
 from sublce.machine.arrays import Words
 from sublce.machine.compile import kernel
 from sublce.machine.files import atomic_write, discard, naming_the_temporary_folder
+from sublce.machine.intrinsics import as_word, prefetch
+
+_AHEAD = 8
 
 
 @kernel
@@ -30,10 +33,13 @@ def _distribute(rows: Words, buckets: Words, offsets: Words, out: Words) -> None
             offsets[bucket + 2] += 1
     for bucket in range(2, len(offsets)):
         offsets[bucket] += offsets[bucket - 1]
-    for row, bucket in enumerate(buckets):
+    for row in range(len(buckets)):
+        cursor = np.uint64(buckets[row] + 1)
+        slot = np.uint64(offsets[cursor])
+        offsets[cursor] += 1
+        prefetch(out, (as_word(slot) + _AHEAD) * rows.shape[1])
         for column in range(rows.shape[1]):
-            out[offsets[bucket + 1], column] = rows[row, column]
-        offsets[bucket + 1] += 1
+            out[slot, column] = rows[row, column]
 
 
 # Fills an array with the words from an offset in a part.

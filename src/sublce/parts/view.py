@@ -24,6 +24,7 @@ from sublce.machine.struct import Struct
 from sublce.parts.scanning import common_bytes, common_word
 
 SIGN_BIT = -(1 << 63)
+_PREFETCH_BYTES = 256
 
 
 class View(Struct):
@@ -137,3 +138,10 @@ class View(Struct):
             prefetch(self.data, first)
             first += VECTOR_BYTES
         prefetch(self.data, last)
+
+    @inline
+    def prefetch_around(self, i: int, before: int, after: int) -> None:
+        """The first lines that `match_back` and `match` load from i. They load whole vectors."""
+        vector, most = VECTOR_BYTES >> self.shift, _PREFETCH_BYTES >> self.shift
+        before, after = -(-min(before, most) & -vector), -(-min(after, most) & -vector)
+        self.prefetch_span(i - before, before + after)

@@ -50,7 +50,7 @@ def _repeats(plan: Plan, anchoring: Anchoring, anchors: Bucket | Words) -> Itera
     unsettled = LocalSpool(1, 1, 1, _SPOOL_BYTES_AN_ANCHOR * most)
     windows = 0
     for start, stop in spans(len(anchors), most):
-        repeats, left = settle(plan, anchors[start:stop], complete=len(anchors) <= most)
+        repeats, left = settle(plan, anchoring, anchors[start:stop], len(anchors) <= most)
         unsettled.append(0, left.reshape(-1, 1), np.zeros_like(left))
         windows += len(left) + int((left & (1 << anchoring.bits) - 1).sum())
         yield repeats

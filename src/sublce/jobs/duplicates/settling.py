@@ -20,9 +20,8 @@ from sublce.parts.view import View
 
 # A member of the group: its windows, those still open, and those found to repeat.
 _AT, _NEAR, _FAR, _OPEN_NEAR, _OPEN_FAR, _FOUND_NEAR, _FOUND_FAR, _COLUMNS = range(8)
-FEW = 24
+FEW = 32
 _AHEAD = 12
-_LONGEST_PREFETCH = 256
 
 
 class _Settler(Struct):
@@ -41,40 +40,47 @@ class _Settler(Struct):
         changes no symbol's fate; but with `against`, copies are settled window by window.
         """
         text, length = self.text, self.anchoring.length
-        ours, theirs = members[later], members[earlier]
+        ours, theirs = members[np.uint64(later)], members[np.uint64(earlier)]
         near, far = max(ours[_NEAR], theirs[_NEAR]), min(ours[_FAR], theirs[_FAR])
         if near <= far:
             near = length - text.match(ours[_AT], theirs[_AT], length - near)
-        if near <= far:
             far = text.match_back(ours[_AT], theirs[_AT], far)
         if near > far:
             return True
-        apart = near > ours[_FOUND_FAR] + 1 or far < ours[_FOUND_NEAR] - 1
+        apart = (near > ours[_FOUND_FAR] + 1) | (far < ours[_FOUND_NEAR] - 1)
         if self.mode == AGAINST and apart and ours[_FOUND_FAR] >= 0:
             return False
-        for k in range(2 if self.mode == NONE else 1):
-            member = members[earlier if k else later]
-            member[_FOUND_NEAR] = min(member[_FOUND_NEAR], near)
-            member[_FOUND_FAR] = max(member[_FOUND_FAR], far)
-        if near <= ours[_OPEN_NEAR] <= far:
-            ours[_OPEN_NEAR] = far + 1
-        if near <= ours[_OPEN_FAR] <= far:
-            ours[_OPEN_FAR] = near - 1
+        _note_repeats(ours, near, far)
+        if self.mode == NONE:
+            _note_repeats(theirs, near, far)
+        low, high = ours[_OPEN_NEAR], ours[_OPEN_FAR]
+        ours[_OPEN_NEAR] = far + 1 if (near <= low) & (low <= far) else low
+        ours[_OPEN_FAR] = near - 1 if (near <= high) & (high <= far) else high
         return True
 
-    @routine
-    def _settle_group(self, members: Words, pending: Words) -> bool:
-        """True if the windows that are left open have no earlier occurrence in the group."""
-        count = sources = 0
+    @inline
+    def _settle_group(self, places: Words, members: Words, pending: Words) -> bool:
+        """Fill `members` from the front of `places`, and compare them.
+
+        True if the windows that are left open have no earlier occurrence in the group.
+        """
+        anchoring, count, sources = self.anchoring, 0, 0
         for k in range(len(members)):
-            if k > 0:
+            at, near, far = anchoring.unpack(places[min(k + _AHEAD, len(places) - 1)])
+            self.text.prefetch_around(at, far, anchoring.length - near)
+            member = members[np.uint64(k)]
+            member[_AT], near, far = anchoring.unpack(places[k])
+            member[_NEAR] = member[_OPEN_NEAR] = near
+            member[_FAR] = member[_OPEN_FAR] = far
+            member[_FOUND_NEAR], member[_FOUND_FAR] = UNLIMITED, -1
+            if sources:
                 self._compare(members, k, 0)
             if k > 1 and _is_open(members, k) and members[k - 1, _AT] < self.sources_end:
                 self._compare(members, k, k - 1)
             if _is_open(members, k):
                 pending[count] = k
                 count += 1
-                sources += members[k, _AT] < self.sources_end
+                sources += member[_AT] < self.sources_end
         if sources > FEW:
             return False
         settled = True
@@ -91,21 +97,11 @@ class _Settler(Struct):
         self, places: Words, edges: Words, members: Words, pending: Words, unsettled: Words
     ) -> tuple[int, int]:
         """Put the repeats at the front of `places`, and the rest in `unsettled`. Counts both."""
-        anchoring, text = self.anchoring, self.text
+        anchoring = self.anchoring
         found = left = 0
         for group in range(len(edges) - 1):
             start, count = edges[group], edges[group + 1] - edges[group]
-            for k in range(count):
-                at, _, far = anchoring.unpack(places[min(start + k + _AHEAD, len(places) - 1)])
-                text.prefetch_span(at - far, min(anchoring.length + 32, _LONGEST_PREFETCH))
-                member = members[k]
-                member[_AT], near, far = anchoring.unpack(places[start + k])
-                member[_NEAR] = member[_OPEN_NEAR] = near
-                member[_FAR] = member[_OPEN_FAR] = far
-                member[_FOUND_NEAR], member[_FOUND_FAR] = UNLIMITED, -1
-            settled = members[0, _AT] >= self.sources_end or self._settle_group(
-                members[:count], pending
-            )
+            settled = self._settle_group(places[start:], members[:count], pending)
             for k in range(count):
                 at, near, far = members[k, _AT], members[k, _FOUND_NEAR], members[k, _FOUND_FAR]
                 if far >= 0 and at >= self.reported_from:
@@ -138,18 +134,24 @@ class _Settler(Struct):
 
 
 @inline
+def _note_repeats(member: Words, near: int, far: int) -> None:
+    member[_FOUND_NEAR] = min(member[_FOUND_NEAR], near)
+    member[_FOUND_FAR] = max(member[_FOUND_FAR], far)
+
+
+@inline
 def _is_open(members: Words, k: int) -> bool:
-    return bool(members[k, _OPEN_NEAR] <= members[k, _OPEN_FAR])
+    return bool(members[np.uint64(k), _OPEN_NEAR] <= members[np.uint64(k), _OPEN_FAR])
 
 
-def settle(plan: Plan, anchors: Words, complete: bool) -> tuple[Words, Words]:
+def settle(plan: Plan, anchoring: Anchoring, anchors: Words, complete: bool) -> tuple[Words, Words]:
     """Stretches of windows that repeat, and in text order those that cannot be settled here.
 
     Unless `anchors` are `complete`, with all that have their keys, the latter are all the windows
     that were not found to repeat.
     """
     sources_end = plan.split if plan.mode == AGAINST else UNLIMITED
-    settler = _Settler(plan.text, plan.anchoring, plan.mode, sources_end, plan.split, complete)
+    settler = _Settler(plan.text, anchoring, plan.mode, sources_end, plan.split, complete)
     places, edges = group_by_key(anchors[:, KEY].copy())
     edges = edges[: settler.choose_groups(anchors.ravel(), places, edges) + 1]
     places, largest = places[: edges[-1]], int(np.diff(edges).max(initial=0))
