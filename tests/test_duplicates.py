@@ -136,7 +136,7 @@ def test_against_follows_each_window_into_a_copy():
     for seed in range(40):
         passage = noise(64, seed)
         data, other = passage + b"#" + passage[:62], [passage[:60], passage[4:]]
-        found = sublce.duplicates(data + noise(40, 99), 60, against=with_records(other))
+        found = sublce.duplicates(data + b"#" * 40, 60, against=with_records(other))
         assert found.tolist() == [(0, 0, 64), (0, 65, 125)]
 
 
