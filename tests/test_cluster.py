@@ -3,8 +3,10 @@
 import gzip
 import json
 import os
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import distributed
@@ -14,7 +16,9 @@ from samples import noise, records_of, write
 
 import sublce
 from sublce.jobs.duplicates import plan
+from sublce.machine.cluster import runner_for
 from sublce.parts import prefix_samples
+from sublce.text import joining
 
 pytestmark = pytest.mark.process
 
@@ -34,6 +38,7 @@ def shards(monkeypatch):
     """Uneven and empty shards of different widths, with passages that several share."""
     monkeypatch.setattr(plan, "_PIECE_SYMBOLS", 200)
     monkeypatch.setattr(plan, "_RANGE_ANCHORS", 30)
+    monkeypatch.setattr(joining, "_BLOCK_BYTES", 4096)
     passages = [noise(150, seed).decode() + "д" * (seed == 11) for seed in range(12)]
     for number, count in enumerate([30, 0, 1, 7, 0, 12]):
         documents = (
@@ -109,7 +114,7 @@ def test_a_worker_killed_in_any_round_changes_nothing(client, shards, run, task,
     monkeypatch.setattr(
         distributed.Client,
         "submit",
-        lambda self, *rest, **options: submit(self, deadly, *rest, **options),
+        lambda self, *rest, **options: submit(self, *[deadly][: len(rest) > 1], *rest, **options),
     )
     client.wait_for_workers(2)
     outcome = run(
@@ -148,3 +153,41 @@ def test_scheduler_local(shards, run):
     done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=300)
     assert done.stdout == run("dedup", shards, "-l", 40).out
     assert all(line.startswith("sublce: ") for line in done.stderr.splitlines())
+
+
+def test_a_workers_warning_reaches_the_user(client):
+    with pytest.warns(UserWarning, match="looks like fasta"):
+        sublce.open_text(write("genome.txt", ">a\nACGT\n"), client=client)
+
+
+def test_a_task_that_kills_every_worker_is_one_error(client):
+    with pytest.raises(OSError, match="the cluster gave up while trying"):
+        list(runner_for(None, False, client).scatter("trying", os._exit, [1]))
+    client.wait_for_workers(2)
+
+
+def test_an_adaptive_cluster_with_no_workers_yet():
+    options = {"processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, **options) as cluster:
+        cluster.adapt(minimum=0, maximum=1, interval="50ms")
+        with distributed.Client(cluster, set_as_default=False) as adaptive:
+            assert sublce.duplicates(b"abcabc", 3, client=adaptive).tolist() == [(0, 3, 6)]
+
+
+def test_ctrl_c_leaves_no_work_files(tmp_path):
+    text, scratch = write("text", noise(20_000_000)), tmp_path / "scratch"
+    scratch.mkdir()
+    command = [sys.executable, "-m", "sublce", "dedup", text, "-l", "4", "--scheduler", "local"]
+    with subprocess.Popen(
+        command,
+        env=os.environ | {"TMPDIR": str(scratch)},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+    ) as child:
+        while child.poll() is None and not list(scratch.glob("sublce-*/anchors-*")):
+            time.sleep(0.02)
+        os.killpg(child.pid, signal.SIGINT)
+        errors = child.stderr.read()  # which ends when every worker has gone
+    assert child.returncode == 130 and b"Traceback" not in errors
+    assert list(scratch.iterdir()) == []

@@ -153,6 +153,22 @@ def test_dedup_of_token_files(run):
     assert np.load("out/b.npy").dtype == ">u4"
 
 
+def test_dedup_can_keep_the_token_that_ends_a_document(run):
+    write_megatron("a", [[[1, 7, 8, 9, 0]], [[2, 7, 8, 9, 0]], [[7, 8, 9, 0]], [[3, 0]]])
+    assert "--end-token 0 keeps it" in run("dedup", "a.bin", "-l", 4, "-o", "out").err
+    assert records_of(sublce.open_text("out"))[1:] == [[2], [], [3, 0]]
+    assert "kept 1 end token " in run("dedup", "a.bin", "-l", 4, "-o", "out", "--end-token", 0).err
+    assert records_of(sublce.open_text("out"))[1:] == [[2, 0], [], [3, 0]]
+    outcome = run("dedup", write("t", "abc"), "-l", 2, "-o", "out", "--end-token", 0)
+    assert "--end-token is for token files" in outcome.error
+
+
+def test_dedup_escapes_what_the_encoding_lacks(run):
+    write("a.jsonl", b'{"text": "abcd"}\n{"text": "\xe9\\u20acabcd"}\n')
+    assert run("dedup", "a.jsonl", "-l", 4, "-o", "out", "--encoding", "latin-1").status == 0
+    assert records_of(sublce.open_text("out", encoding="latin-1"))[1] == [0xE9, 0x20AC]
+
+
 def test_dedup_against_a_test_set(run):
     write("train", "abcdef-abcdef-question")
     outcome = run(

@@ -37,20 +37,18 @@ def test_an_input_is_never_replaced(run, line, name):
     assert Path("text").read_text() == "abcabc"
 
 
-def test_dedup_replaces_a_file_only_when_asked(run):
-    other = write("out/text", "another corpus")
+def test_dedup_can_be_run_again_and_leaves_other_files(run):
+    earlier, other = write("out/text", "an earlier run"), write("out/notes", "mine")
     outcome = run("dedup", "text", "-l", 3, "-o", "out")
-    assert "out/text exists; choose another name, or give --overwrite" in outcome.error
-    assert (outcome.out, other.read_text()) == ("", "another corpus")
-    outcome = run("dedup", "text", "-l", 3, "-o", "out", "--overwrite")
-    assert "wrote 1 cleaned file into the folder out" in outcome.err and other.read_text() == "abc"
+    assert "wrote 1 cleaned file into the folder out" in outcome.err
+    assert (earlier.read_text(), other.read_text()) == ("abc", "mine")
 
 
 @pytest.mark.parametrize(
     ("line", "message"),
     [
         ("dedup text -l 3 -o text", "text is a file, but the cleaned files need a folder"),
-        ("dedup text -l 3 -o in --overwrite", "cannot write in/text: it is a folder"),
+        ("dedup text -l 3 -o in", "cannot write in/text: it is a folder"),
         ("dedup text -l 3 -o -", "cannot write to standard output"),
         ("dedup text -l 0 -o out", "--min-length must be"),
         ("build text -o -", "cannot write to standard output"),

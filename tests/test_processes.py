@@ -127,7 +127,7 @@ def test_ctrl_c_stops_a_kernel_that_would_run_for_hours():
 
 @pytest.mark.parametrize(
     "arguments",
-    ["build text -o out/index --tau 4", "dedup text -l 50 -o out --overwrite", "query big.fa 0 1"],
+    ["build text -o out/index --tau 4", "dedup text -l 50 -o out", "query big.fa 0 1"],
 )
 def test_a_full_disk_is_one_error_and_loses_nothing(arguments):
     write("text", noise(3_000_000))
@@ -160,3 +160,15 @@ for method in ("scan", "sync", "monte-carlo"):
     done = python("-c", script, environment={"OPENBLAS_NUM_THREADS": "1"})
     Path("zeros").unlink()
     assert done.stdout == f"{2**32 + 99} 100 99\n" * 3, done.stderr
+
+
+def test_disabling_the_compiler_is_a_clear_error():
+    done = python(
+        *COMMAND[1:],
+        "query",
+        write("text", "ab"),
+        "0",
+        "1",
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+    )
+    assert done.returncode == 1 and done.stderr.endswith("unset NUMBA_DISABLE_JIT\n")

@@ -1,4 +1,5 @@
 import bz2
+import contextlib
 import gzip
 import io
 import json
@@ -289,3 +290,27 @@ def test_damage_gives_a_sound_text_or_a_format_error(name, data):
         assert name[:2] in str(error)
     else:
         assert len(text.names) == len(text.bounds) - 1 and text.bounds[-1] == len(text)
+
+
+def test_a_flipped_bit_in_written_zstd_never_reads_as_another_text():
+    data = noise(3000)
+    packed = b"".join(compression.compressed([data], "zstd"))
+    for offset in range(20, len(packed), 7):
+        damaged = packed[:offset] + bytes([packed[offset] ^ 4]) + packed[offset + 1 :]
+        with contextlib.suppress(sublce.FormatError):
+            assert sublce.open_text(write("x.zst", damaged)).symbols.tobytes() == data
+
+
+def test_what_may_follow_a_compressed_stream():
+    with pytest.raises(sublce.FormatError, match="damaged zstd"):
+        sublce.open_text(write("x.zst", COMPRESSORS["zst"](b"abc") + bytes(40)))
+    mixed = write("x.gz", COMPRESSORS["bgz"](b"abc") + gzip.compress(b"def") + bytes(40))
+    assert sublce.open_text(mixed).symbols.tobytes() == b"abcdef"
+
+
+def test_a_megatron_index_that_lists_no_documents_has_one_for_each_sequence():
+    tokens = write_megatron("m", [[[1, 2], [3]]])
+    idx = bytearray(tokens.with_suffix(".idx").read_bytes()[:-8])
+    idx[26] = 1
+    write("m.idx", bytes(idx))
+    assert records_of(sublce.open_text(tokens)) == [[1, 2], [3]]

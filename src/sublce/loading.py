@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from sublce import container
-from sublce.errors import FormatError
+from sublce.errors import FormatError, counted
 from sublce.index import Index, restored
 from sublce.machine.runner import Runner
 from sublce.methods import MODULES
@@ -39,7 +39,8 @@ def load(
     differs = f"the text differs from the one that {path} was built for"
     if (len(whole), whole.symbols.itemsize) != (saved["symbols"], saved["symbol_bytes"]):
         raise FormatError(
-            f"{differs}: it has {len(whole):,} symbols of {whole.symbols.itemsize} bytes, "
+            f"{differs}: it has {counted(len(whole), 'symbols')} "
+            f"of {counted(whole.symbols.itemsize, 'bytes')}, "
             f"not {saved['symbols']:,} of {saved['symbol_bytes']}"
         )
     if check and text_checksum(View.of(whole.symbols), runner) != saved["checksum"]:

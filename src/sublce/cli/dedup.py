@@ -16,11 +16,24 @@ from sublce.errors import counted
 if TYPE_CHECKING:
     from sublce.text.text import Text
 
+_DOCUMENTS_SAMPLED = 1000
+
 
 def _note_shared_files(text: "Text", against: "Text") -> None:
     theirs = {source.path.resolve() for source in against.sources}
     if shared := [source.path for source in text.sources if source.path.resolve() in theirs]:
         warn(f"{shared[0]} is also in --against, so all of it matches")
+
+
+def _check_end_token(text: "Text", end_token: int | None) -> None:
+    if end_token is not None and text.kind != "integers":
+        raise ValueError(f"--end-token is for token files, but this text holds {text.kind}")
+    if end_token is None and len(text) and {s.format for s in text.sources} == {"megatron"}:
+        ends = text.bounds[1:_DOCUMENTS_SAMPLED]
+        last = set(text.symbols[ends[ends > 0] - 1].tolist())
+        if len(last) == 1 and len(ends) > 1:
+            token = last.pop()
+            warn(f"documents end in {token}, which may be cut; --end-token {token} keeps it")
 
 
 @click.command()
@@ -41,7 +54,12 @@ def _note_shared_files(text: "Text", against: "Text") -> None:
     help="Find only what also occurs in this file or folder. Repeat it for several.",
 )
 @click.option("-o", "--output", type=PATH, metavar="FOLDER", help="Write the cleaned files here.")
-@options.overwrite
+@click.option(
+    "--end-token",
+    type=int,
+    metavar="ID",
+    help="With -o, leave this token at the end of each document that keeps anything.",
+)
 @click.option("--max-bytes", metavar="SIZE", help="Cap the working memory, such as 2GB.")
 @options.output_format("bed")
 @options.reading
@@ -54,7 +72,7 @@ def dedup(
     keep: str,
     against: tuple[Path, ...],
     output: Path | None,
-    overwrite: bool,
+    end_token: int | None,
     max_bytes: str | None,
     output_format: str,
     reading: Reading,
@@ -70,6 +88,8 @@ def dedup(
     """
     if against_reading.given() and not against:
         raise click.UsageError(f"--against-{min(against_reading.given())} goes with --against")
+    if end_token is not None and not output:
+        raise click.UsageError("--end-token goes with -o")
     import numpy as np
 
     from sublce.cli import outputs
@@ -87,7 +107,10 @@ def dedup(
             text, other = reading.open(paths, **cluster), None
         runner = runner_for(**job)
         targets = targets_in(output, text, *([] if other is None else [other])) if output else []
-        outputs.refuse_to_lose(files_written(text, targets), overwrite)
+        # An earlier run's files are replaced, so that a failed one can simply be run again.
+        outputs.refuse_to_lose(files_written(text, targets), overwrite=True)
+        if output:
+            _check_end_token(text, end_token)
         batches = sublce.iter_duplicates(
             text, min_length, keep, against=other, max_bytes=max_bytes, **job
         )
@@ -113,7 +136,10 @@ def dedup(
             f"{symbols:,} of {counted(len(text), 'symbols')} ({share:.1%})"
         )
         if output:
-            if spared := symbols - write_cleaned(text, edges.finish(), targets, runner):
+            spared = symbols - write_cleaned(text, edges.finish(), targets, runner, end_token)
+            if spared and end_token is not None:
+                say(f"kept {counted(spared, 'end tokens')} of those ranges")
+            elif spared:
                 say(
                     f"kept {counted(spared, 'bytes')} at the edges of those ranges, so as not to "
                     "split UTF-8 characters; with --format text, ranges count whole characters"

@@ -4,6 +4,7 @@ import contextlib
 import functools
 import importlib
 import logging
+import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
@@ -88,12 +89,17 @@ class Distributing:
                 raise click.UsageError("--work-dir goes with --scheduler")
             yield {}
             return
+        from sublce.machine.cluster import WorkFolder
         from sublce.machine.runner import Runner
 
         distributed = extra("distributed", "dask")
         with contextlib.ExitStack() as stack:
             address = self.scheduler
             if address == "local":
+                scratch = WorkFolder(Path(tempfile.gettempdir()))
+                stack.callback(scratch.remove)
+                settings = {"temporary-directory": str(scratch.path)}
+                stack.enter_context(extra("dask.config", "dask").set(settings))
                 local = distributed.LocalCluster(
                     n_workers=Runner(threads).threads,
                     threads_per_worker=1,

@@ -11,6 +11,7 @@ import tempfile
 import weakref
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +56,8 @@ class Cluster(Runner):
                 f"client must be a dask.distributed.Client, not {type(client).__name__}"
             )
         self.client, self.root = client, root.absolute()
+        # An adaptive cluster starts a worker only for a task, and keeps it while it has a result.
+        self._reservation = client.submit(int, pure=False)
         client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
         self.slots = sum(client.nthreads().values())
 
@@ -102,6 +105,8 @@ class Cluster(Runner):
     def scatter(
         self, label: str, work: Callable[[Task], Result], tasks: Sequence[Task], brief: bool = False
     ) -> Iterator[Result]:
+        from distributed import KilledWorker
+
         running: deque[Any] = deque()
         # As bytes, `work` is not unpickled by the scheduler, which may not see the files.
         packed = pickle.dumps(work)
@@ -113,6 +118,8 @@ class Cluster(Runner):
                     while len(running) >= ahead:
                         yield running.popleft().result()
                         advance(1)
+        except (KilledWorker, CancelledError) as error:
+            raise OSError(f"the cluster gave up while {label}: {error}") from None
         finally:
             self.client.cancel(list(running))
 

@@ -13,6 +13,9 @@ from sublce.machine.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+if numba.config.DISABLE_JIT:
+    raise OSError("sublce's kernels run only compiled; unset NUMBA_DISABLE_JIT")
+
 
 class _IntegersOnly(KernelCache):
     """Numba silently makes a float of a variable that holds both signed and unsigned words."""

@@ -18,6 +18,9 @@ def remove(path: Path) -> None:
     if _OWNERS.pop(path, None) != os.getpid():
         return
     if path.is_dir():
+        # Under another name, no worker that is still running can add to it.
+        with contextlib.suppress(OSError):
+            path = path.rename(f"{path}-removed")
         shutil.rmtree(path, ignore_errors=True)
     else:
         with contextlib.suppress(OSError):

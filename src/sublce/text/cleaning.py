@@ -79,7 +79,17 @@ def _write(path: Path, chunks: Iterable[bytes]) -> None:
         file.writelines(chunks)
 
 
-def _write_shard(whole: _Corpus, kind: Kind, dtype: str, shard: _Shard) -> int:
+def _sparing_ends(text: Text, cuts: Cuts, end_token: int) -> Cuts:
+    """Without its end token, what is left of a document would run into the next in training."""
+    records = text.records_of(cuts.starts)
+    at_the_end = (cuts.ends == text.bounds[records + 1]) & (cuts.starts > text.bounds[records])
+    ends = cuts.ends - (at_the_end & (text.symbols[cuts.ends - 1] == end_token))
+    return Cuts(cuts.starts[cuts.starts < ends], ends[cuts.starts < ends])
+
+
+def _write_shard(
+    whole: _Corpus, kind: Kind, dtype: str, end_token: int | None, shard: _Shard
+) -> int:
     source = shard.source
     bounds = whole.bounds[shard.first_record : shard.first_record + source.records + 1]
     text = Text(whole.data.view(dtype)[bounds[0] : bounds[-1]], kind, bounds - bounds[0])
@@ -88,6 +98,8 @@ def _write_shard(whole: _Corpus, kind: Kind, dtype: str, shard: _Shard) -> int:
     cuts = Cuts(*(edges[2 * first : 2 * last].reshape(-1, 2) - bounds[0]).T.copy())
     if kind == "bytes":
         cuts = raw.whole_characters(text.symbols, cuts)
+    if end_token is not None:
+        cuts = _sparing_ends(text, cuts, end_token)
     with opened(source.path) as stream:
         if source.compression:
             stream.decompress(any_bytes_are_valid=False)
@@ -98,7 +110,9 @@ def _write_shard(whole: _Corpus, kind: Kind, dtype: str, shard: _Shard) -> int:
     return cuts.total
 
 
-def write_cleaned(text: Text, edges: Words, targets: Sequence[Path], runner: Runner) -> int:
+def write_cleaned(
+    text: Text, edges: Words, targets: Sequence[Path], runner: Runner, end_token: int | None
+) -> int:
     """`edges` has the start and the end of each range by turns, as positions in the whole text.
 
     Returns how many symbols were left out.
@@ -106,5 +120,5 @@ def write_cleaned(text: Text, edges: Words, targets: Sequence[Path], runner: Run
     firsts = itertools.accumulate((source.records for source in text.sources), initial=0)
     shards = list(map(_Shard, text.sources, firsts, map(Path.absolute, targets)))
     corpus = _Corpus(text.symbols.view("u1"), text.bounds, runner.share(edges))
-    work = functools.partial(_write_shard, corpus, text.kind, text.symbols.dtype.str)
+    work = functools.partial(_write_shard, corpus, text.kind, text.symbols.dtype.str, end_token)
     return sum(runner.scatter("writing", work, shards))

@@ -74,16 +74,18 @@ def decompressed(chunks: Iterator[bytes], compression: str, name: str) -> Iterat
         for start in range(0, len(chunk), _GZIP_INPUT_BYTES)
     )
     data: bytes | None = b""
-    last_size = 0
+    last_size, last_head = 0, b""
     while data is not None:
-        data = data.lstrip(b"\0")  # padding between streams
+        if compression != "zstd":  # which allows no padding between streams
+            data = data.lstrip(b"\0")
         if not data:
             data = next(inputs, None)
             continue
-        stream, last_size = _DECOMPRESSORS[compression](), 0
+        stream, last_size, last_head = _DECOMPRESSORS[compression](), 0, b""
         while not stream.eof:
             if stream.needs_input and not data and not (data := next(inputs, b"")):
                 raise FormatError(f"{name} is cut short: its {compression} stream is truncated")
+            last_head += data[: len(_BGZIP_HEADER) - len(last_head)]
             try:
                 output, data = stream.decompress(data, CHUNK_BYTES), b""
             except (OSError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
@@ -92,7 +94,7 @@ def decompressed(chunks: Iterator[bytes], compression: str, name: str) -> Iterat
             if output:
                 yield output
         data = stream.unused_data
-    if compression == "bgzip" and last_size:
+    if last_size and compression_of(last_head) == "bgzip":
         raise FormatError(f"{name} is cut short: it lacks bgzip's end-of-file block")
 
 
@@ -118,7 +120,8 @@ _COMPRESSORS: dict[str, Callable[[], Any]] = {
     "gzip": lambda: zlib.compressobj(wbits=_GZIP_WINDOW),
     "xz": lzma.LZMACompressor,
     "bzip2": bz2.BZ2Compressor,
-    "zstd": zstd.ZstdCompressor,
+    # Unlike the zstd command, the library writes no checksum unless it is asked to.
+    "zstd": lambda: zstd.ZstdCompressor(options={zstd.CompressionParameter.checksum_flag: 1}),
 }
 
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import itertools
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,7 +15,10 @@ from sublce.machine.mapping import Place, map_path
 from sublce.machine.runner import Runner
 from sublce.text.names import Names
 from sublce.text.sources import read_source
+from sublce.text.stream import note, notes_kept
 from sublce.text.text import Kind, Source, Text
+
+_BLOCK_BYTES = 1 << 25
 
 
 class _Outline(NamedTuple):
@@ -73,8 +75,9 @@ def join_texts(texts: Iterable[Text]) -> Text:
 _Shard = tuple[_Outline, list[Place]]
 
 
-def _decode(folder: Path, task: tuple[int, Source]) -> _Shard:
-    return _shard(folder, task[0], read_source(task[1]))
+def _decode(folder: Path, task: tuple[int, Source]) -> tuple[_Shard, list[str]]:
+    with notes_kept() as notes:
+        return _shard(folder, task[0], read_source(task[1])), notes
 
 
 def _shard(folder: Path, number: int, text: Text) -> _Shard:
@@ -83,15 +86,45 @@ def _shard(folder: Path, number: int, text: Text) -> _Shard:
     return _outline(text), places
 
 
-def _copy(folder: Path, dtype: np.dtype[Any], task: tuple[list[Place], int, int]) -> None:
-    """Shards write disjoint ranges, and always the same bytes, so a task can safely run twice."""
-    (symbols, bounds), position, record = task
-    with (folder / "symbols").open("r+b") as file:
-        file.seek(position * dtype.itemsize)
-        write_array(file, symbols.open(), dtype)
-    with (folder / "bounds").open("r+b") as file:
-        file.seek(8 * record)
-        write_array(file, bounds.open() + position)
+class _Slice(NamedTuple):
+    place: Place
+    start: int
+    stop: int
+    addend: int
+
+
+class _Block(NamedTuple):
+    """A part of a joined file. NFS widens a write to whole pages, so blocks must share none."""
+
+    path: Path
+    dtype: np.dtype[Any]
+    start: int
+    slices: list[_Slice]
+
+
+def _blocks(path: Path, dtype: np.dtype[Any], slices: list[_Slice]) -> list[_Block]:
+    """Make the file that is to hold `slices` end to end, and cut it into aligned blocks."""
+    blocks: list[_Block] = []
+    size, position = _BLOCK_BYTES // dtype.itemsize, 0
+    for place, start, stop, addend in slices:
+        while start < stop:
+            if position % size == 0:
+                blocks.append(_Block(path, dtype, position, []))
+            count = min(stop - start, size - position % size)
+            blocks[-1].slices.append(_Slice(place, start, start + count, addend))
+            start, position = start + count, position + count
+    with path.open("wb") as file:
+        file.truncate(position * dtype.itemsize)
+    return blocks
+
+
+def _copy(block: _Block) -> None:
+    """It always writes the same bytes, so it can safely run twice."""
+    with block.path.open("r+b") as file:
+        file.seek(block.start * block.dtype.itemsize)
+        for place, start, stop, addend in block.slices:
+            values = place.open()[start:stop]
+            write_array(file, values + addend if addend else values, block.dtype)
 
 
 def join_on_cluster(sources: list[Source], cluster: Cluster) -> Text:
@@ -100,7 +133,11 @@ def join_on_cluster(sources: list[Source], cluster: Cluster) -> Text:
     folder = cluster.new_folder()
     absolute = [dataclasses.replace(source, path=source.path.absolute()) for source in sources]
     decode = functools.partial(_decode, folder.path)
-    shards = list(cluster.scatter("reading", decode, list(enumerate(absolute))))
+    shards = []
+    for shard, notes in cluster.scatter("reading", decode, list(enumerate(absolute))):
+        shards.append(shard)
+        for message in notes:
+            note(message)
     return _join_shards(shards, folder, cluster)
 
 
@@ -114,20 +151,24 @@ def join_pair(first: Text, second: Text, runner: Runner) -> Text:
 
 
 def _join_shards(shards: list[_Shard], folder: WorkFolder, cluster: Cluster) -> Text:
-    outlines, places = zip(*shards, strict=True)
+    outlines = [outline for outline, _ in shards]
     dtype = outlines[0].dtype
     for outline in outlines:
         dtype = _common_dtype(outlines[0], dtype, outline)
-    positions = itertools.accumulate((outline.size for outline in outlines), initial=0)
-    records = itertools.accumulate(
-        ((bounds.stop - bounds.start) // 8 - 1 for _, bounds in places), initial=0
+    of_symbols: list[_Slice] = []
+    of_bounds: list[_Slice] = []
+    position = 0
+    for outline, (symbols, bounds) in shards:
+        of_symbols.append(_Slice(symbols, 0, outline.size, 0))
+        # A shard's first bound is the last of the shard before.
+        of_bounds.append(_Slice(bounds, len(of_bounds) and 1, len(outline.names) + 1, position))
+        position += outline.size
+    wholes = folder.path / "symbols", folder.path / "bounds"
+    blocks = _blocks(wholes[0], dtype, of_symbols) + _blocks(
+        wholes[1], np.dtype(np.int64), of_bounds
     )
-    wholes = [folder.path / "symbols", folder.path / "bounds"]
-    for path in wholes:
-        path.touch()
-    copy = functools.partial(_copy, folder.path, dtype)
-    list(cluster.scatter("joining", copy, list(zip(places, positions, records, strict=False))))
+    list(cluster.scatter("joining", _copy, blocks))
     for path in folder.path.glob("*-*"):
         path.unlink(missing_ok=True)
-    symbols, bounds = (map_path(path, keeps=folder) for path in wholes)
-    return _assembled(symbols.view(dtype), bounds.view(np.int64), list(outlines))
+    data, edges = (map_path(path, keeps=folder) for path in wholes)
+    return _assembled(data.view(dtype), edges.view(np.int64), outlines)

@@ -62,7 +62,11 @@ def open_text(
     files = files_in(paths, format, tokens=dtype is not None)
     sources = [Source(*file, **options) for file in files]  # type: ignore[arg-type]
     for path, _ in files if client is not None else []:
-        if path == STANDARD_INPUT or path.is_fifo():
+        if (
+            path == STANDARD_INPUT
+            or (path.exists() and not path.is_file())
+            or path == Path("/dev/stdin")
+        ):
             raise ValueError(
                 f"a cluster's workers cannot read {name_of(path)}; save it to a shared file"
             )

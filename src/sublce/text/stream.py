@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
 from pathlib import Path
 from typing import cast
 
@@ -19,6 +20,7 @@ from sublce.machine.files import joined
 from sublce.machine.mapping import map_file
 from sublce.text.compression import CHUNK_BYTES, SUFFIXES, compression_of, decompressed
 
+_KEPT_NOTES: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 STANDARD_INPUT = Path("-")
 _MAGIC_BYTES = 16
 
@@ -75,7 +77,21 @@ class Stream:
 
 
 def note(message: str) -> None:
-    warnings.warn(message, stacklevel=2)
+    if (kept := _KEPT_NOTES.get()) is None:
+        warnings.warn(message, stacklevel=2)
+    else:
+        kept.append(message)
+
+
+@contextmanager
+def notes_kept() -> Iterator[list[str]]:
+    """Collect this thread's notes instead, since nobody sees a warning on a cluster's worker."""
+    notes: list[str] = []
+    token = _KEPT_NOTES.set(notes)
+    try:
+        yield notes
+    finally:
+        _KEPT_NOTES.reset(token)
 
 
 @contextmanager

@@ -84,9 +84,8 @@ class _Settler(Struct):
         if sources > FEW:
             return False
         settled = True
-        for later in range(1, count):
-            # With `against`, a comparison with the first member may have been left open.
-            for earlier in range(self.mode != AGAINST, min(later, sources)):
+        for later in range(2, count):
+            for earlier in range(1, min(later, sources)):
                 if not _is_open(members, pending[later]):
                     break
                 settled &= self._compare(members, pending[later], pending[earlier])

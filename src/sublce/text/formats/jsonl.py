@@ -30,7 +30,6 @@ _DECODER = json.JSONDecoder(strict=False, parse_int=float)
 _PADDING = " \t\r\n\ufeff"  # files that were joined keep their byte-order marks
 _BETWEEN_TOKENS = re.compile(r"[\s\ufeff]*[{:,]\s*")
 _ONE_A_LINE = "JSON Lines has one object on each line"
-_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 def _lines(stream: Stream, source: Source) -> Iterator[list[tuple[int, str]]]:
@@ -90,7 +89,7 @@ def read(stream: Stream, source: Source) -> Text:
     return Text(symbols, "characters", bounds.finish(), Numbered(source.name, numbers.finish()))
 
 
-def _with_field(line: str, field: str, document: str) -> str:
+def _with_field(line: str, field: str, document: str, encoding: str) -> str:
     """`line` with only that field's value replaced. Of two with one name the last counts."""
     position = start = end = 0
     while separator := _BETWEEN_TOKENS.match(line, position):
@@ -100,13 +99,18 @@ def _with_field(line: str, field: str, document: str) -> str:
         position = _DECODER.raw_decode(line, colon.end())[1]
         if key == field:
             start, end = colon.end(), position
-    escape = line[start:end].isascii() or bool(_SURROGATE.search(document))
+    try:
+        document.encode(encoding)
+        escape = line[start:end].isascii()
+    except UnicodeEncodeError:  # a lone surrogate, or a character that the encoding lacks
+        escape = True
     return line[:start] + json.dumps(document, ensure_ascii=escape) + line[end:]
 
 
 def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[bytes]:
     """Every line stays, even if its document is now empty, so other fields lose nothing."""
     changed = np.diff(cuts.before(text.bounds)) > 0
+    encoding = encoding_of(stream.head, source.encoding)
 
     def blocks() -> Iterator[str]:
         record = -1
@@ -117,8 +121,8 @@ def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[
                 record += holds_a_document
                 if holds_a_document and changed[record]:
                     kept = cuts.kept(text.symbols, *text.bounds[record : record + 2])
-                    line = _with_field(line, source.field, "".join(map(string_of, kept)))
+                    line = _with_field(line, source.field, "".join(map(string_of, kept)), encoding)
                 written.append(line)
             yield "".join(written)
 
-    return encoded(blocks(), encoding_of(stream.head, source.encoding), mark_of(stream.head))
+    return encoded(blocks(), encoding, mark_of(stream.head))

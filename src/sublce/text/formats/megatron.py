@@ -66,6 +66,8 @@ def _read_idx(path: Path) -> _Idx:
         raise FormatError(f"{path} is cut short or damaged: its size does not fit its header")
     lengths, pointers, rest = np.split(body, [4 * sequences, 12 * sequences])
     dtype, documents = np.dtype(_DTYPES[code]), rest[: 8 * entries].view("<i8")
+    if documents[:2].tolist() == [0]:  # GPT-NeoX's merged files list no documents
+        documents = np.arange(sequences + 1)
     bounds = np.concatenate([[0], np.cumsum(lengths.view("<i4"), dtype=np.int64)])
     if not (
         np.array_equal(pointers.view("<i8"), bounds[:-1] * dtype.itemsize)
