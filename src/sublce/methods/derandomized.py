@@ -5,7 +5,7 @@ import numpy as np
 from sublce.methods.base import Job, Method
 from sublce.parts.cover import LongLce
 from sublce.parts.derandomizing import Derandomizer, check_eps, small_prime
-from sublce.parts.fingerprint_search import FingerprintSearch
+from sublce.parts.fingerprint_search import FingerprintSearch, compared_lengths
 from sublce.parts.fingerprints import Hasher
 from sublce.parts.modular import Field
 from sublce.parts.prefix_samples import Prefixes, Sampling
@@ -25,7 +25,7 @@ def build(
     check_eps(eps)
     text, tau = job.text, job.tau
     aligned = np.arange(0, text.size, tau)
-    lengths = [tau << level for level in range((text.size // tau).bit_length())]
+    lengths = compared_lengths(text.size, tau)
     field = Field.of(small_prime(text, max(lengths, default=1), eps) if prime is None else prime)
     search = Derandomizer(text, aligned, lengths, field, max(1, len(aligned)), job.runner)
     hasher = Hasher.of(text, field, search.bases(eps, argmin))

@@ -11,7 +11,7 @@ from sublce.methods.base import Job, Method
 from sublce.methods.monte_carlo import checked_lanes, random_prefixes
 from sublce.parts.collisions import count_collisions
 from sublce.parts.cover import LongLce
-from sublce.parts.fingerprint_search import FingerprintSearch
+from sublce.parts.fingerprint_search import FingerprintSearch, compared_lengths
 from sublce.parts.fingerprints import MAX_LANES
 from sublce.parts.modular import MERSENNE_61, Field
 from sublce.parts.prefix_samples import Prefixes
@@ -23,13 +23,12 @@ _DRAWS_PER_LANE_COUNT = 2
 def is_collision_free(prefixes: Prefixes, runner: Runner) -> bool:
     """Whether no block-aligned substring of length 2^l·τ collides with any other substring."""
     size, tau = prefixes.sampling.size, prefixes.sampling.tau
-    levels = (size // tau).bit_length()
-    with runner.bar("levels", levels) as advance:
-        for level in range(levels):
-            length = tau << level
+    lengths = compared_lengths(size, tau)
+    with runner.bar("levels", len(lengths)) as advance:
+        for length in lengths:
             aligned = np.arange(0, size - length + 1, tau)
             found = count_collisions(
-                prefixes, aligned, length, runner.quiet(), give_up=0, by_halves=level > 0
+                prefixes, aligned, length, runner.quiet(), give_up=0, by_halves=length > tau
             )
             if found.false:
                 return False
@@ -41,7 +40,7 @@ def first_lanes(text: View, tau: int, lanes: int | None) -> int:
     """One lane, unless the comparisons are so many that a 61-bit collision is to be expected."""
     if lanes is not None:
         return checked_lanes(lanes)
-    comparisons = text.size**2 // tau * (text.size // tau).bit_length()
+    comparisons = text.size**2 // tau * len(compared_lengths(text.size, tau))
     return 1 if 8 * comparisons < MERSENNE_61 else 2
 
 

@@ -28,16 +28,20 @@ _PREFETCH_BYTES = 512
 _SEARCHES = 6
 
 
+def compared_lengths(size: int, tau: int) -> list[int]:
+    """The lengths 2^l·τ that Algorithm 1 compares, and so all that an exact method must verify."""
+    return [tau << level for level in range((size // tau).bit_length())]
+
+
 def collision_bound(text: View, tau: int, prime: int, lanes: int) -> float:
     """The union bound over every comparison that Algorithm 1 can make; see docs/paper.md."""
     if prime < 256:
         return 1.0  # two different bytes can be the same residue
-    lengths = [tau << level for level in range((text.size // tau).bit_length())]
     bound = sum(
         ((text.size - length) // tau + 1)
         * (text.size - length + 1)
         * min(1.0, (length << text.shift) / prime) ** lanes
-        for length in lengths
+        for length in compared_lengths(text.size, tau)
     )
     return min(1.0, bound)
 
