@@ -28,6 +28,7 @@ from sublce.methods.las_vegas import is_collision_free
 from sublce.parts import collisions, prefix_samples, synchronizing
 from sublce.parts.cover import AT_MOST_TAU_SQUARED, LongLce
 from sublce.parts.derandomizing import Derandomizer
+from sublce.parts.fingerprint_search import compared_lengths
 from sublce.parts.fingerprints import Hasher
 from sublce.parts.modular import MERSENNE_61, Field, is_prime
 from sublce.parts.periods import short_period
@@ -183,6 +184,21 @@ def test_a_tiny_prime_fools_monte_carlo_but_not_the_exact_methods(uniform):
     assert is_right("derandomized", prime=23)
 
 
+def test_the_compared_lengths_are_all_that_fit():
+    for size, tau in itertools.product(range(70), range(1, 12)):
+        assert compared_lengths(size, tau) == [tau * 2**k for k in range(7) if tau * 2**k <= size]
+
+
+@pytest.mark.parametrize("method", ["derandomized", "las-vegas"])
+@pytest.mark.parametrize("tau", [1, 3, 8, 30])
+def test_an_exact_method_keeps_bases_that_separate_every_compared_pair(method, tau):
+    for seed in range(25):
+        data = noise(70, seed)
+        index = sublce.build(data, method, tau, prime=101, seed=seed)
+        bases = index.handle.forward.structure.prefixes.hasher.bases()
+        assert naive.false_collisions(data, *compared(70, tau), bases, 101) == 0
+
+
 def test_a_prime_that_cannot_work_is_an_error_not_a_hang():
     for method in ("las-vegas", "derandomized"):
         with pytest.raises(ValueError, match="larger prime"):
@@ -204,10 +220,12 @@ def test_las_vegas_rejects_exactly_the_fingerprints_that_collide(tau, monkeypatc
 @given(repetitive(90), st.integers(1, 9), st.integers(1, 10), st.integers(1, 12))
 def test_collisions_are_counted_exactly_in_any_space(data, step, base, space):
     positions, lengths = np.arange(0, len(data), step), [1, 4, 9, 30]
-    counted = Derandomizer(view(data), positions, lengths, Field.of(11), space, RUNNER).collisions(
-        [base], 10**9
-    )
-    assert counted.false == naive.false_collisions(data, positions, lengths, [base], 11)
+    search = Derandomizer(view(data), positions, lengths, Field.of(11), space, RUNNER)
+    # Counts after the first subtract the equal pairs, which giving up must not leave short.
+    for bases, give_up in (([1], 0), ([base], 10**9), ([1], 3), ([base, 2], 10**9)):
+        expected = naive.false_collisions(data, positions, lengths, bases, 11)
+        false = search.collisions(bases, give_up).false
+        assert false == expected or give_up < false < expected
 
 
 @pytest.mark.parametrize("argmin", [False, True])

@@ -1,20 +1,21 @@
 """Counting the collisions between chosen substrings and all windows of the same length.
 
 The chosen substrings go into a hash table by fingerprint, and a window slides over the text
-(§3.5, §4). Each hit is then proven or refuted, in one of two ways:
+(§3.5, §4). Of the entries with the window's fingerprint, one symbol each rules out all but one.
+That hit is then settled in one of three ways:
 
-- By symbols. Overlapping hits on one entry are a period apart, so each costs only its new symbols,
-  and an entry costs O(n) in all.
+- By symbols, at a cost of at most the length. Overlapping hits on one entry are a period apart, so
+  with a memo each costs only its new symbols, and an entry costs O(n) in all.
 - By halves, when fingerprints of half the length are already proven. If the first halves agree in
   fingerprint, so do the second ones, and the hit costs O(1).
+- Not at all, when the number of equal pairs is already known. The other hits are the false ones.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from sublce.machine.arrays import Array, Words, position_type
+from sublce.machine.arrays import UNLIMITED, Array, Words, position_type
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import keep_out_of_line, shift_right, stack_table
 from sublce.machine.runner import Runner, spans
@@ -29,6 +30,7 @@ _SMALLEST_PIECE = 1 << 20
 _EMPTY = -1
 _WHOLE, _HALF, _WHOLE_POWER, _HALF_POWER = range(4)
 _ENTRY, _POSITION, _PERIOD, _MEMO_COLUMNS = range(4)
+_BY_SYMBOLS, _BY_HALVES, _UNPROVEN = range(3)
 
 
 class Collisions(NamedTuple):
@@ -39,10 +41,12 @@ class Collisions(NamedTuple):
 class _Table(Struct):
     prefixes: Prefixes
     length: int
-    by_halves: int
+    proof: int
     positions: Words
     prints: Words  # for each position, its fingerprint, and its first half's
     copies: Array  # how many of the positions an entry stands for
+    rivals: Array  # the earlier entry with this fingerprint that an entry was taken for
+    splits: Words  # and the first offset at which the two differ
     slots: Array
     sieve: Words  # two bits for each entry, in one word: most windows stop here
 
@@ -69,6 +73,30 @@ class _Table(Struct):
         return True
 
     @routine
+    def _sides_with(self, entry: int, start: int) -> bool:
+        """Whether the window has the entry's symbol where that differs from its rival's."""
+        keep_out_of_line()
+        split = self.splits[entry]
+        return self.prefixes.hasher.text.match(self.positions[entry] + split, start + split, 1) > 0
+
+    @inline
+    def _probe(self, key: int, start: int, prints: Words, row: int) -> tuple[int, int, int]:
+        """The only entry that a window can equal, its hits, and the free slot after them.
+
+        Entries with one fingerprint are met in the order of their insertion, so a window that
+        equals one of them makes the same choices as that did.
+        """
+        candidate, hits, slot = _EMPTY, 0, key & (len(self.slots) - 1)
+        while self.slots[slot] != _EMPTY:
+            entry = self.slots[slot]
+            if self._agree(entry, prints, row, _WHOLE):
+                if not hits or (self.rivals[entry] == candidate and self._sides_with(entry, start)):
+                    candidate = entry
+                hits += self.copies[entry]
+            slot = (slot + 1) & (len(self.slots) - 1)
+        return candidate, hits, slot
+
+    @routine
     def _same_symbols(self, entry: int, start: int, memos: Words) -> bool:
         keep_out_of_line()
         text, length, own = self.prefixes.hasher.text, self.length, self.positions[entry]
@@ -88,9 +116,9 @@ class _Table(Struct):
 
     @inline
     def _is_same(self, entry: int, start: int, prints: Words, row: int, memos: Words) -> bool:
-        if self.by_halves:
+        if self.proof == _BY_HALVES:
             return self._agree(entry, prints, row, _HALF)
-        return self._same_symbols(entry, start, memos)
+        return self.proof == _UNPROVEN or self._same_symbols(entry, start, memos)
 
 
 @routine
@@ -114,6 +142,7 @@ def _set_powers(table: _Table, state: Words) -> None:
 def _insert_all(table: _Table, memos: Words) -> None:
     state = stack_table(4, MAX_LANES)
     _set_powers(table, state)
+    text = table.prefixes.hasher.text
     for row, start in enumerate(table.positions):
         _begin(table, state, start)
         for lane in range(table.prefixes.hasher.lanes):
@@ -121,17 +150,14 @@ def _insert_all(table: _Table, memos: Words) -> None:
                 table.prints[table._cell(row, part) + lane] = state[part, lane]
         key = table._key(table.prints, row)
         table.sieve[key & (len(table.sieve) - 1)] |= table._sieve_bits(key)
-        slot = key & (len(table.slots) - 1)
-        while table.slots[slot] != _EMPTY:
-            entry = table.slots[slot]
-            if table._agree(entry, table.prints, row, _WHOLE) and table._is_same(
-                entry, start, table.prints, row, memos
-            ):
-                break
-            slot = (slot + 1) & (len(table.slots) - 1)
-        else:
-            table.slots[slot] = row
-        table.copies[table.slots[slot]] += 1
+        entry, hits, slot = table._probe(key, start, table.prints, row)
+        if hits and table._is_same(entry, start, table.prints, row, memos):
+            table.copies[entry] += 1
+            continue
+        table.slots[slot], table.copies[row] = row, 1
+        if hits:
+            table.rivals[row] = entry
+            table.splits[row] = text.match(table.positions[entry], start, table.length)
 
 
 @inline
@@ -173,7 +199,8 @@ def _count(
     state = stack_table(4, MAX_LANES)
     _set_powers(table, state)
     _begin(table, state, start)
-    true = false = 0
+    hits = proven = 0
+    proving = table.proof != _UNPROVEN
     for first in range(start, stop, _WINDOWS):
         count = min(_WINDOWS, stop - first)
         _slide(table, state, first, count, prints)
@@ -181,18 +208,13 @@ def _count(
             key = table._key(prints, row)
             if table._sieve_bits(key) & ~table.sieve[np.uint64(key & (len(table.sieve) - 1))]:
                 continue
-            slot = key & (len(table.slots) - 1)
-            while table.slots[slot] != _EMPTY:
-                entry = table.slots[slot]
-                if table._agree(entry, prints, row, _WHOLE):
-                    if table._is_same(entry, first + row, prints, row, memos):
-                        true += table.copies[entry]
-                    else:
-                        false += table.copies[entry]
-                slot = (slot + 1) & (len(table.slots) - 1)
-        if false > give_up:
+            entry, found, _ = table._probe(key, first + row, prints, row)
+            hits += found
+            if found and proving and table._is_same(entry, first + row, prints, row, memos):
+                proven += table.copies[entry]
+        if hits - proven > give_up:
             break
-    return true, false
+    return hits, proven
 
 
 def count_collisions(
@@ -203,37 +225,45 @@ def count_collisions(
     *,
     give_up: int,
     by_halves: bool = False,
+    true: int | None = None,
 ) -> Collisions:
     """Pair the substrings at `positions`, which ascend, with every window of `length`.
 
-    Counting may stop once there are more than `give_up` false collisions.
+    Counting may stop once there are more than `give_up` false collisions. Given `true`, the
+    number of equal pairs, it takes one pass and compares no symbols.
     """
     hasher, count = prefixes.hasher, len(positions)
     dtype = position_type(count)
+    proof = _UNPROVEN if true is not None else _BY_HALVES if by_halves else _BY_SYMBOLS
+    known = true or 0
     table = _Table(
         prefixes,
         length,
-        by_halves,
+        proof,
         positions,
         np.empty(2 * count * hasher.lanes, np.int64),
         np.zeros(count, dtype),
+        np.zeros(count, dtype),
+        np.zeros(count, np.int64),
         np.full(1 << (count + count // 2).bit_length(), _EMPTY, dtype),
         np.zeros(1 << (count // 4).bit_length(), np.int64),
     )
 
     def memos() -> Words:
-        # With at most √n entries each has its own memo. With more, τ < √n and a hit may cost τ.
-        return np.full(_MEMO_COLUMNS * (math.isqrt(hasher.text.size) + 1), _EMPTY, np.int64)
+        # Up to `length` entries have a memo each. With more, a full comparison at every window
+        # costs less than O(n) an entry anyway.
+        rows = min(count, length) if proof == _BY_SYMBOLS else 0
+        return np.full(_MEMO_COLUMNS * rows, _EMPTY, np.int64)
 
     def count_piece(span: tuple[int, int]) -> tuple[int, int]:
         prints = np.empty(2 * (_WINDOWS + 1) * hasher.lanes, np.int64)
-        return _count(table, *span, give_up, prints, memos())
+        return _count(table, *span, min(give_up + known, UNLIMITED), prints, memos())
 
     runner.whole("verifying", lambda: _insert_all(table, memos()), hasher.text.size)
     pieces = spans(hasher.text.size - length + 1, max(_SMALLEST_PIECE, 4 * prefixes.sampling.tau))
-    true = false = 0
-    for piece_true, piece_false in runner.stream("verifying", count_piece, pieces):
-        true, false = true + piece_true, false + piece_false
-        if false > give_up:
+    hits, equal = 0, known
+    for piece_hits, proven in runner.stream("verifying", count_piece, pieces):
+        hits, equal = hits + piece_hits, equal + proven
+        if hits - equal > give_up:
             break
-    return Collisions(true, false)
+    return Collisions(equal, hits - equal)

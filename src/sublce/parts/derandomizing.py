@@ -1,9 +1,10 @@
 """The lemma of §4: with no randomness, a fingerprint that is exact on chosen substrings."""
 
+import dataclasses
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from fractions import Fraction
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from sublce.parts.prefix_samples import Prefixes, Sampling
 from sublce.parts.view import View
 
 
-def check_eps(eps: float) -> None:
-    if not 0 < eps < 1:
+def check_eps(eps: object) -> None:
+    if not isinstance(eps, float | np.floating | Fraction) or not 0 < eps < 1:
         raise ValueError(f"eps must be between 0 and 1, not {eps!r}")
 
 
@@ -29,7 +30,7 @@ def small_prime(text: View, longest: int, eps: float) -> int:
     return next(filter(is_prime, itertools.count(least)))
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Derandomizer:
     """The pairs to separate: each of `positions` with every position, at each of `lengths`."""
 
@@ -39,21 +40,39 @@ class Derandomizer:
     field: Field
     space: int
     runner: Runner
+    # B(id) at each length. It is the same for every base, so only the first compares symbols.
+    _equal_pairs: dict[int, int] = dataclasses.field(default_factory=dict, init=False)
 
-    def _chosen(self) -> Iterator[tuple[int, Words]]:
-        for length in self.lengths:
-            fitting = int(np.searchsorted(self.positions, self.text.size - length, "right"))
-            for start, stop in spans(fitting, self.space):
-                yield length, self.positions[start:stop].copy()
+    def _fitting(self, length: int) -> int:
+        return int(np.searchsorted(self.positions, self.text.size - length, "right"))
+
+    def _at_length(self, prefixes: Prefixes, length: int, give_up: int) -> Collisions:
+        """Counted `space` positions at a time. The first count is kept, so it never gives up."""
+        known = self._equal_pairs.get(length)
+        true = false = 0
+        for start, stop in spans(self._fitting(length), self.space):
+            found = count_collisions(
+                prefixes,
+                self.positions[start:stop].copy(),
+                length,
+                self.runner,
+                give_up=UNLIMITED if known is None else give_up - false,
+                # Only the total is known, so it is all set against the first positions.
+                true=None if known is None else known - true,
+            )
+            true, false = true + found.true, false + found.false
+            if known is not None and false > give_up:
+                break
+        self._equal_pairs[length] = true
+        return Collisions(true, false)
 
     def collisions(self, bases: Sequence[int], give_up: int) -> Collisions:
-        """B(id) and B(φ) - B(id), counted `space` positions at a time."""
+        """B(id) and B(φ) - B(id). Counting may stop once the second is over `give_up`."""
         sampling = Sampling.of(self.text.size, max(1, self.text.size // self.space), False)
         prefixes = Prefixes.of(Hasher.of(self.text, self.field, bases), sampling, self.runner)
         true = false = 0
-        for length, positions in self._chosen():
-            left = min(give_up - false, UNLIMITED)
-            found = count_collisions(prefixes, positions, length, self.runner, give_up=left)
+        for length in self.lengths:
+            found = self._at_length(prefixes, length, give_up - false)
             true, false = true + found.true, false + found.false
             if false > give_up:
                 break
@@ -91,7 +110,7 @@ class Derandomizer:
         # Averaging promises a cut of p / max(L), which is less only under a prime of the caller's.
         promised = self.field.prime / (max(self.lengths, default=1) << self.text.shift)
         cut = max(1.0, min(max(size, 2) ** eps, promised))
-        false = sum(len(chosen) * (size - length + 1) for length, chosen in self._chosen())
+        false = sum(self._fitting(length) * (size - length + 1) for length in self.lengths)
         bases: list[int] = []
         while false or not bases:
             if len(bases) == MAX_LANES:
