@@ -11,6 +11,12 @@ import sublce
 from sublce import storage
 from sublce.machine.arrays import Words
 from sublce.machine.compile import inline, kernel
+from sublce.machine.runner import Runner
+from sublce.parts import collisions
+from sublce.parts.best_matches import BestMatches, from_sparse_suffix_array
+from sublce.parts.derandomizing import Derandomizer
+from sublce.parts.fingerprint_search import compared_lengths
+from sublce.parts.modular import MERSENNE_61, Field
 from sublce.parts.structure import HEAD_BYTES
 from sublce.parts.view import View
 
@@ -28,6 +34,10 @@ class CountingView(View):
         self.tally[1] += 1
 
 
+def counting(view):
+    return CountingView(**view.fields(), tally=np.zeros(2, np.int64))
+
+
 @kernel
 def most_work(structure, first, second, answers):
     tally = structure.text.tally
@@ -42,8 +52,9 @@ def most_work(structure, first, second, answers):
 def work(index, first, second):
     """The most symbols, and the most separate reads, of any one of the queries."""
     structure = index.handle.forward.structure
-    counting = CountingView(**structure.text.fields(), tally=np.zeros(2, np.int64))
-    (counted,) = storage.rebuild(index.method, storage.flatten([structure]), counting)
+    (counted,) = storage.rebuild(
+        index.method, storage.flatten([structure]), counting(structure.text)
+    )
     answers = np.zeros(len(first), np.int64)
     result = most_work(counted, first, second, answers)
     assert answers.tolist() == build(index.text, "scan", 1).lce(first, second).tolist()
@@ -174,3 +185,52 @@ def test_no_seed_makes_sync_large_on_a_fibonacci_word():
     text = WORDS["fibonacci"](300_000)
     sizes = [sublce.build(text, "sync", 512, seed=seed).nbytes for seed in range(400)]
     assert max(sizes) < 0.115 * len(text)
+
+
+def symbols_read_by_each_base(data, tau, lengths, prime, bases):
+    text, positions = counting(View.of(array(data))), np.arange(0, len(data), tau)
+    search = Derandomizer(text, positions, lengths, Field.of(prime), len(positions), Runner(1))
+    for base in bases:
+        text.tally[:] = 0
+        search.collisions([base], 1 << 60)
+        yield text.tally[0]
+
+
+def test_only_the_first_base_tried_compares_symbols():
+    size, period = 1 << 14, 4 * 128 + 1
+    lengths = compared_lengths(size, 16)
+    first, *later = symbols_read_by_each_base(
+        periodic(size, period), 16, lengths, MERSENNE_61, [1000, 1001, 1002]
+    )
+    assert first <= 3 * size * sum(min(length, period) for length in lengths)
+    assert max(later) <= 4 * size * len(lengths)
+
+
+def test_a_window_is_compared_with_one_of_the_entries_that_share_its_fingerprint():
+    # Base 1 adds the bytes up, so all 200 different windows collide, and they match for long.
+    data, length = (b"a" * 199 + b"b") * 10, 200
+    (symbols,) = symbols_read_by_each_base(data, 1, [length], 257, [1])
+    assert symbols <= 8 * len(data) * length
+
+
+@pytest.mark.parametrize("method", ["las-vegas", "derandomized"])
+@pytest.mark.parametrize("tau", [16, LARGE // 4])
+def test_verifying_holds_a_few_words_a_block(method, tau, monkeypatch):
+    count, words = collisions._count, []
+
+    def watched(*arguments):
+        words.append(len(arguments[-1]))
+        return count(*arguments)
+
+    monkeypatch.setattr(collisions, "_count", watched)
+    build(noise(LARGE), method, tau)
+    assert 0 < max(words) <= 3 * LARGE // tau
+
+
+@pytest.mark.parametrize("word", ["unary", "periodic", "fibonacci"])
+def test_the_sparse_build_scans_each_match_once_a_level(word):
+    size, step = 1 << 12, 4
+    text = counting(View.of(array(WORDS[word](size))))
+    from_sparse_suffix_array(text, step, Runner(1))
+    # A level searches n/2 suffixes, which match for n/2 on average at most, and both sides count.
+    assert text.tally[0] <= 0.55 * size**2 * BestMatches.shape(size, step)[0]

@@ -19,6 +19,8 @@ from sublce.parts.sparse_suffixes import SortedSuffixes
 from sublce.parts.view import View
 
 _PIECE_SUFFIXES = 1 << 18
+# Comparing this many symbols again is one vector of bytes, which is cheaper than a range minimum.
+_RESCAN_SYMBOLS = 32
 
 
 class BestMatches(Struct):
@@ -115,14 +117,24 @@ class _Level(Struct):
 
 @routine
 def _locate(level: _Level, position: int, first: int, stop: int) -> tuple[int, int, int]:
-    """Manber and Myers' search: the suffix's place, and its LCEs with the samples on each side."""
+    """Manber and Myers' search: the suffix's place, and its LCEs with the samples on each side.
+
+    The bound that matches further tells how far the middle does, so the search costs O(ℓ + log).
+    """
     text = level.text
     below = above = 0
     while first < stop:
         middle = (first + stop) >> 1
         sample = level.matches.sample(level.order[middle])
-        common = min(below, above)
-        common += text.match(position + common, sample + common, UNLIMITED)
+        common, longer = min(below, above), max(below, above)
+        if longer - common > _RESCAN_SYMBOLS:
+            bound = level.order[first - 1 if below > above else stop]
+            shared = level.suffixes.lce(bound, level.order[middle])
+            common, tied = min(shared, longer), shared == longer
+        else:
+            tied = True
+        if tied:
+            common += text.match(position + common, sample + common, UNLIMITED)
         ended = sample + common == text.size
         if ended or text.symbol(sample + common) < text.symbol(position + common):
             first, below = middle + 1, common
@@ -172,7 +184,7 @@ def _spread(level: _Level) -> None:
 
 
 def from_sparse_suffix_array(text: View, step: int, runner: Runner) -> BestMatches:
-    """Space proportional to the tables. Quadratic time at worst, as in the paper."""
+    """Space proportional to the tables. O(n²) time at worst for each of the levels."""
     matches = BestMatches.blank(text.size, step)
     starts = np.minimum(np.arange(1, matches.blocks + 2) * step - 1, text.size)
     suffixes = SortedSuffixes.of(text, starts, np.minimum(starts + step, text.size), runner)
