@@ -10,7 +10,7 @@ import naive
 import numba
 import numpy as np
 import pytest
-from samples import METHODS, array, build, fibonacci, long_pairs, noise, patchwork, write
+from samples import METHODS, array, build, fibonacci, long_pairs, noise, patchwork, periodic, write
 
 import sublce
 from sublce import jit
@@ -158,12 +158,28 @@ def test_what_is_not_an_integer_is_a_type_error(bad):
         ({"method": "difference-cover", "tau": 11}, "tau must be from 1 to 10"),
         ({"method": "deterministic", "build_space": "none"}, "build_space"),
         ({"method": "derandomized", "eps": 1}, "eps"),
+        ({"method": "derandomized", "eps": "0.5"}, "eps"),
+        ({"method": "derandomized", "argmin": "no"}, "argmin must be True or False"),
+        ({"method": "derandomized", "long_lce": "no"}, "long_lce must be True or False"),
+        ({"method": "las-vegas", "long_lce": 0}, "long_lce must be True or False"),
+        ({"method": "monte-carlo", "long_lce": "no"}, "long_lce must be True or False"),
+        ({"method": "monte-carlo", "prime": 91, "max_bytes": 10**6}, "must be a prime"),
         ({"method": "sync", "client": object()}, "only the method 'monte-carlo'"),
     ],
 )
 def test_a_bad_option_is_a_value_error(options, message):
     with pytest.raises(ValueError, match=message):
         sublce.build(b"a" * 100, **options)
+
+
+def test_a_flag_is_a_bool_and_long_lce_may_be_none():
+    sizes = [
+        sublce.build(noise(5000), "monte-carlo", 16, long_lce=value).nbytes
+        for value in (None, False, np.True_)
+    ]
+    assert sizes[0] == sizes[1] < sizes[2]
+    with pytest.raises(ValueError, match="argmin must be True or False"):
+        sublce.derandomize(b"abab", [0], [2], argmin="no")
 
 
 def test_bad_texts_and_limits(tmp_path):
@@ -201,6 +217,23 @@ def test_auto_is_exact_and_scans_only_when_that_is_all_it_needs():
     # This period gives half as many samples again as the estimate has.
     dense = sublce.build(noise(100) * 3000, max_bytes=30_000)
     assert dense.method == "sync" and dense.nbytes <= 30_000
+
+
+def test_a_budget_that_the_text_defies_stops_at_the_largest_tau(indexes_built):
+    text, options = periodic(1 << 22, 2**19 // 3 + 7), {"max_bytes": 369, "seed": 0}
+    with pytest.raises(ValueError, match=f"at tau={2**19}$"):
+        sublce.build(text, "sync", **options)
+    assert 1 <= len(indexes_built) <= 3
+    index = sublce.build(text, **options)
+    assert (index.method, index.nbytes, index.lce(0, 2**19 // 3 + 7)) == ("scan", 0, 4019535)
+    with pytest.raises(ValueError, match="too small"):
+        sublce.build(text, tau=2**19, **options)
+
+
+@pytest.mark.parametrize(("method", "tau"), [("sync", 2**19), ("suffix-array", 1)])
+def test_a_budget_that_is_too_small_names_a_tau_that_the_method_has(method, tau):
+    with pytest.raises(ValueError, match=f"at tau={tau}$"):
+        sublce.build(bytes(1 << 20), method, max_bytes=10)
 
 
 @pytest.mark.parametrize("method", ["sync", "las-vegas", "suffix-array"])

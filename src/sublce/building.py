@@ -7,23 +7,29 @@ from collections.abc import Callable
 from random import Random, SystemRandom
 from typing import Any
 
+import numpy as np
+
 from sublce.errors import byte_count, choice, integer
 from sublce.index import Index
 from sublce.machine.cluster import runner_for
 from sublce.machine.runner import Runner
 from sublce.methods import NAMES, method_named
 from sublce.methods.base import DEFAULT_TAU, Job, Method
-from sublce.parts.structure import Structure
+from sublce.parts.structure import Structure, scanner
 from sublce.parts.view import View
 from sublce.storage import text_checksum
 from sublce.text.coerce import TextLike, text_for
 
 # Up to here the longest possible scan stays in the cache and takes about 100 ns.
 _SHORT_TEXT_BYTES = 1 << 13
-# Every query scans 256 bytes first, so a smaller τ costs memory and gains nothing.
+# A query scans 256 bytes first unless its batch has long answers, so a smaller τ gains little.
 _SMALLEST_USEFUL_TAU = 64
 # The default τ doubles whenever the text has more blocks than this, so an index stays under 2 GB.
 _MOST_BLOCKS = 1 << 25
+
+
+class _NoRoomError(ValueError):
+    """No τ that may be tried gives an index within `max_bytes`."""
 
 
 def build(
@@ -65,8 +71,7 @@ def build(
     whole = text_for(text, runner)
     view = View.of(whole.symbols)
     views = [view, view.mirrored()] if backward else [view]
-    share = None if budget is None else budget // len(views)
-    name = _automatic(view, tau, share) if method == "auto" else method
+    name = _automatic(view, tau) if method == "auto" else method
     chosen = method_named(name)
     _check_options(method, chosen, method_options)
 
@@ -80,7 +85,12 @@ def build(
     if budget is None:
         structures = structures_at(taus[0])
     else:
-        structures = _fitting(taus, budget, expected_bytes, structures_at)
+        try:
+            structures = _fitting(taus, budget, expected_bytes, structures_at)
+        except _NoRoomError:
+            if method != "auto" or tau is not None:
+                raise
+            name, structures = "scan", [scanner(side) for side in views]
     # Workers take the checksum now, so that `save` does not read the text here.
     checksum = None if client is None else text_checksum(view, runner)
     return Index(whole, name, structures, Runner(threads, progress), checksum)
@@ -92,6 +102,7 @@ def _taus_to_try(
     largest = method.largest_tau(text.size) if method.largest_tau else max(1, text.size)
     if tau is not None and tau > largest and method.largest_tau:
         raise ValueError(f"tau must be from 1 to {largest} for {name} on this text, not {tau}")
+    largest = min(largest, method.tau_ceiling)
     if tau is None and capped:
         return range(min(_SMALLEST_USEFUL_TAU, largest) if automatic else 1, largest + 1)
     only = min(tau or _default_tau(method, text), largest)
@@ -114,7 +125,7 @@ def _fitting(
                 break
             del structures
             tau = min(taus[-1], tau * needed // max(budget, 1) + tau // 32 + 1)
-    raise ValueError(f"max_bytes={budget} is too small: the index needs {needed} at tau={tau}")
+    raise _NoRoomError(f"max_bytes={budget} is too small: the index needs {needed} at tau={tau}")
 
 
 def check_distributable(method: str) -> None:
@@ -122,23 +133,28 @@ def check_distributable(method: str) -> None:
         raise ValueError(f"only the method 'monte-carlo' builds on a cluster, not {method!r}")
 
 
-def _automatic(text: View, tau: int | None, max_bytes: int | None) -> str:
-    """`sync`, unless the text is too short to gain from it or there is no room for it at all."""
-    if tau is not None:
-        return "sync"
-    if len(text.data) <= _SHORT_TEXT_BYTES:
-        return "scan"
-    fits = max_bytes is None or method_named("sync").size(text, text.size) <= max_bytes
-    return "sync" if fits else "scan"
+def _automatic(text: View, tau: int | None) -> str:
+    """`sync`, unless the text is too short to gain from it."""
+    return "scan" if tau is None and len(text.data) <= _SHORT_TEXT_BYTES else "sync"
 
 
 def _default_tau(method: Method, text: View) -> int:
     return method.default_tau << (text.size // (DEFAULT_TAU * _MOST_BLOCKS)).bit_length()
 
 
+def check_flag(name: str, value: object) -> None:
+    """Truth is not enough, since "no" is true."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+
+
 def _check_options(name: str, method: Method, options: dict[str, Any]) -> None:
-    known = inspect.getfullargspec(method.build).kwonlyargs
-    for option in options:
+    spec = inspect.getfullargspec(method.build)
+    known = spec.kwonlyargs
+    for option, value in options.items():
         if option not in known:
             others = f"its options are {', '.join(known)}" if known else "it has none"
             raise ValueError(f"method {name!r} has no option {option!r}; {others}")
+        kind = spec.annotations[option]
+        if kind is bool or (kind == bool | None and value is not None):
+            check_flag(option, value)

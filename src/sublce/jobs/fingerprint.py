@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sublce.building import check_flag
 from sublce.errors import integer, out_of_range
 from sublce.index import integer_array
 from sublce.jobs.sorting import checked_positions
@@ -69,15 +70,17 @@ def derandomize(
     part. `eps` is between 0 and 1: the prime is about max(l)·n^eps, with at most 4/eps bases.
 
     Memory is O(`space`/eps) words; by default `space` is the number of positions. Each base tried
-    takes a pass over the text for each length and each `space` positions. The first base that cuts
-    the false collisions by n^eps is taken, usually among the first few. With `argmin`, the paper's
-    best base is taken, which means trying them all unless one leaves no collision.
+    takes a pass over the text for each length and each `space` positions. The first passes at a
+    length l also count the equal pairs by symbols, in O(n·(l + space)) each at worst. The first
+    base that cuts the false collisions by n^eps is taken, usually among the first few. With
+    `argmin`, the paper's best is taken, which means trying all unless one leaves no collision.
 
     >>> phi = sublce.derandomize(b"abracadabra", [0, 7], [1, 4])
     >>> phi(0, 4) == phi(7, 4), phi(0, 4) == phi(3, 4)
     (True, False)
     """
     check_eps(eps)
+    check_flag("argmin", argmin)
     runner = Runner(threads, progress)
     view = View.of(text_for(text, runner).symbols)
     starts = np.unique(checked_positions(positions, view.size))

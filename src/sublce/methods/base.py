@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from random import Random
 
+from sublce.machine.arrays import UNLIMITED
 from sublce.machine.runner import Runner
 from sublce.parts.structure import Structure
 from sublce.parts.view import View
@@ -31,3 +32,5 @@ class Method:
     default_tau: int = DEFAULT_TAU
     # The largest tau for a text of n symbols, where the method has a limit other than n.
     largest_tau: Callable[[int], int] | None = None
+    # A larger tau than this is cut down to it, not refused.
+    tau_ceiling: int = UNLIMITED

@@ -20,6 +20,7 @@ def lanes_for(text: View, tau: int, prime: int, lanes: int | None) -> int:
     """By default the fewest that err with probability at most 1/2n, so 1/n in both directions."""
     if lanes is not None:
         return checked_lanes(lanes)
+    prime = Field.of(prime).prime
     for enough in range(1, MAX_LANES + 1):
         if collision_bound(text, tau, prime, enough) * 2 * text.size <= 1:
             return enough

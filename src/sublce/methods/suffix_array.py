@@ -36,4 +36,6 @@ def build(job: Job) -> SuffixArray:
     return SuffixArray(job.text, 1, sort_all_suffixes(job.text, job.runner)[1])
 
 
-METHOD = Method(SuffixArray, build, size=lambda text, tau: SortedSuffixes.size(text.size, text))
+METHOD = Method(
+    SuffixArray, build, size=lambda text, tau: SortedSuffixes.size(text.size, text), tau_ceiling=1
+)
