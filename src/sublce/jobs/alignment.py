@@ -99,9 +99,7 @@ class _Aligner:
             )
         self.a, self.b = comparable(*texts)
         self.whole = _Box(0, 0, len(self.a), len(self.b))
-        self.lazies = [
-            LazyIndex.over(self.a, self.b.view(), runner, back) for back in (False, True)
-        ]
+        self.lazies = [LazyIndex.over(self.a, self.b, runner, back) for back in (False, True)]
 
     def meet(self, box: _Box, bound: int, runner: Runner) -> tuple[int, int, int] | None:
         """The distance, and where in the box half its edits, rounded up, are done."""
@@ -171,7 +169,8 @@ def edit_distance(
     """The fewest insertions, deletions and replacements that turn `a` into `b`.
 
     It is None if that is over `max_distance`. Each text is one record. For distance d: O(n + d²)
-    time and O(d) words, so it is meant for similar sequences.
+    time, so it is meant for similar sequences. Memory is O(d) words, beside a copy of both texts
+    and an index of them for each direction, which only repetitive input needs.
 
     >>> sublce.edit_distance("kitten", "sitting"), sublce.edit_distance("", "GGA", max_distance=2)
     (3, None)

@@ -64,7 +64,9 @@ class Extender(Struct):
         if matched < self.head or matched == limit:
             return matched
         if self.first_offset != _NO_INDEX:
-            return self.index.extend(i + self.first_offset, j + self.second_offset, limit)
+            i, j = i + self.first_offset, j + self.second_offset
+            # Sides that are one array are indexed once, and an index takes two different positions.
+            return limit if i == j else self.index.extend(i, j, limit)
         if self.allowance[0] < 0:
             raise _AllowanceSpent
         matched = self._scan(i, j, limit)
