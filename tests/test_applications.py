@@ -1,5 +1,7 @@
 """Search, edit distance, runs and palindromes."""
 
+from types import SimpleNamespace
+
 import naive
 import numpy as np
 import pytest
@@ -21,6 +23,7 @@ from samples import (
 
 import sublce
 from sublce.jobs import alignment, palindromes, runs, search
+from sublce.machine.compile import routine
 from sublce.parts import rows
 
 
@@ -70,6 +73,30 @@ def test_the_filter_loses_no_match_in_ordinary_text(small_pieces):
     check_search(text, np.frombuffer(pattern, np.uint8), 3)
 
 
+def test_a_short_record_costs_k_cells_a_symbol():
+    k, length, reads = 200, 5, []
+
+    class Counted(list):
+        def __getitem__(self, cell):
+            reads.append(cell)
+            return super().__getitem__(cell)
+
+    cells = [0] * (length + 1 + 2 * k)
+    extender = SimpleNamespace(second=SimpleNamespace(size=k), extend=lambda i, j, limit: 0)
+    state = SimpleNamespace(
+        extender=extender, k=k, rows=Counted(cells), origins=list(cells), distances=list(cells)
+    )
+    search._Search._diagonals.py_func(state, 1000, length + 1, 1000, 1000 + length)
+    assert state.distances[k : k + length + 1] == [k] * (length + 1)
+    assert len(reads) <= 6 * (k + 1) * (length + 1)
+
+
+@pytest.mark.parametrize("k", [25, 29, 30])
+def test_search_in_records_much_shorter_than_k(small_pieces, k):
+    text = with_records([noise(seed % 9, seed) for seed in range(40)])
+    check_search(text, np.frombuffer(noise(30), np.uint8), k)
+
+
 def test_search_across_alphabets():
     assert sublce.search("abcabc", "aдc", 1)["start"].tolist() == [0, 3]
     assert sublce.search(np.array([1, 2, 1], np.uint8), np.array([257, 2]), 0).tolist() == []
@@ -94,6 +121,14 @@ def test_alignment_of_all_tiny_strings():
 def test_alignment_of_any_strings(either_extender, small_pieces, a, other, edits):
     check_alignment(a, mutated(a, edits))
     check_alignment(other, a)
+
+
+def test_a_text_against_itself_is_indexed_once(either_extender, indexes_built):
+    text = with_records([fibonacci(700)])
+    assert sublce.align(text, text) == (0, "700=")
+    assert sublce.search(text, text, 1, indels=True).tolist() == [(0, 0, 699, 1), (0, 0, 700, 0)]
+    assert sublce.search(text, text, 0).tolist() == [(0, 0, 700, 0)]
+    assert set(indexes_built) <= {700}
 
 
 def test_distance_cases():
@@ -141,6 +176,22 @@ def test_inverted_repeats(either_extender, small_pieces, records, arm, gap):
     records = [record + b"GA" + naive.reverse_complement(record.upper()) for record in records]
     found = sublce.palindromes(with_records(records), arm, gap, complement=True)
     assert found.tolist() == naive.palindromes(records, arm, gap, complement=True)
+
+
+class EveryCandidate(palindromes._Finder):
+    @routine
+    def _check(self, x, y, out, count):
+        if count < len(out):
+            out[count, 0], out[count, 1], out[count, 2], out[count, 3] = x, y, 0, 0
+        return count + 1
+
+
+def test_one_long_record_does_not_make_gaps_dear_in_the_short_ones(monkeypatch):
+    monkeypatch.setattr(palindromes, "_Finder", EveryCandidate)
+    text = with_records([b"aaaa"] * 500 + [b"a" * 100])
+    assert 0 < len(sublce.palindromes(text, 1, 100)) <= 500 * 6 + 100 * 99 // 2
+    text = with_records([bytes(100)] * 10_000 + [bytes(25_600)])
+    assert len(palindromes._pieces(text, 1, 25_600)) == 4
 
 
 def test_inverted_repeat_case():

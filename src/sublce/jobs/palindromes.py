@@ -14,7 +14,7 @@ from sublce.jobs.results import ranges_in_records
 from sublce.machine.arrays import Array, Bytes, Words
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.files import joined
-from sublce.machine.runner import Runner, spans
+from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
 from sublce.parts.extender import Extender, LazyIndex, scanning_fields, with_extenders
 from sublce.parts.grams import LONGEST_GRAM, find_gram, low_byte
@@ -29,6 +29,7 @@ PALINDROME = fields("record", "start", "end", "arm", "gap")
 
 _COLUMNS = 4
 _PIECE = 1 << 20
+_GAPS_PER_COST = 256  # searching this many costs about as much as the rest of a position
 _CASE_BIT = 0x20
 _SCALAR_COST = 16  # of a symbol compared alone, against one compared in a vector
 _SAME = bytes(range(256))
@@ -94,12 +95,14 @@ class _Finder(Struct):
     @kernel
     def find(self, start: int, stop: int, out: Words) -> tuple[int, int]:
         text, length = self.mirror.first, min(self.min_arm, LONGEST_GRAM)
-        gram = count = 0
+        gram = count = record_end = 0
         for x in range(start - length + 1, stop):
             gram = gram << 8 | self.mirror.behind[low_byte(text, x - 1)]
             if x < start:
                 continue
-            before, limit = count, min(x + self.max_gap, text.size - self.min_arm) + 1
+            if x > record_end:
+                record_end = x - 1 + self.records.room_after(x - 1)
+            before, limit = count, min(x + self.max_gap, record_end - self.min_arm) + 1
             y = find_gram(text, x, limit, gram, length, self.ignored)
             while y < limit:
                 count = self._check(x, y, out, count)
@@ -124,6 +127,18 @@ def _lazy_mirror(symbols: Array, complement: bool, runner: Runner) -> LazyIndex:
     return LazyIndex(_Mirror(*scanning_fields(view, view), *tables), both, runner)
 
 
+def _pieces(text: Text, arm: int, gap: int) -> list[tuple[int, int]]:
+    """Where a left arm can end, cut into equal work. A position searches its record's gaps only."""
+    stop = len(text) - arm + 1
+    if stop <= arm:
+        return []
+    lengths = np.diff(text.bounds)
+    costs = np.minimum(1 + np.minimum(lengths, gap) // _GAPS_PER_COST, _PIECE)
+    work = np.append(0, np.cumsum(lengths * costs))
+    cuts = np.interp(np.arange(0, work[-1], _PIECE), work, text.bounds).astype(np.int64)
+    return list(itertools.pairwise(np.unique(np.append(cuts, stop).clip(arm, stop)).tolist()))
+
+
 def _palindromes(
     text: Text, arm: int, gap: int, complement: bool, runner: Runner
 ) -> Iterator[Array]:
@@ -136,7 +151,7 @@ def _palindromes(
 
         return with_extenders(find, lazy)
 
-    pieces = spans(len(text) - arm + 1, max(1, _PIECE // (1 + gap // 256)), start=arm)
+    pieces = _pieces(text, arm, gap)
     for rows in sorted_rows(
         produce_rows("finding palindromes", fill, pieces, _COLUMNS, runner), _COLUMNS
     ):

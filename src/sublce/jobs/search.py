@@ -95,8 +95,10 @@ class _Search(Struct):
         for cell in range(count + 2 * k):
             rows[cell], distances[cell] = -UNLIMITED, UNLIMITED
         for edits in range(k + 1):
-            left_row, left_origin = rows[max(edits - 1, 0)], origins[max(edits - 1, 0)]
-            for cell in range(edits, count + 2 * k - edits):
+            # An edit moves one diagonal, so those further before the record are out of reach.
+            first = max(edits, record_start - edits - (low - k - size))
+            left_row, left_origin = rows[max(first - 1, 0)], origins[max(first - 1, 0)]
+            for cell in range(first, count + 2 * k - edits):
                 diagonal = low - k + cell - size
                 row, origin = (0 if diagonal >= record_start else -UNLIMITED), diagonal
                 if edits:
@@ -201,7 +203,7 @@ def iter_search(
     symbols, needle = comparable(whole, wanted)
     if whole.kind == "bases" and needle.itemsize == 1:
         needle = np.concatenate(list(translated(needle, _UPPER_CASE)))
-    lazy = LazyIndex.over(symbols, needle.view(), runner)
+    lazy = LazyIndex.over(symbols, needle, runner)
     return _matches(whole, lazy, min(k, len(needle)), bool(indels), runner)
 
 
