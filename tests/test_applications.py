@@ -11,9 +11,11 @@ from samples import (
     WORDS,
     all_strings,
     any_texts,
+    array,
     fibonacci,
     mutated,
     noise,
+    patchwork,
     record_lists,
     records_of,
     repetitive,
@@ -24,7 +26,9 @@ from samples import (
 import sublce
 from sublce.jobs import alignment, palindromes, runs, search
 from sublce.machine.compile import routine
+from sublce.machine.runner import Runner
 from sublce.parts import rows
+from sublce.parts.extender import LazyIndex, with_extenders
 
 
 @pytest.fixture
@@ -129,6 +133,16 @@ def test_a_text_against_itself_is_indexed_once(either_extender, indexes_built):
     assert sublce.search(text, text, 1, indels=True).tolist() == [(0, 0, 699, 1), (0, 0, 700, 0)]
     assert sublce.search(text, text, 0).tolist() == [(0, 0, 700, 0)]
     assert set(indexes_built) <= {700}
+
+
+def test_equal_positions_of_one_array_match_to_the_limit(either_extender):
+    symbols = array(patchwork(700))
+    lazy = LazyIndex.over(symbols, symbols, Runner(1))
+
+    def diagonal(extender):
+        return [alignment._extend(extender, i, i, 700 - i) for i in range(701)]
+
+    assert with_extenders(diagonal, lazy) == list(range(700, -1, -1))
 
 
 def test_distance_cases():
