@@ -13,15 +13,15 @@ import distributed
 import numpy as np
 
 import sublce
-from benchmarks.measure import MB, Table, best, require, status_bytes
+from benchmarks.measure import MB, Table, best_by_turns, require, status_bytes
 
 _SHARDS, _LENGTH, _SAMPLE_SECONDS = 64, 100, 0.01
 
 
-def _written(workers: list[int]) -> int:
-    return sum(
-        int(re.search(r"wchar: (\d+)", Path(f"/proc/{pid}/io").read_text())[1]) for pid in workers
-    )
+def _moved(workers: list[int]) -> np.ndarray:
+    """Bytes that the workers have read and written, apart from what they map."""
+    reports = "".join(Path(f"/proc/{pid}/io").read_text() for pid in workers)
+    return np.array([sum(map(int, re.findall(rf"{way}char: (\d+)", reports))) for way in "rw"])
 
 
 def _private_rise(work, workers: list[int]) -> int:
@@ -49,7 +49,8 @@ def run(arguments: Namespace) -> Iterator[Table]:
         "two threads, s",
         "two workers, s",
         "a worker's rise, MB",
-        "bytes written a byte",
+        "shuffled, bytes a byte",
+        "written, bytes a byte",
     ]
     table = Table("cluster", columns)
     text = np.fromfile(arguments.files[0], np.uint8)
@@ -61,7 +62,7 @@ def run(arguments: Namespace) -> Iterator[Table]:
                 copy, number = divmod(len(shards), _SHARDS)
                 shards.append(Path(name, f"{len(shards):03}"))
                 (np.array_split(text, _SHARDS)[number] + np.uint8(copy)).tofile(shards[-1])
-            local, expected = best(partial(sublce.duplicates, shards, _LENGTH, threads=2), 3, 30)
+            here = partial(sublce.duplicates, shards, _LENGTH, threads=2)
             options = {
                 "threads_per_worker": 1,
                 "dashboard_address": "127.0.0.1:0",
@@ -69,13 +70,13 @@ def run(arguments: Namespace) -> Iterator[Table]:
             }
             with distributed.Client(n_workers=2, host="127.0.0.1", **options) as client:
                 find = partial(sublce.duplicates, min_length=_LENGTH, client=client, work_dir=name)
-                for shard in shards[:6]:
-                    find(shard)
+                for shard in shards[:6]:  # so that both workers have loaded their kernels
+                    find(shard, max_bytes="4MB")
                 workers = list(client.run(os.getpid).values())
-                before = _written(workers)
+                before = _moved(workers)
                 rise = _private_rise(partial(find, shards), workers)
-                written = (_written(workers) - before) / (copies * len(text))
-                remote, found = best(partial(find, shards), 3, 30)
+                moved = (_moved(workers) - before) / (copies * len(text))
+                (local, expected), (remote, found) = best_by_turns([here, partial(find, shards)])
             require(np.array_equal(found, expected), "the ranges")
-            table.add(len(shards), copies * len(text) / MB, local, remote, rise / MB, written)
+            table.add(len(shards), copies * len(text) / MB, local, remote, rise / MB, *moved)
     yield table

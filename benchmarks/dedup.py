@@ -10,7 +10,7 @@ import pydivsufsort
 
 import sublce
 from benchmarks import texts
-from benchmarks.measure import MB, Table, best, peak, require, timed
+from benchmarks.measure import MB, Table, best_by_turns, peak, require, timed
 
 LENGTH = 100
 _SIZE = 64_000_000
@@ -64,12 +64,11 @@ def run(arguments: Namespace) -> Iterator[Table]:
     for name, make in [*named, *made]:
         text = make()
         find = partial(sublce.duplicates, text, LENGTH, threads=1)
-        seconds, found = best(find, 3)
-        figures = [seconds, peak(find)[0] / len(text), best(partial(find, threads=2), 3)[0]]
         capped = partial(find, max_bytes=len(text) // 10)
-        rise, _, same = peak(capped)
-        require(np.array_equal(same, found), "the ranges under a cap")
-        figures += [best(capped, 2)[0], rise / len(text)]
+        runs = best_by_turns([find, partial(find, threads=2), capped], 4)
+        (seconds, found), (paired, _), (tight, _) = runs
+        require(all(np.array_equal(same, found) for _, same in runs), "the ranges")
+        figures = [seconds, peak(find)[0] / len(text), paired, tight, peak(capped)[0] / len(text)]
         checked = not arguments.quick and name in ("dna", "kernels", "logs")
         table.add(name, len(text) / MB, *figures, _check(text, found) if checked else "-")
     yield table

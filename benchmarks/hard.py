@@ -2,14 +2,15 @@
 
 from argparse import Namespace
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from benchmarks import texts
 from benchmarks.contenders import Ours
-from benchmarks.measure import MB, Table
+from benchmarks.measure import MB, Table, best_by_turns
 from benchmarks.pairs import GROUPS, pairs_for
-from benchmarks.queries import BUILD_COLUMNS, build_figures, build_seconds, nanoseconds
+from benchmarks.queries import BUILD_COLUMNS, build_figures, nanoseconds
 
 _SIZE = 64_000_000
 
@@ -33,6 +34,8 @@ def run(arguments: Namespace) -> Iterator[Table]:
     yield table
     table = Table("sync as the text grows", ["text", "MB", "build, s"])
     whole = np.fromfile(arguments.files[0], np.uint8)
-    for text in (whole[: len(whole) // 10], whole):
-        table.add(arguments.files[0].name, len(text) / MB, build_seconds(sync, text))
+    parts = whole[: len(whole) // 10], whole
+    runs = best_by_turns([partial(sync.build, text, 1) for text in parts], 7)
+    for text, (seconds, _) in zip(parts, runs, strict=True):
+        table.add(arguments.files[0].name, len(text) / MB, seconds)
     yield table

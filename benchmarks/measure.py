@@ -2,6 +2,8 @@
 
 import ctypes
 import gc
+import itertools
+import math
 import os
 import re
 import subprocess
@@ -30,6 +32,15 @@ def best(work: Callable[[], Any], repeats: int = 5, budget: float = 6.0) -> tupl
         seconds, result = timed(work)
         times.append(seconds)
     return min(times), result
+
+
+def best_by_turns(works: list[Callable[[], Any]], turns: int = 5) -> list[tuple[float, Any]]:
+    """`best` for each. They run by turns so that a noisy moment hits all alike."""
+    kept = [(math.inf, None)] * len(works)
+    for _, (k, work) in itertools.product(range(turns), enumerate(works)):
+        seconds, result = timed(work)
+        kept[k] = min(kept[k][0], seconds), result
+    return kept
 
 
 def status_bytes(name: str, process: int | str = "self") -> int:

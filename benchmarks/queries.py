@@ -12,7 +12,7 @@ import numpy as np
 import pydivsufsort
 
 from benchmarks.contenders import Divsufsort, Ours, SharedLibrary
-from benchmarks.measure import MB, Table, best, peak, require, timed
+from benchmarks.measure import MB, Table, best, best_by_turns, peak, require, timed
 from benchmarks.pairs import GROUPS, Pairs, pairs_for
 
 BUILD_COLUMNS = ["build, MB/s", "size, % of text", "build peak, MB"]
@@ -53,8 +53,8 @@ def nanoseconds(answer, pairs: Pairs | None) -> float | str:
     return race([answer], pairs)[0]
 
 
-def build_seconds(contender, text: np.ndarray, threads: int = 1) -> float:
-    return best(lambda: (contender.release(), contender.build(text, threads)), budget=3)[0]
+def build_seconds(contender, text: np.ndarray) -> float:
+    return best(lambda: (contender.release(), contender.build(text, 1)), budget=3)[0]
 
 
 def build_figures(contender, text: np.ndarray) -> list:
@@ -90,12 +90,12 @@ def run(arguments: Namespace) -> Iterator[Table]:
         contenders = [*ours, Ours("scan", None), *peers]
         words = text[: len(text) // 8 * 8].view(np.uint64)
         reading = len(text) / best(partial(_read, words), 9)[0] / MB
-        paired = [len(text) / build_seconds(contender, text, 2) / MB for contender in ours[:2]]
         rows = [[contender.name, *build_figures(contender, text)] for contender in contenders]
-        rows += [
-            [f"{c.name}, two threads", speed, "-", "-"]
-            for c, speed in zip(ours, paired, strict=False)
-        ]
+        for row, contender in enumerate(ours[:2]):
+            runs = best_by_turns([partial(contender.build, text, threads) for threads in (1, 2)], 7)
+            one, two = (len(text) / seconds / MB for seconds, _ in runs)
+            rows[row][1] = one
+            rows.append([f"{contender.name}, two threads", two, "-", "-"])
         answerers = [c.batch for c in contenders] + [partial(c.batch, threads=2) for c in ours[:2]]
         table = Table(f"{path.name}: batches", ["", *BUILD_COLUMNS, *GROUPS])
         table.add("a plain read", reading, *["-"] * (2 + len(GROUPS)))

@@ -23,12 +23,14 @@ from sublce.text import joining
 pytestmark = pytest.mark.process
 
 
+LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+
+
 @pytest.fixture(scope="module")
 def client():
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
-        distributed.LocalCluster(n_workers=2, **options) as cluster,
-        distributed.Client(cluster) as client,
+        distributed.LocalCluster(n_workers=2, **LOOPBACK) as cluster,
+        distributed.Client(cluster.scheduler_address) as client,
     ):
         yield client
 
@@ -160,18 +162,15 @@ def test_a_workers_warning_reaches_the_user(client):
         sublce.open_text(write("genome.txt", ">a\nACGT\n"), client=client)
 
 
-def test_a_task_that_kills_every_worker_is_one_error(client):
-    with pytest.raises(OSError, match="the cluster gave up while trying"):
-        list(runner_for(None, False, client).scatter("trying", os._exit, [1]))
-    client.wait_for_workers(2)
-
-
-def test_an_adaptive_cluster_with_no_workers_yet():
-    options = {"processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+def test_an_adaptive_cluster_starts_a_worker_and_losing_it_for_good_is_one_error():
+    options = {"scheduler_kwargs": {"allowed_failures": 0}, **LOOPBACK}
     with distributed.LocalCluster(n_workers=0, **options) as cluster:
         cluster.adapt(minimum=0, maximum=1, interval="50ms")
-        with distributed.Client(cluster, set_as_default=False) as adaptive:
-            assert sublce.duplicates(b"abcabc", 3, client=adaptive).tolist() == [(0, 3, 6)]
+        with distributed.Client(cluster.scheduler_address, set_as_default=False) as adaptive:
+            runner = runner_for(None, False, adaptive)
+            assert list(runner.scatter("trying", abs, [-1, -2])) == [1, 2]
+            with pytest.raises(OSError, match="the cluster gave up while trying"):
+                list(runner.scatter("trying", os._exit, [1]))
 
 
 def test_ctrl_c_leaves_no_work_files(tmp_path):

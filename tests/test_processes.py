@@ -169,6 +169,6 @@ def test_disabling_the_compiler_is_a_clear_error():
         write("text", "ab"),
         "0",
         "1",
-        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+        environment={"NUMBA_DISABLE_JIT": "1"},
     )
     assert done.returncode == 1 and done.stderr.endswith("unset NUMBA_DISABLE_JIT\n")

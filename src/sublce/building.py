@@ -7,9 +7,7 @@ from collections.abc import Callable
 from random import Random, SystemRandom
 from typing import Any
 
-import numpy as np
-
-from sublce.errors import byte_count, choice, integer
+from sublce.errors import byte_count, check_flag, choice, integer
 from sublce.index import Index
 from sublce.machine.cluster import runner_for
 from sublce.machine.runner import Runner
@@ -62,6 +60,7 @@ def build(
     ('sync', 99998, 0.0)
     """
     choice("method", method, NAMES)
+    check_flag("backward", backward)
     tau = None if tau is None else integer("tau", tau, 1)
     budget = None if max_bytes is None else byte_count("max_bytes", max_bytes)
     random = SystemRandom() if seed is None else Random(integer("seed", seed, 0))
@@ -140,12 +139,6 @@ def _automatic(text: View, tau: int | None) -> str:
 
 def _default_tau(method: Method, text: View) -> int:
     return method.default_tau << (text.size // (DEFAULT_TAU * _MOST_BLOCKS)).bit_length()
-
-
-def check_flag(name: str, value: object) -> None:
-    """Truth is not enough, since "no" is true."""
-    if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be True or False, not {value!r}")
 
 
 def _check_options(name: str, method: Method, options: dict[str, Any]) -> None:

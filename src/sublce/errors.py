@@ -32,6 +32,12 @@ def choice(name: str, value: Any, allowed: Collection[str]) -> str:
     return value
 
 
+def check_flag(name: str, value: object) -> None:
+    """Truth is not enough, since "no" is true."""
+    if value not in (True, False):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+
+
 def byte_count(name: str, value: int | str) -> int:
     """A size given as an int, or as text: "64MB" is 64·10^6 bytes and "64MiB" is 64·2^20."""
     if not isinstance(value, str):

@@ -93,10 +93,12 @@ class _Aligner:
     def __init__(self, a: TextLike, b: TextLike, progress: bool) -> None:
         self.runner = runner = Runner(1, progress)
         texts = text_for(a, runner), text_for(b, runner)
-        if (records := max(len(text.names) for text in texts)) > 1:
-            raise ValueError(
-                f"an edit distance is between two sequences, but one text has {records} records"
-            )
+        for name, text in zip("ab", texts, strict=True):
+            if len(text.names) > 1:
+                raise ValueError(
+                    f"an edit distance is between two sequences, "
+                    f"but {name} has {len(text.names)} records"
+                )
         self.a, self.b = comparable(*texts)
         self.whole = _Box(0, 0, len(self.a), len(self.b))
         self.lazies = [LazyIndex.over(self.a, self.b, runner, back) for back in (False, True)]

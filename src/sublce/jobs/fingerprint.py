@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sublce.building import check_flag
-from sublce.errors import integer, out_of_range
+from sublce.errors import check_flag, integer, out_of_range
 from sublce.index import integer_array
 from sublce.jobs.sorting import checked_positions
 from sublce.machine.compile import kernel

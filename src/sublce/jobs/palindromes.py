@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sublce.errors import integer
-from sublce.jobs.results import ranges_in_records
+from sublce.errors import check_flag, integer
+from sublce.jobs.results import fields, gathered, ranges_in_records
 from sublce.machine.arrays import Array, Bytes, Words
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.files import joined
@@ -19,7 +19,7 @@ from sublce.machine.struct import Struct
 from sublce.parts.extender import Extender, LazyIndex, scanning_fields, with_extenders
 from sublce.parts.grams import LONGEST_GRAM, find_gram, low_byte
 from sublce.parts.records import Records
-from sublce.parts.rows import FINISHED, fields, gathered, produce_rows, sorted_rows
+from sublce.parts.rows import FINISHED, produce_rows, sorted_rows
 from sublce.parts.view import View
 from sublce.text.coerce import TextLike, text_for
 from sublce.text.dna import COMPLEMENT, only_bases, require_dna, translated
@@ -172,6 +172,7 @@ def iter_palindromes(
     >>> sum(map(len, sublce.iter_palindromes("abba racecar", 2, max_gap=1)))
     2
     """
+    check_flag("complement", complement)
     arm, gap = integer("min_arm", min_arm, 1), integer("max_gap", max_gap, 0)
     runner = Runner(threads, progress)
     whole = text_for(text, runner)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sublce.errors import integer
-from sublce.jobs.results import ranges_in_records
+from sublce.jobs.results import fields, gathered, ranges_in_records
 from sublce.machine.arrays import UNLIMITED, Array, Words
 from sublce.machine.compile import kernel, routine
 from sublce.machine.runner import Runner, spans
@@ -18,7 +18,7 @@ from sublce.machine.struct import Struct
 from sublce.parts.extender import Extender, LazyIndex, with_extenders
 from sublce.parts.grams import LONGEST_GRAM, find_gram, gram_at
 from sublce.parts.records import Records
-from sublce.parts.rows import FINISHED, fields, gathered, produce_rows, sorted_rows
+from sublce.parts.rows import FINISHED, produce_rows, sorted_rows
 from sublce.text.coerce import TextLike, text_for
 from sublce.text.text import Text
 

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sublce.errors import integer
+from sublce.errors import check_flag, integer
+from sublce.jobs.results import fields, gathered, table
 from sublce.machine.arrays import UNLIMITED, Array, Bytes, Words
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import VECTOR_BYTES
@@ -17,7 +18,7 @@ from sublce.machine.struct import Struct
 from sublce.parts.extender import Extender, LazyIndex, with_extenders
 from sublce.parts.grams import LONGEST_GRAM, find_gram, gram_at
 from sublce.parts.records import Records
-from sublce.parts.rows import FINISHED, fields, gathered, produce_rows, table
+from sublce.parts.rows import FINISHED, produce_rows
 from sublce.parts.scanning import find_byte
 from sublce.text.coerce import TextLike, comparable, text_for
 from sublce.text.dna import translated
@@ -194,6 +195,7 @@ def iter_search(
     >>> sum(map(len, sublce.iter_search("banana", "ana", 0)))
     2
     """
+    check_flag("indels", indels)
     k, runner = integer("k", k, 0), Runner(threads, progress)
     whole, wanted = text_for(text, runner), text_for(pattern, runner)
     if len(wanted) == 0:

@@ -13,7 +13,7 @@ from sublce.index import Index
 from sublce.machine.arrays import Words
 from sublce.machine.runner import Result, Runner
 from sublce.methods import method_named
-from sublce.parts.anchors import KEY, PLACE, SOURCE, TARGET, Anchoring, find_anchors
+from sublce.parts.anchors import KEY, SOURCE, TARGET, Anchoring, find_anchors
 from sublce.parts.key_sorting import group_by_key
 from sublce.parts.records import Records
 from sublce.parts.view import View
@@ -44,7 +44,7 @@ def long_pairs(text: Text, count: int, runner: Runner) -> Words:
     )
     anchors, copies = map(np.concatenate, zip(*found, strict=True))
     order, edges = group_by_key(anchors[:, KEY].copy())
-    positions = anchors[order, PLACE] >> 2 * anchoring.bits
+    positions = anchoring.positions(anchors)[order]
     later = np.setdiff1d(np.arange(len(order)), edges)
     pairs = np.hstack([[positions[later - 1], positions[later]], copies[:, [SOURCE, TARGET]].T])
     if pairs.size == 0:

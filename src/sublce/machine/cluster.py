@@ -20,10 +20,10 @@ from sublce.machine import leftovers
 from sublce.machine.arrays import Array
 from sublce.machine.files import atomic_write, write_array
 from sublce.machine.mapping import Place, map_path, place_of
-from sublce.machine.runner import Result, Runner, Task
+from sublce.machine.runner import Result, Runner, Task, spans
 
-# Dask takes about a millisecond a task, and a worker should never wait for its next.
-_TASKS_AHEAD_PER_THREAD = 4
+# Dask takes some milliseconds a task, so pieces go in bundles: enough for all to finish together.
+_BUNDLES_PER_THREAD, _LARGEST_BUNDLE = 4, 8
 _WORKER_WAIT_SECONDS = 60
 
 
@@ -110,22 +110,25 @@ class Cluster(Runner):
         running: deque[Any] = deque()
         # As bytes, `work` is not unpickled by the scheduler, which may not see the files.
         packed = pickle.dumps(work)
+        size = min(-(-len(tasks) // (_BUNDLES_PER_THREAD * self.slots)), _LARGEST_BUNDLE)
         try:
             with self.bar(label, len(tasks)) as advance:
-                for number, task in enumerate(tasks, 1):
-                    running.append(self.client.submit(_run, packed, pickle.dumps(task), pure=False))
-                    ahead = _TASKS_AHEAD_PER_THREAD * self.slots if number < len(tasks) else 1
+                for start, stop in spans(len(tasks), max(1, size)):
+                    bundle = pickle.dumps(tasks[start:stop])
+                    running.append(self.client.submit(_run, packed, bundle, pure=False))
+                    ahead = _BUNDLES_PER_THREAD * self.slots if stop < len(tasks) else 1
                     while len(running) >= ahead:
-                        yield running.popleft().result()
-                        advance(1)
+                        results = running.popleft().result()
+                        yield from results
+                        advance(len(results))
         except (KilledWorker, CancelledError) as error:
             raise OSError(f"the cluster gave up while {label}: {error}") from None
         finally:
             self.client.cancel(list(running))
 
 
-def _run(work: bytes, task: bytes) -> Any:
-    return pickle.loads(work)(pickle.loads(task))
+def _run(work: bytes, tasks: bytes) -> list[Any]:
+    return list(map(pickle.loads(work), pickle.loads(tasks)))
 
 
 def runner_for(

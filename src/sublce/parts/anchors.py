@@ -62,6 +62,9 @@ class Anchoring(Struct):
         """Anchors a symbol, where k-mers are distinct."""
         return 2 / (self.choices() + 1)
 
+    def positions(self, anchors: Words) -> Words:
+        return anchors[:, PLACE] >> 2 * self.bits
+
     def piece(self) -> int:
         """A number of symbols that has few enough anchors to work on in the cache."""
         return max(min(self.choices() << 14, 1 << 20), 4 * self.length)

@@ -3,11 +3,10 @@
 import bisect
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from sublce.machine.arrays import UNLIMITED, Array, Words, untouched
+from sublce.machine.arrays import UNLIMITED, Words, untouched
 from sublce.machine.files import GrowingArray
 from sublce.machine.runner import Runner, Task
 
@@ -82,20 +81,3 @@ def sorted_rows(batches: Iterable[Words], columns: int) -> Iterator[Words]:
         if pieces:
             yield np.array(pieces[0]) if len(pieces) == 1 else sort_rows(np.concatenate(pieces))
         cursors = stops
-
-
-def fields(*names: str) -> np.dtype[Any]:
-    return np.dtype([(name, bool if name == "reverse" else np.int64) for name in names])
-
-
-def table(dtype: np.dtype[Any], columns: Iterable[Array]) -> Array:
-    """A structured array from its columns."""
-    columns = list(columns)
-    result = np.empty(len(columns[0]), dtype)
-    for name, column in zip(dtype.names or (), columns, strict=True):
-        result[name] = column
-    return result
-
-
-def gathered(dtype: np.dtype[Any], batches: Iterable[Array]) -> Array:
-    return np.concatenate([np.zeros(0, dtype), *batches])

@@ -161,7 +161,8 @@ def _join_shards(shards: list[_Shard], folder: WorkFolder, cluster: Cluster) -> 
     for outline, (symbols, bounds) in shards:
         of_symbols.append(_Slice(symbols, 0, outline.size, 0))
         # A shard's first bound is the last of the shard before.
-        of_bounds.append(_Slice(bounds, len(of_bounds) and 1, len(outline.names) + 1, position))
+        count = (bounds.stop - bounds.start) // 8
+        of_bounds.append(_Slice(bounds, 1 if of_bounds else 0, count, position))
         position += outline.size
     wholes = folder.path / "symbols", folder.path / "bounds"
     blocks = _blocks(wholes[0], dtype, of_symbols) + _blocks(

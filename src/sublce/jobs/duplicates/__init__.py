@@ -18,12 +18,11 @@ from sublce.errors import byte_count, choice, integer
 from sublce.jobs.duplicates.merging import joined_across_pieces, merge_piece, split_at_records
 from sublce.jobs.duplicates.plan import AGAINST, KEEP, Plan, make_plan
 from sublce.jobs.duplicates.refining import settle_range
-from sublce.jobs.results import ranges_in_records
+from sublce.jobs.results import fields, gathered, ranges_in_records
 from sublce.machine.arrays import Array
 from sublce.machine.cluster import Cluster, WorkFolder, runner_for
 from sublce.machine.runner import Runner
 from sublce.parts.anchors import find_anchors, hash_ranges
-from sublce.parts.rows import fields, gathered
 from sublce.text.coerce import TextLike, comparable, text_for
 from sublce.text.joining import join_pair
 from sublce.text.text import Text

@@ -14,7 +14,7 @@ from sublce.jobs.duplicates.plan import AGAINST, Plan
 from sublce.jobs.duplicates.settling import settle
 from sublce.machine.arrays import Words
 from sublce.machine.runner import spans
-from sublce.parts.anchors import ANCHOR_COLUMNS, PLACE, Anchoring, anchors_of_stretches, hash_ranges
+from sublce.parts.anchors import ANCHOR_COLUMNS, Anchoring, anchors_of_stretches, hash_ranges
 from sublce.parts.rows import coalesced
 from sublce.parts.spool import Bucket, LocalSpool
 
@@ -39,7 +39,7 @@ def _repeats(plan: Plan, anchoring: Anchoring, anchors: Bucket | Words) -> Itera
         sources = bisect.bisect_left(
             range(len(anchors)),
             plan.split,
-            key=lambda row: anchors[row : row + 1][0, PLACE] >> 2 * anchoring.bits,
+            key=lambda row: anchoring.positions(anchors[row : row + 1])[0],
         )
         # The corpus's windows never settle one another, so only going in turns makes them few.
         if sources <= most // 2:

@@ -10,21 +10,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sublce.errors import integer
+from sublce.errors import check_flag, integer
 from sublce.jobs.mems.matching import COLUMNS, AnchorTable, Matcher, Side
+from sublce.jobs.results import fields, gathered, table
 from sublce.machine.arrays import Array, Words
 from sublce.machine.files import joined
 from sublce.machine.runner import Runner, spans
 from sublce.parts.anchors import Anchoring, find_anchors
 from sublce.parts.extender import Extender, LazyIndex, with_extenders
 from sublce.parts.records import Records
-from sublce.parts.rows import fields, gathered, produce_rows, sort_rows, table
+from sublce.parts.rows import produce_rows, sort_rows
 from sublce.parts.view import View
 from sublce.text.coerce import TextLike, comparable, text_for
 from sublce.text.dna import COMPLEMENT, only_bases, require_dna, translated
 from sublce.text.text import Text
 
-MEM = fields("ref_record", "ref_start", "query_record", "query_start", "length", "reverse")
+MEM = fields("ref_record", "ref_start", "query_record", "query_start", "length", flags=["reverse"])
 
 # 4^16 k-mers keep chance matches rare in a genome of billions of bases.
 _SHORTEST_KMER = 16
@@ -65,7 +66,7 @@ def _matches(
         Side(View.of(text.symbols), Records.of(text.bounds)) for text in (reference, query)
     )
     anchor_table = AnchorTable.of(indexed, anchoring, _UNMATCHED if masked else None, runner)
-    lazy = LazyIndex.over(reference.symbols, query.symbols.view(), runner)
+    lazy = LazyIndex.over(reference.symbols, query.symbols, runner)
 
     @functools.lru_cache(4 * runner.threads)
     def anchors_in(span: tuple[int, int]) -> Words:
@@ -97,6 +98,8 @@ def iter_mems(
     >>> sum(map(len, sublce.iter_mems(b"GATTACA", b"TTAC-GATT", 4)))
     2
     """
+    check_flag("both_strands", both_strands)
+    check_flag("literal", literal)
     length, runner = integer("min_length", min_length, 1), Runner(threads, progress)
     first, second = text_for(reference, runner), text_for(query, runner)
     ours, theirs = comparable(first, second)

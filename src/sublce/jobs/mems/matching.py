@@ -53,7 +53,7 @@ class AnchorTable(Struct):
 
         def entries_in(*span: int) -> Words:
             anchors, _ = find_anchors(text, side.records, anchoring, (span[0], span[1]))
-            positions = anchors[:, PLACE] >> 2 * anchoring.bits
+            positions = anchoring.positions(anchors)
             entries: Words = anchors[:, KEY] >> bits << bits | positions
             return entries if unmatched is None else entries[text.data[positions] != unmatched]
 
