@@ -1,5 +1,6 @@
 """`duplicates` on two Dask workers beside two threads, and what a worker holds and moves."""
 
+import ctypes
 import os
 import re
 import tempfile
@@ -70,8 +71,8 @@ def run(arguments: Namespace) -> Iterator[Table]:
             }
             with distributed.Client(n_workers=2, host="127.0.0.1", **options) as client:
                 find = partial(sublce.duplicates, min_length=_LENGTH, client=client, work_dir=name)
-                for shard in shards[:6]:  # so that both workers have loaded their kernels
-                    find(shard, max_bytes="4MB")
+                find(shards)  # so that the workers have loaded their kernels
+                client.run(lambda: ctypes.CDLL(None).malloc_trim(0))
                 workers = list(client.run(os.getpid).values())
                 before = _moved(workers)
                 rise = _private_rise(partial(find, shards), workers)

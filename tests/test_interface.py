@@ -1,6 +1,7 @@
 """The contract of `build` and `Index`: what goes in, what comes out, and what is refused."""
 
 import array as pyarray
+import gc
 import inspect
 import mmap
 import pickle
@@ -16,6 +17,7 @@ import sublce
 from sublce import jit
 from sublce.errors import byte_count
 from sublce.machine import arrays
+from sublce.text.stream import Stream
 
 JOB, CLUSTER = "threads=None, progress=False", "client=None, work_dir=None"
 DEDUP = f"(text, min_length, keep='first', *, against=None, max_bytes=None, {JOB}, {CLUSTER})"
@@ -288,3 +290,18 @@ def test_a_users_kernel_cannot_read_outside_the_text():
         both_ways(handle, 0, 2)
     with pytest.raises(numba.TypingError):
         both_ways(handle, 0.5, 2)
+
+
+def test_memory_is_freed_without_the_cycle_collector():
+    path = write("text", noise(50_000))
+    sublce.build(path).lce(0, 1)
+    gc.collect()
+    gc.disable()
+    try:
+        sublce.build(path)
+        sublce.build(path).lce(0, 1)
+        left = [item for item in gc.get_objects() if type(item) in (sublce.Index, Stream)]
+        assert [item for item in left if getattr(item, "name", None) == "text"] == []
+        assert [item for item in left if type(item) is sublce.Index and len(item) == 50_000] == []
+    finally:
+        gc.enable()

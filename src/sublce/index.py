@@ -1,5 +1,6 @@
 """`Index`: the checks and conversions between a caller and the query kernels."""
 
+import functools
 import os
 from collections.abc import Callable, Sequence
 from typing import Any, overload
@@ -77,7 +78,6 @@ class Index:
         records = Records.of(text.bounds)
         self._directions = [Direction.of(structure, records) for structure in structures]
         self._handle = Handle(self._directions[0], self._directions[-1])
-        self._answer_one: Callable[[Direction, int, int, int], int] = self._first_answer
         self._reach = min(self._size, structures[0].reach())
         self._quick_size = self._size if self._reach <= _BRIEF_SYMBOLS else -1
 
@@ -230,9 +230,9 @@ class Index:
         symbols = self._text.symbols if self._size else np.zeros(1, np.uint8)
         return goes_on, symbols[np.where(goes_on, starts + common, 0)]
 
-    def _first_answer(self, direction: Direction, i: int, j: int, limit: int) -> int:
-        self._answer_one = entry_point(answer_one, direction, 0, 0, 0)
-        return self._answer_one(direction, i, j, limit)
+    @functools.cached_property
+    def _answer_one(self) -> Callable[[Direction, int, int, int], int]:
+        return entry_point(answer_one, self._directions[0], 0, 0, 0)
 
     def _answer(
         self,

@@ -116,7 +116,7 @@ def _lazy_mirror(symbols: Array, complement: bool, runner: Runner) -> LazyIndex:
     def both() -> Array:
         if not complement:
             return joined([symbols, symbols[::-1]], symbols.dtype)
-        sides = translated(symbols, _BASES), translated(symbols[::-1], _PARTNERS)
+        sides = translated(symbols, _BASES), translated(symbols, _PARTNERS, backward=True)
         return joined(itertools.chain(*sides), np.uint8)
 
     tables = (

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sublce.machine.arrays import Array, Bytes
+from sublce.machine.compile import kernel
 from sublce.machine.files import joined, pieces_of
 from sublce.text.text import Text
 
@@ -27,13 +28,24 @@ def require_dna(symbols: Array, option: str) -> None:
             raise ValueError(f"{option} needs DNA, but this text has {chr(strange[0])!r}")
 
 
-def translated(symbols: Array, table: bytes) -> Iterator[Bytes]:
-    return (
-        np.frombuffer(piece.tobytes().translate(table), np.uint8) for piece in pieces_of(symbols)
-    )
+@kernel
+def _translate(data: Bytes, table: Bytes, backward: bool, out: Bytes) -> None:
+    last = len(data) - 1
+    for k in range(len(data)):
+        out[k] = table[data[np.uint64(last - k if backward else k)]]
+
+
+def translated(symbols: Array, table: bytes, backward: bool = False) -> Iterator[Bytes]:
+    """Each byte through `table`, in pieces; from the last byte to the first if `backward`."""
+    lookup = np.frombuffer(table, np.uint8)
+    for piece in list(pieces_of(symbols.view(np.uint8)))[:: -1 if backward else 1]:
+        out = np.empty(len(piece), np.uint8)
+        piece.flags.writeable = False  # or the kernel would compile for both kinds
+        _translate(piece, lookup, backward, out)
+        yield out
 
 
 def reverse_complement(text: Text) -> Text:
     """Of a text of one record."""
     require_dna(text.symbols, "both_strands")
-    return Text(joined(translated(text.symbols[::-1], COMPLEMENT), np.uint8), text.kind)
+    return Text(joined(translated(text.symbols, COMPLEMENT, backward=True), np.uint8), text.kind)

@@ -40,17 +40,18 @@ def _with_head(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
     return head, itertools.chain([head] if head else [], chunks)
 
 
+def _chunks(file: io.BufferedReader, advance: Callable[[int], object]) -> Iterator[bytes]:
+    while chunk := file.read1(CHUNK_BYTES):
+        advance(len(chunk))
+        yield chunk
+
+
 class Stream:
     def __init__(self, file: io.BufferedReader, path: Path, advance: Callable[[int], object]):
         self.name = name_of(path)
         self.compression: str | None = None
-        self._file, self._path, self._advance = file, path, advance
-        self.head, self.chunks = _with_head(self._read())
-
-    def _read(self) -> Iterator[bytes]:
-        while chunk := self._file.read1(CHUNK_BYTES):
-            self._advance(len(chunk))
-            yield chunk
+        self._file, self._path = file, path
+        self.head, self.chunks = _with_head(_chunks(file, advance))
 
     def decompress(self, *, any_bytes_are_valid: bool) -> None:
         """Go by the magic number, except where it could be data and the name does not back it."""

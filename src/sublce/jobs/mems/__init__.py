@@ -41,7 +41,9 @@ def _strands(symbols: Array, bounds: Words, both: bool, masked: bool) -> tuple[A
     mask = only_bases(_UNMATCHED) if masked else _SAME
     pieces = translated(symbols, mask)
     if both:
-        pieces = itertools.chain(pieces, translated(symbols[::-1], mask.translate(COMPLEMENT)))
+        pieces = itertools.chain(
+            pieces, translated(symbols, mask.translate(COMPLEMENT), backward=True)
+        )
         bounds = np.concatenate([bounds, 2 * len(symbols) - bounds[-2::-1]])
     return joined(pieces, np.uint8).view(symbols.dtype), bounds
 

@@ -22,6 +22,7 @@ from sublce.parts.view import View
 COLUMNS = 3  # the match's start on each side, and its length
 FEW = 16
 _AHEAD = 8
+_KEY_BITS = 33  # three passes of the sort
 
 
 class Side(Struct):
@@ -49,7 +50,7 @@ class AnchorTable(Struct):
 
     @classmethod
     def of(cls, side: Side, anchoring: Anchoring, unmatched: int | None, runner: Runner) -> Self:
-        text, bits = side.text, side.text.size.bit_length()
+        text, bits = side.text, max(side.text.size.bit_length(), 64 - _KEY_BITS)
 
         def entries_in(*span: int) -> Words:
             anchors, _ = find_anchors(text, side.records, anchoring, (span[0], span[1]))
