@@ -33,8 +33,8 @@ def choice(name: str, value: Any, allowed: Collection[str]) -> str:
 
 
 def check_flag(name: str, value: object) -> None:
-    """Truth is not enough, since "no" is true."""
-    if value not in (True, False):
+    """Truth is not enough, since "no" is true. NumPy's bool counts."""
+    if not (isinstance(value, bool) or str(getattr(value, "dtype", "")) == "bool"):
         raise ValueError(f"{name} must be True or False, not {value!r}")
 
 
