@@ -15,7 +15,7 @@ import sassy
 import sublce
 from benchmarks import texts
 from benchmarks.dedup import suffix_array_and_lcp
-from benchmarks.measure import Table, best, peak, process, require
+from benchmarks.measure import Table, best, best_by_turns, peak, process, require
 
 _EDITS = 2000
 
@@ -39,15 +39,15 @@ def _distances(genome: bytes) -> Table:
     )
     for name, a in (("genome", genome), ("GGAAT repeated", b"GGAAT" * 900_000)):
         b = texts.with_edits(a, _EDITS)
-        ours, distance = best(partial(sublce.edit_distance, a, b), 9, 60)
+        aligner = pywfa.WavefrontAligner(
+            a.decode(), distance="levenshtein", span="end-to-end", scope="score", heuristic=None
+        )
+        rivals = [partial(sublce.edit_distance, a, b), partial(aligner.wavefront_align, b.decode())]
+        (ours, distance), (wavefront, score) = best_by_turns(rivals, 15)
         aligning, alignment = best(partial(sublce.align, a, b))
         require(_replayed(a, alignment.cigar, b) == (b, distance), "the CIGAR")
         banded, theirs = best(partial(edlib.align, a, b), 2)
         require(theirs["editDistance"] == distance, "the distance")
-        aligner = pywfa.WavefrontAligner(
-            a.decode(), distance="levenshtein", span="end-to-end", scope="score", heuristic=None
-        )
-        wavefront, score = best(partial(aligner.wavefront_align, b.decode()), 9)
         require(abs(score) == distance, "pywfa's distance")
         table.add(
             name, distance, *(1e3 * seconds for seconds in (ours, aligning, banded, wavefront))

@@ -91,12 +91,12 @@ def run(arguments: Namespace) -> Iterator[Table]:
         words = text[: len(text) // 8 * 8].view(np.uint64)
         reading = len(text) / best(partial(_read, words), 9)[0] / MB
         rows = [[contender.name, *build_figures(contender, text)] for contender in contenders]
-        for row, contender in enumerate(ours[:2]):
+        for row, contender in enumerate(ours):
             runs = best_by_turns([partial(contender.build, text, threads) for threads in (1, 2)], 7)
             one, two = (len(text) / seconds / MB for seconds, _ in runs)
             rows[row][1] = one
             rows.append([f"{contender.name}, two threads", two, "-", "-"])
-        answerers = [c.batch for c in contenders] + [partial(c.batch, threads=2) for c in ours[:2]]
+        answerers = [c.batch for c in contenders] + [partial(c.batch, threads=2) for c in ours]
         table = Table(f"{path.name}: batches", ["", *BUILD_COLUMNS, *GROUPS])
         table.add("a plain read", reading, *["-"] * (2 + len(GROUPS)))
         for row, times in zip(rows, _by_group(answerers, pairs), strict=True):

@@ -10,6 +10,7 @@ from samples import WORDS, any_texts, array, mutated, noise, record_lists, recor
 import sublce
 from sublce.jobs.duplicates import plan, refining
 from sublce.parts import anchors
+from sublce.parts.anchoring import Anchoring
 from sublce.parts.records import Records
 from sublce.parts.view import View
 
@@ -157,7 +158,7 @@ def test_hard_words(any_plan, word, length):
 
 
 def test_anchors_are_few_on_every_kind_of_text():
-    size, anchoring = 200_000, anchors.Anchoring.of(100, 16, 200_000)
+    size, anchoring = 200_000, Anchoring.of(100, 16, 200_000)
     for data in (noise(size), noise(150) * (size // 150), *(make(size) for make in WORDS.values())):
         records = Records.of(np.array([0, len(data)]))
         found, copies = anchors.find_anchors(

@@ -13,7 +13,8 @@ from sublce.index import Index
 from sublce.machine.arrays import Words
 from sublce.machine.runner import Result, Runner
 from sublce.methods import method_named
-from sublce.parts.anchors import KEY, SOURCE, TARGET, Anchoring, find_anchors
+from sublce.parts.anchoring import KEY, Anchoring
+from sublce.parts.anchors import SOURCE, TARGET, find_anchors
 from sublce.parts.key_sorting import group_by_key
 from sublce.parts.records import Records
 from sublce.parts.view import View

@@ -1,11 +1,6 @@
-"""Anchors for windows of one length: the leftmost k-mer with the smallest hash in each window.
-
-Equal windows have their anchors at the same offset, and a run of neighbouring windows shares one,
-so a text has about 2n/w anchors, where w is the number of k-mers in a window.
-"""
+"""Finding the anchors that an `Anchoring` defines, and the copies that need none."""
 
 from collections.abc import Iterator
-from random import Random, SystemRandom
 from typing import Self
 
 import numpy as np
@@ -22,77 +17,17 @@ from sublce.machine.intrinsics import (
     trailing_zeros,
 )
 from sublce.machine.struct import Struct
+from sublce.parts.anchoring import ANCHOR_COLUMNS, KEY, PLACE, Anchoring
 from sublce.parts.records import Records
 from sublce.parts.view import View
-from sublce.parts.window_hashes import GOLDEN, WindowHasher, draw_multipliers
+from sublce.parts.window_hashes import GOLDEN, WindowHasher
 
-KEY, PLACE, ANCHOR_COLUMNS = range(3)
 SOURCE, TARGET, COUNT, COPY_COLUMNS = range(4)
 
 _CHUNK = 1 << 13
 _KEY_BYTES = 64
 _RECENT_BITS = 12
-_FINER = 4
 _AHEAD = 4
-
-
-class Anchoring(Struct):
-    """An anchor's place is one word: its position, and how far before it its windows start."""
-
-    length: int  # of a window
-    kmer: int
-    bits: int  # of each of the two distances
-    multipliers: Hashes
-
-    @classmethod
-    def of(cls, length: int, shortest_kmer: int, size: int) -> Self:
-        """A third of the window goes to the k-mer, which keeps groups small and anchors few."""
-        choices = length - min(length, max(shortest_kmer, length // 3)) + 1
-        choices = min(choices, 1 << (63 - size.bit_length()) // 2)
-        bits = (choices - 1).bit_length()
-        return cls(length, length - choices + 1, bits, draw_multipliers(SystemRandom()))
-
-    def finer(self) -> Self:
-        """Another with a longer k-mer and a new hash. It packs its words alike."""
-        choices = max(1, self.choices() // _FINER)
-        multipliers = draw_multipliers(Random(self.multipliers.tobytes()))
-        return type(self)(self.length, self.length - choices + 1, self.bits, multipliers)
-
-    def density(self) -> float:
-        """Anchors a symbol, where k-mers are distinct."""
-        return 2 / (self.choices() + 1)
-
-    def positions(self, anchors: Words) -> Words:
-        return anchors[:, PLACE] >> 2 * self.bits
-
-    def piece(self) -> int:
-        """A number of symbols that has few enough anchors to work on in the cache."""
-        return max(min(self.choices() << 14, 1 << 20), 4 * self.length)
-
-    @kernel
-    def choices(self) -> int:
-        """How many k-mers a window has."""
-        return self.length - self.kmer + 1
-
-    @inline
-    def pack(self, position: int, nearest: int, farthest: int) -> int:
-        return (position << self.bits | nearest) << self.bits | farthest
-
-    @inline
-    def unpack(self, place: int) -> tuple[int, int, int]:
-        mask = (1 << self.bits) - 1
-        return place >> 2 * self.bits, place >> self.bits & mask, place & mask
-
-    @inline
-    def stretch(self, start: int, count: int) -> int:
-        """One word for `count` windows from `start` that have one anchor."""
-        return start << self.bits | count - 1
-
-    @inline
-    def windows(self, stretch: int) -> tuple[int, int]:
-        """Where a stretch's windows start and stop."""
-        start = stretch >> self.bits
-        return start, start + (stretch & (1 << self.bits) - 1) + 1
 
 
 @inline
@@ -282,9 +217,3 @@ def anchors_of_stretches(
     while len(stretches):
         stretches = stretches[finder.find_in_stretches(stretches, most) :]
         yield finder.found()
-
-
-def hash_ranges(anchors: Words, ranges: int) -> Words:
-    """Which of `ranges` equal ranges of hashes each anchor is in."""
-    # The key's top bits are left for grouping inside the range.
-    return (anchors[:, KEY] >> 8 & 0xFFFFFF) * ranges >> 24

@@ -22,7 +22,8 @@ from sublce.jobs.results import fields, gathered, ranges_in_records
 from sublce.machine.arrays import Array
 from sublce.machine.cluster import Cluster, WorkFolder, runner_for
 from sublce.machine.runner import Runner
-from sublce.parts.anchors import find_anchors, hash_ranges
+from sublce.parts.anchoring import hash_ranges
+from sublce.parts.anchors import find_anchors
 from sublce.text.coerce import TextLike, comparable, text_for
 from sublce.text.joining import join_pair
 from sublce.text.text import Text

@@ -9,7 +9,8 @@ from sublce.machine.arrays import Bytes, Words, untouched
 from sublce.machine.compile import inline, kernel
 from sublce.machine.intrinsics import VECTOR_BYTES, prefetch
 from sublce.machine.runner import spans
-from sublce.parts.anchors import COUNT, SOURCE, TARGET, Anchoring
+from sublce.parts.anchoring import Anchoring
+from sublce.parts.anchors import COUNT, SOURCE, TARGET
 from sublce.parts.scanning import find_byte
 from sublce.text.text import Text
 

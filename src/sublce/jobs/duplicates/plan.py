@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sublce.machine.runner import Runner
-from sublce.parts.anchors import ANCHOR_COLUMNS, COPY_COLUMNS, Anchoring
+from sublce.parts.anchoring import ANCHOR_COLUMNS, Anchoring
+from sublce.parts.anchors import COPY_COLUMNS
 from sublce.parts.records import Records
 from sublce.parts.spool import LocalSpool, SharedSpool, Spool
 from sublce.parts.view import View

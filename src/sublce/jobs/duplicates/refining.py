@@ -14,7 +14,8 @@ from sublce.jobs.duplicates.plan import AGAINST, Plan
 from sublce.jobs.duplicates.settling import settle
 from sublce.machine.arrays import Words
 from sublce.machine.runner import spans
-from sublce.parts.anchors import ANCHOR_COLUMNS, Anchoring, anchors_of_stretches, hash_ranges
+from sublce.parts.anchoring import ANCHOR_COLUMNS, Anchoring, hash_ranges
+from sublce.parts.anchors import anchors_of_stretches
 from sublce.parts.rows import coalesced
 from sublce.parts.spool import Bucket, LocalSpool
 

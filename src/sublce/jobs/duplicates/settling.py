@@ -14,7 +14,7 @@ from sublce.machine.arrays import UNLIMITED, Words, untouched
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import prefetch
 from sublce.machine.struct import Struct
-from sublce.parts.anchors import ANCHOR_COLUMNS, KEY, PLACE, Anchoring
+from sublce.parts.anchoring import ANCHOR_COLUMNS, KEY, PLACE, Anchoring
 from sublce.parts.key_sorting import group_by_key
 from sublce.parts.view import View
 

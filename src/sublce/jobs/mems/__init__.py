@@ -16,7 +16,8 @@ from sublce.jobs.results import fields, gathered, table
 from sublce.machine.arrays import Array, Words
 from sublce.machine.files import joined
 from sublce.machine.runner import Runner, spans
-from sublce.parts.anchors import Anchoring, find_anchors
+from sublce.parts.anchoring import Anchoring
+from sublce.parts.anchors import find_anchors
 from sublce.parts.extender import Extender, LazyIndex, with_extenders
 from sublce.parts.records import Records
 from sublce.parts.rows import produce_rows, sort_rows

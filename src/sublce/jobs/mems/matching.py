@@ -10,7 +10,8 @@ from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import prefetch, shift_right
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
-from sublce.parts.anchors import KEY, PLACE, Anchoring, find_anchors
+from sublce.parts.anchoring import KEY, PLACE, Anchoring
+from sublce.parts.anchors import find_anchors
 from sublce.parts.extender import Extender
 from sublce.parts.key_sorting import sort_by_top_bits
 from sublce.parts.records import Records
