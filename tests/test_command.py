@@ -163,6 +163,26 @@ def test_dedup_can_keep_the_token_that_ends_a_document(run):
     assert "--end-token is for token files" in outcome.error
 
 
+def test_end_tokens_in_a_flat_file(run):
+    footer = [7, 8, 9, 0]
+    np.save("a.npy", np.array([1, *footer, 2, *footer, *footer, 3, 0, *footer], "u2"))
+    options = "a.npy", "-l", 4, "-o", "out", "--end-token"
+    assert run("dedup", *options, 0).status == 0
+    assert np.load("out/a.npy").tolist() == [1, *footer, 2, 0, 3, 0]
+    for absent in (5, 70_000, -1):
+        assert f"--end-token {absent} is nowhere" in run("dedup", *options, absent).error
+    assert "uint16 tokens cannot hold" in run("search", "a.npy", "1,70000", "-k", 0).error
+
+
+def test_dedup_does_not_quietly_split_wide_symbols(run):
+    options = "-l", 3, "-o", "out"
+    marked = write("marked.txt", "abcabc".encode("utf-16"))
+    assert "would split characters" in run("dedup", marked, *options).error
+    assert run("dedup", marked, *options, "--format", "raw").status == 0
+    for path in (write("plain.txt", "abcabc".encode("utf-16-le")), write("tokens.bin", "abcabc")):
+        assert "is cut byte by byte" in run("dedup", path, *options).err
+
+
 def test_dedup_escapes_what_the_encoding_lacks(run):
     write("a.jsonl", b'{"text": "abcd"}\n{"text": "\xe9\\u20acabcd"}\n')
     assert run("dedup", "a.jsonl", "-l", 4, "-o", "out", "--encoding", "latin-1").status == 0

@@ -132,6 +132,59 @@ def test_work_on_logs_is_linear_and_memory_is_capped(settled):
     assert max(work) < 1.5
 
 
+@pytest.mark.parametrize("length", [5, 6, 7])
+def test_short_windows_that_end_alike_are_told_apart(settled, length):
+    data = np.arange(20_000).tobytes()
+    found = sublce.duplicates(data, length, max_bytes="1MB", threads=1)
+    assert found.tolist() == naive.duplicates([data], length, "first")
+    assert sum(size for _, size, _ in settled) < 3 * len(data)
+
+
+def test_windows_that_differ_only_in_late_sign_bits(settled):
+    rows = np.ones((2000, 32), "f4")
+    rows[:, 16:] = np.random.default_rng(0).choice([-1, 1], (2000, 16))
+    expected = naive.duplicates([rows.tobytes()], 128, "first")
+    for _ in range(10):
+        assert sublce.duplicates(rows.tobytes(), 128).tolist() == expected
+    assert len(settled) < 200
+
+
+def test_runs_of_zeros_do_not_always_draw_the_anchors(settled):
+    text, totals = np.zeros(1 << 19, np.uint8), []
+    text[np.random.default_rng(0).integers(len(text), size=200)] = 1
+    for _ in range(3):
+        settled.clear()
+        sublce.duplicates(text, 10_000)
+        totals.append(sum(size for _, size, _ in settled))
+    assert min(totals) < len(text) / 100
+
+
+def test_a_piece_with_more_anchors_than_expected_goes_in_parts():
+    data, anchoring = noise(100_000), Anchoring.of(20, 16, 100_000)
+    arguments = (
+        View.of(array(data)),
+        Records.of(np.array([0, len(data)])),
+        anchoring,
+        (0, len(data)),
+    )
+    parts = [rows.copy() for rows, _ in anchors.anchors_and_copies(*arguments, 1000)]
+    assert len(parts) > 10 and max(map(len, parts)) < 1000 + anchors._CHUNK
+    assert np.array_equal(np.concatenate(parts), next(anchors.anchors_and_copies(*arguments))[0])
+
+
+def test_records_between_two_ranges_cost_no_memory():
+    passage, count = noise(100), 1_000_000
+    filler = 100 * 2 + 10 * np.arange(count + 1)
+    data = array(passage * 2 + noise(10 * count, 1) + passage + b"#" + passage)
+    text = sublce.Text(data, "bytes", np.array([0, *filler, len(data)]))
+    sublce.duplicates(data[:1000], 100)
+    tracemalloc.start()
+    found = sublce.duplicates(text, 100, max_bytes="1MB", threads=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found["record"].tolist() == [0, count + 1, count + 1] and peak < 6 * count
+
+
 def test_against_follows_each_window_into_a_copy():
     """Two hits lie under one anchor with a gap between; a copy ends inside the gap."""
     for seed in range(40):
@@ -161,8 +214,8 @@ def test_anchors_are_few_on_every_kind_of_text():
     size, anchoring = 200_000, Anchoring.of(100, 16, 200_000)
     for data in (noise(size), noise(150) * (size // 150), *(make(size) for make in WORDS.values())):
         records = Records.of(np.array([0, len(data)]))
-        found, copies = anchors.find_anchors(
-            View.of(array(data)), records, anchoring, (0, size), copies=True
+        found, copies = next(
+            anchors.anchors_and_copies(View.of(array(data)), records, anchoring, (0, size))
         )
         assert len(found) + len(copies) < size / 28
         if data.startswith(b"abaab"):

@@ -28,7 +28,12 @@ def _note_shared_files(text: "Text", against: "Text") -> None:
 def _check_end_token(text: "Text", end_token: int | None) -> None:
     if end_token is not None and text.kind != "integers":
         raise ValueError(f"--end-token is for token files, but this text holds {text.kind}")
-    if end_token is None and len(text) and {s.format for s in text.sources} == {"megatron"}:
+    if end_token is not None:
+        from sublce.machine.files import pieces_of
+
+        if not any((piece == end_token).any() for piece in pieces_of(text.symbols)):
+            raise ValueError(f"--end-token {end_token} is nowhere in the text; check its ID")
+    elif len(text) and {s.format for s in text.sources} == {"megatron"}:
         ends = text.bounds[1:_DOCUMENTS_SAMPLED]
         last = set(text.symbols[ends[ends > 0] - 1].tolist())
         if len(last) == 1 and len(ends) > 1:
@@ -96,7 +101,7 @@ def dedup(
     from sublce.cli.tables import write_ranges
     from sublce.machine.cluster import runner_for
     from sublce.machine.files import GrowingArray
-    from sublce.text.cleaning import files_written, make_folders, targets_in, write_cleaned
+    from sublce.text import cleaning
 
     with distributing.connect(threads) as cluster:
         job = options.job(threads) | cluster
@@ -106,17 +111,21 @@ def dedup(
         else:
             text, other = reading.open(paths, **cluster), None
         runner = runner_for(**job)
-        targets = targets_in(output, text, *([] if other is None else [other])) if output else []
+        targets = (
+            cleaning.targets_in(output, text, *([] if other is None else [other])) if output else []
+        )
         # An earlier run's files are replaced, so that a failed one can simply be run again.
-        outputs.refuse_to_lose(files_written(text, targets), overwrite=True)
+        outputs.refuse_to_lose(cleaning.files_written(text, targets), overwrite=True)
         if output:
             _check_end_token(text, end_token)
+            if text.kind == "bytes" and reading.format is None:
+                cleaning.check_bytes_are_symbols(text)
         batches = sublce.iter_duplicates(
             text, min_length, keep, against=other, max_bytes=max_bytes, **job
         )
         if output:
             outputs.check_name(output)
-            make_folders(output, targets, runner)
+            cleaning.make_folders(output, targets, runner)
         edges, totals = GrowingArray(np.int64), np.zeros(2, np.int64)
 
         def noted() -> Iterator[Any]:
@@ -136,7 +145,9 @@ def dedup(
             f"{symbols:,} of {counted(len(text), 'symbols')} ({share:.1%})"
         )
         if output:
-            spared = symbols - write_cleaned(text, edges.finish(), targets, runner, end_token)
+            spared = symbols - cleaning.write_cleaned(
+                text, edges.finish(), targets, runner, end_token
+            )
             if spared and end_token is not None:
                 say(f"kept {counted(spared, 'end tokens')} of those ranges")
             elif spared:

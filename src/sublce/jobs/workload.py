@@ -14,7 +14,7 @@ from sublce.machine.arrays import Words
 from sublce.machine.runner import Result, Runner
 from sublce.methods import method_named
 from sublce.parts.anchoring import KEY, Anchoring
-from sublce.parts.anchors import SOURCE, TARGET, find_anchors
+from sublce.parts.anchors import SOURCE, TARGET, anchors_and_copies
 from sublce.parts.key_sorting import group_by_key
 from sublce.parts.records import Records
 from sublce.parts.view import View
@@ -39,7 +39,7 @@ def long_pairs(text: Text, count: int, runner: Runner) -> Words:
     anchoring = Anchoring.of(max(_WINDOW, len(text) // _MOST_WINDOWS), 1, len(text))
     found = runner.over(
         "finding repeats",
-        lambda *span: find_anchors(view, records, anchoring, (span[0], span[1]), copies=True),
+        lambda *span: next(anchors_and_copies(view, records, anchoring, (span[0], span[1]))),
         len(text),
         anchoring.piece(),
     )

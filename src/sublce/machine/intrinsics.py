@@ -196,7 +196,7 @@ def mix_lanes(
     kind = ir.VectorType(_I32, LANES)
     factors = [emit.pick(emit.vector(multipliers, _I64(0), 4), [k] * LANES) for k in range(4)]
     with cgutils.for_range_slice(builder, _I64(0), count, _I64(LANES)) as (index, _):
-        total = kind(None)
+        total = factors[0]  # from 0, a run of zero bytes would always have the smallest hash
         for distance, factor in zip((_I64(0), near, far, last), factors, strict=True):
             part = emit.vector(hashes, builder.add(index, distance), LANES)
             total = builder.add(total, builder.mul(part, factor))

@@ -5,13 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from sublce.machine.arrays import Hashes, Words, untouched
+from sublce.machine.arrays import UNLIMITED, Hashes, Words, untouched
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import (
     LANES,
     as_word,
     lanes_at_most,
     load_word,
+    product_bits,
     shift_right,
     smallest,
     trailing_zeros,
@@ -64,6 +65,12 @@ def _next_anchor(
     return anchor + 1, same if same < end else _anchor_of(hashes, anchor + 1, choices)
 
 
+@inline
+def _mixed(word: int) -> int:
+    """Both halves of a product, so that no change to the input has a fixed effect."""
+    return word * GOLDEN ^ product_bits(word, GOLDEN, 64)
+
+
 class _Finder(Struct):
     anchoring: Anchoring
     hasher: WindowHasher
@@ -101,15 +108,18 @@ class _Finder(Struct):
     def _key(self, position: int, kmer_hash: int) -> int:
         """A 64-bit hash of the k-mer. Its window hash alone is short, and small by choice."""
         text = self.hasher.text
-        start, count = position << text.shift, min(self.anchoring.kmer << text.shift, _KEY_BYTES)
+        start, count = position << text.shift, self.anchoring.kmer << text.shift
+        # Where no longer k-mer can tell two windows apart, this one must.
+        count = count if self.anchoring.choices() == 1 else min(count, _KEY_BYTES)
         key = kmer_hash + (as_word(self.anchoring.multipliers[0]) << 32)
         if count < 8:
+            word = 0
             for offset in range(start, start + count):
-                key = key << 8 ^ text.data[offset]
+                word = word << 8 | text.data[offset]
+            key = _mixed(_mixed(key) ^ word)
         else:
             for offset in range(0, count, 8):
-                key = (key ^ load_word(text.data, start + min(offset, count - 8))) * GOLDEN
-                key ^= shift_right(key, 29)
+                key = _mixed(key ^ load_word(text.data, start + min(offset, count - 8)))
         return key * GOLDEN
 
     @inline
@@ -159,11 +169,16 @@ class _Finder(Struct):
             counts[0] += ANCHOR_COLUMNS
             window, anchor = following, next_anchor
 
+    @inline
+    def _rows(self) -> int:
+        return as_word(max(self.counts[0] // ANCHOR_COLUMNS, self.counts[1] // COPY_COLUMNS))
+
     @kernel
-    def find(self, start: int, stop: int, chunk: int) -> None:
+    def find(self, start: int, stop: int, chunk: int, most: int) -> int:
+        """Go on until there are `most` anchors or copies. Returns the first window not done."""
         length, bounds = self.anchoring.length, self.records.bounds
         base = start
-        while base < stop:
+        while base < stop and self._rows() < most:
             end = min(base + chunk, stop)
             self.hasher.hash_windows(base, end - base + length - 1, self.anchoring.kmer)
             record = self.records.holding(base)
@@ -176,36 +191,69 @@ class _Finder(Struct):
                     self._walk(base, first, min(record_stop, end), record_stop)
                 record += 1
             base = max(end, self.counts[2])
+        return base
 
     @kernel
     def find_in_stretches(self, stretches: Words, most: int) -> int:
         """Start afresh, and stop once there are `most` anchors. Counts the stretches done."""
         anchoring, text = self.anchoring, self.hasher.text
         self.counts[0] = done = 0
-        while done < len(stretches) and self.counts[0] < ANCHOR_COLUMNS * most:
+        while done < len(stretches) and self._rows() < most:
             coming = anchoring.windows(stretches[min(done + _AHEAD, len(stretches) - 1)])[0]
             text.prefetch_span(coming, min(anchoring.length + 32, 256))
             start, stop = anchoring.windows(stretches[done])
-            self.find(start, stop, stop - start)
-            done += 1
+            # Hashing costs a window's length however few the windows, so neighbours share it.
+            end = done + 1
+            while end < len(stretches):
+                following = anchoring.windows(stretches[end])[1]
+                if following - start > 1 << anchoring.bits:
+                    break
+                stop, end = following, end + 1
+            self.hasher.hash_windows(start, stop - start + anchoring.length - 1, anchoring.kmer)
+            for stretch in stretches[done:end]:
+                first, last = anchoring.windows(stretch)
+                self._walk(start, first, last, last)
+            done = end
         return done
 
 
-def find_anchors(
-    text: View, records: Records, anchoring: Anchoring, span: tuple[int, int], copies: bool = False
-) -> tuple[Words, Words]:
-    """The anchors of the windows that start in `span`, as rows in order, and the copies.
-
-    With `copies`, windows that plainly repeat earlier ones in the span get no anchors, and are
-    reported instead: `COUNT` windows from `TARGET` equal those from `SOURCE`. That keeps periodic
-    text from having an anchor a symbol.
-    """
+def _batches(
+    text: View,
+    records: Records,
+    anchoring: Anchoring,
+    span: tuple[int, int],
+    most: int,
+    copies: bool,
+) -> Iterator[tuple[Words, Words]]:
     start, stop = span[0], min(span[1], text.size - anchoring.length + 1)
     count = max(0, stop - start)
     chunk = min(count, max(_CHUNK, 2 * anchoring.length))
-    finder = _Finder.of(text, records, anchoring, (chunk, count), copies)
-    finder.find(start, stop, chunk)
-    return finder.found(), finder.copies[: finder.counts[1]].reshape(-1, COPY_COLUMNS)
+    finder = _Finder.of(text, records, anchoring, (chunk, min(count, most + chunk)), copies)
+    while True:
+        start = finder.find(start, stop, chunk, most)
+        yield finder.found(), finder.copies[: finder.counts[1]].reshape(-1, COPY_COLUMNS)
+        if start >= stop:
+            return
+        finder.counts[:2] = 0
+
+
+def find_anchors(
+    text: View, records: Records, anchoring: Anchoring, span: tuple[int, int]
+) -> Words:
+    """The anchors of the windows that start in `span`, as rows in order."""
+    return next(_batches(text, records, anchoring, span, UNLIMITED, copies=False))[0]
+
+
+def anchors_and_copies(
+    text: View, records: Records, anchoring: Anchoring, span: tuple[int, int], most: int = UNLIMITED
+) -> Iterator[tuple[Words, Words]]:
+    """`find_anchors` in batches of about `most` rows, each of which overwrites the last.
+
+    Windows that plainly repeat earlier ones in the span get no anchors, and are reported instead:
+    `COUNT` windows from `TARGET` equal those from `SOURCE`. That keeps periodic text from having
+    an anchor a symbol.
+    """
+    return _batches(text, records, anchoring, span, most, copies=True)
 
 
 def anchors_of_stretches(

@@ -7,6 +7,7 @@ import numpy as np
 
 from sublce.machine.arrays import Words
 from sublce.machine.compile import inline, routine
+from sublce.machine.files import pieces_of
 from sublce.machine.struct import Struct
 
 _RECORDS_PER_BLOCK = 4
@@ -22,8 +23,10 @@ class Records(Struct):
         """`keep` can move the directory to where other machines see it."""
         size, count = int(bounds[-1]), max(1, len(bounds) - 1)
         shift = (_RECORDS_PER_BLOCK * size // count).bit_length()
-        block_starts = np.arange((size >> shift) + 2) << shift
-        return cls(bounds, keep(np.searchsorted(bounds[:-1], block_starts, "right") - 1), shift)
+        directory = np.arange(0, (size >> shift) + 2 << shift, 1 << shift)
+        for piece in pieces_of(directory):
+            piece[:] = bounds[:-1].searchsorted(piece, "right") - 1
+        return cls(bounds, keep(directory), shift)
 
     @routine
     def holding(self, position: int) -> int:

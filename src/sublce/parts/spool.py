@@ -42,6 +42,8 @@ def _distribute(rows: Words, buckets: Words, offsets: Words, out: Words) -> None
             out[slot, column] = rows[row, column]
 
 
+# Rows, and the bucket of each; None puts them all in the first.
+Part = tuple[Words, Words | None]
 # Fills an array with the words from an offset in a part.
 Reader = Callable[[int, Words], None]
 
@@ -67,22 +69,26 @@ class Bucket:
             read(offset + (low - edges[k]) * self._columns, out[low - start : high - start].ravel())
         return out
 
+    def batches(self, most: int) -> Iterator[Words]:
+        return (self[start : start + most] for start in range(0, len(self), most))
+
 
 class Spool(ABC):
     def __init__(self, writers: int, buckets: int, columns: int) -> None:
         self.writers, self.buckets, self.columns = writers, buckets, columns
 
     @abstractmethod
-    def write(self, writer: int, parts: Iterable[tuple[Words, Words]]) -> None:
-        """Each part is rows and their buckets. A writer writes once, or again with the same."""
+    def write(self, writer: int, parts: Iterable[Part]) -> None:
+        """A writer writes once, or again with the same parts."""
 
     @abstractmethod
     def _readers(self, writer: int) -> Iterator[Reader]: ...
 
-    def _part(self, rows: Words, buckets: Words) -> Words:
+    def _part(self, rows: Words, buckets: Words | None) -> Words:
         part = np.empty(self.buckets + 1 + rows.size, np.int64)
         offsets, out = part[: self.buckets + 1], part[self.buckets + 1 :]
         offsets.fill(0)
+        buckets = np.zeros(len(rows), np.int64) if buckets is None else buckets
         _distribute(rows, buckets, offsets, out.reshape(rows.shape))
         return part
 
@@ -107,11 +113,11 @@ class LocalSpool(Spool):
         self._file: IO[bytes] | None = None
         self._lock = threading.Lock()
 
-    def write(self, writer: int, parts: Iterable[tuple[Words, Words]]) -> None:
+    def write(self, writer: int, parts: Iterable[Part]) -> None:
         for rows, buckets in parts:
             self.append(writer, rows, buckets)
 
-    def append(self, writer: int, rows: Words, buckets: Words) -> None:
+    def append(self, writer: int, rows: Words, buckets: Words | None) -> None:
         if len(rows) == 0:
             return
         part = self._part(rows, buckets)
@@ -144,7 +150,7 @@ class SharedSpool(Spool):
     def _path(self, writer: int) -> Path:
         return Path(f"{self._prefix}-{writer}")
 
-    def write(self, writer: int, parts: Iterable[tuple[Words, Words]]) -> None:
+    def write(self, writer: int, parts: Iterable[Part]) -> None:
         starts = []
         with atomic_write(self._path(writer), durable=False) as file:
             for rows, buckets in parts:

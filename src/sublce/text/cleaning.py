@@ -8,17 +8,22 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from sublce.machine.arrays import Bytes, Words
 from sublce.machine.cluster import Cluster
-from sublce.machine.files import atomic_write
+from sublce.machine.files import atomic_write, pieces_of
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
+from sublce.text.characters import encoding_of, mark_of
 from sublce.text.compression import compressed
 from sublce.text.cuts import Cuts
 from sublce.text.formats import megatron, raw
-from sublce.text.sources import paths_of, reader_of, refuse_to_overwrite
-from sublce.text.stream import name_of, opened
+from sublce.text.sources import paths_of, reader_of, refuse_to_overwrite, suffix_of
+from sublce.text.stream import name_of, note, opened
 from sublce.text.text import Kind, Source, Text
+
+_SNIFFED_BYTES = 1 << 12
 
 
 class _Corpus(Struct):
@@ -62,6 +67,25 @@ def files_written(text: Text, targets: Sequence[Path]) -> list[Path]:
     return list(itertools.chain(*map(_outputs, text.sources, targets)))
 
 
+def check_bytes_are_symbols(text: Text) -> None:
+    """For files taken as bytes by their names alone: a cut could split a wider symbol."""
+    record = 0
+    for source in text.sources:
+        head = text.symbols[slice(*text.bounds[record : record + 2])][:_SNIFFED_BYTES].tobytes()
+        record += source.records
+        if (encoding := encoding_of(head, None)) != "utf-8" and mark_of(head):
+            raise ValueError(
+                f"{source.path} is {encoding} text, and cutting its bytes would split characters; "
+                "give --format text, or --format raw to do that anyway"
+            )
+        if b"\0" in head or suffix_of(source.path) == ".bin":
+            note(
+                f"{source.path} is cut byte by byte; if it holds tokens, give --dtype, "
+                "and if UTF-16, --format text"
+            )
+            return
+
+
 def make_folders(folder: Path, targets: Sequence[Path], runner: Runner) -> None:
     """Fail now, not after the work, if the targets cannot be written."""
     for needed in sorted({folder, *(target.parent for target in targets)}):
@@ -81,10 +105,18 @@ def _write(path: Path, chunks: Iterable[bytes]) -> None:
 
 def _sparing_ends(text: Text, cuts: Cuts, end_token: int) -> Cuts:
     """Without its end token, what is left of a document would run into the next in training."""
-    records = text.records_of(cuts.starts)
-    at_the_end = (cuts.ends == text.bounds[records + 1]) & (cuts.starts > text.bounds[records])
-    ends = cuts.ends - (at_the_end & (text.symbols[cuts.ends - 1] == end_token))
-    return Cuts(cuts.starts[cuts.starts < ends], ends[cuts.starts < ends])
+    found, start = [], 0
+    for piece in pieces_of(text.symbols):
+        found.append(np.flatnonzero(piece == end_token) + start)
+        start += len(piece)
+    tokens = np.concatenate([*found, [len(text)]])
+    # Only a cut's first end token can close a document that keeps anything.
+    first = tokens[tokens.searchsorted(cuts.starts)]
+    inside = cuts.starts > text.bounds[text.records_of(cuts.starts)]
+    spared = (first < cuts.ends) & inside & (text.symbols[cuts.starts - 1] != end_token)
+    starts = np.sort(np.concatenate([cuts.starts, first[spared] + 1]))
+    ends = np.sort(np.concatenate([cuts.ends, first[spared]]))
+    return Cuts(starts[starts < ends], ends[starts < ends])
 
 
 def _write_shard(

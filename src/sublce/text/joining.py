@@ -10,7 +10,7 @@ import numpy as np
 
 from sublce.errors import FormatError
 from sublce.machine.cluster import Cluster, WorkFolder, shared
-from sublce.machine.files import GrowingArray, write_array
+from sublce.machine.files import GrowingArray, pieces_of, write_array
 from sublce.machine.mapping import Place, map_path
 from sublce.machine.runner import Runner
 from sublce.text.names import Names
@@ -67,7 +67,8 @@ def join_texts(texts: Iterable[Text]) -> Text:
         if dtype != symbols.dtype:
             narrow, symbols = symbols.finish(), GrowingArray(dtype)
             symbols.append(narrow)
-        bounds.append(text.bounds[1:] + len(symbols))
+        for piece in pieces_of(text.bounds[1:]):
+            bounds.append(piece + len(symbols))
         symbols.append(text.symbols)
     return _assembled(symbols.finish(), bounds.finish(), outlines)
 

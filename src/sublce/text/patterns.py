@@ -30,7 +30,11 @@ def parse_pattern(typed: str, text: Text) -> Text:
         return as_text(
             np.array([int(token) for token in re.findall(r"[^\s,;]+", typed)], text.symbols.dtype)
         )
-    except (ValueError, OverflowError):
+    except OverflowError:
+        raise ValueError(
+            f"the pattern {typed[:60]!r} has a number that {text.symbols.dtype} tokens cannot hold"
+        ) from None
+    except ValueError:
         raise ValueError(
             f"a pattern of {text.symbols.dtype} tokens is numbers such as 5,6,7; not {typed[:60]!r}"
         ) from None

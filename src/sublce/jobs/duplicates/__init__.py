@@ -12,18 +12,16 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from sublce.errors import byte_count, choice, integer
 from sublce.jobs.duplicates.merging import joined_across_pieces, merge_piece, split_at_records
 from sublce.jobs.duplicates.plan import AGAINST, KEEP, Plan, make_plan
 from sublce.jobs.duplicates.refining import settle_range
 from sublce.jobs.results import fields, gathered, ranges_in_records
-from sublce.machine.arrays import Array
+from sublce.machine.arrays import Array, Words
 from sublce.machine.cluster import Cluster, WorkFolder, runner_for
 from sublce.machine.runner import Runner
 from sublce.parts.anchoring import hash_ranges
-from sublce.parts.anchors import find_anchors
+from sublce.parts.anchors import COPY_COLUMNS, anchors_and_copies
 from sublce.text.coerce import TextLike, comparable, text_for
 from sublce.text.joining import join_pair
 from sublce.text.text import Text
@@ -32,11 +30,19 @@ DUPLICATE = fields("record", "start", "end")
 
 
 def _shuffle_anchors(plan: Plan, piece: int) -> None:
-    anchors, copies = find_anchors(
-        plan.text, plan.records, plan.anchoring, plan.span(piece), copies=True
-    )
-    plan.anchors.write(piece, [(anchors, hash_ranges(anchors, plan.anchors.buckets))])
-    plan.copies.write(piece, [(copies, np.zeros(len(copies), np.int64))])
+    most = plan.most_anchors
+    waiting = plan.scratch(1, COPY_COLUMNS)
+
+    def parts() -> Iterator[tuple[Words, Words]]:
+        span = plan.span(piece)
+        for anchors, copies in anchors_and_copies(
+            plan.text, plan.records, plan.anchoring, span, most
+        ):
+            waiting.append(0, copies, None)
+            yield anchors, hash_ranges(anchors, plan.anchors.buckets)
+
+    plan.anchors.write(piece, parts())
+    plan.copies.write(piece, ((rows, None) for rows in waiting.bucket(0).batches(most)))
 
 
 def _ranges(plan: Plan, corpus: Text, runner: Runner, folder: WorkFolder | None) -> Iterator[Array]:

@@ -8,7 +8,6 @@ from sublce.jobs.duplicates.plan import AGAINST, NONE, Plan
 from sublce.machine.arrays import Bytes, Words, untouched
 from sublce.machine.compile import inline, kernel
 from sublce.machine.intrinsics import VECTOR_BYTES, prefetch
-from sublce.machine.runner import spans
 from sublce.parts.anchoring import Anchoring
 from sublce.parts.anchors import COUNT, SOURCE, TARGET
 from sublce.parts.scanning import find_byte
@@ -65,10 +64,10 @@ def merge_piece(plan: Plan, corpus_piece: int) -> Words:
     piece = plan.first_piece() + corpus_piece
     (start, stop), length = plan.span(piece), plan.anchoring.length
     marks = np.zeros(stop - start + VECTOR_BYTES, np.uint8)  # of the windows that repeat
-    repeats = plan.repeats.bucket(corpus_piece)
-    for first, last in spans(len(repeats), plan.most_anchors):
-        _mark_repeats(marks, start, plan.anchoring, repeats[first:last].ravel())
-    _mark_copies(marks, start, plan.copies.bucket(0, [piece])[:], plan.mode)
+    for repeats in plan.repeats.bucket(corpus_piece).batches(plan.most_anchors):
+        _mark_repeats(marks, start, plan.anchoring, repeats.ravel())
+    for copies in plan.copies.bucket(0, [piece]).batches(plan.most_anchors):
+        _mark_copies(marks, start, copies, plan.mode)
     out = untouched(2 * ((stop - start) // length + 1))
     return out[: _edges(marks, stop - start, length, out)].reshape(-1, 2) + start
 
@@ -90,7 +89,8 @@ def joined_across_pieces(pieces: Iterable[Words]) -> Iterator[Words]:
 
 def split_at_records(ranges: Words, text: Text) -> Words:
     """Cut the ranges that run from one record into the next."""
-    first, last = text.bounds.searchsorted([ranges[0, 0] + 1, ranges[-1, 1]])
-    bounds = np.unique(text.bounds[first:last])
-    cuts = bounds[bounds < ranges[ranges[:, 0].searchsorted(bounds) - 1, 1]]
+    first = text.bounds.searchsorted(ranges[:, 0], "right")
+    counts = text.bounds.searchsorted(ranges[:, 1]) - first
+    inside = np.repeat(first + counts - counts.cumsum(), counts) + np.arange(counts.sum())
+    cuts = np.unique(text.bounds[inside])
     return np.sort(np.concatenate([ranges, np.column_stack([cuts, cuts])]), axis=0)

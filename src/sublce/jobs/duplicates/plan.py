@@ -19,6 +19,7 @@ _DEFAULT_BYTES = (32_000_000, 2_000_000_000)
 _WORKER_BYTES = 256_000_000
 # What a task holds at its peak for each anchor, in all its arrays.
 _BYTES_TO_FIND, _BYTES_TO_SETTLE = 56, 96
+_SCRATCH_BYTES = 2  # for each anchor that a task may hold
 # Tasks of these sizes work in the cache. They grow only to keep their number down, since every
 # piece has a part for every range of hashes.
 _PIECE_SYMBOLS, _RANGE_ANCHORS, _MANY_TASKS = 1 << 22, 1 << 17, 1 << 10
@@ -42,6 +43,10 @@ class Plan:
     anchors: Spool  # from pieces to ranges of hashes
     copies: Spool  # from each piece to itself
     repeats: Spool  # from ranges of hashes to the corpus's pieces
+
+    def scratch(self, buckets: int, columns: int) -> LocalSpool:
+        """A spool for one task's own use."""
+        return LocalSpool(1, buckets, columns, _SCRATCH_BYTES * self.most_anchors)
 
     def first_piece(self) -> int:
         """The corpus's first. No piece straddles the split."""

@@ -21,7 +21,6 @@ from sublce.parts.spool import Bucket, LocalSpool
 
 # With more, a range's share of each part would be too small to read. One still too large splits on.
 _MOST_RANGES = 64
-_SPOOL_BYTES_AN_ANCHOR = 2
 
 
 def settle_range(plan: Plan, hash_range: int) -> None:
@@ -48,11 +47,11 @@ def _repeats(plan: Plan, anchoring: Anchoring, anchors: Bucket | Words) -> Itera
                 turn = np.concatenate([anchors[:sources], anchors[start:stop]])
                 yield from _repeats(plan, anchoring, turn)
             return
-    unsettled = LocalSpool(1, 1, 1, _SPOOL_BYTES_AN_ANCHOR * most)
+    unsettled = plan.scratch(1, 1)
     windows = 0
     for start, stop in spans(len(anchors), most):
         repeats, left = settle(plan, anchoring, anchors[start:stop], len(anchors) <= most)
-        unsettled.append(0, left.reshape(-1, 1), np.zeros_like(left))
+        unsettled.append(0, left.reshape(-1, 1), None)
         windows += len(left) + int((left & (1 << anchoring.bits) - 1).sum())
         yield repeats
         del repeats, left
@@ -68,9 +67,8 @@ def _anchored_again(plan: Plan, finer: Anchoring, stretches: Bucket, windows: in
     most = plan.most_anchors
     expected = min(windows, len(stretches) + int(windows * finer.density()))
     ranges = min(expected // plan.range_anchors + 1, _MOST_RANGES)
-    spool = LocalSpool(1, ranges, ANCHOR_COLUMNS, _SPOOL_BYTES_AN_ANCHOR * most)
-    for start, stop in spans(len(stretches), most):
-        some = stretches[start:stop].ravel()
+    spool = plan.scratch(ranges, ANCHOR_COLUMNS)
+    for some in map(np.ravel, stretches.batches(most)):
         for anchors in anchors_of_stretches(plan.text, plan.records, finer, some, most):
             spool.append(0, anchors, hash_ranges(anchors, ranges))
     return spool

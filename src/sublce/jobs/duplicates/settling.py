@@ -81,7 +81,7 @@ class _Settler(Struct):
                 pending[count] = k
                 count += 1
                 sources += member[_AT] < self.sources_end
-        if sources > FEW:
+        if sources > FEW and anchoring.choices() > 1:  # else no k-mer is longer
             return False
         settled = True
         for later in range(2, count):

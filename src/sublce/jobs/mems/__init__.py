@@ -73,7 +73,7 @@ def _matches(
 
     @functools.lru_cache(4 * runner.threads)
     def anchors_in(span: tuple[int, int]) -> Words:
-        return find_anchors(streamed.text, streamed.records, anchoring, span)[0]
+        return find_anchors(streamed.text, streamed.records, anchoring, span)
 
     def fill(span: tuple[int, int], start: int, out: Words) -> tuple[int, int]:
         def match(extender: Extender) -> tuple[int, int]:

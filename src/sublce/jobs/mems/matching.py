@@ -54,7 +54,7 @@ class AnchorTable(Struct):
         text, bits = side.text, max(side.text.size.bit_length(), 64 - _KEY_BITS)
 
         def entries_in(*span: int) -> Words:
-            anchors, _ = find_anchors(text, side.records, anchoring, (span[0], span[1]))
+            anchors = find_anchors(text, side.records, anchoring, (span[0], span[1]))
             positions = anchoring.positions(anchors)
             entries: Words = anchors[:, KEY] >> bits << bits | positions
             return entries if unmatched is None else entries[text.data[positions] != unmatched]
