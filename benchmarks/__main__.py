@@ -8,7 +8,7 @@ from pathlib import Path
 SUITES = {
     "queries": "FILES: sync, monte-carlo and scan beside the peers",
     "methods": "FILES: every row of Table 1",
-    "hard": "FILES: sync on the files and on periodic texts; growth with n on the first file",
+    "hard": "FILES: sync on the files and on periodic texts; growth with n",
     "sorting": "FILES: sort_suffixes",
     "files": "FILE: reading FASTA and pairs, loading, the first run, and 5 GB under a memory cap",
     "dedup": "FILES: duplicates",

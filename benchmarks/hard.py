@@ -32,10 +32,11 @@ def run(arguments: Namespace) -> Iterator[Table]:
         pairs, built = pairs_for(text), build_figures(sync, text)
         table.add(name, *built, *(nanoseconds(sync.batch, pairs.get(group)) for group in GROUPS))
     yield table
-    table = Table("sync as the text grows", ["text", "MB", "build, s"])
-    whole = np.fromfile(arguments.files[0], np.uint8)
-    parts = whole[: len(whole) // 10], whole
-    runs = best_by_turns([partial(sync.build, text, 1) for text in parts], 7)
-    for text, (seconds, _) in zip(parts, runs, strict=True):
-        table.add(arguments.files[0].name, len(text) / MB, seconds)
+    table = Table("sync as the text grows", ["text", "MB", "a tenth, s", "all, s", "ratio"])
+    for path in arguments.files:
+        whole = np.fromfile(path, np.uint8)
+        parts = whole[: len(whole) // 10], whole
+        runs = best_by_turns([partial(sync.build, text, 1) for text in parts], 7)
+        (tenth, _), (full, _) = runs
+        table.add(path.name, len(whole) / MB, tenth, full, full / tenth)
     yield table

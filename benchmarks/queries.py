@@ -64,7 +64,7 @@ def build_figures(contender, text: np.ndarray) -> list:
     if seconds < 3:
         seconds = min(seconds, build_seconds(contender, text))
     speed = "-" if "scan" in contender.name else len(text) / seconds / MB
-    return [speed, 100 * contender.nbytes / len(text), rise / MB]
+    return [speed, round(100 * contender.nbytes / len(text), 2), round(rise / MB, 1)]
 
 
 def _python_call(contender, pairs: Pairs) -> float:

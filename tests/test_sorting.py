@@ -10,7 +10,7 @@ from samples import WORDS, all_strings, any_texts, array, fibonacci, noise
 import sublce
 from sublce.jobs import sorting
 from sublce.machine.runner import Runner
-from sublce.parts import rows, string_sorting
+from sublce.parts import induced_sorting, rows, string_sorting
 from sublce.parts.induced_sorting import suffix_array
 from sublce.parts.key_sorting import sort_by_top_bits
 
@@ -79,3 +79,19 @@ def test_words_sort_stably_by_their_top_bits(low_bits):
     )
     expected = words[np.argsort(words.view(np.uint64) >> np.uint64(low_bits), kind="stable")]
     assert np.array_equal(sort_by_top_bits(words, low_bits), expected)
+
+
+@pytest.mark.parametrize("alphabet", [b"ab", b"\0\xff", b"ACG"])
+def test_few_distinct_stretches_are_ranked_by_hashing(monkeypatch, alphabet):
+    outcomes, name = [], induced_sorting.named_by_hashing
+
+    def noted(*arguments):
+        outcomes.append(name(*arguments))
+        return outcomes[-1]
+
+    monkeypatch.setattr(induced_sorting, "named_by_hashing", noted)
+    for seed in range(30):
+        data = noise(60, seed, alphabet) * 40 + noise(seed, seed + 1, alphabet)
+        order = induced_sorting.suffix_array(array(data).copy(), 256, Runner(1))
+        assert order.tolist() == sorted(range(len(data)), key=lambda start: data[start:])
+    assert sum(outcome is not None for outcome in outcomes) > 20

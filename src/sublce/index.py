@@ -2,6 +2,7 @@
 
 import functools
 import os
+import time
 from collections.abc import Callable, Sequence
 from typing import Any, overload
 
@@ -22,7 +23,7 @@ from sublce.text.text import Text
 Integer = int | np.integer[Any]
 
 _SCALARS = (int, np.integer)
-_PIECE_QUERIES = 1 << 16
+_PROBE_QUERIES, _LARGEST_PIECE, _PIECE_NANOSECONDS = 1 << 11, 1 << 18, 2_000_000
 # Reading this many symbols takes well under a second, so it can run where Ctrl-C must wait for it.
 _BRIEF_SYMBOLS = 1 << 31
 _NO_LIMITS = np.zeros(0, np.int64)
@@ -275,10 +276,18 @@ class Index:
                 culprit = arrays[0] if not 0 <= first[slot] <= self._size else arrays[1]
                 raise out_of_range(culprit.flat[span[0] + slot], self._size)
 
-        # Large pieces cost less to hand out; there are enough for the threads to finish together.
-        piece = min(max(_PIECE_QUERIES, answers.size // (4 * runner.threads)), 4 * _PIECE_QUERIES)
-        brief = min(piece, answers.size) * self._reach <= _BRIEF_SYMBOLS
-        runner.each("answering", answer, spans(answers.size, piece), brief)
+        def answer_all(start: int, stop: int, piece: int) -> None:
+            brief = min(piece, stop - start) * self._reach <= _BRIEF_SYMBOLS
+            runner.each("answering", answer, spans(stop, piece, start), brief)
+
+        # A query takes from 20 ns to many microseconds, so the first few are timed. A piece must
+        # be worth handing out, and there should be enough for the threads to finish together.
+        probe, began = min(answers.size, _PROBE_QUERIES), time.perf_counter_ns()
+        answer_all(0, probe, _PROBE_QUERIES)
+        if answers.size > probe:
+            worthwhile = probe * _PIECE_NANOSECONDS // (time.perf_counter_ns() - began + 1)
+            piece = max(probe, worthwhile, answers.size // (4 * runner.threads))
+            answer_all(probe, answers.size, min(piece, _LARGEST_PIECE))
         return answers
 
 

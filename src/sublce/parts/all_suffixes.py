@@ -36,7 +36,9 @@ def _link(order: Array, cells: Array, start: int, stop: int) -> None:
 def _measure(text: View, cells: Array, start: int, stop: int) -> None:
     known, expected = 0, -1
     for i in range(start, stop):
-        text.prefetch_span(cells[min(i + _AHEAD, stop - 1)], 32)
+        coming = min(i + _AHEAD, stop - 1)
+        # A match that only continues the one before reads no text.
+        text.prefetch_span(i if cells[coming] == cells[coming - 1] + 1 else cells[coming], 64)
         before = cells[i]
         known = max(known - 1, 0)
         if before != expected:

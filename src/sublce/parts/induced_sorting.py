@@ -13,6 +13,7 @@ from sublce.machine.arrays import Array, Bytes, position_type
 from sublce.machine.compile import kernel
 from sublce.machine.intrinsics import as_word, prefetch
 from sublce.machine.runner import Result, Runner
+from sublce.parts.valley_names import named_by_hashing
 
 _AHEAD = 48
 
@@ -130,6 +131,8 @@ def suffix_array(string: Array, alphabet: int, runner: Runner) -> Array:
         return order
 
     def named(valleys: Array) -> tuple[Array, int]:
+        if string.dtype == np.uint8 and (quick := step(lambda: named_by_hashing(string, valleys))):
+            return quick
         induced(valleys)
         slots = np.empty(size // 2 + 1, dtype)
         step(lambda: _keep_valleys(order, valleys, np.zeros(size // 8 + 1, np.uint8), slots))
