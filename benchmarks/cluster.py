@@ -50,7 +50,7 @@ def run(arguments: Namespace) -> Iterator[Table]:
         "two threads, s",
         "two workers, s",
         "a worker's rise, MB",
-        "shuffled, bytes a byte",
+        "read, bytes a byte",
         "written, bytes a byte",
     ]
     table = Table("cluster", columns)
