@@ -1,4 +1,5 @@
 import tracemalloc
+from random import Random
 
 import naive
 import numpy as np
@@ -28,6 +29,13 @@ def any_plan(request, monkeypatch):
             monkeypatch.setattr(plan, name, value)
         monkeypatch.setattr(plan, "_MANY_TASKS", 60)
         monkeypatch.setattr(anchors, "_CHUNK", 1)
+
+
+@pytest.fixture(autouse=True)
+def seeded_anchors(monkeypatch):
+    """Results never depend on the hash, but the work that these tests count does."""
+    random = Random(0)
+    monkeypatch.setattr("sublce.parts.anchoring.SystemRandom", lambda: random)
 
 
 @pytest.fixture
