@@ -26,11 +26,11 @@ def _note_shared_files(text: "Text", against: "Text") -> None:
 
 
 def _check_end_token(text: "Text", end_token: int | None) -> None:
-    if end_token is not None and text.kind != "integers":
-        raise ValueError(f"--end-token is for token files, but this text holds {text.kind}")
-    if end_token is not None:
-        from sublce.machine.files import pieces_of
+    from sublce.machine.files import pieces_of
 
+    if end_token is not None:
+        if text.kind != "integers":
+            raise ValueError(f"--end-token is for token files, but this text holds {text.kind}")
         if not any((piece == end_token).any() for piece in pieces_of(text.symbols)):
             raise ValueError(f"--end-token {end_token} is nowhere in the text; check its ID")
     elif len(text) and {s.format for s in text.sources} == {"megatron"}:
@@ -111,12 +111,10 @@ def dedup(
         else:
             text, other = reading.open(paths, **cluster), None
         runner = runner_for(**job)
-        targets = (
-            cleaning.targets_in(output, text, *([] if other is None else [other])) if output else []
-        )
-        # An earlier run's files are replaced, so that a failed one can simply be run again.
-        outputs.refuse_to_lose(cleaning.files_written(text, targets), overwrite=True)
         if output:
+            targets = cleaning.targets_in(output, text, *([] if other is None else [other]))
+            # An earlier run's files are replaced, so that a failed one can simply be run again.
+            outputs.refuse_irregular(cleaning.files_written(text, targets))
             _check_end_token(text, end_token)
             if text.kind == "bytes" and reading.format is None:
                 cleaning.check_bytes_are_symbols(text)

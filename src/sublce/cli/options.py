@@ -6,7 +6,7 @@ import importlib
 import logging
 import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 from types import ModuleType
 from typing import Any, cast
@@ -14,7 +14,7 @@ from typing import Any, cast
 import click
 
 from sublce.cli.messages import wants_progress
-from sublce.cli.reading import Reading
+from sublce.cli.reading import OptionGroup, Reading
 from sublce.methods import NAMES
 from sublce.text.formats import MODULES
 
@@ -55,7 +55,7 @@ def _bundle(name: str, cls: Any, *options: Decorator, prefix: str = "") -> Decor
 
 
 @dataclass(frozen=True)
-class Building:
+class Building(OptionGroup):
     method: str | None
     tau: int | None
     max_bytes: str | None
@@ -64,9 +64,6 @@ class Building:
     long_lce: bool | None
     build_space: str | None
     eps: float | None
-
-    def given(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if value is not None}
 
 
 def extra(module: str, name: str) -> ModuleType:

@@ -9,17 +9,11 @@ from sublce.text.stream import STANDARD_INPUT
 from sublce.text.text import Text
 
 
-def refuse_to_lose(
-    targets: Iterable[Path], overwrite: bool, is_ours: Callable[[Path], bool] | None = None
-) -> None:
-    """Only an empty file, or one that `is_ours` to make again, is replaced without being asked."""
+def refuse_irregular(targets: Iterable[Path]) -> None:
     for target in filter(Path.exists, targets):
         if not target.is_file():
             kind = "a folder" if target.is_dir() else "not a regular file"
             raise ValueError(f"cannot write {target}: it is {kind}")
-        if not (overwrite or target.stat().st_size == 0 or (is_ours and is_ours(target))):
-            state = "exists and is another kind of file" if is_ours else "exists"
-            raise ValueError(f"{target} {state}; choose another name, or give --overwrite")
 
 
 def check_name(target: Path) -> None:
@@ -30,8 +24,13 @@ def check_name(target: Path) -> None:
 def check_file(
     target: Path, overwrite: bool, is_ours: Callable[[Path], bool], *inputs: Text
 ) -> None:
+    """Only an empty file, or one that `is_ours` to make again, is replaced without being asked."""
     refuse_to_overwrite([target], *inputs)
-    refuse_to_lose([target], overwrite, is_ours)
+    refuse_irregular([target])
+    if target.exists() and not (overwrite or target.stat().st_size == 0 or is_ours(target)):
+        raise ValueError(
+            f"{target} exists and is another kind of file; choose another name, or give --overwrite"
+        )
     if not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
         raise ValueError(f"cannot write {target}: its folder is missing or not writable")
 

@@ -31,14 +31,19 @@ def is_missing(argument: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Reading:
+class OptionGroup:
+    """Options that are None unless the user gives them."""
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Reading(OptionGroup):
     format: str | None
     dtype: str | None
     field: str | None
     encoding: str | None
-
-    def given(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if value is not None}
 
     def _read(self, paths: Sequence[Path], cluster: dict[str, Any]) -> "Text":
         from sublce.container import is_index

@@ -178,9 +178,7 @@ def iter_palindromes(
     whole = text_for(text, runner)
     if complement:
         require_dna(whole.symbols, "complement")
-    return _palindromes(
-        whole, arm, min(gap, int(np.diff(whole.bounds).max(initial=0))), bool(complement), runner
-    )
+    return _palindromes(whole, arm, min(gap, len(whole)), bool(complement), runner)
 
 
 def palindromes(

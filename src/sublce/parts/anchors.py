@@ -86,11 +86,11 @@ class _Finder(Struct):
         text: View,
         records: Records,
         anchoring: Anchoring,
-        sizes: tuple[int, int],
+        chunk: int,
+        count: int,
         copies: bool,
     ) -> Self:
-        """The `sizes` are in windows: how many to hash at a time, and to have room for."""
-        chunk, count = sizes
+        """A finder that hashes `chunk` windows at a time, and has room for `count` rows."""
         return cls(
             anchoring,
             WindowHasher.of(text, anchoring.multipliers, count and chunk + anchoring.length),
@@ -228,7 +228,7 @@ def _batches(
     start, stop = span[0], min(span[1], text.size - anchoring.length + 1)
     count = max(0, stop - start)
     chunk = min(count, max(_CHUNK, 2 * anchoring.length))
-    finder = _Finder.of(text, records, anchoring, (chunk, min(count, most + chunk)), copies)
+    finder = _Finder.of(text, records, anchoring, chunk, min(count, most + chunk), copies)
     while True:
         start = finder.find(start, stop, chunk, most)
         yield finder.found(), finder.copies[: finder.counts[1]].reshape(-1, COPY_COLUMNS)
@@ -261,7 +261,7 @@ def anchors_of_stretches(
 ) -> Iterator[Words]:
     """The anchors of these windows alone, about `most` at a time. A batch overwrites the last."""
     longest = 1 << anchoring.bits
-    finder = _Finder.of(text, records, anchoring, (longest, most + longest), False)
+    finder = _Finder.of(text, records, anchoring, longest, most + longest, False)
     while len(stretches):
         stretches = stretches[finder.find_in_stretches(stretches, most) :]
         yield finder.found()

@@ -1,6 +1,6 @@
 """Sorting words by their top bits.
 
-NumPy's vectorized sort takes 65 ns a word on AMD's Zen 4; this radix sort takes about 15.
+NumPy's vectorized sort takes 65 ns a word on AMD's Zen 4; this radix sort takes about 20.
 """
 
 import numpy as np

@@ -89,6 +89,14 @@ def read(stream: Stream, source: Source) -> Text:
     return Text(symbols, "characters", bounds.finish(), Numbered(source.name, numbers.finish()))
 
 
+def _can_encode(document: str, encoding: str) -> bool:
+    try:
+        document.encode(encoding)
+    except UnicodeEncodeError:  # a lone surrogate, or a character that the encoding lacks
+        return False
+    return True
+
+
 def _with_field(line: str, field: str, document: str, encoding: str) -> str:
     """`line` with only that field's value replaced. Of two with one name the last counts."""
     position = start = end = 0
@@ -99,11 +107,7 @@ def _with_field(line: str, field: str, document: str, encoding: str) -> str:
         position = _DECODER.raw_decode(line, colon.end())[1]
         if key == field:
             start, end = colon.end(), position
-    try:
-        document.encode(encoding)
-        escape = line[start:end].isascii()
-    except UnicodeEncodeError:  # a lone surrogate, or a character that the encoding lacks
-        escape = True
+    escape = line[start:end].isascii() or not _can_encode(document, encoding)
     return line[:start] + json.dumps(document, ensure_ascii=escape) + line[end:]
 
 
