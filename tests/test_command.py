@@ -181,6 +181,7 @@ def test_dedup_does_not_quietly_split_wide_symbols(run):
     assert run("dedup", marked, *options, "--format", "raw").status == 0
     for path in (write("plain.txt", "abcabc".encode("utf-16-le")), write("tokens.bin", "abcabc")):
         assert "is cut byte by byte" in run("dedup", path, *options).err
+        assert "would split characters" in run("dedup", path, marked, *options).error
 
 
 def test_dedup_escapes_what_the_encoding_lacks(run):

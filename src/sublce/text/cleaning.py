@@ -69,7 +69,7 @@ def files_written(text: Text, targets: Sequence[Path]) -> list[Path]:
 
 def check_bytes_are_symbols(text: Text) -> None:
     """For files taken as bytes by their names alone: a cut could split a wider symbol."""
-    record = 0
+    record, doubtful = 0, []
     for source in text.sources:
         head = text.symbols[slice(*text.bounds[record : record + 2])][:_SNIFFED_BYTES].tobytes()
         record += source.records
@@ -79,11 +79,12 @@ def check_bytes_are_symbols(text: Text) -> None:
                 "give --format text, or --format raw to do that anyway"
             )
         if b"\0" in head or suffix_of(source.path) == ".bin":
-            note(
-                f"{source.path} is cut byte by byte; if it holds tokens, give --dtype, "
-                "and if UTF-16, --format text"
-            )
-            return
+            doubtful.append(source.path)
+    if doubtful:
+        note(
+            f"{doubtful[0]} is cut byte by byte; if it holds tokens, give --dtype, "
+            "and if UTF-16, --format text"
+        )
 
 
 def make_folders(folder: Path, targets: Sequence[Path], runner: Runner) -> None:
