@@ -4,7 +4,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from sublce import cli
-from sublce.parts import extender, sync_index
+from sublce.jobs.shared import extender
+from sublce.methods.sync.method import SyncIndex
 
 settings.register_profile(
     "seeded",
@@ -25,13 +26,13 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
 def indexes_built(monkeypatch):
     """The size of each text that a job has built an index for."""
     sizes = []
-    build = sync_index.SyncIndex.of
+    build = SyncIndex.of
 
     def counted(text, *rest):
         sizes.append(text.size)
         return build(text, *rest)
 
-    monkeypatch.setattr(sync_index.SyncIndex, "of", counted)
+    monkeypatch.setattr(SyncIndex, "of", counted)
     return sizes
 
 

@@ -63,7 +63,7 @@ def test_every_help_has_an_example_that_runs(run):
 @for_each_page
 def test_links_files_and_tests_that_pages_name_exist(page):
     content = page.read_text("utf-8")
-    tests = "".join(path.read_text("utf-8") for path in ROOT.glob("tests/*.py"))
+    tests = "".join(path.read_text("utf-8") for path in ROOT.glob("tests/**/*.py"))
     for link in re.findall(r"\]\((?!http)([^)#]+)", content):
         assert (page.parent / link).exists(), link
     for file in set(re.findall(r"`(\w+/[\w/]+\.py)`", content)) - {"methods/yours.py"}:

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sublce import jit
-    from sublce.building import build
     from sublce.errors import FormatError
-    from sublce.index import Index
+    from sublce.index.building import build
+    from sublce.index.index import Index
+    from sublce.index.loading import load
     from sublce.jobs.alignment import Alignment, align, edit_distance
+    from sublce.jobs.derandomize import Fingerprint, derandomize
     from sublce.jobs.duplicates import duplicates, iter_duplicates
-    from sublce.jobs.fingerprint import Fingerprint, derandomize
     from sublce.jobs.mems import iter_mems, mems
     from sublce.jobs.palindromes import iter_palindromes, palindromes
     from sublce.jobs.runs import iter_runs, runs
     from sublce.jobs.search import iter_search, search
     from sublce.jobs.sorting import sort_suffixes
-    from sublce.loading import load
     from sublce.text.opening import open_text
     from sublce.text.text import Text
 
@@ -54,18 +54,18 @@ __all__ = [
 
 # Names load on first use, because importing Numba takes most of a second.
 _HOMES = {
-    "building": ["build"],
+    "index.building": ["build"],
     "errors": ["FormatError"],
-    "index": ["Index"],
+    "index.index": ["Index"],
     "jobs.alignment": ["Alignment", "align", "edit_distance"],
     "jobs.duplicates": ["duplicates", "iter_duplicates"],
-    "jobs.fingerprint": ["Fingerprint", "derandomize"],
+    "jobs.derandomize": ["Fingerprint", "derandomize"],
     "jobs.mems": ["iter_mems", "mems"],
     "jobs.palindromes": ["iter_palindromes", "palindromes"],
     "jobs.runs": ["iter_runs", "runs"],
     "jobs.search": ["iter_search", "search"],
     "jobs.sorting": ["sort_suffixes"],
-    "loading": ["load"],
+    "index.loading": ["load"],
     "text.opening": ["open_text"],
     "text.text": ["Text"],
 }

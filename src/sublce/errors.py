@@ -1,15 +1,61 @@
-"""The package's own exception, and the checks that every public function gives its options."""
+"""The package's exceptions, and the checks that every public function gives its options."""
 
 import operator
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 _SIZE = re.compile(r"\s*(\d+\.?\d*|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
 
 
-class FormatError(ValueError):
+@dataclass(frozen=True)
+class Option:
+    """An option that a message names: an argument in Python, and a flag in the command."""
+
+    name: str
+    value: object = None
+
+    def __str__(self) -> str:
+        return self.name if self.value is None else f"{self.name}={self.value!r}"
+
+
+# Words, an option, or a list of options to choose from.
+Part: TypeAlias = str | Option | list[Option]
+
+
+class Message(Exception):
+    """An error or a warning that keeps the options that it names apart from its words."""
+
+    def __init__(self, *parts: Part) -> None:
+        self.parts = parts
+        super().__init__(self.spelled(str))
+
+    def spelled(self, spell: Callable[[Option], str | None]) -> str:
+        """`spell` gives None for an option that it has no name for, and a list leaves that out."""
+
+        def words(part: Part) -> str:
+            if isinstance(part, list):
+                return ", ".join(filter(None, map(spell, part)))
+            return (spell(part) if isinstance(part, Option) else None) or str(part)
+
+        return "".join(map(words, self.parts))
+
+
+class OptionError(Message, ValueError):
+    """A bad value for an option, or input that another value would suit."""
+
+
+class OptionTypeError(Message, TypeError):
+    """The same, where a type is at fault."""
+
+
+class Note(Message, UserWarning):
+    """The work goes on, but perhaps not as it was meant."""
+
+
+class FormatError(Message, ValueError):
     """A file is unreadable, damaged, or does not belong with the other input."""
 
     __module__ = "sublce"
@@ -18,24 +64,26 @@ class FormatError(ValueError):
 def integer(name: str, value: Any, minimum: int | None = None) -> int:
     """`value` as an int: a TypeError if it is none, a ValueError if it is below `minimum`."""
     if isinstance(value, bool) or not hasattr(value, "__index__"):
-        raise TypeError(f"{name} must be an integer, not {type(value).__name__} {value!r}")
+        raise OptionTypeError(
+            Option(name), f" must be an integer, not {type(value).__name__} {value!r}"
+        )
     number = operator.index(value)
     if minimum is not None and number < minimum:
-        raise ValueError(f"{name} must be at least {minimum}, not {number}")
+        raise OptionError(Option(name), f" must be at least {minimum}, not {number}")
     return number
 
 
 def choice(name: str, value: Any, allowed: Collection[str]) -> str:
     """`value` if it is one of `allowed`, else a ValueError that lists them."""
     if not isinstance(value, str) or value not in allowed:
-        raise ValueError(f"{name} must be one of {', '.join(allowed)}; not {value!r}")
+        raise OptionError(Option(name), f" must be one of {', '.join(allowed)}; not {value!r}")
     return value
 
 
 def check_flag(name: str, value: object) -> None:
     """Truth is not enough, since "no" is true. NumPy's bool counts."""
     if not (isinstance(value, bool) or str(getattr(value, "dtype", "")) == "bool"):
-        raise ValueError(f"{name} must be True or False, not {value!r}")
+        raise OptionError(Option(name), f" must be True or False, not {value!r}")
 
 
 def byte_count(name: str, value: int | str) -> int:
@@ -44,7 +92,9 @@ def byte_count(name: str, value: int | str) -> int:
         return integer(name, value, minimum=0)
     parsed = _SIZE.fullmatch(value)
     if parsed is None:
-        raise ValueError(f"{name} must be a size such as 1000000, 64MB or 2GiB, not {value!r}")
+        raise OptionError(
+            Option(name), f" must be a size such as 1000000, 64MB or 2GiB, not {value!r}"
+        )
     number, prefix, binary = parsed.groups()
     power = "kmgt".index(prefix.lower()) + 1 if prefix else 0
     return int(float(number) * (1024 if binary else 1000) ** power)

@@ -7,18 +7,18 @@ a bare pointer, so do not store it in a jitclass or a typed container.
 >>> from sublce import jit
 >>> @numba.njit
 ... def longest_border(handle, n):
-...     for shift in range(1, n):
-...         if jit.lce(handle, 0, shift) == n - shift:
-...             return n - shift
+...     for period in range(1, n):
+...         if jit.lce(handle, 0, period) == n - period:
+...             return n - period
 ...     return 0
 >>> longest_border(sublce.build(b"abracadabra").handle, 11)
 4
 """
 
+from sublce.core.queries import Direction, Handle
 from sublce.machine.arrays import UNLIMITED
 from sublce.machine.compile import inline, small_kernel
 from sublce.machine.intrinsics import as_word
-from sublce.parts.queries import Direction, Handle
 
 __all__ = ["lce", "lce_back"]
 

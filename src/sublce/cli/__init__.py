@@ -16,15 +16,33 @@ from typing import Any, NoReturn
 import click
 
 import sublce
-from sublce.cli import dedup, demo, indexes, mems, patterns, tradeoff
-from sublce.cli.flags import with_flags
-from sublce.cli.messages import say, warn
+from sublce.cli.commands import (
+    build,
+    dedup,
+    demo,
+    distance,
+    info,
+    mems,
+    palindromes,
+    query,
+    runs,
+    search,
+    sort,
+    tradeoff,
+    verify,
+)
+from sublce.cli.messages import naming_flags, say, warn
 from sublce.machine import leftovers
 
 BAD_INPUT, INTERRUPTED = 1, 130
 
 
 class _Commands(click.Group):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        for each in self.commands.values():
+            each.callback = each.callback and naming_flags()(each.callback)
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         """In the order given, and with summaries that wrap where Click's would be cut off."""
         rows = [
@@ -38,18 +56,18 @@ class _Commands(click.Group):
     cls=_Commands,
     commands=[
         demo.demo,
-        indexes.query,
-        indexes.build,
-        indexes.info,
-        indexes.verify,
+        query.query,
+        build.build,
+        info.info,
+        verify.verify,
         tradeoff.tradeoff,
-        indexes.sort,
+        sort.sort,
         dedup.dedup,
         mems.mems,
-        patterns.search,
-        patterns.distance,
-        patterns.runs,
-        patterns.palindromes,
+        search.search,
+        distance.distance,
+        runs.runs,
+        palindromes.palindromes,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
@@ -88,7 +106,7 @@ def _reason(error: Exception) -> str:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     if isinstance(error, MemoryError):
         return f"out of memory: {error}"
-    return with_flags(str(error), command.commands.values())
+    return str(error)
 
 
 def run(arguments: Sequence[str]) -> int:

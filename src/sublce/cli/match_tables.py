@@ -8,8 +8,8 @@ import numpy as np
 from sublce.cli.messages import one_line
 from sublce.cli.tables import Labels, write, write_line, write_rows
 from sublce.jobs.mems import MEM
+from sublce.jobs.shared.rows import sorted_rows
 from sublce.machine.arrays import Array, Words
-from sublce.parts.rows import sorted_rows
 from sublce.text.text import Text
 
 _LINES_A_WRITE = 1 << 14

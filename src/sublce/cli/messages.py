@@ -4,7 +4,15 @@ import collections
 import contextlib
 import sys
 from collections.abc import Iterator
+from contextvars import ContextVar
 from typing import Any
+
+import click
+
+from sublce.errors import Message, Option
+
+# What comes before the name of a flag, where a command has two of its kind.
+_PREFIX: ContextVar[str] = ContextVar("prefix", default="")
 
 
 def one_line(text: str) -> str:
@@ -18,8 +26,38 @@ def say(message: str) -> None:
     print(f"sublce: {one_line(message)}", file=sys.stderr, flush=True)
 
 
+def _flag(option: Option) -> str | None:
+    """The option as it is typed, if the running command has a flag for it."""
+    context = click.get_current_context(silent=True)
+    parameters = context.command.params if context else []
+    flags = {flag.lstrip("-"): flag for each in parameters for flag in each.opts if flag[0] == "-"}
+    name = option.name.replace("_", "-")
+    flag = flags.get(_PREFIX.get() + name) or flags.get(name)
+    return (
+        flag
+        if flag is None or option.value is None or option.value is True
+        else f"{flag} {option.value}"
+    )
+
+
+def with_flags(message: object) -> str:
+    return message.spelled(_flag) if isinstance(message, Message) else str(message)
+
+
+@contextlib.contextmanager
+def naming_flags(prefix: str = "") -> Iterator[None]:
+    """Messages from inside name the running command's flags: those with `prefix`, if it has any."""
+    token = _PREFIX.set(prefix)
+    try:
+        yield
+    except Message as error:
+        raise ValueError(with_flags(error)) from None
+    finally:
+        _PREFIX.reset(token)
+
+
 def warn(message: object) -> None:
-    say(f"warning: {message}")
+    say(f"warning: {with_flags(message)}")
 
 
 def wants_progress() -> bool:

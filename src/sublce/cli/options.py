@@ -168,6 +168,12 @@ distributing = _bundle(
 )
 texts = click.argument("paths", metavar="TEXT...", nargs=-1, required=True, type=PATH)
 threads = click.option("--threads", type=int, help="Default: every core.")
+saved_index = click.option(
+    "--index", "index_path", type=PATH, metavar="FILE", help="Use this saved index."
+)
+check_text = click.option(
+    "--check/--no-check", default=True, help="Check that the saved index is of this text."
+)
 both_strands = click.option(
     "--both-strands", is_flag=True, help="Also match the reverse complement."
 )
@@ -199,5 +205,5 @@ def output_format(*others: str) -> Decorator:
     )
 
 
-def job(threads: int | None) -> dict[str, Any]:
+def running(threads: int | None) -> dict[str, Any]:
     return {"threads": threads, "progress": wants_progress()}

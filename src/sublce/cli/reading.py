@@ -1,10 +1,7 @@
 """A command's texts, read as its options say, with no option silently ignored."""
 
-import contextlib
 import os
-import re
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import sublce
-from sublce.cli.messages import wants_progress, warn
+from sublce.cli.messages import naming_flags, wants_progress, warn
+from sublce.errors import Option, OptionError
 
 if TYPE_CHECKING:
     from sublce.text.text import Text
@@ -46,7 +44,7 @@ class Reading(OptionGroup):
     encoding: str | None
 
     def _read(self, paths: Sequence[Path], cluster: dict[str, Any]) -> "Text":
-        from sublce.container import is_index
+        from sublce.index.container import is_index
 
         for path in filter(is_index, filter(Path.is_file, paths)):
             warn(f"{path} is an index, but is read as a text; an index holds no text of its own")
@@ -58,9 +56,11 @@ class Reading(OptionGroup):
         sources = [source for text in texts for source in text.sources]
         for name, formats in _USED_BY.items():
             if name in self.given() and not any(source.format in formats for source in sources):
-                raise ValueError(
-                    f"--{name} is for {', '.join(formats)}, but {label_of(texts[0])} is read as "
-                    f"{sources[0].format}; drop it, or give --format"
+                raise OptionError(
+                    Option(name),
+                    f" is for {', '.join(formats)}, but {label_of(texts[0])} is read as "
+                    f"{sources[0].format}; drop it, or give ",
+                    Option("format"),
                 )
 
     def open(self, paths: Sequence[Path], **cluster: Any) -> "Text":
@@ -81,7 +81,7 @@ class Reading(OptionGroup):
 
         stdin_once(*paths, *other_paths)
         first = self._read(paths, cluster)
-        with _naming_against_flags() if against else contextlib.nullcontext():
+        with naming_flags("against-" if against else ""):
             second = replace(self, **against.given() if against else {})._read(other_paths, cluster)
             if against:
                 against._check_used(second)
@@ -93,17 +93,3 @@ class Reading(OptionGroup):
                     "if it is tokens too, give --dtype"
                 )
         return first, second
-
-
-def _for_against(message: object) -> str:
-    return re.sub(r"--(format|dtype|field|encoding)\b", r"--against-\1", str(message))
-
-
-@contextlib.contextmanager
-def _naming_against_flags() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_, **__: warn(_for_against(message))
-        try:
-            yield
-        except ValueError as error:
-            raise ValueError(_for_against(error)) from None

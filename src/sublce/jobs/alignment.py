@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sublce.errors import integer
+from sublce.jobs.shared.extender import Extender, LazyIndex, with_extenders
 from sublce.machine.arrays import UNLIMITED, Words
 from sublce.machine.compile import inline, kernel
 from sublce.machine.runner import Runner
-from sublce.parts.extender import Extender, LazyIndex, with_extenders
 from sublce.text.coerce import TextLike, comparable, text_for
 
 _UNREACHED = -UNLIMITED

@@ -9,18 +9,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sublce.errors import check_flag, integer
-from sublce.jobs.results import fields, gathered, ranges_in_records
+from sublce.core.records import Records
+from sublce.core.view import View
+from sublce.errors import Option, check_flag, integer
+from sublce.jobs.shared.extender import Extender, LazyIndex, scanning_fields
+from sublce.jobs.shared.qgrams import LONGEST_QGRAM, find_qgram, low_byte
+from sublce.jobs.shared.results import fields, gathered, ranges_in_records
+from sublce.jobs.shared.rows import FINISHED, produce_rows, sorted_rows
 from sublce.machine.arrays import Array, Bytes, Words
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.files import joined
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
-from sublce.parts.extender import Extender, LazyIndex, scanning_fields, with_extenders
-from sublce.parts.grams import LONGEST_GRAM, find_gram, low_byte
-from sublce.parts.records import Records
-from sublce.parts.rows import FINISHED, produce_rows, sorted_rows
-from sublce.parts.view import View
 from sublce.text.coerce import TextLike, text_for
 from sublce.text.dna import COMPLEMENT, only_bases, require_dna, translated
 from sublce.text.text import Text
@@ -47,7 +47,7 @@ class _Mirror(Extender):
     def _scan(self, i: int, j: int, limit: int) -> int:
         text, last = self.first, self.first.size - 1 - j
         matched = 0
-        if text.shift:
+        if text.log_width:
             while matched < limit and text.symbol(i + matched) == text.symbol(last - matched):
                 matched += 1
         else:
@@ -94,19 +94,19 @@ class _Finder(Struct):
 
     @kernel
     def find(self, start: int, stop: int, out: Words) -> tuple[int, int]:
-        text, length = self.mirror.first, min(self.min_arm, LONGEST_GRAM)
-        gram = count = record_end = 0
+        text, length = self.mirror.first, min(self.min_arm, LONGEST_QGRAM)
+        qgram = count = record_end = 0
         for x in range(start - length + 1, stop):
-            gram = gram << 8 | self.mirror.behind[low_byte(text, x - 1)]
+            qgram = qgram << 8 | self.mirror.behind[low_byte(text, x - 1)]
             if x < start:
                 continue
             if x > record_end:
                 record_end = x - 1 + self.records.room_after(x - 1)
             before, limit = count, min(x + self.max_gap, record_end - self.min_arm) + 1
-            y = find_gram(text, x, limit, gram, length, self.ignored)
+            y = find_qgram(text, x, limit, qgram, length, self.ignored)
             while y < limit:
                 count = self._check(x, y, out, count)
-                y = find_gram(text, y + 1, limit, gram, length, self.ignored)
+                y = find_qgram(text, y + 1, limit, qgram, length, self.ignored)
             if count > len(out):
                 return before, x
         return count, FINISHED
@@ -144,16 +144,13 @@ def _palindromes(
 ) -> Iterator[Array]:
     records, lazy = Records.of(text.bounds), _lazy_mirror(text.symbols, complement, runner)
 
-    def fill(span: tuple[int, int], resume: int, out: Words) -> tuple[int, int]:
-        def find(mirror: _Mirror) -> tuple[int, int]:
-            finder = _Finder(mirror, records, arm, gap, _CASE_BIT * complement)
-            return finder.find(max(span[0], resume), span[1], out)
-
-        return with_extenders(find, lazy)
+    def fill(span: tuple[int, int], resume: int, out: Words, mirror: _Mirror) -> tuple[int, int]:
+        finder = _Finder(mirror, records, arm, gap, _CASE_BIT * complement)
+        return finder.find(max(span[0], resume), span[1], out)
 
     pieces = _pieces(text, arm, gap)
     for rows in sorted_rows(
-        produce_rows("finding palindromes", fill, pieces, _COLUMNS, runner), _COLUMNS
+        produce_rows("finding palindromes", fill, pieces, _COLUMNS, runner, lazy), _COLUMNS
     ):
         yield ranges_in_records(text, PALINDROME, rows)
 
@@ -177,7 +174,7 @@ def iter_palindromes(
     runner = Runner(threads, progress)
     whole = text_for(text, runner)
     if complement:
-        require_dna(whole.symbols, "complement")
+        require_dna(whole.symbols, Option("complement"))
     return _palindromes(whole, arm, min(gap, len(whole)), bool(complement), runner)
 
 

@@ -9,16 +9,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sublce.core.records import Records
 from sublce.errors import integer
-from sublce.jobs.results import fields, gathered, ranges_in_records
+from sublce.jobs.shared.extender import Extender, LazyIndex
+from sublce.jobs.shared.qgrams import LONGEST_QGRAM, find_qgram, qgram_at
+from sublce.jobs.shared.results import fields, gathered, ranges_in_records
+from sublce.jobs.shared.rows import FINISHED, produce_rows, sorted_rows
 from sublce.machine.arrays import UNLIMITED, Array, Words
 from sublce.machine.compile import kernel, routine
 from sublce.machine.runner import Runner, spans
 from sublce.machine.struct import Struct
-from sublce.parts.extender import Extender, LazyIndex, with_extenders
-from sublce.parts.grams import LONGEST_GRAM, find_gram, gram_at
-from sublce.parts.records import Records
-from sublce.parts.rows import FINISHED, produce_rows, sorted_rows
 from sublce.text.coerce import TextLike, text_for
 from sublce.text.text import Text
 
@@ -32,14 +32,14 @@ class _Scale(Struct):
     shortest: int  # period
     longest: int
     min_length: int
-    gram: int
+    qgram: int
     stride: int
 
     @classmethod
     def of(cls, shortest: int, longest: int, min_length: int) -> "_Scale":
         stretch = max(shortest, min_length - longest, min_length // 2)
-        gram = min(LONGEST_GRAM, (stretch + 1) // 2)
-        return cls(shortest, longest, min_length, gram, stretch - gram + 1)
+        qgram = min(LONGEST_QGRAM, (stretch + 1) // 2)
+        return cls(shortest, longest, min_length, qgram, stretch - qgram + 1)
 
 
 class _Pass(Struct):
@@ -55,8 +55,11 @@ class _Pass(Struct):
         while rest > 1:
             prime = prime if prime * prime <= rest else rest
             if rest % prime == 0:
-                shift = period // prime
-                if self.forward.extend(start, start + shift, period - shift) == period - shift:
+                divisor = period // prime
+                if (
+                    self.forward.extend(start, start + divisor, period - divisor)
+                    == period - divisor
+                ):
                     return False
                 while rest % prime == 0:
                     rest //= prime
@@ -68,8 +71,8 @@ class _Pass(Struct):
         """Write the runs whose first checkpoint is x, given the first candidate y = x + period."""
         text, scale = self.forward.first, self.scale
         room_before, end = self.records.room_before(x + 1) - 1, x + self.records.room_after(x)
-        gram, last_extent = gram_at(text, x, scale.gram), (0, 0)
-        stop = min(stop, end - scale.gram + 1)
+        qgram, last_extent = qgram_at(text, x, scale.qgram), (0, 0)
+        stop = min(stop, end - scale.qgram + 1)
         while y < stop:
             behind_limit = min(room_before, max(scale.stride, scale.longest))
             behind = self.backward.extend(text.size - x, text.size - y, behind_limit)
@@ -79,7 +82,7 @@ class _Pass(Struct):
             )
             extent = x - behind, y + ahead
             long_enough = extent[1] - extent[0] >= max(2 * (y - x), scale.min_length)
-            if is_first and ahead >= scale.gram and long_enough and extent != last_extent:
+            if is_first and ahead >= scale.qgram and long_enough and extent != last_extent:
                 last_extent = extent
                 if self._is_smallest(extent[0], y - x):
                     if count < len(out):
@@ -87,20 +90,20 @@ class _Pass(Struct):
                     count += 1
             if behind >= scale.longest and y + ahead >= x + 2 * scale.longest:
                 break  # any other square here would lie inside this run, and so be part of it
-            y = find_gram(text, y + 1, stop, gram, scale.gram, 0)
+            y = find_qgram(text, y + 1, stop, qgram, scale.qgram, 0)
         return count
 
     @kernel
     def find(self, start: int, stop: int, out: Words) -> tuple[int, int]:
         text, scale = self.forward.first, self.scale
-        last = text.size - scale.gram
+        last = text.size - scale.qgram
         count = 0
         for x in range(
             start + -start % scale.stride, min(stop, last - scale.shortest + 1), scale.stride
         ):
             limit = min(x + scale.longest, last) + 1
-            y = find_gram(
-                text, x + scale.shortest, limit, gram_at(text, x, scale.gram), scale.gram, 0
+            y = find_qgram(
+                text, x + scale.shortest, limit, qgram_at(text, x, scale.qgram), scale.qgram, 0
             )
             if y < limit:
                 more = self._check(x, y, limit, out, count)
@@ -122,18 +125,22 @@ def _runs(text: Text, scales: Iterator[_Scale], runner: Runner) -> Iterator[Arra
     records = Records.of(text.bounds)
     lazies = [LazyIndex.over(text.symbols, text.symbols, runner, back) for back in (False, True)]
 
-    def fill(task: tuple[_Scale, int, int], resume: int, out: Words) -> tuple[int, int]:
+    def fill(
+        task: tuple[_Scale, int, int],
+        resume: int,
+        out: Words,
+        forward: Extender,
+        backward: Extender,
+    ) -> tuple[int, int]:
         scale, start, stop = task
-
-        def find(forward: Extender, backward: Extender) -> tuple[int, int]:
-            return _Pass(forward, backward, records, scale).find(max(start, resume), stop, out)
-
-        return with_extenders(find, *lazies)
+        return _Pass(forward, backward, records, scale).find(max(start, resume), stop, out)
 
     tasks = [
         (scale, *span) for scale in scales for span in spans(len(text), max(_PIECE, scale.stride))
     ]
-    for rows in sorted_rows(produce_rows("finding runs", fill, tasks, _COLUMNS, runner), _COLUMNS):
+    for rows in sorted_rows(
+        produce_rows("finding runs", fill, tasks, _COLUMNS, runner, *lazies), _COLUMNS
+    ):
         yield ranges_in_records(text, RUN, rows)
 
 

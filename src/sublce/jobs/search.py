@@ -8,18 +8,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sublce.core.records import Records
+from sublce.core.scanning import find_byte
 from sublce.errors import check_flag, integer
-from sublce.jobs.results import fields, gathered, table
+from sublce.jobs.shared.extender import Extender, LazyIndex
+from sublce.jobs.shared.qgrams import LONGEST_QGRAM, find_qgram, qgram_at
+from sublce.jobs.shared.results import fields, gathered, table
+from sublce.jobs.shared.rows import FINISHED, produce_rows
 from sublce.machine.arrays import UNLIMITED, Array, Bytes, Words
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import VECTOR_BYTES
 from sublce.machine.runner import Runner, spans
 from sublce.machine.struct import Struct
-from sublce.parts.extender import Extender, LazyIndex, with_extenders
-from sublce.parts.grams import LONGEST_GRAM, find_gram, gram_at
-from sublce.parts.records import Records
-from sublce.parts.rows import FINISHED, produce_rows
-from sublce.parts.scanning import find_byte
 from sublce.text.coerce import TextLike, comparable, text_for
 from sublce.text.dna import translated
 from sublce.text.text import Text
@@ -48,17 +48,17 @@ class _Search(Struct):
         """Mark the ends in low..high that an unchanged piece of the pattern points to."""
         text, pattern, marks = self.extender.first, self.extender.second, self.candidates
         piece, slack = pattern.size // (self.k + 1), self.k * self.indels
-        length, checked = min(piece, LONGEST_GRAM), min(piece, _CHECKED_SYMBOLS)
+        length, checked = min(piece, LONGEST_QGRAM), min(piece, _CHECKED_SYMBOLS)
         for offset in range(high - low):
             marks[offset] = piece == 0
         for number in range(self.k + 1 if piece else 0):
-            gram, to_end = gram_at(pattern, number * piece, length), pattern.size - number * piece
+            qgram, to_end = qgram_at(pattern, number * piece, length), pattern.size - number * piece
             at, stop = (
                 max(0, low - slack - to_end),
                 min(text.size - piece + 1, high + slack - to_end),
             )
             marked = low
-            at = find_gram(text, at, stop, gram, length, 0)
+            at = find_qgram(text, at, stop, qgram, length, 0)
             while at < stop:
                 if text.match_with(at, pattern, number * piece, checked) == checked:
                     first, marked = (
@@ -71,7 +71,7 @@ class _Search(Struct):
                     at = max(
                         at, low + find_byte(marks, marked - low, high - low, 0) - to_end - slack - 1
                     )
-                at = find_gram(text, at + 1, stop, gram, length, 0)
+                at = find_qgram(text, at + 1, stop, qgram, length, 0)
 
     @inline
     def _mismatches(self, start: int) -> int:
@@ -160,20 +160,17 @@ class _Search(Struct):
 def _matches(text: Text, lazy: LazyIndex, k: int, indels: bool, runner: Runner) -> Iterator[Array]:
     records, chunk = Records.of(text.bounds), max(_CHUNK, 4 * k)
 
-    def fill(span: tuple[int, int], resume: int, out: Words) -> tuple[int, int]:
-        def find(extender: Extender) -> tuple[int, int]:
-            marks, cells = (
-                np.zeros(chunk + VECTOR_BYTES, np.uint8),
-                np.zeros((3, chunk + 2 * k), np.int64),
-            )
-            search = _Search(extender, records, k, indels, chunk, marks, *cells)
-            return search.find(max(span[0], resume), span[1], out)
-
-        return with_extenders(find, lazy)
+    def fill(span: tuple[int, int], resume: int, out: Words, extender: Extender) -> tuple[int, int]:
+        marks, cells = (
+            np.zeros(chunk + VECTOR_BYTES, np.uint8),
+            np.zeros((3, chunk + 2 * k), np.int64),
+        )
+        search = _Search(extender, records, k, indels, chunk, marks, *cells)
+        return search.find(max(span[0], resume), span[1], out)
 
     latest = 0
     for rows in filter(
-        len, produce_rows("searching", fill, spans(len(text) + 1, _PIECE), 4, runner)
+        len, produce_rows("searching", fill, spans(len(text) + 1, _PIECE), 4, runner, lazy)
     ):
         # Two best alignments that cross can swap starts, so starts can be made to ascend.
         starts = np.maximum(np.maximum.accumulate(rows[:, 1]), latest)

@@ -5,15 +5,15 @@ from random import SystemRandom
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sublce.core.structure import Structure, scanner
+from sublce.core.view import View
 from sublce.errors import out_of_range
-from sublce.index import Index, integer_array
+from sublce.index.index import Index, integer_array
+from sublce.jobs.shared.extender import SCANS_PER_SYMBOL, TAU
 from sublce.machine.arrays import Words
 from sublce.machine.runner import Runner
-from sublce.parts.extender import SCANS_PER_SYMBOL, TAU
-from sublce.parts.string_sorting import Substrings, sort_substrings
-from sublce.parts.structure import Structure, scanner
-from sublce.parts.sync_index import SyncIndex
-from sublce.parts.view import View
+from sublce.methods.sync.method import SyncIndex
+from sublce.suffixes.string_sort import Substrings, sort_substrings
 from sublce.text.coerce import TextLike, text_for
 
 # Fewer positions make do with a smaller index, down to this; past it the build is no faster.

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sublce.building import build
+from sublce.core.records import Records
+from sublce.core.view import View
 from sublce.errors import FormatError
-from sublce.index import Index
+from sublce.index.building import build
+from sublce.index.index import Index
+from sublce.jobs.shared.anchoring import KEY, Anchoring
+from sublce.jobs.shared.minimizers import SOURCE, TARGET, anchors_and_copies
 from sublce.machine.arrays import Words
 from sublce.machine.runner import Result, Runner
 from sublce.methods import method_named
-from sublce.parts.anchoring import KEY, Anchoring
-from sublce.parts.anchors import SOURCE, TARGET, anchors_and_copies
-from sublce.parts.key_sorting import group_by_key
-from sublce.parts.records import Records
-from sublce.parts.view import View
+from sublce.suffixes.radix_sort import group_by_key
 from sublce.text.text import Text
 
 _WINDOW = 768  # its k-mers, and so the long pairs, are 256 symbols or more

@@ -15,7 +15,7 @@ from concurrent.futures import CancelledError
 from pathlib import Path
 from typing import Any
 
-from sublce.errors import open_input
+from sublce.errors import Option, OptionError, open_input
 from sublce.machine import leftovers
 from sublce.machine.arrays import Array
 from sublce.machine.files import atomic_write, write_array
@@ -84,9 +84,10 @@ class Cluster(Runner):
                     f"worker {worker} has sublce version {version}, but this process has {ours}"
                 )
             if unseen:
-                raise ValueError(
-                    f"worker {worker} cannot see {unseen[0]}; the files and the work folder "
-                    "(--work-dir) must be on storage that all workers share, at the same path"
+                raise OptionError(
+                    f"worker {worker} cannot see {unseen[0]}; the files and ",
+                    Option("work_dir"),
+                    " must be on storage that all workers share, at the same path",
                 )
 
     def new_folder(self) -> WorkFolder:
@@ -139,8 +140,8 @@ def runner_for(
 ) -> Runner:
     if client is None:
         if work_dir is not None:
-            raise ValueError(
-                "work_dir is for a cluster; on one machine, TMPDIR says where files go"
+            raise OptionError(
+                Option("work_dir"), " is for a cluster; on one machine, TMPDIR says where files go"
             )
         return Runner(threads, progress)
     return Cluster(threads, progress, client, Path(work_dir or tempfile.gettempdir()))

@@ -18,7 +18,7 @@ from sublce.machine.struct import borrowed_array
 
 VECTOR_BYTES = 64
 NARROW_BYTES = 16
-LANES = 16
+VECTOR_ITEMS = 16
 DOT_BYTES = 32
 
 _I1, _I8, _I32, _I64, _I128 = map(ir.IntType, (1, 8, 32, 64, 128))
@@ -43,14 +43,14 @@ class _Emitter:
 
     def store(self, value: Any, array: Any, index: Any) -> None:
         """Store over the 16 elements that start at array[index]."""
-        self.ir.store(value, self._pointer(array, index, value.type, LANES), align=1)
+        self.ir.store(value, self._pointer(array, index, value.type, VECTOR_ITEMS), align=1)
 
-    def vector(self, array: Any, index: Any, lanes: int) -> Any:
-        return self.load(array, index, ir.VectorType(array.data.type.pointee, lanes), lanes)
+    def vector(self, array: Any, index: Any, items: int) -> Any:
+        return self.load(array, index, ir.VectorType(array.data.type.pointee, items), items)
 
-    def pick(self, vector: Any, lanes: Any) -> Any:
-        lanes = list(lanes)
-        return self.ir.shuffle_vector(vector, vector, ir.VectorType(_I32, len(lanes))(lanes))
+    def pick(self, vector: Any, items: Any) -> Any:
+        items = list(items)
+        return self.ir.shuffle_vector(vector, vector, ir.VectorType(_I32, len(items))(items))
 
     def splat(self, word: Any, like: Any) -> Any:
         element = like.type.element
@@ -136,16 +136,16 @@ def bytes_equal_to(emit: _Emitter, data: Any, offset: Any, value: Any, ignored: 
 
 
 @_intrinsic
-def lanes_at_most(emit: _Emitter, array: Any, index: Any, value: Any) -> Any:
+def items_at_most(emit: _Emitter, array: Any, index: Any, value: Any) -> Any:
     """Bit k is set where array[index + k] <= value, for 16 elements taken as unsigned."""
-    vector = emit.vector(array, index, LANES)
+    vector = emit.vector(array, index, VECTOR_ITEMS)
     return emit.mask(emit.ir.icmp_unsigned("<=", vector, emit.splat(value, vector)))
 
 
 @_intrinsic
-def lanes_equal_to(emit: _Emitter, array: Any, index: Any, value: Any) -> Any:
+def items_equal_to(emit: _Emitter, array: Any, index: Any, value: Any) -> Any:
     """Bit k is set where array[index + k] == value, for 16 elements."""
-    vector = emit.vector(array, index, LANES)
+    vector = emit.vector(array, index, VECTOR_ITEMS)
     return emit.mask(emit.ir.icmp_unsigned("==", vector, emit.splat(value, vector)))
 
 
@@ -153,13 +153,13 @@ def lanes_equal_to(emit: _Emitter, array: Any, index: Any, value: Any) -> Any:
 def smallest(emit: _Emitter, array: Any, start: Any, stop: Any) -> Any:
     """The unsigned minimum of a non-empty array[start:stop]. It loads up to 15 elements more."""
     builder = emit.ir
-    kind = ir.VectorType(array.data.type.pointee, LANES)
-    largest = kind([-1] * LANES)
+    kind = ir.VectorType(array.data.type.pointee, VECTOR_ITEMS)
+    largest = kind([-1] * VECTOR_ITEMS)
     least = cgutils.alloca_once_value(builder, largest)
-    with cgutils.for_range_slice(builder, start, stop, _I64(LANES)) as (index, _):
-        vector = emit.vector(array, index, LANES)
+    with cgutils.for_range_slice(builder, start, stop, _I64(VECTOR_ITEMS)) as (index, _):
+        vector = emit.vector(array, index, VECTOR_ITEMS)
         left = emit.splat(builder.sub(stop, index), vector)
-        wanted = builder.icmp_signed("<", kind(list(range(LANES))), left)
+        wanted = builder.icmp_signed("<", kind(list(range(VECTOR_ITEMS))), left)
         vector = builder.select(wanted, vector, largest)
         so_far = builder.load(least)
         lower = builder.icmp_unsigned("<", vector, so_far)
@@ -176,16 +176,25 @@ def spread_bytes(emit: _Emitter, data: Any, size: Any, backward: Any, out: Any, 
     builder = emit.ir
     with builder.if_else(builder.icmp_signed("!=", backward, _I64(0))) as branches:
         for branch, from_the_end in zip(branches, (True, False), strict=True):
-            with branch, cgutils.for_range_slice(builder, _I64(0), count, _I64(LANES)) as (k, _):
-                offset = builder.sub(builder.sub(size, _I64(2 * LANES)), k) if from_the_end else k
-                firsts = range(2 * LANES - 4, LANES - 4, -1) if from_the_end else range(LANES)
+            with (
+                branch,
+                cgutils.for_range_slice(builder, _I64(0), count, _I64(VECTOR_ITEMS)) as (k, _),
+            ):
+                offset = (
+                    builder.sub(builder.sub(size, _I64(2 * VECTOR_ITEMS)), k) if from_the_end else k
+                )
+                firsts = (
+                    range(2 * VECTOR_ITEMS - 4, VECTOR_ITEMS - 4, -1)
+                    if from_the_end
+                    else range(VECTOR_ITEMS)
+                )
                 picks = [first + byte for first in firsts for byte in range(4)]
-                emit.store(emit.pick(emit.vector(data, offset, 2 * LANES), picks), out, k)
+                emit.store(emit.pick(emit.vector(data, offset, 2 * VECTOR_ITEMS), picks), out, k)
     return _I64(0)
 
 
 @_intrinsic
-def mix_lanes(
+def mix_hashes(
     emit: _Emitter, hashes: Any, count: Any, near: Any, far: Any, last: Any, multipliers: Any
 ) -> Any:
     """Replace hashes[k] by a 31-bit mix of hashes[k + d] for d in (0, near, far, last).
@@ -193,15 +202,17 @@ def mix_lanes(
     That is for k below `count`, rounded up to 16. Working in place is safe since d >= 0.
     """
     builder = emit.ir
-    kind = ir.VectorType(_I32, LANES)
-    factors = [emit.pick(emit.vector(multipliers, _I64(0), 4), [k] * LANES) for k in range(4)]
-    with cgutils.for_range_slice(builder, _I64(0), count, _I64(LANES)) as (index, _):
+    kind = ir.VectorType(_I32, VECTOR_ITEMS)
+    factors = [
+        emit.pick(emit.vector(multipliers, _I64(0), 4), [k] * VECTOR_ITEMS) for k in range(4)
+    ]
+    with cgutils.for_range_slice(builder, _I64(0), count, _I64(VECTOR_ITEMS)) as (index, _):
         total = factors[0]  # from 0, a run of zero bytes would always have the smallest hash
         for distance, factor in zip((_I64(0), near, far, last), factors, strict=True):
-            part = emit.vector(hashes, builder.add(index, distance), LANES)
+            part = emit.vector(hashes, builder.add(index, distance), VECTOR_ITEMS)
             total = builder.add(total, builder.mul(part, factor))
         # Without a step that is not linear, Thue-Morse words would collide.
-        mixed = builder.xor(*(builder.lshr(total, kind([bits] * LANES)) for bits in (1, 15)))
+        mixed = builder.xor(*(builder.lshr(total, kind([bits] * VECTOR_ITEMS)) for bits in (1, 15)))
         emit.store(mixed, hashes, index)
     return _I64(0)
 

@@ -25,19 +25,26 @@ from sublce.machine.arrays import Array
 from sublce.machine.cache import source_digest
 from sublce.machine.mapping import by_reference
 
+# In a field's metadata: its name in files and pickles, where that differs from its name in code.
+SAVED_AS = "saved_as"
 _WORD = ir.IntType(64)
 _SLOTS_PER_FIELD = 2  # an array needs its address and its length
 
 
-@dataclass_transform(frozen_default=True, eq_default=False)
+@dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(dataclasses.field,))
 class Struct:
     """Subclass it like a dataclass. Fields are ints, contiguous 1-D arrays or other structs."""
 
     _field_names: ClassVar[tuple[str, ...]]
+    saved_names: ClassVar[dict[str, str]]
 
     def __init_subclass__(cls) -> None:
         made: Any = dataclasses.dataclass(frozen=True, eq=False, repr=False)(cls)
-        cls._field_names = tuple(field.name for field in dataclasses.fields(made))
+        cls.saved_names = {
+            field.name: field.metadata.get(SAVED_AS, field.name)
+            for field in dataclasses.fields(made)
+        }
+        cls._field_names = tuple(cls.saved_names)
         for name, member in vars(cls).items():
             if isinstance(member, Dispatcher):
                 _lower_method(name)

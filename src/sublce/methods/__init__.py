@@ -10,13 +10,13 @@ MODULES = {
     "scan": "scan",
     "suffix-array": "suffix_array",
     "difference-cover": "difference_cover",
-    "uniform-monte-carlo": "uniform_monte_carlo",
-    "uniform-las-vegas": "uniform_las_vegas",
-    "deterministic": "deterministic",
-    "monte-carlo": "monte_carlo",
-    "las-vegas": "las_vegas",
-    "derandomized": "derandomized",
-    "sync": "sync",
+    "uniform-monte-carlo": "fingerprint.uniform_monte_carlo",
+    "uniform-las-vegas": "fingerprint.uniform_las_vegas",
+    "deterministic": "deterministic.method",
+    "monte-carlo": "fingerprint.monte_carlo",
+    "las-vegas": "fingerprint.las_vegas",
+    "derandomized": "fingerprint.derandomized",
+    "sync": "sync.method",
 }
 NAMES = ("auto", *MODULES)
 

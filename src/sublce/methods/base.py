@@ -4,16 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from random import Random
 
+from sublce.core.structure import Structure
+from sublce.core.view import View
 from sublce.machine.arrays import UNLIMITED
 from sublce.machine.runner import Runner
-from sublce.parts.structure import Structure
-from sublce.parts.view import View
 
 DEFAULT_TAU = 512
 
 
 @dataclass(frozen=True)
-class Job:
+class Request:
     """What every build is given."""
 
     text: View
@@ -25,10 +25,10 @@ class Job:
 @dataclass(frozen=True)
 class Method:
     structure: type[Structure]
-    # build(job, **options). Its keyword-only parameters are the method's options.
+    # build(request, **options). Its keyword-only parameters are the method's options.
     build: Callable[..., Structure]
-    # size(text, tau, **options): the bytes to expect, which fall as tau grows.
-    size: Callable[..., int]
+    # expected_bytes(text, tau, **options): the bytes to expect, which fall as tau grows.
+    expected_bytes: Callable[..., int]
     default_tau: int = DEFAULT_TAU
     # The largest tau for a text of n symbols, where the method has a limit other than n.
     largest_tau: Callable[[int], int] | None = None

@@ -2,12 +2,12 @@
 
 import math
 
+from sublce.core.structure import Structure
+from sublce.core.view import View
 from sublce.machine.compile import routine
-from sublce.methods.base import Job, Method
-from sublce.parts.cover import Cover
-from sublce.parts.sparse_suffixes import SortedSuffixes
-from sublce.parts.structure import Structure
-from sublce.parts.view import View
+from sublce.methods.base import Method, Request
+from sublce.suffixes.difference_cover import Cover
+from sublce.suffixes.sparse import SortedSuffixes
 
 
 class DifferenceCover(Structure):
@@ -20,26 +20,28 @@ class DifferenceCover(Structure):
     @routine
     def extend(self, i: int, j: int, limit: int) -> int:
         cover = self.cover
-        shift = min(cover.shift(i, j), cover.shift(j, i))
-        matched = self.text.match(i, j, min(shift, limit))
-        if matched < shift:
+        delta = min(cover.delta(i, j), cover.delta(j, i))
+        matched = self.text.match(i, j, min(delta, limit))
+        if matched < delta:
             return matched
         return min(
-            limit, shift + self.suffixes.lce(cover.sample(i + shift), cover.sample(j + shift))
+            limit, delta + self.suffixes.lce(cover.sample(i + delta), cover.sample(j + delta))
         )
 
 
-def build(job: Job) -> DifferenceCover:
-    cover = Cover.of(job.text.size, job.tau)
-    return DifferenceCover(job.text, job.tau, cover, cover.sort(job.text, job.runner))
+def build(request: Request) -> DifferenceCover:
+    cover = Cover.of(request.text.size, request.tau)
+    return DifferenceCover(
+        request.text, request.tau, cover, cover.sort(request.text, request.runner)
+    )
 
 
-def size(text: View, tau: int) -> int:
-    return SortedSuffixes.size(Cover.of(text.size, tau).count(), text)
+def expected_bytes(text: View, tau: int) -> int:
+    return SortedSuffixes.expected_bytes(Cover.of(text.size, tau).count(), text)
 
 
 def ceiling_of_root(n: int) -> int:
     return math.isqrt(max(n - 1, 0)) + 1
 
 
-METHOD = Method(DifferenceCover, build, size, default_tau=64, largest_tau=ceiling_of_root)
+METHOD = Method(DifferenceCover, build, expected_bytes, default_tau=64, largest_tau=ceiling_of_root)

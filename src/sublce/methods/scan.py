@@ -1,11 +1,11 @@
 """`scan`: store nothing, and compare the two suffixes until they differ."""
 
-from sublce.methods.base import Job, Method
-from sublce.parts.structure import Structure, scanner
+from sublce.core.structure import Structure, scanner
+from sublce.methods.base import Method, Request
 
 
-def build(job: Job) -> Structure:
-    return scanner(job.text)
+def build(request: Request) -> Structure:
+    return scanner(request.text)
 
 
-METHOD = Method(Structure, build, size=lambda text, tau: 0)
+METHOD = Method(Structure, build, expected_bytes=lambda text, tau: 0)

@@ -1,12 +1,12 @@
 """`suffix-array`: Table 1's linear-space row. Ranks, LCPs and range minima answer in O(1)."""
 
+from sublce.core.structure import ANSWER, FIRST, LIMIT, SECOND, Structure
 from sublce.machine.arrays import Words
 from sublce.machine.compile import inline, routine
 from sublce.machine.intrinsics import prefetch
-from sublce.methods.base import Job, Method
-from sublce.parts.all_suffixes import sort_all_suffixes
-from sublce.parts.sparse_suffixes import SortedSuffixes
-from sublce.parts.structure import ANSWER, FIRST, LIMIT, SECOND, Structure
+from sublce.methods.base import Method, Request
+from sublce.suffixes.full import sort_all_suffixes
+from sublce.suffixes.sparse import SortedSuffixes
 
 
 class SuffixArray(Structure):
@@ -32,10 +32,13 @@ class SuffixArray(Structure):
             )
 
 
-def build(job: Job) -> SuffixArray:
-    return SuffixArray(job.text, 1, sort_all_suffixes(job.text, job.runner)[1])
+def build(request: Request) -> SuffixArray:
+    return SuffixArray(request.text, 1, sort_all_suffixes(request.text, request.runner)[1])
 
 
 METHOD = Method(
-    SuffixArray, build, size=lambda text, tau: SortedSuffixes.size(text.size, text), tau_ceiling=1
+    SuffixArray,
+    build,
+    expected_bytes=lambda text, tau: SortedSuffixes.expected_bytes(text.size, text),
+    tau_ceiling=1,
 )

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from sublce.errors import FormatError
+from sublce.errors import FormatError, Option
 from sublce.machine.arrays import Array
 from sublce.machine.files import GrowingArray
 from sublce.text.stream import Stream
@@ -52,7 +52,7 @@ def _unmarked(stream: Stream) -> Iterator[bytes]:
 
 
 def undecodable(name: str, line: int, encoding: str) -> FormatError:
-    return FormatError(f"{name}, line {line}: not valid {encoding}; name its encoding (--encoding)")
+    return FormatError(f"{name}, line {line}: not valid {encoding}; give its ", Option("encoding"))
 
 
 def decoded(stream: Stream, encoding: str) -> Iterator[str]:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sublce.errors import Option, OptionError
 from sublce.machine.arrays import Bytes, Words
 from sublce.machine.cluster import Cluster
 from sublce.machine.files import atomic_write, pieces_of
@@ -74,16 +75,22 @@ def check_bytes_are_symbols(text: Text) -> None:
         head = text.symbols[slice(*text.bounds[record : record + 2])][:_SNIFFED_BYTES].tobytes()
         record += source.records
         if (encoding := encoding_of(head, None)) != "utf-8" and mark_of(head):
-            raise ValueError(
+            raise OptionError(
                 f"{source.path} is {encoding} text, and cutting its bytes would split characters; "
-                "give --format text, or --format raw to do that anyway"
+                "give ",
+                Option("format", "text"),
+                ", or ",
+                Option("format", "raw"),
+                " to do that anyway",
             )
         if b"\0" in head or suffix_of(source.path) == ".bin":
             doubtful.append(source.path)
     if doubtful:
         note(
-            f"{doubtful[0]} is cut byte by byte; if it holds tokens, give --dtype, "
-            "and if UTF-16, --format text"
+            f"{doubtful[0]} is cut byte by byte; if it holds tokens, give ",
+            Option("dtype"),
+            ", and if UTF-16, ",
+            Option("format", "text"),
         )
 
 

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from sublce.errors import Option, OptionTypeError, Part
 from sublce.machine.arrays import Array
 from sublce.machine.cluster import Cluster
 from sublce.machine.files import joined
@@ -100,22 +101,24 @@ def _fits(symbols: Array, dtype: np.dtype[Any]) -> bool:
     return limits.min <= int(symbols.min()) and int(symbols.max()) <= limits.max
 
 
-def _advice(first: Text, second: Text) -> str:
+def _advice(first: Text, second: Text) -> list[Part]:
     """For two texts of which only one is characters."""
     characters, other = (first, second) if first.kind == "characters" else (second, first)
     if not (first.sources and second.sources):
-        return "; encode the str, or decode the other"
+        return ["; encode the str, or decode the other"]
     files = f": {label_of(characters)} holds characters, but {label_of(other)}"
     if other.kind == "integers":
-        return f"{files} holds tokens; tokenize both, or neither"
-    return f"{files} is read as bytes; name its encoding to decode it (--encoding utf-8)"
+        return [f"{files} holds tokens; tokenize both, or neither"]
+    return [f"{files} is read as bytes; to decode it, give ", Option("encoding", "utf-8")]
 
 
 def comparable(first: Text, second: Text) -> tuple[Array, Array]:
     """The symbols of two texts in one type. The shorter is converted if it can be."""
     kinds = {first.kind, second.kind}
     if "characters" in kinds and kinds & {"bytes", "integers"}:
-        raise TypeError(f"cannot compare {first.kind} with {second.kind}{_advice(first, second)}")
+        raise OptionTypeError(
+            f"cannot compare {first.kind} with {second.kind}", *_advice(first, second)
+        )
     sides = first.symbols, second.symbols
     for dtype in (
         *(side.dtype for side in sorted(sides, key=len, reverse=True)),

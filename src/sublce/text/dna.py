@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sublce.errors import Option, OptionError, Part
 from sublce.machine.arrays import Array, Bytes
 from sublce.machine.compile import kernel
 from sublce.machine.files import joined, pieces_of
@@ -20,12 +21,12 @@ def only_bases(replacement: int) -> bytes:
     return bytes(byte & ~0x20 if byte in b"ACGTacgt" else replacement for byte in range(256))
 
 
-def require_dna(symbols: Array, option: str) -> None:
+def require_dna(symbols: Array, *needed_by: Part) -> None:
     if symbols.itemsize != 1:
-        raise ValueError(f"{option} needs DNA, but this text's symbols are {symbols.dtype}")
+        raise OptionError(*needed_by, f" needs DNA, but this text's symbols are {symbols.dtype}")
     for piece in pieces_of(symbols):
         if strange := piece.tobytes().translate(None, _LETTERS):
-            raise ValueError(f"{option} needs DNA, but this text has {chr(strange[0])!r}")
+            raise OptionError(*needed_by, f" needs DNA, but this text has {chr(strange[0])!r}")
 
 
 @kernel
@@ -47,5 +48,5 @@ def translated(symbols: Array, table: bytes, backward: bool = False) -> Iterator
 
 def reverse_complement(text: Text) -> Text:
     """Of a text of one record."""
-    require_dna(text.symbols, "both_strands")
+    require_dna(text.symbols, Option("both_strands"))
     return Text(joined(translated(text.symbols, COMPLEMENT, backward=True), np.uint8), text.kind)

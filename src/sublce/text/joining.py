@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sublce.errors import FormatError
+from sublce.errors import FormatError, Note, Option
 from sublce.machine.cluster import Cluster, WorkFolder, shared
 from sublce.machine.files import GrowingArray, pieces_of, write_array
 from sublce.machine.mapping import Place, map_path
@@ -44,7 +44,9 @@ def _common_dtype(first: _Outline, dtype: np.dtype[Any], other: _Outline) -> np.
         )
         raise FormatError(
             f"these cannot be one text: {one}, but {two}; name only the files of one kind, "
-            "or give one format (--format) if their names mislead"
+            "or give one ",
+            Option("format"),
+            " if their names mislead",
         )
     return common
 
@@ -76,7 +78,7 @@ def join_texts(texts: Iterable[Text]) -> Text:
 _Shard = tuple[_Outline, list[Place]]
 
 
-def _decode(folder: Path, task: tuple[int, Source]) -> tuple[_Shard, list[str]]:
+def _decode(folder: Path, task: tuple[int, Source]) -> tuple[_Shard, list[Note]]:
     with notes_kept() as notes:
         return _shard(folder, task[0], read_source(task[1])), notes
 
@@ -138,7 +140,7 @@ def join_on_cluster(sources: list[Source], cluster: Cluster) -> Text:
     for shard, notes in cluster.scatter("reading", decode, list(enumerate(absolute))):
         shards.append(shard)
         for message in notes:
-            note(message)
+            note(*message.parts)
     return _join_shards(shards, folder, cluster)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from sublce.errors import choice, counted
+from sublce.errors import Option, OptionError, choice, counted
 from sublce.machine.cluster import Cluster, runner_for
 from sublce.text.characters import check_encoding
 from sublce.text.folders import files_in
@@ -86,7 +86,7 @@ def _integer_dtype(dtype: DTypeLike) -> np.dtype[Any]:
     with contextlib.suppress(TypeError, ValueError, SyntaxError):
         if np.dtype(dtype).kind in "iu":
             return np.dtype(dtype)
-    raise ValueError(f"dtype must be an integer type such as uint16, not {dtype!r}")
+    raise OptionError(Option("dtype"), f" must be an integer type such as uint16, not {dtype!r}")
 
 
 def _summary(text: Text) -> str:

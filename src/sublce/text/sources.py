@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import ModuleType
 
-from sublce.errors import FormatError
+from sublce.errors import FormatError, Option, OptionError
 from sublce.text.characters import mark_of
 from sublce.text.compression import SUFFIXES
 from sublce.text.formats import MODULES, megatron, npy
@@ -82,7 +82,7 @@ def _format_by_content(stream: Stream, source: Source, named: str) -> str:
         return "npy"
     if named == "npy" and source.dtype is None:
         raise FormatError(
-            f"{stream.name} has no .npy header; if it is raw integers, give their dtype (--dtype)"
+            f"{stream.name} has no .npy header; if it is raw integers, give their ", Option("dtype")
         )
     if named == "npy" or (source.dtype is not None and named == "raw"):
         return "raw"
@@ -93,9 +93,15 @@ def _format_by_content(stream: Stream, source: Source, named: str) -> str:
     if package and named == "raw":
         note(f"{stream.name} is {package}, but is read as raw bytes; extract its text first")
     elif looks and looks != named and named != "megatron":
-        note(f"{stream.name} looks like {looks}, but by its name is {named}; try --format {looks}")
+        note(
+            f"{stream.name} looks like {looks}, but by its name is {named}; try ",
+            Option("format", looks),
+        )
     elif mark and named == "raw":
-        note(f"{stream.name} has a byte-order mark, but is read as raw bytes; try --format text")
+        note(
+            f"{stream.name} has a byte-order mark, but is read as raw bytes; try ",
+            Option("format", "text"),
+        )
     return named
 
 
@@ -108,8 +114,8 @@ def read_source(source: Source, advance: Callable[[int], object] = lambda _: Non
             format = _format_by_content(stream, source, format)
         source = dataclasses.replace(source, format=format, compression=stream.compression)
         if source.dtype is not None and format not in ("raw", "npy", "megatron"):
-            raise ValueError(
-                f"a dtype (--dtype) is for token files, but {stream.name} is read as {format}"
+            raise OptionError(
+                Option("dtype"), f" is for token files, but {stream.name} is read as {format}"
             )
         text: Text = reader_of(source).read(stream, source)
     dtype = text.symbols.dtype if text.kind == "integers" else None

@@ -14,13 +14,13 @@ from typing import cast
 
 import numpy as np
 
-from sublce.errors import FormatError, open_input
+from sublce.errors import FormatError, Note, Part, open_input
 from sublce.machine.arrays import Bytes
 from sublce.machine.files import joined
 from sublce.machine.mapping import map_file
 from sublce.text.compression import CHUNK_BYTES, SUFFIXES, compression_of, decompressed
 
-_KEPT_NOTES: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+_KEPT_NOTES: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
 STANDARD_INPUT = Path("-")
 _MAGIC_BYTES = 16
 
@@ -77,17 +77,17 @@ class Stream:
         return joined((np.frombuffer(chunk, np.uint8) for chunk in self.chunks), np.uint8)
 
 
-def note(message: str) -> None:
+def note(*parts: Part) -> None:
     if (kept := _KEPT_NOTES.get()) is None:
-        warnings.warn(message, stacklevel=2)
+        warnings.warn(Note(*parts), stacklevel=2)
     else:
-        kept.append(message)
+        kept.append(Note(*parts))
 
 
 @contextmanager
-def notes_kept() -> Iterator[list[str]]:
+def notes_kept() -> Iterator[list[Note]]:
     """Collect this thread's notes instead, since nobody sees a warning on a cluster's worker."""
-    notes: list[str] = []
+    notes: list[Note] = []
     token = _KEPT_NOTES.set(notes)
     try:
         yield notes

@@ -2,7 +2,7 @@
 
 Three rounds of independent tasks, the same on threads and on a cluster:
 
-1. Each piece of the text finds its anchors and shuffles them by hash (`parts/anchors.py`).
+1. Each piece of the text finds its anchors and shuffles them by hash (`jobs/shared/minimizers.py`).
 2. Each range of hashes settles which of its anchors' windows repeat (`settling.py`, `refining.py`).
 3. Each piece merges the repeats that fall in it (`merging.py`).
 """
@@ -16,12 +16,12 @@ from sublce.errors import byte_count, choice, integer
 from sublce.jobs.duplicates.merging import joined_across_pieces, merge_piece, split_at_records
 from sublce.jobs.duplicates.plan import AGAINST, KEEP, Plan, make_plan
 from sublce.jobs.duplicates.refining import settle_range
-from sublce.jobs.results import fields, gathered, ranges_in_records
+from sublce.jobs.shared.anchoring import hash_ranges
+from sublce.jobs.shared.minimizers import COPY_COLUMNS, anchors_and_copies
+from sublce.jobs.shared.results import fields, gathered, ranges_in_records
 from sublce.machine.arrays import Array, Words
 from sublce.machine.cluster import Cluster, WorkFolder, runner_for
 from sublce.machine.runner import Runner
-from sublce.parts.anchoring import hash_ranges
-from sublce.parts.anchors import COPY_COLUMNS, anchors_and_copies
 from sublce.text.coerce import TextLike, comparable, text_for
 from sublce.text.joining import join_pair
 from sublce.text.text import Text

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from sublce.core.scanning import find_byte
 from sublce.jobs.duplicates.plan import AGAINST, NONE, Plan
+from sublce.jobs.shared.anchoring import Anchoring
+from sublce.jobs.shared.minimizers import COUNT, SOURCE, TARGET
 from sublce.machine.arrays import Bytes, Words, untouched
 from sublce.machine.compile import inline, kernel
 from sublce.machine.intrinsics import VECTOR_BYTES, prefetch
-from sublce.parts.anchoring import Anchoring
-from sublce.parts.anchors import COUNT, SOURCE, TARGET
-from sublce.parts.scanning import find_byte
 from sublce.text.text import Text
 
 _AHEAD = 16

@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
+from sublce.core.records import Records
+from sublce.core.view import View
+from sublce.errors import Option, OptionError
+from sublce.jobs.shared.anchoring import ANCHOR_COLUMNS, Anchoring
+from sublce.jobs.shared.minimizers import COPY_COLUMNS
+from sublce.jobs.shared.spool import LocalSpool, SharedSpool, Spool
 from sublce.machine.runner import Runner
-from sublce.parts.anchoring import ANCHOR_COLUMNS, Anchoring
-from sublce.parts.anchors import COPY_COLUMNS
-from sublce.parts.records import Records
-from sublce.parts.spool import LocalSpool, SharedSpool, Spool
-from sublce.parts.view import View
 from sublce.text.text import Text
 
 FIRST, NONE, AGAINST = range(3)
@@ -75,7 +76,9 @@ def make_plan(
     # Below this the parts are too small to read, or a piece cannot hold a few windows.
     least = threads * max(int(1024 * math.sqrt(size * density)), 64 * length)
     if max_bytes is not None and max_bytes + _SLACK_BYTES < least:
-        raise ValueError(f"max_bytes={max_bytes} is too small for this text; it needs {least}")
+        raise OptionError(
+            Option("max_bytes", max_bytes), f" is too small for this text; it needs {least}"
+        )
     default = _WORKER_BYTES if folder else min(max(size // 4, _DEFAULT_BYTES[0]), _DEFAULT_BYTES[1])
     budget = max(least, default if max_bytes is None else max_bytes)
     share = budget // (2 * threads)

@@ -12,12 +12,12 @@ import numpy as np
 
 from sublce.jobs.duplicates.plan import AGAINST, Plan
 from sublce.jobs.duplicates.settling import settle
+from sublce.jobs.shared.anchoring import ANCHOR_COLUMNS, Anchoring, hash_ranges
+from sublce.jobs.shared.minimizers import anchors_of_stretches
+from sublce.jobs.shared.rows import coalesced
+from sublce.jobs.shared.spool import Bucket, LocalSpool
 from sublce.machine.arrays import Words
 from sublce.machine.runner import spans
-from sublce.parts.anchoring import ANCHOR_COLUMNS, Anchoring, hash_ranges
-from sublce.parts.anchors import anchors_of_stretches
-from sublce.parts.rows import coalesced
-from sublce.parts.spool import Bucket, LocalSpool
 
 # With more, a range's share of each part would be too small to read. One still too large splits on.
 _MOST_RANGES = 64

@@ -9,14 +9,14 @@ themselves if they are few, and else handed back. Every repeat is confirmed on t
 
 import numpy as np
 
+from sublce.core.view import View
 from sublce.jobs.duplicates.plan import AGAINST, NONE, Plan
+from sublce.jobs.shared.anchoring import ANCHOR_COLUMNS, KEY, PLACE, Anchoring
 from sublce.machine.arrays import UNLIMITED, Words, untouched
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import prefetch
 from sublce.machine.struct import Struct
-from sublce.parts.anchoring import ANCHOR_COLUMNS, KEY, PLACE, Anchoring
-from sublce.parts.key_sorting import group_by_key
-from sublce.parts.view import View
+from sublce.suffixes.radix_sort import group_by_key
 
 # A member of the group: its windows, those still open, and those found to repeat.
 _AT, _NEAR, _FAR, _OPEN_NEAR, _OPEN_FAR, _FOUND_NEAR, _FOUND_FAR, _COLUMNS = range(8)

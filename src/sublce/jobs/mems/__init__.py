@@ -10,18 +10,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sublce.errors import check_flag, integer
+from sublce.core.records import Records
+from sublce.core.view import View
+from sublce.errors import Option, check_flag, integer
 from sublce.jobs.mems.matching import COLUMNS, AnchorTable, Matcher, Side
-from sublce.jobs.results import fields, gathered, table
+from sublce.jobs.shared.anchoring import Anchoring
+from sublce.jobs.shared.extender import Extender, LazyIndex
+from sublce.jobs.shared.minimizers import find_anchors
+from sublce.jobs.shared.results import fields, gathered, table
+from sublce.jobs.shared.rows import produce_rows, sort_rows
 from sublce.machine.arrays import Array, Words
 from sublce.machine.files import joined
 from sublce.machine.runner import Runner, spans
-from sublce.parts.anchoring import Anchoring
-from sublce.parts.anchors import find_anchors
-from sublce.parts.extender import Extender, LazyIndex, with_extenders
-from sublce.parts.records import Records
-from sublce.parts.rows import produce_rows, sort_rows
-from sublce.parts.view import View
 from sublce.text.coerce import TextLike, comparable, text_for
 from sublce.text.dna import COMPLEMENT, only_bases, require_dna, translated
 from sublce.text.text import Text
@@ -75,14 +75,11 @@ def _matches(
     def anchors_in(span: tuple[int, int]) -> Words:
         return find_anchors(streamed.text, streamed.records, anchoring, span)
 
-    def fill(span: tuple[int, int], start: int, out: Words) -> tuple[int, int]:
-        def match(extender: Extender) -> tuple[int, int]:
-            return Matcher(streamed, anchor_table, extender).match(anchors_in(span), start, out)
-
-        return with_extenders(match, lazy)
+    def fill(span: tuple[int, int], start: int, out: Words, extender: Extender) -> tuple[int, int]:
+        return Matcher(streamed, anchor_table, extender).match(anchors_in(span), start, out)
 
     yield from produce_rows(
-        "matching", fill, spans(len(reference), anchoring.piece()), COLUMNS, runner
+        "matching", fill, spans(len(reference), anchoring.piece()), COLUMNS, runner, lazy
     )
 
 
@@ -109,11 +106,11 @@ def iter_mems(
     masked = not literal and "bases" in (first.kind, second.kind)
     for symbols, kind in ((ours, first.kind), (theirs, second.kind)):
         if masked and kind != "bases":
-            require_dna(symbols, "matching against FASTA without literal")
+            require_dna(symbols, "matching against FASTA without ", Option("literal"))
     if masked and first.kind != "bases":
         ours = joined(translated(ours, _SAME.upper()), ours.dtype)
     if both_strands:
-        require_dna(theirs, "both_strands")
+        require_dna(theirs, Option("both_strands"))
     strands, bounds = _strands(theirs, second.bounds, both_strands, masked)
     sides = Text(ours, first.kind, first.bounds), Text(strands, second.kind, bounds)
     batches = filter(len, _matches(*sides, length, masked, runner))

@@ -5,20 +5,20 @@ from typing import Self
 
 import numpy as np
 
+from sublce.core.records import Records
+from sublce.core.structure import scanner
+from sublce.core.view import View
+from sublce.jobs.shared.anchoring import KEY, PLACE, Anchoring
+from sublce.jobs.shared.extender import Extender
+from sublce.jobs.shared.minimizers import find_anchors
+from sublce.jobs.shared.rows import FINISHED
 from sublce.machine.arrays import Words
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import prefetch, shift_right
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
-from sublce.parts.anchoring import KEY, PLACE, Anchoring
-from sublce.parts.anchors import find_anchors
-from sublce.parts.extender import Extender
-from sublce.parts.key_sorting import sort_by_top_bits
-from sublce.parts.records import Records
-from sublce.parts.rows import FINISHED
-from sublce.parts.string_sorting import Substrings, sort_within_groups
-from sublce.parts.structure import scanner
-from sublce.parts.view import View
+from sublce.suffixes.radix_sort import sort_by_top_bits
+from sublce.suffixes.string_sort import Substrings, sort_within_groups
 
 COLUMNS = 3  # the match's start on each side, and its length
 FEW = 16

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sublce.errors import FormatError
+from sublce.errors import FormatError, Option
 from sublce.machine.files import GrowingArray
 from sublce.text.characters import (
     as_utf8,
@@ -46,22 +46,22 @@ def _lines(stream: Stream, source: Source) -> Iterator[list[tuple[int, str]]]:
 
 def _document(line: str, field: str) -> str:
     if line[0] == "[":
-        raise ValueError(f"a JSON array, but {_ONE_A_LINE}; `jq -c '.[]'` converts it")
+        raise FormatError(f"a JSON array, but {_ONE_A_LINE}; `jq -c '.[]'` converts it")
     if line == "{":
-        raise ValueError(f"an object over several lines, but {_ONE_A_LINE}; `jq -c .` converts it")
+        raise FormatError(f"an object over several lines, but {_ONE_A_LINE}; `jq -c .` converts it")
     try:
         parsed = _DECODER.decode(line)
     except json.JSONDecodeError as error:
-        raise ValueError(f"malformed JSON at column {error.pos + 1}: {error.msg}") from None
+        raise FormatError(f"malformed JSON at column {error.pos + 1}: {error.msg}") from None
     except RecursionError:
-        raise ValueError("the JSON is nested too deeply") from None
+        raise FormatError("the JSON is nested too deeply") from None
     if not isinstance(parsed, dict):
-        raise ValueError(f"not a JSON object; {_ONE_A_LINE}")
+        raise FormatError(f"not a JSON object; {_ONE_A_LINE}")
     if field not in parsed:
         fields = [name[:40] for name in list(parsed)[:10]]
-        raise ValueError(f"no field {field!r}; choose one of {fields} (--field)")
+        raise FormatError(f"no field {field!r}; choose one of {fields} with ", Option("field"))
     if not isinstance(document := parsed[field], str):
-        raise ValueError(f"field {field!r} is not a string")
+        raise FormatError(f"field {field!r} is not a string")
     return document
 
 
@@ -77,8 +77,8 @@ def read(stream: Stream, source: Source) -> Text:
                 try:
                     if content := line.strip(_PADDING):
                         found[number] = _document(content, source.field)
-                except ValueError as error:
-                    raise FormatError(f"{stream.name}, line {number}: {error}") from None
+                except FormatError as error:
+                    raise FormatError(f"{stream.name}, line {number}: ", *error.parts) from None
             numbers.append(np.fromiter(found, np.int64))
             bounds.append(total + np.fromiter(map(len, found.values()), np.int64).cumsum())
             together = "".join(found.values())

@@ -1,0 +1,37 @@
+"""`sublce info`."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from sublce.cli.options import PATH
+
+
+def description_of(path: Path) -> dict[str, Any]:
+    from sublce.index import container
+
+    summary, arrays = container.read(path)
+    del summary["numbers"]
+    sizes = {name: array.nbytes for name, array in arrays.items()}
+    return {**summary, "nbytes": sum(sizes.values()), "components": sizes}
+
+
+@click.command()
+@click.argument("path", metavar="INDEX", type=PATH)
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def info(path: Path, as_json: bool) -> None:
+    """Describe a saved index: method, tau, error bound, and bytes by component.
+
+    \b
+    Example:
+      sublce info book.lce --json
+    """
+    description = description_of(path)
+    if as_json:
+        click.echo(json.dumps(description, indent=2))
+        return
+    for name, value in description.items():
+        for inner, cell in value.items() if isinstance(value, dict) else [("", value)]:
+            click.echo(f"{name}{inner and '.'}{inner}\t{cell}")

@@ -1,0 +1,43 @@
+"""`sublce palindromes`."""
+
+from pathlib import Path
+
+import click
+
+import sublce
+from sublce.cli import options
+from sublce.cli.reading import Reading
+
+
+@click.command()
+@options.texts
+@click.option("--min-arm", type=int, required=True, help="The shortest arm, in symbols.")
+@click.option(
+    "--max-gap", type=int, default=0, show_default=True, help="Between the arms, in symbols."
+)
+@click.option("--complement", is_flag=True, help="Pair A with T and C with G: inverted repeats.")
+@options.output_format("bed")
+@options.reading
+@options.threads
+def palindromes(
+    paths: tuple[Path, ...],
+    min_arm: int,
+    max_gap: int,
+    complement: bool,
+    output_format: str,
+    reading: Reading,
+    threads: int | None,
+) -> None:
+    """Print every maximal pair of mirrored arms.
+
+    \b
+    Example:
+      sublce palindromes genome.fa --min-arm 6 --max-gap 3 --complement
+    """
+    from sublce.cli.tables import write_ranges
+
+    text = reading.open(paths)
+    batches = sublce.iter_palindromes(
+        text, min_arm, max_gap, complement, **options.running(threads)
+    )
+    write_ranges(text, batches, ("record", "start", "end", "arm", "gap"), output_format)

@@ -1,0 +1,39 @@
+"""`sublce runs`."""
+
+from pathlib import Path
+
+import click
+
+import sublce
+from sublce.cli import options
+from sublce.cli.reading import Reading
+
+
+@click.command()
+@options.texts
+@options.min_length(default=2, show_default=True)
+@click.option("--min-period", type=int, default=1, show_default=True, help="In symbols.")
+@click.option("--max-period", type=int, help="In symbols.")
+@options.output_format("bed")
+@options.reading
+@options.threads
+def runs(
+    paths: tuple[Path, ...],
+    min_length: int,
+    min_period: int,
+    max_period: int | None,
+    output_format: str,
+    reading: Reading,
+    threads: int | None,
+) -> None:
+    """Print every maximal repetition (tandem repeat), with its smallest period.
+
+    \b
+    Example:
+      sublce runs genome.fa -l 8 --output-format bed
+    """
+    from sublce.cli.tables import write_ranges
+
+    text = reading.open(paths)
+    batches = sublce.iter_runs(text, min_length, min_period, max_period, **options.running(threads))
+    write_ranges(text, batches, ("record", "start", "end", "period"), output_format)

@@ -1,0 +1,49 @@
+"""`sublce sort`."""
+
+from pathlib import Path
+
+import click
+
+import sublce
+from sublce.cli import options
+from sublce.cli.options import PATH
+from sublce.cli.reading import Reading, stdin_once
+
+
+@click.command()
+@options.texts
+@click.option(
+    "--positions", type=PATH, required=True, metavar="FILE", help="One a line; - is standard input."
+)
+@options.saved_index
+@options.check_text
+@options.reading
+@options.threads
+def sort(
+    paths: tuple[Path, ...],
+    positions: Path,
+    index_path: Path | None,
+    check: bool,
+    reading: Reading,
+    threads: int | None,
+) -> None:
+    """Sort chosen suffixes, and print each position with its LCE with the one before.
+
+    \b
+    Example:
+      sublce sort book.txt --positions positions.txt
+    """
+    stdin_once(*paths, positions)
+    import numpy as np
+
+    from sublce.cli.tables import write_line, write_rows
+    from sublce.text.positions import read_positions
+
+    text, running = reading.open(paths), options.running(threads)
+    chosen = np.concatenate(
+        [np.zeros((0, 1), np.int64), *read_positions(positions, text, 1)]
+    ).ravel()
+    source = sublce.load(index_path, text, check=check, **running) if index_path else text
+    order, lcp = sublce.sort_suffixes(source, chosen, **running)
+    write_line("position", "lcp")
+    write_rows(order, lcp)

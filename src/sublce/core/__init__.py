@@ -1,0 +1,1 @@
+"""What every structure stands on: the view of a text, scanning, records and queries."""

@@ -1,0 +1,183 @@
+"""Queries as users ask them: any two valid positions, inside records, one or many at a time."""
+
+from typing import Self
+
+import numpy as np
+
+from sublce.core.records import Records
+from sublce.core.scanning import common_narrow, common_word
+from sublce.core.structure import (
+    ANSWER,
+    FIRST,
+    HEAD_BYTES,
+    LIMIT,
+    QUEUE_COLUMNS,
+    QUEUE_ROWS,
+    SECOND,
+    SLOT,
+    Structure,
+)
+from sublce.machine.arrays import UNLIMITED, Bytes, Words
+from sublce.machine.compile import inline, kernel, routine
+from sublce.machine.intrinsics import keep_out_of_line, prefetch, stack_table
+from sublce.machine.struct import Struct
+
+_PREFETCH_QUERIES = 24
+# A lone query scans this far before the structure starts to load, and this far before asking it.
+_NEAR_BYTES, _FAR_BYTES = 8 + 96, 8 + HEAD_BYTES
+ALL_VALID = _INVALID = -1
+
+
+class Batch(Struct):
+    first: Words
+    second: Words
+    limits: Words  # empty for no limit
+    answers: Words
+
+
+class Direction(Struct):
+    """A structure and the text's records. Positions are the user's, even on a mirrored view."""
+
+    structure: Structure
+    records: Records
+    data: Bytes
+    plain_size: int  # below this a lone query starts with a scan that needs no other check
+
+    @classmethod
+    def of(cls, structure: Structure, records: Records) -> Self:
+        text = structure.text
+        plain = not (text.log_width or text.backward or len(records.bounds) > 2)
+        return cls(structure, records, text.data, text.size - _FAR_BYTES if plain else 0)
+
+    @inline
+    def _in_view(self, position: int) -> int:
+        text = self.structure.text
+        return text.size - position if text.backward else position
+
+    @routine
+    def _room_in_records(self, i: int, j: int) -> int:
+        keep_out_of_line()
+        if self.structure.text.backward:
+            return min(self.records.room_before(i), self.records.room_before(j))
+        return min(self.records.room_after(i), self.records.room_after(j))
+
+    @inline
+    def _head(self, i: int, j: int, limit: int, look: bool) -> int:
+        """The answer if the first word settles it. Otherwise ~limit, cut to the records."""
+        text = self.structure.text
+        x, y, word = self._in_view(i), self._in_view(j), 8 >> text.log_width
+        room = text.size - max(x, y)
+        matched = text.match_word(x, text, y) if look and room >= word else word
+        if len(self.records.bounds) > 2 and matched and room:
+            room = self._room_in_records(i, j)
+        limit = min(limit, room)
+        if matched < word:
+            return min(matched, limit)
+        return limit if i == j or limit == 0 else ~limit
+
+    @inline
+    def _scan_plain(self, i: int, j: int) -> int:
+        matched = common_word(self.data, i, self.data, j, False)
+        if matched < 8:
+            return matched
+        matched = common_narrow(self.data, i, j, 8, _NEAR_BYTES)
+        if matched < _NEAR_BYTES:
+            return matched
+        self.structure.prefetch_query(i, j)
+        return common_narrow(self.data, i, j, _NEAR_BYTES, _FAR_BYTES)
+
+    @inline
+    def lce(self, i: int, j: int, limit: int) -> int:
+        scanned = max(i, j) < self.plain_size
+        if scanned:
+            matched = self._scan_plain(i, j)
+            if matched < _FAR_BYTES:
+                return min(matched, limit)
+        head = self._head(i, j, limit, not scanned)
+        if head >= 0:
+            return head
+        return self.structure.extend_one(self._in_view(i), self._in_view(j), ~head, scanned)
+
+    @inline
+    def _answer_short(self, batch: Batch, slot: int) -> int:
+        """The commonest batch in few instructions: on from `slot` while the first word settles."""
+        text, last = self.structure.text, len(batch.answers) - 1
+        data, log_width, roomy = text.data, text.log_width, np.uint64(max(0, text.size - 8))
+        while slot < last - _PREFETCH_QUERIES:
+            here, coming = np.uint64(slot), np.uint64(slot + _PREFETCH_QUERIES)
+            prefetch(data, batch.first[coming] << log_width)
+            prefetch(data, batch.second[coming] << log_width)
+            i, j = batch.first[here], batch.second[here]
+            if max(np.uint64(i), np.uint64(j)) >= roomy:
+                break
+            matched = common_word(data, i << log_width, data, j << log_width, False)
+            if matched == 8:
+                break
+            batch.answers[here] = matched >> log_width
+            slot += 1
+        return slot
+
+    @inline
+    def _fill(self, batch: Batch, slot: int, queue: Words, look: bool) -> tuple[int, int]:
+        """Answer or queue the queries from `slot` until the queue is full. Returns both counts.
+
+        Each position is read once and checked here, so no other thread's write gets one past.
+        """
+        text, last = self.structure.text, len(batch.answers) - 1
+        plain = look and not (text.backward or len(batch.limits) or len(self.records.bounds) > 2)
+        waiting = 0
+        while slot <= last and waiting < QUEUE_ROWS:
+            if plain:
+                slot = self._answer_short(batch, slot)
+            here, coming = np.uint64(slot), np.uint64(min(slot + _PREFETCH_QUERIES, last))
+            if look:
+                text.prefetch_word(self._in_view(batch.first[coming]))
+                text.prefetch_word(self._in_view(batch.second[coming]))
+            i, j = batch.first[here], batch.second[here]
+            if min(i, j) < 0 or max(i, j) > text.size:
+                return slot, _INVALID
+            limit = max(batch.limits[here], 0) if len(batch.limits) else UNLIMITED
+            head = batch.answers[here] = self._head(i, j, limit, look)
+            if head < 0:
+                row = queue[np.uint64(waiting)]
+                row[FIRST], row[SECOND] = self._in_view(i), self._in_view(j)
+                row[LIMIT], row[SLOT] = ~head, slot
+                waiting += 1
+            slot += 1
+        return slot, waiting
+
+
+@kernel
+def answer_one(direction: Direction, i: int, j: int, limit: int) -> int:
+    return direction.lce(i, j, limit)
+
+
+@kernel
+def answer_batch(direction: Direction, batch: Batch) -> int:
+    """Returns ALL_VALID, or the first slot with a position out of range.
+
+    Each queue is taken to be like the one before. While answers are mostly long, a look at the
+    text would only add cache misses, so queries go straight to the structure.
+    """
+    queue = stack_table(QUEUE_ROWS, QUEUE_COLUMNS)
+    long = HEAD_BYTES >> direction.structure.text.log_width
+    slot, expect_long, look = 0, False, True
+    while slot < len(batch.answers):
+        start = slot
+        slot, waiting = direction._fill(batch, slot, queue, look)
+        if waiting == _INVALID:
+            return slot
+        direction.structure.extend_all(queue, waiting, expect_long)
+        long_ones = 0
+        for row in range(waiting):
+            batch.answers[queue[row, SLOT]] = queue[row, ANSWER]
+            long_ones += queue[row, ANSWER] >= long
+        expect_long, look = 2 * long_ones > waiting, 4 * long_ones < 3 * (slot - start)
+    return ALL_VALID
+
+
+class Handle(Struct):
+    """An index as a user's own kernel receives it."""
+
+    forward: Direction
+    backward: Direction  # the same as `forward` in an index that has no backward structure

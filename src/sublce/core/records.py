@@ -1,0 +1,55 @@
+"""Finding the record of a position inside a kernel."""
+
+from collections.abc import Callable
+from typing import Self
+
+import numpy as np
+
+from sublce.machine.arrays import Words
+from sublce.machine.compile import inline, routine
+from sublce.machine.files import pieces_of
+from sublce.machine.struct import Struct
+
+_RECORDS_PER_BLOCK = 4
+
+
+class Records(Struct):
+    bounds: Words
+    directory: Words  # the record that holds the first position of each block
+    block_bits: int  # a block is 1 << block_bits positions
+
+    @classmethod
+    def of(cls, bounds: Words, keep: Callable[[Words], Words] = np.asarray) -> Self:
+        """`keep` can move the directory to where other machines see it."""
+        size, count = int(bounds[-1]), max(1, len(bounds) - 1)
+        block_bits = (_RECORDS_PER_BLOCK * size // count).bit_length()
+        directory = np.arange(0, (size >> block_bits) + 2 << block_bits, 1 << block_bits)
+        for piece in pieces_of(directory):
+            piece[:] = bounds[:-1].searchsorted(piece, "right") - 1
+        return cls(bounds, keep(directory), block_bits)
+
+    @routine
+    def holding(self, position: int) -> int:
+        """The record that holds the symbol at `position`."""
+        block = position >> self.block_bits
+        low: int = self.directory[block]
+        high = self.directory[block + 1]
+        while low < high:
+            middle = (low + high + 1) >> 1
+            if self.bounds[middle] <= position:
+                low = middle
+            else:
+                high = middle - 1
+        return low
+
+    @inline
+    def room_after(self, position: int) -> int:
+        """How many symbols of its record there are from `position` on."""
+        end: int = self.bounds[self.holding(position) + 1]
+        return end - position
+
+    @inline
+    def room_before(self, position: int) -> int:
+        """How many symbols before `position` are in the record of the last of them."""
+        start: int = self.bounds[self.holding(position - 1)]
+        return position - start

@@ -1,0 +1,300 @@
+"""`Index`: the checks and conversions between a caller and the query kernels."""
+
+import functools
+import os
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sublce.core.queries import ALL_VALID, Batch, Direction, Handle, answer_batch, answer_one
+from sublce.core.records import Records
+from sublce.core.structure import Structure
+from sublce.core.view import View
+from sublce.errors import Option, OptionError, integer, out_of_range
+from sublce.index.storage import flatten, rebuild, save, text_checksum
+from sublce.machine.arrays import UNLIMITED, Array, Words
+from sublce.machine.compile import entry_point
+from sublce.machine.runner import Runner, spans
+from sublce.text.text import Text
+
+Integer = int | np.integer[Any]
+
+_SCALARS = (int, np.integer)
+_PROBE_QUERIES, _LARGEST_PIECE, _PIECE_NANOSECONDS = 1 << 11, 1 << 18, 2_000_000
+# Reading this many symbols takes well under a second, so it can run where Ctrl-C must wait for it.
+_BRIEF_SYMBOLS = 1 << 31
+_NO_LIMITS = np.zeros(0, np.int64)
+
+
+def integer_array(name: str, values: ArrayLike) -> Array:
+    """`values` as an array of integers. Python ints too large for 64 bits stay as objects."""
+    array = np.asarray(values)
+    if array.dtype.kind in "iu" or array.size == 0:
+        return array
+    if isinstance(values, np.ndarray) and array.dtype != object:
+        raise TypeError(f"{name} must hold integers, not {array.dtype}")
+    array = np.asarray(values, object)
+    for value in array.flat:
+        integer(name, value)
+    return array
+
+
+def _words(array: Array, start: int, stop: int) -> Words:
+    """Elements start..stop in flat order. One that does not fit becomes -1 or UNLIMITED."""
+    piece = array.reshape(-1)[start:stop] if array.ndim == 1 or array.flags.c_contiguous else None
+    piece = array.flat[start:stop] if piece is None else piece
+    if piece.dtype == object:
+        piece = np.clip(piece, -1, UNLIMITED)
+    elif piece.dtype.kind == "u" and piece.itemsize == 8:
+        piece = np.minimum(piece, UNLIMITED)
+    return np.require(piece, np.int64, ["C", "A"])
+
+
+class Index:
+    """Answers longest-common-extension queries on one text. `build` and `load` make one.
+
+    It never changes, so threads and forked processes can share it. It pickles with its text.
+
+    >>> index = sublce.build(b"abcabcabd")
+    >>> index.lce(0, 3), len(index)
+    (5, 9)
+    """
+
+    __module__ = "sublce"
+
+    def __init__(
+        self,
+        text: Text,
+        method: str,
+        structures: list[Structure],
+        runner: Runner,
+        checksum: str | None = None,
+    ) -> None:
+        self._text, self._method, self._structures = text, method, structures
+        self._runner, self._checksum = runner, checksum
+        self._size = len(text)
+        records = Records.of(text.bounds)
+        self._directions = [Direction.of(structure, records) for structure in structures]
+        self._handle = Handle(self._directions[0], self._directions[-1])
+        self._reach = min(self._size, structures[0].reach())
+        self._quick_size = self._size if self._reach <= _BRIEF_SYMBOLS else -1
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        fields = flatten(self._structures)
+        return restored, (self._text, self._method, fields, self._runner, self._checksum)
+
+    def __len__(self) -> int:
+        return self._size
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self)} symbols, tau={self.tau}, {self.nbytes} bytes"
+        return f"<sublce.Index {self.method}: {sizes}>"
+
+    @property
+    def text(self) -> Text:
+        """The text that the index answers for."""
+        return self._text
+
+    @property
+    def method(self) -> str:
+        """The method that was built, which is never "auto"."""
+        return self._method
+
+    @property
+    def tau(self) -> int:
+        """The trade-off in use, in symbols: n for `scan`, 1 for `suffix-array`."""
+        return self._structures[0].tau
+
+    @property
+    def backward(self) -> bool:
+        """Whether `lce_back` is available."""
+        return len(self._structures) == 2
+
+    @property
+    def nbytes(self) -> int:
+        """The bytes that the index holds beside the text and its records."""
+        return sum(structure.nbytes() for structure in self._structures)
+
+    @property
+    def error_bound(self) -> float:
+        """A proven bound on the probability that any query is ever wrong; 0.0 when exact."""
+        return min(1.0, sum(structure.error_bound() for structure in self._structures))
+
+    @property
+    def handle(self) -> Handle:
+        """The index as an argument for your own Numba function; see `sublce.jit`."""
+        return self._handle
+
+    @overload
+    def lce(
+        self, i: Integer, j: Integer, limit: Integer | None = None, *, threads: int | None = None
+    ) -> int: ...
+    @overload
+    def lce(
+        self,
+        i: ArrayLike,
+        j: ArrayLike,
+        limit: ArrayLike | None = None,
+        *,
+        threads: int | None = None,
+    ) -> Any: ...
+    def lce(self, i: Any, j: Any, limit: Any = None, *, threads: int | None = None) -> Any:
+        """The length of the common prefix of text[i:] and text[j:], at most `limit`.
+
+        Positions are from 0 to n, and an answer stops at the end of either record. Ints give an
+        int. Arrays broadcast and give int64, on `threads` threads (by default as for the build).
+        Time: O(τ) a query, or as the method's row says. Space: the answers.
+
+        >>> index = sublce.build(b"abcabcabd")
+        >>> index.lce(0, 3), index.lce(0, 3, limit=2), index.lce(0, [3, 6, 9]).tolist()
+        (5, 2, [5, 2, 0])
+        """
+        size = self._quick_size
+        plain = type(i) is int and type(j) is int and limit is None and threads is None
+        if plain and 0 <= i <= size and 0 <= j <= size:
+            return self._answer_one(self._directions[0], i, j, UNLIMITED)
+        return self._answer(self._directions[0], i, j, limit, threads)
+
+    def lce_back(
+        self,
+        i: ArrayLike,
+        j: ArrayLike,
+        limit: ArrayLike | None = None,
+        *,
+        threads: int | None = None,
+    ) -> Any:
+        """The length of the common suffix of text[:i] and text[:j]. Otherwise like `lce`.
+
+        The index must be built with `backward=True`.
+
+        >>> sublce.build(b"xabcyabc", backward=True).lce_back(4, 8)
+        3
+        """
+        if not self.backward:
+            raise OptionError(
+                "a backward query needs an index built with ", Option("backward", True)
+            )
+        return self._answer(self._directions[1], i, j, limit, threads)
+
+    def equal(self, i: ArrayLike, j: ArrayLike, length: ArrayLike) -> Any:
+        """Whether text[i:i+length] == text[j:j+length]; False past the end of either record.
+
+        One query. Arrays broadcast and give booleans.
+
+        >>> index = sublce.build(b"abcabcabd")
+        >>> index.equal(0, 3, 5), index.equal(0, 3, 6), index.equal(8, 8, 2)
+        (True, False, False)
+        """
+        if length is None:
+            raise TypeError("length must be an integer, not None")
+        same = self._answer(self._directions[0], i, j, length, None, "length") == length
+        return same if isinstance(same, np.ndarray) else bool(same)
+
+    def compare(self, i: ArrayLike, j: ArrayLike) -> Any:
+        """-1, 0 or 1 as suffix i is less than, equal to or greater than suffix j, by symbol value.
+
+        A suffix ends with its record. One query. Arrays broadcast and give int64.
+
+        >>> index = sublce.build(b"abcabcabd")
+        >>> index.compare(0, 3), index.compare(8, 0), index.compare(2, 2)
+        (-1, 1, 0)
+        """
+        common = self.lce(i, j)
+        (left_open, left), (right_open, right) = (self._after(start, common) for start in (i, j))
+        by_symbol = np.asarray(left > right, np.int64) - (left < right)
+        order = np.where(left_open & right_open, by_symbol, left_open.astype(np.int64) - right_open)
+        return order if order.ndim else int(order)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the index, without its text, to one file that `sublce.load` opens.
+
+        The file appears whole or not at all. Time: one pass over the text, for its checksum.
+
+        >>> sublce.build(b"abcabc").save("abc.lce")
+        """
+        summary = {
+            name: getattr(self, name) for name in ("method", "tau", "backward", "error_bound")
+        }
+        summary["text"] = {
+            "symbols": self._size,
+            "symbol_bytes": self._text.symbols.itemsize,
+            "checksum": self._checksum or text_checksum(self._structures[0].text, self._runner),
+        }
+        save(path, self._text, summary, self._structures)
+
+    def _after(self, start: ArrayLike, common: Any) -> tuple[Array, Array]:
+        """Whether each suffix goes on past `common` symbols, and if so with which."""
+        starts = np.asarray(start, np.int64)
+        record_end = self._text.bounds[self._text.records_of(starts) + 1]
+        goes_on = np.asarray(starts + common < record_end)
+        symbols = self._text.symbols if self._size else np.zeros(1, np.uint8)
+        return goes_on, symbols[np.where(goes_on, starts + common, 0)]
+
+    @functools.cached_property
+    def _answer_one(self) -> Callable[[Direction, int, int, int], int]:
+        return entry_point(answer_one, self._directions[0], 0, 0, 0)
+
+    def _answer(
+        self,
+        direction: Direction,
+        i: Any,
+        j: Any,
+        limit: Any,
+        threads: int | None,
+        name: str = "limit",
+    ) -> Any:
+        runner = self._runner if threads is None else Runner(threads, self._runner.progress)
+        if not all(isinstance(value, _SCALARS) for value in (i, j, 0 if limit is None else limit)):
+            limits = [] if limit is None else [integer_array(name, limit)]
+            if limits and limits[0].size:
+                integer(name, limits[0].min(), 0)
+            arrays = np.broadcast_arrays(integer_array("i", i), integer_array("j", j), *limits)
+            answers = self._answer_arrays(direction, arrays, runner)
+            return answers if answers.ndim else int(answers)
+        i, j = integer("i", i), integer("j", j)
+        limit = UNLIMITED if limit is None else min(integer(name, limit, 0), UNLIMITED)
+        for position in (i, j):
+            if not 0 <= position <= self._size:
+                raise out_of_range(position, self._size)
+        if self._reach <= _BRIEF_SYMBOLS:
+            return self._answer_one(direction, i, j, limit)
+        return runner.whole(
+            "scanning", lambda: self._answer_one(direction, i, j, limit), self._reach
+        )
+
+    def _answer_arrays(
+        self, direction: Direction, arrays: Sequence[Array], runner: Runner
+    ) -> Words:
+        answers = np.empty(arrays[0].shape, np.int64)
+
+        def answer(span: tuple[int, int]) -> None:
+            first, second, *limits = (_words(array, *span) for array in arrays)
+            out = answers.reshape(-1)[slice(*span)]
+            slot = answer_batch(direction, Batch(first, second, (limits or [_NO_LIMITS])[0], out))
+            if slot != ALL_VALID:
+                culprit = arrays[0] if not 0 <= first[slot] <= self._size else arrays[1]
+                raise out_of_range(culprit.flat[span[0] + slot], self._size)
+
+        def answer_all(start: int, stop: int, piece: int) -> None:
+            brief = min(piece, stop - start) * self._reach <= _BRIEF_SYMBOLS
+            runner.each("answering", answer, spans(stop, piece, start), brief)
+
+        # A query takes from 20 ns to many microseconds, so the first few are timed. A piece must
+        # be worth handing out, and there should be enough for the threads to finish together.
+        probe, began = min(answers.size, _PROBE_QUERIES), time.perf_counter_ns()
+        answer_all(0, probe, _PROBE_QUERIES)
+        if answers.size > probe:
+            worthwhile = probe * _PIECE_NANOSECONDS // (time.perf_counter_ns() - began + 1)
+            piece = max(probe, worthwhile, answers.size // (4 * runner.threads))
+            answer_all(probe, answers.size, min(piece, _LARGEST_PIECE))
+        return answers
+
+
+def restored(
+    text: Text, method: str, fields: dict[str, Any], runner: Runner, checksum: str | None
+) -> Index:
+    """The index whose flattened fields these are."""
+    return Index(text, method, rebuild(method, fields, View.of(text.symbols)), runner, checksum)

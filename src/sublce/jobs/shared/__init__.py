@@ -1,0 +1,1 @@
+"""What several jobs use: minimizers, q-grams, the extender, and rows of results."""

@@ -1,0 +1,135 @@
+"""Karp-Rabin fingerprints (§3.1), as a tuple of lanes with one base each.
+
+The fingerprint of bytes s is the sum of s[k]·x^(len(s) - 1 - k) modulo a prime. The paper's powers
+run the other way, which is the same family with 1/x for x. This way round, a prefix's fingerprint
+needs no power of x stored beside it. A wide symbol is split into its bytes.
+"""
+
+import itertools
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from sublce.core.view import View
+from sublce.machine.arrays import Array, Words, aligned_zeros
+from sublce.machine.compile import inline, routine
+from sublce.machine.intrinsics import DOT_BYTES, as_word, keep_out_of_line, limb_dot
+from sublce.machine.struct import Struct
+from sublce.methods.fingerprint.modular import Field
+
+MAX_LANES = 32
+_CHUNK = 256
+_POWERS = _CHUNK + 1
+_ROW = DOT_BYTES + _CHUNK + DOT_BYTES  # zeros on both sides absorb a ragged end
+_LIMBS = 4
+TABLE_BYTES_PER_LANE = 2 * _LIMBS * _ROW + 2 * 8 * _POWERS
+
+
+def _powers(base: int, prime: int) -> list[int]:
+    return list(itertools.accumulate([base] * _CHUNK, lambda a, b: a * b % prime, initial=1))
+
+
+class Hasher(Struct):
+    text: View
+    field: Field
+    lanes: int
+    powers: Words  # x^0 to x^256 for each lane
+    inverse_powers: Words
+    limbs: Array  # the weights of a chunk's bytes in memory order, as four signed 16-bit limbs
+    bias: int  # a multiple of the prime that makes any limb sum positive
+    two_to_32: int
+
+    @classmethod
+    def of(cls, text: View, field: Field, bases: Sequence[int]) -> Self:
+        prime = field.prime
+        powers = np.array([_powers(base, prime) for base in bases], np.int64)
+        inverses = np.array([_powers(pow(base, -1, prime), prime) for base in bases], np.int64)
+        weights = powers[:, :_CHUNK] if text.backward else powers[:, _CHUNK - 1 :: -1]
+        limbs = aligned_zeros(len(bases) * _LIMBS * _ROW, np.int16).reshape(-1, _LIMBS, _ROW)
+        for limb in range(_LIMBS):
+            limbs[:, limb, DOT_BYTES:-DOT_BYTES] = low = weights.astype(np.int16)
+            weights = (weights - low) >> 16
+        bias = -(-(1 << 48) // prime) * prime
+        tables = powers.ravel(), inverses.ravel(), limbs.ravel()
+        return cls(text, field, len(bases), *tables, bias, (1 << 32) % prime)
+
+    def bases(self) -> list[int]:
+        return [int(base) for base in self.powers[1::_POWERS]]
+
+    @inline
+    def base(self, lane: int) -> int:
+        return as_word(self.powers[lane * _POWERS + 1])
+
+    @inline
+    def byte(self, offset: int) -> int:
+        """A byte of the text, in the view's order."""
+        data = self.text.data
+        return as_word(data[np.uint64(len(data) - 1 - offset if self.text.backward else offset)])
+
+    @routine
+    def _chunk_by_bytes(self, lane: int, start: int, count: int) -> int:
+        keep_out_of_line()
+        field, value = self.field, 0
+        for offset in range(start, start + count):
+            scaled = field.multiply(value, self.base(lane))
+            value = field.add(scaled, field.multiply(self.byte(offset), 1))
+        return value
+
+    @inline
+    def _chunk(self, lane: int, start: int, count: int) -> int:
+        """The fingerprint of up to 256 bytes, as a dot product."""
+        data, field = self.text.data, self.field
+        rounded = (count + DOT_BYTES - 1) & -DOT_BYTES
+        if start + rounded > len(data):
+            return self._chunk_by_bytes(lane, start, count)
+        offset, column = start, DOT_BYTES + _CHUNK - count
+        if self.text.backward:
+            offset, column = len(data) - start - rounded, DOT_BYTES + count - rounded
+        rows = lane * _LIMBS * _ROW
+        low = limb_dot(data, offset, self.limbs, rows + column, _ROW, rounded)
+        high = limb_dot(data, offset, self.limbs, rows + 2 * _ROW + column, _ROW, rounded)
+        scaled = field.multiply(high + self.bias, self.two_to_32)
+        return field.add(scaled, field.multiply(low + self.bias, 1))
+
+    @inline
+    def advance(self, lane: int, value: int, start: int, stop: int) -> int:
+        """`move` for long stretches forward. With its length a constant, a chunk's loop unrolls."""
+        log_width, power = self.text.log_width, self.powers[lane * _POWERS + _CHUNK]
+        while (stop - start) << log_width >= _CHUNK:
+            chunk = self._chunk(lane, start << log_width, _CHUNK)
+            value = self.field.add(self.field.multiply(value, power), chunk)
+            start += _CHUNK >> log_width
+        return self.move(lane, value, start, stop) if start < stop else value
+
+    @routine
+    def move(self, lane: int, value: int, start: int, stop: int) -> int:
+        """From the fingerprint of text[:start], that of text[:stop], on either side."""
+        keep_out_of_line()
+        field = self.field
+        self.text.note_read(abs(stop - start))
+        here, goal = start << self.text.log_width, stop << self.text.log_width
+        while here != goal:
+            count = min(abs(goal - here), _CHUNK)
+            forward = here < goal
+            chunk = self._chunk(lane, here if forward else here - count, count)
+            power = lane * _POWERS + count
+            if forward:
+                value = field.add(field.multiply(value, self.powers[power]), chunk)
+            else:
+                value = field.multiply(field.subtract(value, chunk), self.inverse_powers[power])
+            here += count if forward else -count
+        return value
+
+    @inline
+    def scaled(self, lane: int, value: int, symbols: int) -> int:
+        """`value` as it counts once this many symbols follow it."""
+        count = symbols << self.text.log_width
+        while count > 0:
+            value = self.field.multiply(value, self.powers[lane * _POWERS + min(count, _CHUNK)])
+            count -= _CHUNK
+        return value
+
+    @inline
+    def power(self, lane: int, symbols: int) -> int:
+        return self.field.power(self.base(lane), symbols << self.text.log_width)

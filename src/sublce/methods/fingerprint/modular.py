@@ -1,0 +1,66 @@
+"""Arithmetic modulo a prime of at most 61 bits."""
+
+from typing import Self
+
+from sublce.errors import Option, OptionError, integer
+from sublce.machine.compile import inline, routine
+from sublce.machine.intrinsics import product_bits
+from sublce.machine.struct import Struct
+
+MERSENNE_61 = (1 << 61) - 1
+# Miller-Rabin with these witnesses is exact below 2^64.
+_WITNESSES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)
+
+
+def is_prime(number: int) -> bool:
+    if number < 2 or any(number % witness == 0 for witness in _WITNESSES):
+        return number in _WITNESSES
+    twos = ((number - 1) & (1 - number)).bit_length() - 1
+    odd = (number - 1) >> twos
+    return all(
+        pow(witness, odd, number) == 1
+        or any(pow(witness, odd << k, number) == number - 1 for k in range(twos))
+        for witness in _WITNESSES
+    )
+
+
+class Field(Struct):
+    prime: int
+    bits: int
+    reciprocal: int  # 2^(63 + bits) / prime, as the bits of an unsigned word
+
+    @classmethod
+    def of(cls, prime: int) -> Self:
+        prime = integer("prime", prime)
+        if not 3 <= prime <= MERSENNE_61 or not is_prime(prime):
+            raise OptionError(Option("prime"), f" must be a prime from 3 to 2^61 - 1, not {prime}")
+        bits = prime.bit_length()
+        return cls(prime, bits, (1 << 63 + bits) // prime - (1 << 64))
+
+    @inline
+    def add(self, a: int, b: int) -> int:
+        return self.subtract(a + b, self.prime)
+
+    @inline
+    def subtract(self, a: int, b: int) -> int:
+        # A mask, because a branch here would be mispredicted half the time.
+        return a - b + ((a - b) >> 63 & self.prime)
+
+    @inline
+    def multiply(self, a: int, b: int) -> int:
+        """For b < prime, and a < prime or a·b < 2^(60 + bits)."""
+        if self.prime == MERSENNE_61:
+            return self.add(a * b & MERSENNE_61, product_bits(a, b, 61))
+        # Barrett's estimate of the quotient is short by at most two.
+        quotient = product_bits(product_bits(a, b, self.bits - 1), self.reciprocal, 64)
+        return self.add(self.add(a * b - quotient * self.prime, 0), 0)
+
+    @routine
+    def power(self, base: int, exponent: int) -> int:
+        result = 1
+        while exponent:
+            if exponent & 1:
+                result = self.multiply(result, base)
+            base = self.multiply(base, base)
+            exponent >>= 1
+        return result

@@ -1,0 +1,208 @@
+"""Algorithm 1 (§3.4): an exponential search, then a binary search, on sampled fingerprints.
+
+The search is a state machine with one `check` to a step, so that a batch can take many searches
+forward together and prefetch between their steps. Every comparison has one side block-aligned and
+a length of 2^l·τ, which is what the exact methods verify; a limit only makes `check` false.
+"""
+
+from typing import Self
+
+import numpy as np
+
+from sublce.core.structure import ANSWER, FIRST, LIMIT, SECOND, Structure
+from sublce.core.view import View
+from sublce.machine.arrays import Words
+from sublce.machine.compile import inline, routine
+from sublce.machine.intrinsics import stack_table
+from sublce.methods.fingerprint.karp_rabin import MAX_LANES, TABLE_BYTES_PER_LANE
+from sublce.methods.fingerprint.long_lce import LongLce
+from sublce.methods.fingerprint.prefix_samples import Prefixes, Sampling
+
+# One search. i is at the start of _BLOCK_I, and j is _REMAINDER into _BLOCK_J. The next check
+# is of 2^_MU blocks. _DIFFERENCE is f(j) - f(i) in each lane: all that it needs of where it starts.
+_BLOCK_I, _BLOCK_J, _REMAINDER, _MATCHED, _LIMIT, _MU, _PHASE, _DIFFERENCE = range(8)
+_PROPOSED = _DIFFERENCE + MAX_LANES
+_STATE = _PROPOSED + MAX_LANES
+_STARTING, _CLIMBING, _DESCENDING, _SCANNING, _DONE = range(5)
+_PREFETCH_BYTES = 512
+_SEARCHES = 6
+
+
+def compared_lengths(size: int, tau: int) -> list[int]:
+    """The lengths 2^l·τ that Algorithm 1 compares, and so all that an exact method must verify."""
+    return [tau << level for level in range((size // tau).bit_length())]
+
+
+def collision_bound(text: View, tau: int, prime: int, lanes: int) -> float:
+    """The union bound over every comparison that Algorithm 1 can make; see docs/paper.md."""
+    if prime < 256:
+        return 1.0  # two different bytes can be the same residue
+    bound = sum(
+        ((text.size - length) // tau + 1)
+        * (text.size - length + 1)
+        * min(1.0, (length << text.log_width) / prime) ** lanes
+        for length in compared_lengths(text.size, tau)
+    )
+    return min(1.0, bound)
+
+
+class FingerprintSearch(Structure):
+    prefixes: Prefixes
+    level_powers: Words  # x^(2^l·τ) for each level l and lane
+    long: LongLce
+    uniform: int  # one sample a block, and a search that doubles at every step
+    verified: int
+
+    @classmethod
+    def of(cls, prefixes: Prefixes, long: LongLce, *, uniform: bool, verified: bool) -> Self:
+        hasher, tau = prefixes.hasher, prefixes.sampling.tau
+        powers = [
+            pow(base, tau << level << hasher.text.log_width, hasher.field.prime)
+            for level in range(prefixes.sampling.top + 1)
+            for base in hasher.bases()
+        ]
+        return cls(hasher.text, tau, prefixes, np.array(powers, np.int64), long, uniform, verified)
+
+    @staticmethod
+    def expected_bytes(
+        text: View, tau: int, lanes: int, *, uniform: bool, long_lce: bool | None
+    ) -> int:
+        sampling = Sampling.of(text.size, tau, not uniform)
+        per_lane = 8 * (sampling.slots() + sampling.top + 1) + TABLE_BYTES_PER_LANE
+        return (
+            lanes * per_lane
+            + sampling.level_starts.nbytes
+            + LongLce.expected_bytes(text, tau, long_lce)
+        )
+
+    def error_bound(self) -> float:
+        hasher = self.prefixes.hasher
+        if self.verified:
+            return 0.0
+        return collision_bound(self.text, self.tau, hasher.field.prime, hasher.lanes)
+
+    @inline
+    def _to_a_block(self, i: int, j: int) -> int:
+        return min(-i % self.tau, -j % self.tau)
+
+    @routine
+    def _begin(self, state: Words, i: int, j: int, limit: int) -> None:
+        """Try §3.6, then scan until either position is block-aligned, and call that one i."""
+        state[_PHASE] = _DONE
+        state[_MATCHED] = self.long.lce(i, j, limit)
+        if state[_MATCHED] >= 0:
+            return
+        head = self._to_a_block(i, j)
+        state[_MATCHED] = self.text.match(i, j, min(head, limit))
+        if state[_MATCHED] == head:
+            if (i + head) % self.tau:
+                i, j = j, i
+            state[_BLOCK_I] = (i + head) // self.tau
+            state[_BLOCK_J], state[_REMAINDER] = divmod(j + head, self.tau)
+            state[_LIMIT], state[_MU], state[_PHASE] = limit, 0, _STARTING
+
+    @inline
+    def _blocks_to_check(self, state: Words) -> int:
+        """How far the next step looks, or -1 if that passes the limit."""
+        blocks: int = 0 if state[_PHASE] == _STARTING else 1 << state[_MU]
+        return blocks if state[_MATCHED] + blocks * self.tau <= state[_LIMIT] else -1
+
+    @inline
+    def _check(self, state: Words, blocks: int) -> bool:
+        """Compare the next `blocks` from i and from j, and move past them if they agree."""
+        prefixes, hasher = self.prefixes, self.prefixes.hasher
+        block_i, block_j = state[_BLOCK_I] + blocks, state[_BLOCK_J] + blocks
+        j = block_j * self.tau + state[_REMAINDER]
+        sample, slot = prefixes.sampling.nearest(block_j, state[_REMAINDER])
+        powers = state[_MU] * hasher.lanes
+        for lane in range(hasher.lanes):
+            at_j = hasher.move(lane, prefixes.at_slot(slot, lane), sample, j)
+            difference = hasher.field.subtract(at_j, prefixes.at_slot(block_i, lane))
+            if blocks:
+                before = state[_DIFFERENCE + lane]
+                if difference != hasher.field.multiply(before, self.level_powers[powers + lane]):
+                    return False
+            state[_PROPOSED + lane] = difference
+        for lane in range(hasher.lanes):
+            state[_DIFFERENCE + lane] = state[_PROPOSED + lane]
+        state[_BLOCK_I], state[_BLOCK_J] = block_i, block_j
+        state[_MATCHED] += blocks * self.tau
+        return True
+
+    @routine
+    def _step(self, state: Words) -> None:
+        phase = state[_PHASE]
+        if phase == _SCANNING:
+            i, j = state[_BLOCK_I] * self.tau, state[_BLOCK_J] * self.tau + state[_REMAINDER]
+            state[_MATCHED] += self.text.match(i, j, min(self.tau, state[_LIMIT] - state[_MATCHED]))
+            state[_PHASE] = _DONE
+            return
+        blocks = self._blocks_to_check(state)
+        agreed = blocks >= 0 and self._check(state, blocks)
+        if phase == _STARTING:
+            state[_PHASE] = _CLIMBING
+        elif phase == _CLIMBING and agreed:
+            significance = self.prefixes.sampling.significance(state[_BLOCK_J])
+            state[_MU] += self.uniform != 0 or significance > state[_MU]
+        else:
+            state[_MU] -= 1
+            state[_PHASE] = _DESCENDING if state[_MU] >= 0 else _SCANNING
+
+    @inline
+    def _prefetch_step(self, state: Words) -> None:
+        if state[_PHASE] == _SCANNING:
+            span = min(self.tau, _PREFETCH_BYTES >> self.text.log_width)
+            self.text.prefetch_span(state[_BLOCK_I] * self.tau, span)
+            self.text.prefetch_span(state[_BLOCK_J] * self.tau + state[_REMAINDER], span)
+            return
+        blocks = self._blocks_to_check(state)
+        if blocks >= 0:
+            self.prefixes.prefetch_slot(state[_BLOCK_I] + blocks)
+            self.prefixes.prefetch_near(state[_BLOCK_J] + blocks, state[_REMAINDER])
+
+    @routine
+    def extend(self, i: int, j: int, limit: int) -> int:
+        state = stack_table(1, _STATE)[0]
+        self._begin(state, i, j, limit)
+        while state[_PHASE] != _DONE:
+            self._step(state)
+        matched: int = state[_MATCHED]
+        return matched
+
+    @routine
+    def extend_all(self, queue: Words, count: int, expect_long: bool) -> None:
+        """Keep a few searches going by turns; each prefetches for its next step."""
+        states = stack_table(_SEARCHES, _STATE)
+        rows = stack_table(1, _SEARCHES)[0]
+        rows[:] = -1
+        started = finished = 0
+        while finished < count:
+            for turn in range(_SEARCHES):
+                state = states[turn]
+                if rows[turn] >= 0:
+                    self._step(state)
+                elif started < count:
+                    coming = min(started + 2, count - 1)
+                    self._prefetch_head(queue[coming, FIRST], queue[coming, SECOND])
+                    i, j, limit = (
+                        queue[started, FIRST],
+                        queue[started, SECOND],
+                        queue[started, LIMIT],
+                    )
+                    self._begin(state, i, j, limit)
+                    rows[turn] = started
+                    started += 1
+                else:
+                    continue
+                if state[_PHASE] == _DONE:
+                    queue[rows[turn], ANSWER] = state[_MATCHED]
+                    rows[turn] = -1
+                    finished += 1
+                else:
+                    self._prefetch_step(state)
+
+    @inline
+    def _prefetch_head(self, i: int, j: int) -> None:
+        span = min(self._to_a_block(i, j), _PREFETCH_BYTES >> self.text.log_width)
+        self.text.prefetch_span(i, span)
+        self.text.prefetch_span(j, span)

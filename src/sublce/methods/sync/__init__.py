@@ -1,0 +1,1 @@
+"""`sync`: `synchronizing_set.py` chooses the samples, and `method.py` answers from them."""

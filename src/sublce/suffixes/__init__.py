@@ -1,0 +1,1 @@
+"""Sorting suffixes, all of them or a sample, and the LCE of any two that were sorted."""

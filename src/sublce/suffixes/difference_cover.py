@@ -1,0 +1,56 @@
+"""A difference cover modulo τ² (§3.6), and the sorting of its suffixes.
+
+The cover is 0..τ - 1 and the multiples of τ. From any two positions, one δ < τ² leads to two
+sampled positions.
+"""
+
+from typing import Self
+
+import numpy as np
+
+from sublce.core.view import View
+from sublce.machine.arrays import Words
+from sublce.machine.compile import inline
+from sublce.machine.runner import Runner
+from sublce.machine.struct import Struct
+from sublce.suffixes.sparse import SortedSuffixes
+
+
+class Cover(Struct):
+    """Samples are numbered residue by residue, so that each is followed by the one τ² later."""
+
+    tau: int
+    rows: int  # samples of each residue; the last may lie past the end
+
+    @classmethod
+    def of(cls, size: int, tau: int) -> Self:
+        return cls(tau, size // tau**2 + 1)
+
+    def count(self) -> int:
+        return (2 * self.tau - 1) * self.rows
+
+    def positions(self) -> Words:
+        tau = self.tau
+        residues = np.concatenate([np.arange(tau), np.arange(1, tau) * tau])
+        positions: Words = np.add.outer(residues, np.arange(self.rows) * tau**2).ravel()
+        return positions
+
+    def sort(self, text: View, runner: Runner, mirrored: bool = False) -> SortedSuffixes:
+        """Sort the sampled suffixes, or the reversed prefixes, which are numbered from the last."""
+        starts = self.positions()
+        if mirrored:
+            starts = text.size - starts[::-1]
+            text = text.mirrored()
+        starts[(starts < 0) | (starts > text.size)] = text.size
+        return SortedSuffixes.of(text, starts, np.minimum(starts + self.tau**2, text.size), runner)
+
+    @inline
+    def delta(self, i: int, j: int) -> int:
+        """The paper's δ(i, j)."""
+        return ((i - j) % self.tau - i) % (self.tau * self.tau)
+
+    @inline
+    def sample(self, position: int) -> int:
+        row, residue = divmod(position, self.tau * self.tau)
+        column = residue if residue < self.tau else self.tau - 1 + residue // self.tau
+        return column * self.rows + row

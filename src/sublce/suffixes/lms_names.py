@@ -1,0 +1,69 @@
+"""Ranking the stretches between valleys in one pass, when few of them are distinct.
+
+In text over bytes they are short and recur all the time, so a hash table of them stays in the
+cache. That spares SA-IS its first induced sort, which misses the cache for every symbol.
+"""
+
+import numpy as np
+
+from sublce.core.window_hashes import GOLDEN
+from sublce.machine.arrays import Array, Bytes, Words
+from sublce.machine.compile import inline, kernel
+from sublce.machine.intrinsics import as_word, shift_right
+
+_START, _STOP = range(2)
+# The distinct stretches are sorted in Python, so they may hold only this part of the text.
+_SHARE = 16
+_MOST_SLOTS = 1 << 21
+_TOO_MANY = -1
+
+
+@inline
+def _equal(string: Bytes, start: int, stop: int, other: Words) -> bool:
+    if other[_STOP] - other[_START] != stop - start:
+        return False
+    for k in range(stop - start):
+        if string[np.uint64(start + k)] != string[np.uint64(other[_START] + k)]:
+            return False
+    return True
+
+
+@kernel
+def _number(string: Bytes, valleys: Array, table: Array, distinct: Words, numbers: Array) -> int:
+    """Number all stretches but the last as they first appear, and count the distinct ones."""
+    count, room, mask = 0, len(string) // _SHARE, len(table) - 1
+    for k in range(len(valleys) - 1):
+        start, stop = as_word(valleys[k]), as_word(valleys[k + 1]) + 1
+        key = 0
+        for position in range(start, stop):
+            key = (key ^ shift_right(key, 29) ^ as_word(string[np.uint64(position)])) * GOLDEN
+        slot = shift_right(key, 40) & mask
+        while table[slot] and not _equal(string, start, stop, distinct[table[slot] - 1]):
+            slot = slot + 1 & mask
+        if table[slot] == 0:
+            room -= stop - start
+            if room < 0 or count == len(distinct):
+                return _TOO_MANY
+            distinct[count, _START], distinct[count, _STOP] = start, stop
+            count += 1
+            table[slot] = count
+        numbers[k] = table[slot] - 1
+    return count
+
+
+def named_by_hashing(string: Bytes, valleys: Array) -> tuple[Array, int] | None:
+    """The rank of the stretch from each valley through the next, and how many ranks there are."""
+    if len(valleys) == 0 or (len(string) - valleys[-1]) * _SHARE > len(string):
+        return None
+    slots = min(2 << (len(string) // _SHARE).bit_length(), _MOST_SLOTS)
+    distinct, numbers = np.empty((slots // 2, 2), np.int64), np.empty_like(valleys)
+    count = _number(string, valleys, np.zeros(slots, np.int32), distinct, numbers)
+    if count == _TOO_MANY:
+        return None
+    # A stretch that ends in a valley is above any that it is a prefix of; the text's end is below.
+    keys = [str(string[start:stop].data, "latin-1") + "\u0100" for start, stop in distinct[:count]]
+    keys.append(str(string[valleys[-1] :].data, "latin-1"))
+    numbers[-1] = count
+    ranks = np.empty(len(keys), valleys.dtype)
+    ranks[sorted(range(len(keys)), key=keys.__getitem__)] = np.arange(len(keys))
+    return ranks[numbers], len(keys)

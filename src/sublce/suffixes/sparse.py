@@ -1,0 +1,138 @@
+"""Sorting sampled suffixes in space proportional to their number, whatever the text repeats.
+
+Each sample has a short substring, and is followed by the next sample. The substrings are sorted
+and named by rank, and the suffixes of the string of names sort as the text's suffixes do. That
+needs two things of the caller. Two samples with equal substrings are equally far from their
+successors, which start inside or right after them. A substring that is a proper prefix of another,
+or that has no successor, runs to the end of the text.
+"""
+
+from typing import Self
+
+import numpy as np
+
+from sublce.core.structure import scanner
+from sublce.core.view import View
+from sublce.machine.arrays import UNLIMITED, Array, Words, position_type
+from sublce.machine.compile import inline, kernel
+from sublce.machine.intrinsics import as_word, prefetch
+from sublce.machine.runner import Runner
+from sublce.machine.struct import Struct
+from sublce.suffixes.rmq import RangeMinima
+from sublce.suffixes.sais import suffix_array
+from sublce.suffixes.string_sort import Substrings, sort_substrings
+
+_PIECE = 1 << 18
+_AHEAD = 8
+
+
+def length_type(size: int) -> type[np.uint32] | type[np.int64]:
+    """The narrower type for positions and lengths in a text of `size` symbols."""
+    return np.uint32 if position_type(size // 2 + 1) is np.int32 else np.int64
+
+
+class _Sorted(Struct):
+    text: View
+    starts: Words
+    names: Array
+    order: Array
+    ranks: Array
+    lcp: Array
+
+
+@kernel
+def _name(strings: Substrings, order: Words, lcp: Words, names: Array) -> int:
+    name = -1
+    for rank in range(len(order)):
+        coming = order[min(rank + 4 * _AHEAD, len(order) - 1)]
+        prefetch(strings.starts, coming)
+        prefetch(strings.ends, coming)
+        sample = order[rank]
+        name += rank == 0 or lcp[rank] < strings.ends[sample] - strings.starts[sample]
+        names[sample] = name
+    return name + 1
+
+
+@kernel
+def _finish_lcp(samples: _Sorted, start: int, stop: int) -> None:
+    """Kasai's walk. Where a name changes, the LCP of the substrings is already the suffixes'."""
+    starts, names, order, ranks = samples.starts, samples.names, samples.order, samples.ranks
+    known, expected = 0, -1
+    for sample in range(start, stop):
+        far = ranks[min(sample + 2 * _AHEAD, stop - 1)]
+        prefetch(order, far - 1)
+        prefetch(samples.lcp, far)
+        near = order[ranks[min(sample + _AHEAD, stop - 1)] - 1]
+        prefetch(names, near)
+        prefetch(starts, near)
+        rank = ranks[sample]
+        before = order[rank - 1]
+        if rank == 0 or names[before] != names[sample]:
+            known, expected = 0, -1
+            continue
+        if before != expected:
+            known = max(known, as_word(samples.lcp[rank]))
+            known += samples.text.match(starts[before] + known, starts[sample] + known, UNLIMITED)
+        samples.lcp[rank] = known
+        expected = before + 1 if known else -1
+        if known:
+            known -= starts[sample + 1] - starts[sample]
+
+
+def _named(text: View, starts: Words, ends: Words, runner: Runner) -> tuple[Array, int, Array]:
+    count = len(starts)
+    strings = Substrings(scanner(text), starts, ends)
+    order, string_lcp = sort_substrings(strings, runner)
+    names = np.empty(count, position_type(count + 1))
+    alphabet = runner.whole("naming", lambda: _name(strings, order, string_lcp, names), count)
+    lcp = RangeMinima.allocate(count, length_type(text.size))
+    lcp[:count] = string_lcp
+    return names, alphabet, lcp
+
+
+def _inverse(order: Array, runner: Runner) -> Array:
+    """The rank of each item, from the items in order."""
+    ranks = np.empty_like(order)
+    runner.over("ranking", lambda *span: _invert(order, ranks, *span), len(order), 4 * _PIECE)
+    return ranks
+
+
+@kernel
+def _invert(order: Array, ranks: Array, start: int, stop: int) -> None:
+    for rank in range(start, stop):
+        prefetch(ranks, order[min(rank + 4 * _AHEAD, stop - 1)])
+        ranks[order[rank]] = rank
+
+
+class SortedSuffixes(Struct):
+    """The LCE of any two samples in constant time. It stands for a sparse suffix tree with NCA."""
+
+    ranks: Array
+    minima: RangeMinima
+
+    @classmethod
+    def of(cls, text: View, starts: Words, ends: Words, runner: Runner) -> Self:
+        """Sort the suffixes at `starts`, whose substrings end at `ends`."""
+        names, alphabet, lcp = _named(text, starts, ends, runner)
+        order = suffix_array(names, alphabet, runner)
+        samples = _Sorted(text, starts, names, order, _inverse(order, runner), lcp)
+        # A piece starts by scanning one LCE in full, so pieces are few.
+        piece = max(_PIECE, len(starts) // (4 * runner.threads))
+        runner.over("finding LCPs", lambda *span: _finish_lcp(samples, *span), len(starts), piece)
+        return cls(samples.ranks, RangeMinima.of(lcp))
+
+    @classmethod
+    def empty(cls) -> Self:
+        return cls(np.zeros(0, np.int32), RangeMinima.of(RangeMinima.allocate(0, np.uint32)))
+
+    @staticmethod
+    def expected_bytes(samples: int, text: View) -> int:
+        """The bytes held for this many samples."""
+        rank_bytes = np.dtype(position_type(samples + 1)).itemsize
+        lcp_bytes = np.dtype(length_type(text.size)).itemsize
+        return samples * rank_bytes + RangeMinima.entries(samples) * lcp_bytes
+
+    @inline
+    def lce(self, a: int, b: int) -> int:
+        """The LCE of samples a != b."""
+        return self.minima.between(as_word(self.ranks[a]), as_word(self.ranks[b]))

@@ -1,0 +1,93 @@
+import naive
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from samples import WORDS, any_texts, mutated, noise, record_lists, records_of, with_records, write
+
+import sublce
+from sublce.jobs.shared import minimizers, rows
+
+
+@pytest.fixture(autouse=True)
+def small_batches(monkeypatch):
+    monkeypatch.setattr(rows, "BATCH_ROWS", 50)
+    monkeypatch.setattr(minimizers, "_CHUNK", 1)
+
+
+def test_cases():
+    reference = with_records([b"TTGACCA", b"GTCAAGG"])
+    assert sublce.mems(reference, b"GACCAGTCAA", 5).tolist() == [
+        (0, 2, 0, 0, 5, False),
+        (1, 0, 0, 5, 5, False),
+    ]
+    assert sublce.mems("TTGACCAGTCC", "AAAACTGGTCG", 6, True).tolist() == [(0, 2, 0, 3, 7, True)]
+    unknown = write("r.fa", ">r\nACGNNNNNNTCA\n"), write("q.fa", ">q\nGGTNNNNNNCAT\n")
+    assert sublce.mems(*unknown, 6).tolist() == []
+    assert sublce.mems(*unknown, 6, literal=True).tolist() == [(0, 3, 0, 3, 6, False)]
+
+
+def test_huge_output_comes_in_small_batches():
+    word = b"GTTGTGGGTTTGTGTTGGTT"
+    sizes = [len(batch) for batch in sublce.iter_mems((word + b"A") * 300, (word + b"C") * 300, 20)]
+    assert sum(sizes) == 90_000 and max(sizes) < 1000
+
+
+@settings(max_examples=120)
+@given(any_texts(200), st.integers(1, 30), st.integers(0, 50))
+def test_any_text_against_a_part_of_itself(either_extender, text, length, cut):
+    query = sublce.Text(text.symbols[cut:], text.kind)
+    assert sublce.mems(text, query, length).tolist() == naive.mems(
+        records_of(text), records_of(query), length
+    )
+
+
+@settings(max_examples=120)
+@given(record_lists(160, b"ACGTN"), st.integers(1, 24), st.booleans())
+def test_both_strands_and_unknown_bases(records, length, literal):
+    queries = [
+        naive.reverse_complement(record) if k % 2 else record
+        for k, record in enumerate(records[::-1])
+    ]
+    texts = with_records(records, "bases"), with_records(queries, "bases")
+    expected = naive.mems(records, queries, length, True, only_bases=not literal)
+    assert sublce.mems(*texts, length, True, literal=literal).tolist() == expected
+
+
+@pytest.mark.parametrize("word", WORDS)
+def test_large_groups_lose_no_match(word):
+    references, queries = (
+        [mutated(WORDS[word](size), 5, seed) for size in (500, 150)] for seed in (1, 2)
+    )
+    for length in (17, 25, 60):
+        found = sublce.mems(with_records(references), with_records(queries), length)
+        assert found.tolist() == naive.mems(references, queries, length)
+
+
+def test_periodic_text_lists_no_pairs_and_builds_an_index(indexes_built):
+    size = 200_000
+    found = sublce.mems(b"A" * size, b"A" * size, 100)
+    assert len(found) == 2 * (size - 100) + 1 and indexes_built == [2 * size]
+    assert (found["length"] == size - np.maximum(found["ref_start"], found["query_start"])).all()
+
+
+def test_many_pieces_on_any_number_of_threads():
+    genome = noise(400_000)
+    query = genome[300_000:] + b"N" + naive.reverse_complement(genome[:250_000])
+    expected = [(0, 0, 0, 100_001, 250_000, True), (0, 300_000, 0, 0, 100_000, False)]
+    assert [sublce.mems(genome, query, 22, True, threads=t).tolist() for t in (1, 2)] == [
+        expected
+    ] * 2
+
+
+def test_bad_input():
+    with pytest.raises(ValueError, match="both_strands needs DNA"):
+        sublce.iter_mems("hello", "hello", 2, both_strands=True)
+    with pytest.raises(TypeError, match="cannot compare characters with bytes"):
+        sublce.iter_mems("ACGT", b"ACGT", 2)
+
+
+def test_case_is_folded_on_either_side_of_fasta():
+    sides = write("x.fa", ">a\nacgtacggtca\n"), b"acgtacggtca"
+    for reference, query in (sides, sides[::-1]):
+        assert sublce.mems(reference, query, 8).tolist() == [(0, 0, 0, 0, 11, False)]

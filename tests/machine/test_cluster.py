@@ -1,0 +1,192 @@
+"""On a real cluster of worker processes."""
+
+import gzip
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import distributed
+import naive
+import pytest
+from samples import noise, records_of, write
+
+import sublce
+from sublce.jobs.duplicates import plan
+from sublce.machine.cluster import runner_for
+from sublce.methods.fingerprint import prefix_samples
+from sublce.text import joining
+
+pytestmark = pytest.mark.process
+
+
+LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        distributed.LocalCluster(n_workers=2, **LOOPBACK) as cluster,
+        distributed.Client(cluster.scheduler_address) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def shards(monkeypatch):
+    """Uneven and empty shards of different widths, with passages that several share."""
+    monkeypatch.setattr(plan, "_PIECE_SYMBOLS", 200)
+    monkeypatch.setattr(plan, "_RANGE_ANCHORS", 30)
+    monkeypatch.setattr(joining, "_BLOCK_BYTES", 4096)
+    passages = [noise(150, seed).decode() + "д" * (seed == 11) for seed in range(12)]
+    for number, count in enumerate([30, 0, 1, 7, 0, 12]):
+        documents = (
+            passages[(number + k) % (7 + number)] + noise(k * 20, 50 + k).decode()
+            for k in range(count)
+        )
+        lines = "".join(
+            json.dumps({"id": k, "text": text}) + "\n" for k, text in enumerate(documents)
+        )
+        write(f"in/{number}.jsonl.gz", gzip.compress(lines.encode()))
+    return Path("in")
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+@pytest.mark.parametrize("keep", ["first", "none"])
+def test_duplicates_equal_one_machines(client, shards, keep):
+    expected = naive.duplicates(records_of(sublce.open_text(shards)), 40, keep)
+    assert len({record for record, *_ in expected}) > 30
+    for text in (shards, sublce.open_text(shards)):
+        assert (
+            sublce.duplicates(text, 40, keep, client=client, work_dir="work").tolist() == expected
+        )
+    assert contents("work") == {}
+
+
+def test_against_and_empty_input(client, shards):
+    other = write("other.jsonl", json.dumps({"text": noise(150, 3).decode()}))
+    found = sublce.duplicates(shards, 40, against=other, client=client)
+    assert (
+        len(found) > 3 and found.tolist() == sublce.duplicates(shards, 40, against=other).tolist()
+    )
+    assert len(sublce.duplicates(shards / "1.jsonl.gz", 40, client=client)) == 0
+
+
+def test_no_text_passes_through_the_scheduler(client, monkeypatch):
+    sizes, submit = [], client.submit
+
+    def measured(function, *arguments, **options):
+        sizes.append(sum(map(len, arguments)))
+        return submit(function, *arguments, **options)
+
+    monkeypatch.setattr(client, "submit", measured)
+    half = noise(1_000_000)
+    assert sublce.duplicates(half + half, 50, client=client).tolist() == [(0, 1_000_000, 2_000_000)]
+    assert sublce.build(half, "monte-carlo", lanes=1, client=client).lce(0, 0) == len(half)
+    assert len(sizes) > 3 and max(sizes) < 20_000
+
+
+def test_a_cluster_build_saves_the_same_bytes(client, shards, monkeypatch):
+    monkeypatch.setattr(prefix_samples, "_PIECE_BLOCKS", 7)
+    for name, options in (("local", {}), ("cluster", {"client": client})):
+        sublce.build(shards, "monte-carlo", 20, seed=5, backward=True, **options).save(name)
+    assert Path("local").read_bytes() == Path("cluster").read_bytes()
+
+
+@pytest.mark.parametrize(
+    "task", ["_decode", "_copy", "_shuffle_anchors", "settle", "merge_piece", "_write_shard"]
+)
+def test_a_worker_killed_in_any_round_changes_nothing(client, shards, run, task, monkeypatch):
+    expected = run("dedup", shards, "-l", 40, "-o", "expected").rows
+    submit, marker = distributed.Client.submit, Path("killed").absolute()
+
+    def deadly(function, work, argument):
+        result = function(work, argument)
+        if task.encode() in work[:200] and not marker.exists():
+            marker.touch()
+            os._exit(1)
+        return result
+
+    monkeypatch.setattr(
+        distributed.Client,
+        "submit",
+        lambda self, *rest, **options: submit(self, *[deadly][: len(rest) > 1], *rest, **options),
+    )
+    client.wait_for_workers(2)
+    outcome = run(
+        "dedup",
+        shards,
+        "-l",
+        40,
+        "-o",
+        "out",
+        "--scheduler",
+        client.scheduler.address,
+        "--work-dir",
+        "work",
+    )
+    assert marker.exists() and outcome.rows == expected
+    assert contents("out") == contents("expected")
+
+
+def test_a_path_that_workers_cannot_see_is_an_error_before_work_starts(client, shards):
+    with (shards / "0.jsonl.gz").open("rb") as file:
+        os.dup2(file.fileno(), 777)
+        with pytest.raises(ValueError, match="cannot see /proc/self/fd/777"):
+            sublce.duplicates(Path("/proc/self/fd/777"), 40, client=client, work_dir="work")
+        os.close(777)
+    assert not Path("work").exists()
+
+
+def test_another_version_on_a_worker_is_an_error(client, shards, monkeypatch):
+    monkeypatch.setattr(sublce, "__version__", "0.0.1")
+    with pytest.raises(ValueError, match=r"has sublce version .* but this process has 0\.0\.1"):
+        sublce.duplicates(shards, 40, client=client)
+
+
+def test_scheduler_local(shards, run):
+    command = [sys.executable, "-m", "sublce", "dedup", shards, "-l", "40", "--scheduler", "local"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=300)
+    assert done.stdout == run("dedup", shards, "-l", 40).out
+    assert all(line.startswith("sublce: ") for line in done.stderr.splitlines())
+
+
+def test_a_workers_warning_reaches_the_user(client):
+    with pytest.warns(UserWarning, match="looks like fasta"):
+        sublce.open_text(write("genome.txt", ">a\nACGT\n"), client=client)
+
+
+def test_an_adaptive_cluster_starts_a_worker_and_losing_it_for_good_is_one_error():
+    options = {"scheduler_kwargs": {"allowed_failures": 0}, **LOOPBACK}
+    with distributed.LocalCluster(n_workers=0, **options) as cluster:
+        cluster.adapt(minimum=0, maximum=1, interval="50ms")
+        with distributed.Client(cluster.scheduler_address, set_as_default=False) as adaptive:
+            runner = runner_for(None, False, adaptive)
+            assert list(runner.scatter("trying", abs, [-1, -2])) == [1, 2]
+            with pytest.raises(OSError, match="the cluster gave up while trying"):
+                list(runner.scatter("trying", os._exit, [1]))
+
+
+def test_ctrl_c_leaves_no_work_files(tmp_path):
+    text, scratch = write("text", noise(20_000_000)), tmp_path / "scratch"
+    scratch.mkdir()
+    command = [sys.executable, "-m", "sublce", "dedup", text, "-l", "4", "--scheduler", "local"]
+    with subprocess.Popen(
+        command,
+        env=os.environ | {"TMPDIR": str(scratch)},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+    ) as child:
+        while child.poll() is None and not list(scratch.glob("sublce-*/anchors-*")):
+            time.sleep(0.02)
+        os.killpg(child.pid, signal.SIGINT)
+        errors = child.stderr.read()  # which ends when every worker has gone
+    assert child.returncode == 130 and b"Traceback" not in errors
+    assert list(scratch.iterdir()) == []

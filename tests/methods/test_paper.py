@@ -1,0 +1,316 @@
+"""The paper's figures, lemmas and definitions, each against brute force."""
+
+import itertools
+import random
+
+import naive
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from samples import (
+    WORDS,
+    all_strings,
+    array,
+    build,
+    long_pairs,
+    noise,
+    patchwork,
+    repetitive,
+    widened,
+)
+
+import sublce
+from sublce.core.view import View
+from sublce.core.window_hashes import draw_multipliers
+from sublce.index import storage
+from sublce.machine.compile import kernel
+from sublce.machine.runner import Runner
+from sublce.methods.deterministic.periods import short_period
+from sublce.methods.fingerprint import collisions, prefix_samples
+from sublce.methods.fingerprint.derandomizing import Derandomizer
+from sublce.methods.fingerprint.karp_rabin import Hasher
+from sublce.methods.fingerprint.las_vegas import is_collision_free
+from sublce.methods.fingerprint.long_lce import AT_MOST_TAU_SQUARED, LongLce
+from sublce.methods.fingerprint.modular import MERSENNE_61, Field, is_prime
+from sublce.methods.fingerprint.prefix_samples import Prefixes, Sampling
+from sublce.methods.fingerprint.search import compared_lengths
+from sublce.methods.sync import synchronizing_set
+
+RUNNER = Runner(1)
+
+
+def view(data):
+    return View.of(array(data))
+
+
+def prefixes_of(text, tau, prime, bases):
+    return Prefixes.of(
+        Hasher.of(text, Field.of(prime), bases), Sampling.of(text.size, tau, True), RUNNER
+    )
+
+
+def compared(size, tau):
+    """The positions and lengths of Algorithm 1's comparisons."""
+    return range(0, size, tau), [tau << level for level in range((size // tau).bit_length())]
+
+
+@kernel
+def prefix_at(prefixes, position, lane):
+    return prefixes.at(position, lane)
+
+
+@kernel
+def long_lce(long, i, j, limit):
+    return long.lce(i, j, limit)
+
+
+@kernel
+def period_of(text):
+    return short_period(text, 0, text.size)
+
+
+@kernel
+def product(field, a, b):
+    return field.multiply(a, b)
+
+
+def test_figure_2_significance():
+    assert Sampling.of(2**19, 2**8, True).significance(205035 // 2**8) == 5
+
+
+def test_figure_3_samples_of_sixteen_blocks():
+    sampling = Sampling.of(16 * 64, 64, True)
+    assert [sampling.significance(k) for k in range(16)] == [
+        4,
+        0,
+        1,
+        0,
+        2,
+        0,
+        1,
+        0,
+        3,
+        0,
+        1,
+        0,
+        2,
+        0,
+        1,
+        0,
+    ]
+    assert [2 ** sampling.depth(k) for k in range(16)] == [
+        4,
+        1,
+        1,
+        1,
+        2,
+        1,
+        1,
+        1,
+        2,
+        1,
+        1,
+        1,
+        2,
+        1,
+        1,
+        1,
+    ]
+
+
+@given(st.sampled_from([3, 257, 2**31 - 1, 2**45 + 59, 2**60 + 33, MERSENNE_61]), st.data())
+def test_modular_products(prime, data):
+    a, b = (data.draw(st.integers(0, prime - 1) | st.just(prime - 1)) for _ in range(2))
+    assert product(Field.of(prime), a, b) == a * b % prime
+
+
+def test_primes():
+    assert [n for n in range(2000) if is_prime(n)] == [
+        n for n in range(2, 2000) if all(n % d for d in range(2, n))
+    ]
+    assert not is_prime(3215031751)
+
+
+@pytest.mark.parametrize("prime", [5, 65537, MERSENNE_61])
+@pytest.mark.parametrize("tau", [1, 7, 700])
+def test_every_prefix_fingerprint(prime, tau, monkeypatch):
+    monkeypatch.setattr(prefix_samples, "_PIECE_BLOCKS", 3)
+    data, bases = (
+        b"\xff" * 900 + noise(2200, alphabet=bytes(range(256))),
+        [prime - 1, prime // 3 + 1],
+    )
+    for text, ordered in ((view(data), data), (view(data).mirrored(), data[::-1])):
+        prefixes = prefixes_of(text, tau, prime, bases)
+        for lane, base in enumerate(bases):
+            expected = itertools.accumulate(
+                ordered, lambda v, byte, x=base: (v * x + byte) % prime, initial=0
+            )
+            assert [prefix_at(prefixes, i, lane) for i in range(len(data) + 1)] == list(expected)
+
+
+def test_a_seed_fixes_the_bases_and_no_seed_does_not():
+    def bases(seed):
+        return sublce.build(
+            b"abc", "monte-carlo", seed=seed
+        ).handle.forward.structure.prefixes.hasher.bases()
+
+    assert bases(1) == bases(1) != bases(2) and bases(None) != bases(None)
+
+
+def test_the_error_bound_counts_every_comparison():
+    size, tau, lanes = 100, 3, 2
+    positions, lengths = compared(size, tau)
+    pairs = (
+        (a + m <= size) * (size - m + 1) * (m / 1009) ** lanes for a in positions for m in lengths
+    )
+    expected = sum(pairs) * (1009 / MERSENNE_61) ** lanes
+    index = sublce.build(noise(size), "monte-carlo", tau, lanes=lanes)
+    assert index.error_bound == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("uniform", ["", "uniform-"])
+def test_a_tiny_prime_fools_monte_carlo_but_not_the_exact_methods(uniform):
+    half = array(noise(150))
+    symbols = np.concatenate([half, np.where(np.arange(150) % 37 >= 30, 66, half)]).astype(np.uint8)
+    first, second = np.arange(150), np.arange(150, 300)
+    expected = naive.lces(symbols, first, second)
+
+    def is_right(method, seed=0, **options):
+        index = sublce.build(symbols, method, 8, seed=seed, **options)
+        return index.lce(first, second).tolist() == expected
+
+    assert not all(is_right(f"{uniform}monte-carlo", seed, prime=23, lanes=1) for seed in range(30))
+    assert all(is_right(f"{uniform}las-vegas", seed, prime=23) for seed in range(30))
+    assert is_right("derandomized", prime=23)
+
+
+def test_the_compared_lengths_are_all_that_fit():
+    for size, tau in itertools.product(range(70), range(1, 12)):
+        assert compared_lengths(size, tau) == [tau * 2**k for k in range(7) if tau * 2**k <= size]
+
+
+@pytest.mark.parametrize("method", ["derandomized", "las-vegas"])
+@pytest.mark.parametrize("tau", [1, 3, 8, 30])
+def test_an_exact_method_keeps_bases_that_separate_every_compared_pair(method, tau):
+    for seed in range(25):
+        data = noise(70, seed)
+        index = sublce.build(data, method, tau, prime=101, seed=seed)
+        bases = index.handle.forward.structure.prefixes.hasher.bases()
+        assert naive.false_collisions(data, *compared(70, tau), bases, 101) == 0
+
+
+def test_a_prime_that_cannot_work_is_an_error_not_a_hang():
+    for method in ("las-vegas", "derandomized"):
+        with pytest.raises(ValueError, match="larger prime"):
+            sublce.build(b"af" * 4, method, 1, prime=5)
+
+
+@pytest.mark.parametrize("tau", [1, 3, 8, 20])
+def test_las_vegas_rejects_exactly_the_fingerprints_that_collide(tau, monkeypatch):
+    monkeypatch.setattr(collisions, "_SMALLEST_PIECE", 1)
+    verdicts = []
+    for seed, base in itertools.product(range(4), range(2, 32)):
+        data, prime = patchwork(70, seed), 1009 if tau < 8 else 257
+        collides = naive.false_collisions(data, *compared(len(data), tau), [base], prime) > 0
+        verdicts.append(is_collision_free(prefixes_of(view(data), tau, prime, [base]), RUNNER))
+        assert verdicts[-1] != collides
+    assert len(set(verdicts)) == 2
+
+
+@given(repetitive(90), st.integers(1, 9), st.integers(1, 10), st.integers(1, 12))
+def test_collisions_are_counted_exactly_in_any_space(data, step, base, space):
+    positions, lengths = np.arange(0, len(data), step), [1, 4, 9, 30]
+    search = Derandomizer(view(data), positions, lengths, Field.of(11), space, RUNNER)
+    # Counts after the first subtract the equal pairs, which giving up must not leave short.
+    for bases, give_up in (([1], 0), ([base], 10**9), ([1], 3), ([base, 2], 10**9)):
+        expected = naive.false_collisions(data, positions, lengths, bases, 11)
+        false = search.collisions(bases, give_up).false
+        assert false == expected or give_up < false < expected
+
+
+@pytest.mark.parametrize("argmin", [False, True])
+@pytest.mark.parametrize("dtype", ["u1", "<u8"])
+def test_the_derandomization_lemma(argmin, dtype):
+    symbols, eps = widened(noise(120, alphabet=b"abcdefg"), dtype), 0.4
+    positions, lengths = range(0, 120, 3), [2, 5, 11]
+    phi = sublce.derandomize(symbols, positions, lengths, eps, 7, argmin=argmin)
+    least = max(257, 11 * symbols.itemsize * 120**eps)
+    assert least <= phi.prime <= 2 * least and 1 < len(phi.bases) <= 4 / eps
+    for length in lengths:
+        windows = [symbols[i : i + length].tobytes() for i in range(121 - length)]
+        prints = [phi(i, length) for i in range(len(windows))]
+        assert prints[3] == tuple(naive.fingerprint(windows[3], x, phi.prime) for x in phi.bases)
+        for a, i in itertools.product(positions, range(len(windows))):
+            assert a >= len(windows) or (prints[a] == prints[i]) == (windows[a] == windows[i])
+
+
+def test_argmin_takes_the_base_with_the_fewest_collisions():
+    data, positions = noise(150), range(0, 150, 2)
+    phi = sublce.derandomize(data, positions, [6], 0.1, argmin=True)
+    counts = [
+        naive.false_collisions(data, positions, [6], [x], phi.prime) for x in range(1, phi.prime)
+    ]
+    assert counts[phi.bases[0] - 1] == min(counts) < counts[1]
+
+
+@pytest.mark.parametrize(
+    "method", ["deterministic", "derandomized", "difference-cover", "suffix-array"]
+)
+def test_deterministic_methods_give_the_same_arrays_for_every_seed(method, monkeypatch):
+    monkeypatch.setattr(random.SystemRandom, "getrandbits", None)
+    indexes = (build(patchwork(3000), method, 3, seed=seed) for seed in (1, 2, None))
+    first, *others = (storage.flatten([index.handle.forward.structure]) for index in indexes)
+    for other in others:
+        np.testing.assert_equal(other, first)
+
+
+@pytest.mark.parametrize("build_space", ["sublinear", "linear"])
+@pytest.mark.parametrize("word", WORDS)
+def test_each_sample_points_to_its_best_match_in_the_left_half(build_space, word):
+    symbols = array(WORDS[word](610))
+    index = sublce.build(symbols, "deterministic", 2, build_space=build_space, backward=True)
+    matches = index.handle.forward.structure.matches
+    levels, per_level = matches.shape(610, matches.step)
+    for level, cells in enumerate(matches.cells.reshape(levels, per_level, 2).tolist()):
+        blocks = [block for block in range(matches.blocks) if block >> level & 1]
+        for block, (best, length) in zip(blocks, cells, strict=False):
+            sample, start = (block + 1) * matches.step - 1, (block >> level ^ 1) << level
+            half = range(start * matches.step, (start + (1 << level)) * matches.step)
+            assert length == max(naive.lce(symbols, h, sample) for h in half)
+            assert length == 0 or (best in half and naive.lce(symbols, best, sample) == length)
+
+
+def test_periods_of_all_short_strings():
+    for data in filter(None, itertools.chain(all_strings(b"ab", 12), all_strings(b"abc", 8))):
+        assert period_of(view(data)) == naive.period(data) * (2 * naive.period(data) <= len(data))
+
+
+@pytest.mark.parametrize("tau", [1, 2, 3, 7])
+@pytest.mark.parametrize("word", WORDS)
+def test_long_lce_answers_or_certifies(tau, word):
+    symbols = array(WORDS[word](500))
+    long = LongLce.of(View.of(symbols), tau, True, RUNNER)
+    for i, j in zip(*long_pairs(symbols, 1500), strict=True):
+        if i != j:
+            expected, answer = naive.lce(symbols, i, j), long_lce(long, i, j, 500 - max(i, j))
+            assert answer == expected or (answer == AT_MOST_TAU_SQUARED and expected < tau**2)
+
+
+@pytest.mark.parametrize("tau", [1, 2, 3, 5, 6, 9, 17, 18, 35, 52])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_synchronizing_set_is_consistent_and_dense(tau, seed, monkeypatch):
+    monkeypatch.setattr(synchronizing_set, "_CHUNK", 1)
+    monkeypatch.setattr(synchronizing_set, "_PIECE", 700)
+    data = patchwork(1200, seed) + b"".join(
+        b"C" + b"AG" * (k // 2) + b"A" * (k % 2) for k in range(tau + 3)
+    )
+    pieces = synchronizing_set.synchronizing_set(
+        view(data), tau, draw_multipliers(random.Random(seed)), RUNNER
+    )
+    members, verdicts = set(np.concatenate(pieces).tolist()), {}
+    for i in range(len(data) - 2 * tau + 1):
+        assert verdicts.setdefault(data[i : i + 2 * tau], i in members) == (i in members)
+    for i in range(len(data) - 3 * tau + 2):
+        is_periodic = 3 * naive.period(data[i : i + 3 * tau - 1]) <= tau
+        assert members.isdisjoint(range(i, i + tau)) == is_periodic
