@@ -1,0 +1,69 @@
+import time
+import timeit
+
+import naive
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from samples import (
+    WORDS,
+    any_texts,
+    fibonacci,
+    mutated,
+    noise,
+    records_of,
+)
+
+import sublce
+from sublce.jobs import runs
+from sublce.jobs.shared import rows
+
+FIBONACCI = [1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233, 377, 610, 987, 1597, 2584]
+
+
+@pytest.fixture
+def small_pieces(monkeypatch):
+    monkeypatch.setattr(rows, "BATCH_ROWS", 16)
+    monkeypatch.setattr(runs, "_PIECE", 130)
+
+
+@settings(max_examples=200)
+@given(any_texts(400), st.integers(1, 40), st.integers(1, 6), st.none() | st.integers(6, 50))
+def test_runs_of_any_text(either_extender, small_pieces, text, min_length, min_period, max_period):
+    options = min_length, min_period, max_period
+    assert sublce.runs(text, *options).tolist() == naive.runs(records_of(text), *options)
+
+
+@pytest.mark.parametrize("word", WORDS)
+def test_runs_of_hard_words(word):
+    data = mutated(WORDS[word](1500), 3)
+    assert sublce.runs(data).tolist() == naive.runs([data])
+
+
+def test_runs_cases():
+    assert len(sublce.runs(fibonacci(610))) == 463
+    assert len(sublce.runs(fibonacci(832_040))) == 2 * 317_811 - 3
+    assert sublce.runs(noise(171) * 20_000, min_length=1000).tolist() == [(0, 0, 171 * 20_000, 171)]
+
+
+@pytest.mark.parametrize("k", range(3, len(FIBONACCI)))
+def test_the_number_of_runs_in_a_fibonacci_word(k):
+    assert len(sublce.runs(fibonacci(FIBONACCI[k]))) == 2 * FIBONACCI[k - 2] - 3
+
+
+def test_time_on_satellite_dna_grows_with_the_copies_and_not_with_their_square():
+    def seconds(copies):
+        text = noise(171) * copies
+
+        def find():
+            assert sublce.runs(text, 1000, threads=1).tolist() == [(0, 0, len(text), 171)]
+
+        return min(timeit.repeat(find, timer=time.process_time, number=1, repeat=3))
+
+    # Linear is 8 and quadratic 64, so a busy machine does not decide it.
+    assert seconds(40_000) < 24 * seconds(5_000)
+
+
+def test_bad_input():
+    with pytest.raises(ValueError, match="max_period"):
+        sublce.iter_runs("abc", min_period=3, max_period=2)

@@ -1,0 +1,32 @@
+import itertools
+
+import numpy as np
+import pytest
+from samples import WORDS, all_strings, array, noise
+
+from sublce.machine.runner import Runner
+from sublce.suffixes import sais
+from sublce.suffixes.sais import suffix_array
+
+
+def test_induced_sorting():
+    long = [make(3000) for make in (*WORDS.values(), noise)]
+    for data in itertools.chain(all_strings(b"\0\1", 10), all_strings(b"\0\1\2", 6), long):
+        order = suffix_array(array(data).astype(np.int32), 256, Runner(1))
+        assert order.tolist() == sorted(range(len(data)), key=lambda i, data=data: data[i:])
+
+
+@pytest.mark.parametrize("alphabet", [b"ab", b"\0\xff", b"ACG"])
+def test_few_distinct_stretches_are_ranked_by_hashing(monkeypatch, alphabet):
+    outcomes, name = [], sais.named_by_hashing
+
+    def noted(*arguments):
+        outcomes.append(name(*arguments))
+        return outcomes[-1]
+
+    monkeypatch.setattr(sais, "named_by_hashing", noted)
+    for seed in range(30):
+        data = noise(60, seed, alphabet) * 40 + noise(seed, seed + 1, alphabet)
+        order = sais.suffix_array(array(data).copy(), 256, Runner(1))
+        assert order.tolist() == sorted(range(len(data)), key=lambda start: data[start:])
+    assert sum(outcome is not None for outcome in outcomes) > 20
