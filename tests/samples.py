@@ -9,14 +9,21 @@ import numpy as np
 from hypothesis import strategies as st
 
 import sublce
+from sublce.core.view import View
+from sublce.machine.runner import Runner
 from sublce.methods import MODULES
 
+RUNNER = Runner(1)
 METHODS = list(MODULES)
 DTYPES = ["u1", "i1", "<u2", ">u2", "<i2", "<u4", ">i4", "<i4", "<u8", "<i8", ">u8"]
 
 
 def array(data):
     return np.frombuffer(bytes(data), np.uint8)
+
+
+def view(data):
+    return View.of(array(data))
 
 
 def fibonacci(size):

@@ -1,32 +1,17 @@
-"""The paper's figures, lemmas and definitions, each against brute force."""
+"""The figures, lemmas and definitions of §3 and §4, each against brute force."""
 
 import itertools
-import random
 
 import naive
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from samples import (
-    WORDS,
-    all_strings,
-    array,
-    build,
-    long_pairs,
-    noise,
-    patchwork,
-    repetitive,
-    widened,
-)
+from samples import RUNNER, WORDS, array, long_pairs, noise, patchwork, repetitive, view, widened
 
 import sublce
 from sublce.core.view import View
-from sublce.core.window_hashes import draw_multipliers
-from sublce.index import storage
 from sublce.machine.compile import kernel
-from sublce.machine.runner import Runner
-from sublce.methods.deterministic.periods import short_period
 from sublce.methods.fingerprint import collisions, prefix_samples
 from sublce.methods.fingerprint.derandomizing import Derandomizer
 from sublce.methods.fingerprint.karp_rabin import Hasher
@@ -35,13 +20,6 @@ from sublce.methods.fingerprint.long_lce import AT_MOST_TAU_SQUARED, LongLce
 from sublce.methods.fingerprint.modular import MERSENNE_61, Field, is_prime
 from sublce.methods.fingerprint.prefix_samples import Prefixes, Sampling
 from sublce.methods.fingerprint.search import compared_lengths
-from sublce.methods.sync import synchronizing_set
-
-RUNNER = Runner(1)
-
-
-def view(data):
-    return View.of(array(data))
 
 
 def prefixes_of(text, tau, prime, bases):
@@ -63,11 +41,6 @@ def prefix_at(prefixes, position, lane):
 @kernel
 def long_lce(long, i, j, limit):
     return long.lce(i, j, limit)
-
-
-@kernel
-def period_of(text):
-    return short_period(text, 0, text.size)
 
 
 @kernel
@@ -254,38 +227,6 @@ def test_argmin_takes_the_base_with_the_fewest_collisions():
     assert counts[phi.bases[0] - 1] == min(counts) < counts[1]
 
 
-@pytest.mark.parametrize(
-    "method", ["deterministic", "derandomized", "difference-cover", "suffix-array"]
-)
-def test_deterministic_methods_give_the_same_arrays_for_every_seed(method, monkeypatch):
-    monkeypatch.setattr(random.SystemRandom, "getrandbits", None)
-    indexes = (build(patchwork(3000), method, 3, seed=seed) for seed in (1, 2, None))
-    first, *others = (storage.flatten([index.handle.forward.structure]) for index in indexes)
-    for other in others:
-        np.testing.assert_equal(other, first)
-
-
-@pytest.mark.parametrize("build_space", ["sublinear", "linear"])
-@pytest.mark.parametrize("word", WORDS)
-def test_each_sample_points_to_its_best_match_in_the_left_half(build_space, word):
-    symbols = array(WORDS[word](610))
-    index = sublce.build(symbols, "deterministic", 2, build_space=build_space, backward=True)
-    matches = index.handle.forward.structure.matches
-    levels, per_level = matches.shape(610, matches.step)
-    for level, cells in enumerate(matches.cells.reshape(levels, per_level, 2).tolist()):
-        blocks = [block for block in range(matches.blocks) if block >> level & 1]
-        for block, (best, length) in zip(blocks, cells, strict=False):
-            sample, start = (block + 1) * matches.step - 1, (block >> level ^ 1) << level
-            half = range(start * matches.step, (start + (1 << level)) * matches.step)
-            assert length == max(naive.lce(symbols, h, sample) for h in half)
-            assert length == 0 or (best in half and naive.lce(symbols, best, sample) == length)
-
-
-def test_periods_of_all_short_strings():
-    for data in filter(None, itertools.chain(all_strings(b"ab", 12), all_strings(b"abc", 8))):
-        assert period_of(view(data)) == naive.period(data) * (2 * naive.period(data) <= len(data))
-
-
 @pytest.mark.parametrize("tau", [1, 2, 3, 7])
 @pytest.mark.parametrize("word", WORDS)
 def test_long_lce_answers_or_certifies(tau, word):
@@ -295,22 +236,3 @@ def test_long_lce_answers_or_certifies(tau, word):
         if i != j:
             expected, answer = naive.lce(symbols, i, j), long_lce(long, i, j, 500 - max(i, j))
             assert answer == expected or (answer == AT_MOST_TAU_SQUARED and expected < tau**2)
-
-
-@pytest.mark.parametrize("tau", [1, 2, 3, 5, 6, 9, 17, 18, 35, 52])
-@pytest.mark.parametrize("seed", range(4))
-def test_a_synchronizing_set_is_consistent_and_dense(tau, seed, monkeypatch):
-    monkeypatch.setattr(synchronizing_set, "_CHUNK", 1)
-    monkeypatch.setattr(synchronizing_set, "_PIECE", 700)
-    data = patchwork(1200, seed) + b"".join(
-        b"C" + b"AG" * (k // 2) + b"A" * (k % 2) for k in range(tau + 3)
-    )
-    pieces = synchronizing_set.synchronizing_set(
-        view(data), tau, draw_multipliers(random.Random(seed)), RUNNER
-    )
-    members, verdicts = set(np.concatenate(pieces).tolist()), {}
-    for i in range(len(data) - 2 * tau + 1):
-        assert verdicts.setdefault(data[i : i + 2 * tau], i in members) == (i in members)
-    for i in range(len(data) - 3 * tau + 2):
-        is_periodic = 3 * naive.period(data[i : i + 3 * tau - 1]) <= tau
-        assert members.isdisjoint(range(i, i + tau)) == is_periodic

@@ -1,0 +1,63 @@
+"""The synchronizing set against its definition, and the bounds of `sync` by counting."""
+
+import functools
+import random
+
+import naive
+import numpy as np
+import pytest
+from counters import work
+from samples import RUNNER, WORDS, array, build, noise, patchwork, periodic, view
+
+import sublce
+from sublce.core.structure import HEAD_BYTES
+from sublce.core.window_hashes import draw_multipliers
+from sublce.methods.sync import synchronizing_set
+
+
+@pytest.mark.parametrize("tau", [1, 2, 3, 5, 6, 9, 17, 18, 35, 52])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_synchronizing_set_is_consistent_and_dense(tau, seed, monkeypatch):
+    monkeypatch.setattr(synchronizing_set, "_CHUNK", 1)
+    monkeypatch.setattr(synchronizing_set, "_PIECE", 700)
+    data = patchwork(1200, seed) + b"".join(
+        b"C" + b"AG" * (k // 2) + b"A" * (k % 2) for k in range(tau + 3)
+    )
+    pieces = synchronizing_set.synchronizing_set(
+        view(data), tau, draw_multipliers(random.Random(seed)), RUNNER
+    )
+    members, verdicts = set(np.concatenate(pieces).tolist()), {}
+    for i in range(len(data) - 2 * tau + 1):
+        assert verdicts.setdefault(data[i : i + 2 * tau], i in members) == (i in members)
+    for i in range(len(data) - 3 * tau + 2):
+        is_periodic = 3 * naive.period(data[i : i + 3 * tau - 1]) <= tau
+        assert members.isdisjoint(range(i, i + tau)) == is_periodic
+
+
+HARD_FOR_SYNC = {
+    **WORDS,
+    "runs of N": lambda size: b"".join(
+        noise(50, k) + b"N" * (97 * k % 900) for k in range(size // 400)
+    )[:size],
+    "runs just over tau": lambda size: b"".join(b"a" * 70 + noise(2, k) for k in range(size // 72)),
+    **{
+        f"period {p}": functools.partial(periodic, period=p)
+        for p in (19, 20, 21, 30, 31, 59, 60, 61)
+    },
+}
+
+
+@pytest.mark.parametrize("word", HARD_FOR_SYNC)
+def test_sync_has_no_slow_or_large_case(word):
+    tau, symbols = 60, array(HARD_FOR_SYNC[word](1 << 17))
+    index = build(symbols, "sync", tau, seed=0)
+    first = np.random.default_rng(0).integers(len(symbols) // 2 - 1, size=2000)
+    shifts = [1, 7, 72, 987, 6144, 19 * 20 * 21, 30 * 31, 59 * 60, 61, len(symbols) // 2]
+    assert work(index, first, first + np.resize(shifts, 2000))[0] <= 2 * (3 * tau + HEAD_BYTES) + 4
+    assert index.nbytes * tau / len(symbols) <= 60
+
+
+def test_no_seed_makes_sync_large_on_a_fibonacci_word():
+    text = WORDS["fibonacci"](300_000)
+    sizes = [sublce.build(text, "sync", 512, seed=seed).nbytes for seed in range(400)]
+    assert max(sizes) < 0.115 * len(text)
