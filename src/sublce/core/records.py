@@ -23,7 +23,7 @@ class Records(Struct):
         """`keep` can move the directory to where other machines see it."""
         size, count = int(bounds[-1]), max(1, len(bounds) - 1)
         block_bits = (_RECORDS_PER_BLOCK * size // count).bit_length()
-        directory = np.arange(0, (size >> block_bits) + 2 << block_bits, 1 << block_bits)
+        directory = np.arange(0, ((size >> block_bits) + 2) << block_bits, 1 << block_bits)
         for piece in pieces_of(directory):
             piece[:] = bounds[:-1].searchsorted(piece, "right") - 1
         return cls(bounds, keep(directory), block_bits)

@@ -106,14 +106,14 @@ class View(Struct):
         width, start = 1 << self.log_width, self.offset(i, 1)
         value = 0
         for k in range(width):
-            value = value << 8 | int(self.data[start + (k if self.big_endian else width - 1 - k)])
+            value = (value << 8) | int(self.data[start + (k if self.big_endian else width - 1 - k)])
         return value
 
     @inline
     def symbol(self, i: int) -> int:
         """Symbol i in the top bits of a word, such that words compare as the symbols do."""
         value = self._wide_symbol(i) if self.log_width else int(self.data[self.offset(i, 1)])
-        return value << (64 - (8 << self.log_width)) ^ (0 if self.signed else SIGN_BIT)
+        return (value << (64 - (8 << self.log_width))) ^ (0 if self.signed else SIGN_BIT)
 
     @inline
     def leading_word(self, i: int, count: int) -> int:
@@ -123,7 +123,7 @@ class View(Struct):
             return word if self.backward else swap_bytes(word)
         word = 0
         for k in range(min(count, 8 >> self.log_width)):
-            word |= shift_right(self.symbol(i + k) ^ SIGN_BIT, 8 * k << self.log_width)
+            word |= shift_right(self.symbol(i + k) ^ SIGN_BIT, (8 * k) << self.log_width)
         return word
 
     @inline

@@ -63,7 +63,7 @@ class WindowHasher(Struct):
         data, offset = self.text.data, np.uint64(self.text.offset(position, 4))
         word = 0
         for k in range(4):
-            word |= as_word(data[offset + np.uint64(k)]) << 8 * k
+            word |= as_word(data[offset + np.uint64(k)]) << (8 * k)
         return word
 
     @inline
@@ -76,7 +76,7 @@ class WindowHasher(Struct):
             word = 0
             for k in range(1 << text.log_width):
                 word |= text.data[offset + k] << (unused_bits + 8 * k)
-        multiplier = as_word(self.multipliers[0]) << 32 | as_word(self.multipliers[1])
+        multiplier = (as_word(self.multipliers[0]) << 32) | as_word(self.multipliers[1])
         return shift_right(shift_right(word, unused_bits) * multiplier, 33)
 
     @routine

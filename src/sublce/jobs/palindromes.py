@@ -97,7 +97,7 @@ class _Finder(Struct):
         text, length = self.mirror.first, min(self.min_arm, LONGEST_QGRAM)
         qgram = count = record_end = 0
         for x in range(start - length + 1, stop):
-            qgram = qgram << 8 | self.mirror.behind[low_byte(text, x - 1)]
+            qgram = (qgram << 8) | self.mirror.behind[low_byte(text, x - 1)]
             if x < start:
                 continue
             if x > record_end:

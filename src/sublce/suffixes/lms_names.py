@@ -39,7 +39,7 @@ def _number(string: Bytes, valleys: Array, table: Array, distinct: Words, number
             key = (key ^ shift_right(key, 29) ^ as_word(string[np.uint64(position)])) * GOLDEN
         slot = shift_right(key, 40) & mask
         while table[slot] and not _equal(string, start, stop, distinct[table[slot] - 1]):
-            slot = slot + 1 & mask
+            slot = (slot + 1) & mask
         if table[slot] == 0:
             room -= stop - start
             if room < 0 or count == len(distinct):

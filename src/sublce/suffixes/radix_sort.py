@@ -16,12 +16,12 @@ _DIGITS = 1 << _DIGIT_BITS
 @kernel
 def _sort_by_digit(words: Words, lowest_bit: int, cursors: Words, out: Words) -> None:
     for word in words:
-        cursors[np.uint64(shift_right(word, lowest_bit) & _DIGITS - 1)] += 1
+        cursors[np.uint64(shift_right(word, lowest_bit) & (_DIGITS - 1))] += 1
     total = 0
     for digit in range(_DIGITS):
         cursors[digit], total = total, total + cursors[digit]
     for word in words:
-        place = np.uint64(shift_right(word, lowest_bit) & _DIGITS - 1)
+        place = np.uint64(shift_right(word, lowest_bit) & (_DIGITS - 1))
         out[np.uint64(cursors[place])] = word
         cursors[place] += 1
 
@@ -38,7 +38,7 @@ def sort_by_top_bits(words: Words, low_bits: int) -> Words:
 @kernel
 def _number(keys: Words, low_bits: int) -> None:
     for k in range(len(keys)):
-        keys[k] = keys[k] >> low_bits << low_bits | k
+        keys[k] = ((keys[k] >> low_bits) << low_bits) | k
 
 
 @kernel
@@ -49,7 +49,7 @@ def _split(words: Words, low_bits: int, edges: Words) -> int:
         edges[count] = k
         count += (k == 0) | (word >> low_bits != previous)
         previous = word >> low_bits
-        words[k] = word & (1 << low_bits) - 1
+        words[k] = word & ((1 << low_bits) - 1)
     edges[count] = len(words)
     return count + 1
 

@@ -84,7 +84,7 @@ def _keep_valleys(order: Array, valleys: Array, flags: Bytes, slots: Array) -> N
     for rank in range(len(order)):
         prefetch(flags, order[min(rank + _AHEAD, len(order) - 1)] >> 3)
         position = order[np.uint64(kept)] = order[rank]
-        kept += as_word(flags[np.uint64(position >> 3)]) >> (position & 7) & 1
+        kept += (as_word(flags[np.uint64(position >> 3)]) >> (position & 7)) & 1
 
 
 @kernel

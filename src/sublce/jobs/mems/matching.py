@@ -56,7 +56,7 @@ class AnchorTable(Struct):
         def entries_in(*span: int) -> Words:
             anchors = find_anchors(text, side.records, anchoring, (span[0], span[1]))
             positions = anchoring.positions(anchors)
-            entries: Words = anchors[:, KEY] >> bits << bits | positions
+            entries: Words = ((anchors[:, KEY] >> bits) << bits) | positions
             return entries if unmatched is None else entries[text.data[positions] != unmatched]
 
         entries = np.concatenate(runner.over("indexing", entries_in, text.size, anchoring.piece()))

@@ -20,7 +20,7 @@ _SYMBOL_STARTS = (-1, 0x5555555555555555, 0x1111111111111111, 0x0101010101010101
 
 @inline
 def _low_offset(text: View, position: int) -> int:
-    return (position + text.big_endian << text.log_width) - text.big_endian
+    return ((position + text.big_endian) << text.log_width) - text.big_endian
 
 
 @inline
@@ -35,7 +35,7 @@ def qgram_at(text: View, position: int, length: int) -> int:
         return load_word(text.data, position)
     qgram = 0
     for k in range(length):
-        qgram |= low_byte(text, position + k) << 8 * k
+        qgram |= low_byte(text, position + k) << (8 * k)
     return qgram
 
 
@@ -52,14 +52,14 @@ def find_qgram(text: View, start: int, stop: int, qgram: int, length: int, ignor
         for k in range(LONGEST_QGRAM):
             # A fixed count of loads unrolls; a short qgram repeats its last symbol.
             at = min(k, length - 1)
-            wanted = qgram >> 8 * at | ignored
+            wanted = (qgram >> (8 * at)) | ignored
             found &= bytes_equal_to(text.data, _low_offset(text, start + at), wanted, ignored)
         if found:
             return min(start + (trailing_zeros(found) >> log_width), stop)
         start += VECTOR_BYTES >> log_width
     while start < stop:
         k = 0
-        while k < length and (low_byte(text, start + k) ^ qgram >> 8 * k) & 0xFF & ~ignored == 0:
+        while k < length and (low_byte(text, start + k) ^ (qgram >> (8 * k))) & 0xFF & ~ignored == 0:
             k += 1
         if k == length:
             return start

@@ -48,7 +48,7 @@ class BestMatches(Struct):
     @inline
     def cell(self, level: int, block: int) -> int:
         """Blocks in right halves are numbered by dropping the bit that says so."""
-        number = (block >> (level + 1) << level) | (block & ((1 << level) - 1))
+        number = ((block >> (level + 1)) << level) | (block & ((1 << level) - 1))
         return 2 * (level * (self.blocks // 2) + number)
 
     @inline
@@ -111,7 +111,7 @@ class _Level(Struct):
 
     @inline
     def right_half(self, block: int) -> tuple[int, int]:
-        first = (block >> self.level | 1) << self.level
+        first = ((block >> self.level) | 1) << self.level
         return first, min(first + (1 << self.level), self.matches.blocks)
 
 
@@ -193,7 +193,7 @@ def from_sparse_suffix_array(text: View, step: int, runner: Runner) -> BestMatch
     levels = BestMatches.shape(text.size, step)[0]
 
     def search(level: _Level, span: tuple[int, int]) -> tuple[int, Words]:
-        first, last = ((edge // step >> level.level | 1) << level.level for edge in span)
+        first, last = ((((edge // step) >> level.level) | 1) << level.level for edge in span)
         best = np.zeros(2 * (last - first + (1 << level.level)), np.int64)
         _search_left_halves(level, *span, best)
         return first, best

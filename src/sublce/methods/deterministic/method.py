@@ -46,13 +46,13 @@ class Deterministic(Structure):
             if j - i <= step:
                 return done + self._nearby(i, j, limit)
             block = j // step
-            level = 63 - leading_zeros(i // step ^ block)
+            level = 63 - leading_zeros((i // step) ^ block)
             delta = matches.sample(block) - j
             matched = self.text.match(i, j, min(limit, delta))
             if matched < delta or matched == limit:
                 return done + matched
             i, j, done, limit = i + delta, j + delta, done + delta, limit - delta
-            if i // step >> level != block >> level:
+            if (i // step) >> level != block >> level:
                 cell = matches.cell(level, block)
                 j, limit = matches.cells[cell], min(limit, matches.cells[cell + 1])
         return done + limit

@@ -63,7 +63,7 @@ class _Table(Struct):
 
     @inline
     def _sieve_bits(self, key: int) -> int:
-        return 1 << shift_right(key, 58) | 1 << (key >> 52 & 63)
+        return (1 << shift_right(key, 58)) | (1 << ((key >> 52) & 63))
 
     @inline
     def _agree(self, entry: int, prints: Words, row: int, part: int) -> bool:
@@ -176,7 +176,7 @@ def _slide(table: _Table, state: Words, start: int, count: int, prints: Words) -
     field, whole_bytes, half_bytes = (
         hasher.field,
         table.length << log_width,
-        table.length // 2 << log_width,
+        (table.length // 2) << log_width,
     )
     stop = min((start + count) << log_width, len(hasher.text.data) - whole_bytes)
     for lane in range(hasher.lanes):

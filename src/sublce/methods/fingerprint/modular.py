@@ -35,7 +35,7 @@ class Field(Struct):
         if not 3 <= prime <= MERSENNE_61 or not is_prime(prime):
             raise OptionError(Option("prime"), f" must be a prime from 3 to 2^61 - 1, not {prime}")
         bits = prime.bit_length()
-        return cls(prime, bits, (1 << 63 + bits) // prime - (1 << 64))
+        return cls(prime, bits, (1 << (63 + bits)) // prime - (1 << 64))
 
     @inline
     def add(self, a: int, b: int) -> int:
@@ -44,13 +44,13 @@ class Field(Struct):
     @inline
     def subtract(self, a: int, b: int) -> int:
         # A mask, because a branch here would be mispredicted half the time.
-        return a - b + ((a - b) >> 63 & self.prime)
+        return a - b + (((a - b) >> 63) & self.prime)
 
     @inline
     def multiply(self, a: int, b: int) -> int:
         """For b < prime, and a < prime or a·b < 2^(60 + bits)."""
         if self.prime == MERSENNE_61:
-            return self.add(a * b & MERSENNE_61, product_bits(a, b, 61))
+            return self.add((a * b) & MERSENNE_61, product_bits(a, b, 61))
         # Barrett's estimate of the quotient is short by at most two.
         quotient = product_bits(product_bits(a, b, self.bits - 1), self.reciprocal, 64)
         return self.add(self.add(a * b - quotient * self.prime, 0), 0)

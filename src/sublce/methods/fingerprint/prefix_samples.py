@@ -37,7 +37,7 @@ class Sampling(Struct):
         last = size // tau
         top = max(last, 1).bit_length() - 1
         levels = min(top // 2, tau.bit_length() - 1) if by_significance else 0
-        finer = [((last >> 2 * level) + 1) << (level - 1) for level in range(1, levels + 1)]
+        finer = [((last >> (2 * level)) + 1) << (level - 1) for level in range(1, levels + 1)]
         return cls(size, tau, top, np.cumsum([0, last + 1, *finer], dtype=np.int64))
 
     def slots(self) -> int:
@@ -54,7 +54,7 @@ class Sampling(Struct):
 
     @inline
     def position(self, block: int, depth: int, number: int) -> int:
-        return block * self.tau + (number * self.tau >> depth)
+        return block * self.tau + ((number * self.tau) >> depth)
 
     @inline
     def slot(self, block: int, depth: int, number: int) -> int:
@@ -63,7 +63,7 @@ class Sampling(Struct):
         if zeros >= depth:
             return block + (number >> depth)
         level = depth - zeros
-        within_level = (block >> 2 * level << (level - 1)) + (number >> (zeros + 1))
+        within_level = ((block >> (2 * level)) << (level - 1)) + (number >> (zeros + 1))
         return as_word(self.level_starts[level]) + within_level
 
     @inline

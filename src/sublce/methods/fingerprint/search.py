@@ -57,7 +57,7 @@ class FingerprintSearch(Structure):
     def of(cls, prefixes: Prefixes, long: LongLce, *, uniform: bool, verified: bool) -> Self:
         hasher, tau = prefixes.hasher, prefixes.sampling.tau
         powers = [
-            pow(base, tau << level << hasher.text.log_width, hasher.field.prime)
+            pow(base, (tau << level) << hasher.text.log_width, hasher.field.prime)
             for level in range(prefixes.sampling.top + 1)
             for base in hasher.bases()
         ]
