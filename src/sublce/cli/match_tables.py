@@ -32,8 +32,8 @@ def _by_section(query: Text, batches: Iterable[Array], strands: int) -> Iterator
         records, starts, lengths = (
             matches[field] for field in ("query_record", "query_start", "length")
         )
-        sizes = query.bounds[records + 1] - query.bounds[records]
-        along = np.where(matches["reverse"], sizes - starts - lengths, starts)
+        record_lengths = query.bounds[records + 1] - query.bounds[records]
+        along = np.where(matches["reverse"], record_lengths - starts - lengths, starts)
         sections = strands * records + matches["reverse"]
         yield np.column_stack(
             [sections, along + 1, matches["ref_record"], matches["ref_start"] + 1, lengths]

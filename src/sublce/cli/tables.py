@@ -28,27 +28,27 @@ class Labels(NamedTuple):
 @kernel
 def _format(cells: Words, labels: Bytes, label_starts: Words, out: Bytes) -> int:
     """A cell is a number, or the complement of a label's index."""
-    size = 0
+    written = 0
     for row in range(len(cells)):
         for value in cells[row]:
             if value < 0:
                 for byte in labels[label_starts[~value] : label_starts[~value + 1]]:
-                    out[size] = byte
-                    size += 1
+                    out[written] = byte
+                    written += 1
             else:
-                first, rest = size, np.uint64(value) // np.uint64(10)
+                first, rest = written, np.uint64(value) // np.uint64(10)
                 while rest:
                     rest //= np.uint64(10)
-                    size += 1
-                size += 1
+                    written += 1
+                written += 1
                 rest = np.uint64(value)
-                for place in range(size - 1, first - 1, -1):
+                for place in range(written - 1, first - 1, -1):
                     out[place] = np.uint64(_ZERO) + rest % np.uint64(10)
                     rest //= np.uint64(10)
-            out[size] = _TAB
-            size += 1
-        out[size - 1] = _LF
-    return size
+            out[written] = _TAB
+            written += 1
+        out[written - 1] = _LF
+    return written
 
 
 def write(data: bytes | memoryview) -> None:

@@ -46,11 +46,11 @@ def draw_tradeoff(drawing: Any, points: Sequence[Point], text_bytes: int) -> Non
         axes.grid(alpha=0.3)
         for method, group in itertools.groupby(points, lambda point: point.method):
             curve = [(100 * p.nbytes / text_bytes, getattr(p, field), p.tau) for p in group]
-            sizes, values, _ = zip(*curve, strict=True)
+            index_bytes, values, _ = zip(*curve, strict=True)
             if method != "scan":
-                (line,) = axes.plot(sizes, values, label=method)
-                for size, value, tau in curve:
-                    axes.plot(size, value, marker=shapes[tau], color=line.get_color())
+                (line,) = axes.plot(index_bytes, values, label=method)
+                for nbytes, value, tau in curve:
+                    axes.plot(nbytes, value, marker=shapes[tau], color=line.get_color())
             elif field != "build_seconds":
                 axes.axhline(values[0], color="gray", linestyle="--", label="scan (no index)")
         _label_ticks(axes.xaxis)

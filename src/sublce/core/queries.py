@@ -23,7 +23,9 @@ from sublce.machine.intrinsics import keep_out_of_line, prefetch, stack_table
 from sublce.machine.struct import Struct
 
 _PREFETCH_QUERIES = 24
-# A lone query scans this far before the structure starts to load, and this far before asking it.
+# Under every method, a lone query scans _FAR_BYTES (264) before it asks the structure, which it
+# starts to prefetch after _NEAR_BYTES. That is for a forward query on one record of bytes, away
+# from its end. Any other lone query compares only one word first.
 _NEAR_BYTES, _FAR_BYTES = 8 + 96, 8 + HEAD_BYTES
 ALL_VALID = _INVALID = -1
 
@@ -41,7 +43,7 @@ class Direction(Struct):
     structure: Structure
     records: Records
     data: Bytes
-    plain_size: int  # below this a lone query starts with a scan that needs no other check
+    plain_size: int  # a lone query below this position can scan _FAR_BYTES with no other check
 
     @classmethod
     def of(cls, structure: Structure, records: Records) -> Self:
@@ -100,7 +102,7 @@ class Direction(Struct):
 
     @inline
     def _answer_short(self, batch: Batch, slot: int) -> int:
-        """The commonest batch in few instructions: on from `slot` while the first word settles."""
+        """Answer from `slot` on while each pair differs in its first word. Returns the next slot."""
         text, last = self.structure.text, len(batch.answers) - 1
         data, log_width, roomy = text.data, text.log_width, np.uint64(max(0, text.size - 8))
         while slot < last - _PREFETCH_QUERIES:
@@ -121,7 +123,8 @@ class Direction(Struct):
     def _fill(self, batch: Batch, slot: int, queue: Words, look: bool) -> tuple[int, int]:
         """Answer or queue the queries from `slot` until the queue is full. Returns both counts.
 
-        Each position is read once and checked here, so no other thread's write gets one past.
+        The very value that is checked is the one that is used, so another thread that writes to
+        the caller's arrays cannot cause a read outside the text.
         """
         text, last = self.structure.text, len(batch.answers) - 1
         plain = look and not (text.backward or len(batch.limits) or len(self.records.bounds) > 2)
@@ -156,7 +159,7 @@ def answer_one(direction: Direction, i: int, j: int, limit: int) -> int:
 def answer_batch(direction: Direction, batch: Batch) -> int:
     """Returns ALL_VALID, or the first slot with a position out of range.
 
-    Each queue is taken to be like the one before. While answers are mostly long, a look at the
+    The answers to one queue predict those of the next. While they are mostly long, a look at the
     text would only add cache misses, so queries go straight to the structure.
     """
     queue = stack_table(QUEUE_ROWS, QUEUE_COLUMNS)

@@ -55,7 +55,12 @@ class View(Struct):
 
     @inline
     def note_read(self, symbols: int) -> None:
-        """Told of every read. A subclass counts them, to show the bounds on a query's work."""
+        """Told of the symbols that `match`, `match_with` and `Hasher.move` read, and of no others.
+
+        Those are all that any method's `extend` reads, so a subclass can count a query's work. Of
+        a verification, it sees the comparisons and the look-ups of prefixes, but not the sliding
+        window. It does not see the scan that `Direction` makes before it asks the structure.
+        """
 
     @inline
     def offset(self, start: int, count: int) -> int:
@@ -145,5 +150,6 @@ class View(Struct):
     def prefetch_around(self, i: int, before: int, after: int) -> None:
         """The first lines that `match_back` and `match` load from i. They load whole vectors."""
         vector, most = VECTOR_BYTES >> self.log_width, _PREFETCH_BYTES >> self.log_width
+        # -(-x & -vector) rounds x up to a whole number of vectors.
         before, after = -(-min(before, most) & -vector), -(-min(after, most) & -vector)
         self.prefetch_span(i - before, before + after)

@@ -84,7 +84,7 @@ class WindowHasher(Struct):
         """Turn the hashes of windows of `length`, in `count` symbols, into those of `target`."""
         while length < target:
             # Loads at a multiple of 16 are aligned, and twice as fast.
-            step = length & -VECTOR_ITEMS or length
+            step = (length & -VECTOR_ITEMS) or length
             longer = min(2 * step + 2 * length, target)
             reach = longer - length
             near, far = min(step, reach), min(2 * step, reach)

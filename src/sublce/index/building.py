@@ -44,7 +44,7 @@ def build(
     work_dir: str | os.PathLike[str] | None = None,
     **method_options: Any,
 ) -> Index:
-    """Index `text` for LCE queries in O(n/τ) words beside it and O(τ) time each.
+    """Index `text` for LCE queries of O(τ) time each, in an expected O(n/τ) words beside it.
 
     `text` is bytes, a contiguous buffer, a 1-D integer array, a str, a `Text` or a `pathlib.Path`.
     It is not copied, and must not change while the index is in use. `method="auto"` is always
@@ -165,5 +165,5 @@ def _check_options(name: str, method: Method, options: dict[str, Any]) -> None:
                 [*map(Option, known)],
             )
         kind = spec.annotations[option]
-        if kind is bool or (kind == bool | None and value is not None):
+        if kind is bool or (kind == (bool | None) and value is not None):
             check_flag(option, value)

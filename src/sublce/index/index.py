@@ -90,8 +90,8 @@ class Index:
         return self._size
 
     def __repr__(self) -> str:
-        sizes = f"{len(self)} symbols, tau={self.tau}, {self.nbytes} bytes"
-        return f"<sublce.Index {self.method}: {sizes}>"
+        summary = f"{len(self)} symbols, tau={self.tau}, {self.nbytes} bytes"
+        return f"<sublce.Index {self.method}: {summary}>"
 
     @property
     def text(self) -> Text:

@@ -1,6 +1,6 @@
 """`palindromes`: pairs of arms, one the reverse or the reverse complement of the other.
 
-For each place where a left arm can end, a vector search finds the right arms that start like its
+For each place where a left arm can end, a q-gram search finds the right arms that start like its
 mirror image, and one LCE query between the text and its reverse gives their length.
 """
 

@@ -2,7 +2,7 @@
 
 In a run of period p, text[x] == text[x + p] over a stretch of at least p positions. So for periods
 from P to 2P it is enough to look at checkpoints about P apart, and there only at the periods where
-the next few symbols recur, which a vector search finds. Each doubling of P is one pass.
+the q-gram there recurs, which a vector search finds. Each doubling of P is one pass.
 """
 
 from collections.abc import Iterator
@@ -32,14 +32,14 @@ class _Scale(Struct):
     shortest: int  # period
     longest: int
     min_length: int
-    qgram: int
+    q: int  # the length of the q-grams that are searched for
     stride: int
 
     @classmethod
     def of(cls, shortest: int, longest: int, min_length: int) -> "_Scale":
         stretch = max(shortest, min_length - longest, min_length // 2)
-        qgram = min(LONGEST_QGRAM, (stretch + 1) // 2)
-        return cls(shortest, longest, min_length, qgram, stretch - qgram + 1)
+        q = min(LONGEST_QGRAM, (stretch + 1) // 2)
+        return cls(shortest, longest, min_length, q, stretch - q + 1)
 
 
 class _Pass(Struct):
@@ -71,8 +71,8 @@ class _Pass(Struct):
         """Write the runs whose first checkpoint is x, given the first candidate y = x + period."""
         text, scale = self.forward.first, self.scale
         room_before, end = self.records.room_before(x + 1) - 1, x + self.records.room_after(x)
-        qgram, last_extent = qgram_at(text, x, scale.qgram), (0, 0)
-        stop = min(stop, end - scale.qgram + 1)
+        qgram, last_extent = qgram_at(text, x, scale.q), (0, 0)
+        stop = min(stop, end - scale.q + 1)
         while y < stop:
             behind_limit = min(room_before, max(scale.stride, scale.longest))
             behind = self.backward.extend(text.size - x, text.size - y, behind_limit)
@@ -82,7 +82,7 @@ class _Pass(Struct):
             )
             extent = x - behind, y + ahead
             long_enough = extent[1] - extent[0] >= max(2 * (y - x), scale.min_length)
-            if is_first and ahead >= scale.qgram and long_enough and extent != last_extent:
+            if is_first and ahead >= scale.q and long_enough and extent != last_extent:
                 last_extent = extent
                 if self._is_smallest(extent[0], y - x):
                     if count < len(out):
@@ -90,20 +90,20 @@ class _Pass(Struct):
                     count += 1
             if behind >= scale.longest and y + ahead >= x + 2 * scale.longest:
                 break  # any other square here would lie inside this run, and so be part of it
-            y = find_qgram(text, y + 1, stop, qgram, scale.qgram, 0)
+            y = find_qgram(text, y + 1, stop, qgram, scale.q, 0)
         return count
 
     @kernel
     def find(self, start: int, stop: int, out: Words) -> tuple[int, int]:
         text, scale = self.forward.first, self.scale
-        last = text.size - scale.qgram
+        last = text.size - scale.q
         count = 0
         for x in range(
             start + -start % scale.stride, min(stop, last - scale.shortest + 1), scale.stride
         ):
             limit = min(x + scale.longest, last) + 1
             y = find_qgram(
-                text, x + scale.shortest, limit, qgram_at(text, x, scale.qgram), scale.qgram, 0
+                text, x + scale.shortest, limit, qgram_at(text, x, scale.q), scale.q, 0
             )
             if y < limit:
                 more = self._check(x, y, limit, out, count)
@@ -115,7 +115,8 @@ class _Pass(Struct):
 
 def _scales(min_length: int, shortest: int, max_period: int) -> Iterator[_Scale]:
     while shortest <= max_period:
-        # Periods up to half the length all have long stretches, so one pass does them.
+        # A run with a period of at most min_length / 2 matches itself over min_length / 2 symbols
+        # or more, so one spacing of checkpoints serves all those periods.
         longest = min(max(2 * shortest - 1, min_length // 2), max_period)
         yield _Scale.of(shortest, longest, min_length)
         shortest = longest + 1

@@ -145,13 +145,13 @@ class _Search(Struct):
     def find(self, start: int, stop: int, out: Words) -> tuple[int, int]:
         count = 0
         for low in range(start, stop, self.chunk):
-            size, before = min(self.chunk, stop - low), count
-            self._filter(low, low + size)
-            first = find_byte(self.candidates, 0, size, 1)
-            while first < size:
-                last = find_byte(self.candidates, first, size, 0)
+            ends, before = min(self.chunk, stop - low), count
+            self._filter(low, low + ends)
+            first = find_byte(self.candidates, 0, ends, 1)
+            while first < ends:
+                last = find_byte(self.candidates, first, ends, 0)
                 count = self._verify(low + first, low + last, out, count)
-                first = find_byte(self.candidates, last, size, 1)
+                first = find_byte(self.candidates, last, ends, 1)
             if count > len(out):
                 return before, low
         return count, FINISHED

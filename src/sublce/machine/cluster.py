@@ -111,10 +111,10 @@ class Cluster(Runner):
         running: deque[Any] = deque()
         # As bytes, `work` is not unpickled by the scheduler, which may not see the files.
         packed = pickle.dumps(work)
-        size = min(-(-len(tasks) // (_BUNDLES_PER_THREAD * self.slots)), _LARGEST_BUNDLE)
+        per_bundle = min(-(-len(tasks) // (_BUNDLES_PER_THREAD * self.slots)), _LARGEST_BUNDLE)
         try:
             with self.bar(label, len(tasks)) as advance:
-                for start, stop in spans(len(tasks), max(1, size)):
+                for start, stop in spans(len(tasks), max(1, per_bundle)):
                     bundle = pickle.dumps(tasks[start:stop])
                     running.append(self.client.submit(_run, packed, bundle, pure=False))
                     ahead = _BUNDLES_PER_THREAD * self.slots if stop < len(tasks) else 1

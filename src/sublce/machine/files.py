@@ -57,23 +57,23 @@ class GrowingArray:
 
     def __init__(self, dtype: DTypeLike) -> None:
         self.dtype = np.dtype(dtype)
-        self._size = 0
+        self._count = 0
         self._file = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, discard, self._file)
 
     def __len__(self) -> int:
-        return self._size
+        return self._count
 
     def append(self, values: Array) -> None:
         with naming_the_temporary_folder():
             write_array(self._file, values, self.dtype)
-        self._size += len(values)
+        self._count += len(values)
 
     def finish(self) -> Array:
         """The whole array, read-only. Nothing can be appended afterwards."""
         with naming_the_temporary_folder(), self._file as file:
             file.seek(0)
-            if self._size * self.dtype.itemsize <= IN_MEMORY_BYTES:
+            if self._count * self.dtype.itemsize <= IN_MEMORY_BYTES:
                 return np.frombuffer(file.read(), self.dtype)
             return map_file(file).view(self.dtype)
 

@@ -53,7 +53,7 @@ class Runner:
         return other
 
     def expect(self, symbols: int) -> None:
-        """Add to the size of the input. Any work on a tiny input is quicker with no threads."""
+        """Count more input. Any work on a tiny input is quicker with no threads."""
         self._symbols = (self._symbols or 0) + symbols
 
     @contextmanager

@@ -2,7 +2,7 @@
 
 A named tuple of arrays is copied at every call, field by field, and takes microseconds to unbox.
 A `Struct` is packed once. Its compiled methods are found by its class, which is how one kernel
-serves every index. Its fields also drive pickling, saving and the size report.
+serves every index. Its fields also drive pickling, saving and `nbytes`.
 """
 
 import dataclasses

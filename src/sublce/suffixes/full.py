@@ -37,7 +37,8 @@ def _measure(text: View, cells: Array, start: int, stop: int) -> None:
     known, expected = 0, -1
     for i in range(start, stop):
         coming = min(i + _AHEAD, stop - 1)
-        # A match that only continues the one before reads no text.
+        # Where the predecessor is that of i - 1 moved on by one, the LCP is one less, and no text
+        # is read. So only the other predecessors are worth a prefetch.
         text.prefetch_span(i if cells[coming] == cells[coming - 1] + 1 else cells[coming], 64)
         before = cells[i]
         known = max(known - 1, 0)

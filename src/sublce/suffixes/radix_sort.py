@@ -47,7 +47,7 @@ def _split(words: Words, low_bits: int, edges: Words) -> int:
     count = previous = 0
     for k, word in enumerate(words):
         edges[count] = k
-        count += (k == 0) | (word >> low_bits != previous)
+        count += (k == 0) | ((word >> low_bits) != previous)
         previous = word >> low_bits
         words[k] = word & ((1 << low_bits) - 1)
     edges[count] = len(words)

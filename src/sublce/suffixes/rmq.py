@@ -1,4 +1,7 @@
-"""The LCE of any two sorted suffixes, as a range minimum over their LCP array."""
+"""Range minimum queries (RMQ) over an LCP array, which give the LCE of any two sorted suffixes.
+
+A sparse table covers whole blocks, and the two ends of a range are scanned.
+"""
 
 from typing import Self
 

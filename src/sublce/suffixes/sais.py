@@ -1,8 +1,10 @@
-"""The suffix array of a string of small integers, in linear time.
+"""SA-IS: the suffix array of a string of small integers, in linear time.
 
-This is SA-IS (Nong, Zhang and Chan, "Two Efficient Algorithms for Linear Time Suffix Array
-Construction"). A suffix is S if it is smaller than the next one and L otherwise; an S suffix after
-an L suffix is a valley. The order of the valleys induces the order of all the rest.
+From Nong, Zhang and Chan, "Two Efficient Algorithms for Linear Time Suffix Array Construction".
+A suffix is S-type if it is smaller than the next one, and L-type otherwise. An S-type suffix right
+after an L-type one is LMS (leftmost S), and an LMS substring runs from one LMS position through
+the next. The LMS substrings are named by rank, the string of names is sorted recursively, and the
+resulting order of the LMS suffixes induces the order of all the rest.
 """
 
 from collections.abc import Callable
@@ -19,32 +21,38 @@ _AHEAD = 48
 
 
 @kernel
-def _classify(string: Array, counts: Array, valleys: Array) -> int:
-    """Count each symbol, and list the valleys at the end of `valleys`. Returns the first's slot."""
-    slot = len(valleys) - 1
-    following, is_small = -1, False
+def _classify(string: Array, counts: Array, lms: Array) -> int:
+    """Count each symbol, and list the LMS positions at the end of `lms`. Returns where they start."""
+    slot = len(lms) - 1
+    following, is_s = -1, False
     for position in range(len(string) - 1, -1, -1):
         symbol = string[position]
         counts[symbol] += 1
-        was_small, is_small = is_small, symbol < following + is_small
-        valleys[slot] = position + 1
-        slot -= was_small > is_small
+        # On equal symbols a suffix has the type of the next one.
+        next_is_s, is_s = is_s, symbol < following + is_s
+        lms[slot] = position + 1
+        slot -= next_is_s > is_s
         following = symbol
     return slot + 1
 
 
 @kernel
-def _seed(string: Array, order: Array, tails: Array, valleys: Array) -> None:
-    for k in range(len(valleys) - 1, -1, -1):
-        prefetch(string, valleys[max(k - _AHEAD, 0)])
-        symbol = string[valleys[k]]
+def _seed(string: Array, order: Array, tails: Array, lms: Array) -> None:
+    for k in range(len(lms) - 1, -1, -1):
+        prefetch(string, lms[max(k - _AHEAD, 0)])
+        symbol = string[lms[k]]
         tails[symbol] -= 1
-        order[tails[symbol]] = valleys[k]
+        order[tails[symbol]] = lms[k]
 
 
 @kernel
-def _induce_large(string: Array, order: Array, heads: Array) -> None:
-    """A positive entry still has to place its predecessor; one that must wait is complemented."""
+def _induce_l_type(string: Array, order: Array, heads: Array) -> None:
+    """Place the L-type suffixes, from left to right.
+
+    A positive entry p places suffix p - 1 when the pass reaches it. An entry whose predecessor is
+    S-type is stored as ~p. The pass complements each entry that it leaves, so exactly those are
+    positive for `_induce_s_type`. `p ^ -int(condition)` is ~p if the condition holds, else p.
+    """
     last = len(string) - 1
     for rank in range(-1, last + 1):
         prefetch(string, order[min(rank + _AHEAD, last)] - 1)
@@ -60,7 +68,8 @@ def _induce_large(string: Array, order: Array, heads: Array) -> None:
 
 
 @kernel
-def _induce_small(string: Array, order: Array, tails: Array) -> None:
+def _induce_s_type(string: Array, order: Array, tails: Array) -> None:
+    """Place the S-type suffixes, from right to left, and undo the complements."""
     for rank in range(len(string) - 1, -1, -1):
         prefetch(string, order[max(rank - _AHEAD, 0)] - 1)
         position = order[rank]
@@ -75,11 +84,14 @@ def _induce_small(string: Array, order: Array, tails: Array) -> None:
 
 
 @kernel
-def _keep_valleys(order: Array, valleys: Array, flags: Bytes, slots: Array) -> None:
-    """Move the valleys to the front of `order`, and put each one's length at slots[valley // 2]."""
-    for k, valley in enumerate(valleys):
-        flags[valley >> 3] |= 1 << (valley & 7)
-        slots[valley >> 1] = (valleys[k + 1] if k + 1 < len(valleys) else len(order)) - valley
+def _keep_lms(order: Array, lms: Array, flags: Bytes, slots: Array) -> None:
+    """Move the LMS positions to the front of `order`, and note how far each is from the next.
+
+    No two are adjacent, so position p has slots[p // 2] to itself.
+    """
+    for k, start in enumerate(lms):
+        flags[start >> 3] |= 1 << (start & 7)
+        slots[start >> 1] = (lms[k + 1] if k + 1 < len(lms) else len(order)) - start
     kept = 0
     for rank in range(len(order)):
         prefetch(flags, order[min(rank + _AHEAD, len(order) - 1)] >> 3)
@@ -88,8 +100,8 @@ def _keep_valleys(order: Array, valleys: Array, flags: Bytes, slots: Array) -> N
 
 
 @kernel
-def _name_valleys(string: Array, ordered: Array, slots: Array) -> int:
-    """Replace each length by the rank of the stretch from that valley to the next."""
+def _name_lms(string: Array, ordered: Array, slots: Array) -> int:
+    """Replace each distance in `slots` by the rank of the LMS substring that starts there."""
     names, previous, previous_length = 0, 0, 0
     for rank, position in enumerate(ordered):
         coming = ordered[min(rank + _AHEAD, len(ordered) - 1)]
@@ -126,29 +138,29 @@ def suffix_array(string: Array, alphabet: int, runner: Runner) -> Array:
         step(lambda: order.fill(0))
         tails: Array = np.cumsum(counts, dtype=dtype)
         step(lambda: _seed(string, order, tails.copy(), seeds))
-        step(lambda: _induce_large(string, order, tails - counts))
-        step(lambda: _induce_small(string, order, tails))
+        step(lambda: _induce_l_type(string, order, tails - counts))
+        step(lambda: _induce_s_type(string, order, tails))
         return order
 
-    def named(valleys: Array) -> tuple[Array, int]:
-        if string.dtype == np.uint8 and (quick := step(lambda: named_by_hashing(string, valleys))):
+    def named(lms: Array) -> tuple[Array, int]:
+        if string.dtype == np.uint8 and (quick := step(lambda: named_by_hashing(string, lms))):
             return quick
-        induced(valleys)
+        induced(lms)
         slots = np.empty(size // 2 + 1, dtype)
-        step(lambda: _keep_valleys(order, valleys, np.zeros(size // 8 + 1, np.uint8), slots))
-        names = step(lambda: _name_valleys(string, order[: len(valleys)], slots))
-        reduced = valleys >> 1
+        step(lambda: _keep_lms(order, lms, np.zeros(size // 8 + 1, np.uint8), slots))
+        names = step(lambda: _name_lms(string, order[: len(lms)], slots))
+        reduced = lms >> 1
         step(lambda: _gather(slots, reduced))
         return reduced, names
 
-    def sorted_valleys(valleys: Array) -> Array:
-        reduced, names = named(valleys)
-        if names < len(valleys):
+    def sorted_lms(lms: Array) -> Array:
+        reduced, names = named(lms)
+        if names < len(lms):
             ranked = suffix_array(reduced, names, runner).astype(dtype, copy=False)
-            step(lambda: _gather(valleys, ranked))
+            step(lambda: _gather(lms, ranked))
         else:
-            ranked = np.empty_like(valleys)
-            step(lambda: ranked.put(reduced, valleys))
+            ranked = np.empty_like(lms)
+            step(lambda: ranked.put(reduced, lms))
         return ranked
 
     if size == 0:
@@ -156,4 +168,4 @@ def suffix_array(string: Array, alphabet: int, runner: Runner) -> Array:
     counts, order = np.zeros(alphabet, dtype), np.empty(size, dtype)
     found = np.empty(size // 2 + 1, dtype)
     first = step(lambda: _classify(string, counts, found))
-    return induced(sorted_valleys(found[first:]))
+    return induced(sorted_lms(found[first:]))

@@ -1,10 +1,12 @@
 """Sorting sampled suffixes in space proportional to their number, whatever the text repeats.
 
 Each sample has a short substring, and is followed by the next sample. The substrings are sorted
-and named by rank, and the suffixes of the string of names sort as the text's suffixes do. That
-needs two things of the caller. Two samples with equal substrings are equally far from their
-successors, which start inside or right after them. A substring that is a proper prefix of another,
-or that has no successor, runs to the end of the text.
+and named by rank, and the suffixes of the string of names, which SA-IS sorts, are in the same order
+as the text's. That needs two things of the caller.
+
+Two samples with equal substrings are equally far from their successors, which start inside or right
+after them. A substring that is a proper prefix of another, or that has no successor,
+runs to the end of the text.
 """
 
 from typing import Self
@@ -55,7 +57,20 @@ def _name(strings: Substrings, order: Words, lcp: Words, names: Array) -> int:
 
 @kernel
 def _finish_lcp(samples: _Sorted, start: int, stop: int) -> None:
-    """Kasai's walk. Where a name changes, the LCP of the substrings is already the suffixes'."""
+    """Turn the LCP array of the substrings into that of the suffixes, by Kasai's walk.
+
+    Where the name changes between two ranks, the substrings' LCP is already the suffixes'. Where
+    it does not, that LCP is only a lower bound, and the text is scanned on from there.
+
+    Samples are visited by number. On coming to each:
+
+    - `known` is at most its LCE with `before`, the sample that precedes it in sorted order.
+    - If `before` is `expected`, then `known` is exactly that LCE, and no text is read.
+
+    Both carry over to the next sample. Two samples of one name are the same distance d from their
+    successors, so those sort in the same order and have an LCE that is d less. Any sample that
+    sorts between the successors matches at least as far.
+    """
     starts, names, order, ranks = samples.starts, samples.names, samples.order, samples.ranks
     known, expected = 0, -1
     for sample in range(start, stop):

@@ -99,9 +99,11 @@ def _sort_groups(strings: Substrings, run: _Run, spare: _Run, edges: Words) -> N
             text.prefetch_span(strings.starts[run.order[min(k + _PREFETCH_STRINGS, last)]], 64)
             # Merging as soon as two runs are equally long keeps their text in the cache.
             done, width = k + 1 - start, 1
-            while done & width == 0:
+            while (done & width) == 0:
                 _merge(strings, run, spare, k + 1 - 2 * width, k + 1 - width, k + 1)
                 width *= 2
+        # One sorted run is left for each set bit of the group's count. Merge them from the
+        # shortest, which is last; x & -x is the lowest set bit of x.
         merged = (stop - start) & -(stop - start)
         while merged < stop - start:
             width = (stop - start - merged) & -(stop - start - merged)

@@ -90,7 +90,7 @@ def code_points(string: str) -> Array:
         return np.frombuffer(string.encode("latin-1"), np.uint8)
     except UnicodeEncodeError:
         wide = np.frombuffer(string.encode("utf-32-le", "surrogatepass"), np.uint32)
-        return wide.astype(np.uint16) if wide.max() < 1 << 16 else wide
+        return wide.astype(np.uint16) if wide.max() < (1 << 16) else wide
 
 
 def string_of(symbols: Array) -> str:

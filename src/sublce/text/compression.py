@@ -74,14 +74,14 @@ def decompressed(chunks: Iterator[bytes], compression: str, name: str) -> Iterat
         for start in range(0, len(chunk), _GZIP_INPUT_BYTES)
     )
     data: bytes | None = b""
-    last_size, last_head = 0, b""
+    last_nbytes, last_head = 0, b""
     while data is not None:
         if compression != "zstd":  # which allows no padding between streams
             data = data.lstrip(b"\0")
         if not data:
             data = next(inputs, None)
             continue
-        stream, last_size, last_head = _DECOMPRESSORS[compression](), 0, b""
+        stream, last_nbytes, last_head = _DECOMPRESSORS[compression](), 0, b""
         while not stream.eof:
             if stream.needs_input and not data and not (data := next(inputs, b"")):
                 raise FormatError(f"{name} is cut short: its {compression} stream is truncated")
@@ -90,11 +90,11 @@ def decompressed(chunks: Iterator[bytes], compression: str, name: str) -> Iterat
                 output, data = stream.decompress(data, CHUNK_BYTES), b""
             except (OSError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
                 raise FormatError(f"{name} is damaged {compression} data: {error}") from None
-            last_size += len(output)
+            last_nbytes += len(output)
             if output:
                 yield output
         data = stream.unused_data
-    if last_size and compression_of(last_head) == "bgzip":
+    if last_nbytes and compression_of(last_head) == "bgzip":
         raise FormatError(f"{name} is cut short: it lacks bgzip's end-of-file block")
 
 

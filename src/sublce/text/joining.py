@@ -108,12 +108,12 @@ class _Block(NamedTuple):
 def _blocks(path: Path, dtype: np.dtype[Any], slices: list[_Slice]) -> list[_Block]:
     """Make the file that is to hold `slices` end to end, and cut it into aligned blocks."""
     blocks: list[_Block] = []
-    size, position = _BLOCK_BYTES // dtype.itemsize, 0
+    per_block, position = _BLOCK_BYTES // dtype.itemsize, 0
     for place, start, stop, addend in slices:
         while start < stop:
-            if position % size == 0:
+            if position % per_block == 0:
                 blocks.append(_Block(path, dtype, position, []))
-            count = min(stop - start, size - position % size)
+            count = min(stop - start, per_block - position % per_block)
             blocks[-1].slices.append(_Slice(place, start, start + count, addend))
             start, position = start + count, position + count
     with path.open("wb") as file:

@@ -74,8 +74,8 @@ def open_text(
     if isinstance(runner, Cluster):
         text = join_on_cluster(sources, runner)
     else:
-        size = sum(source.path.stat().st_size for source in sources if source.path.is_file())
-        with runner.bar("reading", size or None, "B") as advance:
+        nbytes = sum(source.path.stat().st_size for source in sources if source.path.is_file())
+        with runner.bar("reading", nbytes or None, "B") as advance:
             texts = (read_source(source, advance) for source in sources)
             text = next(texts) if len(sources) == 1 else join_texts(texts)
     logging.getLogger("sublce").info("read %s", _summary(text))

@@ -75,8 +75,8 @@ class Text:
         return len(self.symbols)
 
     def __repr__(self) -> str:
-        size, records = counted(len(self), self.kind), counted(len(self.names), "records")
-        return f"<sublce.Text: {size} in {records}>"
+        length, records = counted(len(self), self.kind), counted(len(self.names), "records")
+        return f"<sublce.Text: {length} in {records}>"
 
     def position(self, record: int | str, offset: int) -> int:
         """The position in the whole text of `offset` in a record, given by number or by name.
@@ -91,8 +91,8 @@ class Text:
             raise IndexError(f"record {number} is out of range for {records}")
         start, end = self.bounds[number : number + 2].tolist()
         if not 0 <= integer("offset", offset) <= end - start:
-            size = counted(end - start, "symbols")
-            raise IndexError(f"offset {offset} is out of range for record {record!r} of {size}")
+            length = counted(end - start, "symbols")
+            raise IndexError(f"offset {offset} is out of range for record {record!r} of {length}")
         return int(start + offset)
 
     def locate(self, position: int) -> tuple[int, int]:

@@ -198,8 +198,8 @@ def test_collisions_are_counted_exactly_in_any_space(data, step, base, space):
     # Counts after the first subtract the equal pairs, which giving up must not leave short.
     for bases, give_up in (([1], 0), ([base], 10**9), ([1], 3), ([base, 2], 10**9)):
         expected = naive.false_collisions(data, positions, lengths, bases, 11)
-        false = search.collisions(bases, give_up).false
-        assert false == expected or give_up < false < expected
+        colliding = search.collisions(bases, give_up).colliding
+        assert colliding == expected or give_up < colliding < expected
 
 
 @pytest.mark.parametrize("argmin", [False, True])

@@ -14,8 +14,8 @@ def description_of(path: Path) -> dict[str, Any]:
 
     summary, arrays = container.read(path)
     del summary["numbers"]
-    sizes = {name: array.nbytes for name, array in arrays.items()}
-    return {**summary, "nbytes": sum(sizes.values()), "components": sizes}
+    components = {name: array.nbytes for name, array in arrays.items()}
+    return {**summary, "nbytes": sum(components.values()), "components": components}
 
 
 @click.command()

@@ -1,4 +1,7 @@
-"""The table of one text's anchors, and the matches that another text's anchors find in it."""
+"""The table of one text's anchors, and the matches that another text's anchors find in it.
+
+An anchor is a minimizer, together with the windows that chose it.
+"""
 
 from functools import partial
 from typing import Self
@@ -72,7 +75,7 @@ class AnchorTable(Struct):
 
     def _sort_large_groups(self, runner: Runner) -> None:
         entries, text, bounds = self.entries, self.side.text, self.side.records.bounds
-        spanning = np.flatnonzero((entries[FEW:] ^ entries[:-FEW]) >> self.position_bits == 0)
+        spanning = np.flatnonzero(((entries[FEW:] ^ entries[:-FEW]) >> self.position_bits) == 0)
         if len(spanning) == 0:
             return
         large = np.zeros(len(entries), bool)

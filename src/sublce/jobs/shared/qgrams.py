@@ -1,7 +1,7 @@
-"""A vector filter for the places where a short string may occur.
+"""A vector filter for the places where a q-gram may occur.
 
-A qgram is the low bytes of up to eight symbols, packed into a word with the first one lowest. For
-wide symbols a hit is only a candidate. Views must be forward.
+A q-gram is q <= 8 consecutive symbols. Their low bytes are packed into a word, the first lowest.
+For wide symbols a hit is only a candidate. Views must be forward.
 """
 
 from sublce.core.view import View
@@ -15,11 +15,13 @@ from sublce.machine.intrinsics import (
 )
 
 LONGEST_QGRAM = 8
+# For each log_width, the bits of a vector's byte mask that fall on a whole number of symbols.
 _SYMBOL_STARTS = (-1, 0x5555555555555555, 0x1111111111111111, 0x0101010101010101)
 
 
 @inline
 def _low_offset(text: View, position: int) -> int:
+    """The offset of a symbol's low byte: its first, or if big-endian, the one before the next's."""
     return ((position + text.big_endian) << text.log_width) - text.big_endian
 
 
@@ -41,16 +43,17 @@ def qgram_at(text: View, position: int, length: int) -> int:
 
 @inline
 def find_qgram(text: View, start: int, stop: int, qgram: int, length: int, ignored: int) -> int:
-    """The first position in start..stop where the qgram is, or `stop` <= size - length + 1.
+    """The first position in start..stop where the q-gram is, or `stop` if there is none.
 
-    The bits of `ignored` are taken as set in every byte.
+    `stop` must be at most text.size - length + 1. The bits of `ignored` are taken as set in
+    every byte.
     """
     log_width = text.log_width
     vector_stop = min(stop, text.size - length - (VECTOR_BYTES >> log_width) + 1)
     while start < vector_stop:
         found = _SYMBOL_STARTS[log_width]
         for k in range(LONGEST_QGRAM):
-            # A fixed count of loads unrolls; a short qgram repeats its last symbol.
+            # A fixed count of loads unrolls; a short q-gram repeats its last symbol.
             at = min(k, length - 1)
             wanted = (qgram >> (8 * at)) | ignored
             found &= bytes_equal_to(text.data, _low_offset(text, start + at), wanted, ignored)
@@ -58,8 +61,10 @@ def find_qgram(text: View, start: int, stop: int, qgram: int, length: int, ignor
             return min(start + (trailing_zeros(found) >> log_width), stop)
         start += VECTOR_BYTES >> log_width
     while start < stop:
-        k = 0
-        while k < length and (low_byte(text, start + k) ^ (qgram >> (8 * k))) & 0xFF & ~ignored == 0:
+        k, compared_bits = 0, 0xFF & ~ignored
+        while k < length:
+            if (low_byte(text, start + k) ^ (qgram >> (8 * k))) & compared_bits:
+                break
             k += 1
         if k == length:
             return start

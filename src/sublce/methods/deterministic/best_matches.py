@@ -19,7 +19,7 @@ from sublce.suffixes.full import sort_all_suffixes
 from sublce.suffixes.sparse import SortedSuffixes
 
 _PIECE_SUFFIXES = 1 << 18
-# Comparing this many symbols again is one vector of bytes, which is cheaper than a range minimum.
+# Comparing this many symbols again is one vector of bytes, which is cheaper than an RMQ.
 _RESCAN_SYMBOLS = 32
 
 
@@ -47,7 +47,7 @@ class BestMatches(Struct):
 
     @inline
     def cell(self, level: int, block: int) -> int:
-        """Blocks in right halves are numbered by dropping the bit that says so."""
+        """Every block of a right half has bit `level` set, so that bit is dropped to number them."""
         number = ((block >> (level + 1)) << level) | (block & ((1 << level) - 1))
         return 2 * (level * (self.blocks // 2) + number)
 
@@ -119,7 +119,9 @@ class _Level(Struct):
 def _locate(level: _Level, position: int, first: int, stop: int) -> tuple[int, int, int]:
     """Manber and Myers' search: the suffix's place, and its LCEs with the samples on each side.
 
-    The bound that matches further tells how far the middle does, so the search costs O(ℓ + log).
+    `below` and `above` are its LCEs with the samples that bound the range. The LCE of the middle
+    sample with the bound that matches further either decides the step, or lets the scan start where
+    that match ended. So the search costs O(ℓ + log n).
     """
     text = level.text
     below = above = 0
@@ -145,7 +147,10 @@ def _locate(level: _Level, position: int, first: int, stop: int) -> tuple[int, i
 
 @kernel
 def _search_left_halves(level: _Level, start: int, stop: int, best: Words) -> None:
-    """`best` has a position and a length for each place in `order` from the first block's half."""
+    """Offer each suffix of a left half in start..stop to its two neighbours among the samples.
+
+    `best` has a position and a length for each place in `order`, counted from `base`.
+    """
     step = level.matches.step
     base = level.right_half(start // step)[0]
     for block in range(start // step, (stop + step - 1) // step):

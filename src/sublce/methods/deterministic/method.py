@@ -52,7 +52,7 @@ class Deterministic(Structure):
             if matched < delta or matched == limit:
                 return done + matched
             i, j, done, limit = i + delta, j + delta, done + delta, limit - delta
-            if (i // step) >> level != block >> level:
+            if ((i // step) >> level) != (block >> level):
                 cell = matches.cell(level, block)
                 j, limit = matches.cells[cell], min(limit, matches.cells[cell + 1])
         return done + limit

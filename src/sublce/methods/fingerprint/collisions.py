@@ -1,14 +1,24 @@
 """Counting the collisions between chosen substrings and all windows of the same length.
 
-The chosen substrings go into a hash table by fingerprint, and a window slides over the text
-(§3.5, §4). Of the entries with the window's fingerprint, one symbol each rules out all but one.
-That hit is then settled in one of three ways:
+The chosen substrings go into a hash table by Karp-Rabin fingerprint, and a window slides over the
+text (§3.5, §4). A hit is a chosen substring and a window with equal fingerprints. It is a collision
+unless their symbols are equal too, so the collisions are the hits less the equal pairs.
 
-- By symbols, at a cost of at most the length. Overlapping hits on one entry are a period apart, so
-  with a memo each costs only its new symbols, and an entry costs O(n) in all.
-- By halves, when fingerprints of half the length are already proven. If the first halves agree in
-  fingerprint, so do the second ones, and the hit costs O(1).
-- Not at all, when the number of equal pairs is already known. The other hits are the false ones.
+While hits are being proven, the table keeps two invariants:
+
+- Its entries are different strings. A substring that equals an entry only adds to its `copies`.
+- Each entry but the first with its fingerprint names a rival, an earlier one with that fingerprint,
+  and an offset where the two differ. A window's symbol at that offset rules out one of the two, so
+  one symbol for each entry leaves a single candidate that the window can equal.
+
+Whether it does equal the candidate is settled in one of three ways:
+
+- By symbols, at a cost of at most the length. Overlapping occurrences of an entry are a period
+  apart, so with a memo each costs only its new symbols, and an entry costs O(n) in all.
+- By halves, when both halves of every chosen substring are already known to collide with nothing.
+  If the wholes and the first halves agree in fingerprint, so do the second halves. Then both halves
+  are equal strings, and the hit costs O(1).
+- Not at all, when the number of equal pairs is already known, and only has to be subtracted.
 """
 
 from typing import NamedTuple
@@ -34,8 +44,8 @@ _BY_SYMBOLS, _BY_HALVES, _UNPROVEN = range(3)
 
 
 class Collisions(NamedTuple):
-    true: int  # pairs of equal strings
-    false: int  # pairs that differ, with equal fingerprints
+    equal_pairs: int  # pairs of equal strings
+    colliding: int  # pairs that differ, with equal fingerprints
 
 
 class _Table(Struct):
@@ -45,7 +55,7 @@ class _Table(Struct):
     positions: Words
     prints: Words  # for each position, its fingerprint, and its first half's
     copies: Array  # how many of the positions an entry stands for
-    rivals: Array  # the earlier entry with this fingerprint that an entry was taken for
+    rivals: Array  # the candidate that an entry met when it was inserted, and did not equal
     splits: Words  # and the first offset at which the two differ
     slots: Array
     sieve: Words  # two bits for each entry, in one word: most windows stop here
@@ -84,7 +94,8 @@ class _Table(Struct):
         """The only entry that a window can equal, its hits, and the free slot after them.
 
         Entries with one fingerprint are met in the order of their insertion, so a window that
-        equals one of them makes the same choices as that did.
+        equals one of them chooses between rivals as that entry did when it was inserted, and so
+        comes to it. No later entry displaces it, since each differs from its rival at its split.
         """
         candidate, hits, slot = _EMPTY, 0, key & (len(self.slots) - 1)
         while self.slots[slot] != _EMPTY:
@@ -98,6 +109,12 @@ class _Table(Struct):
 
     @routine
     def _same_symbols(self, entry: int, start: int, memos: Words) -> bool:
+        """Whether the window at `start` equals the entry.
+
+        The memo has the entry's last occurrence, and the distance between its last two that
+        overlapped, which is a period of it. A window one period after that occurrence is known to
+        match in all but its last period.
+        """
         keep_out_of_line()
         text, length, own = self.prefixes.hasher.text, self.length, self.positions[entry]
         if start == own:
@@ -189,7 +206,7 @@ def _slide(table: _Table, state: Words, start: int, count: int, prints: Words) -
                 field, whole, base, leaving, whole_power, hasher.byte(offset + whole_bytes)
             )
             half = _slid(field, half, base, leaving, half_power, hasher.byte(offset + half_bytes))
-            # A wide symbol's last byte writes its row last.
+            # Every byte of a wide symbol writes the same row, and the last leaves the right value.
             row = (offset >> log_width) + 1 - start
             prints[np.uint64(table._cell(row, _WHOLE) + lane)] = whole
             prints[np.uint64(table._cell(row, _HALF) + lane)] = half
@@ -229,17 +246,17 @@ def count_collisions(
     *,
     give_up: int,
     by_halves: bool = False,
-    true: int | None = None,
+    equal_pairs: int | None = None,
 ) -> Collisions:
     """Pair the substrings at `positions`, which ascend, with every window of `length`.
 
-    Counting may stop once there are more than `give_up` false collisions. Given `true`, the
-    number of equal pairs, it takes one pass and compares no symbols.
+    Counting may stop once there are more than `give_up` collisions. Given the number of
+    `equal_pairs`, it takes one pass and compares no symbols.
     """
     hasher, count = prefixes.hasher, len(positions)
     dtype = position_type(count)
-    proof = _UNPROVEN if true is not None else _BY_HALVES if by_halves else _BY_SYMBOLS
-    known = true or 0
+    proof = _UNPROVEN if equal_pairs is not None else _BY_HALVES if by_halves else _BY_SYMBOLS
+    known = equal_pairs or 0
     table = _Table(
         prefixes,
         length,

@@ -1,4 +1,16 @@
-"""The lemma of §4: with no randomness, a fingerprint that is exact on chosen substrings."""
+"""The lemma of §4: with no randomness, a fingerprint that is exact on chosen substrings.
+
+A pair is a chosen substring and any window of its length. In the paper's terms, B(φ) counts the
+pairs with equal fingerprints and B(id) those with equal symbols, so B(φ) - B(id) pairs collide.
+Bases are added one at a time, each as a new lane, and these hold throughout:
+
+- A pair collides only if it does in every lane, so a new base never adds a collision.
+- Two different strings of m bytes collide under fewer than m of the bases modulo p. So the average
+  base leaves at most m/p of the collisions, for the longest m, and some base does as well as that.
+  With `small_prime`, that divides them by n^ε or more.
+
+There are at most n³ pairs, so O(1/ε) bases leave no collision.
+"""
 
 import dataclasses
 import itertools
@@ -47,60 +59,66 @@ class Derandomizer:
     _equal_pairs: dict[int, int] = dataclasses.field(default_factory=dict, init=False)
 
     def _fitting(self, length: int) -> int:
+        """How many of the positions have `length` symbols after them."""
         return int(np.searchsorted(self.positions, self.text.size - length, "right"))
 
     def _at_length(self, prefixes: Prefixes, length: int, give_up: int) -> Collisions:
-        """Counted `space` positions at a time. The first count is kept, so it never gives up."""
+        """The pairs of one length, counted `space` positions at a time.
+
+        The first count at a length finds B(id) for all later ones, so it ignores `give_up`.
+        """
         known = self._equal_pairs.get(length)
-        true = false = 0
+        equal = colliding = 0
         for start, stop in spans(self._fitting(length), self.space):
             found = count_collisions(
                 prefixes,
                 self.positions[start:stop].copy(),
                 length,
                 self.runner,
-                give_up=UNLIMITED if known is None else give_up - false,
-                # Only the total is known, so it is all set against the first positions.
-                true=None if known is None else known - true,
+                give_up=UNLIMITED if known is None else give_up - colliding,
+                # B(id) is known only for all positions together, so the first group subtracts all
+                # of it. `colliding` is then too low until the last group, so giving up is safe.
+                equal_pairs=None if known is None else known - equal,
             )
-            true, false = true + found.true, false + found.false
-            if known is not None and false > give_up:
+            equal, colliding = equal + found.equal_pairs, colliding + found.colliding
+            if known is not None and colliding > give_up:
                 break
-        self._equal_pairs[length] = true
-        return Collisions(true, false)
+        self._equal_pairs[length] = equal
+        return Collisions(equal, colliding)
 
     def collisions(self, bases: Sequence[int], give_up: int) -> Collisions:
         """B(id) and B(φ) - B(id). Counting may stop once the second is over `give_up`."""
         sampling = Sampling.of(self.text.size, max(1, self.text.size // self.space), False)
         prefixes = Prefixes.of(Hasher.of(self.text, self.field, bases), sampling, self.runner)
-        true = false = 0
+        equal = colliding = 0
         for length in self.lengths:
-            found = self._at_length(prefixes, length, give_up - false)
-            true, false = true + found.true, false + found.false
-            if false > give_up:
+            found = self._at_length(prefixes, length, give_up - colliding)
+            equal, colliding = equal + found.equal_pairs, colliding + found.colliding
+            if colliding > give_up:
                 break
-        return Collisions(true, false)
+        return Collisions(equal, colliding)
 
-    def _next_base(self, bases: list[int], false: int, cut: float, argmin: bool) -> tuple[int, int]:
-        """A base to add, and the false collisions that are left with it.
+    def _next_base(self, bases: list[int], colliding: int, cut: float, argmin: bool) -> tuple[int, int]:
+        """A base to add, and the collisions that are left with it.
 
-        With no bases yet, `false` counts all pairs, the equal ones among them.
+        It is the first that divides them by `cut`, or with `argmin` the one that leaves the fewest.
+        With no bases yet, `colliding` counts all pairs: how many are equal is not yet known.
         """
         prime = self.field.prime
         best = None
-        most = false if argmin else int(false / cut)
+        most = colliding if argmin else int(colliding / cut)
         with self.runner.bar("trying bases", prime - 1 if argmin else None) as advance:
             # 1 comes last, as it only adds the bytes up. 0 has no inverse and never helps.
             for base in itertools.chain(range(2, prime), [1]):
                 found = self.collisions([*bases, base], most)
-                before = false if bases else false - found.true
+                before = colliding if bases else colliding - found.equal_pairs
                 advance(1)
-                if found.false > most or 0 < found.false >= before:
+                if found.colliding > most or (found.colliding > 0 and found.colliding >= before):
                     continue
-                if argmin and found.false:
-                    best, most = (base, found.false), found.false - 1
-                elif found.false <= before / cut:
-                    return base, found.false
+                if argmin and found.colliding:
+                    best, most = (base, found.colliding), found.colliding - 1
+                elif found.colliding <= before / cut:
+                    return base, found.colliding
         if best is None:
             raise ValueError(
                 f"no base modulo {prime} separates these substrings; use a larger prime"
@@ -108,16 +126,17 @@ class Derandomizer:
         return best
 
     def bases(self, eps: float, argmin: bool) -> list[int]:
-        """Add bases until no false collision is left. Each cuts them by n^ε or more."""
+        """Add bases until no collision is left. Each cuts them by n^ε or more."""
         size = self.text.size
-        # Averaging promises a cut of p / max(L), which is less only under a prime of the caller's.
+        # Some base divides the collisions by p / max(L). That is at least n^ε, unless the caller
+        # chose the prime.
         promised = self.field.prime / (max(self.lengths, default=1) << self.text.log_width)
         cut = max(1.0, min(max(size, 2) ** eps, promised))
-        false = sum(self._fitting(length) * (size - length + 1) for length in self.lengths)
+        colliding = sum(self._fitting(length) * (size - length + 1) for length in self.lengths)
         bases: list[int] = []
-        while false or not bases:
+        while colliding or not bases:
             if len(bases) == MAX_LANES:
                 raise ValueError(f"{MAX_LANES} bases were not enough; use a larger eps or prime")
-            base, false = self._next_base(bases, false, cut, argmin)
+            base, colliding = self._next_base(bases, colliding, cut, argmin)
             bases.append(base)
         return bases

@@ -96,7 +96,7 @@ class Hasher(Struct):
     def advance(self, lane: int, value: int, start: int, stop: int) -> int:
         """`move` for long stretches forward. With its length a constant, a chunk's loop unrolls."""
         log_width, power = self.text.log_width, self.powers[lane * _POWERS + _CHUNK]
-        while (stop - start) << log_width >= _CHUNK:
+        while ((stop - start) << log_width) >= _CHUNK:
             chunk = self._chunk(lane, start << log_width, _CHUNK)
             value = self.field.add(self.field.multiply(value, power), chunk)
             start += _CHUNK >> log_width

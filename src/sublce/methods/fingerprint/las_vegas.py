@@ -30,7 +30,7 @@ def is_collision_free(prefixes: Prefixes, runner: Runner) -> bool:
             found = count_collisions(
                 prefixes, aligned, length, runner.quiet(), give_up=0, by_halves=length > tau
             )
-            if found.false:
+            if found.colliding:
                 return False
             advance(1)
     return True

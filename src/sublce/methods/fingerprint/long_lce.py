@@ -46,7 +46,7 @@ class LongLce(Struct):
 
     @routine
     def lce(self, i: int, j: int, limit: int) -> int:
-        """min(lce(i, j), limit), or AT_MOST_TAU_SQUARED. The paper's formula is off by one."""
+        """min(lce(i, j), limit), or AT_MOST_TAU_SQUARED. docs/paper.md corrects §3.6's formula."""
         cover = self.cover
         if cover.rows == 0:
             return AT_MOST_TAU_SQUARED

@@ -15,7 +15,7 @@ _WITNESSES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)
 def is_prime(number: int) -> bool:
     if number < 2 or any(number % witness == 0 for witness in _WITNESSES):
         return number in _WITNESSES
-    twos = ((number - 1) & (1 - number)).bit_length() - 1
+    twos = ((number - 1) & (1 - number)).bit_length() - 1  # the trailing zeros of number - 1
     odd = (number - 1) >> twos
     return all(
         pow(witness, odd, number) == 1
@@ -43,7 +43,8 @@ class Field(Struct):
 
     @inline
     def subtract(self, a: int, b: int) -> int:
-        # A mask, because a branch here would be mispredicted half the time.
+        # Add the prime if a < b. The sign is spread into a mask, because a branch here would be
+        # mispredicted half the time.
         return a - b + (((a - b) >> 63) & self.prime)
 
     @inline

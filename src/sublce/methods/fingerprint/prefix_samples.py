@@ -2,7 +2,7 @@
 
 Block k is sampled at min(2^(μ/2), τ) evenly spaced positions, where its significance μ is the
 number of trailing zeros of k. Samples are stored by level: level 0 has the start of every block,
-and level t has the odd multiples of τ/2^t in every 4^t-th block. So a lookup is a few shifts.
+and level t has the odd multiples of τ/2^t in every 4^t-th block. So a lookup needs no search.
 """
 
 import functools

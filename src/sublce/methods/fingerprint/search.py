@@ -1,8 +1,34 @@
 """Algorithm 1 (§3.4): an exponential search, then a binary search, on sampled fingerprints.
 
-The search is a state machine with one `check` to a step, so that a batch can take many searches
-forward together and prefetch between their steps. Every comparison has one side block-aligned and
-a length of 2^l·τ, which is what the exact methods verify; a limit only makes `check` false.
+With check(c) for "the next c symbols from i and from j have equal Karp-Rabin fingerprints", and
+advance(c) for adding c to i, j and the answer:
+
+    scan until i or j starts a block, and call that one i      _begin
+    μ = 0                                                      _STARTING
+    while check(2^μ·τ):                                        _CLIMBING
+        advance(2^μ·τ)
+        if the significance of j's block > μ: μ += 1
+    while μ > 0:                                               _DESCENDING
+        μ -= 1
+        if check(2^μ·τ): advance(2^μ·τ)
+    scan at most τ symbols to the mismatch                     _SCANNING
+
+i always starts a block, so its prefix fingerprint is stored. The significance of j's block stays at
+least μ (Lemma 4), so j is within about τ/2^(μ/2) symbols of a sample, and the symbols that all the
+checks hash sum to O(τ). The uniform methods have one sample a block, and raise μ at every step.
+
+Let f(p) be the fingerprint of text[:p], and X the base to the power of the bytes in c symbols.
+Then text[p:p + c] has the fingerprint f(p + c) - f(p)·X, so check(c) is, in every lane,
+
+    f(j + c) - f(i + c) = (f(j) - f(i))·X
+
+The left side is the f(j) - f(i) of the next check, if this one advances. So a search keeps only
+that difference, and a check finds two prefix fingerprints instead of four.
+
+The loop is written as a state machine with one check to a step, so that a batch can take many
+searches forward together and prefetch between their steps. Every comparison has one side
+block-aligned and a length of 2^l·τ, which is what the exact methods verify. A check that would pass
+the limit fails without comparing.
 """
 
 from typing import Self
@@ -18,8 +44,9 @@ from sublce.methods.fingerprint.karp_rabin import MAX_LANES, TABLE_BYTES_PER_LAN
 from sublce.methods.fingerprint.long_lce import LongLce
 from sublce.methods.fingerprint.prefix_samples import Prefixes, Sampling
 
-# One search. i is at the start of _BLOCK_I, and j is _REMAINDER into _BLOCK_J. The next check
-# is of 2^_MU blocks. _DIFFERENCE is f(j) - f(i) in each lane: all that it needs of where it starts.
+# The state of one search. i is at the start of _BLOCK_I, and j is _REMAINDER into _BLOCK_J. The
+# next check is of 2^_MU blocks. _DIFFERENCE is f(j) - f(i) in each lane, and _PROPOSED holds its
+# next value until every lane has agreed.
 _BLOCK_I, _BLOCK_J, _REMAINDER, _MATCHED, _LIMIT, _MU, _PHASE, _DIFFERENCE = range(8)
 _PROPOSED = _DIFFERENCE + MAX_LANES
 _STATE = _PROPOSED + MAX_LANES
@@ -109,7 +136,10 @@ class FingerprintSearch(Structure):
 
     @inline
     def _check(self, state: Words, blocks: int) -> bool:
-        """Compare the next `blocks` from i and from j, and move past them if they agree."""
+        """Compare the next `blocks` from i and from j, and move past them if they agree.
+
+        With no blocks it compares nothing, and only sets the first _DIFFERENCE.
+        """
         prefixes, hasher = self.prefixes, self.prefixes.hasher
         block_i, block_j = state[_BLOCK_I] + blocks, state[_BLOCK_J] + blocks
         j = block_j * self.tau + state[_REMAINDER]
@@ -143,7 +173,7 @@ class FingerprintSearch(Structure):
             state[_PHASE] = _CLIMBING
         elif phase == _CLIMBING and agreed:
             significance = self.prefixes.sampling.significance(state[_BLOCK_J])
-            state[_MU] += self.uniform != 0 or significance > state[_MU]
+            state[_MU] += (self.uniform != 0) or (significance > state[_MU])
         else:
             state[_MU] -= 1
             state[_PHASE] = _DESCENDING if state[_MU] >= 0 else _SCANNING

@@ -1,8 +1,11 @@
-"""LCE queries from the sorted suffixes of a synchronizing set. Exact, O(n/τ) words, O(τ) time.
+"""Exact LCE queries in O(τ) time, from the sorted suffixes of a synchronizing set.
 
 The samples are the set's members, position 0, and position n - 2τ + 1, where a member could no
 longer stand. Two suffixes that agree for long meet samples at the same offsets, and the LCE of
-two samples is one range minimum.
+two samples is one RMQ.
+
+Random hashes choose the set, so the index's O(n/τ) words are expected, not worst-case. The build
+takes O(n/τ + τ) words, since each thread also holds the hashes of O(τ) windows.
 """
 
 from dataclasses import field
@@ -47,8 +50,9 @@ LARGEST_TAU = 1 << 19
 _PREFETCH_BYTES = 512
 _SCAN_AHEAD = 4
 _LONGEST_STORED_PERIOD = 255
-_POSITION_ITEMS = 0x5555
+_POSITION_ITEMS = 0x5555  # the even items of a vector of `samples`, which are the positions
 _UNSETTLED = -1
+# A set with over _UNLUCKY times the usual samples is drawn again. The last draw is always kept.
 _DRAWS, _UNLUCKY = 3, 1.9
 
 
@@ -125,7 +129,7 @@ class SyncIndex(Structure):
 
     @inline
     def _in_first_period(self, i: int, sample: int) -> int:
-        """The same symbols near the start of their run, which all its queries keep in the cache."""
+        """i moved back by whole periods to the start of its run, which is likelier to be cached."""
         period, start = as_word(self.periods[sample]), self._position(sample) + 1
         return start + (i - start) % period if period and i > start else i
 
@@ -149,7 +153,8 @@ class SyncIndex(Structure):
             return matched
         if self._in_step(i, j, a + 1, b + 1):
             return self._from_samples(i, a + 1, b + 1)
-        # One run ends first, 2τ - 1 symbols after the sample that follows it.
+        # Both are in runs of one period, and the match ends with the run that ends first. A run
+        # ends 2τ - 1 symbols after the first sample past i or j.
         return min(self._position(a + 1) - i, self._position(b + 1) - j) + 2 * self.tau - 1
 
     @inline
@@ -257,7 +262,7 @@ def _usual_samples(text: View, tau: int) -> int:
 
 
 def _sample_positions(text: View, tau: int, random: Random, runner: Runner) -> Words:
-    # On a text with few different windows, such as a Fibonacci word, the set's size varies widely.
+    # On a text with few different windows, such as a Fibonacci word, the samples' number varies a lot.
     for _ in range(_DRAWS):
         members = synchronizing_set(text, tau, draw_multipliers(random), runner)
         if sum(map(len, members)) <= _UNLUCKY * _usual_samples(text, tau):
@@ -271,7 +276,7 @@ def _fill_tables(index: SyncIndex) -> None:
     count, longest = len(index.periods), index.tau // 3
     sample = 0
     for block in range(len(index.directory)):
-        while sample + 1 < count and index._position(sample + 1) <= block << index.block_bits:
+        while sample + 1 < count and index._position(sample + 1) <= (block << index.block_bits):
             sample += 1
         index.directory[block] = sample
     for sample in range(count - 1):

@@ -5,7 +5,7 @@ member exactly when text[i:i + 3τ - 1] has a period of at most τ/3.
 
 Each window of τ symbols has a hash. A window with a period of at most τ/3 is left out, and one
 that is a symbol short of that gets the smallest hash of all, which keeps the set small around
-runs. Position i is a member when the leftmost minimum over the windows i..i + τ is at an end.
+runs. Position i is a member when the minimizer of the windows i..i + τ is the first or the last.
 Breaking ties to the left halves the set where the period is just above τ/3.
 """
 

@@ -49,7 +49,7 @@ def whole_characters(data: Bytes, cuts: Cuts) -> Cuts:
     starts, ends = cuts.starts.copy(), cuts.ends.copy()
     for _ in range(3):  # a character has at most three continuation bytes
         for edges, step in ((starts, 1), (ends, -1)):
-            edges += step * ((edges < len(data)) & (data.take(edges, mode="clip") >> 6 == 2))
+            edges += step * ((edges < len(data)) & ((data.take(edges, mode="clip") >> 6) == 2))
     return Cuts(starts[starts < ends], ends[starts < ends])
 
 

@@ -66,10 +66,10 @@ class Parser(Struct):
         return self.marker == _AT and self.state[MODE] not in (_BEFORE_RECORD, _SKIP_TO_RECORD)
 
     @inline
-    def _copy_bases(self, position: int, size: int) -> int:
+    def _copy_bases(self, position: int, nbytes: int) -> int:
         chunk, bases, symbols = self.chunk, self.bases, self.symbols
         written, start = self.state[BASES], position
-        while position < size and symbols[chunk[np.uint64(position)]]:
+        while position < nbytes and symbols[chunk[np.uint64(position)]]:
             bases[np.uint64(written)] = symbols[chunk[np.uint64(position)]]
             written += 1
             position += 1
@@ -127,18 +127,18 @@ class Parser(Struct):
         return _FINE
 
     @kernel
-    def parse(self, size: int) -> tuple[int, int]:
-        """Parse chunk[:size]. Returns an index into PROBLEMS, and the byte at fault."""
+    def parse(self, nbytes: int) -> tuple[int, int]:
+        """Parse chunk[:nbytes]. Returns an index into PROBLEMS, and the byte at fault."""
         state = self.state
         state[_TOTAL_BASES] += state[BASES]
         state[_TOTAL_NAMES] += state[NAME_BYTES]
         state[RECORDS] = state[BASES] = state[NAME_BYTES] = state[QUALITIES] = 0
         position = 0
-        while position < size:
+        while position < nbytes:
             byte = self.chunk[position]
             if state[MODE] in (_LINE_START, _SEQUENCE) and self.symbols[byte]:
                 state[MODE] = _SEQUENCE
-                position = self._copy_bases(position, size)
+                position = self._copy_bases(position, nbytes)
             else:
                 position += 1
                 if byte in (_LF, _CR):
