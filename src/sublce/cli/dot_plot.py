@@ -74,13 +74,20 @@ class DotPlot:
         axes.set(xlim=(0, width), ylim=(0, height), xlabel="reference", ylabel="query")
         # The fewer the dots, the larger, down to one cell each.
         marker_points = np.clip(60 / max(1, self._cells.sum()) ** 0.4, 1.2, 6)
-        style = {"markersize": marker_points, "markeredgewidth": 0, "rasterized": True, "clip_on": False}
+        style = {
+            "markersize": marker_points,
+            "markeredgewidth": 0,
+            "rasterized": True,
+            "clip_on": False,
+        }
         for cells, (strand, colour) in zip(self._cells, _STRANDS.items(), strict=True):
             x, y = (np.array(cells.nonzero()) + 0.5) / _CELLS
             if len(x):
                 axes.plot(x * width, y * height, "o", color=colour, label=strand, **style)
         if self._cells.any():
-            drawing.legend(loc="outside upper center", ncols=2, frameon=False, markerscale=6 / marker_points)
+            drawing.legend(
+                loc="outside upper center", ncols=2, frameon=False, markerscale=6 / marker_points
+            )
         else:
             drawing.suptitle("no matches")
         _mark_records(axes.xaxis, axes.secondary_xaxis("top").xaxis, self._texts[0])

@@ -102,7 +102,7 @@ class Direction(Struct):
 
     @inline
     def _answer_short(self, batch: Batch, slot: int) -> int:
-        """Answer from `slot` on while each pair differs in its first word. Returns the next slot."""
+        """Answer from `slot` on while pairs differ in their first word. Returns the next slot."""
         text, last = self.structure.text, len(batch.answers) - 1
         data, log_width, roomy = text.data, text.log_width, np.uint64(max(0, text.size - 8))
         while slot < last - _PREFETCH_QUERIES:

@@ -102,9 +102,7 @@ class _Pass(Struct):
             start + -start % scale.stride, min(stop, last - scale.shortest + 1), scale.stride
         ):
             limit = min(x + scale.longest, last) + 1
-            y = find_qgram(
-                text, x + scale.shortest, limit, qgram_at(text, x, scale.q), scale.q, 0
-            )
+            y = find_qgram(text, x + scale.shortest, limit, qgram_at(text, x, scale.q), scale.q, 0)
             if y < limit:
                 more = self._check(x, y, limit, out, count)
                 if more > len(out):

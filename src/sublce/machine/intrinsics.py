@@ -168,7 +168,9 @@ def smallest(emit: _Emitter, array: Any, start: Any, stop: Any) -> Any:
 
 
 @_intrinsic
-def spread_bytes(emit: _Emitter, data: Any, nbytes: Any, backward: Any, out: Any, count: Any) -> Any:
+def spread_bytes(
+    emit: _Emitter, data: Any, nbytes: Any, backward: Any, out: Any, count: Any
+) -> Any:
     """out[k] = the four bytes at data[k], or at data[nbytes - 4 - k] if `backward`, little-endian.
 
     That is for k below `count`, a multiple of 16 that is at most `nbytes` - 16.
@@ -181,7 +183,9 @@ def spread_bytes(emit: _Emitter, data: Any, nbytes: Any, backward: Any, out: Any
                 cgutils.for_range_slice(builder, _I64(0), count, _I64(VECTOR_ITEMS)) as (k, _),
             ):
                 offset = (
-                    builder.sub(builder.sub(nbytes, _I64(2 * VECTOR_ITEMS)), k) if from_the_end else k
+                    builder.sub(builder.sub(nbytes, _I64(2 * VECTOR_ITEMS)), k)
+                    if from_the_end
+                    else k
                 )
                 firsts = (
                     range(2 * VECTOR_ITEMS - 4, VECTOR_ITEMS - 4, -1)

@@ -22,7 +22,7 @@ _AHEAD = 48
 
 @kernel
 def _classify(string: Array, counts: Array, lms: Array) -> int:
-    """Count each symbol, and list the LMS positions at the end of `lms`. Returns where they start."""
+    """Count each symbol, and list the LMS positions last in `lms`. Returns where they start."""
     slot = len(lms) - 1
     following, is_s = -1, False
     for position in range(len(string) - 1, -1, -1):

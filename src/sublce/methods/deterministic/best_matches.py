@@ -47,7 +47,7 @@ class BestMatches(Struct):
 
     @inline
     def cell(self, level: int, block: int) -> int:
-        """Every block of a right half has bit `level` set, so that bit is dropped to number them."""
+        """Every block of a right half has bit `level` set, so their numbers leave that bit out."""
         number = ((block >> (level + 1)) << level) | (block & ((1 << level) - 1))
         return 2 * (level * (self.blocks // 2) + number)
 

@@ -98,7 +98,9 @@ class Derandomizer:
                 break
         return Collisions(equal, colliding)
 
-    def _next_base(self, bases: list[int], colliding: int, cut: float, argmin: bool) -> tuple[int, int]:
+    def _next_base(
+        self, bases: list[int], colliding: int, cut: float, argmin: bool
+    ) -> tuple[int, int]:
         """A base to add, and the collisions that are left with it.
 
         It is the first that divides them by `cut`, or with `argmin` the one that leaves the fewest.

@@ -262,7 +262,7 @@ def _usual_samples(text: View, tau: int) -> int:
 
 
 def _sample_positions(text: View, tau: int, random: Random, runner: Runner) -> Words:
-    # On a text with few different windows, such as a Fibonacci word, the samples' number varies a lot.
+    # With few different windows, as in a Fibonacci word, the number of members varies widely.
     for _ in range(_DRAWS):
         members = synchronizing_set(text, tau, draw_multipliers(random), runner)
         if sum(map(len, members)) <= _UNLUCKY * _usual_samples(text, tau):
