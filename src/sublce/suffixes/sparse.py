@@ -5,8 +5,8 @@ and named by rank, and the suffixes of the string of names, which SA-IS sorts, a
 as the text's. That needs two things of the caller.
 
 Two samples with equal substrings are equally far from their successors, which start inside or right
-after them. A substring that is a proper prefix of another, or that has no successor,
-runs to the end of the text.
+after them. A substring that is a proper prefix of another, or that has no successor, runs to the
+end of the text.
 """
 
 from typing import Self
