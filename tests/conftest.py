@@ -1,9 +1,13 @@
+from types import SimpleNamespace
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
+from probes import READS, SYMBOLS, SamplesFirst, TalliedView
 
 from sublce import cli
+from sublce.core.view import View
 from sublce.jobs.shared import extender
 from sublce.methods.sync.method import SyncIndex
 
@@ -38,9 +42,16 @@ def indexes_built(monkeypatch):
 
 @pytest.fixture(params=["scanning", "indexed"])
 def either_extender(request, monkeypatch, indexes_built):
-    """Runs a job's test twice: as users get it, and with every match going through an index."""
+    """Runs a job's test twice: as users get it, and with matches answered by an index's samples."""
+    indexes, build = [], SyncIndex.of
+
+    def samples_first(*arguments):
+        indexes.append(SamplesFirst(**build(*arguments).fields()))
+        return indexes[-1]
+
     if request.param == "indexed":
         for name, value in {
+            "SyncIndex": SimpleNamespace(of=samples_first, placeholder=SamplesFirst.placeholder),
             "TAU": 3,
             "SCANS_PER_SYMBOL": 0,
             "FREE_SYMBOLS": -1,
@@ -48,7 +59,31 @@ def either_extender(request, monkeypatch, indexes_built):
         }.items():
             monkeypatch.setattr(extender, name, value)
     yield
-    assert bool(indexes_built) == (request.param == "indexed")
+    if request.param == "indexed":
+        assert any(index.look_ups[0] for index in indexes)
+    else:
+        assert indexes_built == []
+
+
+class Work(NamedTuple):
+    result: object
+    symbols: int
+    reads: int
+
+
+@pytest.fixture
+def work_of(monkeypatch):
+    """Calls a function, which must use one thread, and counts its comparisons within texts."""
+    tally, plain = np.zeros(2, np.int64), View.of
+    monkeypatch.setattr(View, "of", lambda data: TalliedView(**plain(data).fields(), tally=tally))
+
+    def work_of(function, *arguments, **options):
+        tally[:] = 0
+        result = function(*arguments, **options)
+        assert tally[READS] > 0
+        return Work(result, int(tally[SYMBOLS]), int(tally[READS]))
+
+    return work_of
 
 
 class Outcome(NamedTuple):

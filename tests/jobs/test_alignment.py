@@ -62,3 +62,10 @@ def test_distance_cases():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_only_diagonals_that_can_end_within_the_bound_are_followed(work_of):
+    bound, difference = 1000, 900
+    work = work_of(sublce.edit_distance, noise(5000), noise(5000 + difference, 1), bound)
+    assert work.result is None
+    assert work.reads <= (bound + 2) * (bound - difference + 1)

@@ -91,3 +91,10 @@ def test_case_is_folded_on_either_side_of_fasta():
     sides = write("x.fa", ">a\nacgtacggtca\n"), b"acgtacggtca"
     for reference, query in (sides, sides[::-1]):
         assert sublce.mems(reference, query, 8).tolist() == [(0, 0, 0, 0, 11, False)]
+
+
+def test_anchors_that_only_continue_a_match_are_passed_over(work_of):
+    copies, unit = 400, noise(50)
+    work = work_of(sublce.mems, unit * copies, unit * copies, 40, threads=1)
+    assert len(work.result) == 2 * copies - 1
+    assert work.reads < copies**2

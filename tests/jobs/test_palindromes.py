@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from samples import (
     any_texts,
+    noise,
     record_lists,
     records_of,
     with_records,
@@ -70,3 +71,10 @@ def test_inverted_repeat_case():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_filter_leaves_few_pairs_of_arms_in_ordinary_text(monkeypatch):
+    monkeypatch.setattr(palindromes, "_Finder", EveryCandidate)
+    size, gaps = 100_000, 100
+    by_chance = size * gaps / 4**8
+    assert 0 < len(sublce.palindromes(noise(size), 8, gaps - 1)) < 2 * by_chance

@@ -1,6 +1,3 @@
-import time
-import timeit
-
 import naive
 import pytest
 from hypothesis import given, settings
@@ -16,7 +13,7 @@ from samples import (
 
 import sublce
 from sublce.jobs import runs
-from sublce.jobs.shared import rows
+from sublce.jobs.shared import extender, rows
 
 FIBONACCI = [1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233, 377, 610, 987, 1597, 2584]
 
@@ -51,17 +48,21 @@ def test_the_number_of_runs_in_a_fibonacci_word(k):
     assert len(sublce.runs(fibonacci(FIBONACCI[k]))) == 2 * FIBONACCI[k - 2] - 3
 
 
-def test_time_on_satellite_dna_grows_with_the_copies_and_not_with_their_square():
-    def seconds(copies):
+def test_work_on_satellite_dna_grows_with_the_copies_and_not_with_their_square(
+    monkeypatch, work_of
+):
+    # The fixed allowance for scanning would outweigh all else at these sizes.
+    monkeypatch.setattr(extender, "FREE_SYMBOLS", 0)
+
+    def work_on(copies):
         text = noise(171) * copies
+        work = work_of(sublce.runs, text, 1000, threads=1)
+        assert work.result.tolist() == [(0, 0, len(text), 171)]
+        return work
 
-        def find():
-            assert sublce.runs(text, 1000, threads=1).tolist() == [(0, 0, len(text), 171)]
-
-        return min(timeit.repeat(find, timer=time.process_time, number=1, repeat=3))
-
-    # Linear is 8 and quadratic 64, so a busy machine does not decide it.
-    assert seconds(40_000) < 24 * seconds(5_000)
+    # Linear is 8 and quadratic 64.
+    few, many = work_on(500), work_on(4000)
+    assert many.symbols < 16 * few.symbols and many.reads < 16 * few.reads
 
 
 def test_bad_input():

@@ -103,3 +103,11 @@ def test_search_across_alphabets():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("indels", [False, True])
+def test_the_filter_leaves_little_of_ordinary_text_to_verify(work_of, indels):
+    text = noise(200_000)
+    work = work_of(sublce.search, text, text[5000:5048], 3, indels, threads=1)
+    assert (0, 5000, 5048, 0) in work.result.tolist()
+    assert work.reads < len(text) // 1000

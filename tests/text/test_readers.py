@@ -19,6 +19,7 @@ import sublce
 from sublce.machine import files
 from sublce.text import compression, stream
 from sublce.text.formats import jsonl, sequences
+from sublce.text.formats.sequence_parser import LONGEST_NAME
 
 COMPRESSORS = {
     "gz": gzip.compress,
@@ -314,3 +315,10 @@ def test_a_megatron_index_that_lists_no_documents_has_one_for_each_sequence():
     idx[26] = 1
     write("m.idx", bytes(idx))
     assert records_of(sublce.open_text(tokens)) == [[1, 2], [3]]
+
+
+def test_a_name_may_be_as_long_as_the_limit():
+    name = "n" * LONGEST_NAME
+    assert sublce.open_text(write("x.fa", f">{name}\nA\n>{name[1:]}\nC")).names == [name, name[1:]]
+    with pytest.raises(sublce.FormatError, match="longer than the limit"):
+        sublce.open_text(write("x.fa", f">{name}n\nA"))

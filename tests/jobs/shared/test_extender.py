@@ -1,8 +1,12 @@
+from functools import partial
+
+import naive
 from samples import (
     array,
     fibonacci,
     noise,
     patchwork,
+    records_of,
     with_records,
 )
 
@@ -17,17 +21,22 @@ def test_a_text_against_itself_is_indexed_once(either_extender, indexes_built):
     assert sublce.align(text, text) == (0, "700=")
     assert sublce.search(text, text, 1, indels=True).tolist() == [(0, 0, 699, 1), (0, 0, 700, 0)]
     assert sublce.search(text, text, 0).tolist() == [(0, 0, 700, 0)]
+    # Equal positions need no samples, but the shifted ones of a run do.
+    assert sublce.runs(text, 100).tolist() == naive.runs(records_of(text), 100)
     assert set(indexes_built) <= {700}
 
 
-def test_equal_positions_of_one_array_match_to_the_limit(either_extender):
-    symbols = array(patchwork(700))
+def test_positions_of_one_array_match_to_the_limit(either_extender):
+    symbols = array(patchwork(350) * 2)
     lazy = LazyIndex.over(symbols, symbols, Runner(1))
 
-    def diagonal(extender):
-        return [alignment._extend(extender, i, i, 700 - i) for i in range(701)]
+    def diagonal(shift, extender):
+        return [
+            alignment._extend(extender, i, i + shift, 700 - shift - i) for i in range(701 - shift)
+        ]
 
-    assert with_extenders(diagonal, lazy) == list(range(700, -1, -1))
+    for shift in (0, 350):
+        assert with_extenders(partial(diagonal, shift), lazy) == list(range(700 - shift, -1, -1))
 
 
 def test_repetitive_input_builds_an_index_and_ordinary_input_does_not(indexes_built):
