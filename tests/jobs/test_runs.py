@@ -68,3 +68,11 @@ def test_work_on_satellite_dna_grows_with_the_copies_and_not_with_their_square(
 def test_bad_input():
     with pytest.raises(ValueError, match="max_period"):
         sublce.iter_runs("abc", min_period=3, max_period=2)
+
+
+def test_a_checkpoint_deep_inside_a_run_tries_one_period(work_of):
+    copies = 4000
+    work = work_of(sublce.runs, noise(7) * copies, 100, threads=1)
+    assert work.result.tolist() == [(0, 0, 7 * copies, 7)]
+    # Trying every multiple of 7 at each checkpoint takes twice this.
+    assert work.reads < 30 * copies
