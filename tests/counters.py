@@ -1,14 +1,18 @@
 """Counting the symbols that a query or a build reads, so that no test needs a clock."""
 
 import functools
+import itertools
+import tracemalloc
 
 import numpy as np
 from samples import build, noise
 
+from sublce.core.structure import ANSWER, FIRST, LIMIT, QUEUE_COLUMNS, SECOND
 from sublce.core.view import View
 from sublce.index import storage
 from sublce.machine.arrays import Words
 from sublce.machine.compile import inline, kernel
+from sublce.machine.intrinsics import stack_table
 
 LARGE = 1 << 18
 
@@ -32,27 +36,49 @@ def counting(view):
     return CountingView(**view.fields(), tally=np.zeros(2, np.int64))
 
 
+# A structure has three entrances, and the last two take the hint `expect_long`.
+PLAIN, ALONE, QUEUED = range(3)
+ROUTES = [(PLAIN, False), *itertools.product((ALONE, QUEUED), (False, True))]
+HINTED_ROUTES = [(ALONE, True), (QUEUED, True)]
+
+
 @kernel
-def most_work(structure, first, second, answers):
-    tally = structure.text.tally
-    symbols = reads = 0
-    for k in range(len(first)):
-        tally[0] = tally[1] = 0
-        answers[k] = structure.extend(first[k], second[k], structure.text.size - second[k])
-        symbols, reads = max(symbols, tally[0]), max(reads, tally[1])
-    return symbols, reads
+def ask(structure, entrance, expect_long, i, j):
+    limit = structure.text.size - max(i, j)
+    if entrance == PLAIN:
+        return structure.extend(i, j, limit)
+    if entrance == ALONE:
+        return structure.extend_one(i, j, limit, expect_long)
+    queue = stack_table(1, QUEUE_COLUMNS)
+    queue[0, FIRST], queue[0, SECOND], queue[0, LIMIT] = i, j, limit
+    structure.extend_all(queue, 1, expect_long)
+    return queue[0, ANSWER]
 
 
-def work(index, first, second):
-    """The most symbols, and the most separate reads, of any one of the queries."""
+def work(index, first, second, routes=ROUTES):
+    """The most symbols, and the most separate reads, of any one of the queries by any route."""
     structure = index.handle.forward.structure
-    (counted,) = storage.rebuild(
-        index.method, storage.flatten([structure]), counting(structure.text)
-    )
-    answers = np.zeros(len(first), np.int64)
-    result = most_work(counted, first, second, answers)
-    assert answers.tolist() == build(index.text, "scan", 1).lce(first, second).tolist()
-    return result
+    text = counting(structure.text)
+    (counted,) = storage.rebuild(index.method, storage.flatten([structure]), text)
+    answers = build(index.text, "scan", 1).lce(first, second)
+    queries = zip(first.tolist(), second.tolist(), answers.tolist(), strict=True)
+    tallies = []
+    for (i, j, answer), route in itertools.product(queries, routes):
+        text.tally[:] = 0
+        assert ask(counted, *route, i, j) == answer, (route, i, j)
+        tallies.append(text.tally.tolist())
+    return tuple(np.max(tallies, axis=0).tolist())
+
+
+def peak_bytes(action):
+    """The most that `action` has allocated at once, on a second run that compiles nothing."""
+    action()
+    tracemalloc.start()
+    try:
+        action()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 @functools.cache

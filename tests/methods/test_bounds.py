@@ -1,11 +1,12 @@
 """Table 1's simplest rows, and the claims that several families share."""
 
+import functools
 import random
 
 import numpy as np
 import pytest
-from counters import FINGERPRINTED, LARGE, UNIFORM, doubled, work_at_length
-from samples import build, patchwork
+from counters import FINGERPRINTED, LARGE, UNIFORM, doubled, peak_bytes, work_at_length
+from samples import METHODS, build, noise, patchwork
 
 from sublce.index import storage
 
@@ -49,3 +50,21 @@ def test_deterministic_methods_give_the_same_arrays_for_every_seed(method, monke
     first, *others = (storage.flatten([index.handle.forward.structure]) for index in indexes)
     for other in others:
         np.testing.assert_equal(other, first)
+
+
+@pytest.mark.parametrize("method", sorted(set(METHODS) - {"suffix-array"}))
+def test_a_build_peaks_at_a_few_words_a_block(method):
+    # The allowance at the larger tau is less than one byte a symbol.
+    data = noise(LARGE // 2) * 2
+    for tau in (32, 512):
+        peak = peak_bytes(functools.partial(build, data, method, tau, threads=1, seed=0))
+        assert peak <= 128 * LARGE // tau + 96 * 1024
+
+
+@pytest.mark.parametrize(
+    ("method", "options"), [("suffix-array", {}), ("deterministic", {"build_space": "linear"})]
+)
+def test_a_build_through_the_full_suffix_array_peaks_at_a_few_words_a_symbol(method, options):
+    data = noise(LARGE // 2) * 2
+    peak = peak_bytes(lambda: build(data, method, 512, threads=1, **options))
+    assert 8 * LARGE <= peak <= 24 * LARGE

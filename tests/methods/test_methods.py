@@ -9,6 +9,7 @@ import pickle
 import naive
 import numpy as np
 import pytest
+from counters import ROUTES, ask
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from samples import (
@@ -26,14 +27,8 @@ from samples import (
 )
 
 import sublce
-from sublce.machine.compile import kernel
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
-
-
-@kernel
-def extend(structure, i, j, limit):
-    return structure.extend(i, j, limit)
 
 
 def check(index, symbols, first, second):
@@ -49,11 +44,13 @@ def check(index, symbols, first, second):
 
 
 def test_all_tiny_strings_with_no_shortcut(method):
+    """Without the hint, `sync` scans HEAD_BYTES first, and that would settle all of these."""
     for data, tau in itertools.product(all_strings(b"ab", 7), (1, 2, 3)):
         structure = build(data, method, tau, threads=1).handle.forward.structure
         for i, j in itertools.permutations(range(len(data)), 2):
             expected = naive.common_prefix(data[i:], data[j:])
-            assert extend(structure, i, j, len(data) - max(i, j)) == expected, (data, tau, i, j)
+            for route in ROUTES:
+                assert ask(structure, *route, i, j) == expected, (data, tau, route, i, j)
 
 
 @pytest.mark.parametrize("word", WORDS)

@@ -7,14 +7,14 @@ import naive
 import numpy as np
 import pytest
 from counters import LARGE, counting, work
-from samples import WORDS, all_strings, array, build, view
+from samples import RUNNER, WORDS, all_strings, array, build, view
 
 import sublce
 from sublce.core.view import View
 from sublce.machine.compile import kernel
 from sublce.machine.runner import Runner
 from sublce.methods.deterministic.best_matches import BestMatches, from_sparse_suffix_array
-from sublce.methods.deterministic.periods import short_period
+from sublce.methods.deterministic.periods import run_ends, short_period
 
 
 @kernel
@@ -60,3 +60,11 @@ def test_the_sparse_build_scans_each_match_once_a_level(word):
     from_sparse_suffix_array(text, step, Runner(1))
     # A level searches n/2 suffixes, which match for n/2 on average at most, and both sides count.
     assert text.tally[0] <= 0.55 * size**2 * BestMatches.shape(size, step)[0]
+
+
+@pytest.mark.parametrize("word", ["unary", "periodic"])
+def test_finding_the_ends_of_runs_reads_each_symbol_a_few_times(word):
+    size = 1 << 12
+    text = counting(view(WORDS[word](size)))
+    assert set(run_ends(text, 16, RUNNER).tolist()) == {size}
+    assert size <= text.tally[0] <= 10 * size

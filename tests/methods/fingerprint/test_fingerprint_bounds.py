@@ -5,13 +5,16 @@ import math
 import numpy as np
 import pytest
 from counters import FINGERPRINTED, LARGE, UNIFORM, counting, doubled, work_at_length
-from samples import array, build, noise, periodic
+from samples import RUNNER, array, build, noise, periodic, view
 
 from sublce.core.view import View
 from sublce.machine.runner import Runner
 from sublce.methods.fingerprint import collisions
 from sublce.methods.fingerprint.derandomizing import Derandomizer
+from sublce.methods.fingerprint.karp_rabin import Hasher
+from sublce.methods.fingerprint.las_vegas import is_collision_free
 from sublce.methods.fingerprint.modular import MERSENNE_61, Field
+from sublce.methods.fingerprint.prefix_samples import Prefixes, Sampling
 from sublce.methods.fingerprint.search import compared_lengths
 
 
@@ -94,3 +97,14 @@ def test_verifying_holds_a_few_words_a_block(method, tau, monkeypatch):
     monkeypatch.setattr(collisions, "_count", watched)
     build(noise(LARGE), method, tau)
     assert 0 < max(words) <= 3 * LARGE // tau
+
+
+def test_las_vegas_reads_the_text_a_few_times_a_level():
+    # Every substring has one copy, so comparing symbols would cost n/τ times the level's length.
+    size, tau = 1 << 14, 16
+    text = counting(view(noise(size // 2) * 2))
+    hasher = Hasher.of(text, Field.of(MERSENNE_61), [1000])
+    prefixes = Prefixes.of(hasher, Sampling.of(size, tau, True), RUNNER)
+    text.tally[:] = 0
+    assert is_collision_free(prefixes, RUNNER)
+    assert size <= text.tally[0] <= size * (4 + len(compared_lengths(size, tau)))

@@ -39,6 +39,11 @@ def prefix_at(prefixes, position, lane):
 
 
 @kernel
+def nearest_sample(sampling, block, remainder):
+    return sampling.nearest(block, remainder)[0]
+
+
+@kernel
 def long_lce(long, i, j, limit):
     return long.lce(i, j, limit)
 
@@ -96,6 +101,21 @@ def test_figure_3_samples_of_sixteen_blocks():
 def test_modular_products(prime, data):
     a, b = (data.draw(st.integers(0, prime - 1) | st.just(prime - 1)) for _ in range(2))
     assert product(Field.of(prime), a, b) == a * b % prime
+
+
+@pytest.mark.parametrize("prime", [113, 251])
+def test_every_product_modulo_a_small_prime(prime):
+    field = Field.of(prime)
+    for a, b in itertools.product(range(prime), repeat=2):
+        assert product(field, a, b) == a * b % prime
+
+
+def test_a_prefix_is_reached_from_the_nearest_sample_on_either_side():
+    blocks, tau = 16, 64
+    sampling = Sampling.of(blocks * tau, tau, True)
+    for block, remainder in itertools.product(range(blocks), range(tau)):
+        distance = abs(nearest_sample(sampling, block, remainder) - (block * tau + remainder))
+        assert 2 * distance <= tau >> sampling.depth(block)
 
 
 def test_primes():

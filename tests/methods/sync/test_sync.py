@@ -6,7 +6,7 @@ import random
 import naive
 import numpy as np
 import pytest
-from counters import work
+from counters import HINTED_ROUTES, doubled, work
 from samples import RUNNER, WORDS, array, build, noise, patchwork, periodic, view
 
 import sublce
@@ -61,3 +61,26 @@ def test_no_seed_makes_sync_large_on_a_fibonacci_word():
     text = WORDS["fibonacci"](300_000)
     sizes = [sublce.build(text, "sync", 512, seed=seed).nbytes for seed in range(400)]
     assert max(sizes) < 0.115 * len(text)
+
+
+@pytest.mark.parametrize("unit", [b"a", b"abc"])
+def test_runs_of_two_tau_cost_no_more_than_noise(unit):
+    # Were the windows at a run's border not the minima, each run would bring a crowd of members.
+    tau = 60
+    data = b"".join((unit * 2 * tau)[: 2 * tau] + noise(8, k) for k in range(1000))
+    for seed in range(5):
+        assert build(data, "sync", tau, seed=seed).nbytes * tau / len(data) <= 32
+
+
+def test_a_query_inside_a_repeat_reads_no_text():
+    index = doubled("sync", 64, seed=0)
+    first = np.arange(1000, 100_000, 331)
+    assert work(index, first, first + len(index) // 2 - 171, HINTED_ROUTES) == (0, 0)
+
+
+def test_a_query_inside_two_runs_reads_one_period():
+    tau, run = 60, b"abc" * 1000
+    index = build(b"#" + run + b"$" + run[:2400] + b"%" + noise(500), "sync", tau, seed=0)
+    first = np.arange(100, 2000, 3)
+    symbols, _ = work(index, first, first + len(run) + 4, HINTED_ROUTES)
+    assert 0 < symbols <= 2 * (3 + 2)
