@@ -103,11 +103,10 @@ def test_modular_products(prime, data):
     assert product(Field.of(prime), a, b) == a * b % prime
 
 
-@pytest.mark.parametrize("prime", [113, 251])
-def test_every_product_modulo_a_small_prime(prime):
-    field = Field.of(prime)
-    for a, b in itertools.product(range(prime), repeat=2):
-        assert product(field, a, b) == a * b % prime
+def test_a_product_whose_barrett_quotient_is_short_by_two():
+    # Random products almost never are, so this one was searched for, with a prime just over 2^60.
+    prime, a, b = 1152922604203274753, 927012419810227963, 976133118103081687
+    assert product(Field.of(prime), a, b) == a * b % prime
 
 
 def test_a_prefix_is_reached_from_the_nearest_sample_on_either_side():
