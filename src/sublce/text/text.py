@@ -12,6 +12,7 @@ from sublce.errors import counted, integer, out_of_range
 from sublce.machine.arrays import Array, Words
 from sublce.machine.mapping import by_reference
 from sublce.text.names import Names
+from sublce.text.stored import Stored
 
 # "bases" are upper-cased bytes from FASTA or FASTQ.
 Kind: TypeAlias = Literal["bytes", "characters", "bases", "integers"]
@@ -70,6 +71,10 @@ class Text:
     def __reduce__(self) -> tuple[Any, ...]:
         symbols, bounds = by_reference(self.symbols), by_reference(self.bounds)
         return Text, (symbols, self.kind, bounds, self.names, self.sources)
+
+    @property
+    def stored(self) -> Stored:
+        return Stored.of(self.symbols, self.bounds)
 
     def __len__(self) -> int:
         return len(self.symbols)
