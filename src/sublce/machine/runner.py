@@ -5,7 +5,6 @@ where a signal can reach it. Threads live for one call, so there are none to los
 """
 
 import copy
-import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -14,6 +13,7 @@ from typing import Self, TypeVar
 
 from sublce.errors import integer
 from sublce.machine.arrays import Array
+from sublce.machine.limits import usable_cores
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -30,19 +30,15 @@ def spans(total: int, step: int, start: int = 0) -> list[tuple[int, int]]:
     return [(low, min(low + step, total)) for low in range(start, total, step)]
 
 
-def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 class Runner:
     """The `threads` and `progress` options of one call."""
 
     piece_scale = 1  # how much larger than a thread's the pieces for `scatter` should be
+    _threads_chosen = True  # by the user; a pickle of release 1.0.0 does not say
 
     def __init__(self, threads: int | None = None, progress: bool = False) -> None:
-        self.threads = _usable_cores() if threads is None else integer("threads", threads, 1)
+        self.threads = usable_cores() if threads is None else integer("threads", threads, 1)
+        self._threads_chosen = threads is not None
         self.progress = progress
         self._symbols: int | None = None
 
@@ -50,6 +46,13 @@ class Runner:
         """The same runner with no bars, for work that has a bar of its own around it."""
         other = copy.copy(self)
         other.progress = False
+        return other
+
+    def at_most(self, threads: int) -> Self:
+        """The same runner with no more than `threads`, unless the user chose their number."""
+        other = copy.copy(self)
+        if not self._threads_chosen:
+            other.threads = max(1, min(self.threads, threads))
         return other
 
     def expect(self, symbols: int) -> None:
