@@ -177,6 +177,12 @@ check_text = click.option(
 both_strands = click.option(
     "--both-strands", is_flag=True, help="Also match the reverse complement."
 )
+literal = click.option(
+    "--literal", is_flag=True, help="Let each letter of FASTA match itself, and only itself."
+)
+mask_unknown = click.option(
+    "--mask-unknown", is_flag=True, help="Let N and other unknown letters match nothing."
+)
 plot = click.option(
     "--plot", type=PATH, metavar="PICTURE", help="Also draw it, to a .png, .svg or .pdf file."
 )

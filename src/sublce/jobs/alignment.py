@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sublce.errors import integer
+from sublce.errors import check_flag, integer
 from sublce.jobs.shared.extender import Extender, LazyIndex, with_extenders
+from sublce.jobs.shared.unknowns import known_letters, masked, note_rna_against_dna
 from sublce.machine.arrays import UNLIMITED, Words
 from sublce.machine.compile import inline, kernel
 from sublce.machine.runner import Runner
@@ -90,7 +91,8 @@ def _meet(
 
 
 class _Aligner:
-    def __init__(self, a: TextLike, b: TextLike, progress: bool) -> None:
+    def __init__(self, a: TextLike, b: TextLike, mask_unknown: bool, progress: bool) -> None:
+        check_flag("mask_unknown", mask_unknown)
         self.runner = runner = Runner(1, progress)
         texts = text_for(a, runner), text_for(b, runner)
         for name, text in zip("ab", texts, strict=True):
@@ -100,6 +102,9 @@ class _Aligner:
                     f"but {name} has {len(text.names)} records"
                 )
         self.a, self.b = comparable(*texts)
+        note_rna_against_dna(*texts)
+        if mask_unknown:
+            self.a = masked(self.a, known_letters(*texts))
         self.whole = _Box(0, 0, len(self.a), len(self.b))
         self.lazies = [LazyIndex.over(self.a, self.b, runner, back) for back in (False, True)]
 
@@ -166,31 +171,42 @@ def _bound(max_distance: int | None) -> int:
 
 
 def edit_distance(
-    a: TextLike, b: TextLike, max_distance: int | None = None, *, progress: bool = False
+    a: TextLike,
+    b: TextLike,
+    max_distance: int | None = None,
+    *,
+    mask_unknown: bool = False,
+    progress: bool = False,
 ) -> int | None:
     """The fewest insertions, deletions and replacements that turn `a` into `b`.
 
     It is None if that is over `max_distance`. Each text is one record. For distance d: O(n + d²)
     time, so it is meant for similar sequences. Memory is O(d) words, beside a copy of both texts
-    and an index of them for each direction, which only repetitive input needs.
+    and an index of them for each direction, which only repetitive input needs. With
+    `mask_unknown`, N and other unknown letters match nothing, so each costs an edit.
 
     >>> sublce.edit_distance("kitten", "sitting"), sublce.edit_distance("", "GGA", max_distance=2)
     (3, None)
     """
-    bound, aligner = _bound(max_distance), _Aligner(a, b, progress)
+    bound, aligner = _bound(max_distance), _Aligner(a, b, mask_unknown, progress)
     met = aligner.meet(aligner.whole, bound, aligner.runner)
     return met and met[0]
 
 
 def align(
-    a: TextLike, b: TextLike, max_distance: int | None = None, *, progress: bool = False
+    a: TextLike,
+    b: TextLike,
+    max_distance: int | None = None,
+    *,
+    mask_unknown: bool = False,
+    progress: bool = False,
 ) -> Alignment | None:
     """`edit_distance` with one best alignment, in the same memory and a few times the time.
 
     >>> sublce.align(b"GATTACA", b"GATTCA").cigar
     '4=1D2='
     """
-    bound, aligner = _bound(max_distance), _Aligner(a, b, progress)
+    bound, aligner = _bound(max_distance), _Aligner(a, b, mask_unknown, progress)
     met = aligner.meet(aligner.whole, bound, aligner.runner)
     if met is None:
         return None

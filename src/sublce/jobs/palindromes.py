@@ -6,6 +6,7 @@ mirror image, and one LCE query between the text and its reverse gives their len
 
 import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +17,14 @@ from sublce.jobs.shared.extender import Extender, LazyIndex, scanning_fields
 from sublce.jobs.shared.qgrams import LONGEST_QGRAM, find_qgram, low_byte
 from sublce.jobs.shared.results import fields, gathered, ranges_in_records
 from sublce.jobs.shared.rows import FINISHED, produce_rows, sorted_rows
+from sublce.jobs.shared.unknowns import known_letters, masking, noting_gaps
 from sublce.machine.arrays import Array, Bytes, Words
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.files import joined
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
 from sublce.text.coerce import TextLike, text_for
-from sublce.text.dna import COMPLEMENT, only_bases, require_dna, translated
+from sublce.text.dna import COMPLEMENT, SAME, only_bases, refuse_protein, require_dna, translated
 from sublce.text.text import Text
 
 PALINDROME = fields("record", "start", "end", "arm", "gap")
@@ -30,11 +32,21 @@ PALINDROME = fields("record", "start", "end", "arm", "gap")
 _COLUMNS = 4
 _PIECE = 1 << 20
 _GAPS_PER_COST = 256  # searching this many costs about as much as the rest of a position
-_CASE_BIT = 0x20
+# The case bit, and the one bit in which U differs from T. The four bases differ in others.
+_SPELLING_BITS = 0x21
 _SCALAR_COST = 16  # of a symbol compared alone, against one compared in a vector
-_SAME = bytes(range(256))
-# What is not a base becomes a different byte on each side, so that it pairs with nothing.
-_BASES, _PARTNERS = only_bases(0), only_bases(1).translate(COMPLEMENT)
+
+
+class _Pairing(NamedTuple):
+    """An unknown letter becomes a different byte in each table, so that it pairs with nothing."""
+
+    ahead: bytes
+    behind: bytes
+    ignored: int = 0
+
+
+_LITERAL = _Pairing(SAME, SAME)
+_COMPLEMENTARY = _Pairing(only_bases(0), only_bases(1).translate(COMPLEMENT), _SPELLING_BITS)
 
 
 class _Mirror(Extender):
@@ -112,17 +124,17 @@ class _Finder(Struct):
         return count, FINISHED
 
 
-def _lazy_mirror(symbols: Array, complement: bool, runner: Runner) -> LazyIndex:
+def _lazy_mirror(symbols: Array, pairing: _Pairing, runner: Runner) -> LazyIndex:
     def both() -> Array:
-        if not complement:
+        if pairing is _LITERAL:
             return joined([symbols, symbols[::-1]], symbols.dtype)
-        sides = translated(symbols, _BASES), translated(symbols, _PARTNERS, backward=True)
+        sides = (
+            translated(symbols, pairing.ahead),
+            translated(symbols, pairing.behind, backward=True),
+        )
         return joined(itertools.chain(*sides), np.uint8)
 
-    tables = (
-        np.frombuffer(table, np.uint8)
-        for table in ((_BASES, _PARTNERS) if complement else (_SAME, _SAME))
-    )
+    tables = (np.frombuffer(table, np.uint8) for table in (pairing.ahead, pairing.behind))
     view = View.of(symbols)
     return LazyIndex(_Mirror(*scanning_fields(view, view), *tables), both, runner)
 
@@ -140,12 +152,12 @@ def _pieces(text: Text, arm: int, gap: int) -> list[tuple[int, int]]:
 
 
 def _palindromes(
-    text: Text, arm: int, gap: int, complement: bool, runner: Runner
+    text: Text, arm: int, gap: int, pairing: _Pairing, runner: Runner
 ) -> Iterator[Array]:
-    records, lazy = Records.of(text.bounds), _lazy_mirror(text.symbols, complement, runner)
+    records, lazy = Records.of(text.bounds), _lazy_mirror(text.symbols, pairing, runner)
 
     def fill(span: tuple[int, int], resume: int, out: Words, mirror: _Mirror) -> tuple[int, int]:
-        finder = _Finder(mirror, records, arm, gap, _CASE_BIT * complement)
+        finder = _Finder(mirror, records, arm, gap, pairing.ignored)
         return finder.find(max(span[0], resume), span[1], out)
 
     pieces = _pieces(text, arm, gap)
@@ -161,6 +173,7 @@ def iter_palindromes(
     max_gap: int = 0,
     complement: bool = False,
     *,
+    mask_unknown: bool = False,
     threads: int | None = None,
     progress: bool = False,
 ) -> Iterator[Array]:
@@ -170,12 +183,20 @@ def iter_palindromes(
     2
     """
     check_flag("complement", complement)
+    check_flag("mask_unknown", mask_unknown)
     arm, gap = integer("min_arm", min_arm, 1), integer("max_gap", max_gap, 0)
     runner = Runner(threads, progress)
     whole = text_for(text, runner)
+    pairing = _LITERAL
     if complement:
+        refuse_protein(whole, Option("complement"))
         require_dna(whole.symbols, Option("complement"))
-    return _palindromes(whole, arm, min(gap, len(whole)), bool(complement), runner)
+        pairing = _COMPLEMENTARY
+    elif mask_unknown:
+        known = known_letters(whole)
+        pairing = _Pairing(masking(known, 0), masking(known, 1))
+    batches = _palindromes(whole, arm, min(gap, len(whole)), pairing, runner)
+    return noting_gaps(whole, batches) if pairing is _LITERAL else batches
 
 
 def palindromes(
@@ -184,20 +205,28 @@ def palindromes(
     max_gap: int = 0,
     complement: bool = False,
     *,
+    mask_unknown: bool = False,
     threads: int | None = None,
     progress: bool = False,
 ) -> Array:
     """Every maximal pair of mirrored arms: `record`, `start`, `end`, `arm`, `gap`.
 
     Arms are at least `min_arm` long and at most `max_gap` apart, and extend neither outward nor
-    inward. An odd palindrome has a gap of 1. With `complement` the text must be DNA, and only A-T
-    and C-G pair, in either case. At worst O(n·(max_gap + 1)) LCE queries. Memory is constant,
-    beside an index that only repetitive input needs.
+    inward. An odd palindrome has a gap of 1. With `complement` the text must be DNA or RNA, and
+    only A-T, A-U and C-G pair, in either case. Without it, N pairs with N unless `mask_unknown`.
+    At worst O(n·(max_gap + 1)) LCE queries. Memory is constant, beside an index that only
+    repetitive input needs.
 
     >>> sublce.palindromes("GGACTCAAAGAGTCC", 6, max_gap=3, complement=True).tolist()
     [(0, 0, 15, 6, 3)]
     """
     batches = iter_palindromes(
-        text, min_arm, max_gap, complement, threads=threads, progress=progress
+        text,
+        min_arm,
+        max_gap,
+        complement,
+        mask_unknown=mask_unknown,
+        threads=threads,
+        progress=progress,
     )
     return gathered(PALINDROME, batches)

@@ -15,6 +15,7 @@ from sublce.jobs.shared.extender import Extender, LazyIndex
 from sublce.jobs.shared.qgrams import LONGEST_QGRAM, find_qgram, qgram_at
 from sublce.jobs.shared.results import fields, gathered, ranges_in_records
 from sublce.jobs.shared.rows import FINISHED, produce_rows, sorted_rows
+from sublce.jobs.shared.unknowns import Unknowns
 from sublce.machine.arrays import UNLIMITED, Array, Words
 from sublce.machine.compile import kernel, routine
 from sublce.machine.runner import Runner, spans
@@ -149,6 +150,7 @@ def iter_runs(
     min_period: int = 1,
     max_period: int | None = None,
     *,
+    mask_unknown: bool = False,
     threads: int | None = None,
     progress: bool = False,
 ) -> Iterator[Array]:
@@ -160,11 +162,11 @@ def iter_runs(
     length, shortest = integer("min_length", min_length, 1), integer("min_period", min_period, 1)
     longest = UNLIMITED if max_period is None else integer("max_period", max_period, shortest)
     runner = Runner(threads, progress)
-    whole = text_for(text, runner)
+    unknowns = Unknowns(text_for(text, runner), mask_unknown)
+    whole = unknowns.searched
     room = int(np.diff(whole.bounds).max(initial=0))
-    return _runs(
-        whole, _scales(length, shortest, min(longest, room // 2) if length <= room else 0), runner
-    )
+    scales = _scales(length, shortest, min(longest, room // 2) if length <= room else 0)
+    return unknowns.reported(_runs(whole, scales, runner))
 
 
 def runs(
@@ -173,6 +175,7 @@ def runs(
     min_period: int = 1,
     max_period: int | None = None,
     *,
+    mask_unknown: bool = False,
     threads: int | None = None,
     progress: bool = False,
 ) -> Array:
@@ -180,12 +183,19 @@ def runs(
 
     A run has smallest period p, is at least 2p and at least `min_length` long, and cannot be
     extended with that period inside its record. At worst O(n log n) LCE queries, and far fewer on
-    ordinary text. Memory is constant, beside an index that only repetitive input needs.
+    ordinary text. Memory is constant, beside an index that only repetitive input needs. With
+    `mask_unknown`, a run stops at N or another unknown letter.
 
     >>> sublce.runs("mississippi", min_length=3).tolist()
     [(0, 1, 8, 3)]
     """
     batches = iter_runs(
-        text, min_length, min_period, max_period, threads=threads, progress=progress
+        text,
+        min_length,
+        min_period,
+        max_period,
+        mask_unknown=mask_unknown,
+        threads=threads,
+        progress=progress,
     )
     return gathered(RUN, batches)

@@ -15,13 +15,15 @@ from sublce.jobs.shared.extender import Extender, LazyIndex
 from sublce.jobs.shared.qgrams import LONGEST_QGRAM, find_qgram, qgram_at
 from sublce.jobs.shared.results import fields, gathered, table
 from sublce.jobs.shared.rows import FINISHED, produce_rows
+from sublce.jobs.shared.unknowns import check_rule, has_gap, known_letters, masked, noting_gaps
 from sublce.machine.arrays import UNLIMITED, Array, Bytes, Words
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import VECTOR_BYTES
 from sublce.machine.runner import Runner, spans
 from sublce.machine.struct import Struct
+from sublce.text.alphabets import SEQUENCE_KINDS
 from sublce.text.coerce import TextLike, comparable, text_for
-from sublce.text.dna import translated
+from sublce.text.dna import SAME, as_dna, dna_of, recoded
 from sublce.text.text import Text
 
 MATCH = fields("record", "start", "end", "distance")
@@ -29,7 +31,6 @@ MATCH = fields("record", "start", "end", "distance")
 _CHUNK = 1 << 13
 _PIECE = 1 << 22
 _CHECKED_SYMBOLS = 32
-_UPPER_CASE = bytes(range(256)).upper()
 
 
 class _Search(Struct):
@@ -178,12 +179,28 @@ def _matches(text: Text, lazy: LazyIndex, k: int, indels: bool, runner: Runner) 
         yield table(MATCH, [rows[:, 0], starts - origins, rows[:, 2] - origins, rows[:, 3]])
 
 
+def _sides(text: Text, pattern: Text, literal: bool, mask_unknown: bool) -> tuple[Array, Array]:
+    """The symbols of both, spelled so that those that match are equal."""
+    symbols, needle = comparable(text, pattern)
+    if text.kind in SEQUENCE_KINDS and needle.itemsize == 1:
+        needle = recoded(needle, SAME.upper())
+        if text.kind == "bases" and not literal:
+            needle = as_dna(needle)
+            symbols = dna_of(text).view(needle.dtype) if ord("T") in needle else symbols
+    if mask_unknown:
+        # With no unknown letter left in the pattern, none in the text can match.
+        needle = masked(needle, known_letters(text))
+    return symbols, needle
+
+
 def iter_search(
     text: TextLike,
     pattern: TextLike,
     k: int,
     indels: bool = False,
     *,
+    literal: bool = False,
+    mask_unknown: bool = False,
     threads: int | None = None,
     progress: bool = False,
 ) -> Iterator[Array]:
@@ -193,17 +210,19 @@ def iter_search(
     2
     """
     check_flag("indels", indels)
+    check_rule(literal, mask_unknown)
     k, runner = integer("k", k, 0), Runner(threads, progress)
     whole, wanted = text_for(text, runner), text_for(pattern, runner)
     if len(wanted) == 0:
         raise ValueError("the pattern is empty")
     if len(wanted.names) > 1:
         raise ValueError(f"a pattern is one sequence, but this one has {len(wanted.names)} records")
-    symbols, needle = comparable(whole, wanted)
-    if whole.kind == "bases" and needle.itemsize == 1:
-        needle = np.concatenate(list(translated(needle, _UPPER_CASE)))
+    symbols, needle = _sides(whole, wanted, literal, mask_unknown)
     lazy = LazyIndex.over(symbols, needle, runner)
-    return _matches(whole, lazy, min(k, len(needle)), bool(indels), runner)
+    batches = _matches(whole, lazy, min(k, len(needle)), bool(indels), runner)
+    # A pattern matches a gap only with one of its own, and looking for gaps reads the whole text.
+    may_match_gaps = not mask_unknown and whole.kind in SEQUENCE_KINDS and has_gap(needle, whole)
+    return noting_gaps(whole, batches) if may_match_gaps else batches
 
 
 def search(
@@ -212,6 +231,8 @@ def search(
     k: int,
     indels: bool = False,
     *,
+    literal: bool = False,
+    mask_unknown: bool = False,
     threads: int | None = None,
     progress: bool = False,
 ) -> Array:
@@ -219,12 +240,23 @@ def search(
 
     Without `indels`, every start with at most k mismatches. With them, every end within edit
     distance k, with that distance and the start of one best alignment. The pattern is not empty,
-    and is upper-cased if the text is FASTA or FASTQ. At worst O(nk) LCE queries, whatever the
+    and is upper-cased if the text is FASTA or FASTQ, where U counts as T unless `literal`. N
+    matches only N, or nothing with `mask_unknown`. At worst O(nk) LCE queries, whatever the
     pattern's length, and O(k) words beside an index that only repetitive input needs.
 
     >>> sublce.search("GATTCAAGACTCAA", "GATTC", 1).tolist()
     [(0, 0, 5, 0), (0, 7, 12, 1)]
     """
     return gathered(
-        MATCH, iter_search(text, pattern, k, indels, threads=threads, progress=progress)
+        MATCH,
+        iter_search(
+            text,
+            pattern,
+            k,
+            indels,
+            literal=literal,
+            mask_unknown=mask_unknown,
+            threads=threads,
+            progress=progress,
+        ),
     )

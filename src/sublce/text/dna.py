@@ -1,5 +1,6 @@
-"""Complements of DNA, with IUPAC's codes for uncertain bases, in either case."""
+"""Complements of DNA and RNA, with IUPAC's codes for uncertain bases, in either case."""
 
+import weakref
 from collections.abc import Iterator
 
 import numpy as np
@@ -14,11 +15,15 @@ _CODES, _COMPLEMENTS = b"ACGTURYKMBVDHSWNX", b"TGCAAYRMKVBHDSWNX"
 _OTHERS = b"-.*\r\n"
 _LETTERS = _CODES + _CODES.lower() + _OTHERS
 COMPLEMENT = bytes.maketrans(_LETTERS, _COMPLEMENTS + _COMPLEMENTS.lower() + _OTHERS)
+SAME = bytes(range(256))
+U_AS_T = bytes.maketrans(b"Uu", b"Tt")
+
+_AS_DNA: weakref.WeakKeyDictionary[Text, Array] = weakref.WeakKeyDictionary()
 
 
 def only_bases(replacement: int) -> bytes:
-    """A table that upper-cases A, C, G and T, and turns all else into `replacement`."""
-    return bytes(byte & ~0x20 if byte in b"ACGTacgt" else replacement for byte in range(256))
+    """A table that upper-cases the bases, reads U as T, and turns all else into `replacement`."""
+    return bytes(byte & ~0x20 if byte in b"ACGTacgt" else replacement for byte in U_AS_T)
 
 
 def require_dna(symbols: Array, *needed_by: Part) -> None:
@@ -46,7 +51,35 @@ def translated(symbols: Array, table: bytes, backward: bool = False) -> Iterator
         yield out
 
 
+def recoded(symbols: Array, table: bytes) -> Array:
+    """A copy of one-byte symbols through `table`, in a temporary file unless it is small."""
+    return joined(translated(symbols, table), np.uint8).view(symbols.dtype)
+
+
+def as_dna(symbols: Array) -> Array:
+    """One-byte symbols with T for U. They are copied only if they have a U."""
+    pieces = (piece.tobytes() for piece in pieces_of(symbols))
+    if symbols.itemsize == 1 and any(b"U" in piece or b"u" in piece for piece in pieces):
+        return recoded(symbols, U_AS_T)
+    return symbols
+
+
+def dna_of(text: Text) -> Array:
+    """`as_dna`, remembered for the next pattern if the text was read, and so cannot change."""
+    if text.kind != "bases" or not text.sources:
+        return as_dna(text.symbols)
+    if text not in _AS_DNA:
+        _AS_DNA[text] = as_dna(text.symbols)
+    return _AS_DNA[text]
+
+
+def refuse_protein(text: Text, option: Option) -> None:
+    if text.kind == "protein":
+        raise OptionError(option, " needs DNA, but this text is protein")
+
+
 def reverse_complement(text: Text) -> Text:
     """Of a text of one record."""
+    refuse_protein(text, Option("both_strands"))
     require_dna(text.symbols, Option("both_strands"))
     return Text(joined(translated(text.symbols, COMPLEMENT, backward=True), np.uint8), text.kind)

@@ -13,6 +13,7 @@ from sublce.machine.cluster import Cluster, WorkFolder, shared
 from sublce.machine.files import GrowingArray, pieces_of, write_array
 from sublce.machine.mapping import Place, map_path
 from sublce.machine.runner import Runner
+from sublce.text.alphabets import SEQUENCE_KINDS
 from sublce.text.names import Names
 from sublce.text.sources import read_source
 from sublce.text.stream import note, notes_kept
@@ -37,7 +38,8 @@ def _outline(text: Text) -> _Outline:
 
 def _common_dtype(first: _Outline, dtype: np.dtype[Any], other: _Outline) -> np.dtype[Any]:
     common = dtype if dtype == other.dtype else np.promote_types(dtype, other.dtype)
-    if first.kind != other.kind or common.kind not in "iu":
+    are_sequences = first.kind in SEQUENCE_KINDS and other.kind in SEQUENCE_KINDS
+    if (first.kind != other.kind and not are_sequences) or common.kind not in "iu":
         one, two = (
             f"{part.sources[0].path if part.sources else 'a text'} holds {part.kind} ({part.dtype})"
             for part in (first, other)
@@ -51,10 +53,19 @@ def _common_dtype(first: _Outline, dtype: np.dtype[Any], other: _Outline) -> np.
     return common
 
 
+def _common_kind(outlines: list[_Outline]) -> Kind:
+    """Only bases and protein can be mixed, and a short peptide can pass for bases."""
+    kinds = {outline.kind for outline in outlines if outline.size} or {outlines[0].kind}
+    if len(kinds) == 1:
+        return kinds.pop()
+    note("some files hold bases and some protein, so all are read as protein, and match literally")
+    return "protein"
+
+
 def _assembled(symbols: Any, bounds: Any, outlines: list[_Outline]) -> Text:
     names = Names([outline.names for outline in outlines])
     sources = [source for outline in outlines for source in outline.sources]
-    return Text(symbols, outlines[0].kind, bounds, names, sources)
+    return Text(symbols, _common_kind(outlines), bounds, names, sources)
 
 
 def join_texts(texts: Iterable[Text]) -> Text:

@@ -18,7 +18,7 @@ from sublce.text.formats import MODULES
 from sublce.text.joining import join_on_cluster, join_texts
 from sublce.text.sources import label_of, read_source
 from sublce.text.stream import STANDARD_INPUT, name_of
-from sublce.text.text import Source, Text
+from sublce.text.text import Source, Text, unit_of
 
 PathLike = str | os.PathLike[str]
 
@@ -93,7 +93,7 @@ def _summary(text: Text) -> str:
     sources = text.sources
     files = label_of(text) if len(sources) == 1 else f"{len(sources):,} files"
     formats = {" in ".join(filter(None, [source.format, source.compression])) for source in sources}
-    unit = f"{text.symbols.dtype} tokens" if text.kind == "integers" else text.kind
+    unit = f"{text.symbols.dtype} tokens" if text.kind == "integers" else unit_of(text.kind)
     return (
         f"{files} as {', '.join(sorted(formats))}: "
         f"{counted(len(text), unit)} in {counted(len(text.names), 'records')}"

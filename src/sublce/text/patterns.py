@@ -9,6 +9,7 @@ import numpy as np
 
 from sublce.errors import FormatError
 from sublce.machine.files import pieces_of
+from sublce.text.alphabets import SEQUENCE_KINDS
 from sublce.text.characters import as_utf8, encoding_of
 from sublce.text.coerce import as_text
 from sublce.text.formats import sequences
@@ -25,7 +26,7 @@ def parse_pattern(typed: str, text: Text) -> Text:
     if text.kind == "characters":
         return as_text(typed)
     if text.kind != "integers":
-        return as_text(os.fsencode(typed.strip() if text.kind == "bases" else typed))
+        return as_text(os.fsencode(typed.strip() if text.kind in SEQUENCE_KINDS else typed))
     try:
         return as_text(
             np.array([int(token) for token in re.findall(r"[^\s,;]+", typed)], text.symbols.dtype)
@@ -40,14 +41,15 @@ def parse_pattern(typed: str, text: Text) -> Text:
         ) from None
 
 
-def absent_letters(patterns: Iterable[Text], bases: Text) -> str:
+def absent_letters(patterns: Iterable[Text], text: Text, u_is_t: bool) -> str:
     """The patterns' letters that are in no sequence. It stops reading once it has seen them all."""
     absent = {byte for pattern in patterns for byte in pattern.symbols.tobytes().upper()}
-    for piece in pieces_of(bases.symbols):
+    alike = dict(zip(b"TU", b"UT", strict=True)) if u_is_t else {}
+    for piece in pieces_of(text.symbols):
         if not absent:
             break
         data = piece.tobytes()
-        absent = {byte for byte in absent if byte not in data}
+        absent = {byte for byte in absent if byte not in data and alike.get(byte, byte) not in data}
     return bytes(sorted(absent)).decode("ascii", "backslashreplace")
 
 
@@ -56,13 +58,13 @@ def read_patterns(path: Path, text: Text) -> list[tuple[str, Text]]:
     with opened(path) as stream:
         stream.decompress(any_bytes_are_valid=False)
         format = format_by_name(Source(path, path.name))
-        if text.kind == "bases" and re.match(rb"[\xef\xbb\xbf\xff\xfe\0\s]*>", stream.head):
+        if text.kind in SEQUENCE_KINDS and re.match(rb"[\xef\xbb\xbf\xff\xfe\0\s]*>", stream.head):
             format = "fasta"
         if format in ("fasta", "fastq"):
             records = sequences.read(stream, Source(path, path.name, format))
             pieces = np.split(records.symbols, records.bounds[1:-1])
             patterns = [
-                (name, Text(piece, "bases"))
+                (name, Text(piece, text.kind if text.kind in SEQUENCE_KINDS else records.kind))
                 for name, piece in zip(records.names, pieces, strict=False)
             ]
         else:

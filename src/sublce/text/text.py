@@ -14,10 +14,15 @@ from sublce.machine.mapping import by_reference
 from sublce.text.names import Names
 from sublce.text.stored import Stored
 
-# "bases" are upper-cased bytes from FASTA or FASTQ.
-Kind: TypeAlias = Literal["bytes", "characters", "bases", "integers"]
+# "bases" and "protein" are upper-cased bytes from FASTA or FASTQ.
+Kind: TypeAlias = Literal["bytes", "characters", "bases", "protein", "integers"]
 
 _SHARED_NAME = -1
+
+
+def unit_of(kind: Kind) -> str:
+    """What a message calls the symbols."""
+    return "protein residues" if kind == "protein" else kind
 
 
 @dataclass(frozen=True)
@@ -38,8 +43,8 @@ class Text:
     """Symbols laid end to end, and the records that they form. `open_text` makes one.
 
     `symbols` is a read-only 1-D array. Record r is `symbols[bounds[r]:bounds[r + 1]]` and is named
-    `names[r]`. `kind` is "bytes", "characters", "bases" or "integers". A text that is mapped from
-    a file pickles as a reference to that file.
+    `names[r]`. `kind` is "bytes", "characters", "bases", "protein" or "integers". A text that is
+    mapped from a file pickles as a reference to that file.
 
     >>> _ = Path("two.fa").write_text(">a\\nACGT\\n>b\\nTTG\\n")
     >>> text = sublce.open_text("two.fa")
@@ -80,7 +85,10 @@ class Text:
         return len(self.symbols)
 
     def __repr__(self) -> str:
-        length, records = counted(len(self), self.kind), counted(len(self.names), "records")
+        length, records = (
+            counted(len(self), unit_of(self.kind)),
+            counted(len(self.names), "records"),
+        )
         return f"<sublce.Text: {length} in {records}>"
 
     def position(self, record: int | str, offset: int) -> int:

@@ -66,6 +66,7 @@ def _check_end_token(text: "Text", end_token: int | None) -> None:
     help="With -o, leave this token at the end of each document that keeps anything.",
 )
 @click.option("--max-bytes", metavar="SIZE", help="Cap the working memory, such as 2GB.")
+@options.mask_unknown
 @options.output_format("bed")
 @options.reading
 @options.against_reading
@@ -79,6 +80,7 @@ def dedup(
     output: Path | None,
     end_token: int | None,
     max_bytes: str | None,
+    mask_unknown: bool,
     output_format: str,
     reading: Reading,
     against_reading: Reading,
@@ -119,7 +121,13 @@ def dedup(
             if text.kind == "bytes" and reading.format is None:
                 cleaning.check_bytes_are_symbols(text)
         batches = sublce.iter_duplicates(
-            text, min_length, keep, against=other, max_bytes=max_bytes, **running
+            text,
+            min_length,
+            keep,
+            against=other,
+            mask_unknown=mask_unknown,
+            max_bytes=max_bytes,
+            **running,
         )
         if output:
             outputs.check_name(output)

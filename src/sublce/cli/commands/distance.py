@@ -36,9 +36,16 @@ def _sequences_in(a: str, b: str, reading: Reading) -> tuple["Text", "Text"]:
 @click.option("--cigar", is_flag=True, help="Also print an alignment that edits A into B.")
 @click.option("--max-distance", type=int, help="Stop past this, and print > and this number.")
 @click.option("--strings", is_flag=True, help="A and B are the sequences themselves, not files.")
+@options.mask_unknown
 @options.reading
 def distance(
-    a: str, b: str, cigar: bool, max_distance: int | None, strings: bool, reading: Reading
+    a: str,
+    b: str,
+    cigar: bool,
+    max_distance: int | None,
+    strings: bool,
+    mask_unknown: bool,
+    reading: Reading,
 ) -> None:
     """Print the edit distance between two similar sequences.
 
@@ -52,7 +59,9 @@ def distance(
         raise click.UsageError(f"--{min(reading.given())} is for files, not for --strings")
     first, second = (a, b) if strings else _sequences_in(a, b, reading)
     measure = sublce.align if cigar else sublce.edit_distance
-    result = measure(first, second, max_distance, progress=wants_progress())
+    result = measure(
+        first, second, max_distance, mask_unknown=mask_unknown, progress=wants_progress()
+    )
     write_line("distance", *["cigar"] * cigar)
     if result is None:
         write_line(f">{max_distance}", *["*"] * cigar)

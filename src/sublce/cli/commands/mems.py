@@ -18,7 +18,8 @@ from sublce.cli.reading import Reading
 @click.argument("query_paths", metavar="QUERY...", nargs=-1, required=True, type=PATH)
 @options.min_length()
 @options.both_strands
-@click.option("--literal", is_flag=True, help="Let N and other symbols of FASTA match themselves.")
+@options.literal
+@options.mask_unknown
 @options.output_format("mummer")
 @options.plot
 @options.overwrite
@@ -30,6 +31,7 @@ def mems(
     min_length: int,
     both_strands: bool,
     literal: bool,
+    mask_unknown: bool,
     output_format: str,
     plot: Path | None,
     overwrite: bool,
@@ -52,7 +54,13 @@ def mems(
         pictures.check_picture(plot, overwrite, reference, query)
     dots = DotPlot(reference, query)
     batches = sublce.iter_mems(
-        reference, query, min_length, both_strands, literal=literal, **options.running(threads)
+        reference,
+        query,
+        min_length,
+        both_strands,
+        literal=literal,
+        mask_unknown=mask_unknown,
+        **options.running(threads),
     )
 
     def plotted() -> Iterator[Any]:

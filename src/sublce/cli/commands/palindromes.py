@@ -16,6 +16,7 @@ from sublce.cli.reading import Reading
     "--max-gap", type=int, default=0, show_default=True, help="Between the arms, in symbols."
 )
 @click.option("--complement", is_flag=True, help="Pair A with T and C with G: inverted repeats.")
+@options.mask_unknown
 @options.output_format("bed")
 @options.reading
 @options.threads
@@ -24,6 +25,7 @@ def palindromes(
     min_arm: int,
     max_gap: int,
     complement: bool,
+    mask_unknown: bool,
     output_format: str,
     reading: Reading,
     threads: int | None,
@@ -38,6 +40,6 @@ def palindromes(
 
     text = reading.open(paths)
     batches = sublce.iter_palindromes(
-        text, min_arm, max_gap, complement, **options.running(threads)
+        text, min_arm, max_gap, complement, mask_unknown=mask_unknown, **options.running(threads)
     )
     write_ranges(text, batches, ("record", "start", "end", "arm", "gap"), output_format)

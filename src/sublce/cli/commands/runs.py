@@ -14,6 +14,7 @@ from sublce.cli.reading import Reading
 @options.min_length(default=2, show_default=True)
 @click.option("--min-period", type=int, default=1, show_default=True, help="In symbols.")
 @click.option("--max-period", type=int, help="In symbols.")
+@options.mask_unknown
 @options.output_format("bed")
 @options.reading
 @options.threads
@@ -22,6 +23,7 @@ def runs(
     min_length: int,
     min_period: int,
     max_period: int | None,
+    mask_unknown: bool,
     output_format: str,
     reading: Reading,
     threads: int | None,
@@ -35,5 +37,12 @@ def runs(
     from sublce.cli.tables import write_ranges
 
     text = reading.open(paths)
-    batches = sublce.iter_runs(text, min_length, min_period, max_period, **options.running(threads))
+    batches = sublce.iter_runs(
+        text,
+        min_length,
+        min_period,
+        max_period,
+        mask_unknown=mask_unknown,
+        **options.running(threads),
+    )
     write_ranges(text, batches, ("record", "start", "end", "period"), output_format)

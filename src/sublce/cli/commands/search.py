@@ -2,7 +2,6 @@
 
 import collections
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
@@ -11,9 +10,7 @@ from sublce.cli import options
 from sublce.cli.messages import warn
 from sublce.cli.options import PATH
 from sublce.cli.reading import Reading, is_missing, stdin_once
-
-if TYPE_CHECKING:
-    pass
+from sublce.errors import Option
 
 
 def _texts_to_search(arguments: tuple[str, ...], patterns_path: Path | None) -> list[Path]:
@@ -42,6 +39,8 @@ def _texts_to_search(arguments: tuple[str, ...], patterns_path: Path | None) -> 
     "--patterns", "patterns_path", type=PATH, metavar="FILE", help="One a line, or FASTA."
 )
 @options.both_strands
+@options.literal
+@options.mask_unknown
 @options.output_format("bed")
 @options.reading
 @options.threads
@@ -51,6 +50,8 @@ def search(
     indels: bool,
     patterns_path: Path | None,
     both_strands: bool,
+    literal: bool,
+    mask_unknown: bool,
     output_format: str,
     reading: Reading,
     threads: int | None,
@@ -65,7 +66,8 @@ def search(
     """
     paths = _texts_to_search(arguments, patterns_path)
     from sublce.cli.tables import Labels, constant, write_line, write_rows
-    from sublce.text.dna import reverse_complement
+    from sublce.text.alphabets import SEQUENCE_KINDS
+    from sublce.text.dna import as_dna, refuse_protein, reverse_complement
     from sublce.text.patterns import absent_letters, parse_pattern, read_patterns
     from sublce.text.sources import label_of
 
@@ -75,11 +77,21 @@ def search(
         if patterns_path
         else [("1", parse_pattern(arguments[-1], text))]
     )
-    if text.kind == "bases" and (absent := absent_letters((each for _, each in patterns), text)):
+    if both_strands:
+        refuse_protein(text, Option("both_strands"))
+    if both_strands and not literal and text.kind != "bases":
+        # A complement is spelled as DNA, so U must count as T outside FASTA too.
+        text = sublce.Text(as_dna(text.symbols), text.kind, text.bounds, text.names, text.sources)
+        patterns = [(name, sublce.Text(as_dna(each.symbols), each.kind)) for name, each in patterns]
+    u_is_t = text.kind == "bases" and not literal
+    if text.kind in SEQUENCE_KINDS and (
+        absent := absent_letters((each for _, each in patterns), text, u_is_t)
+    ):
         warn(f"no sequence in {label_of(text)} has any of {absent!r}, so those never match")
+    how = {"literal": literal, "mask_unknown": mask_unknown, **options.running(threads)}
     # Starting every search first checks all the arguments before anything is printed.
     searches = collections.deque(
-        (name, reverse, sublce.iter_search(text, strand, k, indels, **options.running(threads)))
+        (name, reverse, sublce.iter_search(text, strand, k, indels, **how))
         for name, pattern in patterns
         for reverse, strand in enumerate(
             [pattern, *([reverse_complement(pattern)] if both_strands else [])]

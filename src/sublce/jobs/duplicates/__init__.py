@@ -19,6 +19,7 @@ from sublce.jobs.duplicates.refining import settle_range
 from sublce.jobs.shared.anchoring import hash_ranges
 from sublce.jobs.shared.minimizers import COPY_COLUMNS, anchors_and_copies
 from sublce.jobs.shared.results import fields, gathered, ranges_in_records
+from sublce.jobs.shared.unknowns import Unknowns, note_rna_against_dna
 from sublce.machine.arrays import Array, Words
 from sublce.machine.cluster import Cluster, WorkFolder, runner_for
 from sublce.machine.runner import Runner
@@ -68,6 +69,7 @@ def iter_duplicates(
     keep: str = "first",
     *,
     against: TextLike | None = None,
+    mask_unknown: bool = False,
     max_bytes: int | str | None = None,
     threads: int | None = None,
     progress: bool = False,
@@ -82,9 +84,11 @@ def iter_duplicates(
     length, mode = integer("min_length", min_length, 1), KEEP[choice("keep", keep, KEEP)]
     budget = None if max_bytes is None else byte_count("max_bytes", max_bytes)
     runner = runner_for(threads, progress, client, work_dir)
-    whole = corpus = text_for(text, runner)
+    unknowns = Unknowns(text_for(text, runner), mask_unknown)
+    whole = corpus = text_for(unknowns.searched, runner)
     if against is not None:
         other, mode = text_for(against, runner), AGAINST
+        note_rna_against_dna(corpus, other)
         sides = zip(comparable(other, corpus), (other, corpus), strict=True)
         first, second = (Text(symbols, corpus.kind, side.bounds) for symbols, side in sides)
         whole = join_pair(first, second, runner)
@@ -93,7 +97,7 @@ def iter_duplicates(
     folder = runner.new_folder() if isinstance(runner, Cluster) else None
     split = len(whole) - len(corpus)
     plan = make_plan(whole, split, length, mode, budget, runner, folder.path if folder else None)
-    return _ranges(plan, corpus, runner, folder)
+    return unknowns.reported(_ranges(plan, corpus, runner, folder))
 
 
 def duplicates(
@@ -102,6 +106,7 @@ def duplicates(
     keep: str = "first",
     *,
     against: TextLike | None = None,
+    mask_unknown: bool = False,
     max_bytes: int | str | None = None,
     threads: int | None = None,
     progress: bool = False,
@@ -112,7 +117,8 @@ def duplicates(
 
     A window lies inside one record. With `keep="first"` it counts if it also occurs earlier, with
     `keep="none"` if it occurs anywhere else, and with `against` only if it occurs in that other
-    text. Ranges that touch inside a record are merged. The result is exact.
+    text. Ranges that touch inside a record are merged. The result is exact. With `mask_unknown`,
+    no window that has N or another unknown letter counts.
 
     Time is near-linear. Working memory is `max_bytes`, by default a quarter of a byte a symbol,
     from 32 MB to 2 GB; what does not fit goes to temporary files. With a Dask `client` the workers
@@ -126,6 +132,7 @@ def duplicates(
         min_length,
         keep,
         against=against,
+        mask_unknown=mask_unknown,
         max_bytes=max_bytes,
         threads=threads,
         progress=progress,

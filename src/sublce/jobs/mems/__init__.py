@@ -19,27 +19,75 @@ from sublce.jobs.shared.extender import Extender, LazyIndex
 from sublce.jobs.shared.minimizers import find_anchors
 from sublce.jobs.shared.results import fields, gathered, table
 from sublce.jobs.shared.rows import produce_rows, sort_rows
+from sublce.jobs.shared.unknowns import (
+    UNMATCHED,
+    check_rule,
+    known_letters,
+    masking,
+    note_much_masked,
+    require_letters,
+)
 from sublce.machine.arrays import Array, Words
 from sublce.machine.files import joined
 from sublce.machine.runner import Runner, spans
 from sublce.text.coerce import TextLike, comparable, text_for
-from sublce.text.dna import COMPLEMENT, only_bases, require_dna, translated
+from sublce.text.dna import (
+    COMPLEMENT,
+    SAME,
+    U_AS_T,
+    as_dna,
+    only_bases,
+    recoded,
+    refuse_protein,
+    require_dna,
+    translated,
+)
+from sublce.text.stream import note
 from sublce.text.text import Text
 
 MEM = fields("ref_record", "ref_start", "query_record", "query_start", "length", flags=["reverse"])
 
 # 4^16 k-mers keep chance matches rare in a genome of billions of bases.
 _SHORTEST_KMER = 16
-# What the query's other symbols become. It is in no FASTA, and in nothing that passes for DNA.
-_UNMATCHED = 0
-_SAME = bytes(range(256))
 
 
-def _strands(symbols: Array, bounds: Words, both: bool, masked: bool) -> tuple[Array, Words]:
-    """The query as it is indexed: with what is not a base masked, then its reverse complement."""
-    if not (both or masked):
+def _spelled(
+    reference: Text, query: Text, both_strands: bool, literal: bool, mask_unknown: bool
+) -> tuple[Array, Array, bytes]:
+    """Both sides' symbols, and a table for the query's, after which those that match are equal."""
+    ours, theirs = comparable(reference, query)
+    texts, kinds = (reference, query), {reference.kind, query.kind}
+    if both_strands:
+        for text in texts:
+            refuse_protein(text, Option("both_strands"))
+    spelling = SAME
+    if kinds == {"bases", "protein"}:
+        note("one text holds bases and the other protein; they are compared letter by letter")
+    elif "protein" in kinds and not literal and ours.itemsize == 1:
+        spelling = SAME.upper()
+        ours = ours if reference.kind == "protein" else recoded(ours, spelling)
+    elif "bases" in kinds and not literal:
+        for text, symbols, role in ((reference, ours, "reference"), (query, theirs, "query")):
+            if text.kind != "bases":
+                require_dna(symbols, "matching against FASTA without ", Option("literal"))
+            if not mask_unknown:
+                note_much_masked(text, f"the {role}")
+        spelling = only_bases(UNMATCHED)
+        ours = as_dna(ours) if reference.kind == "bases" else recoded(ours, U_AS_T.upper())
+    elif both_strands and not literal:
+        spelling, ours = U_AS_T, as_dna(ours)
+    if both_strands:
+        require_dna(theirs, Option("both_strands"))
+    if mask_unknown:
+        require_letters(theirs)
+        spelling = spelling.translate(masking(known_letters(*texts)))
+    return ours, theirs, spelling
+
+
+def _strands(symbols: Array, bounds: Words, both: bool, mask: bytes) -> tuple[Array, Words]:
+    """The query as it is indexed: through the table `mask`, then its reverse complement."""
+    if not both and mask == SAME:
         return symbols, bounds
-    mask = only_bases(_UNMATCHED) if masked else _SAME
     pieces = translated(symbols, mask)
     if both:
         pieces = itertools.chain(
@@ -68,7 +116,7 @@ def _matches(
     streamed, indexed = (
         Side(View.of(text.symbols), Records.of(text.bounds)) for text in (reference, query)
     )
-    anchor_table = AnchorTable.of(indexed, anchoring, _UNMATCHED if masked else None, runner)
+    anchor_table = AnchorTable.of(indexed, anchoring, UNMATCHED if masked else None, runner)
     lazy = LazyIndex.over(reference.symbols, query.symbols, runner)
 
     @functools.lru_cache(4 * runner.threads)
@@ -90,6 +138,7 @@ def iter_mems(
     both_strands: bool = False,
     *,
     literal: bool = False,
+    mask_unknown: bool = False,
     threads: int | None = None,
     progress: bool = False,
 ) -> Iterator[Array]:
@@ -99,19 +148,12 @@ def iter_mems(
     2
     """
     check_flag("both_strands", both_strands)
-    check_flag("literal", literal)
+    check_rule(literal, mask_unknown)
     length, runner = integer("min_length", min_length, 1), Runner(threads, progress)
     first, second = text_for(reference, runner), text_for(query, runner)
-    ours, theirs = comparable(first, second)
-    masked = not literal and "bases" in (first.kind, second.kind)
-    for symbols, kind in ((ours, first.kind), (theirs, second.kind)):
-        if masked and kind != "bases":
-            require_dna(symbols, "matching against FASTA without ", Option("literal"))
-    if masked and first.kind != "bases":
-        ours = joined(translated(ours, _SAME.upper()), ours.dtype)
-    if both_strands:
-        require_dna(theirs, Option("both_strands"))
-    strands, bounds = _strands(theirs, second.bounds, both_strands, masked)
+    ours, theirs, spelling = _spelled(first, second, both_strands, literal, mask_unknown)
+    masked = spelling[ord("-")] == UNMATCHED
+    strands, bounds = _strands(theirs, second.bounds, both_strands, spelling)
     sides = Text(ours, first.kind, first.bounds), Text(strands, second.kind, bounds)
     batches = filter(len, _matches(*sides, length, masked, runner))
     return (_located(first, second, rows) for rows in batches)
@@ -124,6 +166,7 @@ def mems(
     both_strands: bool = False,
     *,
     literal: bool = False,
+    mask_unknown: bool = False,
     threads: int | None = None,
     progress: bool = False,
 ) -> Array:
@@ -131,8 +174,9 @@ def mems(
 
     The fields are `ref_record`, `ref_start`, `query_record`, `query_start`, `length` and `reverse`.
     `both_strands` adds matches with the query's reverse complement; `query_start` is always the
-    leftmost position on the forward strand. If either text is FASTA or FASTQ, only A, C, G and T
-    match, unless `literal`.
+    leftmost position on the forward strand. If either text is FASTA or FASTQ of bases, only A, C, G
+    and T match, and U counts as T, unless `literal`. In any other text N matches itself, as X does
+    in protein, unless `mask_unknown`.
 
     Time is near-linear in the texts and in the maximal matches of a third of `min_length`, or of
     16. Memory is O(m / min_length) words for a query of m symbols, but up to O(m) for its
@@ -147,6 +191,7 @@ def mems(
         min_length,
         both_strands,
         literal=literal,
+        mask_unknown=mask_unknown,
         threads=threads,
         progress=progress,
     )

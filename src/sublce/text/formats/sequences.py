@@ -10,6 +10,7 @@ from sublce.errors import FormatError
 from sublce.machine.arrays import Array, Bytes, Words
 from sublce.machine.files import GrowingArray
 from sublce.machine.runner import spans
+from sublce.text.alphabets import kind_of
 from sublce.text.characters import as_utf8, encoding_of
 from sublce.text.cuts import Cuts
 from sublce.text.formats.sequence_parser import (
@@ -68,7 +69,8 @@ def _parse(stream: Stream, source: Source, verbatim: bool) -> _Parsed:
 
 def read(stream: Stream, source: Source) -> Text:
     parsed = _parse(stream, source, verbatim=False)
-    return Text(parsed.bases, "bases", parsed.bounds, parsed.names)
+    kind = kind_of(parsed.bases, named_as_protein=".faa" in map(str.lower, source.path.suffixes))
+    return Text(parsed.bases, kind, parsed.bounds, parsed.names)
 
 
 def _wrapped(pieces: Iterable[Bytes]) -> Iterator[bytes]:

@@ -1,0 +1,36 @@
+"""What the letters of FASTA and FASTQ are: bases or amino acids, known or unknown."""
+
+from typing import Literal
+
+import numpy as np
+
+from sublce.machine.arrays import Bytes, Words
+
+SEQUENCE_KINDS = ("bases", "protein")
+KNOWN_BASES = b"ACGTU"
+KNOWN_RESIDUES = b"ACDEFGHIKLMNOPQRSTUVWY"
+
+# I is left out, since primers and edited RNA use it for inosine.
+_ONLY_IN_PROTEIN = b"EFLPQ"
+# N and X fill gaps and masks, so they say nothing about the rest.
+_TELLING = b"ABCDEFGHIJKLMOPQRSTUVWYZ"
+_LEAST_SHARE_OF_BASES = 0.9
+_WINDOWS = _WINDOW = 256
+
+
+def sampled_counts(letters: Bytes) -> Words:
+    """How often each byte occurs in evenly spread windows, which cover all of a short text."""
+    if len(letters) > _WINDOWS * _WINDOW:
+        starts = np.linspace(0, len(letters) - _WINDOW, _WINDOWS).astype(np.int64)
+        letters = letters[starts[:, None] + np.arange(_WINDOW)].ravel()
+    return np.bincount(letters, minlength=256)
+
+
+def kind_of(letters: Bytes, named_as_protein: bool) -> Literal["bases", "protein"]:
+    """A few stray letters do not make DNA protein, and nor do IUPAC's codes, however many."""
+    counts = sampled_counts(letters)
+    bases, telling, amino = (
+        counts[list(each)].sum() for each in (KNOWN_BASES, _TELLING, _ONLY_IN_PROTEIN)
+    )
+    is_protein = (amino or named_as_protein) and bases < _LEAST_SHARE_OF_BASES * telling
+    return "protein" if is_protein else "bases"
