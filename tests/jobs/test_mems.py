@@ -44,6 +44,7 @@ def test_any_text_against_a_part_of_itself(either_extender, text, length, cut):
 
 @settings(max_examples=120)
 @given(record_lists(160, b"ACGTN"), st.integers(1, 24), st.booleans())
+@pytest.mark.filterwarnings("ignore:about .* matches nothing")
 def test_both_strands_and_unknown_bases(records, length, literal):
     queries = [
         naive.reverse_complement(record) if k % 2 else record
