@@ -1,16 +1,17 @@
 """Writing a text's files again, each in its own format, with some ranges left out."""
 
 import bisect
+import contextlib
 import functools
 import itertools
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 
-from sublce.errors import Option, OptionError
+from sublce.errors import Note, Option, OptionError
 from sublce.machine.arrays import Bytes, Words
 from sublce.machine.cluster import Cluster
 from sublce.machine.files import atomic_write, pieces_of
@@ -18,13 +19,15 @@ from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
 from sublce.text.characters import encoding_of, mark_of
 from sublce.text.compression import compressed
+from sublce.text.containers import container_of
 from sublce.text.cuts import Cuts
-from sublce.text.formats import megatron, raw
+from sublce.text.formats import companions, raw
 from sublce.text.sources import paths_of, reader_of, refuse_to_overwrite, suffix_of
-from sublce.text.stream import name_of, note, opened
+from sublce.text.stream import name_of, note, notes_kept, opened
 from sublce.text.text import Kind, Source, Text
 
 _SNIFFED_BYTES = 1 << 12
+_TABLES = (".csv", ".tsv", ".bed", ".gff", ".gff3", ".gtf", ".sam")
 
 
 class _Corpus(Struct):
@@ -55,25 +58,52 @@ def targets_in(folder: Path, text: Text, *other_inputs: Text) -> list[Path]:
         name = Path(source.name)
         inside = (part for part in name.parts if part not in ("..", name.anchor))
         targets.append(folder.joinpath(*inside))
-        for output in _outputs(source, targets[-1]):
-            if output in taken:
-                raise ValueError(f"{taken[output]} and {source.path} would both become {output}")
-            taken[output] = source.path
+        for path in paths_of(source):
+            output = targets[-1].with_name(path.name)
+            # Token files may share a companion, which each of them copies alike.
+            if output in taken and (path == source.path or taken[output] != path):
+                raise ValueError(f"{taken[output]} and {path} would both become {output}")
+            taken[output] = path
     refuse_to_overwrite(taken, text, *other_inputs)
     return targets
 
 
 def files_written(text: Text, targets: Sequence[Path]) -> list[Path]:
-    """The targets, with the .idx of each that has one."""
+    """The targets, with the files that go with them."""
     return list(itertools.chain(*map(_outputs, text.sources, targets)))
 
 
-def check_bytes_are_symbols(text: Text) -> None:
-    """For files taken as bytes by their names alone: a cut could split a wider symbol."""
-    record, doubtful = 0, []
+def _head_of(source: Source) -> bytes:
+    with opened(source.path) as stream:
+        if source.compression:
+            stream.decompress(any_bytes_are_valid=False)
+        return stream.head[:_SNIFFED_BYTES]
+
+
+def check_understood(text: Text, format: str | None) -> None:
+    """Refuse the files that a cut would ruin. `format` is the one that was asked for, if any."""
     for source in text.sources:
-        head = text.symbols[slice(*text.bounds[record : record + 2])][:_SNIFFED_BYTES].tobytes()
-        record += source.records
+        if check := getattr(reader_of(source), "check_rewritable", None):
+            check(source)
+        unparsed = source.format in ("raw", "text") and format != "raw"
+        if unparsed and (container := container_of(source.path, _head_of(source))):
+            raise OptionError(
+                f"{source.path} is {container}, and cutting its bytes would ruin it; extract its "
+                "text first, or give ",
+                Option("format", "raw"),
+                " to do that anyway",
+            )
+    if format is None and text.kind == "bytes":
+        _check_bytes_are_symbols(text.sources)
+
+
+def _check_bytes_are_symbols(sources: Sequence[Source]) -> None:
+    """For files taken as bytes by their names alone: a cut could split a wider symbol or a row."""
+    if tables := [source.path for source in sources if suffix_of(source.path) in _TABLES]:
+        note(f"{tables[0]} is cut byte by byte, which may merge its rows and columns")
+    doubtful = []
+    for source in sources:
+        head = _head_of(source)
         if (encoding := encoding_of(head, None)) != "utf-8" and mark_of(head):
             raise OptionError(
                 f"{source.path} is {encoding} text, and cutting its bytes would split characters; "
@@ -83,7 +113,7 @@ def check_bytes_are_symbols(text: Text) -> None:
                 Option("format", "raw"),
                 " to do that anyway",
             )
-        if b"\0" in head or suffix_of(source.path) == ".bin":
+        if b"\0" in head or suffix_of(source.path) in (".bin", ".ds"):
             doubtful.append(source.path)
     if doubtful:
         note(
@@ -106,9 +136,34 @@ def make_folders(folder: Path, targets: Sequence[Path], runner: Runner) -> None:
         runner.check([], [folder])
 
 
-def _write(path: Path, chunks: Iterable[bytes]) -> None:
-    with atomic_write(path) as file:
-        file.writelines(chunks)
+@contextlib.contextmanager
+def _copy_of(original: Path, target: Path) -> Iterator[IO[bytes]]:
+    """It has the original's permissions before it has any data, so private data stays private."""
+    status = original.stat()
+    with atomic_write(target) as file:
+        # Only a group's members may give it a file, and some file systems keep no permissions.
+        with contextlib.suppress(OSError):
+            os.fchown(file.fileno(), -1, status.st_gid)
+        with contextlib.suppress(OSError):
+            os.fchmod(file.fileno(), status.st_mode & 0o777)
+        yield file
+
+
+def _write(source: Source, text: Text, cuts: Cuts, target: Path) -> None:
+    """No file takes its name until the tokens and all their companions are written."""
+    reader = reader_of(source)
+    with opened(source.path) as stream, contextlib.ExitStack() as copies:
+        if source.compression:
+            stream.decompress(any_bytes_are_valid=False)
+        parts = [(source.path, reader.rewrite(stream, source, text, cuts), source.compression)]
+        for suffix, path in companions.companions_of(source.path, source.format).items():
+            data, compression = companions.load(path)
+            chunks = reader.rewrite_companion(suffix, data, source, text, cuts)
+            parts.append((path, chunks, compression))
+        for path, chunks, compression in parts:
+            file = copies.enter_context(_copy_of(path, target.with_name(path.name)))
+            file.writelines(compressed(chunks, compression))
+            file.flush()
 
 
 def _sparing_ends(text: Text, cuts: Cuts, end_token: int) -> Cuts:
@@ -129,7 +184,7 @@ def _sparing_ends(text: Text, cuts: Cuts, end_token: int) -> Cuts:
 
 def _write_shard(
     whole: _Corpus, kind: Kind, dtype: str, end_token: int | None, shard: _Shard
-) -> int:
+) -> tuple[int, list[Note]]:
     source = shard.source
     bounds = whole.bounds[shard.first_record : shard.first_record + source.records + 1]
     text = Text(whole.data.view(dtype)[bounds[0] : bounds[-1]], kind, bounds - bounds[0])
@@ -140,14 +195,14 @@ def _write_shard(
         cuts = raw.whole_characters(text.symbols, cuts)
     if end_token is not None:
         cuts = _sparing_ends(text, cuts, end_token)
-    with opened(source.path) as stream:
-        if source.compression:
-            stream.decompress(any_bytes_are_valid=False)
-        chunks = reader_of(source).rewrite(stream, source, text, cuts)
-        _write(shard.target, compressed(chunks, source.compression))
-    for target in _outputs(source, shard.target)[1:]:
-        _write(target, megatron.rewrite_idx(source, cuts))
-    return cuts.total
+    with notes_kept() as notes:
+        _write(source, text, cuts, shard.target)
+        if kind == "integers" and 0 < cuts.total == len(text):
+            note(
+                f"nothing is left of {source.name}; take {shard.target} out before training, "
+                "since loaders cannot map a file with no tokens"
+            )
+    return cuts.total, notes
 
 
 def write_cleaned(
@@ -161,4 +216,9 @@ def write_cleaned(
     shards = list(map(_Shard, text.sources, firsts, map(Path.absolute, targets)))
     corpus = _Corpus(text.symbols.view("u1"), text.bounds, runner.share(edges))
     work = functools.partial(_write_shard, corpus, text.kind, text.symbols.dtype.str, end_token)
-    return sum(runner.scatter("writing", work, shards))
+    total = 0
+    for count, notes in runner.scatter("writing", work, shards):
+        total += count
+        for message in notes:
+            note(*message.parts)
+    return total

@@ -27,6 +27,10 @@ class Cuts:
         unfinished = np.maximum(np.concatenate([[0], self.ends])[begun] - positions, 0)
         return np.asarray(self._totals[begun] - unfinished)
 
+    def moved(self, positions: Words) -> Words:
+        """Where each position is once the cuts are made."""
+        return positions - self.before(positions)
+
     def kept(self, symbols: Array, start: int = 0, stop: int | None = None) -> Iterator[Array]:
         """What is left of symbols[start:stop], in pieces."""
         for low, high in spans(len(symbols) if stop is None else stop, _PIECE, start):

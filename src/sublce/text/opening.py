@@ -36,8 +36,9 @@ def open_text(
 ) -> Text:
     """Read a file, a folder or several of them as one text.
 
-    `format` is raw, text, fasta, fastq, jsonl, npy or megatron, and by default comes from each
-    file's name; any may be compressed. `dtype` is for raw token files, `field` for JSON Lines, and
+    `format` is raw, text, fasta, fastq, jsonl, npy, megatron, llmc, nanogpt, datatrove or dolma,
+    and by default comes from each file's name; any may be compressed.
+    `dtype` is for raw token files, `field` for JSON Lines, and
     `encoding` for text with no byte-order mark. With a Dask `client`, its workers do the decoding,
     into `work_dir`. docs/formats.md has the details. A bad file raises `FormatError`.
 

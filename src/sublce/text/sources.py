@@ -9,8 +9,10 @@ from types import ModuleType
 
 from sublce.errors import FormatError, Option, OptionError
 from sublce.text.characters import mark_of
-from sublce.text.compression import SUFFIXES
-from sublce.text.formats import MODULES, megatron, npy
+from sublce.text.compression import compression_of
+from sublce.text.containers import container_of, unread_compression
+from sublce.text.formats import MODULES, TOKEN_FORMATS, llmc, nanogpt, npy
+from sublce.text.formats.companions import companions_of, plain_name
 from sublce.text.stream import Stream, name_of, note, opened
 from sublce.text.text import Source, Text
 
@@ -25,14 +27,6 @@ _LOOKS = {
     "fastq": re.compile(rb"\s*@[^\r\n]*[\r\n]+[A-Za-z.]+[\r\n]+\+"),
     "jsonl": re.compile(rb'\s*\{\s*"[^\n]*\}\s*(?:\n\{|$)'),
 }
-# Their bytes are valid symbols, but hardly the text that was meant.
-_PACKAGES = {
-    "a Parquet file": re.compile(rb"PAR1\x15"),
-    "an Arrow file": re.compile(rb"ARROW1\0\0"),
-    "a zip archive": re.compile(rb"PK\x03\x04"),
-    "a tar archive": re.compile(rb".{257}ustar[\0 ]", re.DOTALL),
-    "a PDF file": re.compile(rb"%PDF-\d"),
-}
 _SNIFFED_BYTES = 1 << 16
 
 
@@ -41,7 +35,7 @@ def reader_of(source: Source) -> ModuleType:
 
 
 def suffix_of(path: Path) -> str:
-    return (path.with_suffix("") if path.suffix.lower() in SUFFIXES else path).suffix.lower()
+    return Path(plain_name(path)).suffix.lower()
 
 
 def label_of(text: Text) -> str:
@@ -51,8 +45,8 @@ def label_of(text: Text) -> str:
 
 
 def paths_of(source: Source) -> list[Path]:
-    """The file, and the .idx that goes with it if it has one."""
-    return [source.path, *([megatron.idx_path(source.path)] if source.format == "megatron" else [])]
+    """The file, and those that go with it."""
+    return [source.path, *companions_of(source.path, source.format).values()]
 
 
 def refuse_to_overwrite(targets: Iterable[Path], *texts: Text) -> None:
@@ -71,28 +65,44 @@ def refuse_to_overwrite(targets: Iterable[Path], *texts: Text) -> None:
 
 def format_by_name(source: Source) -> str:
     suffix = suffix_of(source.path)
-    if suffix == ".bin" and megatron.companion(source.path, ".idx"):
-        return "megatron"
+    named = {".bin": "megatron", ".ds": "datatrove", ".npy": "dolma"}.get(suffix)
+    if named and companions_of(source.path, named):
+        return named
+    if plain_name(source.path) in nanogpt.NAMES and companions_of(source.path, "nanogpt"):
+        return "nanogpt"
     return _BY_SUFFIX.get(suffix, "text" if source.encoding else "raw")
 
 
+def format_by_magic(head: bytes) -> str | None:
+    """The formats that are known by their content, whatever their names."""
+    return "npy" if head.startswith(npy.MAGIC) else "llmc" if head.startswith(llmc.MAGICS) else None
+
+
 def _format_by_content(stream: Stream, source: Source, named: str) -> str:
-    """Only .npy is known by its content. Any other disagreement is pointed out."""
-    if stream.head.startswith(npy.MAGIC):
-        return "npy"
+    """A magic number decides. Any other disagreement with the name is pointed out."""
+    if found := format_by_magic(stream.head):
+        return found
     if named == "npy" and source.dtype is None:
         raise FormatError(
             f"{stream.name} has no .npy header; if it is raw integers, give their ", Option("dtype")
         )
+    if named in ("raw", "npy") and (container := container_of(source.path, stream.head)):
+        # The stream has pointed out the compressions that it knows.
+        if not compression_of(stream.head):
+            read_as = f"{source.dtype} tokens" if source.dtype else "bytes"
+            note(
+                f"{stream.name} is {container}, but is read as raw {read_as}; "
+                "extract its text first"
+            )
+        return "raw"
     if named == "npy" or (source.dtype is not None and named == "raw"):
         return "raw"
+    if named in TOKEN_FORMATS:
+        return named
     mark = mark_of(stream.head)
     start = stream.head[len(mark) : _SNIFFED_BYTES]
     looks = next((name for name, shape in _LOOKS.items() if shape.match(start)), None)
-    package = next((name for name, shape in _PACKAGES.items() if shape.match(start)), None)
-    if package and named == "raw":
-        note(f"{stream.name} is {package}, but is read as raw bytes; extract its text first")
-    elif looks and looks != named and named != "megatron":
+    if looks and looks != named:
         note(
             f"{stream.name} looks like {looks}, but by its name is {named}; try ",
             Option("format", looks),
@@ -105,15 +115,28 @@ def _format_by_content(stream: Stream, source: Source, named: str) -> str:
     return named
 
 
+def _refuse_unread_compression(stream: Stream, path: Path, any_bytes_are_valid: bool) -> None:
+    if found := unread_compression(path, stream.head, any_bytes_are_valid=any_bytes_are_valid):
+        raise FormatError(
+            f"{stream.name} is compressed with {found}, which cannot be read; decompress it first, "
+            "or give ",
+            Option("format", "raw"),
+            " for its bytes as they are",
+        )
+
+
 def read_source(source: Source, advance: Callable[[int], object] = lambda _: None) -> Text:
     """The text of one file. Its `sources` has this one, with all that was detected filled in."""
     format = source.format or format_by_name(source)
     with opened(source.path, advance) as stream:
-        stream.decompress(any_bytes_are_valid=format in ("raw", "megatron"))
+        any_bytes_are_valid = format != "npy" and format in ("raw", *TOKEN_FORMATS)
+        stream.decompress(any_bytes_are_valid=any_bytes_are_valid)
+        if source.format != "raw":
+            _refuse_unread_compression(stream, source.path, any_bytes_are_valid)
         if source.format is None:
             format = _format_by_content(stream, source, format)
         source = dataclasses.replace(source, format=format, compression=stream.compression)
-        if source.dtype is not None and format not in ("raw", "npy", "megatron"):
+        if source.dtype is not None and format not in ("raw", *TOKEN_FORMATS):
             raise OptionError(
                 Option("dtype"), f" is for token files, but {stream.name} is read as {format}"
             )

@@ -33,7 +33,7 @@ def _check_end_token(text: "Text", end_token: int | None) -> None:
             raise ValueError(f"--end-token is for token files, but this text holds {text.kind}")
         if not any((piece == end_token).any() for piece in pieces_of(text.symbols)):
             raise ValueError(f"--end-token {end_token} is nowhere in the text; check its ID")
-    elif len(text) and {s.format for s in text.sources} == {"megatron"}:
+    elif len(text) and {s.format for s in text.sources} <= {"megatron", "datatrove", "dolma"}:
         ends = text.bounds[1:_DOCUMENTS_SAMPLED]
         last = set(text.symbols[ends[ends > 0] - 1].tolist())
         if len(last) == 1 and len(ends) > 1:
@@ -118,8 +118,7 @@ def dedup(
             # An earlier run's files are replaced, so that a failed one can simply be run again.
             outputs.refuse_irregular(cleaning.files_written(text, targets))
             _check_end_token(text, end_token)
-            if text.kind == "bytes" and reading.format is None:
-                cleaning.check_bytes_are_symbols(text)
+            cleaning.check_understood(text, reading.format)
         batches = sublce.iter_duplicates(
             text,
             min_length,

@@ -1,7 +1,9 @@
 """One module for each file format.
 
 Each has `read(stream, source)`, which gives a `Text`, and `rewrite(stream, source, text, cuts)`,
-which yields the file's bytes with the cuts left out.
+which yields the file's bytes with the cuts left out. A format that companions.py lists also has
+`rewrite_companion(suffix, data, source, text, cuts)`, which does that for a file that goes with it.
+One whose files cannot all be cut has `check_rewritable(source)`, which runs before the work.
 """
 
 MODULES = {
@@ -12,4 +14,9 @@ MODULES = {
     "jsonl": "jsonl",
     "npy": "npy",
     "megatron": "megatron",
+    "llmc": "llmc",
+    "nanogpt": "nanogpt",
+    "datatrove": "datatrove",
+    "dolma": "dolma",
 }
+TOKEN_FORMATS = ("npy", "megatron", "llmc", "nanogpt", "datatrove", "dolma")

@@ -1,8 +1,10 @@
-"""Megatron-LM's token files: a .bin of tokens, and an .idx of its sequences and documents.
+"""The token files of Megatron-LM and its relatives: a .bin of tokens, and an .idx of its sequences.
 
-The .idx is a header, each sequence's length (int32) and byte offset (int64), the sequence that
-each document starts with (int64), and perhaps a mode byte for each sequence.
-A record is a document.
+The usual .idx is a header, each sequence's length (int32) and byte offset (int64), the sequence
+that each document starts with (int64), and perhaps a mode byte for each sequence. The older "lazy"
+or "cached" .idx is a header, then int64 arrays: where each sequence's shape starts among the
+lengths, where its tokens start, the lengths, and the documents. In fairseq both kinds lack the
+documents and their count. A record is a document, or a sequence if no documents are listed.
 """
 
 import struct
@@ -12,94 +14,139 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sublce.errors import FormatError, counted
+from sublce.errors import FormatError, Option, counted
 from sublce.machine.arrays import Array, Bytes, Words
-from sublce.text.compression import SUFFIXES, compressed
 from sublce.text.cuts import Cuts
-from sublce.text.formats import raw
+from sublce.text.formats import companions, raw
 from sublce.text.names import Numbered
-from sublce.text.stream import Stream, opened
+from sublce.text.stream import Stream
 from sublce.text.text import Source, Text
 
-MAGIC = b"MMIDIDX\0\0"
-_HEADER = struct.Struct("<9sQBQQ")  # magic, version, dtype code, sequences, document entries
-_DTYPES = {1: "u1", 2: "i1", 3: "<i2", 4: "<i4", 5: "<i8", 8: "<u2"}
+_MAPPED_MAGIC, _LAZY_MAGIC = b"MMIDIDX\0\0", b"TNTIDX\0\0"
+_MAPPED_HEADER = struct.Struct("<9xQBQ")  # version, dtype code, sequences
+_LAZY_HEADER = struct.Struct("<8xQQ8xQ8x")  # the same
+# fairseq added 9 and 10. DeepSpeed made 6, 7 and 8 the unsigned types, where the others have two
+# floats and uint16, so the size of a token has to tell them apart.
+_DTYPES = {
+    1: ["u1"],
+    2: ["i1"],
+    3: ["<i2"],
+    4: ["<i4"],
+    5: ["<i8"],
+    6: ["<u2"],
+    7: ["<u4"],
+    8: ["<u2", "<u8"],
+    9: ["<u4"],
+    10: ["<u8"],
+}
+_FLOAT_CODES = (6, 7)
+# Read as uint32, every float32 but zero and the subnormals is at least this, and no token is.
+_SMALLEST_FLOAT_BITS = 1 << 23
 
 
 class _Idx(NamedTuple):
-    header: Bytes
-    dtype: np.dtype[Any]
+    lazy: bool
+    code: int
     sequence_bounds: Words
+    pointers: Array | None  # in bytes
     documents: Array
-    rest: Bytes  # the documents and the modes, as they are
-    compression: str | None
+    modes: Bytes
+    head: Bytes  # all that comes before the lengths and offsets, as it is
+    tail: Bytes  # and all that comes after
 
 
-def companion(path: Path, suffix: str) -> Path | None:
-    """The file beside `path` with the other of the two suffixes, if there is one."""
-    plain = path.with_suffix("") if path.suffix.lower() in SUFFIXES else path
-    names = (
-        plain.stem + case + tail for case in (suffix, suffix.upper()) for tail in ("", *SUFFIXES)
-    )
-    return next(filter(Path.is_file, map(path.with_name, names)), None)
-
-
-def idx_path(tokens: Path) -> Path:
-    if found := companion(tokens, ".idx"):
-        return found
-    raise FormatError(f"{tokens} has no .idx file beside it")
-
-
-def _read_idx(path: Path) -> _Idx:
-    with opened(path) as stream:
-        stream.decompress(any_bytes_are_valid=False)
-        data = stream.whole()
-    if len(data) < _HEADER.size or not stream.head.startswith(MAGIC):
-        raise FormatError(f"{path} is not a Megatron index, or is cut short")
-    _, version, code, sequences, entries = _HEADER.unpack(data[: _HEADER.size].tobytes())
+def _parse(data: Bytes, name: object) -> _Idx:
+    start = data[: len(_MAPPED_MAGIC)].tobytes()
+    lazy = start.startswith(_LAZY_MAGIC)
+    header = _LAZY_HEADER if lazy else _MAPPED_HEADER
+    if len(data) < header.size or not (lazy or start == _MAPPED_MAGIC):
+        raise FormatError(f"{name} is not a Megatron index, or is cut short")
+    version, code, sequences = header.unpack_from(data.data)
     if version != 1:
-        raise FormatError(f"{path} is a Megatron index of version {version}; only 1 is known")
+        raise FormatError(f"{name} is a Megatron index of version {version}; only 1 is known")
     if code not in _DTYPES:
-        raise FormatError(f"{path} has dtype code {code}, which is not an integer type")
-    header, body = np.split(data, [_HEADER.size])
-    if len(body) - 12 * sequences - 8 * entries not in (0, sequences):
-        raise FormatError(f"{path} is cut short or damaged: its size does not fit its header")
-    lengths, pointers, rest = np.split(body, [4 * sequences, 12 * sequences])
-    dtype, documents = np.dtype(_DTYPES[code]), rest[: 8 * entries].view("<i8")
-    if documents[:2].tolist() == [0]:  # GPT-NeoX's merged files list no documents
+        raise FormatError(f"{name} has dtype code {code}, which is not an integer type")
+    shape_bytes = 8 * (sequences + 1) if lazy else 0
+    table_bytes = 8 * (2 * sequences + 1) if lazy else 12 * sequences
+    head_bytes, entries = header.size + shape_bytes, 0
+    if len(data) != head_bytes + table_bytes:
+        head_bytes += 8
+        entries = int.from_bytes(data[header.size : header.size + 8].tobytes(), "little")
+    if len(data) - head_bytes - table_bytes - 8 * entries not in (0, sequences):
+        raise FormatError(f"{name} is cut short or damaged: its size does not fit its header")
+    head, table, tail = np.split(data, [head_bytes, head_bytes + table_bytes])
+    if lazy:
+        offsets, lengths = np.split(table.view("<i8"), [sequences + 1])
+        pointers = None
+    else:
+        lengths, pointers = table[: 4 * sequences].view("<i4"), table[4 * sequences :].view("<i8")
+    documents = tail[: 8 * entries].view("<i8")
+    if documents[:2].tolist() in ([], [0]):  # GPT-NeoX's merged files list no documents either
         documents = np.arange(sequences + 1)
-    bounds = np.concatenate([[0], np.cumsum(lengths.view("<i4"), dtype=np.int64)])
+    bounds = np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
     if not (
-        np.array_equal(pointers.view("<i8"), bounds[:-1] * dtype.itemsize)
-        and (lengths.view("<i4") >= 0).all()
-        and documents[:1].tolist() == [0]
+        (not lazy or np.array_equal(offsets, bounds))
+        and (bounds[:-1] <= bounds[1:]).all()
+        and documents[0] == 0
         and documents[-1] == sequences
         and (documents[:-1] <= documents[1:]).all()
     ):
-        raise FormatError(f"{path} is damaged: its lengths, offsets and documents disagree")
-    return _Idx(header, dtype, bounds, documents, rest, stream.compression)
+        raise FormatError(f"{name} is damaged: its lengths, offsets and documents disagree")
+    return _Idx(lazy, code, bounds, pointers, documents, tail[8 * entries :], head, tail)
+
+
+def _idx_of(source: Source) -> tuple[_Idx, Path]:
+    path = companions.required(source.path, "megatron", ".idx")
+    return _parse(companions.load(path)[0], path), path
+
+
+def _dtype_of(idx: _Idx, data: Bytes, name: str) -> np.dtype[Any]:
+    dtypes, count = list(map(np.dtype, _DTYPES[idx.code])), int(idx.sequence_bounds[-1])
+    if fitting := [dtype for dtype in dtypes if count * dtype.itemsize == len(data)]:
+        return fitting[0]
+    if idx.code in _FLOAT_CODES:
+        raise FormatError(f"{name} is cut short, or its dtype code {idx.code} means floats")
+    found = len(raw.as_symbols(data, dtypes[0], name))
+    raise FormatError(f"{name} has {counted(found, 'tokens')}, but its .idx says {count:,}")
 
 
 def read(stream: Stream, source: Source) -> Text:
-    idx = _read_idx(idx_path(source.path))
-    if source.dtype is not None and source.dtype != idx.dtype:
-        raise FormatError(f"{stream.name} holds {idx.dtype}, not the {source.dtype} asked for")
-    tokens = raw.as_symbols(stream.whole(), idx.dtype, stream.name)
-    if len(tokens) != idx.sequence_bounds[-1]:
+    idx, idx_path = _idx_of(source)
+    data = stream.whole()
+    tokens = data.view(_dtype_of(idx, data, stream.name))
+    if idx.pointers is not None and not np.array_equal(
+        idx.pointers, idx.sequence_bounds[:-1] * tokens.itemsize
+    ):
+        raise FormatError(f"{idx_path} is damaged: its lengths and offsets disagree")
+    if source.dtype is not None and source.dtype != tokens.dtype:
+        raise FormatError(f"{stream.name} holds {tokens.dtype}, not the {source.dtype} asked for")
+    if source.dtype is None and idx.code == 7 and tokens.max(initial=0) >= _SMALLEST_FLOAT_BITS:
         raise FormatError(
-            f"{stream.name} has {counted(len(tokens), 'tokens')}, "
-            f"but its .idx says {idx.sequence_bounds[-1]:,}"
+            f"{stream.name} seems to hold float32; if its dtype code 7 is DeepSpeed's, give ",
+            Option("dtype", "uint32"),
         )
     names = Numbered(source.name, range(len(idx.documents) - 1))
     return Text(tokens, "integers", idx.sequence_bounds[idx.documents], names)
 
 
+def check_rewritable(source: Source) -> None:
+    if _idx_of(source)[0].modes.any():
+        raise FormatError(
+            f"cannot write a cleaned copy of {source.path}: its .idx gives some sequences a mode "
+            "other than text, and a cut would ruin an image"
+        )
+
+
 rewrite = raw.rewrite
 
 
-def rewrite_idx(source: Source, cuts: Cuts) -> Iterator[bytes]:
-    """The .idx that goes with the rewritten .bin, compressed as the old one was."""
-    idx = _read_idx(idx_path(source.path))
-    bounds = idx.sequence_bounds - cuts.before(idx.sequence_bounds)
-    parts = idx.header, np.diff(bounds).astype("<i4"), bounds[:-1] * idx.dtype.itemsize, idx.rest
-    return compressed((part.tobytes() for part in parts), idx.compression)
+def rewrite_companion(
+    suffix: str, data: Bytes, source: Source, text: Text, cuts: Cuts
+) -> Iterator[bytes]:
+    idx = _parse(data, source.path)
+    bounds = cuts.moved(idx.sequence_bounds)
+    if idx.lazy:
+        table = bounds, np.diff(bounds)
+    else:
+        table = np.diff(bounds).astype("<i4"), bounds[:-1] * np.dtype(source.dtype).itemsize
+    return (part.tobytes() for part in (idx.head, *table, idx.tail))

@@ -2,6 +2,7 @@
 
 import codecs
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,20 @@ def as_symbols(data: Bytes, dtype: np.dtype[Any], name: str) -> Array:
             f"{dtype.itemsize} bytes of {dtype}; it is cut short, or of another dtype"
         )
     return data.view(dtype)
+
+
+def as_counted(
+    data: Bytes, count: int, dtype: np.dtype[Any] | None, name: str, index: Path
+) -> Array:
+    """The `count` tokens that an index lists. With no dtype, the file's size gives theirs."""
+    dtypes = [dtype] if dtype else list(map(np.dtype, ["<u2", "<u4", "<u8", "u1"]))
+    if fitting := [each for each in dtypes if count * each.itemsize == len(data)]:
+        return data.view(fitting[0])
+    raise FormatError(
+        f"{name} has {counted(len(data), 'bytes')}, but {index} lists "
+        f"{counted(count, f'{dtype} tokens' if dtype else 'tokens')}; "
+        "one is cut short, or they do not belong together"
+    )
 
 
 def read(stream: Stream, source: Source) -> Text:
