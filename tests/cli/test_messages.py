@@ -92,7 +92,7 @@ def test_a_slip_in_the_arguments_is_bad_usage(run, line, message):
     ("line", "warning"),
     [
         ("search text pairs", "searching for 'pairs' itself"),
-        ("search two.fa acgr-", "no sequence in two.fa has any of '-U'"),
+        ("search two.fa acgr-", "no sequence in two.fa has any of '-R'"),
         ("search two.fa --patterns pairs", "no sequence in two.fa has any of ' 01'"),
         ("dedup text -l 2 --against text", "text is also in --against"),
         ("dedup tokens.npy -l 2 --against text", "tokens.npy holds tokens, but text is read as"),

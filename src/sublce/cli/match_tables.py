@@ -5,23 +5,39 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from sublce.cli.messages import one_line
 from sublce.cli.tables import Labels, write, write_line, write_rows
 from sublce.jobs.mems import MEM
 from sublce.jobs.shared.rows import sorted_rows
 from sublce.machine.arrays import Array, Words
+from sublce.machine.runner import spans
+from sublce.text.printed_names import PrintedNames
 from sublce.text.text import Text
 
 _LINES_A_WRITE = 1 << 14
 
 
+def _printed_names(
+    reference: Text, query: Text, output_format: str
+) -> tuple[PrintedNames, PrintedNames]:
+    return (
+        PrintedNames(reference.names, output_format, "records of the reference"),
+        PrintedNames(query.names, output_format, "records of the query"),
+    )
+
+
+def _in_order(names: PrintedNames, count: int) -> Iterator[str]:
+    for span in spans(count, _LINES_A_WRITE):
+        yield from names.at(np.arange(*span))
+
+
 def write_tsv(reference: Text, query: Text, batches: Iterable[Array]) -> None:
+    ours, theirs = _printed_names(reference, query, "tsv")
     write_line(*MEM.names or ())
     for matches in batches:
         write_rows(
-            Labels(reference.names, matches["ref_record"]),
+            Labels(ours, matches["ref_record"]),
             matches["ref_start"],
-            Labels(query.names, matches["query_record"]),
+            Labels(theirs, matches["query_record"]),
             *(matches[field] for field in ("query_start", "length", "reverse")),
         )
 
@@ -43,23 +59,23 @@ def _by_section(query: Text, batches: Iterable[Array], strands: int) -> Iterator
 def _mummer_lines(
     reference: Text, query: Text, batches: Iterable[Array], strands: int
 ) -> Iterator[str]:
-    width = max(map(len, reference.names), default=0)
+    ours, theirs = _printed_names(reference, query, "mummer")
+    width = max(map(len, _in_order(ours, len(reference.names))), default=0)
+    headers = (
+        f"> {name}{strand}\n"
+        for name in _in_order(theirs, len(query.names))
+        for strand in ("", " Reverse")[:strands]
+    )
     begun = 0
-
-    def headers(stop: int) -> Iterator[str]:
-        for record, reverse in (divmod(section, strands) for section in range(begun, stop)):
-            yield f"> {one_line(query.names[record])}{' Reverse' * reverse}\n"
-
     for rows in sorted_rows(_by_section(query, batches, strands), 5):
-        names = {
-            record: one_line(reference.names[record]) for record in np.unique(rows[:, 2]).tolist()
-        }
+        used = np.unique(rows[:, 2])
+        names = dict(zip(used.tolist(), ours.at(used), strict=True))
         for section, along, record, start, length in rows.tolist():
             if section >= begun:
-                yield from headers(section + 1)
+                yield from itertools.islice(headers, section + 1 - begun)
                 begun = section + 1
             yield f"  {names[record]:{width}}  {start:8}  {along:8}  {length:8}\n"
-    yield from headers(strands * len(query.names))
+    yield from headers
 
 
 def write_mummer(

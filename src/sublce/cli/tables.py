@@ -10,6 +10,7 @@ from sublce.cli.messages import one_line
 from sublce.machine.arrays import Array, Bytes, Words
 from sublce.machine.compile import kernel
 from sublce.machine.runner import spans
+from sublce.text.printed_names import PrintedNames
 from sublce.text.text import Text
 
 _ROWS_A_WRITE = 1 << 16
@@ -19,9 +20,9 @@ _TAB, _LF, _ZERO = b"\t\n0"
 
 
 class Labels(NamedTuple):
-    """A column of names, given by their numbers."""
+    """A column of names, given by their numbers. A list is printed as it is."""
 
-    names: Sequence[str]
+    names: PrintedNames | list[str]
     numbers: Array
 
 
@@ -65,10 +66,11 @@ def write_rows(*columns: Array | Labels) -> None:
     numbers, row_bytes = [], 0
     for column in columns:
         if isinstance(column, Labels):
-            used, cells = np.unique(column.numbers, return_inverse=True)
-            names = [
-                one_line(column.names[number]).encode() for number in used.astype(int).tolist()
-            ]
+            shown, cells = column
+            if isinstance(shown, PrintedNames):
+                used, cells = np.unique(cells, return_inverse=True)
+                shown = shown.at(used)
+            names = [name.encode() for name in shown]
             numbers.append(~(cells + len(labels)))
             labels += names
             row_bytes += max(map(len, names), default=0) + 1
@@ -91,8 +93,9 @@ def write_ranges(
     text: Text, batches: Iterable[Array], fields: Sequence[str], output_format: str
 ) -> None:
     """Rows of record, start, end and more. BED has the fourth field as a feature's name."""
+    names = PrintedNames(text.names, output_format)
     if output_format == "tsv":
         write_line(*fields)
     for rows in batches:
         shown = fields[1:] if output_format == "tsv" else fields[1:4]
-        write_rows(Labels(text.names, rows["record"]), *(rows[field] for field in shown))
+        write_rows(Labels(names, rows["record"]), *(rows[field] for field in shown))

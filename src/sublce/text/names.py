@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from sublce.machine.arrays import Bytes, Words
 
 
@@ -74,3 +76,28 @@ class Names(_Lazy):
     def _name(self, number: int) -> str:
         part = bisect.bisect_right(self._firsts, number) - 1
         return self._parts[part][number - self._firsts[part]]
+
+
+def parts_of(names: Sequence[str]) -> list[Sequence[str]]:
+    """The sequences that `names` is made of, in order, of which none is itself a `Names`."""
+    if not isinstance(names, Names):
+        return [names]
+    return [inner for part in names._parts for inner in parts_of(part)]
+
+
+def names_at(names: Sequence[str], numbers: Words) -> list[str]:
+    """The names with these ascending numbers, several times faster than one by one."""
+    if isinstance(names, Names):
+        owners = np.searchsorted(names._firsts, numbers, "right") - 1
+        parts, firsts = np.unique(owners, return_index=True)
+        return [
+            name
+            for part, own in zip(parts.tolist(), np.split(numbers, firsts[1:]), strict=False)
+            for name in names_at(names._parts[part], own - names._firsts[part])
+        ]
+    if isinstance(names, Packed):
+        data = names.data.data
+        spans = zip(names.starts[numbers].tolist(), names.starts[numbers + 1].tolist(), strict=True)
+        return [str(data[start:stop], "utf-8", "backslashreplace") for start, stop in spans]
+    name = names._name if isinstance(names, _Lazy) else names.__getitem__
+    return list(map(name, numbers.tolist()))

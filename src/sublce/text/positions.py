@@ -14,6 +14,7 @@ from sublce.text.characters import as_utf8, encoding_of
 from sublce.text.formats import npy
 from sublce.text.lines import line_blocks
 from sublce.text.number_rows import COUNT, END, START, UNUSUAL, VALUES, split_rows
+from sublce.text.printed_names import record_named
 from sublce.text.stream import Stream, note, opened
 from sublce.text.text import Text
 
@@ -27,7 +28,7 @@ _POSITION = re.compile(
     r"\s*(?:(.+):)?([+-]?[0-9]{1,30}(?:\.[0-9]{0,30})?(?:[eE][+-]?[0-9]{1,2})?)\s*", re.DOTALL
 )
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}")
-_QUOTED_OR_COMMENT = re.compile(rb""""[^"]*"|'[^']*'|\s*#.*""")
+_QUOTED_OR_COMMENT = re.compile(rb""""[^"]*"|'[^']*'|\s*(?<!\\)#.*""")
 _CELL_ENDS = b",;\t"
 _NEVER_A_HEADING = re.compile(r"#.*|.*:[0-9].*|na|nan|null", re.IGNORECASE)
 _NUMERIC = re.compile(r"\s*[+-]?[0-9.,]*[0-9][0-9.,eE+-]*\s*")
@@ -66,10 +67,11 @@ def parse_position(field: str, text: Text, direction: int = 0) -> int:
         )
     name, number = parsed[1], _whole_number(parsed[2])
     if name is not None:
-        position = text.position(name, number)
+        record = record_named(text, name)
+        position = text.position(record if "\\" in name else name, number)
         if direction < 0 and number == 0:
             return 0
-        at_the_end = position == text.bounds[text.record_number(name) + 1]
+        at_the_end = position == text.bounds[record + 1]
         return len(text) if direction > 0 and at_the_end else position
     if not 0 <= number <= len(text):
         raise out_of_range(number, len(text))

@@ -65,10 +65,13 @@ def search(
       sublce search genome.fa GATTACA -k 1 --indels --both-strands
     """
     paths = _texts_to_search(arguments, patterns_path)
+    import numpy as np
+
     from sublce.cli.tables import Labels, constant, write_line, write_rows
     from sublce.text.alphabets import SEQUENCE_KINDS
     from sublce.text.dna import as_dna, refuse_protein, reverse_complement
     from sublce.text.patterns import absent_letters, parse_pattern, read_patterns
+    from sublce.text.printed_names import PrintedNames
     from sublce.text.sources import label_of
 
     text = reading.open(paths)
@@ -89,10 +92,12 @@ def search(
     ):
         warn(f"no sequence in {label_of(text)} has any of {absent!r}, so those never match")
     how = {"literal": literal, "mask_unknown": mask_unknown, **options.running(threads)}
+    records = PrintedNames(text.names, output_format)
+    names = PrintedNames([name for name, _ in patterns], output_format, "patterns")
     # Starting every search first checks all the arguments before anything is printed.
     searches = collections.deque(
         (name, reverse, sublce.iter_search(text, strand, k, indels, **how))
-        for name, pattern in patterns
+        for name, (_, pattern) in zip(names.at(np.arange(len(patterns))), patterns, strict=True)
         for reverse, strand in enumerate(
             [pattern, *([reverse_complement(pattern)] if both_strands else [])]
         )
@@ -109,7 +114,7 @@ def search(
     while searches:
         name, reverse, batches = searches.popleft()
         for rows in batches:
-            where = Labels(text.names, rows["record"]), rows["start"], rows["end"]
+            where = Labels(records, rows["record"]), rows["start"], rows["end"]
             if output_format == "bed":
                 write_rows(
                     *where, constant(name, rows), rows["distance"], constant("+-"[reverse], rows)
