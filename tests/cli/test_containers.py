@@ -24,6 +24,8 @@ CLEAN = "-l", 20, "-o", "out"
         ("x", b"SQLite format 3\0", "an SQLite database"),
         ("x.tfrecord-00000-of-00008", b"\x10\0", "a TFRecord file"),
         ("x", pickle.dumps(["some words"]), "a pickle"),
+        ("x", pickle.dumps({"a": 1}, 0), "a pickle"),
+        ("x", pickle.dumps(Path("a"), 2), "a pickle"),
         ("x", b"\xff\xd8\xff\xe0", "an image"),
         ("x.gz", b"WARC/1.0\r\n", "a WARC file"),
         ("x.bam", gzip.compress(b"BAM\1"), "a BAM file"),

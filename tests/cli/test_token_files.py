@@ -138,6 +138,29 @@ def test_sequences_that_are_not_text_are_never_cut(run):
     assert written()["a.idx"] == idx([63, 3], 8, 2, False, True) + b"\0\0"
 
 
+def test_files_that_match_another_place_for_place(run):
+    labels = write_megatron("a_label_document", [[FIRST], [SECOND]])
+    assert "out of step" in run("dedup", labels, *CLEAN).error
+    german = write_megatron("train.de-en.de", [[FIRST], [SECOND]])
+    assert "one side of sentence pairs" in run("dedup", german, *CLEAN).err
+
+
+@pytest.mark.parametrize("name", ["a.size", "a.table.bin", "offset.0", "labels_mask_part_0.npy"])
+def test_numbers_beside_bare_tokens_are_not_tokens(run, name):
+    write("in/a", packed(TOKENS))
+    write(f"in/{name}", bytes(400))
+    assert f"left out in/{name}" in run("dedup", "in", *CLEAN, "--dtype", "uint16").err
+    assert written() == {"a": packed(LEFT)}
+
+
+@pytest.mark.parametrize("name", ["b.jsonl", "b.json.gz"])
+def test_documents_beside_tokens_are_never_passed_over(run, name):
+    write_megatron("in/a", [[FIRST]])
+    line = b'{"text": "the tide comes in twice a day"}'
+    write(f"in/{name}", gzip.compress(line) if name.endswith(".gz") else line)
+    assert "cannot be one text" in run("dedup", "in", *CLEAN).error
+
+
 def test_a_shard_with_nothing_left_is_named(run):
     for name in "ab":
         write_megatron(f"in/{name}", [[FIRST]])

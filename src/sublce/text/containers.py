@@ -35,7 +35,7 @@ _CONTAINERS: _Table = [
         rb"ARROW1\0\0|FEA1\0|\xff{4}.{3}\0[\x04-\x40]\0{3}",
         r"\.(arrows?|feather|ipc)",
     ),
-    ("an ORC file", rb"ORC[\0-\x08\x0e-\x1f]", r"\.orc"),
+    ("an ORC file", rb"ORC.{0,8}[\0-\x08]", r"\.orc"),
     ("an Avro file", rb"Obj\x01.{1,2}avro", r"\.avro"),
     ("a Lance file", None, r"\.lance"),
     ("a zip archive", rb"PK\x03\x04|PK\x05\x06\0\0", r"\.(zip|npz)"),
@@ -44,7 +44,7 @@ _CONTAINERS: _Table = [
     ("a safetensors file", rb'.{4}\0{4}\{\s*"', r"\.safetensors"),
     ("a GGUF file", rb"GGUF.\0\0\0", None),
     ("an SQLite database", rb"SQLite format 3\0", None),
-    ("a DuckDB database", rb".{8}DUCK.\0{7}", None),
+    ("a DuckDB database", rb".{8}DUCK..\0\0", None),
     ("an LMDB database", rb".{16}\xde\xc0\xef\xbe", r"\.mdb"),
     # A record's length and its checksum, then the start of a tf.train.Example.
     ("a TFRecord file", rb".{4}\0{4}.{4}\n[\x80-\xff]{0,4}[\0-\x7f]\n", r"\.tfrecords?([-_].*)?"),
@@ -64,7 +64,8 @@ _CONTAINERS: _Table = [
     ("a .npy file", rb"\x93NUMPY", None),
     (
         "a pickle",
-        rb"\x80[\x04\x05]\x95.{4}\0{4}|\x80[\x02\x03][\]}]q\0",
+        rb"\x80[\x04\x05]\x95.{4}\0{4}|(\x80[\x02\x03])?[\]}]q\0[(X]|\x80[\x02\x03][\]}]q\0"
+        rb"|\([dl]p[01]\n|(\x80[\x02\x03])?c[\w.]+\n\w+\n(q\0|p[01]\n)",
         r"\.(pkl|pickle|joblib|pt|pth|ckpt)",
     ),
     ("a MessagePack file", None, r"\.msgpack"),

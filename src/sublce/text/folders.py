@@ -22,10 +22,11 @@ _PAPERWORK = re.compile(
     re.IGNORECASE,
 )
 # What lies beside token files: settings, vocabularies, the source text, scripts, logs, indexes
-# without their tokens, and the orders of samples that Megatron caches as .npy.
+# and masks that no layout accounts for, and the orders of samples that Megatron caches as .npy.
 _NOT_TOKENS = re.compile(
     r".*\.(json|txt|[ct]sv|ya?ml|toml|cfg|ini|log|py|sh|ipynb|model|vocab|bpe|tiktoken"
-    r"|idx|index|metadata|info|dsc|lock|pkl)"
+    r"|idx|index|metadata|info|dsc|lock|pkl|offsets?|size|table\.bin)"
+    r"|(offset|table|metadata|metaoff)\.\d+|(.*[-_.])?(labels?|loss)_masks?([-_.].*)?\.(npy|bin)"
     r"|.*[-_.](doc_idx|sample_idx|shuffle_idx|idx|(document|sample|shuffle|dataset)_index)\.npy"
     r"|.*_indexmap_.*\.npy",
     re.IGNORECASE,
@@ -59,6 +60,8 @@ def _tokens_of(path: Path, format: str | None) -> Path:
 
 
 def _may_be_tokens(path: Path) -> bool:
+    if suffix_of(path) == ".json" and plain_name(path) != path.name:
+        return True  # settings are not compressed, but shards of JSON Lines are
     if _NOT_TOKENS.fullmatch(plain_name(path)) or _PAPERWORK.fullmatch(path.name):
         return False
     if format_by_name(Source(path, "")) != "raw":

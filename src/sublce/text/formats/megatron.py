@@ -7,6 +7,7 @@ lengths, where its tokens start, the lengths, and the documents. In fairseq both
 documents and their count. A record is a document, or a sequence if no documents are listed.
 """
 
+import re
 import struct
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,7 +20,7 @@ from sublce.machine.arrays import Array, Bytes, Words
 from sublce.text.cuts import Cuts
 from sublce.text.formats import companions, raw
 from sublce.text.names import Numbered
-from sublce.text.stream import Stream
+from sublce.text.stream import Stream, note
 from sublce.text.text import Source, Text
 
 _MAPPED_MAGIC, _LAZY_MAGIC = b"MMIDIDX\0\0", b"TNTIDX\0\0"
@@ -42,6 +43,10 @@ _DTYPES = {
 _FLOAT_CODES = (6, 7)
 # Read as uint32, every float32 but zero and the subnormals is at least this, and no token is.
 _SMALLEST_FLOAT_BITS = 1 << 23
+# Some files match another, place for place: GPT-NeoX's labels, and each side of fairseq's
+# sentence pairs.
+_LABELS = re.compile(r"_label_document\.bin$")
+_TRANSLATION = re.compile(r"\.(\w+)-(\w+)\.(\1|\2)\.bin$")
 
 
 class _Idx(NamedTuple):
@@ -130,6 +135,14 @@ def read(stream: Stream, source: Source) -> Text:
 
 
 def check_rewritable(source: Source) -> None:
+    name = companions.plain_name(source.path)
+    if _LABELS.search(name):
+        raise FormatError(
+            f"cannot write a cleaned copy of {source.path}: by its name it holds a label for each "
+            "token of another file, and cuts would put the two out of step"
+        )
+    if (pair := _TRANSLATION.search(name)) and pair[1] != pair[2]:
+        note(f"{source.path} is one side of sentence pairs; its cuts are not made in the other")
     if _idx_of(source)[0].modes.any():
         raise FormatError(
             f"cannot write a cleaned copy of {source.path}: its .idx gives some sequences a mode "
