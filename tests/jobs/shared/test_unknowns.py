@@ -151,3 +151,8 @@ def test_protein_is_recognised(sequence, name, kind):
 def test_bases_and_protein_are_still_one_text():
     with pytest.warns(UserWarning, match="all are read as protein"):
         assert sublce.open_text([fasta("GATTACA"), fasta("MKLE", "y.fa")]).kind == "protein"
+
+
+def test_pir_is_not_quietly_taken_for_fasta():
+    with pytest.warns(UserWarning, match="title lines are read as sequence"):
+        sublce.open_text(write("x.fa", ">P1;name\nA title\nMKLE*\n"))

@@ -23,11 +23,12 @@ from sublce.text.formats.sequence_parser import (
     Parser,
 )
 from sublce.text.names import Packed
-from sublce.text.stream import Stream
+from sublce.text.stream import Stream, note
 from sublce.text.text import Source, Text
 
 _CHUNK_BYTES = 1 << 18
 _LINE_WIDTH = 80
+_PIR_TYPES = ("P1;", "F1;", "DL;", "DC;", "RL;", "RC;", "N1;", "N3;")
 
 
 class _Parsed(NamedTuple):
@@ -69,6 +70,8 @@ def _parse(stream: Stream, source: Source, verbatim: bool) -> _Parsed:
 
 def read(stream: Stream, source: Source) -> Text:
     parsed = _parse(stream, source, verbatim=False)
+    if parsed.names and parsed.names[0].startswith(_PIR_TYPES):
+        note(f"{stream.name} looks like PIR (NBRF), whose title lines are read as sequence here")
     kind = kind_of(parsed.bases, named_as_protein=".faa" in map(str.lower, source.path.suffixes))
     return Text(parsed.bases, kind, parsed.bounds, parsed.names)
 
