@@ -111,6 +111,10 @@ def out_of_range(position: object, size: int) -> IndexError:
     )
 
 
+def changed_input(name: object) -> FormatError:
+    return FormatError(f"{name} has changed since it was opened")
+
+
 class MissingFileError(FormatError, FileNotFoundError):
     """Either way of catching a missing file works."""
 

@@ -18,7 +18,7 @@ import sublce
 from sublce.jobs.duplicates import plan
 from sublce.machine.cluster import runner_for
 from sublce.methods.fingerprint import prefix_samples
-from sublce.text import joining
+from sublce.text import sharing
 
 pytestmark = pytest.mark.process
 
@@ -40,7 +40,7 @@ def shards(monkeypatch):
     """Uneven and empty shards of different widths, with passages that several share."""
     monkeypatch.setattr(plan, "_PIECE_SYMBOLS", 200)
     monkeypatch.setattr(plan, "_RANGE_ANCHORS", 30)
-    monkeypatch.setattr(joining, "_BLOCK_BYTES", 4096)
+    monkeypatch.setattr(sharing, "_BLOCK_BYTES", 4096)
     passages = [noise(150, seed).decode() + "д" * (seed == 11) for seed in range(12)]
     for number, count in enumerate([30, 0, 1, 7, 0, 12]):
         documents = (
@@ -100,7 +100,7 @@ def test_a_cluster_build_saves_the_same_bytes(client, shards, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "task", ["_decode", "_copy", "_shuffle_anchors", "settle", "merge_piece", "_write_shard"]
+    "task", ["_decode", "_shuffle_anchors", "settle", "merge_piece", "_write_shard"]
 )
 def test_a_worker_killed_in_any_round_changes_nothing(client, shards, run, task, monkeypatch):
     expected = run("dedup", shards, "-l", 40, "-o", "expected").rows

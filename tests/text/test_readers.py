@@ -49,6 +49,7 @@ def any_chunks(request, monkeypatch):
         monkeypatch.setattr(stream, "CHUNK_BYTES", 3)
         monkeypatch.setattr(compression, "CHUNK_BYTES", 5)
         monkeypatch.setattr(sequences, "_CHUNK_BYTES", 2)
+        monkeypatch.setattr(jsonl, "_BLOCK_BYTES", 1)
         monkeypatch.setattr(files, "IN_MEMORY_BYTES", 8)
 
 
@@ -166,6 +167,7 @@ def test_compressed_files(any_chunks, suffix):
 
 
 @pytest.mark.parametrize("suffix", COMPRESSORS)
+@pytest.mark.filterwarnings("ignore:.*looks like fasta")
 def test_an_archive_cut_anywhere_or_damaged_later_on_is_refused(suffix):
     packed = COMPRESSORS[suffix](b">a\n" + noise(300))
     for data in [*(packed[:cut] for cut in range(len(packed))), packed + b"X" + packed[1:]]:

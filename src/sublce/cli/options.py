@@ -112,14 +112,31 @@ class Distributing:
             yield {"client": client, "work_dir": self.work_dir}
 
 
+def _only_one(_: click.Context, option: click.Parameter, given: tuple[str, ...]) -> str | None:
+    """Click would keep the last in silence."""
+    if len(set(given)) > 1:
+        raise click.UsageError(f"{option.opts[0]} is given more than once, but only one is read")
+    return given[0] if given else None
+
+
 _READING: dict[str, dict[str, Any]] = {
     "format": {
         "type": click.Choice(list(MODULES), case_sensitive=False),
         "help": "Default: from each file's name.",
     },
     "dtype": {"metavar": "TYPE", "help": "The integer type of a raw token file, such as uint16."},
-    "field": {"metavar": "NAME", "help": "The JSON field with the text. Default: text."},
+    "field": {
+        "metavar": "NAME",
+        "multiple": True,
+        "callback": _only_one,
+        "help": "The JSON field with the text. Default: text.",
+    },
     "encoding": {"metavar": "NAME", "help": "Of text with no byte-order mark. Default: UTF-8."},
+    "max-expansion": {
+        "type": int,
+        "metavar": "RATIO",
+        "help": "Refuse a file that decompresses to more times its size. Default: 2000.",
+    },
 }
 reading = _bundle(
     "reading", Reading, *(click.option(f"--{name}", **how) for name, how in _READING.items())

@@ -42,13 +42,18 @@ class Reading(OptionGroup):
     dtype: str | None
     field: str | None
     encoding: str | None
+    max_expansion: int | None
 
     def _read(self, paths: Sequence[Path], cluster: dict[str, Any]) -> "Text":
         from sublce.index.container import is_index
 
         for path in filter(is_index, filter(Path.is_file, paths)):
             warn(f"{path} is an index, but is read as a text; an index holds no text of its own")
-        return sublce.open_text(paths, **self.given(), progress=wants_progress(), **cluster)
+        # Not every command has --threads.
+        threads = click.get_current_context().params.get("threads")
+        return sublce.open_text(
+            paths, **self.given(), threads=threads, progress=wants_progress(), **cluster
+        )
 
     def _check_used(self, *texts: "Text") -> None:
         from sublce.text.sources import label_of
@@ -87,7 +92,11 @@ class Reading(OptionGroup):
                 against._check_used(second)
         self._check_used(first, second)
         for tokens, other in ((first, second), (second, first)):
-            if tokens.kind == "integers" and tokens.symbols.itemsize > 1 and other.kind == "bytes":
+            if (
+                tokens.kind == "integers"
+                and tokens._item_type.itemsize > 1
+                and other.kind == "bytes"
+            ):
                 warn(
                     f"{label_of(tokens)} holds tokens, but {label_of(other)} is read as bytes; "
                     "if it is tokens too, give --dtype"

@@ -1,12 +1,14 @@
 """Arrays that grow in temporary files, and files that appear whole or not at all."""
 
 import errno
+import io
 import os
 import secrets
 import tempfile
 import weakref
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,9 +17,10 @@ from numpy.typing import DTypeLike
 
 from sublce.machine import leftovers
 from sublce.machine.arrays import Array
-from sublce.machine.mapping import map_file
+from sublce.machine.mapping import map_file, map_path
 
 IN_MEMORY_BYTES = 1 << 22
+_SPILLING: ContextVar[tuple[Path, object] | None] = ContextVar("spilling", default=None)
 
 
 def pieces_of(array: Array) -> Iterator[Array]:
@@ -43,10 +46,31 @@ def naming_the_temporary_folder() -> Iterator[None]:
         raise OSError(error.errno, advice, tempfile.gettempdir()) from None
 
 
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """A failed write does not say which file it was to."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno and error.filename is None:
+            raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+        raise
+
+
 def discard(file: IO[bytes]) -> None:
     """Close a temporary file whose last writes no longer matter."""
     with suppress(OSError):
         file.close()
+
+
+@contextmanager
+def spilling_into(folder: Path, keeps: object = None) -> Iterator[None]:
+    """This thread's growing arrays go to named files in `folder`, which others can map too."""
+    token = _SPILLING.set((folder, keeps))
+    try:
+        yield
+    finally:
+        _SPILLING.reset(token)
 
 
 class GrowingArray:
@@ -58,24 +82,37 @@ class GrowingArray:
     def __init__(self, dtype: DTypeLike) -> None:
         self.dtype = np.dtype(dtype)
         self._count = 0
-        self._file = tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES)  # noqa: SIM115
-        weakref.finalize(self, discard, self._file)
+        self._file: IO[bytes] = io.BytesIO()
+        spilling = _SPILLING.get()
+        self._path = spilling[0] / secrets.token_hex(8) if spilling else None
+        self._keeps = spilling[1] if spilling else None
 
     def __len__(self) -> int:
         return self._count
 
+    def _naming_the_folder(self) -> AbstractContextManager[None]:
+        return naming(self._path.parent) if self._path else naming_the_temporary_folder()
+
     def append(self, values: Array) -> None:
-        with naming_the_temporary_folder():
-            write_array(self._file, values, self.dtype)
         self._count += len(values)
+        with self._naming_the_folder():
+            small = self._file
+            if isinstance(small, io.BytesIO) and len(self) * self.dtype.itemsize > IN_MEMORY_BYTES:
+                self._file = self._path.open("xb+") if self._path else tempfile.TemporaryFile()  # noqa: SIM115
+                weakref.finalize(self, discard, self._file)
+                self._file.write(small.getbuffer())
+            write_array(self._file, values, self.dtype)
 
     def finish(self) -> Array:
         """The whole array, read-only. Nothing can be appended afterwards."""
-        with naming_the_temporary_folder(), self._file as file:
-            file.seek(0)
-            if self._count * self.dtype.itemsize <= IN_MEMORY_BYTES:
-                return np.frombuffer(file.read(), self.dtype)
-            return map_file(file).view(self.dtype)
+        with self._naming_the_folder(), self._file as file:
+            if isinstance(file, io.BytesIO):
+                return np.frombuffer(file.getvalue(), self.dtype)
+            file.flush()
+            if self._path is None:
+                return map_file(file).view(self.dtype)
+        # NFS settles a file's time of change only when it is closed.
+        return map_path(self._path, self._keeps).view(self.dtype)
 
 
 def joined(parts: Iterable[Array], dtype: DTypeLike) -> Array:

@@ -41,9 +41,9 @@ class _Emitter:
         """Load `kind`, unaligned, from the `items` elements that start at array[index]."""
         return self.ir.load(self._pointer(array, index, kind, items), align=1)
 
-    def store(self, value: Any, array: Any, index: Any) -> None:
-        """Store over the 16 elements that start at array[index]."""
-        self.ir.store(value, self._pointer(array, index, value.type, VECTOR_ITEMS), align=1)
+    def store(self, value: Any, array: Any, index: Any, items: int = VECTOR_ITEMS) -> None:
+        """Store over the `items` elements that start at array[index]."""
+        self.ir.store(value, self._pointer(array, index, value.type, items), align=1)
 
     def vector(self, array: Any, index: Any, items: int) -> Any:
         return self.load(array, index, ir.VectorType(array.data.type.pointee, items), items)
@@ -218,6 +218,13 @@ def mix_hashes(
         # Without a step that is not linear, Thue-Morse words would collide.
         mixed = builder.xor(*(builder.lshr(total, kind([bits] * VECTOR_ITEMS)) for bits in (1, 15)))
         emit.store(mixed, hashes, index)
+    return _I64(0)
+
+
+@_intrinsic
+def copy_vector(emit: _Emitter, source: Any, i: Any, target: Any, j: Any) -> Any:
+    """target[j:j + 64] = source[i:i + 64], for bytes."""
+    emit.store(emit.vector(source, i, VECTOR_BYTES), target, j, VECTOR_BYTES)
     return _I64(0)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sublce.errors import FormatError, Option
 from sublce.machine.arrays import Array
-from sublce.machine.files import GrowingArray
+from sublce.text.compression import Chunk
 from sublce.text.stream import Stream
 
 # UTF-32's marks come first, because one of them starts with UTF-16's.
@@ -74,13 +74,17 @@ def as_utf8(stream: Stream, encoding: str) -> Iterator[bytes]:
     """The stream as UTF-8 with no byte-order mark. What claims to be UTF-8 is passed unchecked."""
     if encoding == "utf-8":
         return _unmarked(stream)
-    return (string.encode() for string in decoded(stream, encoding))
+    return (string.encode(errors="surrogatepass") for string in decoded(stream, encoding))
 
 
-def encoded(strings: Iterable[str], encoding: str, mark: bytes) -> Iterator[bytes]:
-    encoder = codecs.getincrementalencoder(encoding)()
+def from_utf8(chunks: Iterable[Chunk], encoding: str, mark: bytes) -> Iterator[Chunk]:
+    """The reverse of `as_utf8`, for chunks of whole characters."""
     yield mark
-    yield from map(encoder.encode, strings)
+    if encoding == "utf-8":
+        yield from chunks
+        return
+    encoder = codecs.getincrementalencoder(encoding)()
+    yield from (encoder.encode(str(chunk, "utf-8", "surrogatepass")) for chunk in chunks)
     yield encoder.encode("", final=True)
 
 
@@ -91,18 +95,3 @@ def code_points(string: str) -> Array:
     except UnicodeEncodeError:
         wide = np.frombuffer(string.encode("utf-32-le", "surrogatepass"), np.uint32)
         return wide.astype(np.uint16) if wide.max() < (1 << 16) else wide
-
-
-def string_of(symbols: Array) -> str:
-    return symbols.astype("<u4").tobytes().decode("utf-32-le", "surrogatepass")
-
-
-def collect_characters(strings: Iterable[str]) -> Array:
-    """All the code points, in the narrowest type that holds them."""
-    characters = GrowingArray(np.uint8)
-    for symbols in map(code_points, strings):
-        if symbols.itemsize > characters.dtype.itemsize:
-            narrow, characters = characters.finish(), GrowingArray(symbols.dtype)
-            characters.append(narrow)
-        characters.append(symbols)
-    return characters.finish()

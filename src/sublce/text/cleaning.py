@@ -74,7 +74,7 @@ def files_written(text: Text, targets: Sequence[Path]) -> list[Path]:
 
 
 def _head_of(source: Source) -> bytes:
-    with opened(source.path) as stream:
+    with opened(source.path, max_expansion=source.max_expansion) as stream:
         if source.compression:
             stream.decompress(any_bytes_are_valid=False)
         return stream.head[:_SNIFFED_BYTES]

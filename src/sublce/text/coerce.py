@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import sys
 import weakref
 from typing import Any, TypeAlias
 
@@ -10,11 +11,14 @@ import numpy as np
 from sublce.errors import Option, OptionTypeError, Part
 from sublce.machine.arrays import Array
 from sublce.machine.cluster import Cluster
-from sublce.machine.files import joined
+from sublce.machine.files import GrowingArray, joined
 from sublce.machine.runner import Runner
+from sublce.text import utf8
 from sublce.text.characters import code_points
-from sublce.text.opening import open_text
+from sublce.text.opening import open_text, read_sources, sources_of
+from sublce.text.sharing import shared_stored, shared_text
 from sublce.text.sources import label_of
+from sublce.text.stored import Stored
 from sublce.text.text import Text
 
 # bytes, any contiguous buffer, a 1-D integer array, a str, a Text or a pathlib.Path.
@@ -47,18 +51,15 @@ def as_text(source: TextLike) -> Text:
 
 
 def text_for(source: TextLike, runner: Runner) -> Text:
-    """`as_text`, in files that the runner's workers can map if they are on a cluster."""
-    if not isinstance(runner, Cluster):
-        text = open_text(source, progress=runner.progress) if is_paths(source) else as_text(source)
-        runner.expect(len(text))
-        return text
-    if is_paths(source):
-        return open_text(
-            source, progress=runner.progress, client=runner.client, work_dir=runner.root
-        )
-    text = as_text(source)
-    symbols, bounds = runner.share(text.symbols), runner.share(text.bounds)
-    return Text(symbols, text.kind, bounds, text.names, text.sources)
+    """`as_text`, in files that the runner's workers can map if they are on a cluster.
+
+    That holds for `stored`, `bounds` and, once a job asks for them, `symbols`.
+    """
+    text = read_sources(sources_of(source), runner)[0] if is_paths(source) else as_text(source)
+    if isinstance(runner, Cluster):
+        return shared_text(text, runner)
+    runner.expect(len(text))
+    return text
 
 
 def _buffer_as_array(source: Any) -> Array:
@@ -94,11 +95,16 @@ def _pinned(array: Array) -> Array:
     return np.asarray(_Pinned(array))
 
 
-def _fits(symbols: Array, dtype: np.dtype[Any]) -> bool:
-    limits = np.iinfo(dtype)
-    if np.can_cast(symbols.dtype, dtype) or len(symbols) == 0:
+def _fits(stored: Stored, dtype: np.dtype[Any] | None) -> bool:
+    """Whether `dtype` holds every symbol. None stands for UTF-8."""
+    if dtype is None:
+        low, high = 0, sys.maxunicode
+    else:
+        low, high = np.iinfo(dtype).min, np.iinfo(dtype).max
+    own = np.iinfo(stored.dtype)
+    if low <= own.min and (sys.maxunicode if stored.utf8 else own.max) <= high:
         return True
-    return limits.min <= int(symbols.min()) and int(symbols.max()) <= limits.max
+    return all(low <= int(piece.min()) and int(piece.max()) <= high for piece in stored.pieces())
 
 
 def _advice(first: Text, second: Text) -> list[Part]:
@@ -112,19 +118,63 @@ def _advice(first: Text, second: Text) -> list[Part]:
     return [f"{files} is read as bytes; to decode it, give ", Option("encoding", "utf-8")]
 
 
-def comparable(first: Text, second: Text) -> tuple[Array, Array]:
-    """The symbols of two texts in one type. The shorter is converted if it can be."""
+def _coding(stored: Stored) -> np.dtype[Any] | None:
+    return None if stored.utf8 else stored.dtype
+
+
+def _check_kinds(first: Text, second: Text) -> None:
     kinds = {first.kind, second.kind}
     if "characters" in kinds and kinds & {"bytes", "integers"}:
         raise OptionTypeError(
             f"cannot compare {first.kind} with {second.kind}", *_advice(first, second)
         )
-    sides = first.symbols, second.symbols
-    for dtype in (
-        *(side.dtype for side in sorted(sides, key=len, reverse=True)),
-        np.dtype(np.int64),
-    ):
-        if all(_fits(side, dtype) for side in sides):
-            one, two = (side if side.dtype == dtype else joined([side], dtype) for side in sides)
-            return one, two
+
+
+def _common_coding(*sides: Stored) -> np.dtype[Any] | None:
+    """That of the longer side, if it holds the other's symbols."""
+    longer_first = sorted(sides, key=lambda side: int(side.bounds[-1]), reverse=True)
+    for coding in (*map(_coding, longer_first), np.dtype(np.int64)):
+        if all(_fits(side, coding) for side in sides):
+            return coding
     raise ValueError("no integer type holds the symbols of both texts")
+
+
+def comparable(first: Text, second: Text) -> tuple[Array, Array]:
+    """The symbols of two texts in one type. The shorter is converted if it can be."""
+    _check_kinds(first, second)
+    sides = first.symbols, second.symbols
+    dtype = _common_coding(*(Stored.of(side, np.array([0, len(side)])) for side in sides))
+    assert dtype is not None
+    one, two = (side if side.dtype == dtype else joined([side], dtype) for side in sides)
+    return one, two
+
+
+def _as_utf8(text: Text) -> Stored:
+    data, bounds, position = GrowingArray(np.uint8), GrowingArray(np.int64), 0
+    for piece in text.stored.pieces():
+        encoded = utf8.encode(piece)
+        inside = text.bounds[len(bounds) : text.bounds.searchsorted(position + len(piece))]
+        bounds.append(utf8.offsets_of(encoded, inside - position) + len(data))
+        data.append(encoded)
+        position += len(piece)
+    bounds.append(np.full(len(text.bounds) - len(bounds), len(data)))
+    return Stored.of_utf8(data.finish(), bounds.finish())
+
+
+def stored_alike(first: Text, second: Text, runner: Runner | None = None) -> tuple[Stored, Stored]:
+    """Two texts in one coding. The shorter is converted if it can be, and neither is joined.
+
+    With a `runner`, the work of its `scatter` can reach both.
+    """
+    _check_kinds(first, second)
+    coding = _common_coding(first.stored, second.stored)
+
+    def recoded(text: Text) -> Stored:
+        stored = text.stored
+        if coding is None:
+            stored = stored if stored.utf8 else _as_utf8(text)
+        elif stored.utf8 or stored.dtype != coding:
+            stored = Stored.of(joined(stored.pieces(), coding), text.bounds)
+        return shared_stored(stored, runner) if runner else stored
+
+    return recoded(first), recoded(second)

@@ -1,24 +1,32 @@
 """Compressed files, read and written as a stream. A cut or damaged one is always an error."""
 
 import bz2
-import gzip
+import functools
+import itertools
 import lzma
 import re
 import struct
 import sys
-import zlib
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, TypeAlias
+
+from isal import igzip_lib, isal_zlib
 
 if sys.version_info >= (3, 14):
     from compression import zstd
 else:
     from backports import zstd
 
-from sublce.errors import FormatError
+from sublce.errors import FormatError, Option
+from sublce.machine.crew import helped
 
-CHUNK_BYTES = 1 << 20
-SUFFIXES = (".gz", ".gzip", ".bgz", ".bgzf", ".xz", ".bz2", ".zst", ".zstd")
+Chunk: TypeAlias = bytes | memoryview
+
+CHUNK_BYTES = 1 << 19
+SUFFIXES = (".gz", ".gzip", ".bgz", ".bgzf", ".xz", ".lzma", ".bz2", ".zst", ".zstd")
+# Text shrinks some 5 times, and gzip cannot shrink anything over 1,032 times.
+MAX_EXPANSION = 2000
+_FREE_BYTES = 1 << 28  # what any file may hold
 
 _MAGIC = {
     "bgzip": rb"\x1f\x8b\x08\x04.{8}BC",
@@ -27,7 +35,13 @@ _MAGIC = {
     "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
 }
-_GZIP_WINDOW = 31
+# The old .lzma has no magic, only its usual settings, so it is known only with its suffix.
+_LZMA_SETTINGS = rb"[\0-\xe0].{4}(\xff{8}|.{6}\0\0)\0"
+_GZIP_WINDOW, _BARE_DEFLATE = 31, -15
+_GZIP_HEADER = bytes.fromhex("1f8b08000000000000ff")
+# ISA-L's default is 15 times as fast as zlib's. Its files are smaller than those of `gzip -1`, and
+# a fifth larger than those of `gzip -6`.
+_GZIP_LEVEL = 2
 _BGZIP_BLOCK = 0xFF00
 _BGZIP_HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
 # zlib copies all the input that follows a member, so it is given little at a time.
@@ -38,7 +52,7 @@ class _GzipMember:
     """zlib behind the interface that the other decompressors share."""
 
     def __init__(self) -> None:
-        self._zlib = zlib.decompressobj(_GZIP_WINDOW)
+        self._zlib = isal_zlib.decompressobj(_GZIP_WINDOW)
         self.eof, self.needs_input, self.unused_data = False, True, b""
 
     def decompress(self, data: bytes, max_length: int) -> bytes:
@@ -57,22 +71,44 @@ _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
     "bgzip": _GzipMember,
     "gzip": _GzipMember,
     "xz": lzma.LZMADecompressor,
+    "lzma": lambda: lzma.LZMADecompressor(lzma.FORMAT_ALONE),
     "bzip2": bz2.BZ2Decompressor,
     "zstd": _zstd_frame,
 }
 
 
-def compression_of(head: bytes) -> str | None:
-    return next((name for name, magic in _MAGIC.items() if re.match(magic, head, re.DOTALL)), None)
+def compression_of(head: bytes, suffix: str = "") -> str | None:
+    shapes = _MAGIC | ({"lzma": _LZMA_SETTINGS} if suffix == ".lzma" else {})
+    return next((name for name, magic in shapes.items() if re.match(magic, head, re.DOTALL)), None)
 
 
-def decompressed(chunks: Iterator[bytes], compression: str, name: str) -> Iterator[bytes]:
-    """Every stream in the file. `lzma.open` and `bz2.open` would stop silently at a damaged one."""
-    inputs = (
-        chunk[start : start + _GZIP_INPUT_BYTES]
-        for chunk in chunks
-        for start in range(0, len(chunk), _GZIP_INPUT_BYTES)
-    )
+def decompressed(
+    chunks: Iterator[bytes], compression: str, name: str, max_expansion: int | None
+) -> Iterator[bytes]:
+    """The limit holds for each prefix of the file, so an endless one is refused near its start."""
+    taken = given = 0
+
+    def inputs() -> Iterator[bytes]:
+        nonlocal taken
+        for chunk in chunks:
+            for start in range(0, len(chunk), _GZIP_INPUT_BYTES):
+                piece = chunk[start : start + _GZIP_INPUT_BYTES]
+                taken += len(piece)
+                yield piece
+
+    for output in _every_stream(inputs(), compression, name):
+        given += len(output)
+        if max_expansion is not None and given > max(_FREE_BYTES, max_expansion * taken):
+            raise FormatError(
+                f"{name} expands past the limit of {max_expansion:,} times its size; "
+                "if that is meant, raise ",
+                Option("max_expansion"),
+            )
+        yield output
+
+
+def _every_stream(inputs: Iterator[bytes], compression: str, name: str) -> Iterator[bytes]:
+    """`lzma.open` and `bz2.open` would stop silently at a damaged stream after the first."""
     data: bytes | None = b""
     last_nbytes, last_head = 0, b""
     while data is not None:
@@ -88,7 +124,7 @@ def decompressed(chunks: Iterator[bytes], compression: str, name: str) -> Iterat
             last_head += data[: len(_BGZIP_HEADER) - len(last_head)]
             try:
                 output, data = stream.decompress(data, CHUNK_BYTES), b""
-            except (OSError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
+            except (OSError, igzip_lib.IsalError, lzma.LZMAError, zstd.ZstdError) as error:
                 raise FormatError(f"{name} is damaged {compression} data: {error}") from None
             last_nbytes += len(output)
             if output:
@@ -98,39 +134,88 @@ def decompressed(chunks: Iterator[bytes], compression: str, name: str) -> Iterat
         raise FormatError(f"{name} is cut short: it lacks bgzip's end-of-file block")
 
 
-def _bgzip_block(data: bytes) -> bytes:
-    body = gzip.compress(data, 6, mtime=0)[10:]  # all but gzip's plain header
+def _regrouped(chunks: Iterable[Chunk], nbytes: int) -> Iterator[bytes]:
+    """Blocks of exactly `nbytes`, and a last one that is shorter, or empty if all is."""
+    pending: list[memoryview] = []
+    room, any_given = nbytes, False
+    for chunk in chunks:
+        rest = memoryview(chunk)
+        while len(rest) >= room:
+            yield b"".join([*pending, rest[:room]])
+            pending, rest, room, any_given = [], rest[room:], nbytes, True
+        pending.append(rest)
+        room -= len(rest)
+    if room < nbytes or not any_given:
+        yield b"".join(pending)
+
+
+def _deflated(data: Chunk, ending: int) -> bytes:
+    stream = isal_zlib.compressobj(_GZIP_LEVEL, wbits=_BARE_DEFLATE)
+    return stream.compress(data) + stream.flush(ending)
+
+
+def _gzip_trailer(checksum: int, nbytes: int) -> bytes:
+    return struct.pack("<II", checksum, nbytes & 0xFFFFFFFF)
+
+
+def _gzipped(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    """One member, since some readers stop after the first. As in pigz, blocks end on a byte."""
+    checksum = nbytes = 0
+
+    def summed() -> Iterator[bytes]:
+        nonlocal checksum, nbytes
+        for block in blocks:
+            checksum, nbytes = isal_zlib.crc32(block, checksum), nbytes + len(block)
+            yield block
+
+    yield _GZIP_HEADER
+    yield from helped(functools.partial(_deflated, ending=isal_zlib.Z_SYNC_FLUSH), summed())
+    yield _deflated(b"", isal_zlib.Z_FINISH) + _gzip_trailer(checksum, nbytes)
+
+
+def _bgzip_member(data: bytes) -> bytes:
+    body = _deflated(data, isal_zlib.Z_FINISH) if data else b"\3\0"  # the standard's last block
+    if len(body) > len(data) + 5:  # stored as it is, or it might not fit a member's 64 KiB
+        body = struct.pack("<BHH", 1, len(data), len(data) ^ 0xFFFF) + data
+    body += _gzip_trailer(isal_zlib.crc32(data), len(data))
     return _BGZIP_HEADER + struct.pack("<H", len(_BGZIP_HEADER) + len(body) + 1) + body
 
 
-def _bgzipped(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    pending = b""
-    for chunk in chunks:
-        pending += chunk
-        whole = len(pending) - len(pending) % _BGZIP_BLOCK
-        for start in range(0, whole, _BGZIP_BLOCK):
-            yield _bgzip_block(pending[start : start + _BGZIP_BLOCK])
-        pending = pending[whole:]
-    if pending:
-        yield _bgzip_block(pending)
-    yield _bgzip_block(b"")
+def _bgzip_members(data: bytes) -> bytes:
+    starts = range(0, len(data), _BGZIP_BLOCK)
+    return b"".join(_bgzip_member(data[start : start + _BGZIP_BLOCK]) for start in starts)
 
 
-_COMPRESSORS: dict[str, Callable[[], Any]] = {
-    "gzip": lambda: zlib.compressobj(wbits=_GZIP_WINDOW),
-    "xz": lzma.LZMACompressor,
-    "bzip2": bz2.BZ2Compressor,
+def _bgzipped(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    return itertools.chain(helped(_bgzip_members, blocks), [_bgzip_member(b"")])
+
+
+def _zstd_compress(data: bytes) -> bytes:
     # Unlike the zstd command, the library writes no checksum unless it is asked to.
-    "zstd": lambda: zstd.ZstdCompressor(options={zstd.CompressionParameter.checksum_flag: 1}),
+    return zstd.compress(data, options={zstd.CompressionParameter.checksum_flag: 1})
+
+
+def _lzma_stream(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    """The format has one stream to a file, so one thread must write it."""
+    stream = lzma.LZMACompressor(lzma.FORMAT_ALONE)
+    yield from map(stream.compress, blocks)
+    yield stream.flush()
+
+
+# Each with the size of the blocks that are compressed apart: a few times its window.
+_COMPRESSORS: dict[str, tuple[Callable[[Iterable[bytes]], Iterator[bytes]], int]] = {
+    "gzip": (_gzipped, 1 << 20),
+    "bgzip": (_bgzipped, 16 * _BGZIP_BLOCK),
+    "xz": (functools.partial(helped, lzma.compress), 1 << 24),
+    "lzma": (_lzma_stream, 1 << 20),
+    "bzip2": (functools.partial(helped, bz2.compress), 2_690_000),
+    "zstd": (functools.partial(helped, _zstd_compress), 1 << 23),
 }
 
 
-def compressed(chunks: Iterable[bytes], compression: str | None) -> Iterator[bytes]:
+def compressed(chunks: Iterable[Chunk], compression: str | None) -> Iterator[Chunk]:
+    """The bytes depend on the data alone: not on its chunks, nor on the number of threads."""
     if compression is None:
-        yield from chunks
-    elif compression == "bgzip":
-        yield from _bgzipped(chunks)
-    else:
-        stream = _COMPRESSORS[compression]()
-        yield from map(stream.compress, chunks)
-        yield stream.flush()
+        return iter(chunks)
+    compress, block_bytes = _COMPRESSORS[compression]
+    return compress(_regrouped(chunks, block_bytes))

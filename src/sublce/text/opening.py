@@ -1,26 +1,37 @@
 """`open_text`: people's files as one text."""
 
 import contextlib
+import dataclasses
+import functools
 import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from sublce.errors import Option, OptionError, choice, counted
+from sublce.errors import Option, OptionError, changed_input, choice, counted, integer
 from sublce.machine.cluster import Cluster, runner_for
+from sublce.machine.files import spilling_into
+from sublce.machine.runner import Runner
 from sublce.text.characters import check_encoding
+from sublce.text.compression import MAX_EXPANSION
 from sublce.text.folders import files_in
 from sublce.text.formats import MODULES
-from sublce.text.joining import join_on_cluster, join_texts
-from sublce.text.sources import label_of, read_source
-from sublce.text.stream import STANDARD_INPUT, name_of
+from sublce.text.joining import join_texts
+from sublce.text.passes import Advance, in_batches, over_files, size_of
+from sublce.text.sharing import made_in, taken_from
+from sublce.text.sources import label_of, visit_source
+from sublce.text.stored import Stored
+from sublce.text.stream import STANDARD_INPUT, name_of, notes_kept
 from sublce.text.text import Source, Text, unit_of
 
 PathLike = str | os.PathLike[str]
+Visitor: TypeAlias = Callable[[Stored], Any]
+# A text, and a visitor's result for each of its blocks, with the block's first record.
+Visited: TypeAlias = tuple[Text, list[tuple[int, Any]]]
 
 
 def open_text(
@@ -30,6 +41,8 @@ def open_text(
     field: str = "text",
     *,
     encoding: str | None = None,
+    max_expansion: int = MAX_EXPANSION,
+    threads: int | None = None,
     progress: bool = False,
     client: Any = None,
     work_dir: PathLike | None = None,
@@ -40,47 +53,124 @@ def open_text(
     and by default comes from each file's name; any may be compressed.
     `dtype` is for raw token files, `field` for JSON Lines, and
     `encoding` for text with no byte-order mark. With a Dask `client`, its workers do the decoding,
-    into `work_dir`. docs/formats.md has the details. A bad file raises `FormatError`.
+    into `work_dir`. docs/formats.md has the details. A bad file raises `FormatError`, and so does
+    a compressed one that holds over 256 MiB and `max_expansion` times its own size.
 
-    One uncompressed raw or token file is mapped in constant time. Anything else takes one pass
-    and streams into a temporary file, so memory stays flat.
+    An uncompressed raw or token file is mapped in constant time. Anything else takes one pass
+    and streams into temporary files, so memory stays flat.
 
     >>> _ = Path("documents.jsonl").write_text('{"text": "añb"}\\n{"text": "cd"}\\n', "utf-8")
     >>> text = sublce.open_text("documents.jsonl")
     >>> len(text), text.names
     (5, ['documents.jsonl:1', 'documents.jsonl:2'])
     """
+    sources = sources_of(
+        path_or_paths, format, dtype, field, encoding=encoding, max_expansion=max_expansion
+    )
+    if client is not None:
+        _refuse_pipes(sources)
+    return read_sources(sources, runner_for(threads, progress, client, work_dir))[0]
+
+
+def sources_of(
+    path_or_paths: PathLike | Iterable[PathLike],
+    format: str | None = None,
+    dtype: DTypeLike | None = None,
+    field: str = "text",
+    *,
+    encoding: str | None = None,
+    max_expansion: int = MAX_EXPANSION,
+) -> list[Source]:
+    """The files that `open_text` reads with these arguments."""
     given = [path_or_paths] if isinstance(path_or_paths, str | os.PathLike) else path_or_paths
     paths = [Path(path) for path in given]
     if not paths:
         raise ValueError("no files were given")
+    if not isinstance(field, str):
+        raise OptionError(Option("field"), f" must be one name, not {field!r}")
     options = {
         "format": None if format is None else choice("format", format, MODULES),
         "dtype": None if dtype is None else _integer_dtype(dtype),
         "field": field,
         "encoding": None if encoding is None else check_encoding(encoding),
+        "max_expansion": integer("max_expansion", max_expansion, 1),
     }
     files = files_in(paths, format, tokens=dtype is not None)
-    sources = [Source(*file, **options) for file in files]  # type: ignore[arg-type]
-    for path, _ in files if client is not None else []:
-        if (
-            path == STANDARD_INPUT
-            or (path.exists() and not path.is_file())
-            or path == Path("/dev/stdin")
-        ):
+    return [Source(*file, **options) for file in files]  # type: ignore[arg-type]
+
+
+def read_sources(
+    sources: Sequence[Source], runner: Runner, visitor: Visitor | None = None
+) -> Visited:
+    """The files as one text. With a `visitor`, the text keeps no symbols.
+
+    The visitor is called with each block of whole records, on the thread or worker that decoded
+    it, and its results come in the text's order. On a cluster, it and they must pickle.
+    """
+    text, results = _read(sources, runner, visitor)
+    logging.getLogger("sublce").info("read %s", _summary(text))
+    return text, results
+
+
+def read_again(sources: Sequence[Source]) -> Text:
+    """The text of files that were read before."""
+    for source in sources:
+        if source.stamp is None:
+            raise ValueError(f"cannot read {name_of(source.path)} twice; save it to a file first")
+    with notes_kept():
+        text, _ = _read(sources, Runner(), None)
+    for before, now in zip(sources, text.sources, strict=True):
+        if (before.stamp, before.records) != (now.stamp, now.records):
+            raise changed_input(now.path)
+    return text
+
+
+def _refuse_pipes(sources: Sequence[Source]) -> None:
+    for path in (source.path for source in sources):
+        if path in (STANDARD_INPUT, Path("/dev/stdin")) or (path.exists() and not path.is_file()):
             raise ValueError(
                 f"a cluster's workers cannot read {name_of(path)}; save it to a shared file"
             )
-    runner = runner_for(None, progress, client, work_dir)
-    if isinstance(runner, Cluster):
-        text = join_on_cluster(sources, runner)
-    else:
-        nbytes = sum(source.path.stat().st_size for source in sources if source.path.is_file())
-        with runner.bar("reading", nbytes or None, "B") as advance:
-            texts = (read_source(source, advance) for source in sources)
-            text = next(texts) if len(sources) == 1 else join_texts(texts)
-    logging.getLogger("sublce").info("read %s", _summary(text))
-    return text
+
+
+def _joined(parts: Iterable[Visited]) -> Visited:
+    results: list[tuple[int, Any]] = []
+
+    def texts() -> Iterator[Text]:
+        records = 0
+        for text, found in parts:
+            results.extend((records + first, result) for first, result in found)
+            records += len(text.names)
+            yield text
+
+    return join_texts(texts()), results
+
+
+def _read_batch(visitor: Visitor | None, batch: Sequence[Source], advance: Advance) -> Visited:
+    return _joined(visit_source(source, advance, visitor) for source in batch)
+
+
+def _decode(
+    folder: Path, visitor: Visitor | None, batch: Sequence[Source], advance: Advance
+) -> bytes:
+    return made_in(folder, lambda: _read_batch(visitor, batch, advance))
+
+
+def _read(sources: Sequence[Source], runner: Runner, visitor: Visitor | None) -> Visited:
+    sizes = [size_of(source.path) for source in sources]
+    if not isinstance(runner, Cluster):
+        work = functools.partial(_read_batch, visitor)
+        batches = in_batches(sources, sizes, runner)
+        with contextlib.closing(over_files(runner, "reading", work, batches, sum(sizes))) as parts:
+            return _joined(parts)
+    _refuse_pipes(sources)
+    runner.check([source.path for source in sources])
+    folder = runner.new_folder()
+    absolute = [dataclasses.replace(source, path=source.path.absolute()) for source in sources]
+    decode = functools.partial(_decode, folder.path, visitor)
+    made = over_files(runner, "reading", decode, in_batches(absolute, sizes, runner), sum(sizes))
+    with contextlib.closing(made), spilling_into(folder.path, keeps=folder):
+        return _joined(taken_from(folder, each) for each in made)
 
 
 def _integer_dtype(dtype: DTypeLike) -> np.dtype[Any]:
@@ -94,7 +184,7 @@ def _summary(text: Text) -> str:
     sources = text.sources
     files = label_of(text) if len(sources) == 1 else f"{len(sources):,} files"
     formats = {" in ".join(filter(None, [source.format, source.compression])) for source in sources}
-    unit = f"{text.symbols.dtype} tokens" if text.kind == "integers" else unit_of(text.kind)
+    unit = f"{text._item_type} tokens" if text.kind == "integers" else unit_of(text.kind)
     return (
         f"{files} as {', '.join(sorted(formats))}: "
         f"{counted(len(text), unit)} in {counted(len(text.names), 'records')}"

@@ -12,6 +12,7 @@ from sublce.machine.files import pieces_of
 from sublce.text.alphabets import SEQUENCE_KINDS
 from sublce.text.characters import as_utf8, encoding_of
 from sublce.text.coerce import as_text
+from sublce.text.compression import MAX_EXPANSION
 from sublce.text.formats import sequences
 from sublce.text.lines import line_blocks
 from sublce.text.sources import format_by_name
@@ -55,7 +56,8 @@ def absent_letters(patterns: Iterable[Text], text: Text, u_is_t: bool) -> str:
 
 def read_patterns(path: Path, text: Text) -> list[tuple[str, Text]]:
     """The records of a FASTA or FASTQ file by name, or else each non-empty line by its number."""
-    with opened(path) as stream:
+    max_expansion = text.sources[0].max_expansion if text.sources else MAX_EXPANSION
+    with opened(path, max_expansion=max_expansion) as stream:
         stream.decompress(any_bytes_are_valid=False)
         format = format_by_name(Source(path, path.name))
         if text.kind in SEQUENCE_KINDS and re.match(rb"[\xef\xbb\xbf\xff\xfe\0\s]*>", stream.head):

@@ -200,7 +200,8 @@ class _Reader:
 
 def read_positions(path: Path, text: Text, width: int, direction: int = 0) -> Iterator[Words]:
     """Batches of rows of `width` positions in `text`. An error names its line."""
-    with opened(path) as stream:
+    # Rows are answered as they come, so an endless file fills nothing.
+    with opened(path, max_expansion=None) as stream:
         stream.decompress(any_bytes_are_valid=False)
         reader = _Reader(stream, text, width, direction)
         yield from reader.from_npy() if stream.head.startswith(npy.MAGIC) else reader.from_lines()

@@ -8,11 +8,13 @@ from pathlib import Path
 from types import ModuleType
 
 from sublce.errors import FormatError, Option, OptionError
+from sublce.machine.crew import helped
 from sublce.text.characters import mark_of
 from sublce.text.compression import compression_of
 from sublce.text.containers import container_of, unread_compression
 from sublce.text.formats import MODULES, TOKEN_FORMATS, llmc, nanogpt, npy
 from sublce.text.formats.companions import companions_of, plain_name
+from sublce.text.stored import Stored
 from sublce.text.stream import Stream, name_of, note, opened
 from sublce.text.text import Source, Text
 
@@ -28,6 +30,7 @@ _LOOKS = {
     "jsonl": re.compile(rb'\s*\{\s*"[^\n]*\}\s*(?:\n\{|$)'),
 }
 _SNIFFED_BYTES = 1 << 16
+_VISITED_BYTES = 1 << 22
 
 
 def reader_of(source: Source) -> ModuleType:
@@ -127,20 +130,36 @@ def _refuse_unread_compression(stream: Stream, path: Path, any_bytes_are_valid: 
 
 def read_source(source: Source, advance: Callable[[int], object] = lambda _: None) -> Text:
     """The text of one file. Its `sources` has this one, with all that was detected filled in."""
+    return visit_source(source, advance, None)[0]
+
+
+def visit_source(
+    source: Source, advance: Callable[[int], object], visitor: Callable[[Stored], object] | None
+) -> tuple[Text, list[tuple[int, object]]]:
+    """`read_source`, but a `visitor` gets the symbols block by block, and the text keeps none."""
     format = source.format or format_by_name(source)
-    with opened(source.path, advance) as stream:
+    with opened(source.path, advance, source.max_expansion) as stream:
         any_bytes_are_valid = format != "npy" and format in ("raw", *TOKEN_FORMATS)
         stream.decompress(any_bytes_are_valid=any_bytes_are_valid)
         if source.format != "raw":
             _refuse_unread_compression(stream, source.path, any_bytes_are_valid)
         if source.format is None:
             format = _format_by_content(stream, source, format)
-        source = dataclasses.replace(source, format=format, compression=stream.compression)
+        source = dataclasses.replace(source, format=format, compression=stream.compression, stamp=stream.stamp)
         if source.dtype is not None and format not in ("raw", *TOKEN_FORMATS):
             raise OptionError(
                 Option("dtype"), f" is for token files, but {stream.name} is read as {format}"
             )
-        text: Text = reader_of(source).read(stream, source)
-    dtype = text.symbols.dtype if text.kind == "integers" else None
+        reader, results = reader_of(source), []
+        if visitor and hasattr(reader, "visit"):
+            text, results = reader.visit(stream, source, visitor)
+        else:
+            text = reader.read(stream, source)
+    source = text.sources[0] if text.sources else source
+    dtype = text.stored.dtype if text.kind == "integers" else None
     text.sources = [dataclasses.replace(source, dtype=dtype, records=len(text.names))]
-    return text
+    if visitor and text._keeps_symbols:
+        parts = text.stored.in_parts(_VISITED_BYTES)
+        results = list(helped(lambda part: (part[0], visitor(part[1])), parts))
+        text = Text._of_stored(None, text.kind, text.bounds, text.names, text.sources)
+    return text, results

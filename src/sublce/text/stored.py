@@ -1,17 +1,25 @@
 """A text's symbols as they lie, in memory or in files, before anything joins or decodes them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from sublce.machine.arrays import Array, Bytes, Words
+from sublce.machine.files import joined, pieces_of
+from sublce.machine.mapping import by_reference
+from sublce.text.utf8 import decode, narrowest_type, spans_of
+
+BYTE = np.dtype(np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
 class Stored:
-    """Blocks of whole records. Each block is contiguous, and they may lie anywhere."""
+    """Blocks of whole records. Each block is contiguous, and they may lie anywhere.
+
+    There is at least one block, and none is empty unless it is the only one.
+    """
 
     blocks: Sequence[Bytes]
     bounds: Words  # of the records in the blocks laid end to end, in items of `dtype`
@@ -22,6 +30,47 @@ class Stored:
     def of(cls, symbols: Array, bounds: Words) -> Self:
         return cls([symbols.view(np.uint8)], bounds, symbols.dtype)
 
+    @classmethod
+    def of_utf8(cls, data: Bytes, bounds: Words) -> Self:
+        return cls([data], bounds, BYTE, utf8=True)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        blocks = list(map(by_reference, self.blocks))
+        return Stored, (blocks, by_reference(self.bounds), self.dtype, self.utf8)
+
     @property
     def nbytes(self) -> int:
         return int(self.bounds[-1]) * self.dtype.itemsize
+
+    def in_parts(self, nbytes: int) -> Iterator[tuple[int, "Stored"]]:
+        """Runs of records, of one block and about `nbytes` each, with their first records."""
+        first, block_start, width = 0, 0, self.dtype.itemsize
+        for block in self.blocks:
+            block_end = block_start + len(block) // width
+            block_stop = int(self.bounds.searchsorted(block_end, "right")) - 1
+            while first < block_stop:
+                start = int(self.bounds[first])
+                stop = min(int(self.bounds.searchsorted(start + -(-nbytes // width))), block_stop)
+                bounds = self.bounds[first : stop + 1] - start
+                data = block[(start - block_start) * width :][: int(bounds[-1]) * width]
+                yield first, Stored([data], bounds, self.dtype, self.utf8)
+                first = stop
+            block_start = block_end
+
+    def pieces(self) -> Iterator[Array]:
+        """All the symbols in order, a few at a time. Characters come as uint32."""
+        for block in self.blocks:
+            if self.utf8:
+                yield from (decode(block[slice(*span)]) for span in spans_of(block))
+            else:
+                yield from pieces_of(block.view(self.dtype))
+
+    def largest_byte(self) -> int:
+        return max(int(block.max(initial=0)) for block in self.blocks)
+
+    def symbols(self) -> Array:
+        """One array, which is a copy unless the one block already is that array."""
+        if self.utf8 and (largest := self.largest_byte()) >= 0x80:
+            return joined(self.pieces(), narrowest_type(largest))
+        parts = [block.view(self.dtype) for block in self.blocks]
+        return parts[0] if len(parts) == 1 else joined(parts, self.dtype)

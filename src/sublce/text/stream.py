@@ -17,8 +17,14 @@ import numpy as np
 from sublce.errors import FormatError, Note, Part, open_input
 from sublce.machine.arrays import Bytes
 from sublce.machine.files import joined
-from sublce.machine.mapping import map_file
-from sublce.text.compression import CHUNK_BYTES, SUFFIXES, compression_of, decompressed
+from sublce.machine.mapping import map_file, stamp_of
+from sublce.text.compression import (
+    CHUNK_BYTES,
+    MAX_EXPANSION,
+    SUFFIXES,
+    compression_of,
+    decompressed,
+)
 
 _KEPT_NOTES: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
 STANDARD_INPUT = Path("-")
@@ -47,18 +53,28 @@ def _chunks(file: io.BufferedReader, advance: Callable[[int], object]) -> Iterat
 
 
 class Stream:
-    def __init__(self, file: io.BufferedReader, path: Path, advance: Callable[[int], object]):
+    def __init__(
+        self,
+        file: io.BufferedReader,
+        path: Path,
+        advance: Callable[[int], object],
+        max_expansion: int | None,
+    ) -> None:
         self.name = name_of(path)
         self.compression: str | None = None
-        self._file, self._path = file, path
+        self._file, self._path, self._max_expansion = file, path, max_expansion
+        regular = path != STANDARD_INPUT and stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+        self.stamp = stamp_of(file) if regular else None
         self.head, self.chunks = _with_head(_chunks(file, advance))
 
     def decompress(self, *, any_bytes_are_valid: bool) -> None:
         """Go by the magic number, except where it could be data and the name does not back it."""
-        found, claimed = compression_of(self.head), self._path.suffix.lower() in SUFFIXES
+        suffix = self._path.suffix.lower()
+        found, claimed = compression_of(self.head, suffix), suffix in SUFFIXES
         if found and (claimed or not any_bytes_are_valid):
             self.compression = found
-            self.head, self.chunks = _with_head(decompressed(self.chunks, found, self.name))
+            chunks = decompressed(self.chunks, found, self.name, self._max_expansion)
+            self.head, self.chunks = _with_head(chunks)
         elif found:
             note(f"{self.name} looks like {found} data but is not named so; read as it is")
         elif claimed and (any_bytes_are_valid or len(self.head) < _MAGIC_BYTES):
@@ -70,10 +86,8 @@ class Stream:
 
     def whole(self) -> Bytes:
         """All the bytes: the file itself, mapped, or else a copy in a temporary file."""
-        if not self.compression and self._path != STANDARD_INPUT:
-            status = os.fstat(self._file.fileno())
-            if stat.S_ISREG(status.st_mode) and status.st_size:
-                return map_file(self._file, self._path)
+        if not self.compression and self.stamp and self.stamp[0]:
+            return map_file(self._file, self._path)
         return joined((np.frombuffer(chunk, np.uint8) for chunk in self.chunks), np.uint8)
 
 
@@ -96,7 +110,11 @@ def notes_kept() -> Iterator[list[Note]]:
 
 
 @contextmanager
-def opened(path: Path, advance: Callable[[int], object] = lambda _: None) -> Iterator[Stream]:
+def opened(
+    path: Path,
+    advance: Callable[[int], object] = lambda _: None,
+    max_expansion: int | None = MAX_EXPANSION,
+) -> Iterator[Stream]:
     """`-` is standard input."""
     with nullcontext(sys.stdin.buffer) if path == STANDARD_INPUT else open_input(path) as file:
-        yield Stream(cast(io.BufferedReader, file), path, advance)
+        yield Stream(cast(io.BufferedReader, file), path, advance, max_expansion)

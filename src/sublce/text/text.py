@@ -1,18 +1,21 @@
 """A text: one array of symbols, cut into records."""
 
+import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
-from sublce.errors import counted, integer, out_of_range
+from sublce.errors import choice, counted, integer, out_of_range
 from sublce.machine.arrays import Array, Words
+from sublce.machine.files import pieces_of
 from sublce.machine.mapping import by_reference
-from sublce.text.names import Names
-from sublce.text.stored import Stored
+from sublce.text.compression import MAX_EXPANSION
+from sublce.text.names import Names, Numbered
+from sublce.text.stored import BYTE, Stored
 
 # "bases" and "protein" are upper-cased bytes from FASTA or FASTQ.
 Kind: TypeAlias = Literal["bytes", "characters", "bases", "protein", "integers"]
@@ -37,6 +40,37 @@ class Source:
     encoding: str | None = None
     compression: str | None = None
     records: int = 0
+    max_expansion: int = MAX_EXPANSION
+    stamp: tuple[int, int] | None = None  # the file's size and time of change when it was read
+    # For JSON Lines: where each record's string starts, in the file as plain UTF-8.
+    starts: Words | None = dataclasses.field(default=None, repr=False, compare=False)
+
+
+def _checked_bounds(given: Any, size: int) -> Words:
+    """Kernels trust the bounds."""
+    array = np.asarray(given)
+    whole = array.dtype.kind in "iu" or (array.dtype.kind == "f" and (array % 1 == 0).all())
+    if array.ndim != 1 or not whole:
+        raise ValueError("bounds must be a 1-D sequence of integers")
+    bounds = np.require(array, np.int64, ["C", "A"]).view()
+    bounds.flags.writeable = False
+    neighbours = zip(pieces_of(bounds[:-1]), pieces_of(bounds[1:]), strict=True)
+    ends = bounds[:1].tolist(), bounds[-1:].tolist()
+    if ends != ([0], [size]) or any((low > high).any() for low, high in neighbours):
+        raise ValueError("bounds must ascend from 0 to the number of symbols")
+    return bounds
+
+
+def _checked_names(names: Sequence[str], records: int) -> Names:
+    if isinstance(names, str | bytes):
+        raise TypeError(f"names must be a sequence with a name for each record, not {names!r}")
+    if len(names) == 1 != records and names[0] == "text":
+        names = Numbered("text", range(records))
+    if len(names) != records:
+        raise ValueError(
+            f"the bounds make {counted(records, 'records')}, but there are names for {len(names):,}"
+        )
+    return names if isinstance(names, Names) else Names([names])
 
 
 class Text:
@@ -44,7 +78,8 @@ class Text:
 
     `symbols` is a read-only 1-D array. Record r is `symbols[bounds[r]:bounds[r + 1]]` and is named
     `names[r]`. `kind` is "bytes", "characters", "bases", "protein" or "integers". A text that is
-    mapped from a file pickles as a reference to that file.
+    mapped from files pickles as references to them. A text of several files, or of characters,
+    makes `symbols` when it is first asked for. Records with no `names` are "text:0" and so on.
 
     >>> _ = Path("two.fa").write_text(">a\\nACGT\\n>b\\nTTG\\n")
     >>> text = sublce.open_text("two.fa")
@@ -53,6 +88,7 @@ class Text:
     """
 
     __module__ = "sublce"
+    _join: Callable[[Stored], Array]
 
     def __init__(
         self,
@@ -62,27 +98,66 @@ class Text:
         names: Sequence[str] = ("text",),
         sources: Sequence[Source] = (),
     ) -> None:
+        if not isinstance(symbols, np.ndarray) or symbols.dtype.kind not in "iu":
+            raise TypeError("symbols must be a NumPy array of integers")
+        if symbols.ndim != 1 or not symbols.flags.c_contiguous:
+            raise ValueError("symbols must be 1-D and contiguous")
         self.symbols, self.kind = symbols, kind
-        self.names = names if isinstance(names, Names) else Names([names])
-        given = [0, len(symbols)] if bounds is None else bounds
-        self.bounds: Words = np.require(given, np.int64, ["C", "A"]).view()
-        self.bounds.flags.writeable = False
-        # Kernels trust the bounds.
-        ends = self.bounds[:1].tolist(), self.bounds[-1:].tolist()
-        if ends != ([0], [len(symbols)]) or (self.bounds[1:] < self.bounds[:-1]).any():
-            raise ValueError("bounds must ascend from 0 to the number of symbols")
+        choice("kind", kind, get_args(Kind))
+        self.bounds = _checked_bounds([0, len(symbols)] if bounds is None else bounds, len(symbols))
+        self.names = _checked_names(names, len(self.bounds) - 1)
         self.sources = sources
+        self.stored = Stored.of(symbols, self.bounds)
+
+    @classmethod
+    def _of_stored(
+        cls,
+        stored: Stored | None,
+        kind: Kind,
+        bounds: Words,
+        names: Sequence[str],
+        sources: Sequence[Source] = (),
+        join: Callable[[Stored], Array] = Stored.symbols,
+    ) -> "Text":
+        """What a reader made, unchecked. With no `stored`, the sources are read again on demand."""
+        text = cls.__new__(cls)
+        text.kind, text.bounds, text.sources, text._join = kind, bounds.view(), sources, join
+        text.bounds.flags.writeable = False
+        text.names = names if isinstance(names, Names) else Names([names])
+        if stored is not None:
+            text.stored = stored
+        return text
 
     def __reduce__(self) -> tuple[Any, ...]:
-        symbols, bounds = by_reference(self.symbols), by_reference(self.bounds)
-        return Text, (symbols, self.kind, bounds, self.names, self.sources)
+        rest = self.kind, by_reference(self.bounds), self.names, self.sources
+        if self._keeps_symbols and len(self.stored.blocks) == 1 and not self.stored.utf8:
+            return Text, (by_reference(self.symbols), *rest)
+        return Text._of_stored, (self.stored if self._keeps_symbols else None, *rest)
+
+    @functools.cached_property
+    def symbols(self) -> Array:
+        return self._join(self.stored)
+
+    @functools.cached_property
+    def stored(self) -> Stored:
+        from sublce.text.opening import read_again
+
+        return read_again(self.sources).stored
 
     @property
-    def stored(self) -> Stored:
-        return Stored.of(self.symbols, self.bounds)
+    def _keeps_symbols(self) -> bool:
+        return "stored" in vars(self)
+
+    @property
+    def _item_type(self) -> np.dtype[Any]:
+        """`stored.dtype`, with no reading."""
+        if self._keeps_symbols:
+            return self.stored.dtype
+        dtypes = {source.dtype or BYTE for source in self.sources}
+        return dtypes.pop() if len(dtypes) == 1 else np.result_type(*dtypes)
 
     def __len__(self) -> int:
-        return len(self.symbols)
+        return int(self.bounds[-1])
 
     def __repr__(self) -> str:
         length, records = (

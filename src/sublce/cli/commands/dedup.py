@@ -94,7 +94,9 @@ def dedup(
       sublce dedup corpus.jsonl -l 20 -o cleaned
     """
     if against_reading.given() and not against:
-        raise click.UsageError(f"--against-{min(against_reading.given())} goes with --against")
+        raise click.UsageError(
+            f"--against-{min(against_reading.given()).replace('_', '-')} goes with --against"
+        )
     if end_token is not None and not output:
         raise click.UsageError("--end-token goes with -o")
     import numpy as np

@@ -1,0 +1,90 @@
+"""One pass over files, on threads or on a cluster, with results and notes in the files' order."""
+
+import functools
+from collections.abc import Callable, Generator, Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+from sublce.errors import Note
+from sublce.machine.cluster import Cluster
+from sublce.machine.crew import Crew
+from sublce.machine.runner import Result, Runner, Task
+from sublce.text.stream import note, notes_kept
+
+# It is told how many more bytes of input have been read.
+Advance: TypeAlias = Callable[[int], object]
+_Outcome: TypeAlias = tuple[Result | ValueError, list[Note]]
+
+# Small files go in batches of about this size, so that a batch costs one task and one mapping.
+_SMALLEST_BATCH_BYTES, _BATCH_BYTES = 1 << 16, 1 << 23
+_BATCHES_PER_THREAD, _MOST_BATCHES = 4, 4096
+
+
+def size_of(path: Path) -> int:
+    return path.stat().st_size if path.is_file() else 0
+
+
+def in_batches(files: Sequence[Task], sizes: Sequence[int], runner: Runner) -> list[list[Task]]:
+    total, threads = sum(sizes), runner.slots if isinstance(runner, Cluster) else runner.threads
+    enough = min(_BATCH_BYTES, total // (_BATCHES_PER_THREAD * threads))
+    enough = max(enough, _SMALLEST_BATCH_BYTES, total // _MOST_BATCHES)
+    batches: list[list[Task]] = []
+    nbytes = enough
+    for file, size in zip(files, sizes, strict=True):
+        if nbytes >= enough:
+            batches.append([])
+            nbytes = 0
+        batches[-1].append(file)
+        nbytes += size
+    return batches
+
+
+def _noted(
+    work: Callable[[Task, Advance], Result], task: Task, advance: Advance = lambda _: None
+) -> _Outcome[Result]:
+    """Bad input is returned and not raised, since the notes before it may explain it."""
+    with notes_kept() as notes:
+        try:
+            return work(task, advance), notes
+        except ValueError as error:
+            return error, notes
+
+
+def _reported(outcome: _Outcome[Result]) -> Result:
+    result, notes = outcome
+    for message in notes:
+        note(*message.parts)
+    if isinstance(result, ValueError):
+        raise result
+    return result
+
+
+def over_files(
+    runner: Runner,
+    label: str,
+    work: Callable[[Task, Advance], Result],
+    tasks: Sequence[Task],
+    nbytes: int,
+) -> Generator[Result, None, None]:
+    """`work` must pickle, and be safe to run twice. `nbytes` is the size of all the input."""
+    if isinstance(runner, Cluster):
+        for outcome in runner.scatter(label, functools.partial(_noted, work), tasks):
+            yield _reported(outcome)
+        return
+    crew = Crew(runner.threads)
+    with runner.bar(label, nbytes or None, "B") as show:
+
+        def advance(count: int) -> None:
+            crew.stop_if_dismissed()
+            show(count)
+
+        def in_the_crew(task: Task) -> _Outcome[Result]:
+            with crew.member():
+                return _noted(work, task, advance)
+
+        try:
+            # The work is a Python loop over small blocks, so a signal reaches it on any thread.
+            for outcome in Runner(runner.threads).stream(label, in_the_crew, tasks, brief=True):
+                yield _reported(outcome)
+        finally:
+            crew.dismiss()

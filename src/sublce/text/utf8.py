@@ -1,0 +1,219 @@
+"""UTF-8: checking it, counting its characters, and widening it to code points.
+
+A character is counted at its lead byte, which is any byte but 10xxxxxx. Stored text may hold lone
+surrogates, in the three bytes that Python's "surrogatepass" gives them; input may not.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from sublce.machine.arrays import Array, Bytes, Words
+from sublce.machine.compile import inline, kernel
+from sublce.machine.intrinsics import (
+    VECTOR_BYTES,
+    as_word,
+    bytes_equal_to,
+    count_ones,
+    shift_right,
+    trailing_zeros,
+)
+
+_PIECE_BYTES = 1 << 20
+
+
+@inline
+def _starting_with(data: Bytes, i: int, prefix: int, bits: int) -> int:
+    """Bit k is set where the top `bits` of data[i + k] are those of `prefix`, for 64 bytes."""
+    ignored = 0xFF >> bits
+    return bytes_equal_to(data, i, prefix | ignored, ignored)
+
+
+@inline
+def lead_bytes(data: Bytes, i: int) -> int:
+    """Bit k is set where a character starts at data[i + k], for 64 bytes."""
+    return ~_starting_with(data, i, 0x80, 2)
+
+
+@inline
+def nth_set_bit(mask: int, n: int) -> int:
+    for _ in range(n):
+        mask &= mask - 1
+    return trailing_zeros(mask)
+
+
+@inline
+def _is_lead(byte: int) -> bool:
+    return byte >> 6 != 2
+
+
+@inline
+def _valid_vectors(data: Bytes, i: int) -> int:
+    """The start of a character, up to which data[i:] is valid. It stops near a fault or the end."""
+    start, carried = i, 0  # the continuation bytes that the last vector's characters still need
+    while i + VECTOR_BYTES < len(data):
+        if carried or _starting_with(data, i, 0x80, 1):
+            two = _starting_with(data, i, 0xC0, 2)  # leads of two bytes or more
+            three, four = _starting_with(data, i, 0xE0, 3), _starting_with(data, i, 0xF0, 4)
+            needed = carried | (two << 1) | (three << 2) | (four << 3)
+            faults = (needed ^ ~lead_bytes(data, i)) | _starting_with(data, i, 0xC0, 7)
+            # The second byte tells an overlong form, a surrogate, or a code past U+10FFFF.
+            below_a0 = _starting_with(data, i + 1, 0x80, 3)
+            below_90 = _starting_with(data, i + 1, 0x80, 4)
+            faults |= bytes_equal_to(data, i, 0xE0, 0) & below_a0
+            faults |= bytes_equal_to(data, i, 0xED, 0) & ~below_a0
+            faults |= bytes_equal_to(data, i, 0xF0, 0) & below_90
+            in_range = _starting_with(data, i, 0xF0, 6) | (
+                bytes_equal_to(data, i, 0xF4, 0) & below_90
+            )
+            if faults | (four & ~in_range):
+                break
+            carried = shift_right(two, 63) | shift_right(three, 62) | shift_right(four, 61)
+        i += VECTOR_BYTES
+    if carried:
+        i -= 1
+        while i > start and not _is_lead(data[i]):
+            i -= 1
+    return i
+
+
+@inline
+def _length_and_code(data: Bytes, i: int) -> tuple[int, int]:
+    """Of the character whose lead byte is data[i]. The length is 0 if the data ends inside it."""
+    code = as_word(data[i])
+    if code < 0x80:
+        return 1, code
+    length = 2 + as_word(code >= 0xE0) + as_word(code >= 0xF0)
+    if i + length > len(data):
+        return 0, 0
+    code &= 0x7F >> length
+    for k in range(1, length):
+        code = (code << 6) | (as_word(data[i + k]) & 0x3F)
+    return length, code
+
+
+@inline
+def encoded_length(code: int) -> int:
+    return 1 + as_word(code >= 0x80) + as_word(code >= 0x800) + as_word(code >= 0x10000)
+
+
+@kernel
+def valid_bytes(data: Bytes) -> int:
+    """The length of the longest prefix that is whole, valid characters."""
+    i = _valid_vectors(data, 0)
+    while i < len(data):
+        length, code = _length_and_code(data, i)
+        if not _is_lead(data[i]) or data[i] > 0xF4 or length != encoded_length(code):
+            return i
+        if code > 0x10FFFF or 0xD800 <= code < 0xE000:
+            return i
+        for k in range(1, length):
+            if _is_lead(data[i + k]):
+                return i
+        i += length
+    return i
+
+
+@inline
+def put_character(out: Bytes, at: int, code: int) -> int:
+    """Write a code point at out[at], and return where the next goes."""
+    if code < 0x80:
+        out[at] = code
+        return at + 1
+    if code < 0x800:
+        out[at], out[at + 1] = 0xC0 | (code >> 6), 0x80 | (code & 0x3F)
+        return at + 2
+    if code < 0x10000:
+        out[at] = 0xE0 | (code >> 12)
+    else:
+        out[at], out[at + 1] = 0xF0 | (code >> 18), 0x80 | ((code >> 12) & 0x3F)
+        at += 1
+    out[at + 1], out[at + 2] = 0x80 | ((code >> 6) & 0x3F), 0x80 | (code & 0x3F)
+    return at + 3
+
+
+@kernel
+def count_characters(data: Bytes, start: int, stop: int) -> int:
+    count = 0
+    while start + VECTOR_BYTES <= stop:
+        count += count_ones(lead_bytes(data, start))
+        start += VECTOR_BYTES
+    if start + VECTOR_BYTES <= len(data):
+        return count + count_ones(lead_bytes(data, start) & ~(-1 << (stop - start)))
+    for i in range(start, stop):
+        count += as_word(_is_lead(data[i]))
+    return count
+
+
+@kernel
+def _to_offsets(data: Bytes, positions: Words) -> None:
+    i = seen = 0  # `seen` characters start before data[i]
+    for k in range(len(positions)):
+        while i + VECTOR_BYTES <= len(data):
+            more = count_ones(lead_bytes(data, i))
+            if seen + more > positions[k]:
+                break
+            i, seen = i + VECTOR_BYTES, seen + more
+        while i < len(data) and (seen < positions[k] or not _is_lead(data[i])):
+            seen += as_word(_is_lead(data[i]))
+            i += 1
+        positions[k] = i
+
+
+def offsets_of(data: Bytes, positions: Words) -> Words:
+    """Where the characters at ascending `positions` start. One past the last is at the end."""
+    offsets = positions.astype(np.int64)
+    _to_offsets(data, offsets)
+    return offsets
+
+
+@kernel
+def _decode(data: Bytes, out: Array) -> int:
+    i = count = 0
+    while i < len(data):
+        if i + VECTOR_BYTES <= len(data) and not _starting_with(data, i, 0x80, 1):
+            for k in range(VECTOR_BYTES):
+                out[count + k] = data[i + k]
+            i, count = i + VECTOR_BYTES, count + VECTOR_BYTES
+            continue
+        stop = min(i + VECTOR_BYTES, len(data))
+        while i < stop:
+            length, out[count] = _length_and_code(data, i)
+            i, count = i + max(length, 1), count + 1
+    return count
+
+
+@kernel
+def _encode(codes: Words, out: Bytes) -> int:
+    at = 0
+    for k in range(len(codes)):
+        at = put_character(out, at, codes[k])
+    return at
+
+
+def spans_of(data: Bytes, nbytes: int = _PIECE_BYTES) -> Iterator[tuple[int, int]]:
+    """Cut valid UTF-8 into pieces of whole characters, and of about `nbytes`."""
+    start = 0
+    while start < len(data):
+        stop = min(start + nbytes, len(data))
+        while stop < len(data) and data[stop] >> 6 == 2:
+            stop += 1
+        yield start, stop
+        start = stop
+
+
+def narrowest_type(largest_byte: int) -> np.dtype[Any]:
+    """The type that holds every code point of UTF-8 that has no larger byte."""
+    return np.dtype("u1" if largest_byte < 0xC4 else "u2" if largest_byte < 0xF0 else "u4")
+
+
+def decode(data: Bytes) -> Array:
+    """The code points of whole characters, as uint32."""
+    out = np.empty(len(data), np.uint32)
+    return out[: _decode(data, out)]
+
+
+def encode(codes: Array) -> Bytes:
+    out = np.empty(4 * len(codes), np.uint8)
+    return out[: _encode(codes.astype(np.int64), out)]
