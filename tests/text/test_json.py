@@ -182,7 +182,10 @@ def test_a_cleaned_line_keeps_line_separators_as_they_were_written(run):
     kept = r"é\u2028\u2029\u0085" + "\u2028"
     write("x.jsonl", f'{{"text": "{passage}"}}\n{{"text": "{kept}{passage}"}}\n'.encode())
     assert len(run("dedup", "x.jsonl", "-l", 20, "-o", "out").rows) == 2
-    assert Path("out/x.jsonl").read_bytes().splitlines(keepends=True)[1].decode() == f'{{"text": "{kept}"}}\n'
+    assert (
+        Path("out/x.jsonl").read_bytes().splitlines(keepends=True)[1].decode()
+        == f'{{"text": "{kept}"}}\n'
+    )
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from sublce.machine.files import atomic_write, pieces_of
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
 from sublce.text.characters import encoding_of, mark_of
+from sublce.text.coerce import text_for
 from sublce.text.compression import compressed
 from sublce.text.containers import container_of
 from sublce.text.cuts import Cuts
@@ -152,7 +153,10 @@ def _copy_of(original: Path, target: Path) -> Iterator[IO[bytes]]:
 def _write(source: Source, text: Text, cuts: Cuts, target: Path) -> None:
     """No file takes its name until the tokens and all their companions are written."""
     reader = reader_of(source)
-    with opened(source.path) as stream, contextlib.ExitStack() as copies:
+    with (
+        opened(source.path, max_expansion=source.max_expansion) as stream,
+        contextlib.ExitStack() as copies,
+    ):
         if source.compression:
             stream.decompress(any_bytes_are_valid=False)
         parts = [(source.path, reader.rewrite(stream, source, text, cuts), source.compression)]
@@ -212,6 +216,7 @@ def write_cleaned(
 
     Returns how many symbols were left out.
     """
+    text = text_for(text, runner)
     firsts = itertools.accumulate((source.records for source in text.sources), initial=0)
     shards = list(map(_Shard, text.sources, firsts, map(Path.absolute, targets)))
     corpus = _Corpus(text.symbols.view("u1"), text.bounds, runner.share(edges))

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeAlias
 
-from isal import igzip_lib, isal_zlib
+from isal import isal_zlib
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -46,6 +46,7 @@ _BGZIP_BLOCK = 0xFF00
 _BGZIP_HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
 # zlib copies all the input that follows a member, so it is given little at a time.
 _GZIP_INPUT_BYTES = 1 << 16
+_DAMAGE: tuple[Any, ...] = (OSError, isal_zlib.error, lzma.LZMAError, zstd.ZstdError)
 
 
 class _GzipMember:
@@ -124,7 +125,7 @@ def _every_stream(inputs: Iterator[bytes], compression: str, name: str) -> Itera
             last_head += data[: len(_BGZIP_HEADER) - len(last_head)]
             try:
                 output, data = stream.decompress(data, CHUNK_BYTES), b""
-            except (OSError, igzip_lib.IsalError, lzma.LZMAError, zstd.ZstdError) as error:
+            except _DAMAGE as error:
                 raise FormatError(f"{name} is damaged {compression} data: {error}") from None
             last_nbytes += len(output)
             if output:

@@ -142,7 +142,11 @@ def join_texts(texts: Iterable[Text]) -> Text:
         )
     names, sources = zip(*labels.finish(), strict=True)
     return Text._of_stored(
-        stored, _common_kind(kinds or {first.kind}), all_bounds, Names(names), list(itertools.chain(*sources))
+        stored,
+        _common_kind(kinds or {first.kind}),
+        all_bounds,
+        Names(names),
+        list(itertools.chain(*sources)),
     )
 
 

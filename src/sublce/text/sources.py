@@ -145,7 +145,9 @@ def visit_source(
             _refuse_unread_compression(stream, source.path, any_bytes_are_valid)
         if source.format is None:
             format = _format_by_content(stream, source, format)
-        source = dataclasses.replace(source, format=format, compression=stream.compression, stamp=stream.stamp)
+        source = dataclasses.replace(
+            source, format=format, compression=stream.compression, stamp=stream.stamp
+        )
         if source.dtype is not None and format not in ("raw", *TOKEN_FORMATS):
             raise OptionError(
                 Option("dtype"), f" is for token files, but {stream.name} is read as {format}"
