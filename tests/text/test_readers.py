@@ -25,6 +25,7 @@ COMPRESSORS = {
     "gz": gzip.compress,
     "bgz": lambda data: b"".join(compression.compressed([data], "bgzip")),
     "xz": lzma.compress,
+    "lzma": lambda data: lzma.compress(data, lzma.FORMAT_ALONE),
     "bz2": bz2.compress,
     "zst": compression.zstd.compress,
 }

@@ -32,10 +32,11 @@ _MAGIC = {
     "bgzip": rb"\x1f\x8b\x08\x04.{8}BC",
     "gzip": rb"\x1f\x8b\x08",
     "xz": rb"\xfd7zXZ\x00",
+    "lzma": rb"\x5d\0\0..(\xff{8}|.{5}\0{3})\0",
     "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
 }
-# The old .lzma has no magic, only its usual settings, so it is known only with its suffix.
+# The old .lzma has no magic. Its usual settings stand for one, and with its suffix any will do.
 _LZMA_SETTINGS = rb"[\0-\xe0].{4}(\xff{8}|.{6}\0\0)\0"
 _GZIP_WINDOW, _BARE_DEFLATE = 31, -15
 _GZIP_HEADER = bytes.fromhex("1f8b08000000000000ff")

@@ -14,7 +14,6 @@ _Table = list[tuple[str, bytes | None, str | None]]
 
 _UNREAD_COMPRESSIONS: _Table = [
     ("LZ4", rb"\x04\x22\x4d\x18|\x02\x21\x4c\x18|LZ4Block", r"\.lz4"),
-    ("LZMA", rb"\x5d\0\0..(\xff{8}|.{5}\0{3})\0", r"\.lzma"),
     ("lzip", rb"LZIP[\0\1]", r"\.lz"),
     ("lzop", rb"\x89LZO\0", r"\.lzo"),
     ("Brotli", None, r"\.(br|brotli)"),
