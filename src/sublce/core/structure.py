@@ -4,6 +4,7 @@ from sublce.core.view import View
 from sublce.machine.arrays import Words
 from sublce.machine.compile import inline, routine
 from sublce.machine.intrinsics import keep_out_of_line
+from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
 
 # A queue holds the queries that a batch takes through its stages together, one to a row. With 64,
@@ -33,6 +34,18 @@ class Structure(Struct):
     def reach(self) -> int:
         """About the most symbols that a query reads."""
         return 8 * self.tau
+
+    def check_layout(self) -> None:
+        """Check saved numbers, and arrays' types and lengths, in constant time. `tau` is sound.
+
+        Each of the three checks raises `FieldError`, and may assume that those before it passed.
+        """
+
+    def check_values(self) -> None:
+        """Check that the arrays' values fit together, so that any query is safe. Reads no text."""
+
+    def check_against_text(self, runner: Runner) -> None:
+        """Check that the values are true of the text, in about the time of a build."""
 
     @inline
     def extend(self, i: int, j: int, limit: int) -> int:

@@ -100,12 +100,11 @@ def build(
 def _taus_to_try(
     name: str, method: Method, text: View, tau: int | None, capped: bool, automatic: bool
 ) -> range:
-    largest = method.largest_tau(text.size) if method.largest_tau else max(1, text.size)
+    largest = method.most_tau(text.size)
     if tau is not None and tau > largest and method.largest_tau:
         raise OptionError(
             Option("tau"), f" must be from 1 to {largest} for {name} on this text, not {tau}"
         )
-    largest = min(largest, method.tau_ceiling)
     if tau is None and capped:
         return range(min(_SMALLEST_USEFUL_TAU, largest) if automatic else 1, largest + 1)
     only = min(tau or _default_tau(method, text), largest)

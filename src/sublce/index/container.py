@@ -27,8 +27,8 @@ _LENGTH = struct.Struct("<Q")
 _MARK, _START_BYTES = f'"format":"{FORMAT}"'.encode(), 64
 _ALIGNMENT = 64
 _CHECKSUM_BYTES = 16
-_DTYPES = {"I64": "<i8", "I32": "<i4", "U32": "<u4", "I16": "<i2", "U8": "|u1"}
-_DTYPE_NAMES = {code: name for name, code in _DTYPES.items()}
+DTYPES = {"I64": "<i8", "I32": "<i4", "U32": "<u4", "I16": "<i2", "U8": "|u1"}
+_DTYPE_NAMES = {code: name for name, code in DTYPES.items()}
 
 
 def write(
@@ -86,6 +86,19 @@ def _header(data: Array, path: Path) -> tuple[dict[str, Any], int]:
     return header, end
 
 
+def _arrays(tensors: dict[str, Any], data: Array) -> dict[str, Array]:
+    """A ValueError unless the tensors are aligned, and cover the data with no gap or overlap."""
+    arrays, covered = {}, 0
+    for name, tensor in sorted(tensors.items(), key=lambda item: item[1]["data_offsets"]):
+        start, stop = tensor["data_offsets"]
+        array = arrays[name] = data[start:stop].view(DTYPES[tensor["dtype"]])
+        whole = (start, stop, tensor["shape"]) == (covered, covered + array.nbytes, [len(array)])
+        if not (whole and array.flags.aligned):
+            raise ValueError
+        covered = stop
+    return {name: arrays[name] for name in tensors}
+
+
 def read(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
     """The description and the mapped arrays, once the file has passed its checksum."""
     with open_input(path) as file:
@@ -98,13 +111,14 @@ def read(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
         if checksum.digest() != data[-_CHECKSUM_BYTES:].tobytes():
             raise FormatError(f"{path} is damaged: its checksum does not match")
         metadata = header.pop("__metadata__")
-        del header["checksum"]
-        arrays = {
-            name: data[start:][slice(*tensor["data_offsets"])].view(_DTYPES[tensor["dtype"]])
-            for name, tensor in header.items()
-        }
-        return {"version": int(metadata["version"])} | json.loads(metadata["index"]), arrays
+        arrays = _arrays(header, data[start:])
+        description, version = json.loads(metadata["index"]), int(metadata["version"])
+        if arrays.pop("checksum").nbytes != _CHECKSUM_BYTES:
+            raise ValueError
+        if metadata["format"] != FORMAT or version < 1 or "version" in description:
+            raise ValueError
+        return {"version": version} | description, arrays
     except FormatError:
         raise
-    except (ValueError, LookupError, TypeError, RecursionError):
+    except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
         raise FormatError(f"{path} is damaged: its header cannot be read") from None

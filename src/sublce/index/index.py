@@ -29,6 +29,10 @@ _BRIEF_SYMBOLS = 1 << 31
 _NO_LIMITS = np.zeros(0, np.int64)
 
 
+def error_bound(structures: list[Structure]) -> float:
+    return min(1.0, sum(structure.error_bound() for structure in structures))
+
+
 def integer_array(name: str, values: ArrayLike) -> Array:
     """`values` as an array of integers. Python ints too large for 64 bits stay as objects."""
     array = np.asarray(values)
@@ -121,7 +125,7 @@ class Index:
     @property
     def error_bound(self) -> float:
         """A proven bound on the probability that any query is ever wrong; 0.0 when exact."""
-        return min(1.0, sum(structure.error_bound() for structure in self._structures))
+        return error_bound(self._structures)
 
     @property
     def handle(self) -> Handle:
@@ -296,5 +300,6 @@ class Index:
 def restored(
     text: Text, method: str, fields: dict[str, Any], runner: Runner, checksum: str | None
 ) -> Index:
-    """The index whose flattened fields these are."""
-    return Index(text, method, rebuild(method, fields, View.of(text.symbols)), runner, checksum)
+    """The index whose flattened fields these are. Pickles name this function."""
+    structures = rebuild(method, fields, View.of(text.symbols), "the pickled index")
+    return Index(text, method, structures, runner, checksum)

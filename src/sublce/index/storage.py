@@ -4,6 +4,7 @@ The fields' names are those of the methods' structs, and are the file format. A 
 renamed in code keeps its old name here, through `SAVED_AS`.
 """
 
+import contextlib
 import functools
 import os
 import typing
@@ -16,10 +17,12 @@ import xxhash
 
 from sublce.core.structure import Structure
 from sublce.core.view import View
+from sublce.errors import FormatError
 from sublce.index import container
+from sublce.machine.checks import FieldError, require, require_number
 from sublce.machine.runner import Runner, spans
 from sublce.machine.struct import Struct
-from sublce.methods import method_named
+from sublce.methods import MODULES, method_named
 from sublce.text.sources import refuse_to_overwrite
 from sublce.text.text import Text
 
@@ -27,37 +30,90 @@ _SIDES = ("forward", "backward")
 _CHECKSUM_PIECE_BYTES = 1 << 24
 
 
-def _fields(prefix: str, struct: Struct) -> Iterator[tuple[str, Any]]:
-    for name, value in zip(struct.saved_names.values(), struct.fields().values(), strict=True):
+def _leaves_of(prefix: str, struct: Struct) -> Iterator[tuple[str, Struct, str]]:
+    """Each int and array at any depth: its dotted name, its struct, and its name in that."""
+    for name, value in struct.fields().items():
+        dotted = f"{prefix}.{struct.saved_names[name]}"
         if not isinstance(value, Struct):
-            yield f"{prefix}.{name}", value if isinstance(value, np.ndarray) else int(value)
+            yield dotted, struct, name
         elif not isinstance(value, View):
-            yield from _fields(f"{prefix}.{name}", value)
+            yield from _leaves_of(dotted, value)
+
+
+def _leaves(structures: list[Structure]) -> Iterator[tuple[str, Struct, str]]:
+    for side, structure in zip(_SIDES, structures, strict=False):
+        yield from _leaves_of(side, structure)
 
 
 def flatten(structures: list[Structure]) -> dict[str, Any]:
     """Every int and array by its dotted name, without the text."""
-    sides = zip(_SIDES, structures, strict=False)
-    return dict(field for side, structure in sides for field in _fields(side, structure))
+    values = ((dotted, getattr(struct, name)) for dotted, struct, name in _leaves(structures))
+    return {name: value if isinstance(value, np.ndarray) else int(value) for name, value in values}
 
 
-def _struct(cls: type[Struct], prefix: str, fields: dict[str, Any], text: View) -> Any:
+def malformed(source: object, name: str, complaint: str) -> FormatError:
+    return FormatError(f"{source} is damaged: {name} {complaint}")
+
+
+@contextlib.contextmanager
+def naming_fields(source: object, structures: list[Structure]) -> Iterator[None]:
+    """Turn a failed check into an error that names the file and the field."""
+    try:
+        yield
+    except FieldError as error:
+        names = {(struct, name): dotted for dotted, struct, name in _leaves(structures)}
+        raise malformed(source, names[error.struct, error.name], error.complaint) from None
+
+
+def _struct(
+    cls: type[Struct], prefix: str, fields: dict[str, Any], text: View, source: object
+) -> Any:
+    """Takes the fields that it uses out of `fields`."""
+
     def value(name: str, hint: Any) -> Any:
         if hint is View:
             return text
         if isinstance(hint, type) and issubclass(hint, Struct):
-            return _struct(hint, f"{prefix}.{name}", fields, text)
-        return fields[f"{prefix}.{name}"]
+            return _struct(hint, name, fields, text, source)
+        if name not in fields:
+            raise malformed(source, name, "is missing")
+        found = fields.pop(name)
+        if hint is int:
+            if type(found) is not int or not -(1 << 63) <= found < 1 << 63:
+                raise malformed(source, name, "is not an integer of 64 bits")
+        elif not (
+            isinstance(found, np.ndarray)
+            and found.ndim == 1
+            and found.flags.c_contiguous
+            and found.dtype.str in container.DTYPES.values()
+        ):
+            raise malformed(source, name, "is not an array of integers")
+        return found
 
     hints = typing.get_type_hints(cls)
-    return cls(*(value(saved, hints[name]) for name, saved in cls.saved_names.items()))
+    return cls(
+        *(value(f"{prefix}.{saved}", hints[name]) for name, saved in cls.saved_names.items())
+    )
 
 
-def rebuild(method: str, fields: dict[str, Any], text: View) -> list[Structure]:
-    """The inverse of `flatten`."""
-    sides = zip(_SIDES, (text, text.mirrored()), strict=True)
-    cls = method_named(method).structure
-    return [_struct(cls, side, fields, view) for side, view in sides if f"{side}.tau" in fields]
+def rebuild(method: str, fields: dict[str, Any], text: View, source: object) -> list[Structure]:
+    """The inverse of `flatten`. It checks all but the arrays' values, and blames `source`."""
+    if method not in MODULES:
+        raise FormatError(f"{source} uses the unknown method {method!r}; upgrade sublce")
+    chosen, left = method_named(method), dict(fields)
+    views = [text, text.mirrored()] if "backward.tau" in fields else [text]
+    sides = zip(_SIDES, views, strict=False)
+    structures = [_struct(chosen.structure, side, left, view, source) for side, view in sides]
+    if left:
+        raise malformed(source, repr(next(iter(left))), f"is no part of a {method} index")
+    tau, most = structures[0].tau, chosen.most_tau(text.size)
+    with naming_fields(source, structures):
+        require(structures[0], "tau", 1 <= tau <= most, f"is {tau}, not from 1 to {most}")
+        for structure in structures:
+            for name, number in ({"tau": tau} | chosen.fixed_numbers(text)).items():
+                require_number(structure, name, number)
+            structure.check_layout()
+    return structures
 
 
 def _piece_checksum(text: View, span: tuple[int, int]) -> bytes:

@@ -34,3 +34,9 @@ class Method:
     largest_tau: Callable[[int], int] | None = None
     # A larger tau than this is cut down to it, not refused.
     tau_ceiling: int = UNLIMITED
+    # The structure's numbers that this method always sets in the same way for a text.
+    fixed_numbers: Callable[[View], dict[str, int]] = lambda text: {}
+
+    def most_tau(self, size: int) -> int:
+        """The largest tau that an index of `size` symbols can have."""
+        return min(self.largest_tau(size) if self.largest_tau else max(1, size), self.tau_ceiling)

@@ -4,7 +4,11 @@ import math
 
 from sublce.core.structure import Structure
 from sublce.core.view import View
+from sublce.machine.checks import (
+    require_equal,
+)
 from sublce.machine.compile import routine
+from sublce.machine.runner import Runner
 from sublce.methods.base import Method, Request
 from sublce.suffixes.difference_cover import Cover
 from sublce.suffixes.sparse import SortedSuffixes
@@ -16,6 +20,16 @@ class DifferenceCover(Structure):
 
     def reach(self) -> int:
         return self.tau**2
+
+    def check_layout(self) -> None:
+        require_equal(self.cover, Cover.of(self.text.size, self.tau), "tau")
+        self.suffixes.check_layout(self.cover.count(), self.text.size)
+
+    def check_values(self) -> None:
+        self.cover.check_sorted(self.suffixes, self.text.size)
+
+    def check_against_text(self, runner: Runner) -> None:
+        require_equal(self.suffixes, self.cover.sort(self.text, runner), "the text")
 
     @routine
     def extend(self, i: int, j: int, limit: int) -> int:

@@ -8,4 +8,9 @@ def build(request: Request) -> Structure:
     return scanner(request.text)
 
 
-METHOD = Method(Structure, build, expected_bytes=lambda text, tau: 0)
+METHOD = Method(
+    Structure,
+    build,
+    expected_bytes=lambda text, tau: 0,
+    fixed_numbers=lambda text: {"tau": scanner(text).tau},
+)

@@ -1,9 +1,15 @@
 """`suffix-array`: Table 1's linear-space row. Ranks, LCPs and range minima answer in O(1)."""
 
+import numpy as np
+
 from sublce.core.structure import ANSWER, FIRST, LIMIT, SECOND, Structure
 from sublce.machine.arrays import Words
+from sublce.machine.checks import (
+    require_equal,
+)
 from sublce.machine.compile import inline, routine
 from sublce.machine.intrinsics import prefetch
+from sublce.machine.runner import Runner
 from sublce.methods.base import Method, Request
 from sublce.suffixes.full import sort_all_suffixes
 from sublce.suffixes.sparse import SortedSuffixes
@@ -11,6 +17,15 @@ from sublce.suffixes.sparse import SortedSuffixes
 
 class SuffixArray(Structure):
     suffixes: SortedSuffixes
+
+    def check_layout(self) -> None:
+        self.suffixes.check_layout(self.text.size, self.text.size)
+
+    def check_values(self) -> None:
+        self.suffixes.check_values(lambda start, stop: self.text.size - np.arange(start, stop))
+
+    def check_against_text(self, runner: Runner) -> None:
+        require_equal(self.suffixes, sort_all_suffixes(self.text, runner)[1], "the text")
 
     @inline
     def extend(self, i: int, j: int, limit: int) -> int:

@@ -35,13 +35,21 @@ class Cover(Struct):
         positions: Words = np.add.outer(residues, np.arange(self.rows) * tau**2).ravel()
         return positions
 
+    def _starts(self, size: int, mirrored: bool) -> Words:
+        """Where each sample's suffix starts. One that lies outside the text is empty."""
+        starts = size - self.positions()[::-1] if mirrored else self.positions()
+        starts[(starts < 0) | (starts > size)] = size
+        return starts
+
+    def check_sorted(self, suffixes: SortedSuffixes, size: int, mirrored: bool = False) -> None:
+        """Check the values of what `sort` once gave, as far as that needs no text."""
+        starts = self._starts(size, mirrored)
+        suffixes.check_values(lambda start, stop: size - starts[start:stop])
+
     def sort(self, text: View, runner: Runner, mirrored: bool = False) -> SortedSuffixes:
         """Sort the sampled suffixes, or the reversed prefixes, which are numbered from the last."""
-        starts = self.positions()
-        if mirrored:
-            starts = text.size - starts[::-1]
-            text = text.mirrored()
-        starts[(starts < 0) | (starts > text.size)] = text.size
+        starts = self._starts(text.size, mirrored)
+        text = text.mirrored() if mirrored else text
         return SortedSuffixes.of(text, starts, np.minimum(starts + self.tau**2, text.size), runner)
 
     @inline

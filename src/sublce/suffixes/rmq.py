@@ -3,11 +3,19 @@
 A sparse table covers whole blocks, and the two ends of a range are scanned.
 """
 
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
 
-from sublce.machine.arrays import Array
+from sublce.machine.arrays import UNLIMITED, Array
+from sublce.machine.checks import (
+    require,
+    require_array,
+    require_equal,
+    require_number,
+    require_range,
+)
 from sublce.machine.compile import inline, routine
 from sublce.machine.intrinsics import (
     VECTOR_ITEMS,
@@ -17,12 +25,14 @@ from sublce.machine.intrinsics import (
     prefetch,
     smallest,
 )
+from sublce.machine.runner import spans
 from sublce.machine.struct import Struct
 
 # A block is scanned with vectors. At 64 entries the table over blocks is smaller than the array
 # for any length that 64 bits can hold.
 _BLOCK_BITS = 6
 _BLOCK = 1 << _BLOCK_BITS
+_CHECKED_AT_ONCE = 1 << 20
 
 
 class RangeMinima(Struct):
@@ -51,6 +61,32 @@ class RangeMinima(Struct):
             half = 1 << (row - 1)
             np.minimum(table[row - 1, :-half], table[row - 1, half:], out=table[row, :-half])
         return cls(lcp, table.reshape(-1), blocks)
+
+    def check_layout(self, count: int, dtype: type[np.integer]) -> None:
+        blocks = count >> _BLOCK_BITS
+        require_number(self, "blocks", blocks)
+        require_array(self, "lcp", dtype, count + VECTOR_ITEMS)
+        require_array(self, "table", dtype, blocks * blocks.bit_length())
+
+    def check_ranks(
+        self, owner: Struct, name: str, ranks: Array, rooms: Callable[[int, int], Array]
+    ) -> None:
+        """Check these arrays and the `ranks` that lead into them, which are in a field of `owner`.
+
+        rooms(start, stop) gives the lengths of those samples' suffixes, which no LCP can exceed.
+        """
+        require_range(owner, name, ranks, len(ranks))
+        require_range(self, "lcp", self.lcp, UNLIMITED)
+        unused = [self.lcp[0], *self.lcp[-VECTOR_ITEMS:]]
+        require(self, "lcp", not any(unused), "has a value that is between no two suffixes")
+        seen = np.zeros(len(ranks), bool)
+        for start, stop in spans(len(ranks), _CHECKED_AT_ONCE):
+            some = ranks[start:stop]
+            seen[some] = True
+            fits = np.maximum(self.lcp[some], self.lcp[some + 1]) <= rooms(start, stop)
+            require(self, "lcp", fits, "has a match that passes the end of the text")
+        require(owner, name, seen, "has one rank twice")
+        require_equal(self, self.of(self.lcp), "the LCP array")
 
     @inline
     def _table_cells(self, start: int, stop: int) -> tuple[int, int]:

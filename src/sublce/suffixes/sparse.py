@@ -9,6 +9,7 @@ after them. A substring that is a proper prefix of another, or that has no succe
 end of the text.
 """
 
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -16,6 +17,9 @@ import numpy as np
 from sublce.core.structure import scanner
 from sublce.core.view import View
 from sublce.machine.arrays import UNLIMITED, Array, Words, position_type
+from sublce.machine.checks import (
+    require_array,
+)
 from sublce.machine.compile import inline, kernel
 from sublce.machine.intrinsics import as_word, prefetch
 from sublce.machine.runner import Runner
@@ -146,6 +150,15 @@ class SortedSuffixes(Struct):
         rank_bytes = np.dtype(position_type(samples + 1)).itemsize
         lcp_bytes = np.dtype(length_type(text.size)).itemsize
         return samples * rank_bytes + RangeMinima.entries(samples) * lcp_bytes
+
+    def check_layout(self, samples: int, size: int) -> None:
+        """For this many samples of a text of `size` symbols."""
+        require_array(self, "ranks", position_type(samples + 1), samples)
+        self.minima.check_layout(samples, length_type(size))
+
+    def check_values(self, rooms: Callable[[int, int], Array]) -> None:
+        """rooms(start, stop) gives the lengths of those samples' suffixes."""
+        self.minima.check_ranks(self, "ranks", self.ranks, rooms)
 
     @inline
     def lce(self, a: int, b: int) -> int:

@@ -10,12 +10,11 @@ from sublce.cli.options import PATH
 
 
 def description_of(path: Path) -> dict[str, Any]:
-    from sublce.index import container
+    from sublce.index.saved import SavedIndex
 
-    summary, arrays = container.read(path)
-    del summary["numbers"]
-    components = {name: array.nbytes for name, array in arrays.items()}
-    return {**summary, "nbytes": sum(components.values()), "components": components}
+    saved = SavedIndex(path)
+    components = {name: array.nbytes for name, array in saved.arrays.items()}
+    return {**saved.summary, "nbytes": sum(components.values()), "components": components}
 
 
 @click.command()

@@ -4,9 +4,7 @@ from pathlib import Path
 
 import click
 
-import sublce
 from sublce.cli import options
-from sublce.cli.commands.info import description_of
 from sublce.cli.options import PATH
 from sublce.cli.reading import Reading
 
@@ -21,21 +19,24 @@ _SPOT_CHECKS = 10_000
 def verify(path: Path, paths: tuple[Path, ...], reading: Reading, threads: int | None) -> None:
     """Check that a saved index is whole and, given the text, that it belongs to it.
 
-    With the text, some short and long queries are also checked against a scan.
+    With the text, every stored value is checked against it, which takes a few times as long as a
+    default build, and some short and long queries are checked against a scan.
 
     \b
     Example:
       sublce verify book.lce book.txt
     """
+    from sublce.index.saved import SavedIndex
+    from sublce.machine.runner import Runner
+
+    runner, saved = Runner(**options.running(threads)), SavedIndex(path)
     if not paths:
-        description_of(path)
+        saved.check_values()
         click.echo("ok: the index is whole")
         return
     from sublce.jobs.workload import spot_check
-    from sublce.machine.runner import Runner
 
-    index = sublce.load(path, reading.open(paths), **options.running(threads))
-    checked = spot_check(index, _SPOT_CHECKS, Runner(**options.running(threads)))
+    checked = spot_check(saved.checked_against(reading.open(paths), runner), _SPOT_CHECKS, runner)
     click.echo(
         f"ok: the index is whole, is of this text, and agrees with a scan on {checked:,} queries"
     )

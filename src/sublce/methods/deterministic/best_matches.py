@@ -4,6 +4,7 @@ The text is cut into blocks of `step`. An interval of level l is 2^(l+1) blocks,
 its right half are the last positions of their blocks.
 """
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Self
 
@@ -11,6 +12,12 @@ import numpy as np
 
 from sublce.core.view import View
 from sublce.machine.arrays import UNLIMITED, Array, Words, position_type
+from sublce.machine.checks import (
+    require,
+    require_array,
+    require_number,
+    require_range,
+)
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import as_word
 from sublce.machine.runner import Runner, spans
@@ -40,6 +47,29 @@ class BestMatches(Struct):
     def blank(cls, size: int, step: int) -> Self:
         levels, samples = cls.shape(size, step)
         return cls(step, size // step, np.zeros(2 * levels * samples, np.int64))
+
+    def check_layout(self, size: int, step: int) -> None:
+        require_number(self, "step", step)
+        require_number(self, "blocks", size // step)
+        levels, samples = self.shape(size, step)
+        require_array(self, "cells", np.int64, 2 * levels * samples)
+
+    def by_level(self) -> Iterator[tuple[Words, Words, Words]]:
+        """For each level, the position of each cell's sample, its j'_k and its L_k."""
+        numbers = np.arange(self.blocks // 2)
+        for level in range(max(self.blocks - 1, 0).bit_length()):
+            blocks = ((numbers >> level) << (level + 1)) | (1 << level) | (numbers % (1 << level))
+            cells = self.cells[2 * level * len(numbers) :][: 2 * len(numbers)]
+            yield (blocks + 1) * self.step - 1, cells[::2], cells[1::2]
+
+    def check_values(self, size: int) -> None:
+        """A query ends only because each match leads into the left half of its interval."""
+        require_range(self, "cells", self.cells, size)
+        for level, (samples, positions, lengths) in enumerate(self.by_level()):
+            half = self.step << level
+            sound = (positions // half == samples // half - 1) & (samples + lengths <= size)
+            sound = np.where(lengths > 0, sound, positions == 0)
+            require(self, "cells", sound, "has a match outside its interval or the text")
 
     @inline
     def sample(self, block: int) -> int:

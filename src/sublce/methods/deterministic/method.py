@@ -3,12 +3,24 @@
 Samples are τ·log(n/τ) apart, which makes the space O(n/τ) and a query O(τ log²(n/τ)).
 """
 
+from dataclasses import replace
+
+import numpy as np
+
 from sublce.core.structure import Structure
 from sublce.core.view import View
 from sublce.errors import choice
 from sublce.machine.arrays import Words
+from sublce.machine.checks import (
+    require,
+    require_array,
+    require_equal,
+    require_range,
+)
 from sublce.machine.compile import inline, routine
 from sublce.machine.intrinsics import as_word, leading_zeros
+from sublce.machine.limits import usable_memory
+from sublce.machine.runner import Runner
 from sublce.methods.base import Method, Request
 from sublce.methods.deterministic.best_matches import (
     BestMatches,
@@ -16,8 +28,11 @@ from sublce.methods.deterministic.best_matches import (
     from_suffix_array,
 )
 from sublce.methods.deterministic.periods import run_ends
+from sublce.methods.reference import true_lces
 
 _BUILDS = {"sublinear": from_sparse_suffix_array, "linear": from_suffix_array}
+# Ample for the linear build, which is far quicker on a repetitive text.
+_LINEAR_BYTES_PER_SYMBOL = 64
 
 
 class Deterministic(Structure):
@@ -26,6 +41,32 @@ class Deterministic(Structure):
 
     def reach(self) -> int:
         return self.matches.step * self.matches.blocks.bit_length()
+
+    def check_layout(self) -> None:
+        size, step = self.text.size, _step(self.text.size, self.tau)
+        self.matches.check_layout(size, step)
+        require_array(self, "run_ends", np.int64, max(0, size // step - 1))
+
+    def check_values(self) -> None:
+        ends = self.run_ends
+        self.matches.check_values(self.text.size)
+        require_range(self, "run_ends", ends, self.text.size + 1)
+        covers = ends >= (np.arange(len(ends)) + 2) * self.matches.step
+        require(self, "run_ends", covers | (ends == 0), "has a run that ends inside its substring")
+
+    def check_against_text(self, runner: Runner) -> None:
+        text, step = self.text, self.matches.step
+        roomy = _LINEAR_BYTES_PER_SYMBOL * text.size < usable_memory()
+        matches = _BUILDS["linear" if roomy else "sublinear"](text, step, runner)
+        fresh = Deterministic(text, self.tau, matches, run_ends(text, step, runner))
+        require_equal(self, replace(fresh, matches=self.matches), "the text")
+        # The two builds agree on each length, but may choose different suffixes that have it.
+        for saved, (*_, best) in zip(self.matches.by_level(), matches.by_level(), strict=True):
+            samples, positions, lengths = (column[best > 0] for column in saved)
+            sound = np.array_equal(saved[2], best) and (
+                true_lces(fresh, positions, samples, runner) == lengths
+            )
+            require(self.matches, "cells", sound, "does not agree with the text")
 
     @inline
     def _nearby(self, i: int, j: int, limit: int) -> int:

@@ -40,4 +40,9 @@ def expected_bytes(text: View, tau: int, long_lce: bool | None = None, **_: floa
     )
 
 
-METHOD = Method(FingerprintSearch, build, expected_bytes)
+METHOD = Method(
+    FingerprintSearch,
+    build,
+    expected_bytes,
+    fixed_numbers=lambda text: {"uniform": False, "verified": True},
+)

@@ -13,10 +13,15 @@ import numpy as np
 
 from sublce.core.view import View
 from sublce.machine.arrays import Array, Words, aligned_zeros
+from sublce.machine.checks import (
+    require,
+    require_array,
+    require_equal,
+)
 from sublce.machine.compile import inline, routine
 from sublce.machine.intrinsics import DOT_BYTES, as_word, keep_out_of_line, limb_dot
 from sublce.machine.struct import Struct
-from sublce.methods.fingerprint.modular import Field
+from sublce.methods.fingerprint.modular import MERSENNE_61, Field, is_prime
 
 MAX_LANES = 32
 _CHUNK = 256
@@ -53,6 +58,16 @@ class Hasher(Struct):
         bias = -(-(1 << 48) // prime) * prime
         tables = powers.ravel(), inverses.ravel(), limbs.ravel()
         return cls(text, field, len(bases), *tables, bias, (1 << 32) % prime)
+
+    def check_layout(self) -> None:
+        field, lanes = self.field, self.lanes
+        usable = 3 <= field.prime <= MERSENNE_61 and is_prime(field.prime)
+        require(field, "prime", usable, "is not a prime from 3 to 2^61 - 1")
+        require_equal(field, Field.of(field.prime), "the prime")
+        require(self, "lanes", 1 <= lanes <= MAX_LANES, f"is {lanes}, not from 1 to {MAX_LANES}")
+        require_array(self, "powers", np.int64, lanes * _POWERS)
+        require(self, "powers", [0 < x < field.prime for x in self.bases()], "has no valid base")
+        require_equal(self, self.of(self.text, field, self.bases()), "the bases")
 
     def bases(self) -> list[int]:
         return [int(base) for base in self.powers[1::_POWERS]]

@@ -76,4 +76,9 @@ def expected_bytes(
     return FingerprintSearch.expected_bytes(text, tau, lanes, uniform=False, long_lce=long_lce)
 
 
-METHOD = Method(FingerprintSearch, build, expected_bytes)
+METHOD = Method(
+    FingerprintSearch,
+    build,
+    expected_bytes,
+    fixed_numbers=lambda text: {"uniform": False, "verified": True},
+)

@@ -4,6 +4,9 @@ import math
 from typing import Self
 
 from sublce.core.view import View
+from sublce.machine.checks import (
+    require_equal,
+)
 from sublce.machine.compile import routine
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
@@ -43,6 +46,18 @@ class LongLce(Struct):
         return 2 * SortedSuffixes.expected_bytes(
             Cover.of(text.size, tau).count() if wanted else 0, text
         )
+
+    def check_layout(self, size: int, tau: int) -> None:
+        if self.cover.rows == 0 or not self.is_wanted(size, tau, True):
+            require_equal(self, self.absent(), "an absent structure")
+            return
+        require_equal(self.cover, Cover.of(size, tau), "tau")
+        self.suffixes.check_layout(self.cover.count(), size)
+        self.prefixes.check_layout(self.cover.count(), size)
+
+    def check_values(self, size: int) -> None:
+        self.cover.check_sorted(self.suffixes, size)
+        self.cover.check_sorted(self.prefixes, size, mirrored=True)
 
     @routine
     def lce(self, i: int, j: int, limit: int) -> int:

@@ -31,6 +31,7 @@ block-aligned and a length of 2^l·τ, which is what the exact methods verify. A
 the limit fails without comparing.
 """
 
+import sys
 from typing import Self
 
 import numpy as np
@@ -38,8 +39,15 @@ import numpy as np
 from sublce.core.structure import ANSWER, FIRST, LIMIT, SECOND, Structure
 from sublce.core.view import View
 from sublce.machine.arrays import Words
+from sublce.machine.checks import (
+    require,
+    require_array,
+    require_equal,
+    require_range,
+)
 from sublce.machine.compile import inline, routine
 from sublce.machine.intrinsics import stack_table
+from sublce.machine.runner import Runner
 from sublce.methods.fingerprint.karp_rabin import MAX_LANES, TABLE_BYTES_PER_LANE
 from sublce.methods.fingerprint.long_lce import LongLce
 from sublce.methods.fingerprint.prefix_samples import Prefixes, Sampling
@@ -64,10 +72,11 @@ def collision_bound(text: View, tau: int, prime: int, lanes: int) -> float:
     """The union bound over every comparison that Algorithm 1 can make; see docs/paper.md."""
     if prime < 256:
         return 1.0  # two different bytes can be the same residue
+    # A chance too small for a float is rounded up, since a bound of 0.0 means an exact index.
     bound = sum(
         ((text.size - length) // tau + 1)
         * (text.size - length + 1)
-        * min(1.0, (length << text.log_width) / prime) ** lanes
+        * max(min(1.0, (length << text.log_width) / prime) ** lanes, sys.float_info.min)
         for length in compared_lengths(text.size, tau)
     )
     return min(1.0, bound)
@@ -107,6 +116,30 @@ class FingerprintSearch(Structure):
         if self.verified:
             return 0.0
         return collision_bound(self.text, self.tau, hasher.field.prime, hasher.lanes)
+
+    def check_layout(self) -> None:
+        """The tables of powers are small whatever the text, so their values are checked here."""
+        prefixes, hasher = self.prefixes, self.prefixes.hasher
+        hasher.check_layout()
+        sampling = Sampling.of(self.text.size, self.tau, not self.uniform)
+        require_equal(prefixes.sampling, sampling, "tau")
+        require_array(prefixes, "values", np.int64, sampling.slots() * hasher.lanes)
+        self.long.check_layout(self.text.size, self.tau)
+        flags = {"uniform": bool(self.uniform), "verified": bool(self.verified)}
+        require_equal(self, self.of(prefixes, self.long, **flags), "the bases")
+
+    def check_values(self) -> None:
+        prefixes, hasher = self.prefixes, self.prefixes.hasher
+        require_range(prefixes, "values", prefixes.values, hasher.field.prime)
+        of_nothing = prefixes.values[: hasher.lanes]
+        require(prefixes, "values", of_nothing == 0, "does not start with the empty prefix")
+        self.long.check_values(self.text.size)
+
+    def check_against_text(self, runner: Runner) -> None:
+        """The search for collisions, which only a `verified` structure has had, is not repeated."""
+        prefixes, present = self.prefixes, self.long.cover.rows > 0
+        require_equal(prefixes, Prefixes.of(prefixes.hasher, prefixes.sampling, runner), "the text")
+        require_equal(self.long, LongLce.of(self.text, self.tau, present, runner), "the text")
 
     @inline
     def _to_a_block(self, i: int, j: int) -> int:

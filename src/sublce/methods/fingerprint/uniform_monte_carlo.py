@@ -23,4 +23,9 @@ def expected_bytes(text: View, tau: int, lanes: int | None = None, prime: int = 
     return FingerprintSearch.expected_bytes(text, tau, lanes, uniform=True, long_lce=False)
 
 
-METHOD = Method(FingerprintSearch, build, expected_bytes)
+METHOD = Method(
+    FingerprintSearch,
+    build,
+    expected_bytes,
+    fixed_numbers=lambda text: {"uniform": True, "verified": False},
+)

@@ -8,8 +8,8 @@ Random hashes choose the set, so the index's O(n/τ) words are expected, not wor
 takes O(n/τ + τ) words, since each thread also holds the hashes of O(τ) windows.
 """
 
-from dataclasses import field
-from random import Random
+from dataclasses import field, replace
+from random import Random, SystemRandom
 from typing import Self
 
 import numpy as np
@@ -27,6 +27,12 @@ from sublce.core.structure import (
 from sublce.core.view import View
 from sublce.core.window_hashes import draw_multipliers
 from sublce.machine.arrays import Array, Bytes, Words
+from sublce.machine.checks import (
+    require,
+    require_array,
+    require_equal,
+    require_number,
+)
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import (
     VECTOR_ITEMS,
@@ -39,7 +45,8 @@ from sublce.machine.intrinsics import (
 )
 from sublce.machine.runner import Runner
 from sublce.machine.struct import SAVED_AS
-from sublce.methods.base import Method, Request
+from sublce.methods.base import DEFAULT_TAU, Method, Request
+from sublce.methods.sync.checks import is_consistent, is_dense, is_sorted
 from sublce.methods.sync.synchronizing_set import synchronizing_set
 from sublce.suffixes.rmq import RangeMinima
 from sublce.suffixes.sparse import SortedSuffixes, length_type
@@ -95,6 +102,54 @@ class SyncIndex(Structure):
         entries = 2 * count + VECTOR_ITEMS + (text.size >> _block_bits(tau)) + 1
         width = np.dtype(length_type(text.size)).itemsize
         return (entries + RangeMinima.entries(count)) * width + count
+
+    def _positions_and_ranks(self) -> tuple[Words, Array]:
+        return self.samples[:-VECTOR_ITEMS:2].astype(np.int64), self.samples[1:-VECTOR_ITEMS:2]
+
+    def check_layout(self) -> None:
+        count, dtype = max(1, len(self.periods)), length_type(self.text.size)
+        require_number(self, "block_bits", _block_bits(self.tau))
+        require_array(self, "periods", np.uint8, count)
+        require_array(self, "samples", dtype, 2 * count + VECTOR_ITEMS)
+        require_array(self, "directory", dtype, (self.text.size >> self.block_bits) + 1)
+        self.minima.check_layout(count, dtype)
+        padded = self.samples[-VECTOR_ITEMS:] == np.iinfo(dtype).max
+        require(self, "samples", padded, "does not end with its padding")
+
+    def check_values(self) -> None:
+        size, (positions, ranks) = self.text.size, self._positions_and_ranks()
+        last, gaps = max(0, size - 2 * self.tau + 1), np.diff(positions)
+        rising = (
+            positions[0] == 0 and positions[-1] == last and (gaps > 0).all() and (positions >= 0)
+        )
+        require(self, "samples", rising, f"has positions that do not rise from 0 to {last:,}")
+        self.minima.check_ranks(
+            self, "samples", ranks, lambda *span: size - positions[slice(*span)]
+        )
+        blocks = np.arange(len(self.directory)) << self.block_bits
+        before = np.searchsorted(positions, blocks, "right") - 1
+        require(self, "directory", self.directory == before, "does not agree with the samples")
+        longest = np.where(np.append(gaps, 0) > self.tau, self.tau // 3, 0)
+        require(self, "periods", self.periods <= longest, "has a period that no run can have")
+
+    def check_against_text(self, runner: Runner) -> None:
+        text, tau, (positions, ranks) = self.text, self.tau, self._positions_and_ranks()
+        in_order, lcp = np.empty_like(positions), self.minima.lcp
+        in_order[ranks] = positions
+        reference = self.of(text, max(tau, DEFAULT_TAU), SystemRandom(), runner)
+        ordered = is_sorted(reference, in_order, lcp, runner)
+        require(self, "samples", ordered, "has an order or LCPs that do not agree with the text")
+        # One member stands for all with its substring. The first and last samples are no members.
+        members = (in_order > 0) & (in_order < positions[-1])
+        substrings = np.cumsum(lcp[: len(ranks)] < 2 * tau)[members]
+        different = in_order[members][np.diff(substrings, prepend=0) > 0]
+        sound = is_dense(text, tau, positions, runner) and is_consistent(
+            text, tau, positions, different, runner
+        )
+        require(self, "samples", sound, "is not a synchronizing set of the text")
+        fresh = replace(self, directory=self.directory.copy(), periods=np.zeros_like(self.periods))
+        runner.whole("checking", lambda: _fill_tables(fresh), len(ranks) + len(self.directory))
+        require_equal(self, fresh, "the text")
 
     @inline
     def _position(self, sample: int) -> int:
