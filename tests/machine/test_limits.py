@@ -97,8 +97,15 @@ def test_without_proc(monkeypatch):
     assert (limits.usable_cores(Path.cwd()), limits.usable_memory(Path.cwd())) == (128, 500)
 
 
+def test_default_threads_leave_room_under_a_limit_on_addresses(monkeypatch):
+    write("proc/self/status", "Name:\tpython\nVmSize:\t 1048576 kB\n")
+    for limit, threads in [(None, 128), (2**40, 128), (2**31, 4), (2**30, 1)]:
+        monkeypatch.setattr(limits, "address_space_limit", lambda limit=limit: limit)
+        assert limits.default_threads(Path.cwd()) == threads
+
+
 def test_only_default_threads_are_lowered(monkeypatch):
-    monkeypatch.setattr(runner, "usable_cores", lambda: 8)
+    monkeypatch.setattr(runner, "default_threads", lambda: 8)
     assert [Runner().at_most(threads).threads for threads in (0, 3, 20)] == [1, 3, 8]
     assert Runner(8).at_most(3).threads == 8
     released = Runner()

@@ -4,18 +4,18 @@ Nothing here imports Numba until a command runs, so that `--help` is instant.
 """
 
 import contextlib
+import errno
 import gc
 import logging
-import os
-import signal
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any, NoReturn
+from typing import Any
 
 import click
 
 import sublce
+from sublce.cli import process
 from sublce.cli.commands import (
     build,
     dedup,
@@ -32,9 +32,10 @@ from sublce.cli.commands import (
     verify,
 )
 from sublce.cli.messages import naming_flags, say, warn
-from sublce.machine import leftovers
+from sublce.machine.limits import address_space_limit
+from sublce.machine.scratch import check_temporary_folder
 
-BAD_INPUT, INTERRUPTED = 1, 130
+BAD_INPUT = 1
 
 
 class _Commands(click.Group):
@@ -81,6 +82,7 @@ def command() -> None:
     Example:
       sublce query genome.fa chr1:0 chr2:100
     """
+    check_temporary_folder()
 
 
 class _Notes(logging.Handler):
@@ -101,12 +103,25 @@ def _notes_on_stderr() -> Iterator[None]:
         logger.removeHandler(handler)
 
 
+def _out_of_memory(detail: str) -> str:
+    if limit := address_space_limit():
+        remedy = (
+            f"ulimit -v allows {limit // 10**6:,} MB, which mapped files and threads count towards"
+        )
+    else:
+        remedy = "give the process more memory, or a smaller input, or fewer threads"
+    return f"out of memory: {detail or 'the system refused a request for more'}; {remedy}"
+
+
 def _reason(error: Exception) -> str:
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     if isinstance(error, MemoryError):
-        return f"out of memory: {error}"
-    return str(error)
+        return _out_of_memory(str(error))
+    if not (isinstance(error, OSError) and error.strerror):
+        return str(error)
+    reason = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if error.errno == errno.ENOMEM:
+        return _out_of_memory(reason)
+    return f"{reason}; raise ulimit -n" if error.errno == errno.EMFILE else reason
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -125,27 +140,21 @@ def run(arguments: Sequence[str]) -> int:
     except (ValueError, IndexError, TypeError, OSError, MemoryError) as error:
         say(f"error: {_reason(error)}")
         return BAD_INPUT
+    except ImportError as error:
+        if not address_space_limit() or isinstance(error, ModuleNotFoundError):
+            raise
+        say(f"error: {_out_of_memory(str(error).strip().splitlines()[-1])}")
+        return BAD_INPUT
     return 0
 
 
-def _leave(status: int) -> NoReturn:
-    # Exiting the usual way would wait for any kernel that is still running on another thread.
-    leftovers.remove_all()
-    os._exit(status)
-
-
-def _interrupted(*_: Any) -> NoReturn:
-    _leave(INTERRUPTED)
-
-
 def main() -> None:
-    # A KeyboardInterrupt can be swallowed inside LLVM's callbacks, so the handler does the exiting.
-    signal.signal(signal.SIGINT, _interrupted)
+    process.prepare()
     # Importing Numba and compiling make many objects and little garbage.
     gc.set_threshold(100_000)
     status = run(sys.argv[1:])
     try:
         sys.stdout.flush()
     except OSError:
-        _leave(status)  # or Python would try again on its way out, and complain
+        process.leave(status)  # or Python would try again on its way out, and complain
     sys.exit(status)

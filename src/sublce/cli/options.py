@@ -184,7 +184,7 @@ distributing = _bundle(
     ),
 )
 texts = click.argument("paths", metavar="TEXT...", nargs=-1, required=True, type=PATH)
-threads = click.option("--threads", type=int, help="Default: every core.")
+threads = click.option("--threads", type=int, help="Default: every core, within any CPU quota.")
 saved_index = click.option(
     "--index", "index_path", type=PATH, metavar="FILE", help="Use this saved index."
 )

@@ -68,6 +68,8 @@ class SavedIndex:
             self._require(repr(prefix + name), name in types, "is no part of an index")
 
     def _check_summary(self) -> None:
+        if repr(self.summary.get("error_bound")) == "0":  # the empty sum, for an empty text
+            self.summary["error_bound"] = 0.0
         self._check_keys("", self.summary, _SUMMARY)
         text = self.summary["text"]
         self._check_keys("text.", text, _TEXT)

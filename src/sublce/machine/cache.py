@@ -11,8 +11,8 @@ import hashlib
 import logging
 import pickle
 import re
+import secrets
 import sys
-import tempfile
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -23,6 +23,8 @@ import numba
 import numpy as np
 import platformdirs
 from numba.core import caching, compiler, serialize, sigutils
+
+from sublce.machine import leftovers
 
 _SOURCE_ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from (sublce[\w.]*) import \(?([\w, ]*)", re.MULTILINE)
@@ -51,8 +53,14 @@ def source_digest(file: str) -> str:
 
 @functools.cache
 def _folder() -> Path:
-    chosen = numba.config.CACHE_DIR
-    return Path(chosen, "sublce") if chosen else platformdirs.user_cache_path("sublce")
+    """An OSError for a user with no home. No shared folder can stand in: the cache holds code."""
+    if chosen := numba.config.CACHE_DIR:
+        return Path(chosen, "sublce").absolute()
+    with contextlib.suppress(RuntimeError, KeyError):
+        folder = platformdirs.user_cache_path("sublce")
+        if folder.is_absolute():  # some versions leave a "~" that they cannot expand
+            return folder
+    raise OSError("this user has no home folder")
 
 
 @functools.cache
@@ -62,8 +70,12 @@ def _announce_compiling() -> None:
 
 @functools.cache
 def _warn_unwritable() -> None:
+    try:
+        reason = f"cannot write to {_folder()}"
+    except OSError as error:
+        reason = str(error)
     warnings.warn(
-        f"cannot write to {_folder()}, so every run compiles anew; "
+        f"cannot keep compiled kernels ({reason}), so every run compiles anew; "
         "set NUMBA_CACHE_DIR to a writable folder",
         RuntimeWarning,
         stacklevel=1,
@@ -100,13 +112,18 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        path = self._path(signature, result.codegen)
         payload = serialize.dumps(result._reduce())
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-                partial = Path(folder, path.name)
+            path = self._path(signature, result.codegen)
+            # Loading a kernel runs it, so nobody else may write here, whatever the umask.
+            path.parent.mkdir(0o755, parents=True, exist_ok=True)
+            partial = path.with_name(f".{secrets.token_hex(8)}.partial")
+            leftovers.track(partial)
+            try:
+                partial.touch(0o644, exist_ok=False)
                 partial.write_bytes(hashlib.sha256(payload).digest() + payload)
                 partial.replace(path)
+            finally:
+                leftovers.remove(partial)
         except OSError:
             _warn_unwritable()

@@ -6,6 +6,7 @@ names of files on storage that every worker shares.
 
 import os
 import pickle
+import secrets
 import sys
 import tempfile
 import weakref
@@ -21,6 +22,7 @@ from sublce.machine.arrays import Array
 from sublce.machine.files import atomic_write, write_array
 from sublce.machine.mapping import Place, map_path, place_of
 from sublce.machine.runner import Result, Runner, Task, spans
+from sublce.machine.scratch import check_temporary_folder
 
 # Dask takes some milliseconds a task, so pieces go in bundles: enough for all to finish together.
 _BUNDLES_PER_THREAD, _LARGEST_BUNDLE = 4, 8
@@ -32,8 +34,9 @@ class WorkFolder:
 
     def __init__(self, root: Path) -> None:
         root.mkdir(parents=True, exist_ok=True)
-        self.path = Path(tempfile.mkdtemp(prefix="sublce-", dir=root))
+        self.path = root.absolute() / f"sublce-{secrets.token_hex(8)}"
         leftovers.track(self.path)
+        self.path.mkdir(0o700)
         self.remove = weakref.finalize(self, leftovers.remove, self.path)
 
 
@@ -144,4 +147,6 @@ def runner_for(
                 Option("work_dir"), " is for a cluster; on one machine, TMPDIR says where files go"
             )
         return Runner(threads, progress)
+    if work_dir is None:
+        check_temporary_folder()
     return Cluster(threads, progress, client, Path(work_dir or tempfile.gettempdir()))

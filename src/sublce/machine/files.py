@@ -18,6 +18,7 @@ from numpy.typing import DTypeLike
 from sublce.machine import leftovers
 from sublce.machine.arrays import Array
 from sublce.machine.mapping import map_file, map_path
+from sublce.machine.scratch import check_temporary_folder
 
 IN_MEMORY_BYTES = 1 << 22
 _SPILLING: ContextVar[tuple[Path, object] | None] = ContextVar("spilling", default=None)
@@ -37,6 +38,7 @@ def write_array(file: IO[bytes], array: Array, dtype: DTypeLike | None = None) -
 @contextmanager
 def naming_the_temporary_folder() -> Iterator[None]:
     """Say where the disk is full, and how to choose another."""
+    check_temporary_folder()
     try:
         yield
     except OSError as error:

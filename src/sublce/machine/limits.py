@@ -9,13 +9,14 @@ import functools
 import math
 import os
 import re
+import resource
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 _ROOT = Path("/")
 _MOUNT = re.compile(r"^\S+ \S+ \S+ (\S+) (\S+) .* - (cgroup2?) \S+ (\S+)$", re.MULTILINE)
 _GROUP = re.compile(r"^\d+:([^:\n]*):(.*)$", re.MULTILINE)
-_STATISTIC = re.compile(r"^(\w+):? +(\d+)", re.MULTILINE)
+_STATISTIC = re.compile(r"^(\w+):?[ \t]+(\d+)", re.MULTILINE)
 # For cgroup v2 and v1: the files of the limits, the file of the usage, and the parts of that usage
 # in memory.stat which the kernel takes back on demand. Files in a tmpfs are in none of those parts.
 _MEMORY_FILES = [
@@ -31,6 +32,8 @@ _MEMORY_FILES = [
     ),
 ]
 _ASSUMED_MEMORY_BYTES = 1 << 32
+# A thread reserves 8 MB of addresses for its stack and 64 MB for its heap, and has its own arrays.
+_ADDRESSES_PER_THREAD = 1 << 27
 
 
 def _read(path: Path) -> str:
@@ -86,6 +89,21 @@ def usable_cores(root: Path = _ROOT) -> int:
     """The cores that this process may run on, or its CPU quota, rounded up, if that is less."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min([cores or 1, *_core_quotas(root)])
+
+
+def address_space_limit() -> int | None:
+    """`ulimit -v` in bytes, as some batch schedulers set it."""
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return None if limit == resource.RLIM_INFINITY else limit
+
+
+def default_threads(root: Path = _ROOT) -> int:
+    """One for each usable core, unless they would take over half of the addresses that are left."""
+    cores, limit = usable_cores(root), address_space_limit()
+    if limit is None:
+        return cores
+    left = limit - 1024 * _statistics(root / "proc/self/status").get("VmSize", 0)
+    return max(1, min(cores, left // (2 * _ADDRESSES_PER_THREAD)))
 
 
 def _available_on_host(root: Path) -> int:

@@ -11,9 +11,9 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from typing import Self, TypeVar
 
-from sublce.errors import integer
+from sublce.errors import Option, OptionError, integer
 from sublce.machine.arrays import Array
-from sublce.machine.limits import usable_cores
+from sublce.machine.limits import default_threads
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -37,7 +37,7 @@ class Runner:
     _threads_chosen = True  # by the user; a pickle of release 1.0.0 does not say
 
     def __init__(self, threads: int | None = None, progress: bool = False) -> None:
-        self.threads = usable_cores() if threads is None else integer("threads", threads, 1)
+        self.threads = default_threads() if threads is None else integer("threads", threads, 1)
         self._threads_chosen = threads is not None
         self.progress = progress
         self._symbols: int | None = None
@@ -102,7 +102,7 @@ class Runner:
         try:
             with self.bar(label, len(tasks) if len(tasks) > 1 else None) as advance:
                 for task in tasks:
-                    running.append(pool.submit(work, task))
+                    running.append(_submit(pool, work, task))
                     if len(running) == ahead:
                         yield _await(running.popleft(), advance)
                 while running:
@@ -146,6 +146,19 @@ class Runner:
             return work()
         (result,) = self.stream(label, lambda _: work(), [None])
         return result
+
+
+def _submit(pool: ThreadPoolExecutor, work: Callable[[Task], Result], task: Task) -> Future[Result]:
+    try:
+        return pool.submit(work, task)
+    except RuntimeError as error:
+        if "start new thread" not in str(error):
+            raise
+        raise OptionError(
+            "the system allows no more threads; lower ",
+            Option("threads"),
+            ", or raise the limit on processes or on memory (ulimit -u, ulimit -v)",
+        ) from None
 
 
 def _await(future: Future[Result], advance: Callable[[int], object]) -> Result:

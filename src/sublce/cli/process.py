@@ -1,0 +1,108 @@
+"""The command as a process: its standard streams, its limits, and how it stops."""
+
+import contextlib
+import io
+import os
+import resource
+import select
+import signal
+import sys
+from typing import Any, NoReturn
+
+from sublce.machine import leftovers
+
+# Beside the usual three, those with which batch schedulers announce the end of a job's time.
+_STOPPING = [
+    signal.SIGINT,
+    signal.SIGTERM,
+    signal.SIGHUP,
+    signal.SIGXCPU,
+    signal.SIGUSR1,
+    signal.SIGUSR2,
+]
+_ENOUGH_OPEN_FILES = 1 << 16
+# For child processes only. Workers would each repeat our warning about the cache, and Python's
+# tracker of semaphores would complain of those that it frees after a signal.
+_QUIET_CHILDREN = "ignore:cannot keep compiled kernels,ignore:resource_tracker"
+
+
+class _Results(io.FileIO):
+    def write(self, data: Any) -> int:
+        try:
+            # Another process that shares the pipe may have made it non-blocking.
+            while (written := super().write(data)) is None:
+                select.select([], [self], [])
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, "standard output") from None
+        return written
+
+
+class _Remarks(io.FileIO):
+    """A note that nobody can read is no reason to stop the work, or to change the exit status."""
+
+    def write(self, data: Any) -> int:
+        with contextlib.suppress(OSError):
+            return super().write(data) or len(data)
+        return len(data)
+
+
+def _as_text(raw: io.FileIO, like: Any, line_buffering: bool) -> io.TextIOWrapper:
+    encoding, errors = (like.encoding, like.errors) if like else ("utf-8", "backslashreplace")
+    return io.TextIOWrapper(io.BufferedWriter(raw), encoding, errors, None, line_buffering)
+
+
+def _secure_streams() -> None:
+    # The next file opened would take the number of a closed stream, and receive what is meant for
+    # that. The stand-ins for input and results are opened the wrong way round, so using them fails.
+    for number, mode in enumerate([os.O_WRONLY, os.O_RDONLY, os.O_WRONLY]):
+        try:
+            os.fstat(number)
+        except OSError:
+            os.set_inheritable(os.open(os.devnull, mode), True)
+    sys.stdin = sys.stdin or os.fdopen(0, closefd=False)
+    sys.stdout = _as_text(_Results(1, "w", closefd=False), sys.stdout, os.isatty(1))
+    sys.stderr = _as_text(_Remarks(2, "w", closefd=False), sys.stderr, True)
+
+
+def _allow_more_open_files() -> None:
+    """The soft limit is low for the sake of old programs, and is each program's own to raise."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    most = _ENOUGH_OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _ENOUGH_OPEN_FILES)
+    if 0 <= soft < most:
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (most, hard))
+
+
+def _signal_workers(number: int) -> None:
+    if multiprocessing := sys.modules.get("multiprocessing"):
+        # A signal can arrive while that module is still being imported.
+        for child in getattr(multiprocessing, "active_children", list)():
+            with contextlib.suppress(OSError):
+                os.kill(child.pid, number)
+
+
+def leave(status: int) -> NoReturn:
+    """Exit at once. The usual way would wait for any kernel still running on another thread."""
+    for number in _STOPPING:
+        signal.signal(number, lambda *_: None)  # a second signal must not cut the cleaning short
+    try:
+        # Workers are paused first, since Dask would replace dead ones while their files go.
+        _signal_workers(signal.SIGSTOP)
+        leftovers.remove_all()
+    finally:
+        _signal_workers(signal.SIGKILL)
+        os._exit(status)
+
+
+def prepare() -> None:
+    """Call this before anything opens a file or imports NumPy."""
+    _secure_streams()
+    _allow_more_open_files()
+    # An exception can be swallowed inside LLVM's callbacks, so the handler does the exiting.
+    for number in _STOPPING:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup, or in a shell's background
+            signal.signal(number, lambda received, _: leave(128 + received))
+    # We use no BLAS, whose thread and buffer for each core of the host can exhaust a limit.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    filters = [_QUIET_CHILDREN, os.environ.get("PYTHONWARNINGS")]
+    os.environ["PYTHONWARNINGS"] = ",".join(filter(None, filters))
