@@ -18,10 +18,11 @@ from sublce.machine import cache, leftovers
 pytestmark = pytest.mark.process
 COMMAND = f'"{sys.executable}" -m sublce'
 PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-# The real command, held up just before its finished copy would get its name.
+# The real command, held up just before its finished copy would get its name. Workers import
+# this script too, and so are held up in the same place.
 PAUSED = """
 import os, sys, sublce.cli
-os.fsync = lambda _: (print("paused", file=sys.stderr), sys.stdin.readline())
+os.fsync = lambda _: (os.write(2, b"paused\\n"), open("go").close())
 if __name__ == "__main__":
     sublce.cli.main()
 """
@@ -43,6 +44,7 @@ def shell(line, **changes):
 def paused_dedup(*arguments, **options):
     write("text", noise(500) * 2)
     Path("scratch").mkdir()
+    os.mkfifo("go")
     command = [sys.executable, write("paused.py", PAUSED), "dedup", "text", "-l50", "-oout"]
     environment = os.environ | {"TMPDIR": str(Path("scratch").absolute())}
     child = subprocess.Popen([*command, *arguments], env=environment, **PIPES, **options)
@@ -78,7 +80,8 @@ def test_a_signal_leaves_no_files_and_no_workers(number, whole_group):
 def test_a_signal_that_was_ignored_stays_ignored():
     with paused_dedup(preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_IGN)) as child:
         child.send_signal(signal.SIGHUP)
-        child.communicate(b"\n")
+        os.close(os.open("go", os.O_WRONLY))
+        child.communicate()
     assert child.returncode == 0 and Path("out/text").read_bytes() == noise(500)
 
 

@@ -15,6 +15,7 @@ import click
 
 from sublce.cli.messages import wants_progress
 from sublce.cli.reading import OptionGroup, Reading
+from sublce.machine import leftovers
 from sublce.methods import NAMES
 from sublce.text.formats import MODULES
 
@@ -100,6 +101,7 @@ class Distributing:
                 local = distributed.LocalCluster(
                     n_workers=Runner(threads).threads,
                     threads_per_worker=1,
+                    env=stack.enter_context(leftovers.of_workers(scratch.path)),
                     host="127.0.0.1",
                     dashboard_address=None,
                     scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},

@@ -4,14 +4,22 @@ import atexit
 import contextlib
 import os
 import shutil
+from collections.abc import Iterator
 from pathlib import Path
 
 _OWNERS: dict[Path, int] = {}
+# A local worker is killed with no chance to clean up, so it lists its files for its parent, in a
+# ledger that this variable of its environment names.
+_LEDGER_VARIABLE = "SUBLCE_WORKER_LEDGER"
+_LEDGERS: set[Path] = set()
 
 
 def track(path: Path) -> None:
     """Call this before the file or folder is made, so that no signal can come between."""
     _OWNERS[path] = os.getpid()
+    if ledger := os.environ.get(_LEDGER_VARIABLE):
+        with contextlib.suppress(OSError), Path(ledger).open("ab", buffering=0) as file:
+            file.write(os.fsencode(path.absolute()) + b"\0")
 
 
 def remove(path: Path) -> None:
@@ -31,7 +39,28 @@ def remove(path: Path) -> None:
     _OWNERS.pop(path, None)
 
 
+def _remove_listed(ledger: Path) -> None:
+    with contextlib.suppress(OSError):
+        for name in ledger.read_bytes().split(b"\0")[:-1]:
+            with contextlib.suppress(OSError):
+                Path(os.fsdecode(name)).unlink()
+
+
+@contextlib.contextmanager
+def of_workers(folder: Path) -> Iterator[dict[str, str]]:
+    """Yields the environment for workers whose work files are this process's to remove."""
+    ledger = folder / "ledger"
+    _LEDGERS.add(ledger)
+    try:
+        yield {_LEDGER_VARIABLE: os.fspath(ledger)}
+    finally:
+        _remove_listed(ledger)
+        _LEDGERS.remove(ledger)
+
+
 @atexit.register
 def remove_all() -> None:
+    for ledger in list(_LEDGERS):
+        _remove_listed(ledger)
     for path in list(_OWNERS):
         remove(path)
