@@ -117,7 +117,7 @@ needs_full = pytest.mark.skipif(not Path("/dev/full").exists(), reason="no /dev/
     ("line", "error"),
     [
         ("sublce query text 0 3 >&-", "standard output: Bad file descriptor"),
-        ("sublce query - 0 3 <&-", "Bad file descriptor"),
+        ("sublce query - 0 3 <&-", "standard input is closed"),
         pytest.param("sublce --help >/dev/full", "standard output: No space", marks=needs_full),
     ],
 )

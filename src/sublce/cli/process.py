@@ -26,6 +26,13 @@ _ENOUGH_OPEN_FILES = 1 << 16
 _QUIET_CHILDREN = "ignore:cannot keep compiled kernels,ignore:resource_tracker"
 
 
+class _NoInput(io.FileIO):
+    def readall(self, *_: Any) -> NoReturn:
+        raise OSError("standard input is closed")
+
+    readinto = readall
+
+
 class _Results(io.FileIO):
     def write(self, data: Any) -> int:
         try:
@@ -59,7 +66,7 @@ def _secure_streams() -> None:
             os.fstat(number)
         except OSError:
             os.set_inheritable(os.open(os.devnull, mode), True)
-    sys.stdin = sys.stdin or os.fdopen(0, closefd=False)
+    sys.stdin = sys.stdin or io.TextIOWrapper(io.BufferedReader(_NoInput(0, closefd=False)))
     sys.stdout = _as_text(_Results(1, "w", closefd=False), sys.stdout, os.isatty(1))
     sys.stderr = _as_text(_Remarks(2, "w", closefd=False), sys.stderr, True)
 

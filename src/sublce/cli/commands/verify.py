@@ -19,8 +19,8 @@ _SPOT_CHECKS = 10_000
 def verify(path: Path, paths: tuple[Path, ...], reading: Reading, threads: int | None) -> None:
     """Check that a saved index is whole and, given the text, that it belongs to it.
 
-    With the text, every stored value is checked against it, which takes a few times as long as a
-    default build, and some short and long queries are checked against a scan.
+    With the text, every stored value is checked against it, which takes as long as one or several
+    builds, and some short and long queries are checked against a scan.
 
     \b
     Example:
