@@ -116,6 +116,8 @@ def _out_of_memory(detail: str) -> str:
 def _reason(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return _out_of_memory(str(error))
+    if isinstance(error, OSError) and "load shared object" in str(error) and address_space_limit():
+        return _out_of_memory("the compiler cannot be loaded")
     if not (isinstance(error, OSError) and error.strerror):
         return str(error)
     reason = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
