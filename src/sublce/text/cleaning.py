@@ -5,34 +5,38 @@ import contextlib
 import functools
 import itertools
 import os
-from collections.abc import Iterator, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, NamedTuple
 
 import numpy as np
 
-from sublce.errors import Note, Option, OptionError
-from sublce.machine.arrays import Bytes, Words
+from sublce.errors import Option, OptionError, changed_input, open_input
+from sublce.machine.arrays import Words
 from sublce.machine.cluster import Cluster
 from sublce.machine.files import atomic_write, pieces_of
+from sublce.machine.mapping import stamp_of
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
 from sublce.text.characters import encoding_of, mark_of
-from sublce.text.coerce import text_for
 from sublce.text.compression import compressed
 from sublce.text.containers import container_of
 from sublce.text.cuts import Cuts
 from sublce.text.formats import companions, raw
-from sublce.text.sources import paths_of, reader_of, refuse_to_overwrite, suffix_of
+from sublce.text.names import Numbered
+from sublce.text.passes import Advance, in_batches, over_files, size_of
+from sublce.text.sources import paths_of, read_source, reader_of, refuse_to_overwrite, suffix_of
 from sublce.text.stream import name_of, note, notes_kept, opened
 from sublce.text.text import Kind, Source, Text
 
 _SNIFFED_BYTES = 1 << 12
+_UNSETTLED_FILES = 8
 _TABLES = (".csv", ".tsv", ".bed", ".gff", ".gff3", ".gtf", ".sam")
 
 
 class _Corpus(Struct):
-    data: Bytes  # the symbols, whose type need not be one that kernels know
     bounds: Words
     edges: Words
 
@@ -150,24 +154,36 @@ def _copy_of(original: Path, target: Path) -> Iterator[IO[bytes]]:
         yield file
 
 
-def _write(source: Source, text: Text, cuts: Cuts, target: Path) -> None:
-    """No file takes its name until the tokens and all their companions are written."""
+def _check_unchanged(source: Source) -> None:
+    with open_input(source.path) as file:
+        if stamp_of(file) != source.stamp:
+            raise changed_input(source.path)
+
+
+def _written(
+    source: Source, text: Text, cuts: Cuts, target: Path, advance: Advance
+) -> contextlib.ExitStack:
+    """The copies of a file and its companions. They take their names when the result is closed."""
     reader = reader_of(source)
     with (
-        opened(source.path, max_expansion=source.max_expansion) as stream,
+        opened(source.path, advance, source.max_expansion) as stream,
         contextlib.ExitStack() as copies,
     ):
         if source.compression:
             stream.decompress(any_bytes_are_valid=False)
         parts = [(source.path, reader.rewrite(stream, source, text, cuts), source.compression)]
         for suffix, path in companions.companions_of(source.path, source.format).items():
-            data, compression = companions.load(path)
+            data, compression = companions.load(path, source.max_expansion)
             chunks = reader.rewrite_companion(suffix, data, source, text, cuts)
             parts.append((path, chunks, compression))
         for path, chunks, compression in parts:
             file = copies.enter_context(_copy_of(path, target.with_name(path.name)))
-            file.writelines(compressed(chunks, compression))
+            for chunk in compressed(chunks, compression):
+                file.write(chunk)
+                advance(0)
             file.flush()
+        _check_unchanged(source)
+        return copies.pop_all()
 
 
 def _sparing_ends(text: Text, cuts: Cuts, end_token: int) -> Cuts:
@@ -186,27 +202,73 @@ def _sparing_ends(text: Text, cuts: Cuts, end_token: int) -> Cuts:
     return Cuts(starts[starts < ends], ends[starts < ends])
 
 
-def _write_shard(
-    whole: _Corpus, kind: Kind, dtype: str, end_token: int | None, shard: _Shard
-) -> tuple[int, list[Note]]:
+def _text_of(whole: _Corpus, kind: Kind, shard: _Shard) -> tuple[Text, Cuts]:
+    """One file's own text and cuts. Only bytes and tokens are written from their symbols."""
     source = shard.source
     bounds = whole.bounds[shard.first_record : shard.first_record + source.records + 1]
-    text = Text(whole.data.view(dtype)[bounds[0] : bounds[-1]], kind, bounds - bounds[0])
     edges = whole.edges
     first, last = (bisect.bisect_left(edges[::2], edge) for edge in (bounds[0], bounds[-1]))
     cuts = Cuts(*(edges[2 * first : 2 * last].reshape(-1, 2) - bounds[0]).T.copy())
-    if kind == "bytes":
-        cuts = raw.whole_characters(text.symbols, cuts)
-    if end_token is not None:
-        cuts = _sparing_ends(text, cuts, end_token)
-    with notes_kept() as notes:
-        _write(source, text, cuts, shard.target)
+    bounds = bounds - bounds[0]
+    if kind not in ("bytes", "integers"):
+        names = Numbered(source.name, range(source.records))
+        return Text._of_stored(None, kind, bounds, names, [source]), cuts
+    with notes_kept():
+        text = read_source(source)
+    if not np.array_equal(text.bounds, bounds):
+        raise changed_input(source.path)
+    return text, cuts
+
+
+def _write_shards(
+    whole: _Corpus,
+    kind: Kind,
+    end_token: int | None,
+    settle: Callable[[contextlib.ExitStack], None],
+    shards: Sequence[_Shard],
+    advance: Advance,
+) -> int:
+    total = 0
+    for shard in shards:
+        _check_unchanged(shard.source)
+        text, cuts = _text_of(whole, kind, shard)
+        if kind == "bytes":
+            cuts = raw.whole_characters(text.symbols, cuts)
+        if end_token is not None:
+            cuts = _sparing_ends(text, cuts, end_token)
+        settle(_written(shard.source, text, cuts, shard.target, advance))
         if kind == "integers" and 0 < cuts.total == len(text):
             note(
-                f"nothing is left of {source.name}; take {shard.target} out before training, "
-                "since loaders cannot map a file with no tokens"
+                f"nothing is left of {shard.source.name}; take {shard.target} out before "
+                "training, since loaders cannot map a file with no tokens"
             )
-    return cuts.total, notes
+        total += cuts.total
+    return total
+
+
+@contextlib.contextmanager
+def _settling_aside() -> Iterator[Callable[[contextlib.ExitStack], None]]:
+    """Closing a copy waits for the disk, so other threads do it while the next file is written."""
+    room, failures = threading.Semaphore(_UNSETTLED_FILES), []
+
+    def close(copies: contextlib.ExitStack) -> None:
+        try:
+            copies.close()
+        except Exception as error:
+            failures.append(error)
+        finally:
+            room.release()
+
+    def settle(copies: contextlib.ExitStack) -> None:
+        room.acquire()
+        pool.submit(close, copies)
+        if failures:
+            raise failures[0]
+
+    with ThreadPoolExecutor(_UNSETTLED_FILES) as pool:
+        yield settle
+    if failures:
+        raise failures[0]
 
 
 def write_cleaned(
@@ -214,16 +276,15 @@ def write_cleaned(
 ) -> int:
     """`edges` has the start and the end of each range by turns, as positions in the whole text.
 
-    Returns how many symbols were left out.
+    It reads the files again, and none of the text's symbols. Returns how many were left out.
     """
-    text = text_for(text, runner)
     firsts = itertools.accumulate((source.records for source in text.sources), initial=0)
     shards = list(map(_Shard, text.sources, firsts, map(Path.absolute, targets)))
-    corpus = _Corpus(text.symbols.view("u1"), text.bounds, runner.share(edges))
-    work = functools.partial(_write_shard, corpus, text.kind, text.symbols.dtype.str, end_token)
-    total = 0
-    for count, notes in runner.scatter("writing", work, shards):
-        total += count
-        for message in notes:
-            note(*message.parts)
-    return total
+    sizes = [size_of(source.path) for source in text.sources]
+    corpus = _Corpus(runner.share(text.bounds), runner.share(edges))
+    with _settling_aside() as aside:
+        settle = contextlib.ExitStack.close if isinstance(runner, Cluster) else aside
+        work = functools.partial(_write_shards, corpus, text.kind, end_token, settle)
+        return sum(
+            over_files(runner, "writing", work, in_batches(shards, sizes, runner), sum(sizes))
+        )

@@ -4,10 +4,32 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sublce.machine.arrays import Array, Words
+from sublce.machine.arrays import Array, Bytes, Words
+from sublce.machine.compile import inline, kernel
+from sublce.machine.intrinsics import VECTOR_BYTES, copy_vector
 from sublce.machine.runner import spans
 
-_PIECE = 1 << 20
+_PIECE_BYTES = 1 << 19
+
+
+@inline
+def copy_bytes(data: Bytes, start: int, stop: int, out: Bytes, at: int) -> int:
+    """Copy data[start:stop] to out[at:], which must have 64 bytes to spare. Returns its end."""
+    end = at + stop - start
+    while start < stop and start + VECTOR_BYTES <= len(data):
+        copy_vector(data, start, out, at)
+        start, at = start + VECTOR_BYTES, at + VECTOR_BYTES
+    for k in range(stop - start):
+        out[at + k] = data[start + k]
+    return end
+
+
+@kernel
+def _copy_between(data: Bytes, starts: Words, ends: Words, out: Bytes) -> int:
+    copied = at = 0
+    for k in range(len(starts)):
+        at, copied = copy_bytes(data, copied, starts[k], out, at), ends[k]
+    return copy_bytes(data, copied, len(data), out, at)
 
 
 class Cuts:
@@ -21,23 +43,29 @@ class Cuts:
     def total(self) -> int:
         return int(self._totals[-1])
 
-    def before(self, positions: Words) -> Words:
-        """How many symbols are cut before each position."""
-        begun = np.searchsorted(self.starts, positions)
-        unfinished = np.maximum(np.concatenate([[0], self.ends])[begun] - positions, 0)
-        return np.asarray(self._totals[begun] - unfinished)
-
     def moved(self, positions: Words) -> Words:
         """Where each position is once the cuts are made."""
-        return positions - self.before(positions)
+        if len(self.starts) == 0:
+            return positions
+        begun = np.searchsorted(self.starts, positions)
+        unfinished = np.maximum(self.ends[begun - 1] - positions, 0) * (begun > 0)
+        return np.asarray(positions - self._totals[begun] + unfinished)
 
-    def kept(self, symbols: Array, start: int = 0, stop: int | None = None) -> Iterator[Array]:
-        """What is left of symbols[start:stop], in pieces."""
-        for low, high in spans(len(symbols) if stop is None else stop, _PIECE, start):
-            first, last = self.ends.searchsorted(low, "right"), self.starts.searchsorted(high)
-            if first == last:
-                yield symbols[low:high]
-                continue
-            inner = np.column_stack([self.starts[first:last], self.ends[first:last]]).ravel()
-            lengths = np.diff(inner.clip(low, high), prepend=low, append=high)
-            yield symbols[low:high][np.repeat(np.arange(len(lengths)) % 2 == 0, lengths)]
+    def between(self, low: int, high: int) -> "Cuts":
+        """The parts that lie in low..high, counted from `low`."""
+        inside = slice(self.ends.searchsorted(low, "right"), self.starts.searchsorted(high))
+        return Cuts(*(edges[inside].clip(low, high) - low for edges in (self.starts, self.ends)))
+
+    def without(self, symbols: Array, origin: int = 0) -> Array:
+        """What is left of a few symbols, the first of which is at position `origin`."""
+        cuts, width = self.between(origin, origin + len(symbols)), symbols.itemsize
+        if cuts.total == 0:
+            return symbols
+        out = np.empty(symbols.nbytes + VECTOR_BYTES, np.uint8)
+        nbytes = _copy_between(symbols.view(np.uint8), cuts.starts * width, cuts.ends * width, out)
+        return out[:nbytes].view(symbols.dtype)
+
+    def kept(self, symbols: Array) -> Iterator[memoryview]:
+        """The bytes of what is left of all the symbols, in pieces."""
+        for low, high in spans(len(symbols), _PIECE_BYTES // symbols.itemsize):
+            yield self.without(symbols[low:high], low).view(np.uint8).data

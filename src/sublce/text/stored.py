@@ -65,6 +65,15 @@ class Stored:
             else:
                 yield from pieces_of(block.view(self.dtype))
 
+    def items_at(self, positions: Words) -> list[int]:
+        """The items at a few ascending positions."""
+        found: list[int] = []
+        for items in (block.view(self.dtype) for block in self.blocks):
+            count = positions.searchsorted(len(items))
+            found += items[positions[:count]].tolist()
+            positions = positions[count:] - len(items)
+        return found
+
     def largest_byte(self) -> int:
         return max(int(block.max(initial=0)) for block in self.blocks)
 

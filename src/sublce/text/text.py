@@ -45,6 +45,9 @@ class Source:
     # For JSON Lines: where each record's string starts, in the file as plain UTF-8.
     starts: Words | None = dataclasses.field(default=None, repr=False, compare=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | ({} if self.starts is None else {"starts": by_reference(self.starts)})
+
 
 def _checked_bounds(given: Any, size: int) -> Words:
     """Kernels trust the bounds."""

@@ -193,11 +193,12 @@ def _encode(codes: Words, out: Bytes) -> int:
 
 
 def spans_of(data: Bytes, nbytes: int = _PIECE_BYTES) -> Iterator[tuple[int, int]]:
-    """Cut valid UTF-8 into pieces of whole characters, and of about `nbytes`."""
+    """Cut UTF-8 into pieces of whole characters, and of about `nbytes`."""
     start = 0
     while start < len(data):
         stop = min(start + nbytes, len(data))
-        while stop < len(data) and data[stop] >> 6 == 2:
+        last = min(stop + 3, len(data))  # a character has at most three continuation bytes
+        while stop < last and data[stop] >> 6 == 2:
             stop += 1
         yield start, stop
         start = stop

@@ -26,16 +26,14 @@ def _note_shared_files(text: "Text", against: "Text") -> None:
 
 
 def _check_end_token(text: "Text", end_token: int | None) -> None:
-    from sublce.machine.files import pieces_of
-
     if end_token is not None:
         if text.kind != "integers":
             raise ValueError(f"--end-token is for token files, but this text holds {text.kind}")
-        if not any((piece == end_token).any() for piece in pieces_of(text.symbols)):
+        if not any((piece == end_token).any() for piece in text.stored.pieces()):
             raise ValueError(f"--end-token {end_token} is nowhere in the text; check its ID")
     elif len(text) and {s.format for s in text.sources} <= {"megatron", "datatrove", "dolma"}:
         ends = text.bounds[1:_DOCUMENTS_SAMPLED]
-        last = set(text.symbols[ends[ends > 0] - 1].tolist())
+        last = set(text.stored.items_at(ends[ends > 0] - 1))
         if len(last) == 1 and len(ends) > 1:
             token = last.pop()
             warn(f"documents end in {token}, which may be cut; --end-token {token} keeps it")

@@ -54,9 +54,9 @@ def required(tokens: Path, format: str, suffix: str) -> Path:
     raise FormatError(f"{tokens} has no {suffix} file beside it")
 
 
-def load(path: Path) -> tuple[Bytes, str | None]:
+def load(path: Path, max_expansion: int) -> tuple[Bytes, str | None]:
     """A companion's bytes, and how they were compressed. Only its name can say that they were."""
-    with opened(path) as stream:
+    with opened(path, max_expansion=max_expansion) as stream:
         if path.suffix.lower() in SUFFIXES:
             stream.decompress(any_bytes_are_valid=False)
         return stream.whole(), stream.compression

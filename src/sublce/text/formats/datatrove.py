@@ -30,20 +30,25 @@ def _metadata(data: Bytes, name: object) -> re.Match[bytes]:
     raise FormatError(f"{name} is not datatrove's metadata: a tokenizer's line, then a count")
 
 
-def _stated_width(metadata: Path | None) -> int | None:
-    width = metadata and _metadata(companions.load(metadata)[0], metadata)["width"]
+def _stated_width(metadata: Path | None, source: Source) -> int | None:
+    width = (
+        metadata
+        and _metadata(companions.load(metadata, source.max_expansion)[0], metadata)["width"]
+    )
     return int(width) if width else None
 
 
 def read(stream: Stream, source: Source) -> Text:
     beside = companions.companions_of(source.path, "datatrove")
     data, dtype = stream.whole(), source.dtype
-    if width := _stated_width(beside.get(".ds.metadata")):
+    if width := _stated_width(beside.get(".ds.metadata"), source):
         dtype = dtype or np.dtype(f"<u{width}")
         if dtype.itemsize != width:
             raise FormatError(f"{stream.name} holds {width}-byte tokens, not the {dtype} asked for")
     if index := beside.get(".ds.index"):
-        ends = raw.as_symbols(companions.load(index)[0], np.dtype("<i8"), str(index))
+        ends = raw.as_symbols(
+            companions.load(index, source.max_expansion)[0], np.dtype("<i8"), str(index)
+        )
         bounds = np.concatenate([[0], ends])
         if (bounds[1:] < bounds[:-1]).any():
             raise FormatError(f"{index} is damaged: the ends of its documents do not ascend")
@@ -53,7 +58,9 @@ def read(stream: Stream, source: Source) -> Text:
         raise FormatError(f"{stream.name} has no .ds.index beside it; give its ", Option("dtype"))
     else:
         text = Text(raw.as_symbols(data, dtype, stream.name), "integers", names=[source.name])
-    if (loss := beside.get(".ds.loss")) and (size := len(companions.load(loss)[0])) != len(text):
+    if (loss := beside.get(".ds.loss")) and (
+        size := len(companions.load(loss, source.max_expansion)[0])
+    ) != len(text):
         raise FormatError(
             f"{loss} has {counted(size, 'bytes')}, but {stream.name} has {len(text):,} tokens"
         )
@@ -82,7 +89,7 @@ def rewrite_companion(
             )
         yield bounds[1:].astype("<u8").tobytes()
     elif suffix == ".ds.loss":
-        yield from (piece.tobytes() for piece in cuts.kept(data))
+        yield from map(bytes, cuts.kept(data))
     else:
         old, count = _metadata(data, source.path), len(text) - cuts.total
         yield old["end"].join([old["tokenizer"], b"%d" % count, _metric(count)]) + old["tail"]

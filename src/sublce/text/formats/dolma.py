@@ -4,46 +4,49 @@ The CSV has no header either, and a row for each document: its start and end in 
 perhaps its ID, its source file and its line there. A record is a document.
 """
 
-import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from sublce.errors import FormatError
-from sublce.machine.arrays import Bytes
+from sublce.machine.arrays import Bytes, Words
+from sublce.machine.intrinsics import VECTOR_BYTES
 from sublce.text.cuts import Cuts
 from sublce.text.formats import companions, raw
+from sublce.text.formats.offset_rows import MOST_DIGITS, parse_rows, write_rows
 from sublce.text.names import Numbered
 from sublce.text.stream import Stream, note
 from sublce.text.text import Source, Text
 
-# A quoted field may hold line ends. What follows the two offsets is never decoded, only copied.
-_ROW = re.compile(
-    rb'(\d{1,18}),(\d{1,18})((?:,(?:(?:"[^"]*+")++|[^",\r\n][^,\r\n]*+)?)*+(?:[\r\n]++|\Z))'
-)
+_ROWS_AT_ONCE = 1 << 14
 
 
-def _rows(data: Bytes, name: object) -> Iterator[re.Match[bytes]]:
-    view, offset, number, end = data.data, 0, 1, 0
+def _rows(data: Bytes, name: object) -> Iterator[Words]:
+    """Batches of rows as `parse_rows` gives them, each starting where the one before it ends."""
+    offset, number, end = 0, 1, 0
     while offset < len(data):
-        row = _ROW.match(view, offset)
-        if not row:
+        rows = np.empty((_ROWS_AT_ONCE, 4), np.int64)
+        rows = rows[: parse_rows(data, offset, rows)]
+        if len(rows) == 0:
             raise FormatError(f"{name}, row {number}: expected a document's offsets, as in 0,63")
-        if not end == int(row[1]) <= int(row[2]):
+        expected = np.append(end, rows[:-1, 1])
+        for k in np.flatnonzero((rows[:, 0] != expected) | (rows[:, 0] > rows[:, 1]))[:1]:
             raise FormatError(
-                f"{name}, row {number}: expected a document that starts at {end}, "
-                f"not one from {int(row[1])} to {int(row[2])}"
+                f"{name}, row {number + k}: expected a document that starts at {expected[k]}, "
+                f"not one from {rows[k, 0]} to {rows[k, 1]}"
             )
-        yield row
-        offset, number, end = row.end(), number + 1, int(row[2])
+        offset, number, end = int(rows[-1, 3]), number + len(rows), int(rows[-1, 1])
+        yield rows
 
 
 def read(stream: Stream, source: Source) -> Text:
     table = companions.required(source.path, "dolma", ".csv")
-    ends = np.fromiter((int(row[2]) for row in _rows(companions.load(table)[0], table)), np.int64)
-    bounds = np.concatenate([[0], ends])
+    ends = (
+        rows[:, 1].copy() for rows in _rows(companions.load(table, source.max_expansion)[0], table)
+    )
+    bounds = np.concatenate([[0], *ends])
     tokens = raw.as_counted(stream.whole(), int(bounds[-1]), source.dtype, stream.name, table)
-    return Text(tokens, "integers", bounds, Numbered(source.name, range(len(ends))))
+    return Text(tokens, "integers", bounds, Numbered(source.name, range(len(bounds) - 1)))
 
 
 rewrite = raw.rewrite
@@ -55,5 +58,8 @@ def rewrite_companion(
     bounds = cuts.moved(text.bounds)
     if bounds[-1] and bounds[-2] == bounds[-1]:
         note(f"the copy of {source.name} ends in an empty document, whose row OLMo-core refuses")
-    for row, start, end in zip(_rows(data, source.path), bounds[:-1], bounds[1:], strict=True):
-        yield b"%d,%d%b" % (start, end, row[3])
+    for rows in _rows(data, source.path):
+        # No offset grows, so the rows fit in the bytes that they had.
+        room = rows[-1, 3] - rows[0, 2] + 2 * MOST_DIGITS + 1 + VECTOR_BYTES
+        rows[:, :2], out = cuts.moved(rows[:, :2]), np.empty(room, np.uint8)
+        yield out[: write_rows(data, rows, out)].tobytes()

@@ -17,6 +17,7 @@ from sublce.machine.intrinsics import (
     count_ones,
     trailing_zeros,
 )
+from sublce.text.cuts import copy_bytes
 from sublce.text.lines import CR, LF
 from sublce.text.utf8 import lead_bytes, nth_set_bit, put_character
 
@@ -120,13 +121,6 @@ def _escapes_surrogate(data: Bytes, i: int, half: int) -> bool:
     return data[i] == BACKSLASH and _is_surrogate(_escape(data, i)[0], half)
 
 
-@inline
-def _copy(data: Bytes, start: int, stop: int, out: Bytes, at: int) -> int:
-    for k in range(0, stop - start, VECTOR_BYTES):
-        copy_vector(data, start + k, out, at + k)
-    return at + stop - start
-
-
 @kernel
 def cut_strings(
     data: Bytes, nbytes: int, strings: Words, starts: Words, ends: Words, out: Bytes
@@ -162,6 +156,6 @@ def cut_strings(
             and _escapes_surrogate(data, before, _HIGH)
         ):
             before, low, spared = low, _skip(data, low, 1), spared + 1
-        at = _copy(data, copied, low, out, at)
+        at = copy_bytes(data, copied, low, out, at)
         copied, position = high, end
-    return _copy(data, copied, nbytes, out, at), spared
+    return copy_bytes(data, copied, nbytes, out, at), spared

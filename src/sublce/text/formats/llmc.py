@@ -11,6 +11,7 @@ import numpy as np
 
 from sublce.errors import FormatError, Option, counted
 from sublce.machine.arrays import Array, Bytes, Words
+from sublce.text.compression import Chunk
 from sublce.text.cuts import Cuts
 from sublce.text.formats import companions, raw
 from sublce.text.stream import Stream
@@ -63,11 +64,16 @@ def read(stream: Stream, source: Source) -> Text:
 
 def check_rewritable(source: Source) -> None:
     for path in companions.companions_of(source.path, "llmc").values():
-        data = companions.load(source.path)[0][_HEADER_BYTES:]
-        _first_tokens(companions.load(path)[0], data.view(np.dtype(source.dtype)), source, path)
+        data = companions.load(source.path, source.max_expansion)[0][_HEADER_BYTES:]
+        _first_tokens(
+            companions.load(path, source.max_expansion)[0],
+            data.view(np.dtype(source.dtype)),
+            source,
+            path,
+        )
 
 
-def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[bytes]:
+def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[Chunk]:
     header = b""
     while len(header) < _HEADER_BYTES and (chunk := next(stream.chunks, b"")):
         header += chunk

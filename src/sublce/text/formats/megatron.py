@@ -102,7 +102,7 @@ def _parse(data: Bytes, name: object) -> _Idx:
 
 def _idx_of(source: Source) -> tuple[_Idx, Path]:
     path = companions.required(source.path, "megatron", ".idx")
-    return _parse(companions.load(path)[0], path), path
+    return _parse(companions.load(path, source.max_expansion)[0], path), path
 
 
 def _dtype_of(idx: _Idx, data: Bytes, name: str) -> np.dtype[Any]:

@@ -31,7 +31,11 @@ def _vocabulary_size(meta: Bytes) -> int:
 
 def read(stream: Stream, source: Source) -> Text:
     meta = companions.companions_of(source.path, "nanogpt").get("meta.pkl")
-    if source.dtype is None and meta and _vocabulary_size(companions.load(meta)[0]) > 1 << 16:
+    if (
+        source.dtype is None
+        and meta
+        and _vocabulary_size(companions.load(meta, source.max_expansion)[0]) > 1 << 16
+    ):
         raise FormatError(
             f"{meta} has more tokens than uint16 holds; give {stream.name}'s ", Option("dtype")
         )

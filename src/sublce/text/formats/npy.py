@@ -11,6 +11,7 @@ from numpy.lib import format as npy_format
 
 from sublce.errors import FormatError, counted
 from sublce.machine.arrays import Array
+from sublce.text.compression import Chunk
 from sublce.text.cuts import Cuts
 from sublce.text.formats import raw
 from sublce.text.stream import Stream
@@ -52,7 +53,7 @@ def read(stream: Stream, source: Source) -> Text:
     return Text(array, "integers", names=[source.name])
 
 
-def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[bytes]:
+def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[Chunk]:
     header = io.BytesIO()
     length = len(text) - cuts.total
     fields = {"descr": np.dtype(source.dtype).str, "fortran_order": False, "shape": (length,)}

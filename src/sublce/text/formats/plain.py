@@ -49,11 +49,9 @@ def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[
         low = 0
         for data in _whole_characters(stream, encoding):
             high = low + count_characters(data, 0, len(data))
-            inside = slice(cuts.ends.searchsorted(low, "right"), cuts.starts.searchsorted(high))
-            in_bytes = Cuts(
-                *(offsets_of(data, edges[inside] - low) for edges in (cuts.starts, cuts.ends))
-            )
-            yield b"".join(piece.data for piece in in_bytes.kept(data))
+            inside = cuts.between(low, high)
+            in_bytes = Cuts(offsets_of(data, inside.starts), offsets_of(data, inside.ends))
+            yield in_bytes.without(data).data
             low = high
 
     return from_utf8(chunks(), encoding, mark_of(stream.head))

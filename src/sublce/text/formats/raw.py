@@ -1,6 +1,5 @@
 """Bytes exactly as they are, or integers of a given dtype with no header."""
 
-import codecs
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,10 +8,11 @@ import numpy as np
 
 from sublce.errors import FormatError, counted
 from sublce.machine.arrays import Array, Bytes
-from sublce.machine.files import pieces_of
+from sublce.text.compression import Chunk
 from sublce.text.cuts import Cuts
 from sublce.text.stream import Stream
 from sublce.text.text import Source, Text
+from sublce.text.utf8 import spans_of, valid_bytes
 
 
 def as_symbols(data: Bytes, dtype: np.dtype[Any], name: str) -> Array:
@@ -47,14 +47,7 @@ def read(stream: Stream, source: Source) -> Text:
 
 
 def _is_utf8(data: Bytes) -> bool:
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        for piece in pieces_of(data):
-            decoder.decode(piece.tobytes())
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError:
-        return False
-    return True
+    return all(valid_bytes(data[start:stop]) == stop - start for start, stop in spans_of(data))
 
 
 def whole_characters(data: Bytes, cuts: Cuts) -> Cuts:
@@ -68,5 +61,5 @@ def whole_characters(data: Bytes, cuts: Cuts) -> Cuts:
     return Cuts(starts[starts < ends], ends[starts < ends])
 
 
-def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[bytes]:
-    return (piece.astype(source.dtype or np.uint8).tobytes() for piece in cuts.kept(text.symbols))
+def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[Chunk]:
+    return cuts.kept(text.symbols)

@@ -40,7 +40,7 @@ _BYTE_ORDER_MARK = tuple(codecs.BOM_UTF8)
 
 class Parser(Struct):
     marker: int  # of a header line
-    verbatim: int  # keep case, whole header lines and qualities
+    verbatim: int  # keep case and whole header lines
     symbols: Bytes  # what each byte stands for in a sequence, or 0
     state: Words
     chunk: Bytes
@@ -78,6 +78,17 @@ class Parser(Struct):
         return position
 
     @inline
+    def _copy_visible(self, position: int, stop: int, out: Bytes, counter: int) -> int:
+        """A short cut for `_take`, over the bytes of a name or of qualities that are no blanks."""
+        chunk, written = self.chunk, self.state[counter]
+        while position < stop and chunk[np.uint64(position)] > _SPACE:
+            out[np.uint64(written)] = chunk[np.uint64(position)]
+            written += 1
+            position += 1
+        self.state[counter] = written
+        return position
+
+    @inline
     def _begin_record(self) -> None:
         state = self.state
         self.record_starts[state[RECORDS]] = state[_TOTAL_BASES] + state[BASES]
@@ -111,7 +122,7 @@ class Parser(Struct):
             pass
         elif mode == _QUALITY:
             self.qualities[state[QUALITIES]] = byte
-            state[QUALITIES] += self.verbatim
+            state[QUALITIES] += 1
             state[_UNSCORED] -= 1
             return _BAD_QUALITY if state[_UNSCORED] < 0 else _FINE
         elif mode == _SEQUENCE:
@@ -139,6 +150,14 @@ class Parser(Struct):
             if state[MODE] in (_LINE_START, _SEQUENCE) and self.symbols[byte]:
                 state[MODE] = _SEQUENCE
                 position = self._copy_bases(position, nbytes)
+            elif state[MODE] == _QUALITY and byte > _SPACE and state[_UNSCORED]:
+                start, stop = position, min(nbytes, position + state[_UNSCORED])
+                position = self._copy_visible(start, stop, self.qualities, QUALITIES)
+                state[_UNSCORED] -= position - start
+            elif state[MODE] == _NAME and byte > _SPACE and state[_NAME_LENGTH] < LONGEST_NAME:
+                start, stop = position, min(nbytes, position + LONGEST_NAME - state[_NAME_LENGTH])
+                position = self._copy_visible(start, stop, self.names, NAME_BYTES)
+                state[_NAME_LENGTH] += position - start
             else:
                 position += 1
                 if byte in (_LF, _CR):
