@@ -12,7 +12,7 @@ from sublce.jobs.shared import minimizers, rows
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
     monkeypatch.setattr(rows, "BATCH_ROWS", 50)
-    monkeypatch.setattr(minimizers, "_CHUNK", 1)
+    monkeypatch.setattr(minimizers, "CHUNK", 1)
 
 
 def test_cases():

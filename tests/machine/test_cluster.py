@@ -39,7 +39,8 @@ def client():
 def shards(monkeypatch):
     """Uneven and empty shards of different widths, with passages that several share."""
     monkeypatch.setattr(plan, "_PIECE_SYMBOLS", 200)
-    monkeypatch.setattr(plan, "_RANGE_ANCHORS", 30)
+    monkeypatch.setattr(plan, "_BUCKET_ROWS", 30)
+    monkeypatch.setattr(plan, "_SMALLEST_PIECE", 1)
     monkeypatch.setattr(sharing, "_BLOCK_BYTES", 4096)
     passages = [noise(150, seed).decode() + "д" * (seed == 11) for seed in range(12)]
     for number, count in enumerate([30, 0, 1, 7, 0, 12]):
@@ -100,7 +101,16 @@ def test_a_cluster_build_saves_the_same_bytes(client, shards, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "task", ["_decode", "_shuffle_anchors", "settle", "merge_piece", "_write_shard"]
+    "task",
+    [
+        "_decode",
+        "find_contexts",
+        "sort_out",
+        "send_parcels",
+        "settle_parcels",
+        "merge",
+        "_write_shard",
+    ],
 )
 def test_a_worker_killed_in_any_round_changes_nothing(client, shards, run, task, monkeypatch):
     expected = run("dedup", shards, "-l", 40, "-o", "expected").rows
@@ -184,7 +194,7 @@ def test_ctrl_c_leaves_no_work_files(tmp_path):
         stderr=subprocess.PIPE,
         start_new_session=True,
     ) as child:
-        while child.poll() is None and not list(scratch.glob("sublce-*/anchors-*")):
+        while child.poll() is None and not list(scratch.glob("sublce-*/spool*")):
             time.sleep(0.02)
         os.killpg(child.pid, signal.SIGINT)
         errors = child.stderr.read()  # which ends when every worker has gone

@@ -1,6 +1,5 @@
 """Finding the record of a position inside a kernel."""
 
-from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -19,14 +18,14 @@ class Records(Struct):
     block_bits: int  # a block is 1 << block_bits positions
 
     @classmethod
-    def of(cls, bounds: Words, keep: Callable[[Words], Words] = np.asarray) -> Self:
-        """`keep` can move the directory to where other machines see it."""
+    def of(cls, bounds: Words, per_block: float = _RECORDS_PER_BLOCK) -> Self:
+        """The fewer records `per_block`, the larger the directory and the shorter a search."""
         size, count = int(bounds[-1]), max(1, len(bounds) - 1)
-        block_bits = (_RECORDS_PER_BLOCK * size // count).bit_length()
+        block_bits = int(per_block * size // count).bit_length()
         directory = np.arange(0, ((size >> block_bits) + 2) << block_bits, 1 << block_bits)
         for piece in pieces_of(directory):
             piece[:] = bounds[:-1].searchsorted(piece, "right") - 1
-        return cls(bounds, keep(directory), block_bits)
+        return cls(bounds, directory, block_bits)
 
     @routine
     def holding(self, position: int) -> int:

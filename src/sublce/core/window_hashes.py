@@ -21,11 +21,18 @@ from sublce.machine.intrinsics import (
     mix_hashes,
     shift_right,
     spread_bytes,
+    wrapping_product,
 )
 from sublce.machine.struct import Struct
 
 GOLDEN = 0x1E3779B97F4A7C15  # an odd multiplier with well-spread bits
 PADDING = 4 * VECTOR_ITEMS
+
+
+@inline
+def scrambled(word: int) -> int:
+    """Each of its top bits depends on all the bits of `word`."""
+    return wrapping_product(word, GOLDEN)
 
 
 class WindowHasher(Struct):
@@ -52,11 +59,11 @@ class WindowHasher(Struct):
             spread_bytes(data, count, text.backward, hashes, whole)
             for k in range(whole, count - 3):
                 hashes[k] = self._four_bytes(start + k)
-            self.widen(count, 4, length)
+            widen(hashes, self.multipliers, count, 4, length)
         else:
             for k in range(count):
                 hashes[k] = self._symbol_hash(start + k)
-            self.widen(count, 1, length)
+            widen(hashes, self.multipliers, count, 1, length)
 
     @inline
     def _four_bytes(self, position: int) -> int:
@@ -77,19 +84,20 @@ class WindowHasher(Struct):
             for k in range(1 << text.log_width):
                 word |= text.data[offset + k] << (unused_bits + 8 * k)
         multiplier = (as_word(self.multipliers[0]) << 32) | as_word(self.multipliers[1])
-        return shift_right(shift_right(word, unused_bits) * multiplier, 33)
+        return shift_right(wrapping_product(shift_right(word, unused_bits), multiplier), 33)
 
-    @routine
-    def widen(self, count: int, length: int, target: int) -> None:
-        """Turn the hashes of windows of `length`, in `count` symbols, into those of `target`."""
-        while length < target:
-            # Loads at a multiple of 16 are aligned, and twice as fast.
-            step = (length & -VECTOR_ITEMS) or length
-            longer = min(2 * step + 2 * length, target)
-            reach = longer - length
-            near, far = min(step, reach), min(2 * step, reach)
-            mix_hashes(self.hashes, count - longer + 1, near, far, reach, self.multipliers)
-            length = longer
+
+@routine
+def widen(hashes: Hashes, multipliers: Hashes, count: int, length: int, target: int) -> None:
+    """Turn the hashes of windows of `length`, in `count` symbols, into those of `target`."""
+    while length < target:
+        # Loads at a multiple of 16 are aligned, and twice as fast.
+        step = (length & -VECTOR_ITEMS) or length
+        longer = min(2 * step + 2 * length, target)
+        reach = longer - length
+        near, far = min(step, reach), min(2 * step, reach)
+        mix_hashes(hashes, count - longer + 1, near, far, reach, multipliers)
+        length = longer
 
 
 def draw_multipliers(random: Random) -> Hashes:

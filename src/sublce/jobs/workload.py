@@ -3,21 +3,21 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from random import Random
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sublce.core.records import Records
-from sublce.core.view import View
 from sublce.errors import FormatError
 from sublce.index.building import build
 from sublce.index.index import Index
-from sublce.jobs.shared.anchoring import KEY, Anchoring
-from sublce.jobs.shared.minimizers import SOURCE, TARGET, anchors_and_copies
+from sublce.jobs.mems.anchors import KEY, find_anchors, positions_of
+from sublce.jobs.shared.anchoring import Anchoring
 from sublce.machine.arrays import Words
 from sublce.machine.runner import Result, Runner
 from sublce.methods import method_named
 from sublce.suffixes.radix_sort import group_by_key
+from sublce.text.stored import Stored
 from sublce.text.text import Text
 
 _WINDOW = 768  # its k-mers, and so the long pairs, are 256 symbols or more
@@ -35,19 +35,24 @@ def random_pairs(text: Text, count: int) -> Words:
 
 def long_pairs(text: Text, count: int, runner: Runner) -> Words:
     """Pairs of equal k-mers, drawn from all over the text. None at all if it has no repeats."""
-    view, records = View.of(text.symbols), Records.of(text.bounds)
-    anchoring = Anchoring.of(max(_WINDOW, len(text) // _MOST_WINDOWS), 1, len(text))
-    found = runner.over(
-        "finding repeats",
-        lambda *span: next(anchors_and_copies(view, records, anchoring, (span[0], span[1]))),
-        len(text),
-        anchoring.piece(),
+    if len(text) < _WINDOW:
+        return np.zeros((2, 0), np.int64)
+    stored = Stored.of(text.symbols, text.bounds)
+    anchoring = Anchoring.of(max(_WINDOW, len(text) // _MOST_WINDOWS), 1, len(text), Random(0))
+
+    def some_anchors(start: int, stop: int) -> Words:
+        """Periodic text has an anchor a period, so no more are kept than other text would have."""
+        anchors = find_anchors(stored, anchoring, start, stop)
+        return anchors[:: int(len(anchors) / (2 * anchoring.density() * (stop - start))) + 1].copy()
+
+    anchors = np.concatenate(
+        runner.over("finding repeats", some_anchors, len(text), anchoring.piece())
     )
-    anchors, copies = map(np.concatenate, zip(*found, strict=True))
     order, edges = group_by_key(anchors[:, KEY].copy())
-    positions = anchoring.positions(anchors)[order]
+    positions = positions_of(anchors, anchoring)[order]
     later = np.setdiff1d(np.arange(len(order)), edges)
-    pairs = np.hstack([[positions[later - 1], positions[later]], copies[:, [SOURCE, TARGET]].T])
+    pairs = np.array([positions[later - 1], positions[later]])
+    pairs = pairs[:, pairs[0] != pairs[1]]
     if pairs.size == 0:
         return pairs
     return np.ascontiguousarray(np.random.default_rng(0).choice(pairs, count, axis=1))

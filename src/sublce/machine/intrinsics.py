@@ -229,6 +229,95 @@ def copy_vector(emit: _Emitter, source: Any, i: Any, target: Any, j: Any) -> Any
 
 
 @_intrinsic
+def spread_symbols(
+    emit: _Emitter, data: Any, offset: Any, log_width: Any, out: Any, index: Any, count: Any
+) -> Any:
+    """out[index + k] = symbol k from data[offset], as 32 bits, for a multiple of 16 of them.
+
+    The symbols are 1, 2 or 4 bytes wide.
+    """
+    builder, wide = emit.ir, ir.VectorType(_I32, VECTOR_ITEMS)
+    for choice in range(3):
+        kind = ir.VectorType(ir.IntType(8 << choice), VECTOR_ITEMS)
+        with (
+            builder.if_then(builder.icmp_signed("==", log_width, _I64(choice))),
+            cgutils.for_range_slice(builder, _I64(0), count, _I64(VECTOR_ITEMS)) as (k, _),
+        ):
+            first = builder.add(offset, builder.shl(k, _I64(choice)))
+            symbols = emit.load(data, first, kind, VECTOR_ITEMS << choice)
+            emit.store(builder.zext(symbols, wide), out, builder.add(index, k))
+    return _I64(0)
+
+
+@_intrinsic
+def number_hashes(emit: _Emitter, hashes: Any, out: Any, count: Any, index_bits: Any) -> Any:
+    """out[k] = the top bits of the 31-bit hashes[k], above k in the low `index_bits`.
+
+    That is for k below `count`, rounded up to 16. `out` has 32-bit or 64-bit items.
+    """
+    builder = emit.ir
+    kind = ir.VectorType(out.data.type.pointee, VECTOR_ITEMS)
+    ascending, to_the_top = kind(list(range(VECTOR_ITEMS))), kind.element.width - 31
+    top_bits = emit.splat(builder.shl(_I64(-1), index_bits), ascending)
+    with cgutils.for_range_slice(builder, _I64(0), count, _I64(VECTOR_ITEMS)) as (k, _):
+        vector = builder.zext(emit.vector(hashes, k, VECTOR_ITEMS), kind)
+        vector = builder.and_(builder.shl(vector, kind([to_the_top] * VECTOR_ITEMS)), top_bits)
+        emit.store(builder.or_(vector, builder.add(ascending, emit.splat(k, vector))), out, k)
+    return _I64(0)
+
+
+@_intrinsic
+def least_of_four(emit: _Emitter, array: Any, count: Any, near: Any, far: Any, last: Any) -> Any:
+    """Replace array[k] by the unsigned minimum of array[k + d] for d in (0, near, far, last).
+
+    That is for k below `count`, rounded up to 16. Working in place is safe since d >= 0.
+    """
+    builder = emit.ir
+    with cgutils.for_range_slice(builder, _I64(0), count, _I64(VECTOR_ITEMS)) as (k, _):
+        least = emit.vector(array, k, VECTOR_ITEMS)
+        for distance in (near, far, last):
+            other = emit.vector(array, builder.add(k, distance), VECTOR_ITEMS)
+            least = builder.select(builder.icmp_unsigned("<", other, least), other, least)
+        emit.store(least, array, k)
+    return _I64(0)
+
+
+@_intrinsic
+def changes(emit: _Emitter, array: Any, index: Any) -> Any:
+    """Bit k is set where array[index + k] != array[index + k + 1], for 64 elements."""
+    following = emit.ir.add(index, _I64(1))
+    return emit.differing(*(emit.vector(array, at, 64) for at in (index, following)))
+
+
+@_intrinsic
+def hash_vectors(emit: _Emitter, data: Any, offset: Any, count: Any, secrets: Any) -> Any:
+    """A 64-bit hash of `count` >= 32 bytes, keyed by 16 random odd words.
+
+    As in XXH3, each word is masked by a secret and its two halves are multiplied. The word itself
+    goes to the neighbouring sum, so that a half that comes out 0 hides nothing. The secrets change
+    with every 64 bytes, so that order counts.
+    """
+    builder, kind = emit.ir, ir.VectorType(_I64, 8)
+    half_bits, low_half = kind([32] * 8), kind([0xFFFFFFFF] * 8)
+    first, step = (emit.vector(secrets, _I64(k), 8) for k in (0, 8))
+    secret, total = (cgutils.alloca_once_value(builder, first) for _ in range(2))
+    last = builder.sub(count, _I64(32))
+    with cgutils.for_range_slice(builder, _I64(0), count, _I64(VECTOR_BYTES)) as (k, _):
+        halves = []
+        for at in (k, builder.add(k, _I64(32))):
+            inside = builder.select(builder.icmp_signed("<", at, last), at, last)
+            halves.append(emit.load(data, builder.add(offset, inside), ir.VectorType(_I64, 4), 32))
+        words = builder.shuffle_vector(*halves, ir.VectorType(_I32, 8)(list(range(8))))
+        masked = builder.xor(words, builder.load(secret))
+        product = builder.mul(builder.and_(masked, low_half), builder.lshr(masked, half_bits))
+        added = builder.add(product, emit.pick(words, [item ^ 1 for item in range(8)]))
+        builder.store(builder.add(builder.load(total), added), total)
+        builder.store(builder.add(builder.load(secret), step), secret)
+    sums = builder.load(total)
+    return emit.reduce("add", builder.mul(builder.xor(sums, builder.lshr(sums, half_bits)), step))
+
+
+@_intrinsic
 def prefetch(emit: _Emitter, array: Any, index: Any) -> Any:
     """Start to load the cache line of array[index]. Any index is safe."""
     address = emit.ir.bitcast(emit.ir.gep(array.data, [index]), _I8.as_pointer())
@@ -260,6 +349,18 @@ def swap_bytes(emit: _Emitter, word: Any) -> Any:
 def shift_right(emit: _Emitter, word: Any, bits: Any) -> Any:
     """A logical shift, by 0 to 63 bits."""
     return emit.ir.lshr(word, bits)
+
+
+@_intrinsic
+def wrapping_product(emit: _Emitter, a: Any, b: Any) -> Any:
+    """a·b modulo 2^64. Numba tells LLVM that `*` never overflows, and LLVM may rely on that."""
+    return emit.ir.mul(a, b)
+
+
+@_intrinsic
+def wrapping_sum(emit: _Emitter, a: Any, b: Any) -> Any:
+    """a + b modulo 2^64."""
+    return emit.ir.add(a, b)
 
 
 @_intrinsic
@@ -310,3 +411,18 @@ def _stack_table(_: Any, rows: Any, columns: Any) -> Any:
 
 # An uninitialized int64 table of constant shape, alive until the calling kernel returns.
 stack_table: Callable[[int, int], Any] = extending.intrinsic(prefer_literal=True)(_stack_table)
+
+
+def _bytes_at(_: Any, span: Any) -> Any:
+    kind = types.Array(types.uint8, 1, "C")
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        pointer, count = cgutils.unpack_tuple(builder, values[0])
+        return borrowed_array(context, builder, kind, pointer, [count])
+
+    return kind(types.UniTuple(types.int64, 2)), generate
+
+
+# An array of bytes from a machine address and a count, over memory that something else keeps alive.
+# Without Numba's runtime no routine can return an array, so it returns such a pair.
+bytes_at: Callable[[tuple[int, int]], Any] = extending.intrinsic(_bytes_at)

@@ -6,7 +6,7 @@ cache. That spares SA-IS its first induced sort, which misses the cache for ever
 
 import numpy as np
 
-from sublce.core.window_hashes import GOLDEN
+from sublce.core.window_hashes import scrambled
 from sublce.machine.arrays import Array, Bytes, Words
 from sublce.machine.compile import inline, kernel
 from sublce.machine.intrinsics import as_word, shift_right
@@ -36,7 +36,7 @@ def _number(string: Bytes, lms: Array, table: Array, distinct: Words, numbers: A
         start, stop = as_word(lms[k]), as_word(lms[k + 1]) + 1
         key = 0
         for position in range(start, stop):
-            key = (key ^ shift_right(key, 29) ^ as_word(string[np.uint64(position)])) * GOLDEN
+            key = scrambled(key ^ shift_right(key, 29) ^ as_word(string[np.uint64(position)]))
         slot = shift_right(key, 40) & mask
         while table[slot] and not _equal(string, start, stop, distinct[table[slot] - 1]):
             slot = (slot + 1) & mask

@@ -149,7 +149,7 @@ def comparable(first: Text, second: Text) -> tuple[Array, Array]:
     return one, two
 
 
-def _as_utf8(text: Text) -> Stored:
+def stored_as_utf8(text: Text) -> Stored:
     data, bounds, position = GrowingArray(np.uint8), GrowingArray(np.int64), 0
     for piece in text.stored.pieces():
         encoded = utf8.encode(piece)
@@ -172,7 +172,7 @@ def stored_alike(first: Text, second: Text, runner: Runner | None = None) -> tup
     def recoded(text: Text) -> Stored:
         stored = text.stored
         if coding is None:
-            stored = stored if stored.utf8 else _as_utf8(text)
+            stored = stored if stored.utf8 else stored_as_utf8(text)
         elif stored.utf8 or stored.dtype != coding:
             stored = Stored.of(joined(stored.pieces(), coding), text.bounds)
         return shared_stored(stored, runner) if runner else stored

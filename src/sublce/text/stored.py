@@ -1,5 +1,6 @@
 """A text's symbols as they lie, in memory or in files, before anything joins or decodes them."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -37,6 +38,11 @@ class Stored:
     def __reduce__(self) -> tuple[Any, ...]:
         blocks = list(map(by_reference, self.blocks))
         return Stored, (blocks, by_reference(self.bounds), self.dtype, self.utf8)
+
+    @functools.cached_property
+    def starts(self) -> Words:
+        """Where each block starts, in bytes, and then where the last ends."""
+        return np.cumsum([0, *map(len, self.blocks)], dtype=np.int64)
 
     @property
     def nbytes(self) -> int:

@@ -44,8 +44,8 @@ def nth_set_bit(mask: int, n: int) -> int:
 
 
 @inline
-def _is_lead(byte: int) -> bool:
-    return byte >> 6 != 2
+def is_lead(byte: int) -> bool:
+    return (byte >> 6) != 2
 
 
 @inline
@@ -73,7 +73,7 @@ def _valid_vectors(data: Bytes, i: int) -> int:
         i += VECTOR_BYTES
     if carried:
         i -= 1
-        while i > start and not _is_lead(data[i]):
+        while i > start and not is_lead(data[i]):
             i -= 1
     return i
 
@@ -104,12 +104,12 @@ def valid_bytes(data: Bytes) -> int:
     i = _valid_vectors(data, 0)
     while i < len(data):
         length, code = _length_and_code(data, i)
-        if not _is_lead(data[i]) or data[i] > 0xF4 or length != encoded_length(code):
+        if not is_lead(data[i]) or data[i] > 0xF4 or length != encoded_length(code):
             return i
         if code > 0x10FFFF or 0xD800 <= code < 0xE000:
             return i
         for k in range(1, length):
-            if _is_lead(data[i + k]):
+            if is_lead(data[i + k]):
                 return i
         i += length
     return i
@@ -142,7 +142,7 @@ def count_characters(data: Bytes, start: int, stop: int) -> int:
     if start + VECTOR_BYTES <= len(data):
         return count + count_ones(lead_bytes(data, start) & ~(-1 << (stop - start)))
     for i in range(start, stop):
-        count += as_word(_is_lead(data[i]))
+        count += as_word(is_lead(data[i]))
     return count
 
 
@@ -155,8 +155,8 @@ def _to_offsets(data: Bytes, positions: Words) -> None:
             if seen + more > positions[k]:
                 break
             i, seen = i + VECTOR_BYTES, seen + more
-        while i < len(data) and (seen < positions[k] or not _is_lead(data[i])):
-            seen += as_word(_is_lead(data[i]))
+        while i < len(data) and (seen < positions[k] or not is_lead(data[i])):
+            seen += as_word(is_lead(data[i]))
             i += 1
         positions[k] = i
 

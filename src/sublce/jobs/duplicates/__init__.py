@@ -1,66 +1,21 @@
 """`duplicates`: every window of a given length that also occurs elsewhere, as merged ranges.
 
-Three rounds of independent tasks, the same on threads and on a cluster:
-
-1. Each piece of the text finds its anchors and shuffles them by hash (`jobs/shared/minimizers.py`).
-2. Each range of hashes settles which of its anchors' windows repeat (`settling.py`, `refining.py`).
-3. Each piece merges the repeats that fall in it (`merging.py`).
+`shuffle.py` finds them in a text of any size. A small text to check against goes into a table
+instead (`window_table.py`), and the corpus streams past it (`streaming.py`).
 """
 
-import functools
 import os
 from collections.abc import Iterator
 from typing import Any
 
-from sublce.errors import byte_count, choice, integer
-from sublce.jobs.duplicates.merging import joined_across_pieces, merge_piece, split_at_records
-from sublce.jobs.duplicates.plan import AGAINST, KEEP, Plan, make_plan
-from sublce.jobs.duplicates.refining import settle_range
-from sublce.jobs.shared.anchoring import hash_ranges
-from sublce.jobs.shared.minimizers import COPY_COLUMNS, anchors_and_copies
-from sublce.jobs.shared.results import fields, gathered, ranges_in_records
-from sublce.jobs.shared.unknowns import Unknowns, note_rna_against_dna
-from sublce.machine.arrays import Array, Words
-from sublce.machine.cluster import Cluster, WorkFolder, runner_for
-from sublce.machine.runner import Runner
-from sublce.text.coerce import TextLike, comparable, text_for
-from sublce.text.joining import join_pair
-from sublce.text.text import Text
-
-DUPLICATE = fields("record", "start", "end")
-
-
-def _shuffle_anchors(plan: Plan, piece: int) -> None:
-    most = plan.most_anchors
-    waiting = plan.scratch(1, COPY_COLUMNS)
-
-    def parts() -> Iterator[tuple[Words, Words]]:
-        span = plan.span(piece)
-        for anchors, copies in anchors_and_copies(
-            plan.text, plan.records, plan.anchoring, span, most
-        ):
-            waiting.append(0, copies, None)
-            yield anchors, hash_ranges(anchors, plan.anchors.buckets)
-
-    plan.anchors.write(piece, parts())
-    plan.copies.write(piece, ((rows, None) for rows in waiting.bucket(0).batches(most)))
-
-
-def _ranges(plan: Plan, corpus: Text, runner: Runner, folder: WorkFolder | None) -> Iterator[Array]:
-    try:
-        for label, task, count in (
-            ("finding anchors", _shuffle_anchors, plan.anchors.writers),
-            ("settling", settle_range, plan.anchors.buckets),
-        ):
-            list(runner.scatter(label, functools.partial(task, plan), range(count)))
-        merge = functools.partial(merge_piece, plan)
-        pieces = runner.scatter("merging", merge, range(plan.repeats.buckets))
-        for ranges in joined_across_pieces(pieces):
-            inside = split_at_records(ranges - plan.split, corpus)
-            yield ranges_in_records(corpus, DUPLICATE, inside)
-    finally:
-        if folder:
-            folder.remove()
+from sublce.errors import byte_count, check_flag, choice, integer
+from sublce.jobs.duplicates.finding import DUPLICATE, Wanted, find_duplicates
+from sublce.jobs.duplicates.rules import KEEP
+from sublce.jobs.shared.results import gathered
+from sublce.machine.arrays import Array
+from sublce.machine.cluster import runner_for
+from sublce.text.coerce import TextLike, as_text, is_paths, text_for
+from sublce.text.opening import sources_of
 
 
 def iter_duplicates(
@@ -84,20 +39,10 @@ def iter_duplicates(
     length, mode = integer("min_length", min_length, 1), KEEP[choice("keep", keep, KEEP)]
     budget = None if max_bytes is None else byte_count("max_bytes", max_bytes)
     runner = runner_for(threads, progress, client, work_dir)
-    unknowns = Unknowns(text_for(text, runner), mask_unknown)
-    whole = corpus = text_for(unknowns.searched, runner)
-    if against is not None:
-        other, mode = text_for(against, runner), AGAINST
-        note_rna_against_dna(corpus, other)
-        sides = zip(comparable(other, corpus), (other, corpus), strict=True)
-        first, second = (Text(symbols, corpus.kind, side.bounds) for symbols, side in sides)
-        whole = join_pair(first, second, runner)
-    if length > len(corpus):
-        return iter([])
-    folder = runner.new_folder() if isinstance(runner, Cluster) else None
-    split = len(whole) - len(corpus)
-    plan = make_plan(whole, split, length, mode, budget, runner, folder.path if folder else None)
-    return unknowns.reported(_ranges(plan, corpus, runner, folder))
+    check_flag("mask_unknown", mask_unknown)
+    other = None if against is None else text_for(against, runner)
+    wanted = Wanted(length, mode, other, mask_unknown, budget)
+    return find_duplicates(sources_of(text) if is_paths(text) else as_text(text), wanted, runner)[1]
 
 
 def duplicates(
@@ -121,8 +66,9 @@ def duplicates(
     no window that has N or another unknown letter counts.
 
     Time is near-linear. Working memory is `max_bytes`, by default a quarter of a byte a symbol,
-    from 32 MB to 2 GB; what does not fit goes to temporary files. With a Dask `client` the workers
-    do it all, through files in `work_dir`, and `max_bytes` is for each task: 256 MB by default.
+    from 32 MB to 2 GB; what does not fit goes to temporary files. A text that does not fit in
+    memory is only read in order. With a Dask `client` the workers do it all, through files in
+    `work_dir`, and `max_bytes` is for each task: 256 MB by default.
 
     >>> sublce.duplicates(b"abcdef1abcdef2abcdef", 6).tolist()
     [(0, 7, 13), (0, 14, 20)]

@@ -1,114 +1,142 @@
 """How a deduplication is cut into tasks so that it fits its memory."""
 
 import math
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from random import Random
 
-from sublce.core.records import Records
-from sublce.core.view import View
 from sublce.errors import Option, OptionError
-from sublce.jobs.shared.anchoring import ANCHOR_COLUMNS, Anchoring
-from sublce.jobs.shared.minimizers import COPY_COLUMNS
-from sublce.jobs.shared.spool import LocalSpool, SharedSpool, Spool
-from sublce.machine.runner import Runner
-from sublce.text.text import Text
+from sublce.jobs.duplicates.rules import COLUMNS, LARGEST_PIECE_BITS
+from sublce.jobs.shared.anchoring import Anchoring
+from sublce.machine.cluster import Cluster
+from sublce.machine.limits import usable_memory
+from sublce.machine.paging import is_mapped
+from sublce.machine.runner import Runner, spans
+from sublce.text.stored import Stored
 
-FIRST, NONE, AGAINST = range(3)
-KEEP = {"first": FIRST, "none": NONE}
-
+ROW_BYTES = 8 * COLUMNS
 _DEFAULT_BYTES = (32_000_000, 2_000_000_000)
 _WORKER_BYTES = 256_000_000
-# What a task holds at its peak for each anchor, in all its arrays.
-_BYTES_TO_FIND, _BYTES_TO_SETTLE = 56, 96
-_SCRATCH_BYTES = 2  # for each anchor that a task may hold
-# Tasks of these sizes work in the cache. They grow only to keep their number down, since every
-# piece has a part for every range of hashes.
-_PIECE_SYMBOLS, _RANGE_ANCHORS, _MANY_TASKS = 1 << 22, 1 << 17, 1 << 10
-_SMALLEST_PIECE, _FEWEST_ANCHORS = 1 << 10, 1 << 6
+# What a task holds at its peak for each row that it finds, and that it groups, in all its arrays.
+_BYTES_TO_FIND, _BYTES_TO_GROUP = 80, 320
+# A piece and a bucket of these sizes work in the cache. Out of memory, pieces are as large as they
+# can be, since every piece has a part for every bucket, and short reads of those are slow.
+_PIECE_SYMBOLS, _BUCKET_ROWS = 1 << 23, 1 << 16
+_MANY_PIECES, _MANY_BUCKETS = 1 << 10, 1 << 12
+_SMALLEST_PIECE, _FEWEST_ROWS = 1 << 16, 1 << 6
+_MOST_ROWS = 1 << 27  # so that 32 bits can number them
+_TASKS_PER_THREAD = 8
+# Threads that the user did not ask for are given up to keep each one's memory at this.
+_USEFUL_SHARE = 1 << 24
 # Budgets are met to within this, so a smaller one is never refused.
 _SLACK_BYTES = 1 << 21
+# The part of the usable memory that the text, the shuffle and the tasks may count on.
+_MEMORY_TO_USE = 0.9
 
 
 @dataclass(frozen=True)
 class Plan:
-    """All that a task needs. On a cluster it pickles as a few names of files."""
+    symbols: int
+    anchoring: Anchoring  # of the first round; an attempt draws its own hash
+    threads: int
+    share: int  # the bytes that one task may hold
+    spool_bytes: int  # that each shuffle may keep in memory
+    piece_bits: int
+    sequential: (
+        bool  # the text is only read in order, and what is to be compared travels in parcels
+    )
 
-    text: View
-    records: Records
-    split: int  # the corpus starts here, after the text that it is checked against
-    mode: int
-    anchoring: Anchoring
-    piece_symbols: int
-    range_anchors: int  # what a range of hashes should have
-    most_anchors: int  # what it may hold at a time
-    anchors: Spool  # from pieces to ranges of hashes
-    copies: Spool  # from each piece to itself
-    repeats: Spool  # from ranges of hashes to the corpus's pieces
+    def _rows(self, bytes_each: int) -> int:
+        return max(_FEWEST_ROWS, min(self.share // bytes_each, 2 * self.symbols, _MOST_ROWS))
 
-    def scratch(self, buckets: int, columns: int) -> LocalSpool:
-        """A spool for one task's own use."""
-        return LocalSpool(1, buckets, columns, _SCRATCH_BYTES * self.most_anchors)
+    @property
+    def rows_to_find(self) -> int:
+        return self._rows(_BYTES_TO_FIND)
 
-    def first_piece(self) -> int:
-        """The corpus's first. No piece straddles the split."""
-        return -(-self.split // self.piece_symbols)
+    @property
+    def rows_to_group(self) -> int:
+        return self._rows(_BYTES_TO_GROUP)
 
-    def span(self, piece: int) -> tuple[int, int]:
-        if piece < self.first_piece():
-            return piece * self.piece_symbols, min((piece + 1) * self.piece_symbols, self.split)
-        start = self.split + (piece - self.first_piece()) * self.piece_symbols
-        return start, min(start + self.piece_symbols, self.text.size)
+    @property
+    def room(self) -> int:
+        """The bytes for one read of a shuffle, for one part of parcels, or for one pool."""
+        return self.share // 4
+
+    def buckets(self, rows: int, context_bytes: int) -> int:
+        """How many ranges of keys so many rows need. An even bucket has half of what it may."""
+        fitting = max(1, min(self.rows_to_group, self.room // context_bytes) // 2)
+        return max(rows // fitting, min(rows // _BUCKET_ROWS, _MANY_BUCKETS)) + 1
+
+    def tasks(self, rows: int, buckets: int) -> list[tuple[int, int]]:
+        """Ranges of buckets that are one read each, and enough for the threads to end together."""
+        count = max(rows * ROW_BYTES // max(1, self.room), _TASKS_PER_THREAD * self.threads)
+        return spans(buckets, -(-buckets // count))
+
+
+def default_budget(symbols: int) -> int:
+    return max(min(symbols // 4, _DEFAULT_BYTES[1], usable_memory() // 4), _DEFAULT_BYTES[0])
+
+
+def _fits_in_memory(texts: Sequence[Stored], rows: int, budget: int) -> bool:
+    """Whether the text would stay cached while the shuffle goes through the cache too."""
+    mapped = sum(len(block) for text in texts for block in text.blocks if is_mapped(block))
+    return (
+        mapped == 0
+        or mapped + min(rows * ROW_BYTES, mapped) + budget <= _MEMORY_TO_USE * usable_memory()
+    )
 
 
 def make_plan(
-    text: Text,
-    split: int,
+    texts: Sequence[Stored],
+    symbols: int,
     length: int,
-    mode: int,
     max_bytes: int | None,
     runner: Runner,
-    folder: Path | None,
 ) -> Plan:
-    size = len(text)
-    anchoring = Anchoring.of(length, min(16, -(-length // 2)), size)
-    density = anchoring.density()
-    threads = 1 if folder else runner.threads
-    # Below this the parts are too small to read, or a piece cannot hold a few windows.
-    least = threads * max(int(1024 * math.sqrt(size * density)), 64 * length)
-    if max_bytes is not None and max_bytes + _SLACK_BYTES < least:
-        raise OptionError(
-            Option("max_bytes", max_bytes), f" is too small for this text; it needs {least}"
+    nbytes = sum(text.nbytes for text in texts)
+    last_address = nbytes + (1 << LARGEST_PIECE_BITS)
+    anchoring = Anchoring.of(length, min(16, -(-length // 2)), last_address, Random(0))
+    if "K" in os.environ:
+        k = int(os.environ["K"])
+        anchoring = Anchoring(
+            length, k, length - k + 1, (length - k).bit_length(), anchoring.multipliers
         )
-    default = _WORKER_BYTES if folder else min(max(size // 4, _DEFAULT_BYTES[0]), _DEFAULT_BYTES[1])
-    budget = max(least, default if max_bytes is None else max_bytes)
-    share = budget // (2 * threads)
-
-    wanted = max(_PIECE_SYMBOLS * runner.piece_scale, size // _MANY_TASKS)
-    piece = max(
-        min(wanted, int(share / (1 + _BYTES_TO_FIND * density))), 4 * length, _SMALLEST_PIECE
+    rows = int(symbols * anchoring.density())
+    # Below this the parts are too small to read, or a chunk cannot hold a few windows.
+    least = max(int(1024 * math.sqrt(rows)), 64 * anchoring.length)
+    if isinstance(runner, Cluster):
+        budget, sharers, threads = (
+            _WORKER_BYTES if max_bytes is None else max_bytes,
+            1,
+            runner.slots,
+        )
+    else:
+        budget = default_budget(symbols) if max_bytes is None else max_bytes
+        threads = sharers = runner.at_most(
+            budget // max(least, _USEFUL_SHARE if max_bytes is None else 1)
+        ).threads
+    if max_bytes is not None and max_bytes + _SLACK_BYTES < sharers * least:
+        raise OptionError(
+            Option("max_bytes", max_bytes),
+            f" is too small for this text; it needs {sharers * least}",
+        )
+    budget = max(budget, sharers * least)
+    sequential = isinstance(runner, Cluster) or not _fits_in_memory(texts, rows, budget)
+    share, symbol_bytes = budget * 7 // 8 // sharers, nbytes / symbols
+    # A piece's rows should make one part, and out of memory the piece itself is held too.
+    fitting = share / (_BYTES_TO_FIND * anchoring.density() / symbol_bytes + 1 / 2)
+    wanted = max(_PIECE_SYMBOLS * symbol_bytes * (1 + 15 * sequential), nbytes / _MANY_PIECES)
+    piece = min(wanted, fitting, nbytes / (2 * threads), share / 4 if sequential else wanted)
+    piece_bits = (
+        int(max(piece, _SMALLEST_PIECE, 4 * anchoring.length * symbol_bytes)).bit_length() - 1
     )
-    expected = int(size * density)
-    wanted = max(_RANGE_ANCHORS * runner.piece_scale, expected // _MANY_TASKS)
-    range_anchors = max(_FEWEST_ANCHORS, min(wanted, share // _BYTES_TO_SETTLE))
-    ranges = expected // range_anchors + 1
-    corpus_pieces = -(-(size - split) // piece)
-    pieces = -(-split // piece) + corpus_pieces
-
-    def spool(name: str, writers: int, buckets: int, columns: int) -> Spool:
-        if folder:
-            return SharedSpool(writers, buckets, columns, folder / name)
-        return LocalSpool(writers, buckets, columns, budget // 16)
-
     return Plan(
-        View.of(text.symbols),
-        Records.of(text.bounds, runner.share),
-        split,
-        mode,
+        symbols,
         anchoring,
-        piece,
-        range_anchors,
-        max(range_anchors, share // _BYTES_TO_SETTLE) * 5 // 4,
-        spool("anchors", pieces, ranges, ANCHOR_COLUMNS),
-        spool("copies", pieces, 1, COPY_COLUMNS),
-        spool("repeats", ranges, corpus_pieces, 1),
+        threads,
+        share,
+        budget // 32,
+        min(max(piece_bits, 3), LARGEST_PIECE_BITS),
+        sequential,
     )

@@ -1,160 +1,293 @@
-"""Which windows repeat, among anchors that fit in memory.
+"""Which windows repeat, in groups of contexts that share a k-mer. Only the text decides here.
 
-Anchors with one hash form a group, in text order. A window is named by its anchor and its distance
-before it. One comparison in each direction between two anchors settles all the windows that they
-share. Each anchor is compared with the group's first and with its neighbour. A window's earliest
-occurrence is never settled that way, so the anchors that still have open windows are compared among
-themselves if they are few, and else handed back. Every repeat is confirmed on the text.
+A group's contexts are copied into a pool with their anchors in line, and a window is named by its
+member and its distance d before the anchor. If two members agree for `left` symbols before their
+anchors and `right` symbols from them, they share the windows with length - right <= d <= left. So
+one comparison in each direction settles all that two members share.
+
+An entry is a member with a range of distances. The invariant is that two equal windows, if the
+later is not yet found, lie in entries of one list. A short list is compared in pairs. A long one is
+split: the windows with d from a to b all contain the core from a symbols before the anchor to
+length - b after it, so equal windows have equal cores. Each part of the range of distances gets one
+list for each core that two entries have. Cores grow as ranges shrink, until a core is the whole
+window.
 """
+
+from typing import Self
 
 import numpy as np
 
-from sublce.core.view import View
-from sublce.jobs.duplicates.plan import AGAINST, NONE, Plan
-from sublce.jobs.shared.anchoring import ANCHOR_COLUMNS, KEY, PLACE, Anchoring
-from sublce.machine.arrays import UNLIMITED, Words, untouched
+from sublce.jobs.duplicates.rules import AGAINST, COLUMNS, KEY, NONE, PLACE, WHERE, Rules
+from sublce.jobs.shared.bits import next_bit, set_bits
+from sublce.jobs.shared.coding import OVERSHOOT, decode_utf8
+from sublce.jobs.shared.corpus import Corpus
+from sublce.jobs.shared.hashing import Grouper, hash_bytes
+from sublce.jobs.shared.outbox import Outbox, Tray
+from sublce.machine.arrays import Array, Bytes, Hashes, Words
 from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import prefetch
+from sublce.machine.intrinsics import (
+    VECTOR_BYTES,
+    as_word,
+    bytes_at,
+    copy_vector,
+    differing_bytes,
+    leading_zeros,
+    trailing_zeros,
+)
 from sublce.machine.struct import Struct
-from sublce.suffixes.radix_sort import group_by_key
 
-# A member of the group: its windows, those still open, and those found to repeat.
-_AT, _NEAR, _FAR, _OPEN_NEAR, _OPEN_FAR, _FOUND_NEAR, _FOUND_FAR, _COLUMNS = range(8)
-FEW = 32
+_MEMBER, _NEAR, _FAR, _ENTRY = range(4)
+_START, _STOP, _DISTANCES, _LIST = range(4)
+FEW = 8
+_PARTS = 2
 _AHEAD = 12
 
 
-class _Settler(Struct):
-    text: View
-    anchoring: Anchoring
-    mode: int
-    sources_end: int  # only windows before this position make others repeats
-    reported_from: int
-    complete: int  # every anchor with these keys is here
+def _slot_symbols(rules: Rules) -> int:
+    """A member's room in the pool: from the farthest start of a window to the nearest one's end."""
+    return rules.anchoring.length + rules.anchoring.choices - 1
 
-    @routine
-    def _compare(self, members: Words, later: int, earlier: int) -> bool:
-        """Mark the windows that two members share. False if they had to be left open.
 
-        A member's repeats are kept as one range. Its windows all overlap, so a gap in that range
-        changes no symbol's fate; but with `against`, copies are settled window by window.
-        """
-        text, length = self.text, self.anchoring.length
-        ours, theirs = members[np.uint64(later)], members[np.uint64(earlier)]
-        near, far = max(ours[_NEAR], theirs[_NEAR]), min(ours[_FAR], theirs[_FAR])
-        if near <= far:
-            near = length - text.match(ours[_AT], theirs[_AT], length - near)
-            far = text.match_back(ours[_AT], theirs[_AT], far)
-        if near > far:
-            return True
-        apart = (near > ours[_FOUND_FAR] + 1) | (far < ours[_FOUND_NEAR] - 1)
-        if self.mode == AGAINST and apart and ours[_FOUND_FAR] >= 0:
-            return False
-        _note_repeats(ours, near, far)
-        if self.mode == NONE:
-            _note_repeats(theirs, near, far)
-        low, high = ours[_OPEN_NEAR], ours[_OPEN_FAR]
-        ours[_OPEN_NEAR] = far + 1 if (near <= low) & (low <= far) else low
-        ours[_OPEN_FAR] = near - 1 if (near <= high) & (high <= far) else high
-        return True
+def _entries_each(rules: Rules) -> int:
+    """Each split on the way down leaves the lists of all its parts waiting."""
+    return 1 + _PARTS * (1 + (rules.anchoring.choices - 1).bit_length())
+
+
+def most_members(rules: Rules, room: int) -> int:
+    """The largest group that can be settled in `room` bytes. Two always can."""
+    return max(
+        2, room // (_slot_symbols(rules) * rules.coding.widest() + 24 * _entries_each(rules))
+    )
+
+
+class Settler(Struct):
+    rules: Rules
+    corpus: Corpus
+    rows: Words
+    edges: Array
+    slot: int  # symbols
+    pool: Bytes  # with a vector to spare at each end
+    wide_pool: Hashes  # the same memory, for characters that are not all ASCII
+    offsets: Words  # what decoding them leaves
+    found: Words  # for each member, `found_words` with a bit for each distance that repeats
+    found_words: int
+    entries: Array
+    lists: Words  # a stack of the lists in `entries` that wait
+    chosen: Array  # the entries that have a part's distances
+    grouper: Grouper
+
+    @classmethod
+    def of(cls, rules: Rules, corpus: Corpus, rows: Words, edges: Array) -> Self:
+        largest, slot = int(np.diff(edges).max()), _slot_symbols(rules)
+        pool = np.empty((largest * slot * rules.coding.widest()) // 4 + 2 * OVERSHOOT, np.uint32)
+        found_words, entries = -(-rules.anchoring.choices // 64), largest * _entries_each(rules)
+        return cls(
+            rules,
+            corpus,
+            rows,
+            edges,
+            slot,
+            pool.view(np.uint8),
+            pool,
+            np.empty((slot + OVERSHOOT) * rules.coding.utf8, np.int64),
+            np.zeros(largest * found_words, np.int64),
+            found_words,
+            np.empty(entries * _ENTRY, np.int32),
+            np.empty((entries // 2 + 1) * _LIST, np.int64),
+            np.empty(largest + 1, np.int64),
+            Grouper.of(largest + 1),
+        )
 
     @inline
-    def _settle_group(self, places: Words, members: Words, pending: Words) -> bool:
-        """Fill `members` from the front of `places`, and compare them.
+    def note_comparison(self) -> None:
+        """A subclass counts them, to show that they are few."""
 
-        True if the windows that are left open have no earlier occurrence in the group.
-        """
-        anchoring, count, sources = self.anchoring, 0, 0
-        for k in range(len(members)):
-            at, near, far = anchoring.unpack(places[min(k + _AHEAD, len(places) - 1)])
-            self.text.prefetch_around(at, far, anchoring.length - near)
-            member = members[np.uint64(k)]
-            member[_AT], near, far = anchoring.unpack(places[k])
-            member[_NEAR] = member[_OPEN_NEAR] = near
-            member[_FAR] = member[_OPEN_FAR] = far
-            member[_FOUND_NEAR], member[_FOUND_FAR] = UNLIMITED, -1
-            if sources:
-                self._compare(members, k, 0)
-            if k > 1 and _is_open(members, k) and members[k - 1, _AT] < self.sources_end:
-                self._compare(members, k, k - 1)
-            if _is_open(members, k):
-                pending[count] = k
-                count += 1
-                sources += member[_AT] < self.sources_end
-        if sources > FEW and anchoring.choices() > 1:  # else no k-mer is longer
-            return False
-        settled = True
-        for later in range(2, count):
-            for earlier in range(1, min(later, sources)):
-                if not _is_open(members, pending[later]):
-                    break
-                settled &= self._compare(members, pending[later], pending[earlier])
-        return settled
+    @inline
+    def _anchor(self, member: int, log_width: int) -> int:
+        """Where a member's anchor is in the pool."""
+        return VECTOR_BYTES + ((member * self.slot + self.rules.anchoring.choices - 1) << log_width)
 
-    @kernel
-    def settle(
-        self, places: Words, edges: Words, members: Words, pending: Words, unsettled: Words
+    @inline
+    def _pool(self, start: int, stop: int) -> int:
+        """Copy a group into the pool, and make it the first list. Returns the log of its width."""
+        rules, rows, length = self.rules, self.rows, self.rules.anchoring.length
+        log_width = rules.coding.log_width
+        for row in range(start * COLUMNS, stop * COLUMNS if rules.coding.utf8 else 0, COLUMNS):
+            _, near, far = rules.anchoring.unpack(rows[np.uint64(row + PLACE)])
+            if (rows[np.uint64(row + KEY)] & rules.length_mask) != length + far - near:
+                log_width = 2
+        for member in range(stop - start):
+            row = (start + member) * COLUMNS
+            coming = min(row + _AHEAD * COLUMNS, len(rows) - COLUMNS)
+            nbytes = rows[np.uint64(coming + KEY)] & rules.length_mask
+            self.corpus.prefetch(rows[np.uint64(coming + WHERE)], nbytes)
+            _, near, far = rules.anchoring.unpack(rows[np.uint64(row + PLACE)])
+            self._put_entry(member * _ENTRY, member, near, far)
+            data = bytes_at(self.corpus.rest(rows[np.uint64(row + WHERE)]))
+            nbytes = rows[np.uint64(row + KEY)] & rules.length_mask
+            # What a copy writes past its end is overwritten by the next member, or never used.
+            at = self._anchor(member, log_width) - (far << log_width)
+            if log_width != rules.coding.log_width:
+                decode_utf8(data, 0, length + far - near, self.wide_pool, at >> 2, self.offsets)
+            elif nbytes + VECTOR_BYTES <= len(data):
+                for done in range(0, nbytes, VECTOR_BYTES):
+                    copy_vector(data, done, self.pool, at + done)
+            else:
+                for done in range(nbytes):
+                    self.pool[at + done] = data[done]
+        return log_width
+
+    @inline
+    def _entry(self, at: int) -> tuple[int, int, int]:
+        entries = self.entries
+        member, near = entries[np.uint64(at + _MEMBER)], entries[np.uint64(at + _NEAR)]
+        return as_word(member), as_word(near), as_word(entries[np.uint64(at + _FAR)])
+
+    @inline
+    def _put_entry(self, at: int, member: int, near: int, far: int) -> None:
+        self.entries[np.uint64(at + _MEMBER)], self.entries[np.uint64(at + _NEAR)] = member, near
+        self.entries[np.uint64(at + _FAR)] = far
+
+    @inline
+    def _push(self, number: int, start: int, stop: int, distances: int) -> None:
+        """A list, and for how many distances its entries are known to have one core."""
+        lists, at = self.lists, number * _LIST
+        lists[np.uint64(at + _START)], lists[np.uint64(at + _STOP)] = start, stop
+        lists[np.uint64(at + _DISTANCES)] = distances
+
+    @inline
+    def _shared(
+        self, ours: int, theirs: int, near: int, far: int, log_width: int
     ) -> tuple[int, int]:
-        """Put the repeats at the front of `places`, and the rest in `unsettled`. Counts both."""
-        anchoring = self.anchoring
-        found = left = 0
-        for group in range(len(edges) - 1):
-            start, count = edges[group], edges[group + 1] - edges[group]
-            settled = self._settle_group(places[start:], members[:count], pending)
+        """Of the distances near..far from two anchors in the pool, those with equal windows."""
+        pool, length = self.pool, self.rules.anchoring.length
+        right = left = 0
+        self.note_comparison()
+        while True:
+            agreeing = trailing_zeros(differing_bytes(pool, ours + right, pool, theirs + right))
+            right += agreeing
+            if agreeing < VECTOR_BYTES or right >= (length - near) << log_width:
+                break
+        while True:
+            back = left + VECTOR_BYTES
+            agreeing = leading_zeros(differing_bytes(pool, ours - back, pool, theirs - back))
+            left += agreeing
+            if agreeing < VECTOR_BYTES or left >= far << log_width:
+                break
+        return max(near, length - (right >> log_width)), min(far, left >> log_width)
+
+    @inline
+    def _compare_in_pairs(self, start: int, stop: int, sources: int, log_width: int) -> None:
+        """Each entry meets the earlier sources that still have windows of their own."""
+        kept, bits = start, 64 * self.found_words
+        for at in range(start, stop, _ENTRY):
+            member, near, far = self._entry(at)
+            ours, earlier = self._anchor(member, log_width), start
+            while earlier < kept and near <= far:
+                other, low, high = self._entry(earlier)
+                theirs, earlier = self._anchor(other, log_width), earlier + _ENTRY
+                low, high = self._shared(ours, theirs, max(near, low), min(far, high), log_width)
+                if low <= high:
+                    set_bits(self.found, member * bits + low, member * bits + high + 1)
+                    if self.rules.mode == NONE:
+                        set_bits(self.found, other * bits + low, other * bits + high + 1)
+                    near, far = high + 1 if low == near else near, low - 1 if high == far else far
+            self._put_entry(kept, member, near, far)
+            kept += _ENTRY * ((near <= far) & (member < sources))
+
+    @routine
+    def _split(self, start: int, stop: int, waiting: int, log_width: int) -> int:
+        """Put the lists for each part of a list's distances on the stack. Counts all that wait."""
+        grouper, chosen, length = self.grouper, self.chosen, self.rules.anchoring.length
+        nearest, farthest = length, 0
+        for at in range(start, stop, _ENTRY):
+            _, near, far = self._entry(at)
+            nearest, farthest = min(nearest, near), max(farthest, far)
+        top, step = stop, (farthest - nearest) // _PARTS + 1
+        for low in range(nearest, farthest + 1, step):
+            high, count = min(low + step - 1, farthest), 0
+            for at in range(start, stop, _ENTRY):
+                _, near, far = self._entry(at)
+                chosen[np.uint64(count)] = at
+                count += (near <= high) & (low <= far)
+            core_bytes = (length - high + low) << log_width
             for k in range(count):
-                at, near, far = members[k, _AT], members[k, _FOUND_NEAR], members[k, _FOUND_FAR]
-                if far >= 0 and at >= self.reported_from:
-                    places[found] = anchoring.stretch(at - far, far - near + 1)
-                    found += 1
-                if not (settled and self.complete) and _is_open(members, k):
-                    near, far = members[k, _OPEN_NEAR], members[k, _OPEN_FAR]
-                    unsettled[left] = anchoring.stretch(at - far, far - near + 1)
-                    left += 1
-        return found, left
+                anchor = self._anchor(self._entry(chosen[np.uint64(k)])[0], log_width)
+                core = anchor - (low << log_width)
+                grouper.keys[np.uint64(k)] = hash_bytes(
+                    self.pool, core, core_bytes, self.rules.secrets
+                )
+            groups = grouper.group(count) if count > 1 else 0
+            for group in range(groups):
+                first, last = grouper.edges[group] * _ENTRY, grouper.edges[group + 1] * _ENTRY
+                self._push(waiting + group, top + first, top + last, high - low + 1)
+            for k in range(grouper.edges[groups] if groups else 0):
+                member, near, far = self._entry(chosen[np.uint64(grouper.order[np.uint64(k)])])
+                self._put_entry(top, member, max(near, low), min(far, high))
+                top += _ENTRY
+            waiting += groups
+        return waiting
+
+    @inline
+    def _report(self, start: int, stop: int, repeats: Tray) -> None:
+        """Turn the found windows of a group into extents, and clear them."""
+        rules, found, words = self.rules, self.found, self.found_words
+        for member in range(stop - start):
+            row, first, last = (start + member) * COLUMNS, member * words, (member + 1) * words
+            low = next_bit(found, 64 * first, 64 * last, True)
+            while low < 64 * last:
+                high = next_bit(found, low, 64 * last, False)
+                address, _, far = rules.anchoring.unpack(self.rows[np.uint64(row + PLACE)])
+                following = next_bit(found, high, 64 * last, True)
+                # A member's windows all overlap, so a gap between two changes no symbol's fate.
+                # With `against`, though, copies follow their originals window by window.
+                while rules.mode != AGAINST and following < 64 * last:
+                    high = next_bit(found, following, 64 * last, False)
+                    following = next_bit(found, high, 64 * last, True)
+                data = bytes_at(self.corpus.rest(self.rows[np.uint64(row + WHERE)]))
+                nbytes = self.rows[np.uint64(row + KEY)] & rules.length_mask
+                begin = rules.coding.advance(data, 0, far - (high - 1 - 64 * first), nbytes)
+                end = rules.coding.advance(
+                    data, begin, high - low - 1 + rules.anchoring.length, nbytes
+                )
+                extent = rules.extent(address + begin, end - begin)
+                repeats.add(address >= rules.split, rules.piece(address), extent, 0, 0)
+                low = following
+            for word in range(first, last):
+                found[np.uint64(word)] = 0
 
     @kernel
-    def choose_groups(self, anchors: Words, order: Words, edges: Words) -> int:
-        """Keep the groups that can hold a repeat, with places for numbers. Counts them."""
-        groups = kept = start = 0
-        for group in range(len(edges) - 1):
-            first, stop = kept, edges[group + 1]
-            if stop - start > self.complete:
-                for k in range(start, stop):
-                    coming = order[min(k + 2 * _AHEAD, len(order) - 1)]
-                    prefetch(anchors, coming * ANCHOR_COLUMNS + PLACE)
-                    order[kept] = anchors[order[k] * ANCHOR_COLUMNS + PLACE]
-                    kept += 1
-                if self.complete and self.anchoring.unpack(order[kept - 1])[0] < self.reported_from:
-                    kept = first
-            start = stop
-            groups += kept > first
-            edges[groups] = kept
-        return groups
+    def settle(self, repeats: Tray) -> None:
+        rules, lists = self.rules, self.lists
+        for group in range(len(self.edges) - 1):
+            first, last = as_word(self.edges[group]), as_word(self.edges[group + 1])
+            log_width, sources = self._pool(first, last), last - first
+            while not rules.is_source(
+                rules.address(self.rows[(first + sources - 1) * COLUMNS + PLACE])
+            ):
+                sources -= 1
+            self._push(0, 0, (last - first) * _ENTRY, rules.anchoring.choices)
+            waiting = 1
+            while waiting:
+                waiting -= 1
+                start, stop = lists[waiting * _LIST + _START], lists[waiting * _LIST + _STOP]
+                # Sources come first. Where the core is the whole window, the first settles all.
+                beyond_few = start + FEW * _ENTRY
+                is_long = beyond_few < stop and self._entry(beyond_few)[0] < sources
+                if is_long and lists[waiting * _LIST + _DISTANCES] > 1:
+                    waiting = self._split(start, stop, waiting, log_width)
+                else:
+                    self._compare_in_pairs(start, stop, sources, log_width)
+            self._report(first, last, repeats)
 
 
-@inline
-def _note_repeats(member: Words, near: int, far: int) -> None:
-    member[_FOUND_NEAR] = min(member[_FOUND_NEAR], near)
-    member[_FOUND_FAR] = max(member[_FOUND_FAR], far)
-
-
-@inline
-def _is_open(members: Words, k: int) -> bool:
-    return bool(members[np.uint64(k), _OPEN_NEAR] <= members[np.uint64(k), _OPEN_FAR])
-
-
-def settle(plan: Plan, anchoring: Anchoring, anchors: Words, complete: bool) -> tuple[Words, Words]:
-    """Stretches of windows that repeat, and in text order those that cannot be settled here.
-
-    Unless `anchors` are `complete`, with all that have their keys, the latter are all the windows
-    that were not found to repeat.
-    """
-    sources_end = plan.split if plan.mode == AGAINST else UNLIMITED
-    settler = _Settler(plan.text, anchoring, plan.mode, sources_end, plan.split, complete)
-    places, edges = group_by_key(anchors[:, KEY].copy())
-    edges = edges[: settler.choose_groups(anchors.ravel(), places, edges) + 1]
-    places, largest = places[: edges[-1]], int(np.diff(edges).max(initial=0))
-    members, pending = np.empty((largest, _COLUMNS), np.int64), np.empty(largest, np.int64)
-    unsettled = untouched(len(places))
-    found, left = settler.settle(places, edges, members, pending, unsettled)
-    return places[:found], np.sort(unsettled[:left])
+def settle(rules: Rules, corpus: Corpus, rows: Words, edges: Array, repeats: Outbox) -> None:
+    """Send the repeats in these groups to their pieces. The contexts are at WHERE in `corpus`."""
+    if len(rows):
+        count = len(rows) // COLUMNS
+        if rules.mode == AGAINST:
+            spare_bytes = (
+                rows[KEY::COLUMNS] & rules.length_mask
+            ).sum() - count * rules.anchoring.length
+            count += int(spare_bytes) // 2
+        Settler.of(rules, corpus, rows, edges).settle(repeats.tray(count))

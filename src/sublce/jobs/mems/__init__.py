@@ -7,16 +7,17 @@ anchor of its first window, so it is found once and results come out in order.
 import functools
 import itertools
 from collections.abc import Iterator
+from random import SystemRandom
 
 import numpy as np
 
 from sublce.core.records import Records
 from sublce.core.view import View
 from sublce.errors import Option, check_flag, integer
+from sublce.jobs.mems.anchors import find_anchors
 from sublce.jobs.mems.matching import COLUMNS, AnchorTable, Matcher, Side
 from sublce.jobs.shared.anchoring import Anchoring
 from sublce.jobs.shared.extender import Extender, LazyIndex
-from sublce.jobs.shared.minimizers import find_anchors
 from sublce.jobs.shared.results import fields, gathered, table
 from sublce.jobs.shared.rows import produce_rows, sort_rows
 from sublce.jobs.shared.unknowns import (
@@ -112,7 +113,9 @@ def _matches(
 ) -> Iterator[Words]:
     if length > min(len(reference), len(query)):
         return
-    anchoring = Anchoring.of(length, _SHORTEST_KMER, max(len(reference), len(query)))
+    anchoring = Anchoring.of(
+        length, _SHORTEST_KMER, max(len(reference), len(query)), SystemRandom()
+    )
     streamed, indexed = (
         Side(View.of(text.symbols), Records.of(text.bounds)) for text in (reference, query)
     )
@@ -121,7 +124,7 @@ def _matches(
 
     @functools.lru_cache(4 * runner.threads)
     def anchors_in(span: tuple[int, int]) -> Words:
-        return find_anchors(streamed.text, streamed.records, anchoring, span)
+        return find_anchors(streamed.stored(), anchoring, *span)
 
     def fill(span: tuple[int, int], start: int, out: Words, extender: Extender) -> tuple[int, int]:
         return Matcher(streamed, anchor_table, extender).match(anchors_in(span), start, out)

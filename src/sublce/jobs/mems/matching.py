@@ -11,9 +11,9 @@ import numpy as np
 from sublce.core.records import Records
 from sublce.core.structure import scanner
 from sublce.core.view import View
-from sublce.jobs.shared.anchoring import KEY, PLACE, Anchoring
+from sublce.jobs.mems.anchors import KEY, PLACE, find_anchors, positions_of
+from sublce.jobs.shared.anchoring import Anchoring
 from sublce.jobs.shared.extender import Extender
-from sublce.jobs.shared.minimizers import find_anchors
 from sublce.jobs.shared.rows import FINISHED
 from sublce.machine.arrays import Words
 from sublce.machine.compile import inline, kernel, routine
@@ -22,6 +22,7 @@ from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
 from sublce.suffixes.radix_sort import sort_by_top_bits
 from sublce.suffixes.string_sort import Substrings, sort_within_groups
+from sublce.text.stored import Stored
 
 COLUMNS = 3  # the match's start on each side, and its length
 FEW = 16
@@ -32,6 +33,9 @@ _KEY_BITS = 33  # three passes of the sort
 class Side(Struct):
     text: View
     records: Records
+
+    def stored(self) -> Stored:
+        return Stored.of(self.text.symbols(), self.records.bounds)
 
     @inline
     def room_before(self, anchor: int) -> int:
@@ -56,9 +60,9 @@ class AnchorTable(Struct):
     def of(cls, side: Side, anchoring: Anchoring, unmatched: int | None, runner: Runner) -> Self:
         text, bits = side.text, max(side.text.size.bit_length(), 64 - _KEY_BITS)
 
-        def entries_in(*span: int) -> Words:
-            anchors = find_anchors(text, side.records, anchoring, (span[0], span[1]))
-            positions = anchoring.positions(anchors)
+        def entries_in(start: int, stop: int) -> Words:
+            anchors = find_anchors(side.stored(), anchoring, start, stop)
+            positions = positions_of(anchors, anchoring)
             entries: Words = ((anchors[:, KEY] >> bits) << bits) | positions
             return entries if unmatched is None else entries[text.data[positions] != unmatched]
 
@@ -85,7 +89,7 @@ class AnchorTable(Struct):
         keys, positions = chosen >> self.position_bits, chosen & ((1 << self.position_bits) - 1)
         edges = np.concatenate([[0], np.flatnonzero(np.diff(keys)) + 1, [len(keys)]])
         record_starts = bounds[bounds.searchsorted(positions, "right") - 1]
-        context_starts = np.maximum(record_starts, positions - self.anchoring.choices())
+        context_starts = np.maximum(record_starts, positions - self.anchoring.choices)
         contexts = Substrings(
             scanner(text.mirrored()), text.size - positions, text.size - context_starts
         )

@@ -1,162 +1,185 @@
-"""A shuffle: many writers each sort rows into buckets, and then each bucket is read from all.
+"""A shuffle: many writers each sort words into buckets, and then each bucket is read from all.
 
-A writer leaves parts. Each is the offsets of its buckets followed by its rows, as int64.
+A writer leaves parts. Each is the offsets of its buckets followed by their words. Parts are written
+whole, and a reader takes neighbouring buckets from each part in one read, so files are only ever
+accessed in long runs.
 """
 
-import bisect
-import itertools
 import os
 import tempfile
 import threading
 import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import IO, TypeAlias
 
 import numpy as np
 
 from sublce.machine.arrays import Words
 from sublce.machine.compile import kernel
 from sublce.machine.files import atomic_write, discard, naming_the_temporary_folder
-from sublce.machine.intrinsics import as_word, prefetch
 
-_AHEAD = 8
+# Fills an array with the words from an offset in a part.
+Reader: TypeAlias = Callable[[int, Words], None]
+AddPart: TypeAlias = Callable[[Words], None]
 
 
 @kernel
-def _distribute(rows: Words, buckets: Words, offsets: Words, out: Words) -> None:
-    """A stable counting sort. offsets[b + 1] serves as bucket b's cursor, and ends as its end."""
-    for bucket in buckets:
-        if bucket + 2 < len(offsets):
-            offsets[bucket + 2] += 1
-    for bucket in range(2, len(offsets)):
-        offsets[bucket] += offsets[bucket - 1]
-    for row in range(len(buckets)):
-        cursor = np.uint64(buckets[row] + 1)
-        slot = np.uint64(offsets[cursor])
-        offsets[cursor] += 1
-        prefetch(out, (as_word(slot) + _AHEAD) * rows.shape[1])
-        for column in range(rows.shape[1]):
-            out[slot, column] = rows[row, column]
-
-
-# Rows, and the bucket of each; None puts them all in the first.
-Part = tuple[Words, Words | None]
-# Fills an array with the words from an offset in a part.
-Reader = Callable[[int, Words], None]
-
-
-class Bucket:
-    """A bucket's rows, by writer and then in the order written. Slicing reads them."""
-
-    def __init__(self, extents: list[tuple[Reader, int, int]], columns: int) -> None:
-        """An extent is a part's reader, the word where its rows start, and their number."""
-        self._extents, self._columns = extents, columns
-        self._edges = [0, *itertools.accumulate(count for _, _, count in extents)]
-
-    def __len__(self) -> int:
-        return self._edges[-1]
-
-    def __getitem__(self, rows: slice) -> Words:
-        start, stop, _ = rows.indices(len(self))
-        out = np.empty((stop - start, self._columns), np.int64)
-        edges = self._edges
-        for k in range(bisect.bisect_right(edges, start) - 1, bisect.bisect_left(edges, stop)):
-            read, offset, _ = self._extents[k]
-            low, high = max(start, edges[k]), min(stop, edges[k + 1])
-            read(offset + (low - edges[k]) * self._columns, out[low - start : high - start].ravel())
-        return out
-
-    def batches(self, most: int) -> Iterator[Words]:
-        return (self[start : start + most] for start in range(0, len(self), most))
+def _collect(words: Words, starts: Words, stops: Words, out: Words) -> None:
+    written = 0
+    for k in range(len(starts)):
+        extent = words[starts[k] : stops[k]]
+        for offset in range(len(extent)):
+            out[np.uint64(written + offset)] = extent[np.uint64(offset)]
+        written += len(extent)
 
 
 class Spool(ABC):
-    def __init__(self, writers: int, buckets: int, columns: int) -> None:
-        self.writers, self.buckets, self.columns = writers, buckets, columns
+    def __init__(self, writers: int, buckets: int) -> None:
+        self.writers, self.buckets = writers, buckets
 
     @abstractmethod
-    def write(self, writer: int, parts: Iterable[Part]) -> None:
+    def writing(self, writer: int) -> AbstractContextManager[AddPart]:
         """A writer writes once, or again with the same parts."""
+
+    @abstractmethod
+    def clear(self) -> None:
+        """Give back the space, once nothing will be read again."""
 
     @abstractmethod
     def _readers(self, writer: int) -> Iterator[Reader]: ...
 
-    def _part(self, rows: Words, buckets: Words | None) -> Words:
-        part = np.empty(self.buckets + 1 + rows.size, np.int64)
-        offsets, out = part[: self.buckets + 1], part[self.buckets + 1 :]
-        offsets.fill(0)
-        buckets = np.zeros(len(rows), np.int64) if buckets is None else buckets
-        _distribute(rows, buckets, offsets, out.reshape(rows.shape))
-        return part
+    def read(self, first: int, stop: int, most: int) -> Iterator[tuple[int, Iterator[Words]]]:
+        """Each bucket in first..stop that is not empty: its number, and its words in batches.
 
-    def bucket(self, bucket: int, writers: Iterable[int] | None = None) -> Bucket:
-        extents, edges = [], np.empty(2, np.int64)
-        for writer in range(self.writers) if writers is None else writers:
-            for read in self._readers(writer):
-                read(bucket, edges)
-                first, last = edges.tolist()
-                if first < last:
-                    extents.append((read, self.buckets + 1 + first * self.columns, last - first))
-        return Bucket(extents, self.columns)
+        The words come by writer and then in the order written. A batch has at most `most` words,
+        unless one part alone has more for the bucket.
+        """
+        readers = [read for writer in range(self.writers) for read in self._readers(writer)]
+        offsets = np.empty((len(readers), stop - first + 1), np.int64)
+        for read, row in zip(readers, offsets, strict=True):
+            read(first, row)
+        offsets += self.buckets + 1
+        totals, low = offsets.sum(axis=0), 0
+        while low < stop - first:
+            high = max(int(totals.searchsorted(totals[low] + most, "right")) - 1, low + 1)
+            if high > low + 1:
+                for number, words in _together(readers, offsets[:, low : high + 1]):
+                    yield first + low + number, iter([words])
+            elif totals[high] > totals[low]:
+                yield first + low, _in_batches(readers, offsets[:, low], offsets[:, high], most)
+            low = high
+
+    def left_by(self, writer: int) -> Iterator[Words]:
+        """The words of each part of one writer."""
+        total = np.empty(1, np.int64)
+        for read in self._readers(writer):
+            read(self.buckets, total)
+            words = np.empty(total[0], np.int64)
+            read(self.buckets + 1, words)
+            yield words
+
+    def batches(self, bucket: int, most: int) -> Iterator[Words]:
+        return (words for _, batches in self.read(bucket, bucket + 1, most) for words in batches)
+
+
+def _joined(readers: list[Reader], starts: Words, stops: Words) -> Words:
+    out, written = np.empty((stops - starts).sum(), np.int64), 0
+    for read, start, stop in zip(readers, starts.tolist(), stops.tolist(), strict=True):
+        if start < stop:
+            read(start, out[written : written + stop - start])
+            written += stop - start
+    return out
+
+
+def _in_batches(readers: list[Reader], starts: Words, stops: Words, most: int) -> Iterator[Words]:
+    totals, low = np.append(0, np.cumsum(stops - starts)), 0
+    while totals[low] < totals[-1]:
+        high = max(int(totals.searchsorted(totals[low] + most, "right")) - 1, low + 1)
+        if totals[high] > totals[low]:
+            yield _joined(readers[low:high], starts[low:high], stops[low:high])
+        low = high
+
+
+def _together(readers: list[Reader], offsets: Words) -> Iterator[tuple[int, Words]]:
+    """Several buckets from one read of each part. `offsets` has a row for each part."""
+    words, counts = _joined(readers, offsets[:, 0], offsets[:, -1]), offsets[:, -1] - offsets[:, 0]
+    edges = np.ascontiguousarray(offsets.T + (np.cumsum(counts) - offsets[:, -1]))
+    for number, count in enumerate(np.diff(edges.sum(axis=1)).tolist()):
+        if count:
+            out = np.empty(count, np.int64)
+            _collect(words, edges[number], edges[number + 1], out)
+            yield number, out
 
 
 class LocalSpool(Spool):
     """Parts stay in memory up to `memory_bytes`, and the rest share one temporary file."""
 
-    def __init__(self, writers: int, buckets: int, columns: int, memory_bytes: int) -> None:
-        super().__init__(writers, buckets, columns)
+    def __init__(self, writers: int, buckets: int, memory_bytes: int) -> None:
+        super().__init__(writers, buckets)
         self._room = memory_bytes
         self._parts: list[list[Reader]] = [[] for _ in range(writers)]
         self._file: IO[bytes] | None = None
         self._lock = threading.Lock()
 
-    def write(self, writer: int, parts: Iterable[Part]) -> None:
-        for rows, buckets in parts:
-            self.append(writer, rows, buckets)
+    @contextmanager
+    def writing(self, writer: int) -> Iterator[AddPart]:
+        yield lambda part: self._parts[writer].append(self._keep(part))
 
-    def append(self, writer: int, rows: Words, buckets: Words | None) -> None:
-        if len(rows) == 0:
-            return
-        part = self._part(rows, buckets)
+    def _keep(self, part: Words) -> Reader:
         with self._lock, naming_the_temporary_folder():
             if part.nbytes <= self._room:
                 self._room -= part.nbytes
-                self._parts[writer].append(partial(_copy_words, part))
-                return
+                return partial(_copy_words, part)
             if self._file is None:
                 self._file = tempfile.TemporaryFile()  # noqa: SIM115
                 weakref.finalize(self, discard, self._file)
-            self._parts[writer].append(partial(_read_words, self._file, self._file.tell() // 8))
+                _read_no_further(self._file)
+            start = self._file.tell() // 8
             self._file.write(part.data)
             self._file.flush()
+            return partial(_read_words, self._file, start)
+
+    def clear(self) -> None:
+        self._parts = [[] for _ in range(self.writers)]
+        if self._file:
+            discard(self._file)
 
     def _readers(self, writer: int) -> Iterator[Reader]:
         return iter(self._parts[writer])
 
 
-class SharedSpool(Spool):
-    """One file a writer, in a folder that every worker of a cluster can see.
+class NamedSpool(Spool):
+    """One file a writer, in a folder that other workers, or a later run, can see.
 
     A file is its parts, then the word at which each starts, then their number.
     """
 
-    def __init__(self, writers: int, buckets: int, columns: int, prefix: Path) -> None:
-        super().__init__(writers, buckets, columns)
+    def __init__(self, writers: int, buckets: int, prefix: Path) -> None:
+        super().__init__(writers, buckets)
         self._prefix = prefix
 
     def _path(self, writer: int) -> Path:
         return Path(f"{self._prefix}-{writer}")
 
-    def write(self, writer: int, parts: Iterable[Part]) -> None:
+    @contextmanager
+    def writing(self, writer: int) -> Iterator[AddPart]:
         starts = []
+
+        def add(part: Words) -> None:
+            starts.append(file.tell() // 8)
+            file.write(part.data)
+
         with atomic_write(self._path(writer), durable=False) as file:
-            for rows, buckets in parts:
-                starts.append(file.tell() // 8)
-                file.write(self._part(rows, buckets).data)
+            yield add
             file.write(np.array([*starts, len(starts)], np.int64).data)
+
+    def clear(self) -> None:
+        for writer in range(self.writers):
+            self._path(writer).unlink(missing_ok=True)
 
     def _readers(self, writer: int) -> Iterator[Reader]:
         path, count = self._path(writer), np.empty(1, np.int64)
@@ -168,12 +191,19 @@ class SharedSpool(Spool):
         return (partial(_read_named, path, start) for start in starts.tolist())
 
 
+def _read_no_further(file: IO[bytes]) -> None:
+    """What follows a read is for another task, so reading ahead would read it twice."""
+    if hasattr(os, "posix_fadvise"):
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
+
+
 def _copy_words(part: Words, offset: int, out: Words) -> None:
     out[:] = part[offset : offset + len(out)]
 
 
 def _read_named(path: Path, start: int, offset: int, out: Words) -> None:
     with path.open("rb", buffering=0) as file:
+        _read_no_further(file)
         _read_words(file, start, offset, out)
 
 

@@ -25,7 +25,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sublce.core.window_hashes import GOLDEN
+from sublce.core.window_hashes import scrambled
 from sublce.machine.arrays import UNLIMITED, Array, Words, position_type
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import keep_out_of_line, shift_right, stack_table
@@ -64,7 +64,7 @@ class _Table(Struct):
     def _key(self, prints: Words, row: int) -> int:
         key = 0
         for lane in range(self.prefixes.hasher.lanes):
-            key = (key + prints[np.uint64(self._cell(row, _WHOLE) + lane)]) * GOLDEN
+            key = scrambled(key ^ prints[np.uint64(self._cell(row, _WHOLE) + lane)])
         return key ^ shift_right(key, 32)
 
     @inline

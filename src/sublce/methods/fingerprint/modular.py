@@ -4,7 +4,7 @@ from typing import Self
 
 from sublce.errors import Option, OptionError, integer
 from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import product_bits
+from sublce.machine.intrinsics import product_bits, wrapping_product, wrapping_sum
 from sublce.machine.struct import Struct
 
 MERSENNE_61 = (1 << 61) - 1
@@ -51,10 +51,11 @@ class Field(Struct):
     def multiply(self, a: int, b: int) -> int:
         """For b < prime, and a < prime or a·b < 2^(60 + bits)."""
         if self.prime == MERSENNE_61:
-            return self.add((a * b) & MERSENNE_61, product_bits(a, b, 61))
+            return self.add(wrapping_product(a, b) & MERSENNE_61, product_bits(a, b, 61))
         # Barrett's estimate of the quotient is short by at most two.
         quotient = product_bits(product_bits(a, b, self.bits - 1), self.reciprocal, 64)
-        return self.add(self.add(a * b - quotient * self.prime, 0), 0)
+        remainder = wrapping_sum(wrapping_product(a, b), wrapping_product(quotient, -self.prime))
+        return self.add(self.add(remainder, 0), 0)
 
     @routine
     def power(self, base: int, exponent: int) -> int:

@@ -12,7 +12,7 @@ Breaking ties to the left halves the set where the period is just above τ/3.
 import numpy as np
 
 from sublce.core.view import View
-from sublce.core.window_hashes import WindowHasher
+from sublce.core.window_hashes import WindowHasher, widen
 from sublce.machine.arrays import Hashes, Words, untouched
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import (
@@ -70,7 +70,7 @@ def _hash_windows(hasher: WindowHasher, start: int, count: int, tau: int, runs: 
     found = _find_runs(hasher, start, count, tau, runs) if tau >= 3 else 0
     if found and runs[1] - runs[0] == count:
         longest = tau  # all of it is periodic, so no hash is needed
-    hasher.widen(count, longest, tau)
+    widen(hashes, hasher.multipliers, count, longest, tau)
     for run in range(0, found, 2):
         first, last = runs[run], runs[run + 1] - tau
         inside = hashes[first : last + 1]

@@ -1,0 +1,95 @@
+"""A row for each super-k-mer of a piece, except those that plainly copy an earlier part of it.
+
+A window that is known to repeat an earlier one needs no row: whatever equals it also equals that
+one. Dropping such copies here spares the shuffle most of a template, and keeps periodic text from
+having a row for every period.
+"""
+
+import numpy as np
+
+from sublce.core.scanning import common_bytes
+from sublce.jobs.duplicates.marks import Marks
+from sublce.jobs.duplicates.rules import AGAINST, EXTENT_BITS, EXTENT_MASK, NONE, Rules
+from sublce.jobs.shared.hashing import hash_bytes
+from sublce.jobs.shared.outbox import Tray
+from sublce.jobs.shared.walking import Walker
+from sublce.machine.arrays import Bytes, Words
+from sublce.machine.compile import inline, routine
+from sublce.machine.intrinsics import bytes_at
+
+
+class ContextFinder(Walker):
+    rules: Rules
+    recent: Words  # by its low bits, an identity, and the extent from its context to its span's end
+    marks: Marks  # copies, where a copy is a repeat
+    rows: Tray
+    copies: Tray  # copies, where a copy only shares its original's fate: with `against`
+
+    @inline
+    def is_full(self) -> bool:
+        chunk = self.minimizers.chunk
+        return self.rows.room() < chunk or (
+            self.rules.mode == AGAINST and self.copies.room() < chunk
+        )
+
+    @inline
+    def _matching_bytes(self, original: int, data: Bytes, start: int, stop: int) -> int:
+        theirs = bytes_at(self.corpus.rest(self.start + (original >> EXTENT_BITS)))
+        limit = min(original & EXTENT_MASK, stop - start)
+        return common_bytes(
+            data, start, theirs, 0, limit, min(len(theirs), len(data) - start), False
+        )
+
+    @inline
+    def _note_copy(self, original: int, address: int, window_bytes: int, nbytes: int) -> None:
+        """`nbytes` at `address` copy the original. Windows start in the first `window_bytes`."""
+        rules, source = self.rules, original >> EXTENT_BITS
+        if rules.mode == AGAINST:
+            self.copies.add(
+                address >= rules.split, 0, source, rules.extent(address, window_bytes), 0
+            )
+            return
+        self.marks.mark(address - self.start, nbytes)
+        if rules.mode == NONE:
+            self.marks.mark(source, nbytes)
+
+    @routine
+    def visit(self, data: Bytes, address: int, stop: int) -> int:
+        rules, minimizers, recent = self.rules, self.minimizers, self.recent
+        edges, tail = minimizers.edges, rules.anchoring.length - 1
+        count, uneven = minimizers.load(data, stop)
+        if count == 0:
+            return stop
+        chunk_end, number = minimizers.offset(edges[count] + tail, uneven), 0
+        while number < count:
+            window, following = edges[np.uint64(number)], edges[np.uint64(number + 1)]
+            start = minimizers.offset(window, uneven)
+            nbytes = minimizers.offset(following + tail, uneven) - start
+            identity = hash_bytes(data, start, nbytes, rules.secrets)
+            slot = np.uint64(identity & (len(recent) - 2))
+            known, original = recent[slot], recent[slot + np.uint64(1)]
+            recent[slot] = identity
+            recent[slot + np.uint64(1)] = rules.extent(address + start, stop - start)
+            number += 1
+            reach = start
+            if known == identity:
+                reach += self._matching_bytes(original, data, start, stop)
+            if reach >= chunk_end:
+                end = rules.coding.whole_symbols(data, reach)
+                resume = rules.coding.retreat(data, end, tail)
+                self._note_copy(original, address + start, resume - start, end - start)
+                return resume
+            if reach >= start + nbytes:
+                # Only whole super-k-mers are skipped, so that the next keeps its usual identity.
+                while minimizers.offset(edges[np.uint64(number + 1)] + tail, uneven) <= reach:
+                    number += 1
+                resume = minimizers.offset(edges[np.uint64(number)], uneven)
+                end = minimizers.offset(edges[np.uint64(number)] + tail, uneven)
+                self._note_copy(original, address + start, resume - start, end - start)
+                continue
+            anchor = minimizers.anchor(window)
+            place = rules.anchoring.pack(address + start, anchor - following + 1, anchor - window)
+            key = minimizers.key(data, anchor, uneven) if rules.anchoring.choices > 1 else identity
+            key = (key & ~rules.length_mask) | nbytes
+            self.rows.add(True, rules.bucket(key), identity, place, key)
+        return minimizers.offset(edges[count], uneven)

@@ -1,0 +1,161 @@
+"""What is known to repeat in one piece, as a bit for each item, and then as ranges of symbols."""
+
+from collections.abc import Iterable, Iterator
+from typing import Self
+
+import numpy as np
+
+from sublce.core.scanning import common_bytes
+from sublce.jobs.duplicates.rules import COLUMNS, EXTENT_BITS, EXTENT_MASK, WHERE
+from sublce.jobs.shared.bits import next_bit, no_bits, set_bits
+from sublce.jobs.shared.coding import Coding
+from sublce.jobs.shared.corpus import Corpus
+from sublce.jobs.shared.pieces import Piece
+from sublce.machine.arrays import Words, untouched
+from sublce.machine.compile import inline, kernel, routine
+from sublce.machine.intrinsics import bytes_at, shift_right
+from sublce.machine.struct import Struct
+
+_AHEAD = 12
+
+
+class Marks(Struct):
+    """Marks either all that repeated windows cover, or only where they start.
+
+    The first is the answer. The second costs more in UTF-8, but says which windows are meant.
+    """
+
+    coding: Coding
+    corpus: Corpus
+    start: int
+    stop: int
+    length: int
+    unmarked: int  # the symbols at the end of a match that get no mark
+    bits: Words
+
+    @classmethod
+    def of(cls, piece: Piece, corpus: Corpus, coding: Coding, length: int, starts: bool) -> Self:
+        # The piece's last window reaches past its end.
+        bits = no_bits((piece.stop - piece.start + length * coding.widest()) >> coding.log_width)
+        return cls(coding, corpus, piece.start, piece.stop, length, (length - 1) * starts, bits)
+
+    def ranges(self) -> tuple[Words, int]:
+        """The union of the windows, in symbols from the piece's start; and the piece's symbols."""
+        out = untouched(
+            2 * (((self.stop - self.start) >> self.coding.log_width) // self.length + 2)
+        )
+        found, symbols = self._ranges(out)
+        return out[:found].reshape(-1, 2), symbols
+
+    @inline
+    def mark(self, offset: int, nbytes: int) -> None:
+        """All the windows inside these bytes repeat."""
+        if self.unmarked:
+            nbytes = self.coding.retreat(
+                bytes_at(self.corpus.rest(self.start + offset)), nbytes, self.unmarked
+            )
+        log_width = self.coding.log_width
+        set_bits(self.bits, offset >> log_width, (offset + nbytes) >> log_width)
+
+    @kernel
+    def mark_extents(self, extents: Words) -> None:
+        for extent in extents:
+            self.mark(extent >> EXTENT_BITS, extent & EXTENT_MASK)
+
+    @kernel
+    def mark_claims(self, claims: Words, sources: Corpus) -> bool:
+        """Compare each extent with the bytes at its WHERE, and mark it. False if one differs."""
+        for row in range(0, len(claims), COLUMNS):
+            coming = claims[min(row + _AHEAD * COLUMNS, len(claims) - COLUMNS) :]
+            sources.prefetch(coming[WHERE], coming[COLUMNS - 1] & EXTENT_MASK)
+            extent = claims[row + COLUMNS - 1]
+            offset, nbytes = extent >> EXTENT_BITS, extent & EXTENT_MASK
+            ours, theirs = (
+                bytes_at(self.corpus.rest(self.start + offset)),
+                bytes_at(sources.rest(claims[row + WHERE])),
+            )
+            if (
+                common_bytes(ours, 0, theirs, 0, nbytes, min(len(ours), len(theirs)), False)
+                < nbytes
+            ):
+                return False
+            self.mark(offset, nbytes)
+        return True
+
+    @kernel
+    def follow_copies(self, copies: Words) -> None:
+        """Mark each window of a copy whose original is marked. A row is the original's offset, and
+        the extent of the copy's window starts. They come in order, since a copy may be copied.
+        """
+        bits, log_width = self.bits, self.coding.log_width
+        for row in range(0, len(copies), 2):
+            source, extent = copies[row] >> log_width, copies[row + 1]
+            target = (extent >> EXTENT_BITS) >> log_width
+            count = (extent & EXTENT_MASK) >> log_width
+            while count:
+                # As many bits as lie in one word on both sides, and are not yet to be written.
+                step = min(count, target - source, 64 - max(source & 63, target & 63))
+                copied = shift_right(bits[source >> 6], source & 63) & shift_right(-1, 64 - step)
+                bits[target >> 6] |= copied << (target & 63)
+                source, target, count = source + step, target + step, count - step
+
+    @routine
+    def _symbols(self, start: int, stop: int) -> int:
+        """How many symbols start between two addresses, which may be blocks apart."""
+        count = 0
+        while start < stop:
+            data = bytes_at(self.corpus.rest(start))
+            count += self.coding.count(data, 0, min(len(data), stop - start))
+            start += len(data)
+        return count
+
+    @kernel
+    def _ranges(self, out: Words) -> tuple[int, int]:
+        bits, log_width, last = self.bits, self.coding.log_width, 64 * len(self.bits)
+        found = counted = symbols = 0
+        low = next_bit(bits, 0, last, True)
+        while low < last:
+            high = next_bit(bits, low, last, False)
+            address = self.start + (low << log_width)
+            symbols += self._symbols(self.start + (counted << log_width), address)
+            if found == 0 or out[found - 1] < symbols:
+                out[found] = symbols
+                found += 2
+            symbols += self._symbols(address, self.start + (high << log_width))
+            out[found - 1] = symbols + self.unmarked
+            counted, low = high, next_bit(bits, high, last, True)
+        address = self.start + (counted << log_width)
+        return found, symbols + self._symbols(address, self.stop) - self._symbols(
+            self.stop, address
+        )
+
+
+def joined_across_pieces(pieces: Iterable[tuple[Words, int]]) -> Iterator[Words]:
+    """From each piece's `ranges` to the text's. A piece's last waits for the next one's first."""
+    held, position = np.zeros((0, 2), np.int64), 0
+    for ranges, symbols in pieces:
+        ranges, position = ranges + position, position + symbols
+        if len(held) and len(ranges) and ranges[0, 0] <= held[0, 1]:
+            ranges[0, 0] = held[0, 0]
+        else:
+            ranges = np.concatenate([held, ranges])
+        ready, held = ranges[:-1], ranges[-1:]
+        if len(ready):
+            yield ready
+    if len(held):
+        yield held
+
+
+def split_at_records(ranges: Words, bounds: Words) -> Words:
+    """Cut the ranges that run from one record into the next."""
+    first = bounds.searchsorted(ranges[:, 0], "right")
+    crossing = np.flatnonzero(bounds[first] < ranges[:, 1])
+    if len(crossing) == 0:
+        return ranges
+    first = first[crossing]
+    counts = bounds.searchsorted(ranges[crossing, 1]) - first
+    inside = np.repeat(first + counts - counts.cumsum(), counts) + np.arange(counts.sum())
+    cuts, where = np.unique(bounds[inside], return_index=True)
+    # Each cut goes twice between its range's two ends: as an end, and as the next start.
+    slots = 2 * np.repeat(crossing, counts)[where] + 1
+    return np.insert(ranges.ravel(), slots.repeat(2), cuts.repeat(2)).reshape(-1, 2)

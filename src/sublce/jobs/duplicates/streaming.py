@@ -1,0 +1,60 @@
+"""A corpus going past the table of a small text, once and in order, with no copy of it."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from random import SystemRandom
+
+import numpy as np
+
+from sublce.jobs.duplicates.marks import joined_across_pieces
+from sublce.jobs.duplicates.window_table import WindowTable
+from sublce.jobs.shared.pieces import pieces_in
+from sublce.machine.arrays import Words
+from sublce.machine.runner import Runner
+from sublce.text.coerce import stored_as_utf8
+from sublce.text.opening import read_sources
+from sublce.text.sources import format_by_name
+from sublce.text.stored import Stored
+from sublce.text.text import Source, Text
+
+# What a table may take unless `max_bytes` says: enough for 11 million symbols.
+TABLE_BYTES = 256_000_000
+_PIECE_BITS = 23
+
+
+def is_small(text: Text, max_bytes: int | None) -> bool:
+    needed = WindowTable.expected_bytes(len(text), text.stored.nbytes)
+    return needed <= (TABLE_BYTES if max_bytes is None else max_bytes)
+
+
+def stream_past(
+    corpus: Stored, other: Stored, symbols: int, length: int, runner: Runner
+) -> Iterator[Words]:
+    """The ranges of the corpus that `other`, of so many symbols, has too. Both have one coding."""
+    table = WindowTable.of(other, symbols, length, SystemRandom(), runner)
+    pieces = pieces_in(corpus, _PIECE_BITS)
+    yield from joined_across_pieces(runner.scatter("checking", table.ranges_in, pieces))
+
+
+def _ranges_in_block(table: WindowTable, block: Stored) -> Words:
+    pieces = pieces_in(block, _PIECE_BITS) if block.utf8 else []
+    found = joined_across_pieces(map(table.ranges_in, pieces))
+    return np.concatenate([np.zeros((0, 2), np.int64), *found])
+
+
+def read_past(
+    sources: Sequence[Source], other: Text, length: int, runner: Runner
+) -> tuple[Text, Iterator[Words]] | None:
+    """Check files of characters as they are decoded. None if they, or `other`, hold anything else.
+
+    Those are mapped where they lie, or hold records that need storing anyway.
+    """
+    formats = {source.format or format_by_name(source) for source in sources}
+    if other.kind != "characters" or not formats <= {"jsonl", "text"}:
+        return None
+    stored = other.stored if other.stored.utf8 else stored_as_utf8(other)
+    table = WindowTable.of(stored, len(other), min(length, len(other) + 1), SystemRandom(), runner)
+    text, found = read_sources(sources, runner, partial(_ranges_in_block, table))
+    if text.kind != "characters":  # a name has misled
+        return None
+    return text, (ranges + text.bounds[first] for first, ranges in found if len(ranges))

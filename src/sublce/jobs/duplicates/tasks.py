@@ -1,0 +1,207 @@
+"""The tasks of a deduplication. Each is a pure function of the text and of earlier spools."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+
+import numpy as np
+
+from sublce.jobs.duplicates.claims import CLAIM_COLUMNS, chain_claims, claim_copies
+from sublce.jobs.duplicates.contexts import ContextFinder
+from sublce.jobs.duplicates.groups import addresses, shared_groups, to_their_pieces
+from sublce.jobs.duplicates.marks import Marks
+from sublce.jobs.duplicates.parcels import packed, unpacked
+from sublce.jobs.duplicates.plan import Plan
+from sublce.jobs.duplicates.rules import AGAINST, COLUMNS, EXTENT_MASK, WHERE, Rules
+from sublce.jobs.duplicates.settling import settle
+from sublce.jobs.shared.corpus import Corpus
+from sublce.jobs.shared.minimizers import Minimizers
+from sublce.jobs.shared.outbox import Outbox, Tray, outbox, whole_part
+from sublce.jobs.shared.pieces import Piece
+from sublce.jobs.shared.spool import Spool
+from sublce.machine.arrays import Words
+from sublce.machine.runner import spans
+
+# The table of a piece's recent contexts has two words a slot, and stays in the second-level cache.
+_RECENT_WORDS = 1 << 16
+_NOTHING = np.zeros(0, np.int64)
+
+
+@dataclass(frozen=True)
+class Round:
+    """All that a task needs beside its piece. On a cluster it pickles as a few names of files."""
+
+    plan: Plan
+    rules: Rules
+    corpus: Corpus | None  # all of it, unless the plan is sequential
+    tasks: Sequence[tuple[int, int]]  # ranges of buckets of keys
+    wanted: Spool | None  # the round before's `crowded`; the first round does every window
+    # To buckets of keys:
+    contexts: Spool
+    parcels: Spool
+    # To pieces:
+    copies: Spool  # from the piece itself: its marks, or with `against` a row for each copy
+    claims: Spool
+    repeats: Spool  # extents, from `sort_out` and then from `settle_parcels`
+    crowded: Spool  # extents of the contexts whose groups did not fit
+    requests: Spool  # contexts to be sent as parcels
+    chains: Spool  # originals to be sent as parcels
+    originals: Spool
+
+    def outbox(self, spool: Spool, writer: int, columns: int) -> AbstractContextManager[Outbox]:
+        return outbox(spool, writer, columns, self.plan.rows_to_group)
+
+    def batches(self, spool: Spool, piece: Piece, columns: int = 1) -> Iterator[Words]:
+        """A piece's rows, few enough at a time to sort."""
+        most = columns * self.plan.rows_to_find
+        for words in spool.batches(piece.number, most):
+            yield from (words[start:stop] for start, stop in spans(len(words), most))
+
+    def marks(self, piece: Piece, corpus: Corpus, starts: bool) -> Marks:
+        return Marks.of(piece, corpus, self.rules.coding, self.rules.anchoring.length, starts)
+
+
+def find_contexts(this: Round, piece: Piece) -> None:
+    rules, corpus, wanted = this.rules, piece.corpus(), _NOTHING
+    if this.wanted:
+        starts = this.marks(piece, corpus, True)
+        for extents in this.batches(this.wanted, piece):
+            starts.mark_extents(extents)
+        wanted = starts.bits
+    minimizers, marks = (
+        Minimizers.of(rules.anchoring, rules.coding),
+        this.marks(piece, corpus, False),
+    )
+    recent = np.zeros(
+        1 << (min(_RECENT_WORDS, this.plan.share // 64 + 2).bit_length() - 1), np.int64
+    )
+    most = min(this.plan.rows_to_find, piece.stop - piece.start) + minimizers.chunk
+    with (
+        outbox(this.contexts, piece.number, COLUMNS, most) as rows,
+        this.copies.writing(piece.number) as send_copies,
+    ):
+        copies = Outbox(
+            1,
+            2,
+            (this.plan.rows_to_group + minimizers.chunk) * (rules.mode == AGAINST),
+            send_copies,
+        )
+
+        def trays() -> tuple[Tray, Tray]:
+            return rows.tray(minimizers.chunk), copies.tray(
+                minimizers.chunk * (rules.mode == AGAINST)
+            )
+
+        finder = ContextFinder(
+            minimizers, corpus, piece.start, wanted, rules, recent, marks, *trays()
+        )
+        for _ in finder.walk(piece):
+            trays()
+        copies.flush()
+        if marks.bits.any():
+            send_copies(whole_part(marks.bits))
+
+
+def _unclaimed(
+    this: Round, batches: Iterator[Words], claims: Outbox, repeats: Outbox
+) -> Iterator[tuple[Words, bool]]:
+    """A bucket's rows that no claim settles, and whether they are all that the bucket has."""
+    most, kept, is_whole = COLUMNS * this.plan.rows_to_group, _NOTHING, True
+    for words in batches:
+        for start, stop in spans(len(words), most):
+            if len(kept) > most:
+                yield kept, False
+                kept, is_whole = _NOTHING, False
+            rows = np.concatenate([kept, words[start:stop]]) if len(kept) else words[start:stop]
+            kept = claim_copies(this.rules, rows, claims, repeats)
+            if is_whole and this.rules.mode == AGAINST and this.rules.anchoring.choices == 1:
+                # A lone window that no source claimed is new, and would only pile up.
+                kept = kept[: COLUMNS * addresses(this.rules, kept).searchsorted(this.rules.split)]
+    yield kept, is_whole
+
+
+def sort_out(this: Round, task: int) -> int:
+    """Claim, settle or request each context of some buckets. Counts the windows left crowded."""
+    rules, room, windows = this.rules, this.plan.room, 0
+    with (
+        this.outbox(this.claims, task, CLAIM_COLUMNS) as claims,
+        this.outbox(this.repeats, task, 1) as repeats,
+        this.outbox(this.crowded, task, 1) as crowded,
+        this.outbox(this.requests, task, COLUMNS) as requests,
+    ):
+        for _, batches in this.contexts.read(*this.tasks[task], room // 8):
+            for rows, is_whole in _unclaimed(this, batches, claims, repeats):
+                if not is_whole:
+                    windows += to_their_pieces(rules, rows, crowded)
+                elif rules.anchoring.choices > 1:  # or contexts are windows, and claims settle all
+                    members, edges, too_many = shared_groups(rules, rows, room)
+                    windows += to_their_pieces(rules, too_many, crowded)
+                    if this.corpus is None:
+                        to_their_pieces(rules, members, requests)
+                    else:
+                        members[WHERE::COLUMNS] = addresses(rules, members)
+                        settle(rules, this.corpus, members, edges, repeats)
+    return windows
+
+
+def request_originals(this: Round, piece: Piece) -> None:
+    with outbox(this.chains, piece.number, COLUMNS, 0) as chains:
+        for claims in this.batches(this.claims, piece, CLAIM_COLUMNS):
+            chain_claims(
+                this.rules, piece.number, claims, chains.tray(len(claims) // CLAIM_COLUMNS)
+            )
+
+
+def send_parcels(this: Round, piece: Piece) -> None:
+    corpus, most = piece.corpus(), max(1, this.plan.room // 4)
+    for asked, spool in ((this.requests, this.parcels), (this.chains, this.originals)):
+        with spool.writing(piece.number) as send:
+            for rows in this.batches(asked, piece, COLUMNS):
+                for part in packed(
+                    this.rules, corpus, rows, spool is this.parcels, spool.buckets, most
+                ):
+                    send(part)
+
+
+def settle_parcels(this: Round, task: int) -> None:
+    rules, room = this.rules, this.plan.room
+    with this.outbox(this.repeats, len(this.tasks) + task, 1) as repeats:
+        for _, batches in this.parcels.read(*this.tasks[task], room // 8):
+            rows, corpus = unpacked(np.concatenate(list(batches)), rules.length_mask)
+            # `sort_out` let through only what fits, so no group is left over here.
+            members, edges, _ = shared_groups(rules, rows, room)
+            settle(rules, corpus, members, edges, repeats)
+
+
+def _claims(this: Round, piece: Piece) -> Iterator[tuple[Words, Corpus]]:
+    """A piece's chained claims, each batch with the corpus that has their originals."""
+    if this.corpus is None:
+        for words in this.originals.batches(piece.number, this.plan.room // 8):
+            yield unpacked(words, EXTENT_MASK)
+        return
+    for claims in this.batches(this.claims, piece, CLAIM_COLUMNS):
+        chains = Tray.of(COLUMNS, len(claims) // CLAIM_COLUMNS)
+        chain_claims(this.rules, piece.number, claims, chains)
+        yield chains.rows(), this.corpus
+
+
+def merge(rounds: Sequence[Round], ranges: Spool, piece: Piece) -> int | None:
+    """Leave the union of a piece's repeats in `ranges`. Counts its symbols, if all claims hold."""
+    against = rounds[0].rules.mode == AGAINST
+    marks = rounds[0].marks(piece, piece.corpus(), against)
+    for this in rounds:
+        for extents in this.batches(this.repeats, piece):
+            marks.mark_extents(extents)
+        if not all(marks.mark_claims(*claims) for claims in _claims(this, piece)):
+            return None
+    # A round's copies may have originals that only a later round settles.
+    for this in reversed(rounds):
+        for copies in this.copies.left_by(piece.number):
+            if against:
+                marks.follow_copies(copies)
+            else:
+                np.bitwise_or(marks.bits, copies, out=marks.bits)
+    found, symbols = marks.ranges()
+    with ranges.writing(piece.number) as send:
+        send(whole_part(found.ravel()))
+    return symbols

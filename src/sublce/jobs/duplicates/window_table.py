@@ -1,0 +1,158 @@
+"""Every window of a small text in a hash table, for a large text to stream past.
+
+Most windows of the large text need no look at the table. Every few symbols, a k-mer that all the
+windows since the last one contain is tried against a Bloom filter of the small text's k-mers. A hit
+in the table is compared with the text and extended, so a long match is one look too.
+"""
+
+from functools import partial
+from random import Random
+from typing import Self
+
+import numpy as np
+
+from sublce.core.records import Records
+from sublce.core.scanning import common_bytes
+from sublce.core.window_hashes import draw_multipliers, scrambled
+from sublce.jobs.duplicates.marks import Marks
+from sublce.jobs.shared.anchoring import Anchoring
+from sublce.jobs.shared.coding import Coding
+from sublce.jobs.shared.minimizers import Minimizers
+from sublce.jobs.shared.pieces import Piece, pieces_in
+from sublce.jobs.shared.walking import Walker
+from sublce.machine.arrays import Bytes, Words
+from sublce.machine.compile import inline, routine
+from sublce.machine.intrinsics import as_word, prefetch, shift_right
+from sublce.machine.runner import Runner
+from sublce.machine.struct import Struct
+from sublce.text.stored import Stored
+
+# A slot is some bits of a window's key, above one more than where the window starts.
+_ADDRESS_BITS = 36
+_ADDRESS_MASK = (1 << _ADDRESS_BITS) - 1
+_LONGEST_STRIDE = 8
+_PIECE_BITS = 22
+_NOTHING = np.zeros(0, np.int64)
+
+
+def _slots_for(symbols: int) -> int:
+    return 1 << (symbols + symbols // 2).bit_length()
+
+
+class WindowTable(Struct):
+    anchoring: Anchoring  # its choices are the k-mers in a window, and so the filter's stride
+    coding: Coding
+    data: Bytes
+    records: Records  # in bytes
+    sieve: Words  # two bits for each k-mer, in one word
+    slots: Words  # the first occurrence of each window
+
+    @staticmethod
+    def expected_bytes(symbols: int, nbytes: int) -> int:
+        return 9 * _slots_for(symbols) + nbytes
+
+    @classmethod
+    def of(cls, text: Stored, symbols: int, length: int, random: Random, runner: Runner) -> Self:
+        stride = max(1, min(length // 4, _LONGEST_STRIDE))
+        anchoring = Anchoring(length, length - stride + 1, stride, 0, draw_multipliers(random))
+        data = np.concatenate([np.zeros(0, np.uint8), *text.blocks])
+        records, slots = Records.of(text.bounds * text.dtype.itemsize), _slots_for(symbols)
+        sieve = np.zeros(max(1, slots // 8), np.int64)
+        table = cls(anchoring, Coding.of(text), data, records, sieve, np.zeros(slots, np.int64))
+        for piece in pieces_in(text, _PIECE_BITS):
+            runner.whole("tabulating", partial(table._walk, piece, True), piece.stop - piece.start)
+        share = runner.share
+        records = Records(share(records.bounds), share(records.directory), records.block_bits)
+        return cls(anchoring, table.coding, share(data), records, share(sieve), share(table.slots))
+
+    def ranges_in(self, piece: Piece) -> tuple[Words, int]:
+        """As `Marks.ranges`, for the windows of another text's piece that are in the table."""
+        return self._walk(piece, False).ranges()
+
+    def _walk(self, piece: Piece, filling: bool) -> Marks:
+        corpus, minimizers = piece.corpus(), Minimizers.of(self.anchoring, self.coding)
+        marks = Marks.of(piece, corpus, self.coding, self.anchoring.length, False)
+        hits = np.empty(minimizers.chunk + 1, np.int64)
+        walker = _Streamer(minimizers, corpus, piece.start, _NOTHING, self, filling, marks, hits)
+        for _ in walker.walk(piece):
+            pass
+        return marks
+
+    @inline
+    def sieve_place(self, kmer_hash: int) -> tuple[int, int]:
+        mixed = scrambled(kmer_hash)
+        bits = (1 << shift_right(mixed, 58)) | (1 << ((mixed >> 52) & 63))
+        return (mixed >> 20) & (len(self.sieve) - 1), bits
+
+
+class _Streamer(Walker):
+    table: WindowTable
+    filling: int  # the text is the table's own, and its new windows go in
+    marks: Marks
+    hits: Words  # the k-mers of a chunk that pass the filter
+
+    @inline
+    def _key(self, window: int) -> int:
+        """The first and the last k-mer cover the window."""
+        hashes, stride = self.minimizers.hashes, self.table.anchoring.choices
+        first, last = hashes[np.uint64(window)], hashes[np.uint64(window + stride - 1)]
+        key = scrambled((as_word(first) << 31) | as_word(last))
+        return key ^ shift_right(key, 32)
+
+    @inline
+    def _look_up(self, key: int, data: Bytes, address: int, nbytes: int, stop: int) -> int:
+        """How far data[:stop] matches the table's text at its first window, or 0."""
+        table, slots = self.table, self.table.slots
+        slot = key & (len(slots) - 1)
+        while slots[np.uint64(slot)]:
+            entry = slots[np.uint64(slot)]
+            if (entry ^ key) & ~_ADDRESS_MASK == 0:
+                there = (entry & _ADDRESS_MASK) - 1
+                limit, room = min(stop, table.records.room_after(there)), len(table.data) - there
+                matched = common_bytes(
+                    data, 0, table.data, there, limit, min(len(data), room), False
+                )
+                if matched >= nbytes:
+                    return table.coding.whole_symbols(data, matched)
+            slot = (slot + 1) & (len(slots) - 1)
+        if self.filling:
+            slots[np.uint64(slot)] = (key & ~_ADDRESS_MASK) | (address + 1)
+        return 0
+
+    @inline
+    def _sift(self, windows: int) -> int:
+        """List the k-mers, one of each stride, that pass the filter. Counts them."""
+        table, hashes, stride = self.table, self.minimizers.hashes, self.table.anchoring.choices
+        for kmer in range(windows + stride - 1 if self.filling else 0):
+            word, bits = table.sieve_place(as_word(hashes[np.uint64(kmer)]))
+            table.sieve[np.uint64(word)] |= bits
+        count = 0
+        for kmer in range(stride - 1, windows + stride - 1, stride):
+            word, bits = table.sieve_place(as_word(hashes[np.uint64(kmer)]))
+            self.hits[np.uint64(count)] = kmer
+            count += (table.sieve[np.uint64(word)] & bits) == bits
+        return count
+
+    @routine
+    def visit(self, data: Bytes, address: int, stop: int) -> int:
+        table, minimizers = self.table, self.minimizers
+        length, stride = table.anchoring.length, table.anchoring.choices
+        windows, uneven = minimizers.hash_kmers(data, stop)
+        if windows == 0:
+            return stop
+        count, resume = self._sift(windows), 0
+        for hit in range(count):
+            coming = min(self.hits[min(hit + 2, count - 1)], windows - 1)
+            for window in range(max(0, coming - stride + 1), coming + 1):
+                prefetch(table.slots, self._key(window) & (len(table.slots) - 1))
+            for window in range(self.hits[hit] - stride + 1, min(self.hits[hit] + 1, windows)):
+                start = minimizers.offset(window, uneven)
+                if start >= resume:
+                    nbytes = minimizers.offset(window + length, uneven) - start
+                    matched = self._look_up(
+                        self._key(window), data[start:], address + start, nbytes, stop - start
+                    )
+                    if matched:
+                        self.marks.mark(address + start - self.start, matched)
+                        resume = table.coding.retreat(data, start + matched, length - 1)
+        return max(resume, minimizers.offset(windows, uneven))

@@ -1,0 +1,69 @@
+"""Stored texts under one range of addresses, cut into pieces that a task reads in order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sublce.jobs.shared.corpus import Corpus
+from sublce.machine.arrays import Bytes, Words
+from sublce.machine.mapping import by_reference
+from sublce.machine.paging import read_ahead
+from sublce.machine.runner import spans
+from sublce.text.stored import Stored
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """The windows that start at addresses start..stop, with all that it takes to read them."""
+
+    number: int
+    start: int
+    stop: int
+    origin: int  # the address of its text's first byte
+    bounds: Words  # of the records that it touches, in items from `origin`
+    starts: Words  # the address of each of its blocks, and then the end of the last
+    blocks: Sequence[Bytes]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        where = self.number, self.start, self.stop, self.origin, by_reference(self.bounds)
+        return Piece, (*where, self.starts, list(map(by_reference, self.blocks)))
+
+    def corpus(self) -> Corpus:
+        """Its blocks, with its own bytes on their way into memory."""
+        for block, address in zip(self.blocks, self.starts.tolist(), strict=False):
+            read_ahead(block[max(0, self.start - address) : self.stop - address])
+        return Corpus.of(self.blocks, self.starts)
+
+
+def _touching(edges: Words, start: int, stop: int) -> tuple[int, int]:
+    """The first and the last of the edges around start..stop."""
+    return int(edges.searchsorted(start, "right")) - 1, int(edges.searchsorted(stop))
+
+
+def piece_of(stored: Stored, start: int, stop: int, origin: int = 0, number: int = 0) -> Piece:
+    """Bytes start..stop of a text whose first byte has the address `origin`."""
+    first, last = _touching(
+        stored.bounds, start // stored.dtype.itemsize, stop // stored.dtype.itemsize
+    )
+    low, high = _touching(stored.starts, start, stop)
+    blocks = origin + stored.starts[low : high + 1], stored.blocks[low:high]
+    return Piece(
+        number, origin + start, origin + stop, origin, stored.bounds[first : last + 1], *blocks
+    )
+
+
+def pieces_in(stored: Stored, piece_bits: int, origin: int = 0) -> list[Piece]:
+    """Piece p starts at address p << `piece_bits`, as `origin` must too."""
+    cuts = enumerate(spans(stored.nbytes, 1 << piece_bits), origin >> piece_bits)
+    return [piece_of(stored, *span, origin, number) for number, span in cuts]
+
+
+def corpus_of(texts: Sequence[Stored], origins: Sequence[int]) -> Corpus:
+    """All the blocks of several texts. An empty block follows each text, for the gap after it."""
+    blocks = [block for text in texts for block in (*text.blocks, np.zeros(0, np.uint8))]
+    return Corpus.of(
+        blocks[:-1],
+        np.concatenate([text.starts + origin for text, origin in zip(texts, origins, strict=True)]),
+    )
