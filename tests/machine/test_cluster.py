@@ -2,7 +2,9 @@
 
 import gzip
 import json
+import operator
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -11,14 +13,18 @@ from pathlib import Path
 
 import distributed
 import naive
+import numpy as np
 import pytest
 from samples import noise, records_of, write
 
 import sublce
 from sublce.jobs.duplicates import plan
 from sublce.machine.cluster import runner_for
+from sublce.machine.mapping import place_of
 from sublce.methods.fingerprint import prefix_samples
 from sublce.text import sharing
+from sublce.text.coerce import text_for
+from sublce.text.opening import read_sources, sources_of
 
 pytestmark = pytest.mark.process
 
@@ -91,6 +97,24 @@ def test_no_text_passes_through_the_scheduler(client, monkeypatch):
     assert sublce.duplicates(half + half, 50, client=client).tolist() == [(0, 1_000_000, 2_000_000)]
     assert sublce.build(half, "monte-carlo", lanes=1, client=client).lce(0, 0) == len(half)
     assert len(sizes) > 3 and max(sizes) < 20_000
+
+
+@pytest.mark.parametrize("format", ["jsonl", "raw"])
+def test_workers_decode_into_named_files_and_join_them_only_on_demand(client, format):
+    for number, copies in enumerate([1, 70_000, 0, 3]):
+        line = json.dumps({"text": f"{number}д" * 25}) + "\n"
+        write(f"large/{number}", line * copies)
+    expected, runner = sublce.open_text("large", format), runner_for(None, False, client, "work")
+    text = text_for(sublce.open_text("large", format, client=client, work_dir="work"), runner)
+    assert len(text.stored.blocks) > 1 and len(pickle.dumps(text.stored)) < 2000
+    assert not list(Path("work").rglob("symbols"))
+    assert place_of(text.symbols).path.name == "symbols" and place_of(text.bounds)
+    assert np.array_equal(text.symbols, expected.symbols) and text.names[-1] == expected.names[-1]
+    assert text.symbols.dtype == expected.symbols.dtype
+    _, sizes = read_sources(sources_of("large", format), runner, operator.attrgetter("nbytes"))
+    assert sum(size for _, size in sizes) == expected.stored.nbytes
+    del text, _
+    assert contents("work") == {}
 
 
 def test_a_cluster_build_saves_the_same_bytes(client, shards, monkeypatch):

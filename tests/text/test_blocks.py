@@ -17,6 +17,7 @@ import pytest
 from samples import noise, records_of, write
 
 import sublce
+from sublce.jobs.shared.unknowns import Unknowns
 from sublce.machine import files
 from sublce.machine.crew import Crew, helped
 from sublce.machine.mapping import place_of
@@ -92,7 +93,7 @@ def test_large_token_files_stay_where_they_are_and_small_ones_are_copied_togethe
     places = [place and place.path.name for place in map(place_of, text.stored.blocks)]
     assert places == ["0.u16", None, "4.u16", None]
     assert stored_records(text.stored) == records_of(text) == [each.tolist() for each in arrays]
-    assert text.stored.items_at(np.array([0, 499, 500, 507])) == [500, 999, 3, 900]
+    assert text.stored.items_at(np.array([0, 499, 500, 507])).tolist() == [500, 999, 3, 900]
 
 
 def test_token_files_of_different_types_take_one_that_holds_all(small_blocks):
@@ -346,3 +347,28 @@ def test_a_disk_that_fills_as_a_copy_settles_is_an_error_and_leaves_no_copy(monk
     with pytest.raises(OSError, match=r"No space left on device: .*out/x"):
         cleaned(write("x", "abc"), [])
     assert list(Path("out").iterdir()) == []
+
+
+@pytest.mark.parametrize("tail", [b"", gzip.compress(noise(600_000))], ids=["alone", "then gzip"])
+def test_bgzip_members_are_shared_out(tail, monkeypatch):
+    sizes, inflated, data = [], compression._inflated, noise(2_000_000)
+    monkeypatch.setattr(
+        compression, "_inflated", lambda *given: sizes.append(len(given[1])) or inflated(*given)
+    )
+    path = write("x.gz", b"".join(compression.compressed([data], "bgzip")) + tail)
+    assert sublce.open_text(path, threads=2).symbols.tobytes() == data + gzip.decompress(tail)
+    assert sorted(sizes) == [15, 16]
+
+
+@pytest.mark.parametrize("options", [[], ["--mask-unknown"]])
+def test_unknown_letters_are_found_in_every_block(small_blocks, run, options):
+    gaps = [b"", b"N" * 20, b"N" * 30]
+    records = [b">r%d\n%b\n" % (k, noise(300) + gaps[k] + noise(50, k)) for k in range(3)]
+    for k, record in enumerate(records):
+        write(f"in/{k}.fa", record)
+    expected = run("dedup", write("all.fa", b"".join(records)), "-l", 15, *options)
+    found = run("dedup", "in", "-l", 15, *options)
+    assert found.rows == expected.rows and len(found.rows) > 2
+    assert ("a gap of unknown" in found.err) == (not options)
+    text = sublce.open_text("in")
+    assert len(Unknowns(text, True).searched.stored.blocks) == 3 and "symbols" not in vars(text)

@@ -22,7 +22,7 @@ from sublce.machine.crew import helped
 
 Chunk: TypeAlias = bytes | memoryview
 
-CHUNK_BYTES = 1 << 19
+CHUNK_BYTES = 1 << 20
 SUFFIXES = (".gz", ".gzip", ".bgz", ".bgzf", ".xz", ".lzma", ".bz2", ".zst", ".zstd")
 # Text shrinks some 5 times, and gzip cannot shrink anything over 1,032 times.
 MAX_EXPANSION = 2000
@@ -43,7 +43,9 @@ _GZIP_HEADER = bytes.fromhex("1f8b08000000000000ff")
 # ISA-L's default is 15 times as fast as zlib's. Its files are smaller than those of `gzip -1`, and
 # a fifth larger than those of `gzip -6`.
 _GZIP_LEVEL = 2
-_BGZIP_BLOCK = 0xFF00
+_BGZIP_BLOCK, _BGZIP_LARGEST = 0xFF00, 1 << 16
+_BGZIP_GROUP = 16  # members, to a thread at a time
+_BGZIP_SIZE = re.compile(rb"\x1f\x8b\x08\x04.{6}\x06\0BC\x02\0(..)", re.DOTALL)
 _BGZIP_HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
 # zlib copies all the input that follows a member, so it is given little at a time.
 _GZIP_INPUT_BYTES = 1 << 16
@@ -98,7 +100,8 @@ def decompressed(
                 taken += len(piece)
                 yield piece
 
-    for output in _every_stream(inputs(), compression, name):
+    read = _bgzip_streams if compression == "bgzip" else _every_stream
+    for output in read(inputs(), compression, name):
         given += len(output)
         if max_expansion is not None and given > max(_FREE_BYTES, max_expansion * taken):
             raise FormatError(
@@ -134,6 +137,49 @@ def _every_stream(inputs: Iterator[bytes], compression: str, name: str) -> Itera
         data = stream.unused_data
     if last_nbytes and compression_of(last_head) == "bgzip":
         raise FormatError(f"{name} is cut short: it lacks bgzip's end-of-file block")
+
+
+def _inflated(name: str, members: list[bytes]) -> bytes:
+    outputs = []
+    for member in members:
+        stream = isal_zlib.decompressobj(_GZIP_WINDOW)
+        try:
+            outputs.append(stream.decompress(member, _BGZIP_LARGEST + 1))
+        except _DAMAGE as error:
+            raise FormatError(f"{name} is damaged bgzip data: {error}") from None
+        if not stream.eof or stream.unused_data:
+            raise FormatError(f"{name} is damaged bgzip data: a block is not of its stated size")
+    return b"".join(outputs)
+
+
+def _bgzip_streams(inputs: Iterator[bytes], compression: str, name: str) -> Iterator[bytes]:
+    """bgzip's members state their sizes, so threads can share them out.
+
+    The last one, and whatever follows that is not such a member, is left to `_every_stream`.
+    """
+    rest = b""
+
+    def groups() -> Iterator[list[bytes]]:
+        nonlocal rest
+        group: list[bytes] = []
+        for piece in inputs:
+            data, start = rest + piece, 0
+            while header := _BGZIP_SIZE.match(data, start):
+                stop = start + int.from_bytes(header[1], "little") + 1
+                if not _BGZIP_SIZE.match(data, stop):
+                    break
+                group.append(data[start:stop])
+                start = stop
+                if len(group) == _BGZIP_GROUP:
+                    yield group
+                    group = []
+            rest = data[start:]
+            if len(rest) > 2 * _BGZIP_LARGEST:
+                break
+        yield group
+
+    yield from filter(None, helped(functools.partial(_inflated, name), groups()))
+    yield from _every_stream(itertools.chain([rest], inputs), compression, name)
 
 
 def _regrouped(chunks: Iterable[Chunk], nbytes: int) -> Iterator[bytes]:
@@ -207,7 +253,7 @@ def _lzma_stream(blocks: Iterable[bytes]) -> Iterator[bytes]:
 # Each with the size of the blocks that are compressed apart: a few times its window.
 _COMPRESSORS: dict[str, tuple[Callable[[Iterable[bytes]], Iterator[bytes]], int]] = {
     "gzip": (_gzipped, 1 << 20),
-    "bgzip": (_bgzipped, 16 * _BGZIP_BLOCK),
+    "bgzip": (_bgzipped, _BGZIP_GROUP * _BGZIP_BLOCK),
     "xz": (functools.partial(helped, lzma.compress), 1 << 24),
     "lzma": (_lzma_stream, 1 << 20),
     "bzip2": (functools.partial(helped, bz2.compress), 2_690_000),

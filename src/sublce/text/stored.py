@@ -71,14 +71,14 @@ class Stored:
             else:
                 yield from pieces_of(block.view(self.dtype))
 
-    def items_at(self, positions: Words) -> list[int]:
-        """The items at a few ascending positions."""
-        found: list[int] = []
+    def items_at(self, positions: Words) -> Array:
+        """The items at ascending positions."""
+        found, start = [], 0
         for items in (block.view(self.dtype) for block in self.blocks):
-            count = positions.searchsorted(len(items))
-            found += items[positions[:count]].tolist()
-            positions = positions[count:] - len(items)
-        return found
+            first, last = positions.searchsorted([start, start + len(items)])
+            found.append(items[positions[first:last] - start])
+            start += len(items)
+        return np.concatenate(found)
 
     def largest_byte(self) -> int:
         return max(int(block.max(initial=0)) for block in self.blocks)

@@ -33,7 +33,7 @@ def _check_end_token(text: "Text", end_token: int | None) -> None:
             raise ValueError(f"--end-token {end_token} is nowhere in the text; check its ID")
     elif len(text) and {s.format for s in text.sources} <= {"megatron", "datatrove", "dolma"}:
         ends = text.bounds[1:_DOCUMENTS_SAMPLED]
-        last = set(text.stored.items_at(ends[ends > 0] - 1))
+        last = set(text.stored.items_at(ends[ends > 0] - 1).tolist())
         if len(last) == 1 and len(ends) > 1:
             token = last.pop()
             warn(f"documents end in {token}, which may be cut; --end-token {token} keeps it")

@@ -15,7 +15,9 @@ from sublce.machine.compile import kernel
 from sublce.machine.files import GrowingArray, pieces_of
 from sublce.text.alphabets import KNOWN_BASES, KNOWN_RESIDUES, SEQUENCE_KINDS, sampled_counts
 from sublce.text.dna import recoded, require_dna
+from sublce.text.names import Numbered
 from sublce.text.sources import label_of
+from sublce.text.stored import Stored
 from sublce.text.stream import note
 from sublce.text.text import Text
 
@@ -42,7 +44,9 @@ def known_letters(*texts: Text) -> bytes:
         return KNOWN_RESIDUES + KNOWN_RESIDUES.lower()
     for text in texts:
         if text.kind != "bases":
-            require_dna(text.symbols, Option("mask_unknown"))
+            a_byte_each = text.stored.dtype == np.uint8 and text.stored.nbytes == len(text)
+            for part in text.stored.blocks if a_byte_each else [text.symbols]:
+                require_dna(part, Option("mask_unknown"))
     return KNOWN_BASES + KNOWN_BASES.lower()
 
 
@@ -87,14 +91,20 @@ def _find_stretches(
 
 
 def _stretches(text: Text, shortest: int) -> Words:
-    """The start and end of each maximal stretch of `shortest` or more unknown letters."""
-    letters = text.symbols.view(np.uint8)
-    letters.flags.writeable = False  # or the kernel would compile for both kinds
+    """The start and end of each maximal stretch of `shortest` or more unknown letters.
+
+    A stretch may be split where one file ends. Letters are ASCII, so UTF-8 has a byte for each.
+    """
     kept = np.frombuffer(masking(known_letters(text)), np.uint8)
-    found, out, at = GrowingArray(np.int64), np.empty((_STRETCHES_A_CALL, 2), np.int64), 0
-    while at < len(letters):
-        count, at = _find_stretches(letters, kept, shortest, at, out)
-        found.append(out[:count].ravel())
+    found, out = GrowingArray(np.int64), np.empty((_STRETCHES_A_CALL, 2), np.int64)
+    origin = 0
+    for block in text.stored.blocks:
+        letters, at = block.view(), 0
+        letters.flags.writeable = False  # or the kernel would compile for both kinds
+        while at < len(letters):
+            count, at = _find_stretches(letters, kept, shortest, at, out)
+            found.append(out[:count].ravel() + origin)
+        origin += len(letters)
     return found.finish().reshape(-1, 2)
 
 
@@ -157,7 +167,9 @@ class Unknowns:
         if mask_unknown:
             self._kept = np.frombuffer(masking(known_letters(text)), np.uint8)
             bounds = _merged(text.bounds, _stretches(text, 1).ravel())
-            self.searched = Text(text.symbols, text.kind, bounds)
+            stored = Stored(text.stored.blocks, bounds, text.stored.dtype)
+            names = Numbered("part", range(len(bounds) - 1))
+            self.searched = Text._of_stored(stored, text.kind, bounds, names)
 
     def reported(self, batches: Iterator[Array]) -> Iterator[Array]:
         if self._kept is None:
@@ -167,7 +179,7 @@ class Unknowns:
 
     def _known(self, rows: Array, kept: Bytes) -> Array:
         text, origins = self._text, self.searched.bounds[rows["record"]]
-        is_known = kept[text.symbols[origins]] != UNMATCHED
+        is_known = kept[text.stored.items_at(origins)] != UNMATCHED
         known: Array = rows[is_known]
         known["record"] = text.records_of(origins[is_known])
         for field in ("start", "end"):
@@ -191,6 +203,6 @@ def note_much_masked(text: Text, role: str) -> None:
 def note_rna_against_dna(first: Text, second: Text) -> None:
     """For a job in which U and T differ."""
     if first.kind == second.kind == "bases":
-        counts = (sampled_counts(text.symbols.view(np.uint8)) for text in (first, second))
+        counts = (sampled_counts(max(text.stored.blocks, key=len)) for text in (first, second))
         if {np.sign(each[ord("U")] - each[ord("T")]) for each in counts} == {-1, 1}:
             note("one text is RNA and the other DNA, and U does not match T here; convert one")

@@ -21,7 +21,7 @@ from sublce.text.stream import Stream, note
 from sublce.text.text import Source, Text
 
 LONGEST_LINE = 1 << 28
-# A block and what is made of it stay in a core's cache.
+# At least this much is parsed at a time, though a decompressor may give less.
 _BLOCK_BYTES = 1 << 19
 
 
