@@ -21,7 +21,7 @@ from sublce.machine.mapping import map_file, map_path
 from sublce.machine.scratch import check_temporary_folder
 
 IN_MEMORY_BYTES = 1 << 22
-_SPILLING: ContextVar[tuple[Path, object] | None] = ContextVar("spilling", default=None)
+_SPILLING: ContextVar[list[Any] | None] = ContextVar("spilling", default=None)
 
 
 def pieces_of(array: Array) -> Iterator[Array]:
@@ -68,10 +68,12 @@ def discard(file: IO[bytes]) -> None:
 @contextmanager
 def spilling_into(folder: Path, keeps: object = None) -> Iterator[None]:
     """This thread's growing arrays go to named files in `folder`, which others can map too."""
-    token = _SPILLING.set((folder, keeps))
+    spilling = [folder, keeps]
+    token = _SPILLING.set(spilling)
     try:
         yield
     finally:
+        spilling.clear()  # Dask's event loop keeps copies of the context, which must not hold it
         _SPILLING.reset(token)
 
 
