@@ -22,7 +22,7 @@ from sublce.jobs.duplicates import plan
 from sublce.machine.cluster import runner_for
 from sublce.machine.mapping import place_of
 from sublce.methods.fingerprint import prefix_samples
-from sublce.text import sharing
+from sublce.text import passes, sharing
 from sublce.text.coerce import text_for
 from sublce.text.opening import read_sources, sources_of
 
@@ -47,6 +47,7 @@ def shards(monkeypatch):
     monkeypatch.setattr(plan, "_PIECE_SYMBOLS", 200)
     monkeypatch.setattr(plan, "_BUCKET_ROWS", 30)
     monkeypatch.setattr(plan, "_SMALLEST_PIECE", 1)
+    monkeypatch.setattr(passes, "_SMALLEST_BATCH_BYTES", 1)
     monkeypatch.setattr(sharing, "_BLOCK_BYTES", 4096)
     passages = [noise(150, seed).decode() + "д" * (seed == 11) for seed in range(12)]
     for number, count in enumerate([30, 0, 1, 7, 0, 12]):

@@ -8,12 +8,12 @@ import os
 import pickle
 import random
 import threading
-import tracemalloc
 import zlib
 from pathlib import Path
 
 import numpy as np
 import pytest
+from counters import peak_bytes
 from samples import noise, records_of, write
 
 import sublce
@@ -35,6 +35,7 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr(jsonl, "_BLOCK_BYTES", 100)
     monkeypatch.setattr(sources, "_VISITED_BYTES", 100)
     monkeypatch.setattr(passes, "_SMALLEST_BATCH_BYTES", 1)
+    monkeypatch.setattr(passes, "_TINY_FILE_BYTES", 0)
 
 
 def lines_of(documents):
@@ -116,20 +117,10 @@ def test_many_files_hold_no_descriptors_and_few_mappings(small_blocks, monkeypat
     assert raw.symbols.tobytes() == b"".join(noise(300, number) for number in range(200))
 
 
-def peak_bytes(function):
-    tracemalloc.start()
-    try:
-        function()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
-
-
 def test_memory_does_not_grow_with_the_records_of_many_files(monkeypatch):
     monkeypatch.setattr(files, "IN_MEMORY_BYTES", 1 << 17)
     monkeypatch.setattr(sequences, "_CHUNK_BYTES", 1 << 12)
     paths = [write(f"{k}.fq", b"@a_name\nA\n+\nI\n" * 10_000) for k in range(100)]
-    sublce.open_text(paths[0])
     assert peak_bytes(lambda: sublce.open_text(paths, threads=1)) < 4_000_000  # names: 14 MB
 
 
@@ -138,7 +129,6 @@ def test_memory_does_not_grow_with_the_records_of_many_files(monkeypatch):
 )
 def test_a_long_line_takes_a_few_times_its_bytes(layout, filler):
     line = layout.replace("@", filler * 7_000_000)
-    cleaned(write("small.jsonl", b'{"text": "ab"}'), [(0, 1)])
     path = write("x.jsonl", line.encode())
     assert peak_bytes(lambda: cleaned(path, [(0, 1)])) < 3 * len(line)
     assert Path("out/x.jsonl").read_bytes() == line.replace("😀", "").encode()

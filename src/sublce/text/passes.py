@@ -18,6 +18,8 @@ _Outcome: TypeAlias = tuple[Result | ValueError, list[Note]]
 # Small files go in batches of about this size, so that a batch costs one task and one mapping.
 _SMALLEST_BATCH_BYTES, _BATCH_BYTES = 1 << 16, 1 << 23
 _BATCHES_PER_THREAD, _MOST_BATCHES = 4, 4096
+# On files as small as this the time goes to Python, and threads only wait for each other.
+_TINY_FILE_BYTES = 1 << 14
 
 
 def size_of(path: Path) -> int:
@@ -26,7 +28,8 @@ def size_of(path: Path) -> int:
 
 def in_batches(files: Sequence[Task], sizes: Sequence[int], runner: Runner) -> list[list[Task]]:
     total, threads = sum(sizes), runner.slots if isinstance(runner, Cluster) else runner.threads
-    enough = min(_BATCH_BYTES, total // (_BATCHES_PER_THREAD * threads))
+    tiny = total < _TINY_FILE_BYTES * len(files) and not isinstance(runner, Cluster)
+    enough = total + 1 if tiny else min(_BATCH_BYTES, total // (_BATCHES_PER_THREAD * threads))
     enough = max(enough, _SMALLEST_BATCH_BYTES, total // _MOST_BATCHES)
     batches: list[list[Task]] = []
     nbytes = enough
