@@ -4,6 +4,7 @@ A file is read and written from front to back by one thread. It hands what can b
 such as parsing and compressing, to `helped`. So many shards and one large file both use every core.
 """
 
+import itertools
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -74,7 +75,7 @@ class Crew:
     def _map(self, work: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
         jobs: deque[_Job[Result]] = deque()
         remaining, failure = iter(tasks), None
-        while True:
+        for number in itertools.count():
             self.stop_if_dismissed()
             try:
                 jobs.append(_Job(work, next(remaining)))
@@ -84,7 +85,8 @@ class Crew:
                 failure = error
                 break
             owners = max(1, len(self._owners))
-            if ahead := -(-_JOBS_PER_HELPER * (self._threads - owners) // owners):
+            ahead = -(-_JOBS_PER_HELPER * (self._threads - owners) // owners)
+            if ahead and number:  # A small file's only job is not worth waking a helper for.
                 self._helpers.submit(self._help, jobs[-1])
             while jobs and (len(jobs) > ahead or jobs[0].outcome.done()):
                 yield _first_result(jobs)

@@ -87,7 +87,7 @@ def compression_of(head: bytes, suffix: str = "") -> str | None:
 
 
 def decompressed(
-    chunks: Iterator[bytes], compression: str, name: str, max_expansion: int | None
+    chunks: Iterator[bytes], compression: str, name: str, max_expansion: int | None = None
 ) -> Iterator[bytes]:
     """The limit holds for each prefix of the file, so an endless one is refused near its start."""
     taken = given = 0

@@ -9,13 +9,10 @@ import numpy as np
 from sublce.errors import FormatError, Option
 from sublce.machine import files
 from sublce.machine.arrays import Array, Bytes, Words
-from sublce.machine.cluster import Cluster
 from sublce.machine.files import GrowingArray, joined, pieces_of
 from sublce.machine.mapping import pickled_apart, unpickled
-from sublce.machine.runner import Runner
 from sublce.text.alphabets import SEQUENCE_KINDS
 from sublce.text.names import Names
-from sublce.text.sharing import shared_text
 from sublce.text.stored import Stored
 from sublce.text.stream import note
 from sublce.text.text import Kind, Text
@@ -148,8 +145,3 @@ def join_texts(texts: Iterable[Text]) -> Text:
         Names(names),
         list(itertools.chain(*sources)),
     )
-
-
-def join_pair(first: Text, second: Text, runner: Runner) -> Text:
-    both = join_texts([first, second])
-    return shared_text(both, runner) if isinstance(runner, Cluster) else both
