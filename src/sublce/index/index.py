@@ -9,6 +9,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sublce.core.page_wise import LONGEST_SCAN_BYTES, outgrow_memory, page_wise, scans_far
 from sublce.core.queries import ALL_VALID, Batch, Direction, Handle, answer_batch, answer_one
 from sublce.core.records import Records
 from sublce.core.structure import Structure
@@ -17,6 +18,7 @@ from sublce.errors import Option, OptionError, integer, out_of_range
 from sublce.index.storage import flatten, rebuild, save, text_checksum
 from sublce.machine.arrays import UNLIMITED, Array, Words
 from sublce.machine.compile import entry_point
+from sublce.machine.limits import address_space_limit
 from sublce.machine.runner import Runner, spans
 from sublce.text.text import Text
 
@@ -26,6 +28,8 @@ _SCALARS = (int, np.integer)
 _PROBE_QUERIES, _LARGEST_PIECE, _PIECE_NANOSECONDS = 1 << 11, 1 << 18, 2_000_000
 # Reading this many symbols takes well under a second, so it can run where Ctrl-C must wait for it.
 _BRIEF_SYMBOLS = 1 << 31
+# Past memory a query mostly waits for the disk, which serves many requests at once.
+_READERS, _READER_PIECE = 32, (16, 1 << 10)
 _NO_LIMITS = np.zeros(0, np.int64)
 
 
@@ -85,6 +89,18 @@ class Index:
         self._handle = Handle(self._directions[0], self._directions[-1])
         self._reach = min(self._size, structures[0].reach())
         self._quick_size = self._size if self._reach <= _BRIEF_SYMBOLS else -1
+        # Past memory, queries read page-wise. One that matches for `_far` symbols, under a method
+        # that may scan so far, is asked again through `_with_read_ahead`.
+        self._paged, self._far = outgrow_memory(structures), UNLIMITED
+        self._with_read_ahead = self._directions
+        if self._paged:
+            paged = page_wise(self._handle)
+            self._directions = [paged.forward, paged.backward][: len(structures)]
+            if scans_far(structures[0]):
+                self._far = LONGEST_SCAN_BYTES >> structures[0].text.log_width
+                self._quick_size = -1
+            else:
+                self._handle = paged
 
     def __reduce__(self) -> tuple[Any, ...]:
         fields = flatten(self._structures)
@@ -234,7 +250,8 @@ class Index:
         starts = np.asarray(start, np.int64)
         record_end = self._text.bounds[self._text.records_of(starts) + 1]
         goes_on = np.asarray(starts + common < record_end)
-        symbols = self._text.symbols if self._size else np.zeros(1, np.uint8)
+        text = self._directions[0].structure.text
+        symbols = text.symbols() if self._size else np.zeros(1, np.uint8)
         return goes_on, symbols[np.where(goes_on, starts + common, 0)]
 
     @functools.cached_property
@@ -256,31 +273,59 @@ class Index:
             if limits and limits[0].size:
                 integer(name, limits[0].min(), 0)
             arrays = np.broadcast_arrays(integer_array("i", i), integer_array("j", j), *limits)
-            answers = self._answer_arrays(direction, arrays, runner)
+            answer_all = self._answer_paged if self._paged else self._answer_arrays
+            answers = answer_all(direction, arrays, runner)
             return answers if answers.ndim else int(answers)
         i, j = integer("i", i), integer("j", j)
         limit = UNLIMITED if limit is None else min(integer(name, limit, 0), UNLIMITED)
         for position in (i, j):
             if not 0 <= position <= self._size:
                 raise out_of_range(position, self._size)
+        if limit > self._far:
+            if (near := self._answer_one(direction, i, j, self._far)) < self._far:
+                return near
+            direction = self._with_read_ahead[direction.structure.text.backward]
         if self._reach <= _BRIEF_SYMBOLS:
             return self._answer_one(direction, i, j, limit)
         return runner.whole(
             "scanning", lambda: self._answer_one(direction, i, j, limit), self._reach
         )
 
+    def _answer_span(
+        self,
+        direction: Direction,
+        arrays: Sequence[Array],
+        answers: Words,
+        most: int,
+        span: tuple[int, int],
+    ) -> None:
+        first, second, *limits = (_words(array, *span) for array in arrays)
+        if most < UNLIMITED:
+            limits = [np.minimum(limits[0], most) if limits else np.full_like(first, most)]
+        out = answers.reshape(-1)[slice(*span)]
+        slot = answer_batch(direction, Batch(first, second, (limits or [_NO_LIMITS])[0], out))
+        if slot != ALL_VALID:
+            culprit = arrays[0] if not 0 <= first[slot] <= self._size else arrays[1]
+            raise out_of_range(culprit.flat[span[0] + slot], self._size)
+
+    def _answer_paged(self, direction: Direction, arrays: Sequence[Array], runner: Runner) -> Words:
+        answers = np.empty(arrays[0].shape, np.int64)
+        answer = functools.partial(self._answer_span, direction, arrays, answers, self._far)
+        # Each thread takes addresses, which may be too few for more than the caller's.
+        threads = runner.threads if address_space_limit() else max(runner.threads, _READERS)
+        pieces = spans(answers.size, int(np.clip(answers.size // (4 * threads), *_READER_PIECE)))
+        Runner(threads, runner.progress).each("answering", answer, pieces, brief=len(pieces) == 1)
+        if len(far := np.flatnonzero(answers == self._far)):
+            direction = self._with_read_ahead[direction.structure.text.backward]
+            again = [array.flat[far] for array in arrays]
+            answers.flat[far] = self._answer_arrays(direction, again, runner)
+        return answers
+
     def _answer_arrays(
         self, direction: Direction, arrays: Sequence[Array], runner: Runner
     ) -> Words:
         answers = np.empty(arrays[0].shape, np.int64)
-
-        def answer(span: tuple[int, int]) -> None:
-            first, second, *limits = (_words(array, *span) for array in arrays)
-            out = answers.reshape(-1)[slice(*span)]
-            slot = answer_batch(direction, Batch(first, second, (limits or [_NO_LIMITS])[0], out))
-            if slot != ALL_VALID:
-                culprit = arrays[0] if not 0 <= first[slot] <= self._size else arrays[1]
-                raise out_of_range(culprit.flat[span[0] + slot], self._size)
+        answer = functools.partial(self._answer_span, direction, arrays, answers, UNLIMITED)
 
         def answer_all(start: int, stop: int, piece: int) -> None:
             brief = min(piece, stop - start) * self._reach <= _BRIEF_SYMBOLS

@@ -5,6 +5,7 @@ from random import SystemRandom
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sublce.core.page_wise import for_queries
 from sublce.core.structure import Structure, scanner
 from sublce.core.view import View
 from sublce.errors import out_of_range
@@ -25,7 +26,7 @@ def _structure(text: View, count: int, runner: Runner) -> Structure:
     if count <= SCANS_PER_SYMBOL:
         return scanner(text)
     tau = max(TAU, min(text.size // count, _LARGEST_TAU))
-    return SyncIndex.of(text, tau, SystemRandom(), runner)
+    return for_queries(SyncIndex.of(text, tau, SystemRandom(), runner))
 
 
 def sort_suffixes(

@@ -7,6 +7,9 @@ as the text's. That needs two things of the caller.
 Two samples with equal substrings are equally far from their successors, which start inside or right
 after them. A substring that is a proper prefix of another, or that has no successor, runs to the
 end of the text.
+
+Only sorting the substrings reads the text. If it does not fit in memory and the samples ascend,
+that is done in passes.
 """
 
 from collections.abc import Callable
@@ -16,20 +19,23 @@ import numpy as np
 
 from sublce.core.structure import scanner
 from sublce.core.view import View
-from sublce.machine.arrays import UNLIMITED, Array, Words, position_type
+from sublce.machine.arrays import Array, Words, position_type
 from sublce.machine.checks import (
     require_array,
 )
 from sublce.machine.compile import inline, kernel
 from sublce.machine.intrinsics import as_word, prefetch
+from sublce.machine.paging import memory_if_short
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
+from sublce.suffixes.external_sort import sort_substrings_in_passes
 from sublce.suffixes.rmq import RangeMinima
 from sublce.suffixes.sais import suffix_array
 from sublce.suffixes.string_sort import Substrings, sort_substrings
 
 _PIECE = 1 << 18
 _AHEAD = 8
+_SORTING_BYTES = 32  # what `sort_substrings` allocates for each string
 
 
 def length_type(size: int) -> type[np.uint32] | type[np.int64]:
@@ -38,12 +44,12 @@ def length_type(size: int) -> type[np.uint32] | type[np.int64]:
 
 
 class _Sorted(Struct):
-    text: View
+    size: int  # of the text
     starts: Words
     names: Array
     order: Array
     ranks: Array
-    lcp: Array
+    minima: RangeMinima
 
 
 @kernel
@@ -61,47 +67,59 @@ def _name(strings: Substrings, order: Words, lcp: Words, names: Array) -> int:
 
 @kernel
 def _finish_lcp(samples: _Sorted, start: int, stop: int) -> None:
-    """Turn the LCP array of the substrings into that of the suffixes, by Kasai's walk.
+    """Turn the LCP array of the substrings into that of the suffixes, by Kasai's walk over names.
 
     Where the name changes between two ranks, the substrings' LCP is already the suffixes'. Where
-    it does not, that LCP is only a lower bound, and the text is scanned on from there.
+    it does not, the two suffixes agree up to their first successors with different names, and the
+    LCE of those is an RMQ. Its minimum is where a name changes, so it is the same whether or not
+    the other entries are finished. No text is read.
 
     Samples are visited by number. On coming to each:
 
-    - `known` is at most its LCE with `before`, the sample that precedes it in sorted order.
-    - If `before` is `expected`, then `known` is exactly that LCE, and no text is read.
+    - It shares at least `shared` names with `before`, the sample that precedes it in sorted order.
+    - If `before` is `expected`, then their match ends at `end` in the text, as the last one did.
 
-    Both carry over to the next sample. Two samples of one name are the same distance d from their
-    successors, so those sort in the same order and have an LCE that is d less. Any sample that
-    sorts between the successors matches at least as far.
+    Both carry over to the next sample. Two samples of one name are the same distance from their
+    successors, so those sort in the same order and share one name less. Any sample that sorts
+    between the successors shares at least as many.
     """
     starts, names, order, ranks = samples.starts, samples.names, samples.order, samples.ranks
-    known, expected = 0, -1
+    shared, expected, end = 0, -1, 0
     for sample in range(start, stop):
         far = ranks[min(sample + 2 * _AHEAD, stop - 1)]
         prefetch(order, far - 1)
-        prefetch(samples.lcp, far)
-        near = order[ranks[min(sample + _AHEAD, stop - 1)] - 1]
-        prefetch(names, near)
-        prefetch(starts, near)
+        prefetch(samples.minima.lcp, far)
+        prefetch(names, order[ranks[min(sample + _AHEAD, stop - 1)] - 1])
         rank = ranks[sample]
         before = order[rank - 1]
         if rank == 0 or names[before] != names[sample]:
-            known, expected = 0, -1
+            shared, expected = 0, -1
             continue
         if before != expected:
-            known = max(known, as_word(samples.lcp[rank]))
-            known += samples.text.match(starts[before] + known, starts[sample] + known, UNLIMITED)
-        samples.lcp[rank] = known
-        expected = before + 1 if known else -1
-        if known:
-            known -= starts[sample + 1] - starts[sample]
+            # Only an empty substring can equal another and have no successor.
+            while (
+                names[before + shared] == names[sample + shared]
+                and starts[sample + shared] < samples.size
+            ):
+                shared += 1
+            a, b = ranks[before + shared], ranks[sample + shared]
+            end = starts[sample + shared] + samples.minima.between(as_word(a), as_word(b))
+        samples.minima.lcp[rank] = end - starts[sample]
+        shared, expected = max(shared - 1, 0), before + 1 if shared else -1
+
+
+def _sort(strings: Substrings, runner: Runner) -> tuple[Words, Words]:
+    starts = strings.starts
+    memory = memory_if_short([strings.structure.text.data], _SORTING_BYTES * len(starts))
+    if memory is None or (starts[1:] < starts[:-1]).any():
+        return sort_substrings(strings, runner)
+    return sort_substrings_in_passes(strings, memory, runner)
 
 
 def _named(text: View, starts: Words, ends: Words, runner: Runner) -> tuple[Array, int, Array]:
     count = len(starts)
     strings = Substrings(scanner(text), starts, ends)
-    order, string_lcp = sort_substrings(strings, runner)
+    order, string_lcp = _sort(strings, runner)
     names = np.empty(count, position_type(count + 1))
     alphabet = runner.whole("naming", lambda: _name(strings, order, string_lcp, names), count)
     lcp = RangeMinima.allocate(count, length_type(text.size))
@@ -134,8 +152,10 @@ class SortedSuffixes(Struct):
         """Sort the suffixes at `starts`, whose substrings end at `ends`."""
         names, alphabet, lcp = _named(text, starts, ends, runner)
         order = suffix_array(names, alphabet, runner)
-        samples = _Sorted(text, starts, names, order, _inverse(order, runner), lcp)
-        # A piece starts by scanning one LCE in full, so pieces are few.
+        samples = _Sorted(
+            text.size, starts, names, order, _inverse(order, runner), RangeMinima.of(lcp)
+        )
+        # A piece starts by walking one match in full, so pieces are few.
         piece = max(_PIECE, len(starts) // (4 * runner.threads))
         runner.over("finding LCPs", lambda *span: _finish_lcp(samples, *span), len(starts), piece)
         return cls(samples.ranks, RangeMinima.of(lcp))

@@ -51,7 +51,7 @@ class _Run(Struct):
 
 
 @kernel
-def _leading_words(strings: Substrings, keys: Words, start: int, stop: int) -> None:
+def leading_words(strings: Substrings, keys: Words, start: int, stop: int) -> None:
     text = strings.structure.text
     for k in range(start, stop):
         text.prefetch_word(strings.starts[min(k + _PREFETCH_STRINGS, stop - 1)])
@@ -139,6 +139,6 @@ def sort_substrings(strings: Substrings, runner: Runner) -> tuple[Words, Words]:
     """The strings' numbers in sorted order, equal strings by number, and the LCP array."""
     count = len(strings.starts)
     keys = np.empty(count, np.int64)
-    runner.over("sorting", lambda *span: _leading_words(strings, keys, *span), count, 8 * _PIECE)
+    runner.over("sorting", lambda *span: leading_words(strings, keys, *span), count, 8 * _PIECE)
     order, edges = runner.whole("sorting", lambda: group_by_key(keys), count)
     return order, sort_within_groups(strings, order, edges, runner)
