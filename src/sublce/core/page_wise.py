@@ -4,7 +4,6 @@ The system answers a touch of a mapped file by reading up to megabytes around it
 over the text, and wastes nearly all that it reads for a query.
 """
 
-import dataclasses
 from typing import Any, TypeVar
 
 import numpy as np
@@ -35,8 +34,7 @@ def page_wise(struct: AnyStruct) -> AnyStruct:
 
     def converted(value: Any) -> Any:
         if isinstance(value, Struct):
-            fields = {name: converted(field) for name, field in value.fields().items()}
-            return dataclasses.replace(value, **fields)
+            return type(value)(*map(converted, value.fields().values()))
         return mapper(value) if isinstance(value, np.ndarray) else value
 
     result: AnyStruct = converted(struct)

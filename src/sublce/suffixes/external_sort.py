@@ -63,10 +63,11 @@ class _Groups(NamedTuple):
 
     def ranks(self) -> Words:
         shifts = self.firsts - (np.cumsum(self.counts) - self.counts)
-        return np.repeat(shifts, self.counts) + np.arange(self.counts.sum())
+        ranks: Words = np.repeat(shifts, self.counts) + np.arange(self.counts.sum())
+        return ranks
 
     def next_symbols(self, sorting: _Sorting) -> tuple[Words, Words, Words]:
-        """For each string: how many symbols are settled, and the start and length of its excerpt."""
+        """For each string: how many symbols are settled, and its excerpt's start and length."""
         numbers = sorting.order[self.ranks()]
         depths = np.repeat(~sorting.lcp[self.firsts + 1], self.counts)
         starts = sorting.strings.starts[numbers] + depths

@@ -20,7 +20,8 @@ def verify(path: Path, paths: tuple[Path, ...], reading: Reading, threads: int |
     """Check that a saved index is whole and, given the text, that it belongs to it.
 
     With the text, every stored value is checked against it, which takes as long as one or several
-    builds, and some short and long queries are checked against a scan.
+    builds, and some short and long queries are checked against a scan. That needs the text to fit
+    in memory.
 
     \b
     Example:
