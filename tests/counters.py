@@ -59,7 +59,7 @@ def work(index, first, second, routes=ROUTES):
     """The most symbols, and the most separate reads, of any one of the queries by any route."""
     structure = index.handle.forward.structure
     text = counting(structure.text)
-    (counted,) = storage.rebuild(index.method, storage.flatten([structure]), text)
+    (counted,) = storage.rebuild(index.method, storage.flatten([structure]), text, "the index")
     answers = build(index.text, "scan", 1).lce(first, second)
     queries = zip(first.tolist(), second.tolist(), answers.tolist(), strict=True)
     tallies = []
