@@ -1,5 +1,7 @@
 """On a real cluster of worker processes."""
 
+import errno
+import functools
 import gzip
 import json
 import operator
@@ -19,6 +21,7 @@ from samples import noise, records_of, write
 
 import sublce
 from sublce.jobs.duplicates import plan
+from sublce.machine import watchdog
 from sublce.machine.cluster import runner_for
 from sublce.machine.mapping import place_of
 from sublce.methods.fingerprint import prefix_samples
@@ -176,7 +179,7 @@ def test_a_path_that_workers_cannot_see_is_an_error_before_work_starts(client, s
         with pytest.raises(ValueError, match="cannot see /proc/self/fd/777"):
             sublce.duplicates(Path("/proc/self/fd/777"), 40, client=client, work_dir="work")
         os.close(777)
-    assert not Path("work").exists()
+    assert contents("work") == {}
 
 
 def test_another_version_on_a_worker_is_an_error(client, shards, monkeypatch):
@@ -206,6 +209,112 @@ def test_an_adaptive_cluster_starts_a_worker_and_losing_it_for_good_is_one_error
             assert list(runner.scatter("trying", abs, [-1, -2])) == [1, 2]
             with pytest.raises(OSError, match="the cluster gave up while trying"):
                 list(runner.scatter("trying", os._exit, [1]))
+
+
+def test_a_passing_error_is_tried_again_and_a_lasting_one_is_not(client):
+    log, runner = Path("tries").absolute(), runner_for(None, False, client)
+
+    for number, tries in [(errno.ESTALE, 2), (errno.EIO, 2), (errno.ENOSPC, 1), (None, 1)]:
+        log.write_text("")
+        code = f"""
+from sublce.errors import open_input
+class Flaky:
+    def open(self, _):
+        with open({str(log)!r}, "a") as file:
+            if file.write(".") and file.tell() == 1:
+                raise OSError({number}, "failed") if {number} else ValueError("failed")
+{"open_input(Flaky())" if number == errno.EIO else "Flaky().open(0)"}
+"""
+        results = runner.scatter("trying", functools.partial(exec, code), [{}])
+        if tries == 2:
+            assert list(results) == [None]
+        else:
+            with pytest.raises((OSError, ValueError), match="failed"):
+                list(results)
+        assert log.read_text() == "." * tries
+
+
+@pytest.fixture
+def own_client():
+    with (
+        distributed.LocalCluster(n_workers=1, **LOOPBACK) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def pids_in(log):
+    return [line.split()[1] for line in log.read_text().splitlines()]
+
+
+def logging_task(log, then):
+    """Notes its `number` and its process. It is code, since workers cannot import this file."""
+    code = f"""
+import os, pathlib, signal, time
+logged = pathlib.Path({str(log.absolute())!r}).read_text
+with open({str(log.absolute())!r}, "a") as file:
+    print(number, os.getpid(), file=file)
+{then}
+"""
+    return functools.partial(exec, code)
+
+
+def test_a_late_worker_gets_tasks_and_is_checked(own_client):
+    log, runner = write("log", ""), runner_for(None, False, own_client)
+    assert runner.slots == 1 and runner.sized_for(10**10).slots > 32
+    # The first task ends only once another process has taken one from far behind it.
+    wait = "while number == 0 and '\\n39 ' not in logged(): time.sleep(0.05)"
+    own_client.cluster.scale(2)
+    list(runner.scatter("trying", logging_task(log, wait), [{"number": k} for k in range(40)]))
+    assert len(pids_in(log)) == 40 and len(set(pids_in(log))) == 2
+
+    with log.open() as file:
+        os.dup2(file.fileno(), 778)
+        runner._needs.add(("/proc/self/fd/778", os.R_OK))
+        with pytest.raises(ValueError, match="cannot see /proc/self/fd/778"):
+            list(runner.scatter("trying", os.stat, ["/proc/self/fd/778"]))
+        os.close(778)
+    own_client.run(exec, "import sublce; sublce.__version__ = '0.0.1'")
+    with pytest.raises(ValueError, match=r"has sublce version 0\.0\.1"):
+        list(runner.scatter("trying", abs, [1]))
+
+
+def test_a_frozen_worker_is_dropped_and_a_slow_one_is_not(own_client, monkeypatch, caplog):
+    monkeypatch.setattr(watchdog, "_POLL_SECONDS", 0.1)
+    own_client.cluster.scale(2)
+    own_client.wait_for_workers(2)
+    log, runner = write("log", ""), runner_for(None, False, own_client)
+    list(runner.scatter("trying", logging_task(log, "time.sleep(3)"), [{"number": 0}]))
+    assert len(pids_in(log)) == 1 and "stopped answering" not in caplog.text
+
+    log.write_text("")
+    freeze = "if logged().count('\\n') == 1: os.kill(os.getpid(), signal.SIGSTOP)"
+    try:
+        list(runner.scatter("trying", logging_task(log, freeze), [{"number": 0}]))
+    finally:
+        os.kill(int(pids_in(log)[0]), signal.SIGCONT)
+    assert len(set(pids_in(log))) == 2 and "stopped answering" in caplog.text
+    half = noise(100_000)
+    assert sublce.duplicates(half * 2, 50, client=own_client).tolist() == [(0, 100_000, 200_000)]
+
+
+def test_a_run_on_a_cluster_continues(client, shards, monkeypatch):
+    expected, labels, submit = sublce.duplicates(shards, 40).tolist(), [], client.submit
+
+    def noted(*arguments, key):
+        labels.append(key.split("-")[1])
+        if labels.count("settling") == 1 and stopping:
+            raise KeyboardInterrupt
+        return submit(*arguments, key=key)
+
+    monkeypatch.setattr(client, "submit", noted)
+    stopping = True
+    with pytest.raises(KeyboardInterrupt):
+        sublce.duplicates(shards, 40, client=client, work_dir="work")
+    assert {"reading", "finding", "sending"} < set(labels)
+    labels, stopping = [], False
+    assert sublce.duplicates(shards, 40, client=client, work_dir="work").tolist() == expected
+    assert set(labels) == {"reservation", "settling", "merging"} and contents("work") == {}
 
 
 def test_ctrl_c_leaves_no_work_files(tmp_path):

@@ -80,10 +80,13 @@ class Distributing:
     work_dir: Path | None
 
     @contextlib.contextmanager
-    def connect(self, threads: int | None) -> Iterator[dict[str, Any]]:
-        """The `client` and `work_dir` to pass on. A local cluster has a process for each thread."""
+    def connect(self, threads: int | None, resumes: bool = False) -> Iterator[dict[str, Any]]:
+        """The `client` and `work_dir` to pass on. A local cluster has a process for each thread.
+
+        A command that `resumes` has a use for --work-dir on one machine too.
+        """
         if self.scheduler is None:
-            if self.work_dir is not None:
+            if self.work_dir is not None and not resumes:
                 raise click.UsageError("--work-dir goes with --scheduler")
             yield {}
             return
@@ -182,7 +185,10 @@ distributing = _bundle(
         "--scheduler", metavar="ADDRESS", help="A Dask scheduler, or 'local' to start one."
     ),
     click.option(
-        "--work-dir", type=PATH, metavar="FOLDER", help="Scratch space that all workers share."
+        "--work-dir",
+        type=PATH,
+        metavar="FOLDER",
+        help="Scratch space that all workers share. A dedup that is stopped continues from it.",
     ),
 )
 texts = click.argument("paths", metavar="TEXT...", nargs=-1, required=True, type=PATH)

@@ -9,6 +9,7 @@ import signal
 import sys
 from typing import Any, NoReturn
 
+from sublce.cli.messages import one_line
 from sublce.machine import leftovers
 
 # Beside the usual three, those with which batch schedulers announce the end of a job's time.
@@ -96,6 +97,9 @@ def leave(status: int) -> NoReturn:
         # Workers are paused first, since Dask would replace dead ones while their files go.
         _signal_workers(signal.SIGSTOP)
         leftovers.remove_all()
+        for remark in list(leftovers.KEPT.values()):
+            # The signal may have come in the middle of a write to sys.stderr.
+            os.write(2, os.fsencode(f"sublce: {one_line(remark)}\n"))
     finally:
         _signal_workers(signal.SIGKILL)
         os._exit(status)

@@ -2,18 +2,18 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import sublce
-from sublce.cli.messages import naming_flags, wants_progress, warn
+from sublce.cli.messages import wants_progress, warn
 from sublce.errors import Option, OptionError
 
 if TYPE_CHECKING:
-    from sublce.text.text import Text
+    from sublce.text.text import Source, Text
 
 _USED_BY = {"field": ("jsonl",), "encoding": ("text", "jsonl", "fasta", "fastq")}
 
@@ -26,6 +26,13 @@ def stdin_once(*paths: Path | None) -> None:
 def is_missing(argument: str) -> bool:
     """Whether an argument cannot be a text. Any string is safe here, however long."""
     return argument != "-" and not os.path.lexists(argument)
+
+
+def _note_indexes(paths: Sequence[Path]) -> None:
+    from sublce.index.container import is_index
+
+    for path in filter(is_index, filter(Path.is_file, paths)):
+        warn(f"{path} is an index, but is read as a text; an index holds no text of its own")
 
 
 @dataclass(frozen=True)
@@ -44,18 +51,22 @@ class Reading(OptionGroup):
     encoding: str | None
     max_expansion: int | None
 
-    def _read(self, paths: Sequence[Path], cluster: dict[str, Any]) -> "Text":
-        from sublce.index.container import is_index
+    def sources(self, paths: Sequence[Path]) -> list["Source"]:
+        """The files, unread."""
+        from sublce.text.opening import sources_of
 
-        for path in filter(is_index, filter(Path.is_file, paths)):
-            warn(f"{path} is an index, but is read as a text; an index holds no text of its own")
+        _note_indexes(paths)
+        return sources_of(paths, **self.given())
+
+    def _read(self, paths: Sequence[Path], cluster: dict[str, Any]) -> "Text":
+        _note_indexes(paths)
         # Not every command has --threads.
         threads = click.get_current_context().params.get("threads")
         return sublce.open_text(
             paths, **self.given(), threads=threads, progress=wants_progress(), **cluster
         )
 
-    def _check_used(self, *texts: "Text") -> None:
+    def check_used(self, *texts: "Text") -> None:
         from sublce.text.sources import label_of
 
         sources = [source for text in texts for source in text.sources]
@@ -71,26 +82,22 @@ class Reading(OptionGroup):
     def open(self, paths: Sequence[Path], **cluster: Any) -> "Text":
         stdin_once(*paths)
         text = self._read(paths, cluster)
-        self._check_used(text)
+        self.check_used(text)
         return text
 
     def open_two(
-        self,
-        paths: Sequence[Path],
-        other_paths: Sequence[Path],
-        against: "Reading | None" = None,
-        **cluster: Any,
+        self, paths: Sequence[Path], other_paths: Sequence[Path], **cluster: Any
     ) -> tuple["Text", "Text"]:
-        """Two texts to compare. For the second, the options in `against` come before these."""
+        """Two texts to compare."""
+        stdin_once(*paths, *other_paths)
+        first, second = self._read(paths, cluster), self._read(other_paths, cluster)
+        self.check_two(first, second)
+        return first, second
+
+    def check_two(self, first: "Text", second: "Text") -> None:
         from sublce.text.sources import label_of
 
-        stdin_once(*paths, *other_paths)
-        first = self._read(paths, cluster)
-        with naming_flags("against-" if against else ""):
-            second = replace(self, **against.given() if against else {})._read(other_paths, cluster)
-            if against:
-                against._check_used(second)
-        self._check_used(first, second)
+        self.check_used(first, second)
         for tokens, other in ((first, second), (second, first)):
             if (
                 tokens.kind == "integers"
@@ -101,4 +108,3 @@ class Reading(OptionGroup):
                     f"{label_of(tokens)} holds tokens, but {label_of(other)} is read as bytes; "
                     "if it is tokens too, give --dtype"
                 )
-        return first, second

@@ -1,31 +1,38 @@
 """A runner whose portable pieces go to the workers of a Dask cluster.
 
-Scheduling, transport and retries are Dask's. Large data never goes through it: tasks carry the
+Scheduling and transport are Dask's. Large data never goes through it: tasks carry the
 names of files on storage that every worker shares.
 """
 
+import copy
 import os
 import pickle
 import secrets
-import sys
 import tempfile
 import weakref
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from sublce.errors import Option, OptionError, open_input
 from sublce.machine import leftovers
 from sublce.machine.arrays import Array
 from sublce.machine.files import atomic_write, write_array
 from sublce.machine.mapping import Place, map_path, place_of
+from sublce.machine.retries import retried
 from sublce.machine.runner import Result, Runner, Task, spans
 from sublce.machine.scratch import check_temporary_folder
+from sublce.machine.watchdog import Watchdog, new_key
 
 # Dask takes some milliseconds a task, so pieces go in bundles: enough for all to finish together.
 _BUNDLES_PER_THREAD, _LARGEST_BUNDLE = 4, 8
+# Workers may arrive at any time, and an adaptive cluster asks only for as many as it sees tasks
+# for. So bundles are made and submitted for this many threads, however few there are yet.
+_POSSIBLE_THREADS = 256
+# A job is cut up for one of those threads for every so many bytes.
+_BYTES_PER_THREAD = 1 << 25
 _WORKER_WAIT_SECONDS = 60
 
 
@@ -60,9 +67,22 @@ class Cluster(Runner):
             )
         self.client, self.root = client, root.absolute()
         # An adaptive cluster starts a worker only for a task, and keeps it while it has a result.
-        self._reservation = client.submit(int, pure=False)
+        self._reservation = client.submit(int, key=new_key("reservation"))
         client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
-        self.slots = sum(client.nthreads().values())
+        self.slots = self._threads_present()
+        self._watchdog = Watchdog(client)
+        self._needs: set[tuple[str, int]] = set()  # every path that was checked, with its mode
+
+    def _threads_present(self) -> int:
+        return max(1, sum(self.client.nthreads().values()))
+
+    def sized_for(self, nbytes: int) -> Self:
+        """The same, with `slots` for all the threads that a job of this size could keep busy."""
+        other = copy.copy(self)
+        other.slots = max(
+            self._threads_present(), min(nbytes // _BYTES_PER_THREAD, _POSSIBLE_THREADS)
+        )
+        return other
 
     def check(self, readable: Sequence[Path], writable: Sequence[Path] = ()) -> None:
         """Refuse to start unless every worker has this version and sees these paths."""
@@ -70,19 +90,24 @@ class Cluster(Runner):
             open_input(path).close()
         needs = [(os.fspath(path.absolute()), os.R_OK) for path in readable]
         needs += [(os.fspath(path.absolute()), os.W_OK) for path in writable]
+        self._needs.update(needs)
+        self._check_workers(needs)
 
-        # A local function is pickled by value, so it runs where sublce is missing or different.
+    def _check_workers(self, needs: Sequence[tuple[str, int]]) -> None:
+        version_here = _version_finder()
+
         def inspect() -> tuple[str, list[str]]:
-            import importlib.util
-            import os
+            return version_here(), [path for path, mode in needs if not os.access(path, mode)]
 
-            found = importlib.util.find_spec("sublce") and importlib.import_module("sublce")
-            version = getattr(found, "__version__", "(not installed)")
-            return version, [path for path, mode in needs if not os.access(path, mode)]
-
-        ours = sys.modules["sublce"].__version__
-        for worker, (version, unseen) in self.client.run(inspect).items():
-            if version != ours:
+        with self._watchdog.watching():
+            answers = self.client.run(inspect, on_error="return")
+        for worker, answer in answers.items():
+            if isinstance(answer, OSError):
+                continue  # The worker has left, or was dropped.
+            if isinstance(answer, BaseException):
+                raise answer
+            version, unseen = answer
+            if version != (ours := version_here()):
                 raise ValueError(
                     f"worker {worker} has sublce version {version}, but this process has {ours}"
                 )
@@ -94,7 +119,8 @@ class Cluster(Runner):
                 )
 
     def new_folder(self) -> WorkFolder:
-        folder = WorkFolder(self.root)
+        # Inside a journal's folder, what a killed run leaves is found by the next.
+        folder = WorkFolder(self.journal.path if self.journal else self.root)
         self.check([], [folder.path])
         return folder
 
@@ -113,16 +139,16 @@ class Cluster(Runner):
 
         running: deque[Any] = deque()
         # As bytes, `work` is not unpickled by the scheduler, which may not see the files.
-        packed = pickle.dumps(work)
-        per_bundle = min(-(-len(tasks) // (_BUNDLES_PER_THREAD * self.slots)), _LARGEST_BUNDLE)
+        packed, run = pickle.dumps(work), _checking_the_version()
+        ahead = _BUNDLES_PER_THREAD * max(self._threads_present(), _POSSIBLE_THREADS)
+        per_bundle = min(-(-len(tasks) // ahead), _LARGEST_BUNDLE)
         try:
-            with self.bar(label, len(tasks)) as advance:
+            with self.bar(label, len(tasks)) as advance, self._watchdog.watching():
                 for start, stop in spans(len(tasks), max(1, per_bundle)):
                     bundle = pickle.dumps(tasks[start:stop])
-                    running.append(self.client.submit(_run, packed, bundle, pure=False))
-                    ahead = _BUNDLES_PER_THREAD * self.slots if stop < len(tasks) else 1
-                    while len(running) >= ahead:
-                        results = running.popleft().result()
+                    running.append(self.client.submit(run, packed, bundle, key=new_key(label)))
+                    while len(running) >= (ahead if stop < len(tasks) else 1):
+                        results = self._result(running.popleft())
                         yield from results
                         advance(len(results))
         except (KilledWorker, CancelledError) as error:
@@ -130,9 +156,47 @@ class Cluster(Runner):
         finally:
             self.client.cancel(list(running))
 
+    def _result(self, future: Any) -> list[Any]:
+        try:
+            return list(future.result())
+        except (OSError, ValueError):
+            self.check_again()
+            raise
 
-def _run(work: bytes, tasks: bytes) -> list[Any]:
-    return list(map(pickle.loads(work), pickle.loads(tasks)))
+    def check_again(self) -> None:
+        """A task may have failed because its worker came after the checks, and would fail them."""
+        self._check_workers(sorted(need for need in self._needs if os.access(*need)))
+
+
+# Local functions are pickled by value, so these two run where sublce is missing or different.
+def _version_finder() -> Callable[[], str]:
+    def version_here() -> str:
+        import importlib.util
+
+        found = importlib.util.find_spec("sublce") and importlib.import_module("sublce")
+        return getattr(found, "__version__", "(not installed)")
+
+    return version_here
+
+
+def _checking_the_version() -> Callable[[bytes, bytes], list[Any]]:
+    version_here = _version_finder()
+    ours = version_here()
+
+    def run(work: bytes, tasks: bytes) -> list[Any]:
+        if (version := version_here()) != ours:
+            raise ValueError(f"a worker has sublce version {version}, but this process has {ours}")
+        from sublce.machine.cluster import run_bundle
+
+        return run_bundle(work, tasks)
+
+    return run
+
+
+def run_bundle(work: bytes, tasks: bytes) -> list[Any]:
+    # Unpickling maps files, so it too can meet a passing error.
+    function, each = retried(pickle.loads, work), retried(pickle.loads, tasks)
+    return [retried(function, task) for task in each]
 
 
 def runner_for(
@@ -144,7 +208,8 @@ def runner_for(
     if client is None:
         if work_dir is not None:
             raise OptionError(
-                Option("work_dir"), " is for a cluster; on one machine, TMPDIR says where files go"
+                Option("work_dir"),
+                " is for a cluster, or for finding duplicates; here, TMPDIR says where files go",
             )
         return Runner(threads, progress)
     if work_dir is None:

@@ -127,6 +127,16 @@ def joined(parts: Iterable[Array], dtype: DTypeLike) -> Array:
     return whole.finish()
 
 
+def remove_partial(targets: Iterable[Path]) -> None:
+    """What `atomic_write` left of these files when its process was killed."""
+    resolved = [target.resolve() for target in targets]
+    starts = {target.with_name(f".{target.name[:64]}") for target in resolved}
+    for folder in {target.parent for target in resolved}:
+        for path in folder.glob(f".*.{'[0-9a-f]' * 12}.partial"):
+            if path.with_suffix("").with_suffix("") in starts:
+                path.unlink(missing_ok=True)
+
+
 @contextmanager
 def atomic_write(path: str | os.PathLike[Any], durable: bool = True) -> Iterator[IO[bytes]]:
     """A file that takes the name `path` only once it is complete and, if `durable`, on the disk."""

@@ -12,6 +12,8 @@ _OWNERS: dict[Path, int] = {}
 # ledger that this variable of its environment names.
 _LEDGER_VARIABLE = "SUBLCE_WORKER_LEDGER"
 _LEDGERS: set[Path] = set()
+# Folders that a later run can continue from, with what to tell the user if this one stops.
+KEPT: dict[Path, str] = {}
 
 
 def track(path: Path) -> None:
@@ -20,6 +22,15 @@ def track(path: Path) -> None:
     if ledger := os.environ.get(_LEDGER_VARIABLE):
         with contextlib.suppress(OSError), Path(ledger).open("ab", buffering=0) as file:
             file.write(os.fsencode(path.absolute()) + b"\0")
+
+
+def keep(path: Path, remark: str) -> None:
+    KEPT[path] = remark
+    _OWNERS.pop(path, None)
+
+
+def stop_keeping(path: Path) -> str | None:
+    return KEPT.pop(path, None)
 
 
 def remove(path: Path) -> None:

@@ -6,13 +6,15 @@ where a signal can reach it. Threads live for one call, so there are none to los
 
 import copy
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Self, TypeVar
 
 from sublce.errors import Option, OptionError, integer
 from sublce.machine.arrays import Array
+from sublce.machine.journal import Journal
 from sublce.machine.limits import default_threads
 
 Task = TypeVar("Task")
@@ -34,6 +36,7 @@ class Runner:
     """The `threads` and `progress` options of one call."""
 
     piece_scale = 1  # how much larger than a thread's the pieces for `scatter` should be
+    journal: Journal | None = None  # of a run that can be resumed
     _threads_chosen = True  # by the user; a pickle of release 1.0.0 does not say
 
     def __init__(self, threads: int | None = None, progress: bool = False) -> None:
@@ -120,6 +123,18 @@ class Runner:
     ) -> Iterator[Result]:
         """`stream` for work that may run on another machine: it pickles, and can run twice."""
         return self.stream(label, work, tasks, brief)
+
+    def resumed(
+        self,
+        label: str,
+        run: Callable[[Sequence[Task]], Iterable[Result]],
+        tasks: Sequence[Task],
+        files_of: Callable[[Task, Result], Iterable[Path]] = lambda *_: (),
+    ) -> Iterator[Result]:
+        """run(tasks), but a result that the journal has from an earlier run is not made again."""
+        if self.journal is None:
+            return iter(run(tasks))
+        return self.journal.resumed(label, run, tasks, files_of)
 
     def each(
         self, label: str, work: Callable[[Task], object], tasks: Sequence[Task], brief: bool = False

@@ -2,6 +2,7 @@
 
 import bisect
 import contextlib
+import dataclasses
 import functools
 import itertools
 import os
@@ -16,7 +17,7 @@ import numpy as np
 from sublce.errors import Option, OptionError, changed_input, open_input
 from sublce.machine.arrays import Words
 from sublce.machine.cluster import Cluster
-from sublce.machine.files import atomic_write, pieces_of
+from sublce.machine.files import atomic_write, pieces_of, remove_partial
 from sublce.machine.mapping import stamp_of
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
@@ -279,12 +280,22 @@ def write_cleaned(
     It reads the files again, and none of the text's symbols. Returns how many were left out.
     """
     firsts = itertools.accumulate((source.records for source in text.sources), initial=0)
-    shards = list(map(_Shard, text.sources, firsts, map(Path.absolute, targets)))
+    sources = text.sources
+    if isinstance(runner, Cluster):  # They may have been read here, where relative paths work.
+        sources = [dataclasses.replace(each, path=each.path.absolute()) for each in sources]
+    shards = list(map(_Shard, sources, firsts, map(Path.absolute, targets)))
     sizes = [size_of(source.path) for source in text.sources]
     corpus = _Corpus(runner.share(text.bounds), runner.share(edges))
+    if runner.journal and runner.journal.is_resumed:
+        remove_partial(files_written(text, targets))
+
+    def files_of(batch: Sequence[_Shard], _: int) -> list[Path]:
+        return [path for shard in batch for path in _outputs(shard.source, shard.target)]
+
     with _settling_aside() as aside:
-        settle = contextlib.ExitStack.close if isinstance(runner, Cluster) else aside
+        # A worker's or a journal's task is finished only when its files have their names.
+        at_once = isinstance(runner, Cluster) or runner.journal
+        settle = contextlib.ExitStack.close if at_once else aside
         work = functools.partial(_write_shards, corpus, text.kind, end_token, settle)
-        return sum(
-            over_files(runner, "writing", work, in_batches(shards, sizes, runner), sum(sizes))
-        )
+        batches = in_batches(shards, sizes, runner)
+        return sum(over_files(runner, "writing", work, batches, sum(sizes), files_of))

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from sublce.errors import Option, OptionError, changed_input, choice, counted, integer
-from sublce.machine.cluster import Cluster, runner_for
+from sublce.machine.cluster import Cluster, WorkFolder, runner_for
 from sublce.machine.files import spilling_into
+from sublce.machine.journal import Journal
 from sublce.machine.runner import Runner
 from sublce.text.characters import check_encoding
 from sublce.text.compression import MAX_EXPANSION
@@ -22,11 +23,11 @@ from sublce.text.folders import files_in
 from sublce.text.formats import MODULES
 from sublce.text.joining import join_texts
 from sublce.text.passes import Advance, in_batches, over_files, size_of
-from sublce.text.sharing import made_in, taken_from
-from sublce.text.sources import label_of, visit_source
+from sublce.text.sharing import files_made, made_in, taken_from
+from sublce.text.sources import format_by_name, label_of, visit_source
 from sublce.text.stored import Stored
 from sublce.text.stream import STANDARD_INPUT, name_of, notes_kept
-from sublce.text.text import Source, Text, unit_of
+from sublce.text.text import Kind, Source, Text, unit_of
 
 PathLike = str | os.PathLike[str]
 Visitor: TypeAlias = Callable[[Stored], Any]
@@ -112,6 +113,14 @@ def read_sources(
     return text, results
 
 
+def unread(sources: Sequence[Source], kind: Kind = "bytes") -> Text:
+    """An empty text with these files, in the formats that their names give, for early checks."""
+    named = [
+        dataclasses.replace(each, format=each.format or format_by_name(each)) for each in sources
+    ]
+    return Text(np.zeros(0, np.uint8), kind, sources=named)
+
+
 def read_again(sources: Sequence[Source]) -> Text:
     """The text of files that were read before."""
     for source in sources:
@@ -158,17 +167,23 @@ def _decode(
 
 def _read(sources: Sequence[Source], runner: Runner, visitor: Visitor | None) -> Visited:
     sizes = [size_of(source.path) for source in sources]
-    if not isinstance(runner, Cluster):
+    if not (isinstance(runner, Cluster) or runner.journal):
         work = functools.partial(_read_batch, visitor)
         batches = in_batches(sources, sizes, runner)
         with contextlib.closing(over_files(runner, "reading", work, batches, sum(sizes))) as parts:
             return _joined(parts)
-    _refuse_pipes(sources)
-    runner.check([source.path for source in sources])
-    folder = runner.new_folder()
-    absolute = [dataclasses.replace(source, path=source.path.absolute()) for source in sources]
-    decode = functools.partial(_decode, folder.path, visitor)
-    made = over_files(runner, "reading", decode, in_batches(absolute, sizes, runner), sum(sizes))
+    folder: Journal | WorkFolder | None = runner.journal
+    if isinstance(runner, Cluster):
+        _refuse_pipes(sources)
+        runner.check([source.path for source in sources], [folder.path] if folder else [])
+        folder = folder or runner.new_folder()
+        sources = [dataclasses.replace(source, path=source.path.absolute()) for source in sources]
+    assert folder
+    path, batches = folder.path, in_batches(sources, sizes, runner)
+    decode = functools.partial(_decode, path, visitor)
+    made = over_files(
+        runner, "reading", decode, batches, sum(sizes), lambda _, each: files_made(path, each)
+    )
     with contextlib.closing(made), spilling_into(folder.path, keeps=folder):
         return _joined(taken_from(folder, each) for each in made)
 

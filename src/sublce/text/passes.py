@@ -1,13 +1,15 @@
 """One pass over files, on threads or on a cluster, with results and notes in the files' order."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
 from sublce.errors import Note
 from sublce.machine.cluster import Cluster
 from sublce.machine.crew import Crew
+from sublce.machine.retries import is_passing
 from sublce.machine.runner import Result, Runner, Task
 from sublce.text.stream import note, notes_kept
 
@@ -20,6 +22,8 @@ _SMALLEST_BATCH_BYTES, _BATCH_BYTES = 1 << 16, 1 << 23
 _BATCHES_PER_THREAD, _MOST_BATCHES = 4, 4096
 # On files as small as this the time goes to Python, and threads only wait for each other.
 _TINY_FILE_BYTES = 1 << 14
+# A run that continues another must make the same batches, whatever its threads.
+_JOURNALED_THREADS = 16
 
 
 def size_of(path: Path) -> int:
@@ -29,6 +33,8 @@ def size_of(path: Path) -> int:
 def in_batches(files: Sequence[Task], sizes: Sequence[int], runner: Runner) -> list[list[Task]]:
     total, threads = sum(sizes), runner.slots if isinstance(runner, Cluster) else runner.threads
     tiny = total < _TINY_FILE_BYTES * len(files) and not isinstance(runner, Cluster)
+    if runner.journal:
+        threads, tiny = _JOURNALED_THREADS, False
     enough = total + 1 if tiny else min(_BATCH_BYTES, total // (_BATCHES_PER_THREAD * threads))
     enough = max(enough, _SMALLEST_BATCH_BYTES, total // _MOST_BATCHES)
     batches: list[list[Task]] = []
@@ -50,6 +56,8 @@ def _noted(
         try:
             return work(task, advance), notes
         except ValueError as error:
+            if is_passing(error):
+                raise
             return error, notes
 
 
@@ -68,11 +76,42 @@ def over_files(
     work: Callable[[Task, Advance], Result],
     tasks: Sequence[Task],
     nbytes: int,
+    files_of: Callable[[Task, Result], Iterable[Path]] = lambda *_: (),
 ) -> Generator[Result, None, None]:
-    """`work` must pickle, and be safe to run twice. `nbytes` is the size of all the input."""
+    """`work` must pickle, and be safe to run twice. `nbytes` is the size of all the input.
+
+    `files_of` lists what a task has written, for the journal.
+    """
+
+    def files(task: Task, outcome: _Outcome[Result]) -> Iterable[Path]:
+        result = outcome[0]
+        # Bad input is raised here, before the journal can take it for a finished task.
+        return files_of(task, _reported(outcome) if isinstance(result, ValueError) else result)
+
+    with contextlib.ExitStack() as stack:
+
+        def run(left: Sequence[Task]) -> Iterable[_Outcome[Result]]:
+            outcomes = _outcomes(
+                runner, label, work, left, nbytes * len(left) // max(1, len(tasks))
+            )
+            return stack.enter_context(contextlib.closing(outcomes))
+
+        for outcome in runner.resumed(label, run, tasks, files):
+            yield _reported(outcome)
+
+
+def _outcomes(
+    runner: Runner,
+    label: str,
+    work: Callable[[Task, Advance], Result],
+    tasks: Sequence[Task],
+    nbytes: int,
+) -> Generator[_Outcome[Result], None, None]:
     if isinstance(runner, Cluster):
         for outcome in runner.scatter(label, functools.partial(_noted, work), tasks):
-            yield _reported(outcome)
+            if isinstance(outcome[0], ValueError):
+                runner.check_again()
+            yield outcome
         return
     crew = Crew(runner.threads)
     with runner.bar(label, nbytes or None, "B") as show:
@@ -87,7 +126,6 @@ def over_files(
 
         try:
             # The work is a Python loop over small blocks, so a signal reaches it on any thread.
-            for outcome in Runner(runner.threads).stream(label, in_the_crew, tasks, brief=True):
-                yield _reported(outcome)
+            yield from Runner(runner.threads).stream(label, in_the_crew, tasks, brief=True)
         finally:
             crew.dismiss()

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sublce.machine.arrays import Array, Bytes
-from sublce.machine.cluster import Cluster, WorkFolder, shared
+from sublce.machine.cluster import Cluster, shared
 from sublce.machine.files import spilling_into, write_array
 from sublce.machine.mapping import Place, map_path, pickled_apart, place_of, unpickled
 from sublce.machine.runner import Runner
@@ -42,7 +42,19 @@ def made_in(folder: Path, make: Callable[[], object]) -> bytes:
     return result
 
 
-def taken_from(folder: WorkFolder, result: bytes) -> Any:
+def files_made(folder: Path, result: bytes) -> set[Path]:
+    """The files in `folder` that a result of `made_in` needs."""
+    paths: set[Path] = set()
+
+    def listed(place: Place) -> Array:
+        paths.add(place.path)
+        return place.open()
+
+    unpickled(result, listed)
+    return {path for path in paths if path.is_relative_to(folder)}
+
+
+def taken_from(folder: object, result: bytes) -> Any:
     """What `made_in` pickled. Each file is mapped once, and keeps the folder."""
 
     @functools.cache

@@ -1,20 +1,22 @@
 """`sublce dedup`."""
 
-from collections.abc import Iterator
+import dataclasses
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-import sublce
 from sublce.cli import options
-from sublce.cli.messages import outlasting_the_pipe, say, warn
+from sublce.cli.messages import naming_flags, one_line, outlasting_the_pipe, say, warn
 from sublce.cli.options import PATH, Distributing
-from sublce.cli.reading import Reading
+from sublce.cli.reading import Reading, stdin_once
 from sublce.errors import counted
 
 if TYPE_CHECKING:
-    from sublce.text.text import Text
+    from sublce.jobs.duplicates.finding import Wanted
+    from sublce.machine.runner import Runner
+    from sublce.text.text import Source, Text
 
 _DOCUMENTS_SAMPLED = 1000
 
@@ -37,6 +39,45 @@ def _check_end_token(text: "Text", end_token: int | None) -> None:
         if len(last) == 1 and len(ends) > 1:
             token = last.pop()
             warn(f"documents end in {token}, which may be cut; --end-token {token} keeps it")
+
+
+def _targets(output: Path, *texts: "Text") -> list[Path]:
+    from sublce.cli import outputs
+    from sublce.text import cleaning
+
+    targets = cleaning.targets_in(output, *texts)
+    # An earlier run's files are replaced, so that a failed one can simply be run again.
+    outputs.refuse_irregular(cleaning.files_written(texts[0], targets))
+    outputs.check_name(output)
+    return targets
+
+
+def _print_forecast(
+    sources: Sequence["Source"],
+    wanted: "Wanted",
+    runner: "Runner",
+    output: Path | None,
+    work_dir: Path | None,
+) -> None:
+    from sublce.jobs.duplicates import forecast
+    from sublce.machine.cluster import Cluster
+
+    def space(nbytes: int, folder: Path) -> str:
+        free = forecast.free_bytes(folder)
+        has = "" if free is None else f", which has {forecast.in_units(free)} free"
+        return f"{forecast.in_units(nbytes)} in {one_line(str(folder))}{has}"
+
+    expected = forecast.forecast(sources, wanted, runner)
+    folder = work_dir or forecast.temporary_folder(runner)
+    whose = " for each worker's thread" * isinstance(runner, Cluster)
+    print(f"text: about {counted(expected.symbols, 'symbols')} in {counted(len(sources), 'files')}")
+    print(f"memory: about {forecast.in_units(expected.memory_bytes)}{whose}, beside the page cache")
+    print(f"temporary space: about {space(expected.temporary_bytes, folder)}")
+    if output:
+        print(f"output: up to about {space(expected.output_bytes, output)}")
+    order = "in order" if expected.in_order else "at random, since the text fits in memory"
+    print(f"reading: {order}")
+    forecast.check_space(sources, wanted, runner, output, folder)
 
 
 @click.command()
@@ -64,6 +105,7 @@ def _check_end_token(text: "Text", end_token: int | None) -> None:
     help="With -o, leave this token at the end of each document that keeps anything.",
 )
 @click.option("--max-bytes", metavar="SIZE", help="Cap the working memory, such as 2GB.")
+@click.option("--dry-run", is_flag=True, help="Only print the memory and space to expect.")
 @options.mask_unknown
 @options.output_format("bed")
 @options.reading
@@ -78,6 +120,7 @@ def dedup(
     output: Path | None,
     end_token: int | None,
     max_bytes: str | None,
+    dry_run: bool,
     mask_unknown: bool,
     output_format: str,
     reading: Reading,
@@ -99,37 +142,66 @@ def dedup(
         raise click.UsageError("--end-token goes with -o")
     import numpy as np
 
-    from sublce.cli import outputs
     from sublce.cli.tables import write_ranges
+    from sublce.jobs.duplicates import finding
+    from sublce.jobs.duplicates.forecast import check_space
+    from sublce.jobs.duplicates.resuming import resuming
     from sublce.machine.cluster import runner_for
     from sublce.machine.files import GrowingArray
     from sublce.text import cleaning
+    from sublce.text.coerce import text_for
+    from sublce.text.opening import read_sources, unread
 
-    with distributing.connect(threads) as cluster:
-        running = options.running(threads) | cluster
+    wanted = finding.Wanted.of(min_length, keep, mask_unknown, max_bytes)
+    stdin_once(*paths, *against)
+    inputs = [sources := reading.sources(paths)]
+    if against:
+        with naming_flags("against-"):
+            inputs.append(dataclasses.replace(reading, **against_reading.given()).sources(against))
+    if output:
+        _targets(output, *map(unread, inputs))
+    work_dir, run = distributing.work_dir, (wanted, output and output.resolve(), end_token)
+    with (
+        distributing.connect(threads, resumes=True) as cluster,
+        resuming(
+            runner_for(**options.running(threads) | cluster),
+            None if dry_run else work_dir,
+            inputs,
+            run,
+        ) as runner,
+    ):
+        others = []
         if against:
-            text, other = reading.open_two(paths, against, against_reading, **cluster)
-            _note_shared_files(text, other)
+            with naming_flags("against-"):
+                others.append(read_sources(inputs[1], runner)[0])
+                against_reading.check_used(*others)
+            _note_shared_files(unread(sources), *others)
+            wanted = dataclasses.replace(wanted, against=text_for(others[0], runner))
+        if dry_run:
+            _print_forecast(sources, wanted, runner, output, work_dir)
+            return
+        check_space(sources, wanted, runner, output)
+
+        def check(text: "Text") -> None:
+            if others:
+                reading.check_two(text, *others)
+            else:
+                reading.check_used(text)
+            if output:
+                _check_end_token(text, end_token)
+
+        if finding.streams(sources, wanted):
+            # Reading is the long work here, so whatever the files' names tell is checked before it.
+            check(unread(sources, "characters"))
+            if output:
+                cleaning.make_folders(output, _targets(output, unread(sources)), runner)
+            text, batches = finding.find_duplicates(sources, wanted, runner)
         else:
-            text, other = reading.open(paths, **cluster), None
-        runner = runner_for(**running)
+            check(text := read_sources(sources, runner)[0])
+            batches = finding.find_duplicates(text, wanted, runner)[1]
         if output:
-            targets = cleaning.targets_in(output, text, *([] if other is None else [other]))
-            # An earlier run's files are replaced, so that a failed one can simply be run again.
-            outputs.refuse_irregular(cleaning.files_written(text, targets))
-            _check_end_token(text, end_token)
+            targets = _targets(output, text, *others)
             cleaning.check_understood(text, reading.format)
-        batches = sublce.iter_duplicates(
-            text,
-            min_length,
-            keep,
-            against=other,
-            mask_unknown=mask_unknown,
-            max_bytes=max_bytes,
-            **running,
-        )
-        if output:
-            outputs.check_name(output)
             cleaning.make_folders(output, targets, runner)
         edges, totals = GrowingArray(np.int64), np.zeros(2, np.int64)
 

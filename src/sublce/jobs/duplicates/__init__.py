@@ -4,18 +4,23 @@
 instead (`window_table.py`), and the corpus streams past it (`streaming.py`).
 """
 
+import dataclasses
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from sublce.errors import byte_count, check_flag, choice, integer
+import numpy as np
+
 from sublce.jobs.duplicates.finding import DUPLICATE, Wanted, find_duplicates
-from sublce.jobs.duplicates.rules import KEEP
+from sublce.jobs.duplicates.forecast import check_space
+from sublce.jobs.duplicates.resuming import resuming
 from sublce.jobs.shared.results import gathered
 from sublce.machine.arrays import Array
 from sublce.machine.cluster import runner_for
+from sublce.machine.runner import Runner
 from sublce.text.coerce import TextLike, as_text, is_paths, text_for
-from sublce.text.opening import sources_of
+from sublce.text.opening import read_sources, sources_of
+from sublce.text.text import Source, Text
 
 
 def iter_duplicates(
@@ -36,13 +41,34 @@ def iter_duplicates(
     >>> [batch.tolist() for batch in sublce.iter_duplicates(b"a" * 10, 4)]
     [[(0, 1, 10)]]
     """
-    length, mode = integer("min_length", min_length, 1), KEEP[choice("keep", keep, KEEP)]
-    budget = None if max_bytes is None else byte_count("max_bytes", max_bytes)
-    runner = runner_for(threads, progress, client, work_dir)
-    check_flag("mask_unknown", mask_unknown)
-    other = None if against is None else text_for(against, runner)
-    wanted = Wanted(length, mode, other, mask_unknown, budget)
-    return find_duplicates(sources_of(text) if is_paths(text) else as_text(text), wanted, runner)[1]
+    wanted = Wanted.of(min_length, keep, mask_unknown, max_bytes)
+    runner = runner_for(threads, progress, client, None if client is None else work_dir)
+    inputs = [
+        sources_of(each) if is_paths(each) else as_text(each)
+        for each in ([text] if against is None else [text, against])
+    ]
+    batches = _batches(inputs, wanted, runner, work_dir)
+    next(batches)
+    return batches
+
+
+def _batches(
+    inputs: Sequence[Text | Sequence[Source]],
+    wanted: Wanted,
+    runner: Runner,
+    work_dir: str | os.PathLike[str] | None,
+) -> Iterator[Array]:
+    """The first batch is empty, and comes once the input is read and found to be good."""
+    with resuming(runner, work_dir, inputs, wanted) as runner:
+        corpus, *others = inputs
+        for other in others:
+            read = other if isinstance(other, Text) else read_sources(other, runner)[0]
+            wanted = dataclasses.replace(wanted, against=text_for(read, runner))
+        if not isinstance(corpus, Text):
+            check_space(corpus, wanted, runner)
+        batches = find_duplicates(corpus, wanted, runner)[1]
+        yield np.zeros(0, DUPLICATE)
+        yield from batches
 
 
 def duplicates(
@@ -68,7 +94,8 @@ def duplicates(
     Time is near-linear. Working memory is `max_bytes`, by default a quarter of a byte a symbol,
     from 32 MB to 2 GB; what does not fit goes to temporary files. A text that does not fit in
     memory is only read in order. With a Dask `client` the workers do it all, through files in
-    `work_dir`, and `max_bytes` is for each task: 256 MB by default.
+    `work_dir`, and `max_bytes` is for each task: 256 MB by default. With a `work_dir`, on one
+    machine too, a call that was killed continues from its finished pieces when it is made again.
 
     >>> sublce.duplicates(b"abcdef1abcdef2abcdef", 6).tolist()
     [(0, 7, 13), (0, 14, 20)]

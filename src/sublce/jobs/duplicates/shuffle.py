@@ -32,7 +32,7 @@ from sublce.jobs.shared.anchoring import Anchoring
 from sublce.jobs.shared.coding import Coding
 from sublce.jobs.shared.hashing import draw_secrets
 from sublce.jobs.shared.pieces import corpus_of, pieces_in
-from sublce.jobs.shared.spool import LocalSpool, NamedSpool, Spool
+from sublce.jobs.shared.spool import LocalSpool, NamedSpool, Spool, with_its_files
 from sublce.machine.arrays import Words
 from sublce.machine.cluster import Cluster
 from sublce.machine.runner import Result, Runner
@@ -44,13 +44,18 @@ _ATTEMPTS = 4
 
 @dataclass
 class Shuffle:
-    """`texts` is the corpus, after the text that it is checked against if there is one."""
+    """`texts` is the corpus, after the text that it is checked against if there is one.
+
+    With a journal, `name` stands for the plan and the state of `random`. These fix every byte that
+    a task writes, so a later run with the same name can use this one's files.
+    """
 
     texts: Sequence[Stored]
     mode: int
     plan: Plan
     runner: Runner
     random: Random
+    name: str = "spool"
 
     def __post_init__(self) -> None:
         bits, self._names = self.plan.piece_bits, itertools.count()
@@ -58,16 +63,31 @@ class Shuffle:
         origins = [0, self._split][: len(self.texts)]
         sides = zip(self.texts, origins, strict=True)
         self._pieces = [piece for text, origin in sides for piece in pieces_in(text, bits, origin)]
-        self._folder = self.runner.new_folder() if isinstance(self.runner, Cluster) else None
+        runner, self._folder = self.runner, None
+        if isinstance(runner, Cluster) and runner.journal:
+            runner.check([], [runner.journal.path])
+        elif isinstance(runner, Cluster):
+            self._folder = runner.new_folder()
         self._corpus = None if self.plan.sequential else corpus_of(self.texts, origins)
 
     def _spool(self, writers: int, buckets: int) -> Spool:
-        if self._folder:
-            return NamedSpool(writers, buckets, self._folder.path / f"spool{next(self._names)}")
+        if folder := self.runner.journal or self._folder:
+            return NamedSpool(writers, buckets, folder.path / f"{self.name}-{next(self._names)}")
         return LocalSpool(writers, buckets, self.plan.spool_bytes)
 
+    def _clear(self, *spools: Spool) -> None:
+        for spool in spools:
+            if self.runner.journal and isinstance(spool, NamedSpool):
+                self.runner.journal.release(f"{spool.prefix.name}-")
+            else:
+                spool.clear()
+
     def _run(self, label: str, work: Callable[[Any], Result], each: Sequence[Any]) -> list[Result]:
-        return list(self.runner.scatter(label, work, each))
+        if self.runner.journal is None:
+            return list(self.runner.scatter(label, work, each))
+        run = partial(self.runner.scatter, label, partial(with_its_files, work))
+        done = self.runner.resumed(f"{self.name} {label}", run, each, lambda _, done: done[1])
+        return [result for result, _ in done]
 
     def _round(self, anchoring: Anchoring, windows: int, wanted: Spool | None) -> Round:
         plan, coding, pieces = self.plan, Coding.of(self.texts[0]), len(self._pieces)
@@ -112,14 +132,13 @@ class Shuffle:
             numbers = range(len(this.tasks))
             self._run("finding contexts", partial(tasks.find_contexts, this), pieces)
             windows = sum(self._run("sorting out", partial(tasks.sort_out, this), numbers))
-            this.contexts.clear()
+            self._clear(this.contexts)
             if self.plan.sequential:
                 self._run("chaining claims", partial(tasks.request_originals, this), pieces)
-                this.claims.clear()
+                self._clear(this.claims)
                 self._run("sending parcels", partial(tasks.send_parcels, this), pieces)
                 self._run("settling", partial(tasks.settle_parcels, this), numbers)
-                for spool in (this.requests, this.chains, this.parcels):
-                    spool.clear()
+                self._clear(this.requests, this.chains, this.parcels)
             yield this
             anchoring, wanted = anchoring.finer(self.random), this.crowded
 

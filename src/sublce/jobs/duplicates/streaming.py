@@ -33,13 +33,19 @@ def stream_past(
     """The ranges of the corpus that `other`, of so many symbols, has too. Both have one coding."""
     table = WindowTable.of(other, symbols, length, SystemRandom(), runner)
     pieces = pieces_in(corpus, _PIECE_BITS)
-    yield from joined_across_pieces(runner.scatter("checking", table.ranges_in, pieces))
+    check = partial(runner.scatter, "checking", table.ranges_in)
+    yield from joined_across_pieces(runner.resumed("checking", check, pieces))
 
 
 def _ranges_in_block(table: WindowTable, block: Stored) -> Words:
     pieces = pieces_in(block, _PIECE_BITS) if block.utf8 else []
     found = joined_across_pieces(map(table.ranges_in, pieces))
     return np.concatenate([np.zeros((0, 2), np.int64), *found])
+
+
+def are_characters(sources: Sequence[Source], other: Text) -> bool:
+    formats = {source.format or format_by_name(source) for source in sources}
+    return other.kind == "characters" and formats <= {"jsonl", "text"}
 
 
 def read_past(
@@ -49,8 +55,7 @@ def read_past(
 
     Those are mapped where they lie, or hold records that need storing anyway.
     """
-    formats = {source.format or format_by_name(source) for source in sources}
-    if other.kind != "characters" or not formats <= {"jsonl", "text"}:
+    if not are_characters(sources, other):
         return None
     stored = other.stored if other.stored.utf8 else stored_as_utf8(other)
     table = WindowTable.of(stored, len(other), min(length, len(other) + 1), SystemRandom(), runner)

@@ -12,6 +12,7 @@ import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
 from typing import IO, TypeAlias
@@ -21,10 +22,12 @@ import numpy as np
 from sublce.machine.arrays import Words
 from sublce.machine.compile import kernel
 from sublce.machine.files import atomic_write, discard, naming_the_temporary_folder
+from sublce.machine.runner import Result, Task
 
 # Fills an array with the words from an offset in a part.
 Reader: TypeAlias = Callable[[int, Words], None]
 AddPart: TypeAlias = Callable[[Words], None]
+_WRITTEN: ContextVar[list[Path]] = ContextVar("written")
 
 
 @kernel
@@ -160,10 +163,10 @@ class NamedSpool(Spool):
 
     def __init__(self, writers: int, buckets: int, prefix: Path) -> None:
         super().__init__(writers, buckets)
-        self._prefix = prefix
+        self.prefix = prefix
 
     def _path(self, writer: int) -> Path:
-        return Path(f"{self._prefix}-{writer}")
+        return Path(f"{self.prefix}-{writer}")
 
     @contextmanager
     def writing(self, writer: int) -> Iterator[AddPart]:
@@ -176,6 +179,7 @@ class NamedSpool(Spool):
         with atomic_write(self._path(writer), durable=False) as file:
             yield add
             file.write(np.array([*starts, len(starts)], np.int64).data)
+        _WRITTEN.get([]).append(self._path(writer))
 
     def clear(self) -> None:
         for writer in range(self.writers):
@@ -189,6 +193,15 @@ class NamedSpool(Spool):
             starts = np.empty(count[0], np.int64)
             _read_words(file, 0, last - len(starts), starts)
         return (partial(_read_named, path, start) for start in starts.tolist())
+
+
+def with_its_files(work: Callable[[Task], Result], task: Task) -> tuple[Result, list[Path]]:
+    """A task's result, and the files of named spools that it wrote."""
+    token = _WRITTEN.set([])
+    try:
+        return work(task), _WRITTEN.get()
+    finally:
+        _WRITTEN.reset(token)
 
 
 def _read_no_further(file: IO[bytes]) -> None:

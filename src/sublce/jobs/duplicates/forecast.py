@@ -1,0 +1,152 @@
+"""The memory and space that a deduplication will take, from the files' sizes and a sample."""
+
+import errno
+import math
+import mmap
+import os
+import shutil
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sublce.jobs.duplicates.finding import Wanted, plan_for, streams
+from sublce.jobs.duplicates.plan import ROW_BYTES
+from sublce.jobs.duplicates.streaming import is_small
+from sublce.jobs.duplicates.window_table import WindowTable
+from sublce.machine.cluster import Cluster
+from sublce.machine.runner import Runner
+from sublce.text.passes import size_of
+from sublce.text.sampling import Estimate, estimate
+from sublce.text.stored import BYTE, Stored
+from sublce.text.stream import note
+from sublce.text.text import Source
+
+# Python, NumPy and the compiled kernels, and the blocks that each thread reads or writes.
+_PROCESS_BYTES, _THREAD_BYTES = 80_000_000, 8_000_000
+# The shuffle's peak on web pages' text, as a multiple of its rows for contexts: when it compares in
+# place, and when it sends parcels. Boilerplate takes about half.
+_IN_PLACE, _WITH_PARCELS = 1.4, 2.0
+# Even a corpus of templated pages keeps more than this part of itself.
+_LEAST_KEPT = 0.02
+# The sample may mislead by this much.
+_DOUBT = 0.7
+# A smaller corpus meets a full disk as soon as a forecast would.
+_SMALL_BYTES = 1 << 22
+
+
+@dataclass(frozen=True)
+class Forecast:
+    symbols: int
+    memory_bytes: int  # of this process, or of a worker's thread; the page cache is beside it
+    temporary_bytes: int
+    least_temporary_bytes: int  # with less than this, the run cannot finish
+    output_bytes: int  # if nothing is cut
+    in_order: bool
+
+
+def _stand_in(nbytes: int) -> Stored:
+    """For planning only: a text of this size that, like a file's pages, is not our own memory."""
+    block = np.broadcast_to(np.frombuffer(mmap.mmap(-1, 1), np.uint8), nbytes)
+    return Stored([block], np.array([0, nbytes]), BYTE)
+
+
+def _forecast(corpus: Estimate, is_streamed: bool, wanted: Wanted, runner: Runner) -> Forecast:
+    other, threads = wanted.against, 1 if isinstance(runner, Cluster) else runner.threads
+    copies = corpus.index_bytes + (0 if is_streamed else corpus.copied_bytes)
+    shuffled = least = working = 0.0
+    in_order = True
+    if other is not None and is_small(other, wanted.max_bytes):
+        working = WindowTable.expected_bytes(len(other), other.stored.nbytes)
+    elif corpus.symbols >= wanted.length:
+        texts = [_stand_in(corpus.nbytes), *([] if other is None else [other.stored])]
+        symbols = corpus.symbols + (0 if other is None else len(other))
+        plan = plan_for(texts, symbols, wanted, runner)
+        rows, in_order = symbols * plan.anchoring.density() * ROW_BYTES, plan.sequential
+        shuffled = rows * (_WITH_PARCELS if in_order else _IN_PLACE)
+        # A context that repeats nearby gets no row, and a compressor finds those repeats too.
+        least = max(0, rows * corpus.incompressible - plan.spool_bytes)
+        working = plan.share * min(threads, plan.threads) + 4 * plan.spool_bytes
+    return Forecast(
+        corpus.symbols,
+        int(_PROCESS_BYTES + _THREAD_BYTES * threads + working),
+        int(copies + shuffled),
+        int(_DOUBT * (copies + least)),
+        corpus.file_bytes,
+        in_order,
+    )
+
+
+def forecast(sources: Sequence[Source], wanted: Wanted, runner: Runner) -> Forecast:
+    """It reads a few megabytes, however large the corpus is."""
+    return _forecast(estimate(sources), streams(sources, wanted), wanted, runner)
+
+
+def in_units(nbytes: int) -> str:
+    power = min(int(math.log10(max(1, nbytes))) // 3, 4)
+    value = nbytes / 1000**power
+    return f"{value:,.{int(power > 0 and value < 10)}f} {['bytes', 'kB', 'MB', 'GB', 'TB'][power]}"
+
+
+def temporary_folder(runner: Runner) -> Path:
+    if runner.journal:
+        return runner.journal.path.parent
+    return runner.root if isinstance(runner, Cluster) else Path(tempfile.gettempdir())
+
+
+def _existing(folder: Path) -> Path:
+    return next(filter(os.path.exists, [folder.absolute(), *folder.absolute().parents]))
+
+
+def free_bytes(folder: Path) -> int | None:
+    """In a folder that may not exist yet. Some network file systems do not say."""
+    try:
+        usage = shutil.disk_usage(_existing(folder))
+    except OSError:
+        return None
+    return usage.free if usage.total else None
+
+
+def _require(folder: Path, free: int, least: int, expected: int, what: str, advice: str) -> None:
+    if free < least:
+        problem = f"{what} need about {in_units(expected)}, but only {in_units(free)} is free"
+        raise OSError(errno.ENOSPC, f"{problem}; {advice}", os.fspath(folder))
+    if free < expected:
+        note(f"{folder}: {what} may need {in_units(expected)}, but only {in_units(free)} is free")
+
+
+def check_space(
+    sources: Sequence[Source],
+    wanted: Wanted,
+    runner: Runner,
+    output: Path | None = None,
+    folder: Path | None = None,
+) -> None:
+    """An error if the run plainly lacks the space, and a warning if it may.
+
+    Temporary files go to `folder`, by default the runner's.
+    """
+    file_bytes = sum(size_of(source.path) for source in sources)
+    if file_bytes < _SMALL_BYTES:
+        return
+    if output and (free := free_bytes(output)) is not None and free < file_bytes:
+        # An earlier run's files are kept or replaced, so their space counts.
+        free += sum(size_of(output / source.name) for source in sources)
+        least = int(_LEAST_KEPT * file_bytes)
+        _require(output, free, least, file_bytes, "the cleaned files", "choose another folder")
+    try:
+        expected = forecast([each for each in sources if each.path.is_file()], wanted, runner)
+    except ValueError:
+        return  # The run itself says what is wrong, with the notes that explain it.
+    folder = folder or temporary_folder(runner)
+    if (free := free_bytes(folder)) is not None:
+        _require(
+            folder,
+            free + (runner.journal.nbytes() if runner.journal else 0),
+            expected.least_temporary_bytes,
+            expected.temporary_bytes,
+            "temporary files",
+            "choose a work folder with more room, or set TMPDIR if there is none",
+        )

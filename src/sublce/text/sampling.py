@@ -1,0 +1,107 @@
+"""How large a text some files will make, from their sizes and the starts of a few."""
+
+import dataclasses
+import io
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sublce.errors import open_input
+from sublce.machine.files import IN_MEMORY_BYTES
+from sublce.text.compression import compressed, decompressed
+from sublce.text.formats import TOKEN_FORMATS
+from sublce.text.passes import size_of
+from sublce.text.sources import format_by_name, reader_of
+from sublce.text.stream import STANDARD_INPUT, Stream, name_of, notes_kept, opened
+from sublce.text.text import Source
+
+_FILES_OF_A_KIND, _HEAD_BYTES, _STEP_BYTES = 4, 1 << 20, 1 << 12
+# A record's bounds, line and place in its file, for its own file and for the whole text.
+_RECORD_BYTES = 48
+
+
+class Estimate(NamedTuple):
+    file_bytes: int
+    symbols: int
+    nbytes: int  # of the symbols as they are stored
+    copied_bytes: int  # those that are not mapped where they lie
+    index_bytes: int
+    incompressible: float  # the part of the symbols that a compressor leaves
+
+
+def _head(source: Source, any_bytes_are_valid: bool) -> tuple[bytes, float, bool]:
+    """A file's first plain bytes, how many of its own they took, and whether it is compressed."""
+    with opened(source.path) as stream:
+        stream.decompress(any_bytes_are_valid=any_bytes_are_valid)
+    with open_input(source.path) as file:
+        chunks: Iterator[bytes] = iter(lambda: file.read(_STEP_BYTES), b"")
+        if stream.compression:
+            chunks = decompressed(chunks, stream.compression, stream.name, source.max_expansion)
+        head = bytearray()
+        for chunk in chunks:
+            head += chunk
+            if len(head) >= _HEAD_BYTES:
+                break
+        kept = min(1, _HEAD_BYTES / max(1, len(head)))
+        return bytes(head[:_HEAD_BYTES]), file.tell() * kept, bool(stream.compression)
+
+
+def _decoded(source: Source, head: bytes) -> tuple[float, float, float]:
+    """The symbols, stored bytes and records for each plain byte."""
+    if len(head) == _HEAD_BYTES:
+        lines = head.split(b"\n")[:-1]
+        lines = lines[: len(lines) // 4 * 4] if source.format == "fastq" else lines
+        head = b"".join(line + b"\n" for line in lines)
+    stream = Stream(io.BufferedReader(io.BytesIO(head)), STANDARD_INPUT, lambda _: None, None)
+    stream.name = name_of(source.path)
+    try:
+        text = reader_of(source).read(stream, source) if head else None
+    except ValueError:
+        # A line of UTF-8 JSON is whole. Anything else may be wrong only for being cut short.
+        if source.format == "jsonl" and b"\0" not in head:
+            raise
+        text = None
+    if text is None:
+        return 1, 1, 0
+    return len(text) / len(head), text.stored.nbytes / len(head), len(text.names) / len(head)
+
+
+def _sample(source: Source) -> list[float]:
+    """The fields of an `Estimate` for the start of a file, with the last in bytes."""
+    is_binary = source.format in ("raw", *TOKEN_FORMATS)
+    head, taken, is_compressed = _head(source, is_binary and source.format != "npy")
+    if is_binary:
+        width = source.dtype.itemsize if source.dtype else 1 if source.format == "raw" else 2
+        symbols, nbytes, records = 1 / width, 1.0, 0.0
+    else:
+        symbols, nbytes, records = _decoded(source, head)
+    is_mapped = is_binary or (source.format == "text" and nbytes == 1)
+    is_copied = is_compressed or not is_mapped or size_of(source.path) <= IN_MEMORY_BYTES
+    packed = sum(map(len, compressed([head], "zstd")))
+    each = [symbols, nbytes, nbytes * is_copied, records * _RECORD_BYTES]
+    return [taken, *(len(head) * value for value in each), min(packed, len(head)) * nbytes]
+
+
+def estimate(sources: Sequence[Source]) -> Estimate:
+    kinds: dict[tuple[str, str], list[Source]] = defaultdict(list)
+    for source in sources:
+        if source.path == STANDARD_INPUT or (source.path.exists() and not source.path.is_file()):
+            raise ValueError(
+                f"{name_of(source.path)} has no size to go by; save it to a file first"
+            )
+        if not source.path.exists() or size_of(source.path):
+            format = source.format or format_by_name(source)
+            kinds[format, source.path.suffix].append(dataclasses.replace(source, format=format))
+    totals = np.zeros(len(Estimate._fields))
+    for files in kinds.values():
+        # Files are chosen by their share of the bytes, so each sample weighs the same.
+        ends = np.cumsum([size_of(source.path) for source in files])
+        marks = (np.arange(_FILES_OF_A_KIND) + 0.5) * ends[-1] / _FILES_OF_A_KIND
+        for number, count in Counter(ends.searchsorted(marks).tolist()).items():
+            with notes_kept():
+                sample = np.array(_sample(files[number]))
+            totals += sample / max(1, sample[0]) * ends[-1] * count / _FILES_OF_A_KIND
+    file_bytes, symbols, nbytes, copied, index, packed = map(round, totals.tolist())
+    return Estimate(file_bytes, symbols, nbytes, copied, index, packed / max(1, nbytes))
