@@ -78,6 +78,11 @@ def _remove(folder: Path, file: IO[bytes]) -> None:
     with contextlib.suppress(OSError), file:
         file.truncate(len(_MAGIC))  # Nothing continues from a folder that is partly gone.
         leftovers.track(folder)
+        # The journal goes last, so that the next run knows the folder if this one is killed now.
+        for path in list(folder.rglob("*")):
+            if path != folder / "journal":
+                with contextlib.suppress(OSError):
+                    path.unlink()
         leftovers.remove(folder)
     # NFS keeps a folder for as long as a file in it is open.
     with contextlib.suppress(OSError):
