@@ -177,15 +177,22 @@ class Settler(Struct):
         return max(near, length - (right >> log_width)), min(far, left >> log_width)
 
     @inline
-    def _compare_in_pairs(self, start: int, stop: int, sources: int, log_width: int) -> None:
-        """Each entry meets the earlier sources that still have windows of their own."""
-        kept, bits = start, 64 * self.found_words
+    def _compare(self, start: int, stop: int, sources: int, few: int, log_width: int) -> int:
+        """Compare a list's entries with the earlier sources that have windows of their own.
+
+        While those are at most `few`, each meets them all; after that, only the first and the last.
+        Returns `start` if that settled the list. Otherwise the list now ends where it returns.
+        """
+        kept = kept_sources = start
+        bits, is_settled = 64 * self.found_words, True
         for at in range(start, stop, _ENTRY):
             member, near, far = self._entry(at)
-            ours, earlier = self._anchor(member, log_width), start
-            while earlier < kept and near <= far:
+            ours, earlier, step = self._anchor(member, log_width), start, _ENTRY
+            if kept_sources - start > few * _ENTRY:
+                step, is_settled = kept_sources - start - _ENTRY, False
+            while earlier < kept_sources and near <= far:
                 other, low, high = self._entry(earlier)
-                theirs, earlier = self._anchor(other, log_width), earlier + _ENTRY
+                theirs, earlier = self._anchor(other, log_width), earlier + step
                 low, high = self._shared(ours, theirs, max(near, low), min(far, high), log_width)
                 if low <= high:
                     set_bits(self.found, member * bits + low, member * bits + high + 1)
@@ -193,7 +200,9 @@ class Settler(Struct):
                         set_bits(self.found, other * bits + low, other * bits + high + 1)
                     near, far = high + 1 if low == near else near, low - 1 if high == far else far
             self._put_entry(kept, member, near, far)
-            kept += _ENTRY * ((near <= far) & (member < sources))
+            kept += _ENTRY * (near <= far)
+            kept_sources = kept if member < sources else kept_sources  # sources come first
+        return start if is_settled else kept
 
     @routine
     def _split(self, start: int, stop: int, waiting: int, log_width: int) -> int:
@@ -271,13 +280,11 @@ class Settler(Struct):
             while waiting:
                 waiting -= 1
                 start, stop = lists[waiting * _LIST + _START], lists[waiting * _LIST + _STOP]
-                # Sources come first. Where the core is the whole window, the first settles all.
-                beyond_few = start + FEW * _ENTRY
-                is_long = beyond_few < stop and self._entry(beyond_few)[0] < sources
-                if is_long and lists[waiting * _LIST + _DISTANCES] > 1:
+                # Where the core is the whole window, only a collision of hashes keeps two sources.
+                few = FEW if lists[waiting * _LIST + _DISTANCES] > 1 else stop
+                stop = self._compare(start, stop, sources, few, log_width)
+                if start < stop:
                     waiting = self._split(start, stop, waiting, log_width)
-                else:
-                    self._compare_in_pairs(start, stop, sources, log_width)
             self._report(first, last, repeats)
 
 
