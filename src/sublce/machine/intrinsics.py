@@ -20,8 +20,14 @@ VECTOR_BYTES = 64
 NARROW_BYTES = 16
 VECTOR_ITEMS = 16
 DOT_BYTES = 32
+COPY_BYTES = 32
+_SPREADER = 0x1E3779B1  # an odd 32-bit multiplier with well-spread bits
 
 _I1, _I8, _I32, _I64, _I128 = map(ir.IntType, (1, 8, 32, 64, 128))
+
+
+def _all(kind: Any, value: int) -> Any:
+    return kind([value] * kind.count)
 
 
 class _Emitter:
@@ -63,6 +69,22 @@ class _Emitter:
 
     def differing(self, first: Any, second: Any) -> Any:
         return self.mask(self.ir.icmp_unsigned("!=", first, second))
+
+    def least(self, first: Any, second: Any) -> Any:
+        """The unsigned minimum, item by item."""
+        return self.ir.select(self.ir.icmp_unsigned("<", first, second), first, second)
+
+    def factors(self, multipliers: Any) -> list[Any]:
+        four = self.vector(multipliers, _I64(0), 4)
+        return [self.pick(four, [k] * VECTOR_ITEMS) for k in range(4)]
+
+    def mixed(self, parts: list[Any], factors: list[Any]) -> Any:
+        """A 31-bit hash of several 32-bit parts, item by item."""
+        total = factors[0]  # from 0, a run of zero bytes would always have the smallest hash
+        for part, factor in zip(parts, factors, strict=True):
+            total = self.ir.add(total, self.ir.mul(part, factor))
+        # Without a step that is not linear, Thue-Morse words would collide.
+        return self.ir.xor(*(self.ir.lshr(total, _all(total.type, bits)) for bits in (1, 15)))
 
     def call(self, name: str, result: Any, *arguments: Any) -> Any:
         kind = ir.FunctionType(result, [argument.type for argument in arguments])
@@ -205,80 +227,123 @@ def mix_hashes(
 
     That is for k below `count`, rounded up to 16. Working in place is safe since d >= 0.
     """
-    builder = emit.ir
-    kind = ir.VectorType(_I32, VECTOR_ITEMS)
-    factors = [
-        emit.pick(emit.vector(multipliers, _I64(0), 4), [k] * VECTOR_ITEMS) for k in range(4)
-    ]
+    builder, factors = emit.ir, emit.factors(multipliers)
     with cgutils.for_range_slice(builder, _I64(0), count, _I64(VECTOR_ITEMS)) as (index, _):
-        total = factors[0]  # from 0, a run of zero bytes would always have the smallest hash
-        for distance, factor in zip((_I64(0), near, far, last), factors, strict=True):
-            part = emit.vector(hashes, builder.add(index, distance), VECTOR_ITEMS)
-            total = builder.add(total, builder.mul(part, factor))
-        # Without a step that is not linear, Thue-Morse words would collide.
-        mixed = builder.xor(*(builder.lshr(total, kind([bits] * VECTOR_ITEMS)) for bits in (1, 15)))
-        emit.store(mixed, hashes, index)
+        starts = (builder.add(index, distance) for distance in (_I64(0), near, far, last))
+        parts = [emit.vector(hashes, start, VECTOR_ITEMS) for start in starts]
+        emit.store(emit.mixed(parts, factors), hashes, index)
     return _I64(0)
 
 
 @_intrinsic
 def copy_vector(emit: _Emitter, source: Any, i: Any, target: Any, j: Any) -> Any:
-    """target[j:j + 64] = source[i:i + 64], for bytes."""
-    emit.store(emit.vector(source, i, VECTOR_BYTES), target, j, VECTOR_BYTES)
+    """target[j:j + 32] = source[i:i + 32], for bytes."""
+    emit.store(emit.vector(source, i, COPY_BYTES), target, j, COPY_BYTES)
     return _I64(0)
 
 
 @_intrinsic
-def spread_symbols(
-    emit: _Emitter, data: Any, offset: Any, log_width: Any, out: Any, index: Any, count: Any
-) -> Any:
-    """out[index + k] = symbol k from data[offset], as 32 bits, for a multiple of 16 of them.
+def widen_bytes(emit: _Emitter, data: Any, offset: Any, out: Any, index: Any) -> Any:
+    """out[index + k] = data[offset + k], for 64 bytes and 32-bit items."""
+    wide = emit.ir.zext(emit.vector(data, offset, VECTOR_BYTES), ir.VectorType(_I32, VECTOR_BYTES))
+    emit.store(wide, out, index, VECTOR_BYTES)
+    return _I64(0)
 
-    The symbols are 1, 2 or 4 bytes wide.
+
+@_intrinsic
+def narrow_symbols(emit: _Emitter, data: Any, log_width: Any, out: Any, count: Any) -> Any:
+    """out[k] = a byte that stands for symbol k of `data`, for a multiple of 16 of them.
+
+    A symbol below 256 stands for itself, whatever its width: 1, 2, 4 or 8 bytes.
     """
     builder, wide = emit.ir, ir.VectorType(_I32, VECTOR_ITEMS)
-    for choice in range(3):
+    for choice in range(4):
         kind = ir.VectorType(ir.IntType(8 << choice), VECTOR_ITEMS)
         with (
             builder.if_then(builder.icmp_signed("==", log_width, _I64(choice))),
             cgutils.for_range_slice(builder, _I64(0), count, _I64(VECTOR_ITEMS)) as (k, _),
         ):
-            first = builder.add(offset, builder.shl(k, _I64(choice)))
-            symbols = emit.load(data, first, kind, VECTOR_ITEMS << choice)
-            emit.store(builder.zext(symbols, wide), out, builder.add(index, k))
+            symbols = emit.load(data, builder.shl(k, _I64(choice)), kind, VECTOR_ITEMS << choice)
+            if choice == 3:
+                top = builder.mul(builder.lshr(symbols, _all(kind, 32)), _all(kind, _SPREADER))
+                symbols = builder.trunc(builder.add(symbols, top), wide)
+            symbols = builder.zext(symbols, wide)
+            upper = builder.mul(builder.lshr(symbols, _all(wide, 8)), _all(wide, _SPREADER))
+            symbols = builder.add(symbols, builder.lshr(upper, _all(wide, 24)))
+            emit.store(builder.trunc(symbols, ir.VectorType(_I8, VECTOR_ITEMS)), out, k)
     return _I64(0)
 
 
 @_intrinsic
-def number_hashes(emit: _Emitter, hashes: Any, out: Any, count: Any, index_bits: Any) -> Any:
-    """out[k] = the top bits of the 31-bit hashes[k], above k in the low `index_bits`.
+def hash_qgrams(emit: _Emitter, data: Any, q: Any, out: Any, count: Any, multipliers: Any) -> Any:
+    """out[k] = a 31-bit hash of data[k:k + q], for q from 1 to 16.
 
-    That is for k below `count`, rounded up to 16. `out` has 32-bit or 64-bit items.
+    That is for k below `count`, rounded up to 16. It loads up to 32 bytes more.
     """
-    builder = emit.ir
-    kind = ir.VectorType(out.data.type.pointee, VECTOR_ITEMS)
-    ascending, to_the_top = kind(list(range(VECTOR_ITEMS))), kind.element.width - 31
-    top_bits = emit.splat(builder.shl(_I64(-1), index_bits), ascending)
+    builder, kind = emit.ir, ir.VectorType(_I32, VECTOR_ITEMS)
+    picks = [first + byte for first in range(VECTOR_ITEMS) for byte in range(4)]
+    # Multiplying by 256 for each byte that a short q-gram lacks pushes those out of the item.
+    lacking = builder.sub(_I64(4), emit.least(q, _I64(4)))
+    scale = emit.splat(builder.shl(lacking, _I64(3)), _all(kind, 0))
+    factors = [builder.shl(factor, scale) for factor in emit.factors(multipliers)]
+    last = builder.sub(builder.add(q, lacking), _I64(4))
+    offsets = [emit.least(_I64(4 * part), last) for part in range(4)]
     with cgutils.for_range_slice(builder, _I64(0), count, _I64(VECTOR_ITEMS)) as (k, _):
-        vector = builder.zext(emit.vector(hashes, k, VECTOR_ITEMS), kind)
-        vector = builder.and_(builder.shl(vector, kind([to_the_top] * VECTOR_ITEMS)), top_bits)
-        emit.store(builder.or_(vector, builder.add(ascending, emit.splat(k, vector))), out, k)
+        loaded = (emit.vector(data, builder.add(k, offset), 32) for offset in offsets)
+        parts = [builder.bitcast(emit.pick(vector, picks), kind) for vector in loaded]
+        emit.store(emit.mixed(parts, factors), out, k)
     return _I64(0)
 
 
 @_intrinsic
-def least_of_four(emit: _Emitter, array: Any, count: Any, near: Any, far: Any, last: Any) -> Any:
-    """Replace array[k] by the unsigned minimum of array[k + d] for d in (0, near, far, last).
+def least_ranks(
+    emit: _Emitter, hashes: Any, out: Any, count: Any, index_bits: Any, levels: Any
+) -> Any:
+    """out[k] = the least of 1 << `levels` ranks from k on, for `levels` from 0 to 4.
+
+    Rank k is the top bits of the 31-bit hashes[k], above k in the low `index_bits`, in an item of
+    `out`. That is for k below `count`, rounded up to 16. It goes backward, so that the neighbours
+    that each doubling needs are still in registers.
+    """
+    builder, kind = emit.ir, ir.VectorType(out.data.type.pointee, VECTOR_ITEMS)
+    ascending = kind(list(range(VECTOR_ITEMS)))
+    top_bits = emit.splat(builder.shl(_I64(-1), index_bits), ascending)
+    last = builder.and_(builder.sub(count, _I64(1)), _I64(-VECTOR_ITEMS))
+    for choice in range(5):
+        with builder.if_then(builder.icmp_signed("==", levels, _I64(choice))):
+            following = [cgutils.alloca_once_value(builder, _all(kind, -1)) for _ in range(choice)]
+            with cgutils.for_range_slice(builder, _I64(0), count, _I64(VECTOR_ITEMS)) as (done, _):
+                k = builder.sub(last, done)
+                ranks = builder.zext(emit.vector(hashes, k, VECTOR_ITEMS), kind)
+                ranks = builder.and_(
+                    builder.shl(ranks, _all(kind, kind.element.width - 31)), top_bits
+                )
+                ranks = builder.or_(ranks, builder.add(ascending, emit.splat(k, ranks)))
+                for level, cell in enumerate(following):
+                    later = [item + (1 << level) for item in range(VECTOR_ITEMS)]
+                    picks = ir.VectorType(_I32, VECTOR_ITEMS)(later)
+                    neighbours = builder.shuffle_vector(ranks, builder.load(cell), picks)
+                    builder.store(ranks, cell)
+                    ranks = emit.least(ranks, neighbours)
+                emit.store(ranks, out, k)
+    return _I64(0)
+
+
+@_intrinsic
+def least_of_several(emit: _Emitter, array: Any, count: Any, step: Any, last: Any) -> Any:
+    """Replace array[k] by the least array[k + d], for d = `last` and each multiple of `step` below.
 
     That is for k below `count`, rounded up to 16. Working in place is safe since d >= 0.
     """
     builder = emit.ir
     with cgutils.for_range_slice(builder, _I64(0), count, _I64(VECTOR_ITEMS)) as (k, _):
-        least = emit.vector(array, k, VECTOR_ITEMS)
-        for distance in (near, far, last):
-            other = emit.vector(array, builder.add(k, distance), VECTOR_ITEMS)
-            least = builder.select(builder.icmp_unsigned("<", other, least), other, least)
-        emit.store(least, array, k)
+        end = builder.add(k, last)
+        least = cgutils.alloca_once_value(builder, emit.vector(array, end, VECTOR_ITEMS))
+        with cgutils.for_range_slice(builder, k, end, step) as (at, _):
+            builder.store(
+                emit.least(builder.load(least), emit.vector(array, at, VECTOR_ITEMS)), least
+            )
+        emit.store(builder.load(least), array, k)
     return _I64(0)
 
 
@@ -290,8 +355,10 @@ def changes(emit: _Emitter, array: Any, index: Any) -> Any:
 
 
 @_intrinsic
-def hash_vectors(emit: _Emitter, data: Any, offset: Any, count: Any, secrets: Any) -> Any:
-    """A 64-bit hash of `count` >= 32 bytes, keyed by 16 random odd words.
+def hash_vectors(
+    emit: _Emitter, data: Any, offset: Any, count: Any, steps: Any, secrets: Any
+) -> Any:
+    """A 64-bit hash of `count` >= 32 bytes, in `steps` >= `count` / 64, keyed by 16 odd words.
 
     As in XXH3, each word is masked by a secret and its two halves are multiplied. The word itself
     goes to the neighbouring sum, so that a half that comes out 0 hides nothing. The secrets change
@@ -302,11 +369,13 @@ def hash_vectors(emit: _Emitter, data: Any, offset: Any, count: Any, secrets: An
     first, step = (emit.vector(secrets, _I64(k), 8) for k in (0, 8))
     secret, total = (cgutils.alloca_once_value(builder, first) for _ in range(2))
     last = builder.sub(count, _I64(32))
-    with cgutils.for_range_slice(builder, _I64(0), count, _I64(VECTOR_BYTES)) as (k, _):
+    with cgutils.for_range_slice(
+        builder, _I64(0), builder.shl(steps, _I64(6)), _I64(VECTOR_BYTES)
+    ) as (k, _):
         halves = []
         for at in (k, builder.add(k, _I64(32))):
-            inside = builder.select(builder.icmp_signed("<", at, last), at, last)
-            halves.append(emit.load(data, builder.add(offset, inside), ir.VectorType(_I64, 4), 32))
+            inside = builder.add(offset, emit.least(at, last))
+            halves.append(emit.load(data, inside, ir.VectorType(_I64, 4), 32))
         words = builder.shuffle_vector(*halves, ir.VectorType(_I32, 8)(list(range(8))))
         masked = builder.xor(words, builder.load(secret))
         product = builder.mul(builder.and_(masked, low_half), builder.lshr(masked, half_bits))

@@ -14,6 +14,7 @@ import numpy as np
 from sublce.errors import changed_input, open_input
 from sublce.machine.arrays import Array, Bytes
 
+_HUGE_PAGE = 1 << 21
 _MAP_FIXED = 0x10  # on Linux, macOS and the BSDs
 _map_at = ctypes.CDLL(None, use_errno=True).mmap
 _map_at.restype = ctypes.c_void_p
@@ -42,9 +43,11 @@ def map_file(file: IO[bytes], path: Path | None = None, keeps: object = None) ->
     stamp = stamp_of(file)
     if stamp[0] == 0:
         return np.frombuffer(b"", np.uint8)
-    mapping = _Mapping(-1, stamp[0], flags=mmap.MAP_PRIVATE, prot=mmap.PROT_READ)
+    # Linux aligns a whole number of huge pages, and only then can it map cached ones as such.
+    nbytes = stamp[0] + -stamp[0] % _HUGE_PAGE * (stamp[0] > _HUGE_PAGE)
+    mapping = _Mapping(-1, nbytes, flags=mmap.MAP_PRIVATE, prot=mmap.PROT_READ)
     mapping.path, mapping.keeps, mapping.stamp = path and path.resolve(), keeps, stamp
-    data = np.frombuffer(mapping, np.uint8)
+    data = np.frombuffer(mapping, np.uint8)[: stamp[0]]
     address, flags = data.ctypes.data, mmap.MAP_SHARED | _MAP_FIXED
     if _map_at(address, len(data), mmap.PROT_READ, flags, file.fileno(), 0) != address:
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()), path)

@@ -15,12 +15,16 @@ from sublce.jobs.shared.outbox import Tray
 from sublce.jobs.shared.walking import Walker
 from sublce.machine.arrays import Bytes, Words
 from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import bytes_at
+from sublce.machine.intrinsics import bytes_at, prefetch
+
+HASHED_AHEAD = 16
+_FEW_BYTES = 256
 
 
 class ContextFinder(Walker):
     rules: Rules
     recent: Words  # by its low bits, an identity, and the extent from its context to its span's end
+    identities: Words  # of the next few super-k-mers
     marks: Marks  # copies, where a copy is a repeat
     rows: Tray
     copies: Tray  # copies, where a copy only shares its original's fate: with `against`
@@ -53,6 +57,19 @@ class ContextFinder(Walker):
         if rules.mode == NONE:
             self.marks.mark(source, nbytes)
 
+    @inline
+    def _identify(self, data: Bytes, first: int, stop: int, uneven: bool) -> None:
+        """Hash some contexts ahead, so that no mispredicted look in `recent` waits for a hash."""
+        rules, minimizers, edges = self.rules, self.minimizers, self.minimizers.edges
+        tail = rules.anchoring.length - 1
+        usual = min((tail + rules.anchoring.choices) << rules.coding.log_width, _FEW_BYTES)
+        for number in range(first, stop):
+            start = minimizers.offset(edges[np.uint64(number)], uneven)
+            nbytes = minimizers.offset(edges[np.uint64(number + 1)] + tail, uneven) - start
+            identity = hash_bytes(data, start, nbytes, usual, rules.secrets)
+            self.identities[np.uint64(number - first)] = identity
+            prefetch(self.recent, identity & (len(self.recent) - 2))
+
     @routine
     def visit(self, data: Bytes, address: int, stop: int) -> int:
         rules, minimizers, recent = self.rules, self.minimizers, self.recent
@@ -61,11 +78,15 @@ class ContextFinder(Walker):
         if count == 0:
             return stop
         chunk_end, number = minimizers.offset(edges[count] + tail, uneven), 0
+        first = hashed = 0
         while number < count:
             window, following = edges[np.uint64(number)], edges[np.uint64(number + 1)]
             start = minimizers.offset(window, uneven)
             nbytes = minimizers.offset(following + tail, uneven) - start
-            identity = hash_bytes(data, start, nbytes, rules.secrets)
+            if number >= hashed:
+                first, hashed = number, min(number + len(self.identities), count)
+                self._identify(data, first, hashed, uneven)
+            identity = self.identities[np.uint64(number - first)]
             slot = np.uint64(identity & (len(recent) - 2))
             known, original = recent[slot], recent[slot + np.uint64(1)]
             recent[slot] = identity

@@ -13,7 +13,7 @@ from sublce.jobs.shared.corpus import Corpus
 from sublce.jobs.shared.pieces import Piece
 from sublce.machine.arrays import Words, untouched
 from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import bytes_at, shift_right
+from sublce.machine.intrinsics import VECTOR_BYTES, bytes_at, shift_right
 from sublce.machine.struct import Struct
 
 _AHEAD = 12
@@ -67,7 +67,7 @@ class Marks(Struct):
         """Compare each extent with the bytes at its WHERE, and mark it. False if one differs."""
         for row in range(0, len(claims), COLUMNS):
             coming = claims[min(row + _AHEAD * COLUMNS, len(claims) - COLUMNS) :]
-            sources.prefetch(coming[WHERE], coming[COLUMNS - 1] & EXTENT_MASK)
+            sources.prefetch(coming[WHERE], coming[COLUMNS - 1] & EXTENT_MASK, VECTOR_BYTES)
             extent = claims[row + COLUMNS - 1]
             offset, nbytes = extent >> EXTENT_BITS, extent & EXTENT_MASK
             ours, theirs = (

@@ -44,7 +44,7 @@ def _pack(
     to_cursors(offsets)
     for row in range(0, len(rows), COLUMNS):
         coming = min(row + _AHEAD * COLUMNS, len(rows) - COLUMNS)
-        corpus.prefetch(rows[coming + WHERE], _route(rules, rows, coming, contexts)[1])
+        corpus.prefetch(rows[coming + WHERE], _route(rules, rows, coming, contexts)[1], 8)
         bucket, nbytes = _route(rules, rows, row, contexts)
         at, data = as_word(offsets[bucket + 1]), bytes_at(corpus.rest(rows[row + WHERE]))
         offsets[bucket + 1] += _words(nbytes)

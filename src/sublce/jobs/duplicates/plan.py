@@ -99,9 +99,7 @@ def make_plan(
     anchoring = Anchoring.of(length, min(16, -(-length // 2)), last_address, Random(0))
     if "K" in os.environ:
         k = int(os.environ["K"])
-        anchoring = Anchoring(
-            length, k, length - k + 1, (length - k).bit_length(), anchoring.multipliers
-        )
+        anchoring = Anchoring.with_choices(length, length - k + 1, Random(0))
     rows = int(symbols * anchoring.density())
     # Below this the parts are too small to read, or a chunk cannot hold a few windows.
     least = max(int(1024 * math.sqrt(rows)), 64 * anchoring.length)

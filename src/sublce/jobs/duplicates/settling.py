@@ -26,6 +26,7 @@ from sublce.jobs.shared.outbox import Outbox, Tray
 from sublce.machine.arrays import Array, Bytes, Hashes, Words
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import (
+    COPY_BYTES,
     VECTOR_BYTES,
     as_word,
     bytes_at,
@@ -120,7 +121,7 @@ class Settler(Struct):
             row = (start + member) * COLUMNS
             coming = min(row + _AHEAD * COLUMNS, len(rows) - COLUMNS)
             nbytes = rows[np.uint64(coming + KEY)] & rules.length_mask
-            self.corpus.prefetch(rows[np.uint64(coming + WHERE)], nbytes)
+            self.corpus.prefetch(rows[np.uint64(coming + WHERE)], nbytes, COPY_BYTES)
             _, near, far = rules.anchoring.unpack(rows[np.uint64(row + PLACE)])
             self._put_entry(member * _ENTRY, member, near, far)
             data = bytes_at(self.corpus.rest(rows[np.uint64(row + WHERE)]))
@@ -129,8 +130,8 @@ class Settler(Struct):
             at = self._anchor(member, log_width) - (far << log_width)
             if log_width != rules.coding.log_width:
                 decode_utf8(data, 0, length + far - near, self.wide_pool, at >> 2, self.offsets)
-            elif nbytes + VECTOR_BYTES <= len(data):
-                for done in range(0, nbytes, VECTOR_BYTES):
+            elif nbytes + COPY_BYTES <= len(data):
+                for done in range(0, nbytes, COPY_BYTES):
                     copy_vector(data, done, self.pool, at + done)
             else:
                 for done in range(nbytes):
@@ -224,7 +225,7 @@ class Settler(Struct):
                 anchor = self._anchor(self._entry(chosen[np.uint64(k)])[0], log_width)
                 core = anchor - (low << log_width)
                 grouper.keys[np.uint64(k)] = hash_bytes(
-                    self.pool, core, core_bytes, self.rules.secrets
+                    self.pool, core, core_bytes, 0, self.rules.secrets
                 )
             groups = grouper.group(count) if count > 1 else 0
             for group in range(groups):

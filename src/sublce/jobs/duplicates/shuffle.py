@@ -13,7 +13,6 @@ A k-mer as common as a log's template can have a group too large for memory. Its
 another round, with a longer k-mer, and in the end with the whole window.
 """
 
-import dataclasses
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -21,7 +20,6 @@ from functools import partial
 from random import Random
 from typing import Any
 
-from sublce.core.window_hashes import draw_multipliers
 from sublce.errors import FormatError
 from sublce.jobs.duplicates import tasks
 from sublce.jobs.duplicates.marks import joined_across_pieces
@@ -123,8 +121,8 @@ class Shuffle:
         )
 
     def _rounds(self) -> Iterator[Round]:
-        anchoring = dataclasses.replace(
-            self.plan.anchoring, multipliers=draw_multipliers(self.random)
+        anchoring = Anchoring.with_choices(
+            self.plan.anchoring.length, self.plan.anchoring.choices, self.random
         )
         windows, wanted, pieces = self.plan.symbols, None, self._pieces
         while windows:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sublce.jobs.duplicates.claims import CLAIM_COLUMNS, chain_claims, claim_copies
-from sublce.jobs.duplicates.contexts import ContextFinder
+from sublce.jobs.duplicates.contexts import HASHED_AHEAD, ContextFinder
 from sublce.jobs.duplicates.groups import addresses, shared_groups, to_their_pieces
 from sublce.jobs.duplicates.marks import Marks
 from sublce.jobs.duplicates.parcels import packed, unpacked
@@ -93,7 +93,15 @@ def find_contexts(this: Round, piece: Piece) -> None:
             )
 
         finder = ContextFinder(
-            minimizers, corpus, piece.start, wanted, rules, recent, marks, *trays()
+            minimizers,
+            corpus,
+            piece.start,
+            wanted,
+            rules,
+            recent,
+            np.empty(HASHED_AHEAD, np.int64),
+            marks,
+            *trays(),
         )
         for _ in finder.walk(piece):
             trays()

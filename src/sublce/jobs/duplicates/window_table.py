@@ -13,10 +13,11 @@ import numpy as np
 
 from sublce.core.records import Records
 from sublce.core.scanning import common_bytes
-from sublce.core.window_hashes import draw_multipliers, scrambled
+from sublce.core.window_hashes import GOLDEN, scrambled
 from sublce.jobs.duplicates.marks import Marks
 from sublce.jobs.shared.anchoring import Anchoring
 from sublce.jobs.shared.coding import Coding
+from sublce.jobs.shared.hashing import folded_product, hash_bytes
 from sublce.jobs.shared.minimizers import Minimizers
 from sublce.jobs.shared.pieces import Piece, pieces_in
 from sublce.jobs.shared.walking import Walker
@@ -31,6 +32,7 @@ from sublce.text.stored import Stored
 _ADDRESS_BITS = 36
 _ADDRESS_MASK = (1 << _ADDRESS_BITS) - 1
 _LONGEST_STRIDE = 8
+_SHORT_WINDOW = 32
 _PIECE_BITS = 22
 _NOTHING = np.zeros(0, np.int64)
 
@@ -54,7 +56,7 @@ class WindowTable(Struct):
     @classmethod
     def of(cls, text: Stored, symbols: int, length: int, random: Random, runner: Runner) -> Self:
         stride = max(1, min(length // 4, _LONGEST_STRIDE))
-        anchoring = Anchoring(length, length - stride + 1, stride, 0, draw_multipliers(random))
+        anchoring = Anchoring.with_choices(length, stride, random)
         data = np.concatenate([np.zeros(0, np.uint8), *text.blocks])
         records, slots = Records.of(text.bounds * text.dtype.itemsize), _slots_for(symbols)
         sieve = np.zeros(max(1, slots // 8), np.int64)
@@ -70,7 +72,10 @@ class WindowTable(Struct):
         return self._walk(piece, False).ranges()
 
     def _walk(self, piece: Piece, filling: bool) -> Marks:
-        corpus, minimizers = piece.corpus(), Minimizers.of(self.anchoring, self.coding)
+        corpus, minimizers = (
+            piece.corpus(),
+            Minimizers.of(self.anchoring, self.coding, self.anchoring.kmer),
+        )
         marks = Marks.of(piece, corpus, self.coding, self.anchoring.length, False)
         hits = np.empty(minimizers.chunk + 1, np.int64)
         walker = _Streamer(minimizers, corpus, piece.start, _NOTHING, self, filling, marks, hits)
@@ -92,12 +97,17 @@ class _Streamer(Walker):
     hits: Words  # the k-mers of a chunk that pass the filter
 
     @inline
-    def _key(self, window: int) -> int:
-        """The first and the last k-mer cover the window."""
-        hashes, stride = self.minimizers.hashes, self.table.anchoring.choices
-        first, last = hashes[np.uint64(window)], hashes[np.uint64(window + stride - 1)]
-        key = scrambled((as_word(first) << 31) | as_word(last))
-        return key ^ shift_right(key, 32)
+    def _key(self, data: Bytes, window: int, uneven: bool) -> int:
+        """Letters stand for many symbols each, so a short window's key is from its own bytes."""
+        minimizers, anchoring = self.minimizers, self.table.anchoring
+        if anchoring.length <= _SHORT_WINDOW:
+            start = minimizers.offset(window, uneven)
+            nbytes = minimizers.offset(window + anchoring.length, uneven) - start
+            return hash_bytes(data, start, nbytes, 0, anchoring.secrets)
+        # The first and the last k-mer cover the window.
+        first = as_word(minimizers.hashes[np.uint64(window)])
+        last = as_word(minimizers.hashes[np.uint64(window + anchoring.choices - 1)])
+        return folded_product((first << 31) | last, GOLDEN)
 
     @inline
     def _look_up(self, key: int, data: Bytes, address: int, nbytes: int, stop: int) -> int:
@@ -144,13 +154,17 @@ class _Streamer(Walker):
         for hit in range(count):
             coming = min(self.hits[min(hit + 2, count - 1)], windows - 1)
             for window in range(max(0, coming - stride + 1), coming + 1):
-                prefetch(table.slots, self._key(window) & (len(table.slots) - 1))
+                prefetch(table.slots, self._key(data, window, uneven) & (len(table.slots) - 1))
             for window in range(self.hits[hit] - stride + 1, min(self.hits[hit] + 1, windows)):
                 start = minimizers.offset(window, uneven)
                 if start >= resume:
                     nbytes = minimizers.offset(window + length, uneven) - start
                     matched = self._look_up(
-                        self._key(window), data[start:], address + start, nbytes, stop - start
+                        self._key(data, window, uneven),
+                        data[start:],
+                        address + start,
+                        nbytes,
+                        stop - start,
                     )
                     if matched:
                         self.marks.mark(address + start - self.start, matched)

@@ -9,7 +9,8 @@ from random import Random
 from typing import Self
 
 from sublce.core.window_hashes import draw_multipliers
-from sublce.machine.arrays import Hashes
+from sublce.jobs.shared.hashing import draw_secrets
+from sublce.machine.arrays import Hashes, Words
 from sublce.machine.compile import inline
 from sublce.machine.struct import Struct
 
@@ -26,22 +27,24 @@ class Anchoring(Struct):
     kmer: int
     choices: int  # how many k-mers a window has
     bits: int  # of each of the two distances
-    multipliers: Hashes
+    multipliers: Hashes  # of the hash that ranks k-mers
+    secrets: Words  # of the longer hash that tells them apart
 
     @classmethod
     def of(cls, length: int, shortest_kmer: int, last_position: int, random: Random) -> Self:
-        """A third of the window goes to the k-mer, which keeps groups small and anchors few."""
-        choices = length - min(length, max(shortest_kmer, length // 3)) + 1
+        """The k-mer takes almost a third of the window: groups are small, and anchors few."""
+        choices = length - min(length, max(shortest_kmer, 5 * length // 16)) + 1
         choices = min(choices, 1 << ((63 - last_position.bit_length()) // 2))
-        bits = (choices - 1).bit_length()
-        return cls(length, length - choices + 1, choices, bits, draw_multipliers(random))
+        return cls.with_choices(length, choices, random)
+
+    @classmethod
+    def with_choices(cls, length: int, choices: int, random: Random) -> Self:
+        bits, hashes = (choices - 1).bit_length(), (draw_multipliers(random), draw_secrets(random))
+        return cls(length, length - choices + 1, choices, bits, *hashes)
 
     def finer(self, random: Random) -> Self:
-        """Another with a longer k-mer and a new hash."""
-        choices = max(1, self.choices // _FINER)
-        return type(self)(
-            self.length, self.length - choices + 1, choices, self.bits, draw_multipliers(random)
-        )
+        """Another with a longer k-mer and new hashes."""
+        return self.with_choices(self.length, max(1, self.choices // _FINER), random)
 
     def density(self) -> float:
         """Anchors a symbol, where k-mers are distinct."""

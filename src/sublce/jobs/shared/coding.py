@@ -8,19 +8,17 @@ from typing import Self
 
 import numpy as np
 
-from sublce.core.window_hashes import scrambled
 from sublce.machine.arrays import Array, Bytes, Hashes
 from sublce.machine.compile import inline, routine
 from sublce.machine.intrinsics import (
     VECTOR_BYTES,
-    VECTOR_ITEMS,
     as_word,
     bytes_equal_to,
     keep_out_of_line,
     load_word,
-    shift_right,
-    spread_symbols,
     trailing_zeros,
+    widen_bytes,
+    wrapping_sum,
 )
 from sublce.machine.struct import Struct
 from sublce.text.stored import Stored
@@ -43,7 +41,7 @@ def decode_utf8(
     done, at = 0, start
     while done < count and at + VECTOR_BYTES + 8 <= len(data):
         if not bytes_equal_to(data, at, 0xFF, 0x7F):
-            spread_symbols(data, at, 0, out, first + done, VECTOR_BYTES)
+            widen_bytes(data, at, out, first + done)
             for k in range(VECTOR_BYTES):
                 offsets[np.uint64(done + k)] = at - start + k
             done, at = done + VECTOR_BYTES, at + VECTOR_BYTES
@@ -55,7 +53,7 @@ def decode_utf8(
             wanted = (1 << ((8 * (end - begin)) & 63)) - 1
             out[np.uint64(first + done)] = load_word(data, at + begin) & wanted
             offsets[np.uint64(done)] = at - start + begin
-            done, begin, leads = done + 1, end, leads & (leads - 1)
+            done, begin, leads = done + 1, end, leads & wrapping_sum(leads, -1)
         at += max(begin, 1)
     while done < count:
         offsets[done], value, width = at - start, 0, 0
@@ -114,19 +112,3 @@ class Coding(Struct):
             start = max(stop - symbols, 0)
             stop, symbols = start, symbols - count_characters(data, start, stop)
         return stop
-
-    @routine
-    def spread(self, data: Bytes, start: int, count: int, out: Hashes) -> None:
-        """Put `count` items from data[start] in `out`. Those of 8 bytes are hashed to fit."""
-        log_width, done = self.log_width, 0
-        if log_width < 3:
-            done = min(count + VECTOR_ITEMS - 1, (len(data) - start) >> log_width) & -VECTOR_ITEMS
-            spread_symbols(data, start, log_width, out, 0, done)
-        for k in range(done, count):
-            at, value = start + (k << log_width), 0
-            if log_width == 3:
-                value = shift_right(scrambled(load_word(data, at)), 32)
-            else:
-                for byte in range(1 << log_width):
-                    value |= as_word(data[at + byte]) << (8 * byte)
-            out[np.uint64(k)] = value

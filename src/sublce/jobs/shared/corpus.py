@@ -44,8 +44,9 @@ class Corpus(Struct):
         return pointer, bounds[block + np.uint64(1)] - offset
 
     @inline
-    def prefetch(self, address: int, nbytes: int) -> None:
-        data, last = bytes_at(self.rest(address)), min(nbytes, _PREFETCH_BYTES) - 1
+    def prefetch(self, address: int, nbytes: int, load: int) -> None:
+        """For bytes that will be loaded `load` at a time, which is a power of two."""
+        data, last = bytes_at(self.rest(address)), (min(nbytes, _PREFETCH_BYTES) - 1) | (load - 1)
         for offset in range(0, last, VECTOR_BYTES):
             prefetch(data, offset)
         prefetch(data, last)

@@ -34,10 +34,13 @@ def folded_product(a: int, b: int) -> int:
 
 
 @inline
-def hash_bytes(data: Bytes, start: int, count: int, secrets: Words) -> int:
-    """64 bits from data[start:start + count]. It reads no other byte."""
+def hash_bytes(data: Bytes, start: int, count: int, usual: int, secrets: Words) -> int:
+    """64 bits from data[start:start + count]. It reads no other byte.
+
+    Counts up to `usual` take equally many steps, which spares a mispredicted branch.
+    """
     if count > 32:
-        mixed = hash_vectors(data, start, count, secrets)
+        mixed = hash_vectors(data, start, count, (max(count, usual) + 63) >> 6, secrets)
     elif count >= 8:
         # Four words that overlap as need be cover 8 to 32 bytes with no branch.
         last, inner = start + count - 8, min(8, count - 8)

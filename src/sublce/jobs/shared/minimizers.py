@@ -2,29 +2,34 @@
 
 Each k-mer's rank is its hash above its offset in the chunk, so the least rank in a window names the
 leftmost k-mer with the smallest hash. The minima of all windows come from a few vector passes,
-each of which makes the windows four times as long. No step depends on the data until the edges of
-the super-k-mers are read off.
+each of which makes the windows several times as long. No step depends on the data until the edges
+of the super-k-mers are read off.
 """
 
 from typing import Self
 
 import numpy as np
 
-from sublce.core.window_hashes import GOLDEN, scrambled, widen
+from sublce.core.window_hashes import widen
 from sublce.jobs.shared.anchoring import Anchoring
 from sublce.jobs.shared.coding import OVERSHOOT, Coding, decode_utf8
-from sublce.jobs.shared.hashing import folded_product
+from sublce.jobs.shared.hashing import hash_bytes
 from sublce.machine.arrays import Array, Bytes, Hashes, Words, aligned_zeros
 from sublce.machine.compile import inline, routine
 from sublce.machine.intrinsics import (
+    VECTOR_ITEMS,
     as_word,
     changes,
+    count_ones,
+    hash_qgrams,
     keep_out_of_line,
-    least_of_four,
-    load_word,
-    number_hashes,
+    leading_zeros,
+    least_of_several,
+    least_ranks,
+    narrow_symbols,
     shift_right,
     trailing_zeros,
+    wrapping_sum,
 )
 from sublce.machine.struct import Struct
 
@@ -32,6 +37,8 @@ from sublce.machine.struct import Struct
 CHUNK = 1 << 11
 # Past this, 32 bits leave a rank too few bits of its hash, and ties make anchors many.
 _NARROW_INDEX_BITS = 14
+_LONGEST_QGRAM = 16
+_EDGES_AT_ONCE = 4
 
 
 class Minimizers(Struct):
@@ -44,23 +51,31 @@ class Minimizers(Struct):
     coding: Coding
     chunk: int
     index_bits: int
+    ranked: int  # how many first symbols of a k-mer its hash is of
+    letters: Bytes  # a byte for each symbol, so that hashing costs the same at any width
     hashes: Hashes  # of each k-mer
+    spare: Bytes  # the same memory, for the symbols until they are letters
     ranks: Array  # the least in each window
     offsets: Words  # of each symbol, in a chunk whose symbols differ in width
     edges: Words
 
     @classmethod
-    def of(cls, anchoring: Anchoring, coding: Coding) -> Self:
+    def of(cls, anchoring: Anchoring, coding: Coding, ranked: int = 0) -> Self:
+        """By default a k-mer is ranked by its start: enough of it that few in a window tie."""
         # A super-k-mer has at most `choices` windows, so a chunk holds a whole one.
         chunk = max(CHUNK, 2 * anchoring.length)
         index_bits, room = (chunk + anchoring.choices).bit_length(), chunk + anchoring.length
         room += 2 * OVERSHOOT
+        hashes = aligned_zeros(room << (coding.log_width == 3), np.uint32)
         return cls(
             anchoring,
             coding,
             chunk,
             index_bits,
-            aligned_zeros(room, np.uint32),
+            ranked or min(anchoring.kmer, max(_LONGEST_QGRAM, anchoring.choices // 8)),
+            aligned_zeros(room, np.uint8),
+            hashes,
+            hashes.view(np.uint8),
             aligned_zeros(room, np.uint32 if index_bits <= _NARROW_INDEX_BITS else np.uint64),
             np.empty(room * coding.utf8, np.int64),
             np.empty(chunk + OVERSHOOT, np.int64),
@@ -79,12 +94,20 @@ class Minimizers(Struct):
         windows, uneven = symbols - anchoring.length + 1, (symbols << coding.log_width) != end
         if windows <= 0:
             return 0, uneven
+        rounded = (symbols + VECTOR_ITEMS - 1) & -VECTOR_ITEMS
         if uneven:
             decode_utf8(data, 0, symbols, self.hashes, 0, self.offsets)
             self.offsets[symbols] = end
+            narrow_symbols(self.spare, 2, self.letters, rounded)
+        elif (rounded << coding.log_width) <= len(data):
+            narrow_symbols(data, coding.log_width, self.letters, rounded)
         else:
-            coding.spread(data, 0, symbols, self.hashes)
-        widen(self.hashes, anchoring.multipliers, symbols, 1, anchoring.kmer)
+            for offset in range(end):
+                self.spare[offset] = data[offset]
+            narrow_symbols(self.spare, coding.log_width, self.letters, rounded)
+        q = min(self.ranked, _LONGEST_QGRAM)
+        hash_qgrams(self.letters, q, self.hashes, symbols - q + 1, anchoring.multipliers)
+        widen(self.hashes, anchoring.multipliers, symbols, q, self.ranked)
         return windows, uneven
 
     @routine
@@ -98,20 +121,28 @@ class Minimizers(Struct):
         windows, uneven = self.hash_kmers(data, stop)
         if windows == 0:
             return 0, uneven
-        kmers, covered = windows + anchoring.choices - 1, 1
-        number_hashes(self.hashes, ranks, kmers, self.index_bits)
+        kmers, levels = (
+            windows + anchoring.choices - 1,
+            min(63 - leading_zeros(anchoring.choices), 4),
+        )
+        least_ranks(self.hashes, ranks, kmers, self.index_bits, levels)
+        covered = 1 << levels
         while covered < anchoring.choices:
-            last = min(3 * covered, anchoring.choices - covered)
-            near, far = min(covered, last), min(2 * covered, last)
+            last = min(7 * covered, anchoring.choices - covered)
+            least_of_several(ranks, kmers - covered - last + 1, covered, last)
             covered += last
-            least_of_four(ranks, kmers - covered + 1, near, far, last)
         count = edges[0] = 0
         for first in range(0, windows - 1, 64):
             changed = changes(ranks, first) & shift_right(-1, max(0, first + 65 - windows))
-            while changed:
-                count += 1
-                edges[np.uint64(count)] = first + trailing_zeros(changed) + 1
-                changed &= changed - 1
+            # Several at a time, whether they are there or not: their number cannot be predicted.
+            written, count = count, count + count_ones(changed)
+            while True:
+                for _ in range(_EDGES_AT_ONCE):
+                    written += 1
+                    edges[np.uint64(written)] = first + trailing_zeros(changed) + 1
+                    changed &= wrapping_sum(changed, -1)
+                if not changed:
+                    break
         edges[count + 1] = windows
         is_last = self.offset(windows + anchoring.length - 1, uneven) == stop
         return count + (is_last or count == 0), uneven
@@ -129,14 +160,6 @@ class Minimizers(Struct):
 
     @inline
     def key(self, data: Bytes, anchor: int, uneven: bool) -> int:
-        """64 bits from a k-mer. Its own hash is short, and small by choice, so its ends join in."""
+        """64 bits from all of a k-mer."""
         start, stop = self.offset(anchor, uneven), self.offset(anchor + self.anchoring.kmer, uneven)
-        if stop - start >= 8:
-            head, tail = load_word(data, start), load_word(data, stop - 8)
-        else:
-            head = tail = 0
-            for offset in range(start, stop):
-                head = (head << 8) | as_word(data[np.uint64(offset)])
-        seed = scrambled(as_word(self.anchoring.multipliers[0]))
-        mixed = folded_product(head ^ seed, GOLDEN) ^ as_word(self.hashes[np.uint64(anchor)])
-        return scrambled(folded_product(mixed, GOLDEN) ^ folded_product(tail ^ seed, ~GOLDEN))
+        return hash_bytes(data, start, stop - start, 0, self.anchoring.secrets)

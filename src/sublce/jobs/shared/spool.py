@@ -6,6 +6,7 @@ accessed in long runs.
 """
 
 import os
+import queue
 import tempfile
 import threading
 import weakref
@@ -28,6 +29,8 @@ from sublce.machine.runner import Result, Task
 Reader: TypeAlias = Callable[[int, Words], None]
 AddPart: TypeAlias = Callable[[Words], None]
 _WRITTEN: ContextVar[list[Path]] = ContextVar("written")
+# A file takes one write at a time, so threads need several; but descriptors may be few.
+_MOST_FILES = 4
 
 
 @kernel
@@ -119,14 +122,15 @@ def _together(readers: list[Reader], offsets: Words) -> Iterator[tuple[int, Word
 
 
 class LocalSpool(Spool):
-    """Parts stay in memory up to `memory_bytes`, and the rest share one temporary file."""
+    """Parts stay in memory up to `memory_bytes`, and the rest share a few temporary files."""
 
     def __init__(self, writers: int, buckets: int, memory_bytes: int) -> None:
         super().__init__(writers, buckets)
         self._room = memory_bytes
         self._parts: list[list[Reader]] = [[] for _ in range(writers)]
-        self._file: IO[bytes] | None = None
         self._lock = threading.Lock()
+        self._idle: queue.SimpleQueue[IO[bytes]] = queue.SimpleQueue()
+        self._closers: list[Callable[[], object]] = []
 
     @contextmanager
     def writing(self, writer: int) -> Iterator[AddPart]:
@@ -137,19 +141,25 @@ class LocalSpool(Spool):
             if part.nbytes <= self._room:
                 self._room -= part.nbytes
                 return partial(_copy_words, part)
-            if self._file is None:
-                self._file = tempfile.TemporaryFile()  # noqa: SIM115
-                weakref.finalize(self, discard, self._file)
-                _read_no_further(self._file)
-            start = self._file.tell() // 8
-            self._file.write(part.data)
-            self._file.flush()
-            return partial(_read_words, self._file, start)
+            if self._idle.empty() and len(self._closers) < _MOST_FILES:
+                new = tempfile.TemporaryFile()  # noqa: SIM115
+                self._closers.append(weakref.finalize(self, discard, new))
+                _read_no_further(new)
+                self._idle.put(new)
+            file = self._idle.get()
+        try:
+            with naming_the_temporary_folder():
+                start = file.tell() // 8
+                file.write(part.data)
+                file.flush()
+        finally:
+            self._idle.put(file)
+        return partial(_read_words, file, start)
 
     def clear(self) -> None:
         self._parts = [[] for _ in range(self.writers)]
-        if self._file:
-            discard(self._file)
+        for close in self._closers:
+            close()
 
     def _readers(self, writer: int) -> Iterator[Reader]:
         return iter(self._parts[writer])
