@@ -1,7 +1,6 @@
 """How a deduplication is cut into tasks so that it fits its memory."""
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from random import Random
@@ -46,6 +45,7 @@ class Plan:
     sequential: (
         bool  # the text is only read in order, and what is to be compared travels in parcels
     )
+    other_readers: int  # for `Spool.read`; -1 where spools stay cached or tasks go to any machine
 
     def _rows(self, bytes_each: int) -> int:
         return max(_FEWEST_ROWS, min(self.share // bytes_each, 2 * self.symbols, _MOST_ROWS))
@@ -96,10 +96,7 @@ def make_plan(
 ) -> Plan:
     nbytes = sum(text.nbytes for text in texts)
     last_address = nbytes + (1 << LARGEST_PIECE_BITS)
-    anchoring = Anchoring.of(length, min(16, -(-length // 2)), last_address, Random(0))
-    if "K" in os.environ:
-        k = int(os.environ["K"])
-        anchoring = Anchoring.with_choices(length, length - k + 1, Random(0))
+    anchoring = Anchoring.of(length, min(16, (length + 3) // 2), last_address, Random(0))
     rows = int(symbols * anchoring.density())
     # Below this the parts are too small to read, or a chunk cannot hold a few windows.
     least = max(int(1024 * math.sqrt(rows)), 64 * anchoring.length)
@@ -137,4 +134,5 @@ def make_plan(
         budget // 32,
         min(max(piece_bits, 3), LARGEST_PIECE_BITS),
         sequential,
+        threads - 1 if sequential and not isinstance(runner, Cluster) else -1,
     )

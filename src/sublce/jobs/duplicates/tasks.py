@@ -54,7 +54,7 @@ class Round:
     def batches(self, spool: Spool, piece: Piece, columns: int = 1) -> Iterator[Words]:
         """A piece's rows, few enough at a time to sort."""
         most = columns * self.plan.rows_to_find
-        for words in spool.batches(piece.number, most):
+        for words in spool.batches(piece.number, most, self.plan.other_readers):
             yield from (words[start:stop] for start, stop in spans(len(words), most))
 
     def marks(self, piece: Piece, corpus: Corpus, starts: bool) -> Marks:
@@ -137,7 +137,7 @@ def sort_out(this: Round, task: int) -> int:
         this.outbox(this.crowded, task, 1) as crowded,
         this.outbox(this.requests, task, COLUMNS) as requests,
     ):
-        for _, batches in this.contexts.read(*this.tasks[task], room // 8):
+        for _, batches in this.contexts.read(*this.tasks[task], room // 8, this.plan.other_readers):
             for rows, is_whole in _unclaimed(this, batches, claims, repeats):
                 if not is_whole:
                     windows += to_their_pieces(rules, rows, crowded)
@@ -174,7 +174,7 @@ def send_parcels(this: Round, piece: Piece) -> None:
 def settle_parcels(this: Round, task: int) -> None:
     rules, room = this.rules, this.plan.room
     with this.outbox(this.repeats, len(this.tasks) + task, 1) as repeats:
-        for _, batches in this.parcels.read(*this.tasks[task], room // 8):
+        for _, batches in this.parcels.read(*this.tasks[task], room // 8, this.plan.other_readers):
             rows, corpus = unpacked(np.concatenate(list(batches)), rules.length_mask)
             # `sort_out` let through only what fits, so no group is left over here.
             members, edges, _ = shared_groups(rules, rows, room)
@@ -184,7 +184,9 @@ def settle_parcels(this: Round, task: int) -> None:
 def _claims(this: Round, piece: Piece) -> Iterator[tuple[Words, Corpus]]:
     """A piece's chained claims, each batch with the corpus that has their originals."""
     if this.corpus is None:
-        for words in this.originals.batches(piece.number, this.plan.room // 8):
+        for words in this.originals.batches(
+            piece.number, this.plan.room // 8, this.plan.other_readers
+        ):
             yield unpacked(words, EXTENT_MASK)
         return
     for claims in this.batches(this.claims, piece, CLAIM_COLUMNS):

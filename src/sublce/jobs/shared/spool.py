@@ -12,11 +12,10 @@ import threading
 import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
-from functools import partial
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import IO, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -25,8 +24,6 @@ from sublce.machine.compile import kernel
 from sublce.machine.files import atomic_write, discard, naming_the_temporary_folder
 from sublce.machine.runner import Result, Task
 
-# Fills an array with the words from an offset in a part.
-Reader: TypeAlias = Callable[[int, Words], None]
 AddPart: TypeAlias = Callable[[Words], None]
 _WRITTEN: ContextVar[list[Path]] = ContextVar("written")
 # A file takes one write at a time, so threads need several; but descriptors may be few.
@@ -41,6 +38,15 @@ def _collect(words: Words, starts: Words, stops: Words, out: Words) -> None:
         for offset in range(len(extent)):
             out[np.uint64(written + offset)] = extent[np.uint64(offset)]
         written += len(extent)
+
+
+class Reader(Protocol):
+    """Reads one part. Offsets count words from its start."""
+
+    def __call__(self, offset: int, out: Words) -> None: ...
+
+    def expect(self, start: int, stop: int) -> None:
+        """These words will be read soon."""
 
 
 class Spool(ABC):
@@ -58,17 +64,24 @@ class Spool(ABC):
     @abstractmethod
     def _readers(self, writer: int) -> Iterator[Reader]: ...
 
-    def read(self, first: int, stop: int, most: int) -> Iterator[tuple[int, Iterator[Words]]]:
+    def read(
+        self, first: int, stop: int, most: int, others: int = -1
+    ) -> Iterator[tuple[int, Iterator[Words]]]:
         """Each bucket in first..stop that is not empty: its number, and its words in batches.
 
         The words come by writer and then in the order written. A batch has at most `most` words,
         unless one part alone has more for the bucket.
+
+        Where files do not stay cached, give the number of `others` that read on this machine, each
+        the next as many buckets. The disk then works on the range after theirs meanwhile.
         """
         readers = [read for writer in range(self.writers) for read in self._readers(writer)]
-        offsets = np.empty((len(readers), stop - first + 1), np.int64)
-        for read, row in zip(readers, offsets, strict=True):
-            read(first, row)
-        offsets += self.buckets + 1
+        offsets, later = self._offsets(readers, first, stop), stop + others * (stop - first)
+        if others >= 0:
+            coming = [min(edge, self.buckets) for edge in (later, later + stop - first)]
+            for wanted in (offsets, self._offsets(readers, *coming)):
+                for read, row in zip(readers, wanted, strict=True):
+                    read.expect(int(row[0]), int(row[-1]))
         totals, low = offsets.sum(axis=0), 0
         while low < stop - first:
             high = max(int(totals.searchsorted(totals[low] + most, "right")) - 1, low + 1)
@@ -79,6 +92,13 @@ class Spool(ABC):
                 yield first + low, _in_batches(readers, offsets[:, low], offsets[:, high], most)
             low = high
 
+    def _offsets(self, readers: list[Reader], first: int, stop: int) -> Words:
+        """For each part, where each of these buckets starts in it, and where the last ends."""
+        offsets = np.empty((len(readers), stop - first + 1), np.int64)
+        for read, row in zip(readers, offsets, strict=True):
+            read(first, row)
+        return offsets + self.buckets + 1
+
     def left_by(self, writer: int) -> Iterator[Words]:
         """The words of each part of one writer."""
         total = np.empty(1, np.int64)
@@ -88,8 +108,9 @@ class Spool(ABC):
             read(self.buckets + 1, words)
             yield words
 
-    def batches(self, bucket: int, most: int) -> Iterator[Words]:
-        return (words for _, batches in self.read(bucket, bucket + 1, most) for words in batches)
+    def batches(self, bucket: int, most: int, others: int = -1) -> Iterator[Words]:
+        found = self.read(bucket, bucket + 1, most, others)
+        return (words for _, batches in found for words in batches)
 
 
 def _joined(readers: list[Reader], starts: Words, stops: Words) -> Words:
@@ -140,7 +161,7 @@ class LocalSpool(Spool):
         with self._lock, naming_the_temporary_folder():
             if part.nbytes <= self._room:
                 self._room -= part.nbytes
-                return partial(_copy_words, part)
+                return _InMemory(part)
             if self._idle.empty() and len(self._closers) < _MOST_FILES:
                 new = tempfile.TemporaryFile()  # noqa: SIM115
                 self._closers.append(weakref.finalize(self, discard, new))
@@ -154,7 +175,7 @@ class LocalSpool(Spool):
                 file.flush()
         finally:
             self._idle.put(file)
-        return partial(_read_words, file, start)
+        return _InFile(file, start)
 
     def clear(self) -> None:
         self._parts = [[] for _ in range(self.writers)]
@@ -202,7 +223,7 @@ class NamedSpool(Spool):
             _read_words(file, 0, last, count)
             starts = np.empty(count[0], np.int64)
             _read_words(file, 0, last - len(starts), starts)
-        return (partial(_read_named, path, start) for start in starts.tolist())
+        return (_InFile(path, start) for start in starts.tolist())
 
 
 def with_its_files(work: Callable[[Task], Result], task: Task) -> tuple[Result, list[Path]]:
@@ -220,14 +241,36 @@ def _read_no_further(file: IO[bytes]) -> None:
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
 
 
-def _copy_words(part: Words, offset: int, out: Words) -> None:
-    out[:] = part[offset : offset + len(out)]
+class _InMemory(NamedTuple):
+    part: Words
+
+    def __call__(self, offset: int, out: Words) -> None:
+        out[:] = self.part[offset : offset + len(out)]
+
+    def expect(self, start: int, stop: int) -> None:
+        """They are here already."""
 
 
-def _read_named(path: Path, start: int, offset: int, out: Words) -> None:
-    with path.open("rb", buffering=0) as file:
+class _InFile(NamedTuple):
+    file: IO[bytes] | Path  # a named one is opened for each use, since there may be thousands
+    start: int
+
+    def _opened(self) -> AbstractContextManager[IO[bytes]]:
+        if not isinstance(self.file, Path):
+            return nullcontext(self.file)
+        file = self.file.open("rb", buffering=0)
         _read_no_further(file)
-        _read_words(file, start, offset, out)
+        return file
+
+    def __call__(self, offset: int, out: Words) -> None:
+        with self._opened() as file:
+            _read_words(file, self.start, offset, out)
+
+    def expect(self, start: int, stop: int) -> None:
+        if start < stop and hasattr(os, "posix_fadvise"):
+            with self._opened() as file:
+                where = 8 * (self.start + start), 8 * (stop - start)
+                os.posix_fadvise(file.fileno(), *where, os.POSIX_FADV_WILLNEED)
 
 
 def _read_words(file: IO[bytes], start: int, offset: int, out: Words) -> None:
