@@ -9,15 +9,20 @@ from pathlib import Path
 
 import edlib
 import numpy as np
+import pydivsufsort
 import pywfa
 import sassy
 
 import sublce
 from benchmarks import texts
-from benchmarks.dedup import suffix_array_and_lcp
 from benchmarks.measure import Table, best, best_by_turns, peak, process, require
 
 _EDITS = 2000
+
+
+def suffix_array_and_lcp(text: np.ndarray):
+    order = pydivsufsort.divsufsort(text)
+    return order, pydivsufsort.kasai(text, order)
 
 
 def _replayed(a: bytes, cigar: str, b: bytes) -> tuple[bytes, int]:

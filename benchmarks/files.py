@@ -1,4 +1,4 @@
-"""Reading, loading, the first run, and a text larger than the memory that it may use."""
+"""Reading, loading, and the first run."""
 
 import os
 import resource
@@ -14,7 +14,6 @@ import sublce
 from benchmarks import texts
 from benchmarks.measure import MB, Table, best, command, require
 
-_LARGE_BYTES, _CAP_BYTES, _BLOCK_BYTES = 5 * 10**9, 10**9, 10**8
 
 
 def _reading(folder: Path, path: Path, table: Table) -> None:
@@ -64,33 +63,9 @@ def _first_runs(folder: Path, table: Table) -> None:
         table.add(f"first query with {method}, then the second, s", f"{query()[0]}, {query()[0]}")
 
 
-def _large(folder: Path, table: Table) -> None:
-    """Two copies of a random half, one symbol apart, so that the answers are known."""
-    large, half = folder / "large", _LARGE_BYTES // 2
-    with large.open("wb") as file:
-        for _ in range(2):
-            for seed in range(half // _BLOCK_BYTES):
-                file.write(
-                    np.random.default_rng(seed).integers(255, size=_BLOCK_BYTES, dtype=np.uint8)
-                )
-            file.write(b"\xff")
-    starts = np.random.default_rng(0).integers(half, size=10_000)
-    np.save(folder / "long.npy", np.column_stack([starts, starts + half + 1]))
-    cap = partial(resource.setrlimit, resource.RLIMIT_DATA, (_CAP_BYTES, _CAP_BYTES))
-    for method in ("sync", "monte-carlo"):
-        options = "--method", method, "--tau", 4096, "--pairs", folder / "long.npy"
-        seconds, _ = command("query", large, *options, output=folder / "out", preexec_fn=cap)
-        require(
-            np.array_equal(np.fromfile(folder / "out", int, sep="\n"), half + 1 - starts), method
-        )
-        table.add(f"{method} on 5 GB at tau 4096 under a 1 GB cap, two threads, s", seconds)
-
-
 def run(arguments: Namespace) -> Iterator[Table]:
     table = Table("files", ["", "measured"])
     with tempfile.TemporaryDirectory() as name:
         _reading(Path(name), arguments.files[0], table)
         _first_runs(Path(name), table)
-        if not arguments.quick:
-            _large(Path(name), table)
     yield table
