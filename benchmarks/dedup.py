@@ -60,7 +60,10 @@ def run(arguments: Namespace) -> Iterator[Table]:
     named = [(path.name, partial(np.fromfile, path, np.uint8)) for path in arguments.files]
     peer = Libsais(arguments.peer[0])
     sublce.duplicates(texts.logs(1 << 20), LENGTHS[0])
-    for name, make in [*named, *[("logs", partial(texts.logs, _MADE_BYTES))] * (not arguments.quick)]:
+    for name, make in [
+        *named,
+        *[("logs", partial(texts.logs, _MADE_BYTES))] * (not arguments.quick),
+    ]:
         text = make()
         theirs = peer.seconds(text)
         for length in LENGTHS:

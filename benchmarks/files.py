@@ -1,7 +1,6 @@
 """Reading, loading, and the first run."""
 
 import os
-import resource
 import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
@@ -13,7 +12,6 @@ import numpy as np
 import sublce
 from benchmarks import texts
 from benchmarks.measure import MB, Table, best, command, require
-
 
 
 def _reading(folder: Path, path: Path, table: Table) -> None:

@@ -79,7 +79,10 @@ def _cache(path: Path) -> None:
 
 def run(arguments: Namespace) -> Iterator[Table]:
     with tempfile.TemporaryDirectory() as name:
-        ten, thirty, shards, index, pairs, out, printed = (Path(name, file) for file in ("ten", "thirty", "shards", "index", "pairs.npy", "out", "printed"))
+        ten, thirty, shards, index, pairs, out, printed = (
+            Path(name, file)
+            for file in ("ten", "thirty", "shards", "index", "pairs.npy", "out", "printed")
+        )
         text = sublce.open_text(arguments.files[0])
         data = np.concatenate(text.stored.blocks)
         _shuffled_shards(text, shards)
@@ -88,13 +91,24 @@ def run(arguments: Namespace) -> Iterator[Table]:
         commands = {
             "dedup, ten copies": ("dedup", ten, "-l", 100),
             "build, ten copies": ("build", ten, "-o", index, "--seed", 0),
-            f"{_QUERIES:,} random queries": ("query", ten, "--index", index, "--no-check", "--pairs", pairs),
+            f"{_QUERIES:,} random queries": (
+                "query",
+                ten,
+                "--index",
+                index,
+                "--no-check",
+                "--pairs",
+                pairs,
+            ),
             "dedup -o, shuffled JSON Lines": ("dedup", shards, "-l", 100, "-o", out),
         }
         roomy = {}
         for label, words in commands.items():
             _cache(words[1])
-            roomy[label] = _run(*words, output=printed)[0], hashlib.sha256(printed.read_bytes()).digest()
+            roomy[label] = (
+                _run(*words, output=printed)[0],
+                hashlib.sha256(printed.read_bytes()).digest(),
+            )
         if not arguments.quick:
             _shifted_copies(data, 3 * _COPIES, thirty)
             commands["dedup, thirty copies"] = "dedup", thirty, "-l", 100

@@ -31,7 +31,8 @@ from sublce.text.stored import Stored
 # A slot is some bits of a window's key, above one more than where the window starts.
 _ADDRESS_BITS = 36
 _ADDRESS_MASK = (1 << _ADDRESS_BITS) - 1
-_LONGEST_STRIDE = 8
+_LONGEST_STRIDE = 16
+_HITS_AHEAD = 4
 _SHORT_WINDOW = 32
 _PIECE_BITS = 22
 _NOTHING = np.zeros(0, np.int64)
@@ -46,7 +47,7 @@ class WindowTable(Struct):
     coding: Coding
     data: Bytes
     records: Records  # in bytes
-    sieve: Words  # two bits for each k-mer, in one word
+    sieve: Words  # four bits for each k-mer, in one word
     slots: Words  # the first occurrence of each window
 
     @staticmethod
@@ -55,7 +56,7 @@ class WindowTable(Struct):
 
     @classmethod
     def of(cls, text: Stored, symbols: int, length: int, random: Random, runner: Runner) -> Self:
-        stride = max(1, min(length // 4, _LONGEST_STRIDE))
+        stride = max(1, min(length // 3, _LONGEST_STRIDE))
         anchoring = Anchoring.with_choices(length, stride, random)
         data = np.concatenate([np.zeros(0, np.uint8), *text.blocks])
         records, slots = Records.of(text.bounds * text.dtype.itemsize), _slots_for(symbols)
@@ -87,7 +88,8 @@ class WindowTable(Struct):
     def sieve_place(self, kmer_hash: int) -> tuple[int, int]:
         mixed = scrambled(kmer_hash)
         bits = (1 << shift_right(mixed, 58)) | (1 << ((mixed >> 52) & 63))
-        return (mixed >> 20) & (len(self.sieve) - 1), bits
+        bits |= (1 << ((mixed >> 46) & 63)) | (1 << ((mixed >> 40) & 63))
+        return (mixed >> 16) & (len(self.sieve) - 1), bits
 
 
 class _Streamer(Walker):
@@ -136,26 +138,36 @@ class _Streamer(Walker):
         for kmer in range(windows + stride - 1 if self.filling else 0):
             word, bits = table.sieve_place(as_word(hashes[np.uint64(kmer)]))
             table.sieve[np.uint64(word)] |= bits
-        count = 0
-        for kmer in range(stride - 1, windows + stride - 1, stride):
+        count, kmers = 0, range(stride - 1, windows + stride - 1, stride)
+        for kmer in kmers:
+            prefetch(table.sieve, table.sieve_place(as_word(hashes[np.uint64(kmer)]))[0])
+        for kmer in kmers:
             word, bits = table.sieve_place(as_word(hashes[np.uint64(kmer)]))
             self.hits[np.uint64(count)] = kmer
             count += (table.sieve[np.uint64(word)] & bits) == bits
         return count
 
+    @inline
+    def _windows_of(self, hit: int, count: int, windows: int) -> range:
+        """Those that contain one of the `count` hits, if there is such a hit."""
+        if not 0 <= hit < count:
+            return range(0)
+        return range(
+            self.hits[hit] - self.table.anchoring.choices + 1, min(self.hits[hit] + 1, windows)
+        )
+
     @routine
     def visit(self, data: Bytes, address: int, stop: int) -> int:
         table, minimizers = self.table, self.minimizers
-        length, stride = table.anchoring.length, table.anchoring.choices
+        length = table.anchoring.length
         windows, uneven = minimizers.hash_kmers(data, stop)
         if windows == 0:
             return stop
         count, resume = self._sift(windows), 0
-        for hit in range(count):
-            coming = min(self.hits[min(hit + 2, count - 1)], windows - 1)
-            for window in range(max(0, coming - stride + 1), coming + 1):
+        for hit in range(-_HITS_AHEAD, count):
+            for window in self._windows_of(hit + _HITS_AHEAD, count, windows):
                 prefetch(table.slots, self._key(data, window, uneven) & (len(table.slots) - 1))
-            for window in range(self.hits[hit] - stride + 1, min(self.hits[hit] + 1, windows)):
+            for window in self._windows_of(hit, count, windows):
                 start = minimizers.offset(window, uneven)
                 if start >= resume:
                     nbytes = minimizers.offset(window + length, uneven) - start
