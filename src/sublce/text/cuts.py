@@ -33,10 +33,23 @@ def _copy_between(data: Bytes, starts: Words, ends: Words, out: Bytes) -> int:
 
 
 class Cuts:
-    """Disjoint ascending ranges of positions in one file's text."""
+    """Disjoint ascending ranges of positions in one file's text.
 
-    def __init__(self, starts: Words, ends: Words) -> None:
+    `dropped` has the ascending numbers, within the file, of the records whose whole row is left
+    out, with any other records of that row. One range covers all of each dropped record.
+
+    With `annotating`, nothing is cut or dropped: each row gains a field `duplicates`, which holds
+    its ranges as [start, end] pairs that count from the start of their record.
+
+    A format whose `rewrite` honours these says so with `DROPS = True` and `ANNOTATES = True`.
+    """
+
+    def __init__(
+        self, starts: Words, ends: Words, dropped: Words | None = None, annotating: bool = False
+    ) -> None:
         self.starts, self.ends = starts, ends
+        self.dropped: Words = np.empty(0, np.int64) if dropped is None else dropped
+        self.annotating = annotating
         self._totals = np.concatenate([[0], np.cumsum(ends - starts)])
 
     @property
@@ -52,7 +65,7 @@ class Cuts:
         return np.asarray(positions - self._totals[begun] + unfinished)
 
     def between(self, low: int, high: int) -> "Cuts":
-        """The parts that lie in low..high, counted from `low`."""
+        """The parts that lie in low..high, counted from `low`. Only the ranges carry over."""
         inside = slice(self.ends.searchsorted(low, "right"), self.starts.searchsorted(high))
         return Cuts(*(edges[inside].clip(low, high) - low for edges in (self.starts, self.ends)))
 
