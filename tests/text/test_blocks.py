@@ -151,8 +151,8 @@ def test_two_fields_are_refused(run):
     write("x.jsonl", '{"q": "a", "a": "b"}')
     outcome = run("runs", "x.jsonl", "--field", "q", "--field", "a")
     assert outcome.status == 2 and "--field is given more than once" in outcome.err
-    with pytest.raises(ValueError, match="field must be one name"):
-        sublce.open_text("x.jsonl", field=["q", "a"])
+    with pytest.raises(ValueError, match="field must be a name, a path"):
+        sublce.open_text("x.jsonl", field=["a", 1])
 
 
 def test_a_text_made_by_hand_is_consistent():

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sublce.machine.arrays import Bytes, Words
+from sublce.text.fields import Steps, spelled
 
 
 class _Lazy(Sequence[str]):
@@ -53,6 +54,30 @@ class Numbered(_Lazy):
 
     def _name(self, number: int) -> str:
         return f"{self.file}:{self.numbers[number]}"
+
+
+@dataclass(frozen=True, eq=False)
+class InFields(_Lazy):
+    """A file's name, a row's number and a place in it, as in `chat.jsonl:12:messages[1].content`.
+
+    Record r is in row numbers[r], at paths[path_numbers[r]]. Every record has equally many
+    `indices`, and its first are those of its path's lists. An empty path is not shown.
+    """
+
+    file: str
+    numbers: Words
+    paths: Sequence[Steps]
+    path_numbers: Words
+    indices: Words
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def _name(self, number: int) -> str:
+        row, path = f"{self.file}:{self.numbers[number]}", self.paths[self.path_numbers[number]]
+        width = len(self.indices) // len(self.numbers)
+        indices = self.indices[number * width : (number + 1) * width].tolist()
+        return f"{row}:{spelled(path, indices)}" if path else row
 
 
 class Names(_Lazy):

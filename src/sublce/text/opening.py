@@ -12,13 +12,14 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike
 
-from sublce.errors import Option, OptionError, changed_input, choice, counted, integer
+from sublce.errors import Option, OptionError, changed_input, check_flag, choice, counted, integer
 from sublce.machine.cluster import Cluster, WorkFolder, runner_for
 from sublce.machine.files import spilling_into
 from sublce.machine.journal import Journal
 from sublce.machine.runner import Runner
 from sublce.text.characters import check_encoding
 from sublce.text.compression import MAX_EXPANSION
+from sublce.text.fields import checked_field
 from sublce.text.folders import files_in
 from sublce.text.formats import MODULES
 from sublce.text.joining import join_texts
@@ -26,7 +27,7 @@ from sublce.text.passes import Advance, in_batches, over_files, size_of
 from sublce.text.sharing import files_made, made_in, taken_from
 from sublce.text.sources import format_by_name, label_of, visit_source
 from sublce.text.stored import Stored
-from sublce.text.stream import STANDARD_INPUT, name_of, notes_kept
+from sublce.text.stream import STANDARD_INPUT, name_of, note, notes_kept
 from sublce.text.text import Kind, Source, Text, unit_of
 
 PathLike = str | os.PathLike[str]
@@ -39,8 +40,9 @@ def open_text(
     path_or_paths: PathLike | Iterable[PathLike],
     format: str | None = None,
     dtype: DTypeLike | None = None,
-    field: str = "text",
+    field: str | Sequence[str] = "text",
     *,
+    skip_bad: bool = False,
     encoding: str | None = None,
     max_expansion: int = MAX_EXPANSION,
     threads: int | None = None,
@@ -66,7 +68,13 @@ def open_text(
     (5, ['documents.jsonl:1', 'documents.jsonl:2'])
     """
     sources = sources_of(
-        path_or_paths, format, dtype, field, encoding=encoding, max_expansion=max_expansion
+        path_or_paths,
+        format,
+        dtype,
+        field,
+        skip_bad=skip_bad,
+        encoding=encoding,
+        max_expansion=max_expansion,
     )
     if client is not None:
         _refuse_pipes(sources)
@@ -77,8 +85,9 @@ def sources_of(
     path_or_paths: PathLike | Iterable[PathLike],
     format: str | None = None,
     dtype: DTypeLike | None = None,
-    field: str = "text",
+    field: str | Sequence[str] = "text",
     *,
+    skip_bad: bool = False,
     encoding: str | None = None,
     max_expansion: int = MAX_EXPANSION,
 ) -> list[Source]:
@@ -87,12 +96,12 @@ def sources_of(
     paths = [Path(path) for path in given]
     if not paths:
         raise ValueError("no files were given")
-    if not isinstance(field, str):
-        raise OptionError(Option("field"), f" must be one name, not {field!r}")
+    check_flag("skip_bad", skip_bad)
     options = {
         "format": None if format is None else choice("format", format, MODULES),
         "dtype": None if dtype is None else _integer_dtype(dtype),
-        "field": field,
+        "field": checked_field(field),
+        "skip_bad": bool(skip_bad),
         "encoding": None if encoding is None else check_encoding(encoding),
         "max_expansion": integer("max_expansion", max_expansion, 1),
     }
@@ -110,6 +119,7 @@ def read_sources(
     """
     text, results = _read(sources, runner, visitor)
     logging.getLogger("sublce").info("read %s", _summary(text))
+    _note_bad_rows(text.sources)
     return text, results
 
 
@@ -132,6 +142,13 @@ def read_again(sources: Sequence[Source]) -> Text:
         if (before.stamp, before.records) != (now.stamp, now.records):
             raise changed_input(now.path)
     return text
+
+
+def _note_bad_rows(sources: Sequence[Source]) -> None:
+    if flawed := [source for source in sources if source.bad_rows]:
+        rows = counted(sum(source.bad_rows for source in flawed), "bad rows")
+        files = f" in {len(flawed):,} files" if len(flawed) > 1 else ""
+        note(f"skipped {rows}{files}, starting at {name_of(flawed[0].path)}, {flawed[0].first_bad}")
 
 
 def _refuse_pipes(sources: Sequence[Source]) -> None:

@@ -14,7 +14,7 @@ from sublce.machine.compile import kernel
 from sublce.machine.files import GrowingArray
 from sublce.machine.intrinsics import shift_right
 from sublce.machine.runner import spans
-from sublce.text.names import Numbered, Packed, parts_of
+from sublce.text.names import InFields, Numbered, Packed, parts_of
 
 _NAMES_A_BATCH = 1 << 14
 _BATCHES_A_RUN = 32
@@ -66,7 +66,7 @@ def _at_most(copies: int, ascending: Words) -> Words:
 def repeated_hashes(names: Sequence[str]) -> Words:
     """In ascending order. Sorted runs wait in a temporary file, and merge a range at a time."""
     parts, repeated = parts_of(names), GrowingArray(np.int64)
-    files = {part.file for part in parts if isinstance(part, Numbered)}
+    files = {part.file for part in parts if isinstance(part, Numbered | InFields)}
     if len(names) < 2 or len(files) == len(parts):
         return repeated.finish()
     store, edges, batches = GrowingArray(np.int64), [0], _all_hashes(parts)

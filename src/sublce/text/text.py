@@ -14,6 +14,7 @@ from sublce.machine.arrays import Array, Words
 from sublce.machine.files import pieces_of
 from sublce.machine.mapping import by_reference
 from sublce.text.compression import MAX_EXPANSION
+from sublce.text.fields import Field
 from sublce.text.names import Names, Numbered
 from sublce.text.stored import BYTE, Stored
 
@@ -36,7 +37,7 @@ class Source:
     name: str  # as the user gave it, or within the folder that they gave
     format: str | None = None
     dtype: np.dtype[Any] | None = None
-    field: str = "text"
+    field: Field = "text"
     encoding: str | None = None
     compression: str | None = None
     records: int = 0
@@ -44,6 +45,11 @@ class Source:
     stamp: tuple[int, int] | None = None  # the file's size and time of change when it was read
     # For JSON Lines: where each record's string starts, in the file as plain UTF-8.
     starts: Words | None = dataclasses.field(default=None, repr=False, compare=False)
+    skip_bad: bool = False
+    # A reader that passes over bad rows says here how many, and what is wrong with the first, as
+    # in "line 2: field 'text' is not a string". `read_sources` reports them for the whole text.
+    bad_rows: int = 0
+    first_bad: str = ""
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | ({} if self.starts is None else {"starts": by_reference(self.starts)})

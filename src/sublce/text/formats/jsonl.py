@@ -45,8 +45,12 @@ def visit(
 def _read(
     stream: Stream, source: Source, function: Callable[[Stored], object] | None
 ) -> tuple[Text, list[tuple[int, object]]]:
+    field = source.field
+    if source.skip_bad or not isinstance(field, str):
+        raise ValueError("JSON Lines is read with one field, and with no row skipped")
+
     def parsed(block: Lines) -> tuple[Documents, object]:
-        documents = parse_lines(block, source.field, stream.name)
+        documents = parse_lines(block, field, stream.name)
         if function is None or len(documents.lines) == 0:
             return documents, None
         return documents, function(Stored.of_utf8(documents.utf8, documents.byte_bounds))
