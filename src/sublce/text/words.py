@@ -1,0 +1,283 @@
+"""Where the words of a text are.
+
+A word is a maximal run of letters, marks and numbers (Unicode's L, M and N) inside one record, but
+each Han or kana character is a word of its own. Words are compared after `str.casefold`. Raw bytes
+are split as UTF-8, and a byte that is not valid there parts words as a space does.
+"""
+
+import functools
+import sys
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sublce.errors import OptionError, Part
+from sublce.machine.arrays import UNLIMITED, Bytes, Words
+from sublce.machine.compile import inline, kernel
+from sublce.machine.intrinsics import (
+    VECTOR_BYTES,
+    as_word,
+    bytes_equal_to,
+    count_ones,
+    shift_right,
+    trailing_zeros,
+    wrapping_sum,
+)
+from sublce.machine.mapping import by_reference
+from sublce.text.coerce import stored_as_utf8
+from sublce.text.stored import Stored
+from sublce.text.text import Kind, Text, unit_of
+from sublce.text.utf8 import count_characters, encoded_length, is_lead
+
+_BETWEEN, _JOINING, _ALONE = range(3)
+# The other planes are unassigned or for private use.
+_ASSIGNED = (range(0x34000), range(0xE0000, 0xE1000))
+_HAN_AND_KANA = (
+    (0x3005, 0x3005),
+    (0x3007, 0x3007),
+    (0x3021, 0x3029),
+    (0x3038, 0x303B),
+    (0x3040, 0x30FF),
+    (0x31F0, 0x31FF),
+    (0x3400, 0x9FFF),
+    (0xF900, 0xFAFF),
+    (0xFF66, 0xFF9F),
+    (0x16FE3, 0x16FE3),
+    (0x16FF0, 0x16FF6),
+    (0x1AFF0, 0x1B16F),
+    (0x20000, 0x3FFFF),
+)
+# A passage's words and their spans then stay in the second-level cache.
+_PASSAGE_BYTES = 1 << 20
+
+
+@functools.cache
+def _classes() -> Bytes:
+    """Of every code point."""
+    classes = np.full(sys.maxunicode + 1, _BETWEEN, np.uint8)
+    for codes in _ASSIGNED:
+        categories = "".join(map(unicodedata.category, map(chr, codes))).encode()
+        in_words = np.isin(np.frombuffer(categories, np.uint8)[::2], list(b"LMN"))
+        classes[codes.start : codes.stop][in_words] = _JOINING
+    for first, last in _HAN_AND_KANA:
+        some = classes[first : last + 1]
+        some[some == _JOINING] = _ALONE
+    return classes
+
+
+@inline
+def character_at(data: Bytes, at: int, stop: int) -> tuple[int, int]:
+    """The length and code of the character at data[at:stop]. A byte that starts none is a NUL."""
+    code = as_word(data[at])
+    if code < 0x80:
+        return 1, code
+    length = 2 + as_word(code >= 0xE0) + as_word(code >= 0xF0)
+    if code < 0xC0 or code > 0xF4 or at + length > stop:
+        return 1, 0
+    code &= 0x7F >> length
+    for k in range(1, length):
+        if is_lead(data[at + k]):
+            return 1, 0
+        code = (code << 6) | (as_word(data[at + k]) & 0x3F)
+    if code > 0x10FFFF or encoded_length(code) != length:
+        return 1, 0
+    return length, code
+
+
+@inline
+def _ascii_in_words(data: Bytes, at: int) -> int:
+    """Bit k is set where data[at + k] is an ASCII letter or digit, for 64 bytes."""
+    # The bytes from 0x40 to 0x7F are letters, but for @ [ \ ] ^ _ and the six 0x20 above those.
+    others = bytes_equal_to(data, at, 0x60, 0x20) | bytes_equal_to(data, at, 0x7B, 0x20)
+    others |= bytes_equal_to(data, at, 0x7F, 0x23)
+    digits = bytes_equal_to(data, at, 0x37, 0x07) | bytes_equal_to(data, at, 0x39, 0x01)
+    return (bytes_equal_to(data, at, 0x7F, 0x3F) & ~others) | digits
+
+
+@inline
+def _set_bit(bits: Words, at: int) -> None:
+    bits[np.uint64(at >> 6)] |= 1 << (at & 63)
+
+
+@kernel
+def _mark(data: Bytes, record_starts: Words, classes: Bytes, inside: Words, breaks: Words) -> None:
+    """Set the bits of the bytes that are `inside` words, and of the `breaks` that no word spans."""
+    for start in record_starts:
+        _set_bit(breaks, start)
+    following = 0  # the first record that starts after the byte in hand
+    for first in range(0, len(data), VECTOR_BYTES):
+        if first + VECTOR_BYTES <= len(data):
+            inside[np.uint64(first >> 6)] |= _ascii_in_words(data, first)
+            left = bytes_equal_to(data, first, 0xFF, 0x3F)  # the leads of longer characters
+        else:
+            left = ~(-1 << (len(data) - first))
+        while left:
+            at = first + trailing_zeros(left)
+            left &= wrapping_sum(left, -1)
+            while following < len(record_starts) and record_starts[following] <= at:
+                following += 1
+            stop = record_starts[following] if following < len(record_starts) else len(data)
+            length, code = character_at(data, at, stop)
+            if classes[code] != _BETWEEN:
+                for byte in range(at, at + length):
+                    _set_bit(inside, byte)
+            if classes[code] == _ALONE:
+                _set_bit(breaks, at)
+                _set_bit(breaks, at + length)
+
+
+@kernel
+def _to_edges(inside: Words, breaks: Words) -> int:
+    """Leave the words' starts in `inside` and their ends in `breaks`, and count them."""
+    count = carried = 0
+    for k in range(len(inside)):
+        here, before = inside[k], (inside[k] << 1) | carried
+        carried = shift_right(here, 63)
+        inside[k], breaks[k] = here & (~before | breaks[k]), before & (~here | breaks[k])
+        count += count_ones(inside[k])
+    return count
+
+
+_BITS_AT_ONCE = 12
+
+
+@kernel
+def _list_bits(bits: Words, out: Words) -> None:
+    """It writes up to _BITS_AT_ONCE items more, since a word's count cannot be predicted."""
+    count = 0
+    for k in range(len(bits)):
+        left = bits[k]
+        written, count = count, count + count_ones(left)
+        while left:
+            for _ in range(_BITS_AT_ONCE):
+                out[np.uint64(written)] = (k << 6) + trailing_zeros(left)
+                left &= wrapping_sum(left, -1)
+                written += 1
+
+
+@kernel
+def _next_break(data: Bytes, at: int, classes: Bytes) -> int:
+    """A place from `at` on that no word or character spans."""
+    while at < len(data):
+        if is_lead(data[at]) and classes[character_at(data, at, len(data))[1]] != _JOINING:
+            break
+        at += 1
+    return at
+
+
+@kernel
+def _to_characters(data: Bytes, offsets: Words) -> None:
+    counted = count = 0
+    for k in range(len(offsets)):
+        count += count_characters(data, counted, offsets[k])
+        counted, offsets[k] = offsets[k], count
+
+
+def read_only(data: Bytes) -> Bytes:
+    """So that a kernel compiles for one kind of array."""
+    view = data.view()
+    view.flags.writeable = False
+    return view
+
+
+@dataclass(frozen=True, eq=False)
+class Passage:
+    """A stretch of one block that starts and ends between words. It may start inside a record."""
+
+    data: Bytes
+    offset: int  # of `data` in the text, in bytes
+    bounds: Words  # where records start inside it, as the text's `Stored` has them
+    utf8: bool  # positions count characters, not bytes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Passage, (by_reference(self.data), self.offset, by_reference(self.bounds), self.utf8)
+
+    def spans(self) -> tuple[Words, Words]:
+        """The offsets in `data` at which its words start, and those at which they end."""
+        inside, breaks = np.zeros((2, len(self.data) // 64 + 1), np.int64)
+        _mark(read_only(self.data), self.bounds - self.offset, _classes(), inside, breaks)
+        count = _to_edges(inside, breaks)
+        starts, ends = np.empty((2, count + _BITS_AT_ONCE), np.int64)
+        _list_bits(inside, starts)
+        _list_bits(breaks, ends)
+        return starts[:count], ends[:count]
+
+    def positions(self, offsets: Words) -> Words:
+        """Ascending offsets in `data`, as symbols from its start."""
+        if self.utf8:
+            _to_characters(read_only(self.data), offsets := offsets.copy())
+        return offsets
+
+    def size(self) -> int:
+        return int(self.positions(np.array([len(self.data)]))[0])
+
+
+def passages_in(stored: Stored, nbytes: int | None = None) -> Iterator[Passage]:
+    """All of what `as_bytes` gave, in passages of about `nbytes`."""
+    for block, origin in zip(map(read_only, stored.blocks), stored.starts.tolist(), strict=False):
+        start = 0
+        while start < len(block):
+            stop = min(start + (nbytes or _PASSAGE_BYTES), len(block))
+            record_end = int(stored.bounds[stored.bounds.searchsorted(origin + stop)]) - origin
+            stop = _next_break(block[:record_end], stop, _classes())
+            first, last = stored.bounds.searchsorted([origin + start, origin + stop])
+            yield Passage(block[start:stop], origin + start, stored.bounds[first:last], stored.utf8)
+            start = stop
+
+
+def require_words(kind: Kind, asked_by: Part) -> None:
+    if kind not in ("characters", "bytes"):
+        raise OptionError(asked_by, f" needs text, but {unit_of(kind)} have no words")
+
+
+def as_bytes(stored: Stored, kind: Kind) -> Stored:
+    """Characters as UTF-8, and bytes as they are. `require_words` refuses any other kind."""
+    if kind != "characters" or stored.utf8:
+        return stored
+    return stored_as_utf8(Text._of_stored(stored, kind, stored.bounds, ()))
+
+
+def _located(stored: Stored) -> Iterator[tuple[Words, Words]]:
+    """The words' starts and ends, in symbols from the text's start. No batch is empty."""
+    origin = 0
+    for passage in passages_in(stored):
+        starts, ends = passage.spans()
+        if len(starts):
+            yield origin + passage.positions(starts), origin + passage.positions(ends)
+        origin += passage.size()
+
+
+def shrunk_to_words(stored: Stored, kind: Kind, ranges: Words) -> Words:
+    """Each range from the start of its first whole word to the end of its last.
+
+    `ranges` are ascending, disjoint rows of start and end, in symbols from the start of `stored`.
+    One that holds no whole word becomes empty, at its own start.
+    """
+    lows, highs = ranges.T.copy()
+    shrunk = np.full((len(ranges), 2), UNLIMITED)
+    lows_done = highs_done = last_end = 0
+    for starts, ends in _located(as_bytes(stored, kind)):
+        some = slice(lows_done, lows_done := int(lows.searchsorted(starts[-1], "right")))
+        shrunk[some, 0] = starts[starts.searchsorted(lows[some])]
+        some = slice(highs_done, highs_done := int(highs.searchsorted(ends[-1])))
+        shrunk[some, 1] = np.append(last_end, ends)[ends.searchsorted(highs[some], "right")]
+        last_end = int(ends[-1])
+        if highs_done == len(ranges):
+            break
+    shrunk[highs_done:, 1] = last_end
+    empty = shrunk[:, 0] >= shrunk[:, 1]
+    shrunk[empty] = lows[empty, None]
+    return shrunk
+
+
+def words_of(string: str) -> list[tuple[int, int, str]]:
+    """The start, the end and the folded form of each word."""
+    data = np.frombuffer(string.encode(errors="surrogatepass"), np.uint8)
+    return [
+        (start, end, string[start:end].casefold())
+        for starts, ends in _located(Stored.of_utf8(data, np.array([0, len(data)])))
+        for start, end in zip(starts.tolist(), ends.tolist(), strict=True)
+    ]
