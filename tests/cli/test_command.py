@@ -141,7 +141,9 @@ def test_dedup_writes_each_format_as_it_came(run, name, before, after, options, 
     written = Path("out", name).read_bytes()
     assert compression.compression_of(written) == codec
     assert (
-        b"".join(compression.decompressed(iter([written]), codec, "")) if codec else written
+        b"".join(compression.decompressed(iter([written]), codec, "", compression.MAX_EXPANSION))
+        if codec
+        else written
     ) == after
 
 

@@ -20,7 +20,7 @@ VECTOR_BYTES = 64
 NARROW_BYTES = 16
 VECTOR_ITEMS = 16
 DOT_BYTES = 32
-COPY_BYTES = 32
+HALF_VECTOR_BYTES = 32
 _SPREADER = 0x1E3779B1  # an odd 32-bit multiplier with well-spread bits
 
 _I1, _I8, _I32, _I64, _I128 = map(ir.IntType, (1, 8, 32, 64, 128))
@@ -237,8 +237,15 @@ def mix_hashes(
 
 @_intrinsic
 def copy_vector(emit: _Emitter, source: Any, i: Any, target: Any, j: Any) -> Any:
+    """target[j:j + 64] = source[i:i + 64], for bytes."""
+    emit.store(emit.vector(source, i, VECTOR_BYTES), target, j, VECTOR_BYTES)
+    return _I64(0)
+
+
+@_intrinsic
+def copy_half_vector(emit: _Emitter, source: Any, i: Any, target: Any, j: Any) -> Any:
     """target[j:j + 32] = source[i:i + 32], for bytes."""
-    emit.store(emit.vector(source, i, COPY_BYTES), target, j, COPY_BYTES)
+    emit.store(emit.vector(source, i, HALF_VECTOR_BYTES), target, j, HALF_VECTOR_BYTES)
     return _I64(0)
 
 

@@ -26,11 +26,11 @@ from sublce.jobs.shared.outbox import Outbox, Tray
 from sublce.machine.arrays import Array, Bytes, Hashes, Words
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import (
-    COPY_BYTES,
+    HALF_VECTOR_BYTES,
     VECTOR_BYTES,
     as_word,
     bytes_at,
-    copy_vector,
+    copy_half_vector,
     differing_bytes,
     leading_zeros,
     trailing_zeros,
@@ -121,7 +121,7 @@ class Settler(Struct):
             row = (start + member) * COLUMNS
             coming = min(row + _AHEAD * COLUMNS, len(rows) - COLUMNS)
             nbytes = rows[np.uint64(coming + KEY)] & rules.length_mask
-            self.corpus.prefetch(rows[np.uint64(coming + WHERE)], nbytes, COPY_BYTES)
+            self.corpus.prefetch(rows[np.uint64(coming + WHERE)], nbytes, HALF_VECTOR_BYTES)
             _, near, far = rules.anchoring.unpack(rows[np.uint64(row + PLACE)])
             self._put_entry(member * _ENTRY, member, near, far)
             data = bytes_at(self.corpus.rest(rows[np.uint64(row + WHERE)]))
@@ -130,9 +130,9 @@ class Settler(Struct):
             at = self._anchor(member, log_width) - (far << log_width)
             if log_width != rules.coding.log_width:
                 decode_utf8(data, 0, length + far - near, self.wide_pool, at >> 2, self.offsets)
-            elif nbytes + COPY_BYTES <= len(data):
-                for done in range(0, nbytes, COPY_BYTES):
-                    copy_vector(data, done, self.pool, at + done)
+            elif nbytes + HALF_VECTOR_BYTES <= len(data):
+                for done in range(0, nbytes, HALF_VECTOR_BYTES):
+                    copy_half_vector(data, done, self.pool, at + done)
             else:
                 for done in range(nbytes):
                     self.pool[at + done] = data[done]
