@@ -6,7 +6,7 @@ import numpy as np
 
 from sublce.machine.arrays import Array, Bytes, Words
 from sublce.machine.compile import inline, kernel
-from sublce.machine.intrinsics import COPY_BYTES, VECTOR_BYTES, copy_vector
+from sublce.machine.intrinsics import VECTOR_BYTES, copy_vector
 from sublce.machine.runner import spans
 
 _PIECE_BYTES = 1 << 19
@@ -16,9 +16,9 @@ _PIECE_BYTES = 1 << 19
 def copy_bytes(data: Bytes, start: int, stop: int, out: Bytes, at: int) -> int:
     """Copy data[start:stop] to out[at:], which must have 64 bytes to spare. Returns its end."""
     end = at + stop - start
-    while start < stop and start + COPY_BYTES <= len(data):
+    while start < stop and start + VECTOR_BYTES <= len(data):
         copy_vector(data, start, out, at)
-        start, at = start + COPY_BYTES, at + COPY_BYTES
+        start, at = start + VECTOR_BYTES, at + VECTOR_BYTES
     for k in range(stop - start):
         out[at + k] = data[start + k]
     return end

@@ -10,7 +10,6 @@ import numpy as np
 from sublce.machine.arrays import Bytes, Words
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import (
-    COPY_BYTES,
     VECTOR_BYTES,
     as_word,
     bytes_equal_to,
@@ -80,8 +79,7 @@ def unescape(data: Bytes, i: int, out: Bytes, at: int) -> tuple[int, int]:
     """
     while True:
         plain = trailing_zeros(_special_bytes(data, i))
-        for done in range(0, VECTOR_BYTES, COPY_BYTES):
-            copy_vector(data, i + done, out, at + done)
+        copy_vector(data, i, out, at)
         i, at = i + plain, at + plain
         if plain == VECTOR_BYTES:
             continue
