@@ -124,7 +124,7 @@ def test_each_side_of_against_is_read_in_its_own_way(run):
     def against(*arguments):
         return run("dedup", "train.jsonl", "-l", 8, "--against", *arguments)
 
-    assert against("test.jsonl").error.endswith("['question'] with --against-field")
+    assert "['question'] with --against-field" in against("test.jsonl").error
     assert against("test.jsonl", "--against-field", "question").rows[1][1:] == ["4", "14"]
     assert against("text").error.endswith(
         "train.jsonl holds characters, but text is read as bytes; "

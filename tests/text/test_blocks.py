@@ -24,7 +24,7 @@ from sublce.machine.mapping import place_of
 from sublce.machine.runner import Runner
 from sublce.text import cleaning, compression, joining, passes, sources, stream
 from sublce.text.coerce import as_text, stored_alike
-from sublce.text.formats import jsonl, sequences
+from sublce.text.formats import line_files, sequences
 from sublce.text.opening import read_sources, sources_of
 
 
@@ -32,7 +32,7 @@ from sublce.text.opening import read_sources, sources_of
 def small_blocks(monkeypatch):
     monkeypatch.setattr(files, "IN_MEMORY_BYTES", 256)
     monkeypatch.setattr(stream, "CHUNK_BYTES", 200)
-    monkeypatch.setattr(jsonl, "_BLOCK_BYTES", 100)
+    monkeypatch.setattr(line_files, "_BLOCK_BYTES", 100)
     monkeypatch.setattr(sources, "_VISITED_BYTES", 100)
     monkeypatch.setattr(passes, "_SMALLEST_BATCH_BYTES", 1)
     monkeypatch.setattr(passes, "_TINY_FILE_BYTES", 0)
@@ -145,14 +145,6 @@ def test_endless_input_is_refused_past_a_ratio_that_can_be_raised(run, monkeypat
     assert raised.rows[1:] == [["x.jsonl.zst:5000001", "3", "6"]]
     write("x.gz", gzip.compress(bytes(5_000_000), 9))
     assert len(sublce.open_text("x.gz")) == 5_000_000
-
-
-def test_two_fields_are_refused(run):
-    write("x.jsonl", '{"q": "a", "a": "b"}')
-    outcome = run("runs", "x.jsonl", "--field", "q", "--field", "a")
-    assert outcome.status == 2 and "--field is given more than once" in outcome.err
-    with pytest.raises(ValueError, match="field must be a name, a path"):
-        sublce.open_text("x.jsonl", field=["a", 1])
 
 
 def test_a_text_made_by_hand_is_consistent():

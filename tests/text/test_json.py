@@ -11,7 +11,7 @@ from samples import records_of, write
 
 import sublce
 from sublce.text.cuts import Cuts
-from sublce.text.formats import json_parser, jsonl
+from sublce.text.formats import json_parser, jsonl, line_files
 from sublce.text.lines import padded_blocks
 from sublce.text.stream import notes_kept, opened
 
@@ -98,10 +98,9 @@ def by_python(data):
 
 def by_kernel(data):
     (block,) = padded_blocks([data], "x", 1 << 20, least_bytes=1 << 30)
-    try:
-        documents = json_parser.parse_lines(block, "text", "x")
-    except sublce.FormatError as error:
-        return int(str(error).removeprefix("x, line ").split(":")[0])
+    documents = json_parser.parse_lines(block, "text", skip_bad=False)
+    if documents.first_bad:
+        return documents.first_bad.line
     parts = np.split(documents.utf8, documents.byte_bounds[1:])[:-1]
     strings = [part.tobytes().decode(errors="surrogatepass") for part in parts]
     assert np.diff(documents.bounds).tolist() == list(map(len, strings))
@@ -117,12 +116,8 @@ def test_whole_and_damaged_lines_read_as_python_reads_them():
             at = rng.choice([0, len(data), *rng.choices(range(len(data) + 1), k=8)])
             data[at : at + rng.randrange(2)] = rng.choice([b"", *DAMAGE])
         data = rng.choice([b"\n", b"\r", b'{"text": "a"}\r\n']) + bytes(data)
-        expected, found = by_python(data), by_kernel(data)
-        # The kernel reports bytes that are not UTF-8 before any other fault in their block.
-        if isinstance(expected, int) and data.decode(errors="replace").count("\ufffd"):
-            assert found >= expected, data
-        else:
-            assert found == expected, data
+        expected = by_python(data)
+        assert by_kernel(data) == expected, data
         outcomes.add(type(expected))
     assert outcomes == {int, list}
 
@@ -146,7 +141,7 @@ def characters_as_spelled(string):
 
 
 def test_cutting_keeps_every_other_byte_and_changes_no_other_character(monkeypatch):
-    monkeypatch.setattr(jsonl, "_BLOCK_BYTES", 1)
+    monkeypatch.setattr(line_files, "_BLOCK_BYTES", 1)
     monkeypatch.setattr("sublce.text.stream.CHUNK_BYTES", 3000)
     rng, all_spared = random.Random(1), 0
     for _ in range(40 * ROUNDS):

@@ -18,7 +18,7 @@ from samples import noise, records_of, write, write_megatron
 import sublce
 from sublce.machine import files
 from sublce.text import compression, stream
-from sublce.text.formats import jsonl, sequences
+from sublce.text.formats import line_files, sequences
 from sublce.text.formats.sequence_parser import LONGEST_NAME
 
 COMPRESSORS = {
@@ -50,7 +50,7 @@ def any_chunks(request, monkeypatch):
         monkeypatch.setattr(stream, "CHUNK_BYTES", 3)
         monkeypatch.setattr(compression, "CHUNK_BYTES", 5)
         monkeypatch.setattr(sequences, "_CHUNK_BYTES", 2)
-        monkeypatch.setattr(jsonl, "_BLOCK_BYTES", 1)
+        monkeypatch.setattr(line_files, "_BLOCK_BYTES", 1)
         monkeypatch.setattr(files, "IN_MEMORY_BYTES", 8)
 
 
@@ -266,7 +266,7 @@ def test_bad_options(options):
 
 
 def test_an_endless_line_is_refused_at_the_limit(monkeypatch):
-    monkeypatch.setattr(jsonl, "LONGEST_LINE", 1000)
+    monkeypatch.setattr(line_files, "LONGEST_LINE", 1000)
     with pytest.raises(sublce.FormatError, match="line 2: longer than the limit"):
         sublce.open_text(write("x.jsonl", json.dumps({"text": ""}) + "\n" + "x" * 2000))
 

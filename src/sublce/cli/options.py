@@ -117,13 +117,6 @@ class Distributing:
             yield {"client": client, "work_dir": self.work_dir}
 
 
-def _only_one(_: click.Context, option: click.Parameter, given: tuple[str, ...]) -> str | None:
-    """Click would keep the last in silence."""
-    if len(set(given)) > 1:
-        raise click.UsageError(f"{option.opts[0]} is given more than once, but only one is read")
-    return given[0] if given else None
-
-
 _READING: dict[str, dict[str, Any]] = {
     "format": {
         "type": click.Choice(list(MODULES), case_sensitive=False),
@@ -133,8 +126,14 @@ _READING: dict[str, dict[str, Any]] = {
     "field": {
         "metavar": "NAME",
         "multiple": True,
-        "callback": _only_one,
-        "help": "The JSON field with the text. Default: text.",
+        "callback": lambda _context, _option, given: given or None,
+        "help": "Where the text is, such as meta.title or messages[].content. It may be repeated. "
+        "Default: text.",
+    },
+    "skip-bad": {
+        "is_flag": True,
+        "default": None,
+        "help": "Pass over rows that are malformed, or whose field is null or missing.",
     },
     "encoding": {"metavar": "NAME", "help": "Of text with no byte-order mark. Default: UTF-8."},
     "max-expansion": {

@@ -15,7 +15,11 @@ from sublce.errors import Option, OptionError
 if TYPE_CHECKING:
     from sublce.text.text import Source, Text
 
-_USED_BY = {"field": ("jsonl",), "encoding": ("text", "jsonl", "fasta", "fastq")}
+_USED_BY = {
+    "field": ("jsonl",),
+    "skip_bad": ("jsonl", "lines"),
+    "encoding": ("text", "lines", "jsonl", "fasta", "fastq"),
+}
 
 
 def stdin_once(*paths: Path | None) -> None:
@@ -47,7 +51,8 @@ class OptionGroup:
 class Reading(OptionGroup):
     format: str | None
     dtype: str | None
-    field: str | None
+    field: tuple[str, ...] | None
+    skip_bad: bool | None
     encoding: str | None
     max_expansion: int | None
 

@@ -7,11 +7,41 @@ import numpy as np
 
 from sublce.errors import FormatError
 from sublce.machine.arrays import Bytes
-from sublce.machine.compile import kernel
-from sublce.machine.intrinsics import VECTOR_BYTES, as_word, bytes_equal_to, count_ones
+from sublce.machine.compile import inline, kernel
+from sublce.machine.intrinsics import (
+    VECTOR_BYTES,
+    as_word,
+    bytes_equal_to,
+    count_ones,
+    trailing_zeros,
+)
 
 LF, CR = b"\n\r"
 _PADDING = b"\n" * (2 * VECTOR_BYTES)
+
+
+@inline
+def is_line_end(byte: int) -> bool:
+    return byte in (LF, CR)
+
+
+@inline
+def line_end_bytes(data: Bytes, i: int) -> int:
+    """Bit k is set where data[i + k] is LF or CR, for 64 bytes."""
+    return bytes_equal_to(data, i, LF, 0) | bytes_equal_to(data, i, CR, 0)
+
+
+@inline
+def line_end(padded: Bytes, i: int) -> int:
+    """The first line end from padded[i] on."""
+    while not line_end_bytes(padded, i):
+        i += VECTOR_BYTES
+    return i + trailing_zeros(line_end_bytes(padded, i))
+
+
+@inline
+def next_line(padded: Bytes, end: int) -> int:
+    return end + 1 + as_word(padded[end] == CR and padded[end + 1] == LF)
 
 
 @kernel

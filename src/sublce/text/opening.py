@@ -52,9 +52,10 @@ def open_text(
 ) -> Text:
     """Read a file, a folder or several of them as one text.
 
-    `format` is raw, text, fasta, fastq, jsonl, npy, megatron, llmc, nanogpt, datatrove or dolma,
-    and by default comes from each file's name; any may be compressed.
-    `dtype` is for raw token files, `field` for JSON Lines, and
+    `format` is raw, text, lines, fasta, fastq, jsonl, npy, megatron, llmc, nanogpt, datatrove or
+    dolma, and by default comes from each file's name; any may be compressed.
+    `field` is a name, a path such as "messages[].content", or a list of them, and `skip_bad` passes
+    over the rows that are malformed or have no text there. `dtype` is for raw token files, and
     `encoding` for text with no byte-order mark. With a Dask `client`, its workers do the decoding,
     into `work_dir`. docs/formats.md has the details. A bad file raises `FormatError`, and so does
     a compressed one that holds over 256 MiB and `max_expansion` times its own size.

@@ -43,16 +43,21 @@ class Source:
     records: int = 0
     max_expansion: int = MAX_EXPANSION
     stamp: tuple[int, int] | None = None  # the file's size and time of change when it was read
-    # For JSON Lines: where each record's string starts, in the file as plain UTF-8.
+    # For files of lines: where each record starts, in the file as plain UTF-8.
     starts: Words | None = dataclasses.field(default=None, repr=False, compare=False)
     skip_bad: bool = False
     # A reader that passes over bad rows says here how many, and what is wrong with the first, as
     # in "line 2: field 'text' is not a string". `read_sources` reports them for the whole text.
     bad_rows: int = 0
     first_bad: str = ""
+    # For JSON Lines: where each good row starts that has only empty lists, and so no record.
+    empty_rows: Words | None = dataclasses.field(default=None, repr=False, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | ({} if self.starts is None else {"starts": by_reference(self.starts)})
+        return {
+            name: by_reference(value) if isinstance(value, np.ndarray) else value
+            for name, value in vars(self).items()
+        }
 
 
 def _checked_bounds(given: Any, size: int) -> Words:

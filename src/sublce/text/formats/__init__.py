@@ -9,6 +9,7 @@ One whose files cannot all be cut has `check_rewritable(source)`, which runs bef
 MODULES = {
     "raw": "raw",
     "text": "plain",
+    "lines": "plain_lines",
     "fasta": "sequences",
     "fastq": "sequences",
     "jsonl": "jsonl",

@@ -5,24 +5,34 @@ strings. Of two fields with one name the last counts. It builds no values, so a 
 memory than its own length.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from sublce.errors import FormatError, Option, Part
+from sublce.errors import Option
 from sublce.machine.arrays import Bytes, Words
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import as_word
 from sublce.machine.struct import Struct
-from sublce.text.characters import undecodable
 from sublce.text.formats.json_strings import BACKSLASH, QUOTE, unescape
-from sublce.text.lines import CR, LF, Lines
+from sublce.text.formats.json_values import (
+    CLOSE_ARRAY,
+    CLOSE_OBJECT,
+    COLON,
+    COMMA,
+    OPEN_ARRAY,
+    OPEN_OBJECT,
+    SPACE,
+    after_padding,
+    after_spaces,
+    after_value,
+    holds,
+)
+from sublce.text.formats.line_files import Documents, Fault
+from sublce.text.lines import Lines, is_line_end, line_end, next_line
 from sublce.text.utf8 import count_characters, valid_bytes
 
 DEEPEST = 10_000
 _KEYS_SHOWN, _KEY_CHARACTERS_SHOWN = 10, 40
 
-_OPEN_OBJECT, _CLOSE_OBJECT, _OPEN_ARRAY, _CLOSE_ARRAY, _COLON, _COMMA, _SPACE, _TAB = b"{}[]:, \t"
 _MINUS, _PLUS, _POINT, _ZERO, _NINE, _SMALL_E, _CAPITAL_E = b"-+.09eE"
 _WORDS = np.frombuffer(b"true false null NaN Infinity -Infinity ", np.uint8)
 
@@ -42,7 +52,8 @@ _PROBLEMS = (
     f"an object over several lines, but {_ONE_A_LINE}; `jq -c .` converts it",
     f"not a JSON object; {_ONE_A_LINE}",
     "field {field!r} is not a string",
-    "no field {field!r}; choose one of {keys} with ",
+    "no field {field!r}",
+    "not valid utf-8",
 )
 (
     _FINE,
@@ -59,28 +70,8 @@ _PROBLEMS = (
     _NO_OBJECT,
     _NO_STRING,
     _NO_FIELD,
+    _UNDECODABLE,
 ) = range(len(_PROBLEMS))
-
-
-@inline
-def _is_line_end(byte: int) -> bool:
-    return byte in (LF, CR)
-
-
-@inline
-def _after_spaces(data: Bytes, i: int) -> int:
-    while data[i] == _SPACE or data[i] == _TAB:
-        i += 1
-    return i
-
-
-@inline
-def _after_padding(data: Bytes, i: int) -> int:
-    """Files that were joined keep their byte-order marks, at the edges of lines."""
-    i = _after_spaces(data, i)
-    while data[i] == 0xEF and data[i + 1] == 0xBB and data[i + 2] == 0xBF:
-        i = _after_spaces(data, i + 3)
-    return i
 
 
 @inline
@@ -105,7 +96,7 @@ def _after_scalar(data: Bytes, start: int) -> int:
         return i
     i, same = start, True
     for k in range(len(_WORDS)):
-        if _WORDS[k] != _SPACE:
+        if _WORDS[k] != SPACE:
             i, same = i + 1, same and data[i] == _WORDS[k]
         elif same:
             return i
@@ -122,24 +113,15 @@ def _string_problem(stopped_at: int) -> int:
 class _Parser(Struct):
     data: Bytes
     field: Bytes
+    only_checks: int  # then each row is an empty record, which starts at its opening brace
     out: Bytes  # the documents end to end. What lies past them is scratch space
     closers: Bytes  # the closing bracket of each value that is open
-    keys: Words  # where the line's first keys start, and then 0
     # For each record: its line, where its string starts in `data`, and its end in `out`, in bytes
     # and in characters.
     lines: Words
     starts: Words
     byte_ends: Words
     character_ends: Words
-
-    @inline
-    def _is_field(self, start: int, stop: int) -> bool:
-        if stop - start != len(self.field):
-            return False
-        k = 0
-        while k < len(self.field) and self.out[start + k] == self.field[k]:
-            k += 1
-        return k == len(self.field)
 
     @routine
     def _object(self, i: int, record: int, at: int) -> tuple[int, int]:
@@ -148,9 +130,9 @@ class _Parser(Struct):
         Each round reads one value or opens it, then all closing brackets, then the next key.
         """
         data, closers = self.data, self.closers
-        outcome, end = _NO_FIELD, at
-        depth, keys, wanted = 0, 0, False
-        self.keys[0] = 0
+        outcome, end = _FINE if self.only_checks else _NO_FIELD, at
+        self.starts[record], self.byte_ends[record] = i, at
+        depth, wanted = 0, False
         while True:
             byte, opened = data[i], False
             if wanted:
@@ -164,11 +146,11 @@ class _Parser(Struct):
                 if wanted:
                     outcome, end = _FINE, stop
                     self.starts[record], self.byte_ends[record] = start, stop
-            elif byte in (_OPEN_OBJECT, _OPEN_ARRAY):
+            elif byte in (OPEN_OBJECT, OPEN_ARRAY):
                 if depth == DEEPEST:
                     return _TOO_DEEP, i
-                closers[depth] = _CLOSE_OBJECT if byte == _OPEN_OBJECT else _CLOSE_ARRAY
-                i, depth = _after_spaces(data, i + 1), depth + 1
+                closers[depth] = CLOSE_OBJECT if byte == OPEN_OBJECT else CLOSE_ARRAY
+                i, depth = after_spaces(data, i + 1), depth + 1
                 opened = data[i] != closers[depth - 1]
             else:
                 start, i = i, _after_scalar(data, i)
@@ -176,99 +158,122 @@ class _Parser(Struct):
                     return _NO_VALUE, i
             wanted = False
             if not opened:
-                i = _after_spaces(data, i)
+                i = after_spaces(data, i)
                 while data[i] == closers[depth - 1]:
-                    i, depth = _after_spaces(data, i + 1), depth - 1
+                    i, depth = after_spaces(data, i + 1), depth - 1
                     if depth == 0:
-                        i = _after_padding(data, i)
-                        return outcome if _is_line_end(data[i]) else _MORE_FOLLOWS, i
-                if data[i] != _COMMA:
+                        i = after_padding(data, i)
+                        return outcome if is_line_end(data[i]) else _MORE_FOLLOWS, i
+                if data[i] != COMMA:
                     return _NO_COMMA, i
-                i = _after_spaces(data, i + 1)
-            if closers[depth - 1] == _CLOSE_OBJECT:
+                i = after_spaces(data, i + 1)
+            if closers[depth - 1] == CLOSE_OBJECT:
                 if data[i] != QUOTE:
-                    alone = depth == 1 and opened and _is_line_end(data[i])
+                    alone = depth == 1 and opened and is_line_end(data[i])
                     return _SEVERAL_LINES if alone else _NO_KEY, i
-                if depth == 1 and keys < _KEYS_SHOWN:
-                    self.keys[keys], self.keys[keys + 1], keys = i + 1, 0, keys + 1
                 i, stop = unescape(data, i + 1, self.out, end)
                 if data[i] != QUOTE:
                     return _string_problem(data[i]), i
-                wanted = depth == 1 and self._is_field(end, stop)
-                i = _after_spaces(data, i + 1)
-                if data[i] != _COLON:
+                wanted = (
+                    depth == 1 and not self.only_checks and holds(self.out, end, stop, self.field)
+                )
+                i = after_spaces(data, i + 1)
+                if data[i] != COLON:
                     return _NO_COLON, i
-                i = _after_spaces(data, i + 1)
+                i = after_spaces(data, i + 1)
 
     @kernel
-    def parse(self, nbytes: int, line: int) -> tuple[int, int, int, int]:
-        """The records found; and the first problem, where it is, and where its line starts."""
+    def parse(
+        self, nbytes: int, line: int, skip_bad: bool
+    ) -> tuple[int, int, tuple[int, int, int]]:
+        """How many records and bad rows; and the first problem, its place, and its line's."""
         data = self.data
-        i = records = at = characters = 0
-        while i < nbytes:
-            line_start, i = i, _after_padding(data, i)
-            if data[i] == _OPEN_OBJECT:
+        i = records = at = characters = bad = 0
+        first_bad, invalid = (_FINE, 0, 0), valid_bytes(data)
+        while i < nbytes and (skip_bad or not bad):
+            line_start, i = i, after_padding(data, i)
+            problem, is_blank = _FINE, is_line_end(data[i])
+            if data[i] == OPEN_OBJECT:
                 problem, i = self._object(i, records, at)
-                if problem:
-                    return records, problem, i, line_start
+            elif not is_blank:
+                problem = _ARRAY if data[i] == OPEN_ARRAY else _NO_OBJECT
+            end = line_end(data, i) if problem else i
+            if invalid < end:
+                problem, invalid = _UNDECODABLE, end + valid_bytes(data[end:])
+            if problem:
+                first_bad, bad = first_bad if bad else (problem, i, line_start), bad + 1
+            elif not is_blank:
                 characters += count_characters(self.out, at, self.byte_ends[records])
                 self.lines[records], self.character_ends[records] = line, characters
                 at, records = self.byte_ends[records], records + 1
-            elif not _is_line_end(data[i]):
-                return records, _ARRAY if data[i] == _OPEN_ARRAY else _NO_OBJECT, i, line_start
-            i, line = i + 1 + as_word(data[i] == CR and data[i + 1] == LF), line + 1
-        return records, _FINE, 0, 0
+            i, line = next_line(data, end), line + 1
+        return records, bad, first_bad
 
-    @kernel
-    def unescape_key(self, k: int) -> int:
-        return unescape(self.data, self.keys[k], self.out, 0)[1]
 
-    def first_keys(self) -> list[str]:
-        found = []
-        for k in range(self.keys.tolist().index(0)):
-            key = self.out[: min(self.unescape_key(k), 4 * _KEY_CHARACTERS_SHOWN)].tobytes()
+@kernel
+def _next_key(data: Bytes, i: int, out: Bytes) -> tuple[int, int]:
+    """For the member of a checked object that follows data[i]: its key's length, and its end."""
+    while data[i] != QUOTE and data[i] != CLOSE_OBJECT:
+        i += 1
+    if data[i] == CLOSE_OBJECT:
+        return -1, i
+    return unescape(data, i + 1, out, 0)[1], after_value(data, i)
+
+
+def keys_of(data: Bytes, i: int) -> list[str]:
+    """The first few keys of the first object from data[i] on, which has been checked."""
+    found, out = [], np.empty_like(data)
+    for _ in range(_KEYS_SHOWN):
+        length, i = _next_key(data, i, out)
+        if length >= 0:
+            key = out[: min(length, 4 * _KEY_CHARACTERS_SHOWN)].tobytes()
             found.append(key.decode(errors="replace")[:_KEY_CHARACTERS_SHOWN])
-        return list(dict.fromkeys(found))
+    return list(dict.fromkeys(found))
 
 
-class Documents(NamedTuple):
-    """The records of one block of lines. Both kinds of bounds start at 0."""
-
-    utf8: Bytes
-    byte_bounds: Words
-    bounds: Words  # in characters
-    lines: Words
-    starts: Words  # where each record's string starts in the stream
+def missing_field(line: int, field: str, keys: list[str]) -> Fault:
+    reason = _PROBLEMS[_NO_FIELD].format(field=field)
+    return Fault(line, reason, [f"; choose one of {keys} with ", Option("field")] if keys else [])
 
 
-def parse_lines(block: Lines, field: str, name: str) -> Documents:
+def _fault(block: Lines, field: str, problem: int, position: int, line_start: int) -> Fault:
+    line, column = block.number_at(line_start), count_characters(block.padded, line_start, position)
+    if problem == _NO_FIELD:
+        return missing_field(line, field, keys_of(block.padded, line_start))
+    reason = _PROBLEMS[problem].format(column=column + 1, field=field)
+    return Fault(
+        line, reason, ["; give its ", Option("encoding")] if problem == _UNDECODABLE else []
+    )
+
+
+def parse_lines(block: Lines, field: str, skip_bad: bool, only_checks: bool = False) -> Documents:
+    """Without `skip_bad`, it stops at the first bad row."""
     data = block.padded
-    if (valid := valid_bytes(data)) < block.nbytes:
-        raise undecodable(name, block.number_at(valid), "utf-8")
     lines, starts, byte_bounds, bounds = np.empty((4, block.line_ends + 2), np.int64)
     byte_bounds[0] = bounds[0] = 0
     parser = _Parser(
         data,
         np.frombuffer(field.encode(errors="surrogatepass"), np.uint8),
+        int(only_checks),
         np.empty_like(data),
         np.empty(DEEPEST, np.uint8),
-        np.zeros(_KEYS_SHOWN + 1, np.int64),
         lines,
         starts,
         byte_bounds[1:],
         bounds[1:],
     )
-    count, problem, position, line_start = parser.parse(block.nbytes, block.first)
-    if problem:
-        column = count_characters(data, line_start, position) + 1
-        keys = parser.first_keys() if problem == _NO_FIELD else []
-        reason = _PROBLEMS[problem].format(column=column, field=field, keys=keys)
-        advice: list[Part] = [Option("field")] if problem == _NO_FIELD else []
-        raise FormatError(f"{name}, line {block.number_at(line_start)}: {reason}", *advice)
+    count, bad, first_bad = parser.parse(block.nbytes, block.first, skip_bad)
     return Documents(
         parser.out[: byte_bounds[count]],
         byte_bounds[: count + 1],
         bounds[: count + 1],
         lines[:count],
-        starts[:count] + block.offset,
+        starts[:count],
+        bad,
+        _fault(block, field, *first_bad) if bad else None,
     )
+
+
+def check_lines(block: Lines, skip_bad: bool) -> Documents:
+    """An empty record for each line that is one well-formed object, starting where that does."""
+    return parse_lines(block, "", skip_bad, only_checks=True)

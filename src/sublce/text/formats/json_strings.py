@@ -18,7 +18,7 @@ from sublce.machine.intrinsics import (
     trailing_zeros,
 )
 from sublce.text.cuts import copy_bytes
-from sublce.text.lines import CR, LF
+from sublce.text.lines import line_end_bytes
 from sublce.text.utf8 import lead_bytes, nth_set_bit, put_character
 
 QUOTE, BACKSLASH, _U = b'"\\u'
@@ -37,8 +37,7 @@ def _special_bytes(data: Bytes, i: int) -> int:
     return (
         bytes_equal_to(data, i, QUOTE, 0)
         | bytes_equal_to(data, i, BACKSLASH, 0)
-        | bytes_equal_to(data, i, LF, 0)
-        | bytes_equal_to(data, i, CR, 0)
+        | line_end_bytes(data, i)
     )
 
 

@@ -1,0 +1,86 @@
+"""Text with one document on each line. A line's end is no part of it, and is never cut."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sublce.errors import Option
+from sublce.machine.arrays import Bytes, Words
+from sublce.machine.compile import kernel
+from sublce.machine.crew import helped
+from sublce.text.compression import Chunk
+from sublce.text.cuts import Cuts, copy_bytes
+from sublce.text.formats.line_files import (
+    Documents,
+    Fault,
+    Visitor,
+    blocks_of,
+    cuts_in,
+    in_encoding_of,
+    read_blocks,
+)
+from sublce.text.lines import Lines, line_end, next_line
+from sublce.text.stream import Stream
+from sublce.text.text import Source, Text
+from sublce.text.utf8 import count_characters, offsets_of, valid_bytes
+
+DROPS = True
+
+
+@kernel
+def _split(data: Bytes, nbytes: int, line: int, out: Bytes, columns: Words) -> tuple[int, int, int]:
+    """The records found, how many lines are not UTF-8, and the number of the first such line."""
+    byte_bounds, bounds, lines, starts = columns[0], columns[1], columns[2], columns[3]
+    i = count = bad = first_bad = 0
+    invalid = valid_bytes(data)
+    while i < nbytes:
+        end = line_end(data, i)
+        if invalid < end:
+            first_bad, bad = first_bad if bad else line, bad + 1
+            invalid = end + valid_bytes(data[end:])
+        else:
+            byte_bounds[count + 1] = copy_bytes(data, i, end, out, byte_bounds[count])
+            bounds[count + 1] = bounds[count] + count_characters(data, i, end)
+            lines[count], starts[count], count = line, i, count + 1
+        i, line = next_line(data, end), line + 1
+    return count, bad, first_bad
+
+
+def _parse(block: Lines) -> Documents:
+    out, columns = np.empty_like(block.padded), np.zeros((4, block.line_ends + 2), np.int64)
+    count, bad, line = _split(block.padded, block.nbytes, block.first, out, columns)
+    byte_bounds, bounds, lines, starts = columns[:, : count + 1]
+    fault = Fault(line, "not valid utf-8", ["; give its ", Option("encoding")]) if bad else None
+    return Documents(
+        out[: byte_bounds[-1]], byte_bounds, bounds, lines[:-1], starts[:-1], bad, fault
+    )
+
+
+def read(stream: Stream, source: Source) -> Text:
+    return visit(stream, source, None)[0]
+
+
+def visit(
+    stream: Stream, source: Source, visitor: Visitor | None
+) -> tuple[Text, list[tuple[int, object]]]:
+    return read_blocks(stream, source, _parse, visitor)
+
+
+@kernel
+def _count_before(data: Bytes, offsets: Words) -> None:
+    """Replace each of the ascending offsets by the number of characters before it."""
+    offset = count = 0
+    for k in range(len(offsets)):
+        count += count_characters(data, offset, offsets[k])
+        offset, offsets[k] = offsets[k], count
+
+
+def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[Chunk]:
+    def without_cuts(block: Lines) -> Chunk:
+        padded, nbytes, records, owners, starts, ends = cuts_in(block, source, text, cuts)
+        data, origins = padded[:nbytes], records[owners]
+        _count_before(data, origins)
+        edges = offsets_of(data, np.column_stack([origins + starts, origins + ends]).ravel())
+        return Cuts(*edges.reshape(-1, 2).T.copy()).without(data).data
+
+    return in_encoding_of(stream, source, helped(without_cuts, blocks_of(stream, source)))
