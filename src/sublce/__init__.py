@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sublce.index.index import Index
     from sublce.index.loading import load
     from sublce.jobs.alignment import Alignment, align, edit_distance
+    from sublce.jobs.contamination import contamination
     from sublce.jobs.derandomize import Fingerprint, derandomize
     from sublce.jobs.duplicates import duplicates, iter_duplicates
     from sublce.jobs.mems import iter_mems, mems
@@ -34,6 +35,7 @@ __all__ = [
     "Text",
     "align",
     "build",
+    "contamination",
     "derandomize",
     "duplicates",
     "edit_distance",
@@ -58,6 +60,7 @@ _HOMES = {
     "errors": ["FormatError"],
     "index.index": ["Index"],
     "jobs.alignment": ["Alignment", "align", "edit_distance"],
+    "jobs.contamination": ["contamination"],
     "jobs.duplicates": ["duplicates", "iter_duplicates"],
     "jobs.derandomize": ["Fingerprint", "derandomize"],
     "jobs.mems": ["iter_mems", "mems"],

@@ -17,6 +17,7 @@ import distributed
 import naive
 import numpy as np
 import pytest
+import wording
 from samples import noise, records_of, write
 
 import sublce
@@ -334,3 +335,16 @@ def test_ctrl_c_leaves_no_work_files(tmp_path):
         errors = child.stderr.read()  # which ends when every worker has gone
     assert child.returncode == 130 and b"Traceback" not in errors
     assert list(scratch.iterdir()) == []
+
+
+def test_words_sources_and_contamination(client):
+    records, items = wording.documents(1, 40), wording.documents(2, 12)
+    paths = [wording.saved("a.jsonl", records[:9]), wording.saved("b.jsonl", records[9:])]
+    other, cluster = wording.saved("i.jsonl", items), {"client": client, "work_dir": "work"}
+    for options in ({"unit": "word"}, {"unit": "word", "against": other}, {"against": other}):
+        expected = sublce.duplicates(paths, 6, sources=True, **options).tolist()
+        assert sublce.duplicates(paths, 6, sources=True, **options, **cluster).tolist() == expected
+        assert expected
+    for corpus in (paths, sublce.open_text(paths)):
+        found = sublce.contamination(corpus, other, 4, **cluster)
+        assert found.tolist() == wording.contamination(records, items, 4)

@@ -18,6 +18,7 @@ import sublce
 from sublce.cli import process
 from sublce.cli.commands import (
     build,
+    contamination,
     dedup,
     demo,
     distance,
@@ -64,6 +65,7 @@ class _Commands(click.Group):
         tradeoff.tradeoff,
         sort.sort,
         dedup.dedup,
+        contamination.contamination,
         mems.mems,
         search.search,
         distance.distance,

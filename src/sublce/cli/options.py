@@ -145,16 +145,19 @@ _READING: dict[str, dict[str, Any]] = {
 reading = _bundle(
     "reading", Reading, *(click.option(f"--{name}", **how) for name, how in _READING.items())
 )
-_AGAINST: dict[str, dict[str, Any]] = {
-    f"--against-{name}": how | {"help": f"For --against. Default: as --{name}."}
-    for name, how in _READING.items()
-}
-against_reading = _bundle(
-    "against_reading",
-    Reading,
-    *(click.option(flag, **how) for flag, how in _AGAINST.items()),
-    prefix="against_",
-)
+
+
+def _reading_for(side: str) -> Decorator:
+    """The same options for the files of a second text."""
+    flags: dict[str, dict[str, Any]] = {
+        f"--{side}-{name}": how | {"help": f"For --{side}. Default: as --{name}."}
+        for name, how in _READING.items()
+    }
+    each = (click.option(flag, **how) for flag, how in flags.items())
+    return _bundle(f"{side}_reading", Reading, *each, prefix=f"{side}_")
+
+
+against_reading, items_reading = _reading_for("against"), _reading_for("items")
 building = _bundle(
     "building",
     Building,

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from sublce.errors import OptionError, Part
-from sublce.machine.arrays import UNLIMITED, Bytes, Words
+from sublce.machine.arrays import UNLIMITED, Array, Bytes, Words
 from sublce.machine.compile import inline, kernel
 from sublce.machine.intrinsics import (
     VECTOR_BYTES,
@@ -52,6 +52,7 @@ _HAN_AND_KANA = (
 )
 # A passage's words and their spans then stay in the second-level cache.
 _PASSAGE_BYTES = 1 << 20
+_BITS_AT_ONCE = 12
 
 
 @functools.cache
@@ -141,12 +142,9 @@ def _to_edges(inside: Words, breaks: Words) -> int:
     return count
 
 
-_BITS_AT_ONCE = 12
-
-
 @kernel
 def _list_bits(bits: Words, out: Words) -> None:
-    """It writes up to _BITS_AT_ONCE items more, since a word's count cannot be predicted."""
+    """It writes up to _BITS_AT_ONCE items more, since the count in 64 bits cannot be predicted."""
     count = 0
     for k in range(len(bits)):
         left = bits[k]
@@ -176,7 +174,7 @@ def _to_characters(data: Bytes, offsets: Words) -> None:
         counted, offsets[k] = offsets[k], count
 
 
-def read_only(data: Bytes) -> Bytes:
+def read_only(data: Array) -> Array:
     """So that a kernel compiles for one kind of array."""
     view = data.view()
     view.flags.writeable = False

@@ -1,7 +1,8 @@
 """`duplicates`: every window of a given length that also occurs elsewhere, as merged ranges.
 
 `shuffle.py` finds them in a text of any size. A small text to check against goes into a table
-instead (`window_table.py`), and the corpus streams past it (`streaming.py`).
+instead (`window_table.py`), and the corpus streams past it (`streaming.py`). Words are numbered
+first, and are then symbols like any others. `sources.py` traces the ranges afterwards.
 """
 
 import dataclasses
@@ -11,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from sublce.jobs.duplicates.finding import DUPLICATE, Wanted, find_duplicates
+from sublce.jobs.duplicates.finding import DUPLICATE, WITH_SOURCE, Wanted, find_duplicates
 from sublce.jobs.duplicates.forecast import check_space
 from sublce.jobs.duplicates.resuming import resuming
 from sublce.jobs.shared.results import gathered
@@ -29,6 +30,8 @@ def iter_duplicates(
     keep: str = "first",
     *,
     against: TextLike | None = None,
+    unit: str = "symbol",
+    sources: bool = False,
     mask_unknown: bool = False,
     max_bytes: int | str | None = None,
     threads: int | None = None,
@@ -41,7 +44,7 @@ def iter_duplicates(
     >>> [batch.tolist() for batch in sublce.iter_duplicates(b"a" * 10, 4)]
     [[(0, 1, 10)]]
     """
-    wanted = Wanted.of(min_length, keep, mask_unknown, max_bytes)
+    wanted = Wanted.of(min_length, keep, mask_unknown, max_bytes, unit=unit, sources=sources)
     runner = runner_for(threads, progress, client, None if client is None else work_dir)
     inputs = [
         sources_of(each) if is_paths(each) else as_text(each)
@@ -67,7 +70,7 @@ def _batches(
         if not isinstance(corpus, Text):
             check_space(corpus, wanted, runner)
         batches = find_duplicates(corpus, wanted, runner)[1]
-        yield np.zeros(0, DUPLICATE)
+        yield np.zeros(0, wanted.dtype)
         yield from batches
 
 
@@ -77,6 +80,8 @@ def duplicates(
     keep: str = "first",
     *,
     against: TextLike | None = None,
+    unit: str = "symbol",
+    sources: bool = False,
     mask_unknown: bool = False,
     max_bytes: int | str | None = None,
     threads: int | None = None,
@@ -91,6 +96,11 @@ def duplicates(
     text. Ranges that touch inside a record are merged. The result is exact. With `mask_unknown`,
     no window that has N or another unknown letter counts.
 
+    With `unit="word"`, `min_length` counts words, as `contamination` defines them, and a range runs
+    from the start of its first word to the end of its last. With `sources`, `source_record` and
+    `source_start` are the earliest other place where a range's first window occurs: with `against`,
+    in that text.
+
     Time is near-linear. Working memory is `max_bytes`, by default a quarter of a byte a symbol,
     from 32 MB to 2 GB; what does not fit goes to temporary files. A text that does not fit in
     memory is only read in order. With a Dask `client` the workers do it all, through files in
@@ -99,12 +109,16 @@ def duplicates(
 
     >>> sublce.duplicates(b"abcdef1abcdef2abcdef", 6).tolist()
     [(0, 7, 13), (0, 14, 20)]
+    >>> sublce.duplicates("To be, or not TO BE", 2, unit="word", sources=True).tolist()
+    [(0, 14, 19, 0, 0)]
     """
     batches = iter_duplicates(
         text,
         min_length,
         keep,
         against=against,
+        unit=unit,
+        sources=sources,
         mask_unknown=mask_unknown,
         max_bytes=max_bytes,
         threads=threads,
@@ -112,4 +126,4 @@ def duplicates(
         client=client,
         work_dir=work_dir,
     )
-    return gathered(DUPLICATE, batches)
+    return gathered(WITH_SOURCE if sources else DUPLICATE, batches)

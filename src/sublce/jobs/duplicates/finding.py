@@ -1,17 +1,31 @@
 """From checked options to batches of duplicates: which way they are found."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from random import Random, SystemRandom
+from typing import Any
 
-from sublce.errors import byte_count, changed_input, check_flag, choice, integer
+import numpy as np
+
+from sublce.errors import (
+    Option,
+    OptionError,
+    byte_count,
+    changed_input,
+    check_flag,
+    choice,
+    integer,
+)
 from sublce.jobs.duplicates.marks import split_at_records
 from sublce.jobs.duplicates.plan import Plan, make_plan
 from sublce.jobs.duplicates.rules import AGAINST, KEEP
 from sublce.jobs.duplicates.shuffle import Shuffle
+from sublce.jobs.duplicates.sources import with_sources
 from sublce.jobs.duplicates.streaming import are_characters, is_small, read_past, stream_past
-from sublce.jobs.shared.results import fields, ranges_in_records
+from sublce.jobs.shared.numbering import WordText
+from sublce.jobs.shared.results import fields, ranges_in_records, table
+from sublce.jobs.shared.rows import coalesced
 from sublce.jobs.shared.unknowns import Unknowns, note_rna_against_dna
 from sublce.machine.arrays import Array, Words
 from sublce.machine.cluster import Cluster
@@ -21,8 +35,14 @@ from sublce.text.coerce import stored_alike, text_for
 from sublce.text.opening import read_sources
 from sublce.text.stored import Stored
 from sublce.text.text import Source, Text
+from sublce.text.vocabulary import Vocabulary
+from sublce.text.words import require_words
 
 DUPLICATE = fields("record", "start", "end")
+WITH_SOURCE = fields("record", "start", "end", "source_record", "source_start")
+UNITS = ("symbol", "word")
+# Placing a batch of ranges splits each passage again that one of them or of their sources is in.
+_PLACED_ROWS = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -32,22 +52,50 @@ class Wanted:
     against: Text | None
     mask_unknown: bool
     max_bytes: int | None
+    unit: str = "symbol"
+    sources: bool = False
 
     @classmethod
     def of(
-        cls, min_length: int, keep: str, mask_unknown: bool, max_bytes: int | str | None
+        cls,
+        min_length: int,
+        keep: str,
+        mask_unknown: bool,
+        max_bytes: int | str | None,
+        *,
+        unit: str = "symbol",
+        sources: bool = False,
     ) -> "Wanted":
         """A caller's options, checked. `against` is still to be read."""
         length, mode = integer("min_length", min_length, 1), KEEP[choice("keep", keep, KEEP)]
         budget = None if max_bytes is None else byte_count("max_bytes", max_bytes)
         check_flag("mask_unknown", mask_unknown)
-        return cls(length, mode, None, mask_unknown, budget)
+        check_flag("sources", sources)
+        if choice("unit", unit, UNITS) == "word" and mask_unknown:
+            raise OptionError(
+                Option("mask_unknown"), " is for sequences, and ", Option("unit", unit), " for text"
+            )
+        return cls(length, mode, None, mask_unknown, budget, unit, bool(sources))
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """Of the rows."""
+        return WITH_SOURCE if self.sources else DUPLICATE
 
 
-def _rows(text: Text, ranges: Iterable[Words]) -> Iterator[Array]:
-    return (
-        ranges_in_records(text, DUPLICATE, split_at_records(some, text.bounds)) for some in ranges
-    )
+def _inside_records(text: Text, ranges: Iterable[Words]) -> Iterator[Words]:
+    return (split_at_records(some, text.bounds) for some in ranges)
+
+
+def _rows(text: Text, origin: Text, ranges: Iterable[Words]) -> Iterator[Array]:
+    """A third column of the ranges is their sources, as positions in `origin`."""
+    for some in ranges:
+        rows = ranges_in_records(text, DUPLICATE, some[:, :2])
+        if some.shape[1] > 2:
+            records = origin.records_of(some[:, 2])
+            own = (rows[field] for field in DUPLICATE.names or ())
+            rows = table(WITH_SOURCE, [*own, records, some[:, 2] - origin.bounds[records]])
+        yield rows
 
 
 def plan_for(texts: Sequence[Stored], symbols: int, wanted: Wanted, runner: Runner) -> Plan:
@@ -97,23 +145,53 @@ def _if_unchanged(texts: Sequence[Stored], ranges: Iterable[Words]) -> Iterator[
 
 
 def _ranges(corpus: Text, wanted: Wanted, runner: Runner) -> Iterable[Words]:
-    """Errors come at once, and the work when the first ranges are asked for."""
+    """Rows of start, end and perhaps source, each inside a record.
+
+    Errors come at once, and the work when the first ranges are asked for.
+    """
     other, length = wanted.against, wanted.length
     sides = [corpus] if other is None else [other, corpus]
     texts = [corpus.stored] if other is None else stored_alike(other, corpus, runner)
     if length > min(map(len, sides)):
         return []
     if other is not None and is_small(other, wanted.max_bytes):
-        return _if_unchanged(texts, stream_past(texts[1], texts[0], len(other), length, runner))
-    plan = plan_for(texts, sum(map(len, sides)), wanted, runner)
-    mode = wanted.mode if other is None else AGAINST
-    return _if_unchanged(texts, _shuffle(texts, mode, plan, runner).ranges())
+        ranges = stream_past(texts[1], texts[0], len(other), length, runner)
+    else:
+        plan = plan_for(texts, sum(map(len, sides)), wanted, runner)
+        ranges = _shuffle(texts, wanted.mode if other is None else AGAINST, plan, runner).ranges()
+    ranges = _inside_records(corpus, ranges)
+    if wanted.sources:
+        theirs = None if other is None else texts[0]
+        ranges = with_sources(ranges, corpus, texts[-1], theirs, length, wanted.max_bytes, runner)
+    return _if_unchanged(texts, ranges)
+
+
+def _word_ranges(corpus: Text, wanted: Wanted, runner: Runner) -> Iterator[Words]:
+    """`_ranges` of the words' numbers, as positions in the texts themselves."""
+    other, vocabulary = wanted.against, Vocabulary()
+    sides = [corpus] if other is None else [other, corpus]
+    for side in sides:
+        require_words(side.kind, Option("unit", "word"))
+    # The corpus's words that `against` lacks match nothing there, so one number does for them all.
+    split = [WordText.of(side, vocabulary, k == 0, runner) for k, side in enumerate(sides)]
+    origin, words = split[0], split[-1]
+    wanted = replace(wanted, against=None if other is None else origin.numbers)
+
+    def placed(rows: Words) -> Words:
+        asked = rows.T - np.array([[0], [1], [0]])[: rows.shape[1]]  # an end is its last word's
+        ours, theirs = np.split(asked.ravel(), [asked.size if other is None else 2 * len(rows)])
+        spans = np.concatenate([words.spans(ours, runner), origin.spans(theirs, runner)])
+        starts, ends = spans.T.reshape(2, -1, len(rows))
+        return np.column_stack([starts[0], ends[1], *starts[2:]])
+
+    ranges = coalesced(_ranges(words.numbers, wanted, runner), _PLACED_ROWS)
+    return _if_unchanged([side.stored for side in sides], map(placed, ranges))
 
 
 def streams(sources: Sequence[Source], wanted: Wanted) -> bool:
     """Whether files are checked as they are read, and never stored."""
     other = wanted.against
-    if other is None or wanted.mask_unknown:
+    if other is None or wanted.mask_unknown or wanted.sources or wanted.unit == "word":
         return False
     return is_small(other, wanted.max_bytes) and are_characters(sources, other)
 
@@ -129,10 +207,13 @@ def find_duplicates(
             and streams(corpus, wanted)
             and (read := read_past(corpus, other, wanted.length, runner))
         ):
-            return read[0], _rows(*read)
+            return read[0], _rows(read[0], other, _inside_records(*read))
         corpus = read_sources(corpus, runner)[0]
+    origin = corpus if other is None else other
+    if wanted.unit == "word":
+        return corpus, _rows(corpus, origin, _word_ranges(text_for(corpus, runner), wanted, runner))
     unknowns = Unknowns(text_for(corpus, runner), wanted.mask_unknown)
     searched = text_for(unknowns.searched, runner) if wanted.mask_unknown else unknowns.searched
     if other is not None:
         note_rna_against_dna(searched, other)
-    return corpus, unknowns.reported(_rows(searched, _ranges(searched, wanted, runner)))
+    return corpus, unknowns.reported(_rows(searched, origin, _ranges(searched, wanted, runner)))

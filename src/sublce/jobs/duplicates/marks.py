@@ -100,7 +100,7 @@ class Marks(Struct):
                 source, target, count = source + step, target + step, count - step
 
     @routine
-    def _symbols(self, start: int, stop: int) -> int:
+    def symbols_between(self, start: int, stop: int) -> int:
         """How many symbols start between two addresses, which may be blocks apart."""
         count = 0
         while start < stop:
@@ -117,15 +117,15 @@ class Marks(Struct):
         while low < last:
             high = next_bit(bits, low, last, False)
             address = self.start + (low << log_width)
-            symbols += self._symbols(self.start + (counted << log_width), address)
+            symbols += self.symbols_between(self.start + (counted << log_width), address)
             if found == 0 or out[found - 1] < symbols:
                 out[found] = symbols
                 found += 2
-            symbols += self._symbols(address, self.start + (high << log_width))
+            symbols += self.symbols_between(address, self.start + (high << log_width))
             out[found - 1] = symbols + self.unmarked
             counted, low = high, next_bit(bits, high, last, True)
         address = self.start + (counted << log_width)
-        return found, symbols + self._symbols(address, self.stop) - self._symbols(
+        return found, symbols + self.symbols_between(address, self.stop) - self.symbols_between(
             self.stop, address
         )
 

@@ -7,7 +7,7 @@ in the table is compared with the text and extended, so a long match is one look
 
 from functools import partial
 from random import Random
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from sublce.jobs.shared.minimizers import Minimizers
 from sublce.jobs.shared.pieces import Piece, pieces_in
 from sublce.jobs.shared.walking import Walker
 from sublce.machine.arrays import Bytes, Words
-from sublce.machine.compile import inline, routine
+from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import as_word, prefetch, shift_right
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
@@ -55,12 +55,21 @@ class WindowTable(Struct):
         return 9 * _slots_for(symbols) + nbytes
 
     @classmethod
-    def of(cls, text: Stored, symbols: int, length: int, random: Random, runner: Runner) -> Self:
+    def of(
+        cls,
+        text: Stored,
+        symbols: int,
+        length: int,
+        random: Random,
+        runner: Runner,
+        apart: bool = False,
+    ) -> Self:
+        """If the windows lie `apart`, each is a record, and `symbols` is the number of those."""
         stride = max(1, min(length // 3, _LONGEST_STRIDE))
         anchoring = Anchoring.with_choices(length, stride, random)
         data = np.concatenate([np.zeros(0, np.uint8), *text.blocks])
         records, slots = Records.of(text.bounds * text.dtype.itemsize), _slots_for(symbols)
-        sieve = np.zeros(max(1, slots // 8), np.int64)
+        sieve = np.zeros(max(1, (_slots_for(symbols * stride) if apart else slots) // 8), np.int64)
         table = cls(anchoring, Coding.of(text), data, records, sieve, np.zeros(slots, np.int64))
         for piece in pieces_in(text, _PIECE_BITS):
             runner.whole("tabulating", partial(table._walk, piece, True), piece.stop - piece.start)
@@ -72,17 +81,45 @@ class WindowTable(Struct):
         """As `Marks.ranges`, for the windows of another text's piece that are in the table."""
         return self._walk(piece, False).ranges()
 
-    def _walk(self, piece: Piece, filling: bool) -> Marks:
+    def places_in(self, piece: Piece, most: int = 0) -> tuple[Words, int]:
+        """A row for each window of a piece that is in the table; and the piece's symbols.
+
+        A row is the window's position from the piece's start, and its entry: the offset in `data`
+        of its first occurrence. With `most`, an entry gets no more than so many rows.
+        """
+        room = (piece.stop - piece.start) >> self.coding.log_width
+        places = np.empty(2 * min(room, most * len(self.slots) or room), np.int64)
+        seen = np.zeros(len(self.slots) if most else 0, np.uint8)
+        fields: list[Any] = [*self._fields(piece, False), most, seen, places, np.zeros(1, np.int64)]
+        lister = _Lister(*fields)
+        for _ in lister.walk(piece):
+            pass
+        symbols = lister.count_symbols()
+        return places[: lister.filled[0]].reshape(-1, 2), symbols
+
+    def entries_of(self, text: Stored, runner: Runner) -> Words:
+        """The entry of each window of the table's own text, in order."""
+        found = runner.stream("tabulating", self.places_in, pieces_in(text, _PIECE_BITS), True)
+        return np.concatenate([_NOTHING, *(places[:, 1] for places, _ in found)])
+
+    def records_of(self, entries: Words) -> Words:
+        return self.records.bounds.searchsorted(entries, "right") - 1
+
+    def _fields(self, piece: Piece, filling: bool) -> tuple[Any, ...]:
+        """Those of a `_Streamer`."""
         corpus, minimizers = (
             piece.corpus(),
             Minimizers.of(self.anchoring, self.coding, self.anchoring.kmer),
         )
         marks = Marks.of(piece, corpus, self.coding, self.anchoring.length, False)
         hits = np.empty(minimizers.chunk + 1, np.int64)
-        walker = _Streamer(minimizers, corpus, piece.start, _NOTHING, self, filling, marks, hits)
+        return minimizers, corpus, piece.start, _NOTHING, self, filling, marks, hits
+
+    def _walk(self, piece: Piece, filling: bool) -> Marks:
+        walker = _Streamer(*self._fields(piece, filling))
         for _ in walker.walk(piece):
             pass
-        return marks
+        return walker.marks
 
     @inline
     def sieve_place(self, kmer_hash: int) -> tuple[int, int]:
@@ -112,8 +149,10 @@ class _Streamer(Walker):
         return folded_product((first << 31) | last, GOLDEN)
 
     @inline
-    def _look_up(self, key: int, data: Bytes, address: int, nbytes: int, stop: int) -> int:
-        """How far data[:stop] matches the table's text at its first window, or 0."""
+    def _look_up(
+        self, key: int, data: Bytes, address: int, nbytes: int, stop: int
+    ) -> tuple[int, int]:
+        """How far data[:stop] matches the table's text at its first window, or 0; and the slot."""
         table, slots = self.table, self.table.slots
         slot = key & (len(slots) - 1)
         while slots[np.uint64(slot)]:
@@ -125,11 +164,20 @@ class _Streamer(Walker):
                     data, 0, table.data, there, limit, min(len(data), room), False
                 )
                 if matched >= nbytes:
-                    return table.coding.whole_symbols(data, matched)
+                    return table.coding.whole_symbols(data, matched), slot
             slot = (slot + 1) & (len(slots) - 1)
         if self.filling:
             slots[np.uint64(slot)] = (key & ~_ADDRESS_MASK) | (address + 1)
-        return 0
+        return 0, slot
+
+    @inline
+    def _take(self, key: int, data: Bytes, address: int, nbytes: int, stop: int) -> int:
+        """Do the first window of data[:stop]. Returns where the next to do starts, or 0."""
+        matched, _ = self._look_up(key, data, address, nbytes, stop)
+        if matched == 0:
+            return 0
+        self.marks.mark(address - self.start, matched)
+        return self.table.coding.retreat(data, matched, self.table.anchoring.length - 1)
 
     @inline
     def _sift(self, windows: int) -> int:
@@ -171,14 +219,41 @@ class _Streamer(Walker):
                 start = minimizers.offset(window, uneven)
                 if start >= resume:
                     nbytes = minimizers.offset(window + length, uneven) - start
-                    matched = self._look_up(
+                    resume = start + self._take(
                         self._key(data, window, uneven),
                         data[start:],
                         address + start,
                         nbytes,
                         stop - start,
                     )
-                    if matched:
-                        self.marks.mark(address + start - self.start, matched)
-                        resume = table.coding.retreat(data, start + matched, length - 1)
         return max(resume, minimizers.offset(windows, uneven))
+
+
+class _Lister(_Streamer):
+    """Lists each window that is in the table, where a `_Streamer` extends the first of a run."""
+
+    most: int
+    seen: Bytes  # how many rows each slot has, if there is a `most`
+    places: Words
+    filled: Words  # one item: how much of `places` is
+
+    @inline
+    def _take(self, key: int, data: Bytes, address: int, nbytes: int, stop: int) -> int:
+        matched, slot = self._look_up(key, data, address, nbytes, nbytes)
+        if matched and not (self.most and self.seen[slot] == self.most):
+            if self.most:
+                self.seen[slot] += 1
+            row = self.filled[0]
+            self.places[row] = address
+            self.places[row + 1] = (self.table.slots[slot] & _ADDRESS_MASK) - 1
+            self.filled[0] = row + 2
+        return 0
+
+    @kernel
+    def count_symbols(self) -> int:
+        """Turn the rows' addresses into positions, and count the piece's symbols."""
+        counted, symbols = self.start, 0
+        for row in range(0, self.filled[0], 2):
+            symbols += self.marks.symbols_between(counted, self.places[row])
+            counted, self.places[row] = self.places[row], symbols
+        return symbols + self.marks.symbols_between(counted, self.marks.stop)

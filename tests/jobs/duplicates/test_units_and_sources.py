@@ -1,0 +1,100 @@
+from pathlib import Path
+from random import Random
+
+import numpy as np
+import pytest
+import wording
+from wording import documents, saved, words_in
+
+import sublce
+from sublce.jobs.duplicates import finding, sources
+from sublce.jobs.shared import numbering
+from sublce.text import vocabulary
+
+
+@pytest.fixture(params=["whole", "in pieces"])
+def either_size(request, monkeypatch):
+    if request.param == "in pieces":
+        monkeypatch.setattr(numbering, "_PASSAGE_BYTES", 150)
+        monkeypatch.setattr(numbering, "_PASSAGE_WORDS", 4)
+        monkeypatch.setattr(vocabulary, "_FIRST_WORDS", 2)
+        monkeypatch.setattr(finding, "_PLACED_ROWS", 5)
+        monkeypatch.setattr(finding, "is_small", lambda *_: False)
+        monkeypatch.setattr(sources, "_PIECE_BITS", 9)
+        monkeypatch.setattr(sources, "_LEAST_BYTES", 1)
+        monkeypatch.setattr(sources, "TABLE_BYTES", 4000)
+
+
+def symbols_in(record):
+    return [(at, at + 1, symbol) for at, symbol in enumerate(record)]
+
+
+def test_the_first_cases():
+    assert sublce.duplicates("cat,dog;cat.dog", 3, sources=True).tolist() == [
+        (0, 8, 11, 0, 0),
+        (0, 12, 15, 0, 4),
+    ]
+    path = saved("c.jsonl", ["It's a LONG way,  home", "say: it s a long way home!"])
+    assert sublce.duplicates(path, 6, unit="word").tolist() == [(1, 5, 25)]
+
+
+@pytest.mark.parametrize(
+    ("unit", "length"), [("word", 1), ("word", 5), ("symbol", 9), ("symbol", 34)]
+)
+@pytest.mark.parametrize("mode", ["first", "none", "against"])
+def test_as_plain_python(unit, length, mode, either_size):
+    records, others = documents(1, 40), documents(2, 12)
+    records += [others[k][5:] + records[k] for k in range(12)]
+    split = words_in if unit == "word" else symbols_in
+    paths = [saved("a.jsonl", records[:9]), saved("b.jsonl", records[9:])]
+    options = {"against": saved("o.jsonl", others)} if mode == "against" else {"keep": mode}
+    against = list(map(split, others)) if mode == "against" else None
+    expected = wording.duplicates(list(map(split, records)), length, mode, against)
+    assert len(expected) > 3
+    found = sublce.duplicates(paths, length, unit=unit, sources=True, threads=2, **options)
+    assert found.tolist() == expected
+    plain = sublce.duplicates(paths, length, unit=unit, **options)
+    assert plain.tolist() == [row[:3] for row in expected]
+
+
+def test_words_of_a_str_and_of_bytes(either_size):
+    string = " ".join(documents(5, 30)).replace("\ud800", "")
+    expected = wording.duplicates([words_in(string)], 4)
+    assert sublce.duplicates(string, 4, unit="word", sources=True).tolist() == expected
+    in_bytes = [
+        (0, *(len(string[:at].encode()) for at in (start, end))) for _, start, end, *_ in expected
+    ]
+    assert sublce.duplicates(string.encode(), 4, unit="word").tolist() == in_bytes != []
+
+
+def test_sources_of_tokens_and_of_periodic_text(either_size):
+    tokens = np.array(Random(1).choices([7, 300, 70000], k=900) + [5, 6] * 400, np.uint32)
+    for keep in ("first", "none"):
+        expected = wording.duplicates([symbols_in(tokens.tolist())], 8, keep)
+        assert sublce.duplicates(tokens, 8, keep, sources=True).tolist() == expected
+
+
+def test_sources_are_in_the_records_of_a_masked_text():
+    Path("g.fa").write_text(">a\nTTNNNNNNGATTACA\n>b\nCNNNNNNCCNGATTACAN\n")
+    found = sublce.duplicates(Path("g.fa"), 5, "none", sources=True, mask_unknown=True)
+    assert found.tolist() == [(0, 8, 15, 1, 10), (1, 10, 17, 0, 8)]
+
+
+@pytest.mark.parametrize("text", ["", "...", "one two", b""])
+def test_no_rows_have_the_fields_too(text):
+    found = sublce.duplicates(text, 3, unit="word", sources=True)
+    assert len(found) == 0 and found.dtype.names[3:] == ("source_record", "source_start")
+
+
+def test_refusals():
+    Path("g.fa").write_text(">a\nACGT\n")
+    for text, options, message in [
+        (np.arange(9), {}, "integers have no words"),
+        (Path("g.fa"), {}, "bases have no words"),
+        ("a b", {"against": Path("g.fa")}, "bases have no words"),
+        ("a b", {"mask_unknown": True}, "mask_unknown is for sequences"),
+        ("a b", {"unit": "line"}, "unit must be one of symbol, word"),
+        ("a b", {"sources": "no"}, "sources must be True or False"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            sublce.iter_duplicates(text, 2, **{"unit": "word"} | options)

@@ -1,0 +1,90 @@
+import sys
+from random import Random
+
+import numpy as np
+import pytest
+from wording import documents, text_of, words_in
+
+from sublce.text import vocabulary, words
+from sublce.text.coerce import as_text
+
+
+@pytest.mark.parametrize("passage_bytes", [5, 200, 1 << 20])
+def test_words_of_a_string(passage_bytes, monkeypatch):
+    monkeypatch.setattr(words, "_PASSAGE_BYTES", passage_bytes)
+    for string in [*documents(1, 20, 200), "".join(f"a{chr(code)}" for code in range(0x250))]:
+        assert words.words_of(string) == words_in(string)
+
+
+def numbered(known, string, adding=True):
+    data = np.frombuffer(string.encode(), np.uint8)
+    spans = words.Passage(data, 0, np.zeros(1, np.int64), True).spans()
+    return known.numbers(data, *spans, adding).tolist()
+
+
+def test_every_character_is_classed_and_folded_as_python_does():
+    codes = (code for code in range(sys.maxunicode + 1) if chr(code).isprintable())
+    string = " ".join(map(chr, codes))
+    expected, numbers, known = words_in(string), {}, vocabulary.Vocabulary(2)
+    assert words.words_of(string) == expected
+    wanted = [numbers.setdefault(word, len(numbers) + 1) for _, _, word in expected]
+    assert numbered(known, string) == wanted
+    assert known.table.spelled()[0].tobytes().decode() == "".join(numbers)
+
+
+def test_long_words_with_one_key_stay_apart():
+    known = vocabulary.Vocabulary()
+    assert numbered(known, "Internationalization") == [1]
+    assert numbered(known, "internationalization other", adding=False) == [1, 0]
+    known.table.spellings[19] = ord("x")  # the slot now has the same key for another word
+    assert numbered(known, "internationalization") == [2]
+
+
+def test_a_word_larger_than_the_table():
+    known, long = vocabulary.Vocabulary(2), "ΐ" * 5000
+    assert numbered(known, f"a {long} {long}b A {long}") == [1, 2, 3, 1, 2]
+
+
+def test_invalid_bytes_part_words():
+    random = Random(2)
+    pieces = [
+        b"a",
+        b" ",
+        "é".encode(),
+        "漢".encode(),
+        b"\xc3",
+        b"\xa9",
+        b"\xc1\x81",
+        b"\xf7",
+        b"\xe6",
+    ]
+    data = b"".join(random.choices(pieces, k=3000))
+    string = data.decode(errors="surrogateescape")
+    expected = [
+        [len(string[:at].encode(errors="surrogateescape")) for at in word[:2]]
+        for word in words_in(string)
+    ]
+    passages = words.passages_in(as_text(data).stored, 100)
+    found = [np.column_stack(each.spans()) + each.offset for each in passages]
+    assert np.concatenate(found).tolist() == expected
+
+
+@pytest.mark.parametrize("passage_bytes", [7, 1 << 20])
+def test_shrinking_to_whole_words(passage_bytes, monkeypatch):
+    monkeypatch.setattr(words, "_PASSAGE_BYTES", passage_bytes)
+    records = documents(3, 30)
+    for text, parts in (
+        (text_of("c.jsonl", records), records),
+        (as_text("".join(records)), ["".join(records)]),
+    ):
+        spans = [
+            (origin + start, origin + end)
+            for origin, part in zip(text.bounds.tolist(), parts, strict=False)
+            for start, end, _ in words_in(part)
+        ]
+        ranges = np.sort(Random(4).sample(range(len(text) + 1), 400)).reshape(-1, 2)
+        expected = []
+        for low, high in ranges.tolist():
+            inside = [span for span in spans if low <= span[0] and span[1] <= high]
+            expected.append([inside[0][0], inside[-1][1]] if inside else [low, low])
+        assert words.shrunk_to_words(text.stored, text.kind, ranges).tolist() == expected
