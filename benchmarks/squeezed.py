@@ -13,11 +13,13 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
 import sublce
 from benchmarks.measure import Table, command, require, timed
+from sublce.jobs.duplicates import plan
 from sublce.machine.limits import usable_memory
 
 LEFT_BYTES = 2 * 10**9
@@ -77,6 +79,12 @@ def _cache(path: Path) -> None:
                 pass
 
 
+def _compile_the_passes(shards: Path) -> None:
+    """Some kernels run only past memory, and must not be compiled while they are timed."""
+    with mock.patch.object(plan, "usable_memory", lambda: 0):
+        sublce.duplicates(min(shards.iterdir()), 100)
+
+
 def run(arguments: Namespace) -> Iterator[Table]:
     with tempfile.TemporaryDirectory() as name:
         ten, thirty, shards, index, pairs, out, printed = (
@@ -102,6 +110,7 @@ def run(arguments: Namespace) -> Iterator[Table]:
             ),
             "dedup -o, shuffled JSON Lines": ("dedup", shards, "-l", 100, "-o", out),
         }
+        _compile_the_passes(arguments.files[0])
         roomy = {}
         for label, words in commands.items():
             _cache(words[1])

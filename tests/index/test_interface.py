@@ -19,26 +19,29 @@ from sublce.errors import byte_count
 from sublce.machine import arrays
 from sublce.text.stream import Stream
 
+MASK = "mask_unknown=False"
 JOB, CLUSTER = "threads=None, progress=False", "client=None, work_dir=None"
-DEDUP = f"(text, min_length, keep='first', *, against=None, max_bytes=None, {JOB}, {CLUSTER})"
+DEDUP = (
+    f"(text, min_length, keep='first', *, against=None, {MASK}, max_bytes=None, {JOB}, {CLUSTER})"
+)
 STREAMED = {
     "duplicates": DEDUP,
-    "mems": f"(reference, query, min_length, both_strands=False, *, literal=False, {JOB})",
-    "palindromes": f"(text, min_arm, max_gap=0, complement=False, *, {JOB})",
-    "runs": f"(text, min_length=2, min_period=1, max_period=None, *, {JOB})",
-    "search": f"(text, pattern, k, indels=False, *, {JOB})",
+    "mems": f"(reference, query, min_length, both_strands=False, *, literal=False, {MASK}, {JOB})",
+    "palindromes": f"(text, min_arm, max_gap=0, complement=False, *, {MASK}, {JOB})",
+    "runs": f"(text, min_length=2, min_period=1, max_period=None, *, {MASK}, {JOB})",
+    "search": f"(text, pattern, k, indels=False, *, literal=False, {MASK}, {JOB})",
 }
 SIGNATURES = {
     **STREAMED,
     **{f"iter_{name}": signature for name, signature in STREAMED.items()},
-    "align": "(a, b, max_distance=None, *, progress=False)",
+    "align": f"(a, b, max_distance=None, *, {MASK}, progress=False)",
     "build": "(text, method='auto', tau=None, *, max_bytes=None, backward=False, seed=None, "
     f"{JOB}, client=None, work_dir=None, **method_options)",
     "derandomize": f"(text, positions, lengths, eps=0.5, space=None, *, argmin=False, {JOB})",
-    "edit_distance": "(a, b, max_distance=None, *, progress=False)",
+    "edit_distance": f"(a, b, max_distance=None, *, {MASK}, progress=False)",
     "load": f"(path, text, *, check=True, {JOB})",
     "open_text": "(path_or_paths, format=None, dtype=None, field='text', *, encoding=None, "
-    "progress=False, client=None, work_dir=None)",
+    f"max_expansion=2000, {JOB}, {CLUSTER})",
     "sort_suffixes": f"(text, positions, *, {JOB})",
 }
 

@@ -352,6 +352,19 @@ def test_characters_are_never_widened(
     )
 
 
+@pytest.mark.parametrize("length", [20, 100, 200])
+def test_a_parcels_last_character_ends_with_the_parcel(monkeypatch, length):
+    """The next parcel's first byte may look like more of that character."""
+    monkeypatch.setattr(plan, "_fits_in_memory", lambda *_: False)
+    monkeypatch.setattr(plan, "_SMALLEST_PIECE", 1)
+    monkeypatch.setattr(plan, "_PIECE_SYMBOLS", 256)
+    passages = [noise(length + seed % 3, seed) for seed in range(400)]
+    records = [b"".join(passages), *(noise(9, 1000 + k) + p for k, p in enumerate(passages))]
+    lines = (json.dumps({"text": record.decode().translate(LETTERS[2])}) for record in records)
+    found = sublce.duplicates(write("a.jsonl", "\n".join(lines)), length)
+    assert found.tolist() == naive.duplicates(records, length)
+
+
 def test_out_of_memory_each_task_reads_only_its_own_piece(monkeypatch):
     monkeypatch.setattr(plan, "usable_memory", lambda: 1_000_000)
     monkeypatch.setattr(plan, "_PIECE_SYMBOLS", 1 << 12)

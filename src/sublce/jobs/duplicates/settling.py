@@ -129,7 +129,9 @@ class Settler(Struct):
             # What a copy writes past its end is overwritten by the next member, or never used.
             at = self._anchor(member, log_width) - (far << log_width)
             if log_width != rules.coding.log_width:
-                decode_utf8(data, 0, length + far - near, self.wide_pool, at >> 2, self.offsets)
+                decode_utf8(
+                    data, nbytes, length + far - near, self.wide_pool, at >> 2, self.offsets
+                )
             elif nbytes + HALF_VECTOR_BYTES <= len(data):
                 for done in range(0, nbytes, HALF_VECTOR_BYTES):
                     copy_half_vector(data, done, self.pool, at + done)

@@ -30,34 +30,35 @@ OVERSHOOT = VECTOR_BYTES + 1
 
 @routine
 def decode_utf8(
-    data: Bytes, start: int, count: int, out: Hashes, first: int, offsets: Array
+    data: Bytes, nbytes: int, count: int, out: Hashes, first: int, offsets: Array
 ) -> None:
-    """Put `count` characters from data[start] at out[first], and their offsets from there too.
+    """Put the `count` characters of data[:nbytes] at out[first], and list their offsets.
 
     A character is its bytes packed into an item, which tells it from all others as well as its
-    code point does.
+    code point does. What follows in `data` may be loaded, but need not be text.
     """
     keep_out_of_line()
-    done, at = 0, start
+    done = at = 0
     while done < count and at + VECTOR_BYTES + 8 <= len(data):
         if not bytes_equal_to(data, at, 0xFF, 0x7F):
             widen_bytes(data, at, out, first + done)
             for k in range(VECTOR_BYTES):
-                offsets[np.uint64(done + k)] = at - start + k
+                offsets[np.uint64(done + k)] = at + k
             done, at = done + VECTOR_BYTES, at + VECTOR_BYTES
             continue
         # Each later lead ends a character. The last one's own character waits for the next vector.
-        leads, begin = lead_bytes(data, at) & ~1, 0
+        ending = (1 << (nbytes - at)) if 0 < nbytes - at < VECTOR_BYTES else 0
+        leads, begin = (lead_bytes(data, at) | ending) & ~1, 0
         while leads:
             end = trailing_zeros(leads)
             wanted = (1 << ((8 * (end - begin)) & 63)) - 1
             out[np.uint64(first + done)] = load_word(data, at + begin) & wanted
-            offsets[np.uint64(done)] = at - start + begin
+            offsets[np.uint64(done)] = at + begin
             done, begin, leads = done + 1, end, leads & wrapping_sum(leads, -1)
         at += max(begin, 1)
     while done < count:
-        offsets[done], value, width = at - start, 0, 0
-        while at < len(data) and width < 4 and not (width and is_lead(data[at])):
+        offsets[done], value, width = at, 0, 0
+        while at < nbytes and width < 4 and not (width and is_lead(data[at])):
             value |= as_word(data[at]) << (8 * width)
             at, width = at + 1, width + 1
         out[first + done] = value

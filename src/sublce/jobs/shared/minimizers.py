@@ -96,7 +96,7 @@ class Minimizers(Struct):
             return 0, uneven
         rounded = (symbols + VECTOR_ITEMS - 1) & -VECTOR_ITEMS
         if uneven:
-            decode_utf8(data, 0, symbols, self.hashes, 0, self.offsets)
+            decode_utf8(data, end, symbols, self.hashes, 0, self.offsets)
             self.offsets[symbols] = end
             narrow_symbols(self.spare, 2, self.letters, rounded)
         elif (rounded << coding.log_width) <= len(data):
