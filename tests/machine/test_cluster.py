@@ -341,7 +341,7 @@ def test_words_sources_and_contamination(client):
     records, items = wording.documents(1, 40), wording.documents(2, 12)
     paths = [wording.saved("a.jsonl", records[:9]), wording.saved("b.jsonl", records[9:])]
     other, cluster = wording.saved("i.jsonl", items), {"client": client, "work_dir": "work"}
-    for options in ({"unit": "word"}, {"unit": "word", "against": other}, {"against": other}):
+    for options in ({"unit": "word"}, {"unit": "word", "against": other}, {"keep": "none"}):
         expected = sublce.duplicates(paths, 6, sources=True, **options).tolist()
         assert sublce.duplicates(paths, 6, sources=True, **options, **cluster).tolist() == expected
         assert expected
