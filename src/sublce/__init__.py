@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sublce.index.index import Index
     from sublce.index.loading import load
     from sublce.jobs.alignment import Alignment, align, edit_distance
+    from sublce.jobs.clean import Cleaned, clean
     from sublce.jobs.contamination import contamination
     from sublce.jobs.derandomize import Fingerprint, derandomize
     from sublce.jobs.duplicates import duplicates, iter_duplicates
@@ -29,12 +30,14 @@ if TYPE_CHECKING:
 __version__ = "1.0.0"
 __all__ = [
     "Alignment",
+    "Cleaned",
     "Fingerprint",
     "FormatError",
     "Index",
     "Text",
     "align",
     "build",
+    "clean",
     "contamination",
     "derandomize",
     "duplicates",
@@ -60,6 +63,7 @@ _HOMES = {
     "errors": ["FormatError"],
     "index.index": ["Index"],
     "jobs.alignment": ["Alignment", "align", "edit_distance"],
+    "jobs.clean": ["Cleaned", "clean"],
     "jobs.contamination": ["contamination"],
     "jobs.duplicates": ["duplicates", "iter_duplicates"],
     "jobs.derandomize": ["Fingerprint", "derandomize"],

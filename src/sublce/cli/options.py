@@ -15,6 +15,7 @@ import click
 
 from sublce.cli.messages import wants_progress
 from sublce.cli.reading import OptionGroup, Reading
+from sublce.cli.reports import Reporting
 from sublce.machine import leftovers
 from sublce.methods import NAMES
 from sublce.text.formats import MODULES
@@ -215,6 +216,13 @@ plot = click.option(
 )
 overwrite = click.option(
     "--overwrite", is_flag=True, help="Replace a file that is in the way, unless it is an input."
+)
+reporting = _bundle(
+    "reporting",
+    Reporting,
+    click.option("--report", type=PATH, metavar="FILE.html", help="Write a page about the run."),
+    click.option("--summary", type=PATH, metavar="FILE.json", help="Write the run's numbers."),
+    overwrite,
 )
 
 

@@ -4,16 +4,9 @@ import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from sublce.text.sources import refuse_to_overwrite
+from sublce.text.sources import refuse_irregular, refuse_to_overwrite
 from sublce.text.stream import STANDARD_INPUT
 from sublce.text.text import Text
-
-
-def refuse_irregular(targets: Iterable[Path]) -> None:
-    for target in filter(Path.exists, targets):
-        if not target.is_file():
-            kind = "a folder" if target.is_dir() else "not a regular file"
-            raise ValueError(f"cannot write {target}: it is {kind}")
 
 
 def check_name(target: Path) -> None:

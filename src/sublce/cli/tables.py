@@ -90,12 +90,22 @@ def constant(label: str, rows: Array) -> Labels:
 
 
 def write_ranges(
-    text: Text, batches: Iterable[Array], fields: Sequence[str], output_format: str
+    text: Text,
+    batches: Iterable[Array],
+    fields: Sequence[str],
+    output_format: str,
+    origin: Text | None = None,
 ) -> None:
-    """Rows of record, start, end and more. BED has the fourth field as a feature's name."""
-    names = PrintedNames(text.names, output_format)
+    """Rows of record, start, end and more. BED has the fourth field as a feature's name.
+
+    A `source_record` is one of `origin`, by default of `text`. BED has its start as the score.
+    """
+    names = theirs = PrintedNames(text.names, output_format)
+    if origin is not None and "source_record" in fields:
+        theirs = PrintedNames(origin.names, output_format)
     if output_format == "tsv":
         write_line(*fields)
     for rows in batches:
-        shown = fields[1:] if output_format == "tsv" else fields[1:4]
-        write_rows(Labels(names, rows["record"]), *(rows[field] for field in shown))
+        shown = fields[1:] if output_format == "tsv" or "source_record" in fields else fields[1:4]
+        rest = (Labels(theirs, rows[key]) if key == "source_record" else rows[key] for key in shown)
+        write_rows(Labels(names, rows["record"]), *rest)

@@ -1,13 +1,12 @@
 """Writing a text's files again, each in its own format, with some ranges left out."""
 
-import bisect
 import contextlib
 import dataclasses
 import functools
 import itertools
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -15,31 +14,57 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from sublce.errors import Option, OptionError, changed_input, open_input
-from sublce.machine.arrays import Words
+from sublce.machine.arrays import Bytes, Words
 from sublce.machine.cluster import Cluster
-from sublce.machine.files import atomic_write, pieces_of, remove_partial
-from sublce.machine.mapping import stamp_of
+from sublce.machine.files import GrowingArray, atomic_write, pieces_of, remove_partial
+from sublce.machine.mapping import by_reference, stamp_of
 from sublce.machine.runner import Runner
-from sublce.machine.struct import Struct
 from sublce.text.characters import encoding_of, mark_of
 from sublce.text.compression import compressed
 from sublce.text.containers import container_of
+from sublce.text.cut_rules import CutRules
 from sublce.text.cuts import Cuts
 from sublce.text.formats import companions, raw
-from sublce.text.names import Numbered
+from sublce.text.locating import cuts_in, stored_file
+from sublce.text.names import InFields, Numbered, parts_of
 from sublce.text.passes import Advance, in_batches, over_files, size_of
+from sublce.text.sharing import shared_stored
 from sublce.text.sources import paths_of, read_source, reader_of, refuse_to_overwrite, suffix_of
+from sublce.text.stored import Stored
 from sublce.text.stream import name_of, note, notes_kept, opened
 from sublce.text.text import Kind, Source, Text
+from sublce.text.words import as_bytes
 
 _SNIFFED_BYTES = 1 << 12
 _UNSETTLED_FILES = 8
 _TABLES = (".csv", ".tsv", ".bed", ".gff", ".gff3", ".gtf", ".sam")
 
 
-class _Corpus(Struct):
+class Written(NamedTuple):
+    files: int = 0
+    changed: int = 0  # records that were cut or annotated, and are still there
+    dropped: int = 0  # records
+    removed: int = 0  # symbols
+    spared: int = 0  # symbols of the ranges that stay as end tokens, or as parts of characters
+
+    @classmethod
+    def total(cls, parts: Iterable["Written"]) -> "Written":
+        return cls(*map(sum, zip(*parts, strict=True)))
+
+
+@dataclasses.dataclass(frozen=True)
+class _Corpus:
+    kind: Kind
     bounds: Words
     edges: Words
+    stored: Stored | None  # if the rules look at the symbols, and the text keeps them
+    row_starts: Bytes | None  # if the rules drop, and a row can hold several records
+    rules: CutRules
+    end_token: int | None
+
+    def __getstate__(self) -> dict[str, object]:
+        arrays = (name for name, value in vars(self).items() if isinstance(value, np.ndarray))
+        return vars(self) | {name: by_reference(getattr(self, name)) for name in arrays}
 
 
 class _Shard(NamedTuple):
@@ -101,6 +126,30 @@ def check_understood(text: Text, format: str | None) -> None:
             )
     if format is None and text.kind == "bytes":
         _check_bytes_are_symbols(text.sources)
+
+
+def _is_one_document(source: Source) -> bool:
+    return source.format in ("raw", "text") and source.dtype is None
+
+
+def check_capable(sources: Iterable[Source], rules: CutRules) -> None:
+    """Refuse the rules that a file's format cannot carry out."""
+    for source in sources:
+        reader = reader_of(source)
+        if rules.action == "annotate" and not getattr(reader, "ANNOTATES", False):
+            raise OptionError(
+                Option("action", "annotate"),
+                f" adds a field to each row, but {source.path} is read as {source.format}, "
+                "which has no place for one",
+            )
+        has_documents = getattr(reader, "lists_documents", lambda _: True)
+        drops = getattr(reader, "DROPS", False) and has_documents(source)
+        if rules.dropping and not (drops or _is_one_document(source)):
+            raise OptionError(
+                rules.dropping,
+                f" drops whole documents, but {source.path} is read as {source.format}, with "
+                "nothing that says where they end",
+            )
 
 
 def _check_bytes_are_symbols(sources: Sequence[Source]) -> None:
@@ -200,16 +249,14 @@ def _sparing_ends(text: Text, cuts: Cuts, end_token: int) -> Cuts:
     spared = (first < cuts.ends) & inside & (text.symbols[cuts.starts - 1] != end_token)
     starts = np.sort(np.concatenate([cuts.starts, first[spared] + 1]))
     ends = np.sort(np.concatenate([cuts.ends, first[spared]]))
-    return Cuts(starts[starts < ends], ends[starts < ends])
+    return cuts.with_ranges(starts, ends)
 
 
-def _text_of(whole: _Corpus, kind: Kind, shard: _Shard) -> tuple[Text, Cuts]:
+def _text_of(whole: _Corpus, shard: _Shard) -> tuple[Text, Cuts]:
     """One file's own text and cuts. Only bytes and tokens are written from their symbols."""
-    source = shard.source
+    source, kind = shard.source, whole.kind
     bounds = whole.bounds[shard.first_record : shard.first_record + source.records + 1]
-    edges = whole.edges
-    first, last = (bisect.bisect_left(edges[::2], edge) for edge in (bounds[0], bounds[-1]))
-    cuts = Cuts(*(edges[2 * first : 2 * last].reshape(-1, 2) - bounds[0]).T.copy())
+    cuts = cuts_in(whole.edges, bounds[0], bounds[-1])
     bounds = bounds - bounds[0]
     if kind not in ("bytes", "integers"):
         names = Numbered(source.name, range(source.records))
@@ -221,30 +268,48 @@ def _text_of(whole: _Corpus, kind: Kind, shard: _Shard) -> tuple[Text, Cuts]:
     return text, cuts
 
 
+def _write_shard(
+    whole: _Corpus, settle: Callable[[contextlib.ExitStack], None], shard: _Shard, advance: Advance
+) -> Written:
+    source = shard.source
+    _check_unchanged(source)
+    text, found = _text_of(whole, shard)
+
+    def stored() -> Stored:
+        if text._keeps_symbols:
+            return text.stored
+        return as_bytes(stored_file(whole.stored, source, shard.first_record), whole.kind)
+
+    own = slice(shard.first_record, shard.first_record + source.records)
+    row_starts = None if whole.row_starts is None else whole.row_starts[own]
+    cuts = planned = whole.rules.applied(found, text.bounds, stored, row_starts)
+    if len(cuts.dropped) and _is_one_document(source):
+        shard.target.unlink(missing_ok=True)  # an earlier run's copy would pass for this one's
+        return Written(dropped=1, removed=len(text))
+    if whole.kind == "bytes" and not cuts.annotating:
+        cuts = raw.whole_characters(text.symbols, cuts)
+    if whole.end_token is not None and not cuts.annotating:
+        cuts = _sparing_ends(text, cuts, whole.end_token)
+    settle(_written(source, text, cuts, shard.target, advance))
+    removed = 0 if cuts.annotating else cuts.total
+    if whole.kind == "integers" and 0 < removed == len(text):
+        note(
+            f"nothing is left of {source.name}; take {shard.target} out before "
+            "training, since loaders cannot map a file with no tokens"
+        )
+    touched = int(np.count_nonzero(np.diff(text.records_of(cuts.starts), prepend=-1)))
+    # A record that is dropped with its row may be empty, and then has no range.
+    gone = int(np.count_nonzero(text.bounds[cuts.dropped + 1] > text.bounds[cuts.dropped]))
+    return Written(1, touched - gone, len(cuts.dropped), removed, planned.total - cuts.total)
+
+
 def _write_shards(
     whole: _Corpus,
-    kind: Kind,
-    end_token: int | None,
     settle: Callable[[contextlib.ExitStack], None],
     shards: Sequence[_Shard],
     advance: Advance,
-) -> int:
-    total = 0
-    for shard in shards:
-        _check_unchanged(shard.source)
-        text, cuts = _text_of(whole, kind, shard)
-        if kind == "bytes":
-            cuts = raw.whole_characters(text.symbols, cuts)
-        if end_token is not None:
-            cuts = _sparing_ends(text, cuts, end_token)
-        settle(_written(shard.source, text, cuts, shard.target, advance))
-        if kind == "integers" and 0 < cuts.total == len(text):
-            note(
-                f"nothing is left of {shard.source.name}; take {shard.target} out before "
-                "training, since loaders cannot map a file with no tokens"
-            )
-        total += cuts.total
-    return total
+) -> Written:
+    return Written.total(_write_shard(whole, settle, shard, advance) for shard in shards)
 
 
 @contextlib.contextmanager
@@ -272,30 +337,53 @@ def _settling_aside() -> Iterator[Callable[[contextlib.ExitStack], None]]:
         raise failures[0]
 
 
+def _row_starts(text: Text, runner: Runner) -> Bytes | None:
+    """A 1 for each record that is the first of its row. None if no row can hold several."""
+    parts = parts_of(text.names)
+    if not any(isinstance(part, InFields) for part in parts):
+        return None
+    flags = GrowingArray(np.uint8)
+    for part in parts:
+        several = part.numbers if isinstance(part, InFields) else None
+        flags.append(np.ones(len(part)) if several is None else np.diff(several, prepend=-1) != 0)
+    return runner.share(flags.finish())
+
+
 def write_cleaned(
-    text: Text, edges: Words, targets: Sequence[Path], runner: Runner, end_token: int | None
-) -> int:
+    text: Text,
+    edges: Words,
+    targets: Sequence[Path],
+    runner: Runner,
+    end_token: int | None,
+    rules: CutRules | None = None,
+) -> Written:
     """`edges` has the start and the end of each range by turns, as positions in the whole text.
 
-    It reads the files again, and none of the text's symbols. Returns how many were left out.
+    It reads the files again. Only rules that cut at words or lines read the text's symbols.
     """
+    rules = rules or CutRules()
+    looks = rules.cut_at != "symbol" and text._keeps_symbols
+    stored = shared_stored(text.stored, runner) if looks else None
     firsts = itertools.accumulate((source.records for source in text.sources), initial=0)
     sources = text.sources
     if isinstance(runner, Cluster):  # They may have been read here, where relative paths work.
         sources = [dataclasses.replace(each, path=each.path.absolute()) for each in sources]
     shards = list(map(_Shard, sources, firsts, map(Path.absolute, targets)))
     sizes = [size_of(source.path) for source in text.sources]
-    corpus = _Corpus(runner.share(text.bounds), runner.share(edges))
+    bounds, edges = runner.share(text.bounds), runner.share(edges)
+    row_starts = _row_starts(text, runner) if rules.dropping else None
+    corpus = _Corpus(text.kind, bounds, edges, stored, row_starts, rules, end_token)
     if runner.journal and runner.journal.is_resumed:
         remove_partial(files_written(text, targets))
 
-    def files_of(batch: Sequence[_Shard], _: int) -> list[Path]:
-        return [path for shard in batch for path in _outputs(shard.source, shard.target)]
+    def files_of(batch: Sequence[_Shard], _: Written) -> list[Path]:
+        paths = (path for shard in batch for path in _outputs(shard.source, shard.target))
+        return list(filter(Path.exists, paths) if rules.dropping else paths)
 
     with _settling_aside() as aside:
         # A worker's or a journal's task is finished only when its files have their names.
         at_once = isinstance(runner, Cluster) or runner.journal
         settle = contextlib.ExitStack.close if at_once else aside
-        work = functools.partial(_write_shards, corpus, text.kind, end_token, settle)
+        work = functools.partial(_write_shards, corpus, settle)
         batches = in_batches(shards, sizes, runner)
-        return sum(over_files(runner, "writing", work, batches, sum(sizes), files_of))
+        return Written.total(over_files(runner, "writing", work, batches, sum(sizes), files_of))

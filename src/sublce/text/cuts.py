@@ -36,7 +36,7 @@ class Cuts:
     """Disjoint ascending ranges of positions in one file's text.
 
     `dropped` has the ascending numbers, within the file, of the records whose whole row is left
-    out, with any other records of that row. One range covers all of each dropped record.
+    out, with any other records of that row. One range covers all of each that is not empty.
 
     With `annotating`, nothing is cut or dropped: each row gains a field `duplicates`, which holds
     its ranges as [start, end] pairs that count from the start of their record.
@@ -55,6 +55,16 @@ class Cuts:
     @property
     def total(self) -> int:
         return int(self._totals[-1])
+
+    def with_ranges(self, starts: Words, ends: Words) -> "Cuts":
+        """These ranges instead, but for any that are empty."""
+        return Cuts(starts[starts < ends], ends[starts < ends], self.dropped, self.annotating)
+
+    def are_dropped(self, first: int, stop: int) -> Array:
+        """A flag for each of the records first..stop."""
+        flags = np.zeros(stop - first, bool)
+        flags[self.dropped[slice(*self.dropped.searchsorted([first, stop]))] - first] = True
+        return flags
 
     def moved(self, positions: Words) -> Words:
         """Where each position is once the cuts are made."""

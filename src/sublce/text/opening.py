@@ -107,7 +107,7 @@ def sources_of(
         "max_expansion": integer("max_expansion", max_expansion, 1),
     }
     files = files_in(paths, format, tokens=dtype is not None)
-    return [Source(*file, **options) for file in files]  # type: ignore[arg-type]
+    return [Source(*file, asked_format=format, **options) for file in files]  # type: ignore[arg-type]
 
 
 def read_sources(

@@ -52,6 +52,13 @@ def paths_of(source: Source) -> list[Path]:
     return [source.path, *companions_of(source.path, source.format).values()]
 
 
+def refuse_irregular(targets: Iterable[Path]) -> None:
+    for target in filter(Path.exists, targets):
+        if not target.is_file():
+            kind = "a folder" if target.is_dir() else "not a regular file"
+            raise ValueError(f"cannot write {target}: it is {kind}")
+
+
 def refuse_to_overwrite(targets: Iterable[Path], *texts: Text) -> None:
     """Compares files, not names, so that a link to an input counts too."""
 

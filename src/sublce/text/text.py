@@ -42,6 +42,7 @@ class Source:
     compression: str | None = None
     records: int = 0
     max_expansion: int = MAX_EXPANSION
+    asked_format: str | None = None  # `format` as the user gave it, which reading leaves alone
     stamp: tuple[int, int] | None = None  # the file's size and time of change when it was read
     # For files of lines: where each record starts, in the file as plain UTF-8.
     starts: Words | None = dataclasses.field(default=None, repr=False, compare=False)

@@ -11,6 +11,7 @@ from sublce.cli import options
 from sublce.cli.messages import naming_flags, say, warn
 from sublce.cli.options import PATH, Distributing
 from sublce.cli.reading import Reading, stdin_once
+from sublce.cli.reports import Reporting
 from sublce.errors import counted, integer
 
 if TYPE_CHECKING:
@@ -67,6 +68,7 @@ def _write(corpus: "Text", items: "Text", rows: "Array") -> None:
     help="A benchmark's file or folder, with an item in each record. Repeat it for several.",
 )
 @click.option("--words", type=int, default=13, show_default=True, help="The length of a window.")
+@options.reporting
 @options.reading
 @options.items_reading
 @options.threads
@@ -75,6 +77,7 @@ def contamination(
     paths: tuple[Path, ...],
     item_paths: tuple[Path, ...],
     words: int,
+    reporting: Reporting,
     reading: Reading,
     items_reading: Reading,
     threads: int | None,
@@ -95,6 +98,7 @@ def contamination(
     sources = reading.sources(paths)
     with naming_flags("items-"):
         item_sources = dataclasses.replace(reading, **items_reading.given()).sources(item_paths)
+    reporting.check([*paths, *item_paths], [sources, item_sources])
     theirs = {source.path.resolve() for source in item_sources}
     if shared := [source.path for source in sources if source.path.resolve() in theirs]:
         warn(f"{shared[0]} is also in --items, so it covers itself")
@@ -103,10 +107,18 @@ def contamination(
         with naming_flags("items-"):
             items = read_sources(item_sources, runner)[0]
             items_reading.check_used(items)
-        corpus, rows = find_contamination(sources, items, words, runner)
+        # A page quotes the corpus, and a pipe cannot be read again for that.
+        must_store = reporting.report and not all(source.path.is_file() for source in sources)
+        given = read_sources(sources, runner)[0] if must_store else sources
+        corpus, rows = find_contamination(given, items, words, runner)
         reading.check_used(corpus, items)
+        by_file = list(counts_by_file(items, rows, words))
+        if reporting.files:  # first, since the reader of the rows may go away
+            from sublce.cli.reports.contamination import write_reports
+
+            write_reports(reporting, corpus, items, rows, words, [each for _, each in by_file])
         _write(corpus, items, rows)
-        for name, counts in counts_by_file(items, rows, words):
+        for name, counts in by_file:
             say(
                 f"{name}: {counted(sum(counts.values()), 'items')}: "
                 f"{counts['untouched']:,} untouched, {counts['partly_covered']:,} partly covered, "

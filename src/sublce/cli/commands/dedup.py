@@ -1,55 +1,62 @@
 """`sublce dedup`."""
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from sublce.cli import options
-from sublce.cli.messages import naming_flags, one_line, outlasting_the_pipe, say, warn
+from sublce.cli.messages import naming_flags, one_line, outlasting_the_pipe, say
 from sublce.cli.options import PATH, Distributing
 from sublce.cli.reading import Reading, stdin_once
+from sublce.cli.reports import Reporting
 from sublce.errors import counted
 
 if TYPE_CHECKING:
+    from sublce.jobs.clean.deduplication import Output
     from sublce.jobs.duplicates.finding import Wanted
     from sublce.machine.runner import Runner
+    from sublce.text.cleaning import Written
     from sublce.text.text import Source, Text
 
-_DOCUMENTS_SAMPLED = 1000
+
+_FOR_OUTPUT = ("action", "join_gaps", "cut_at", "min_remaining", "max_share", "end_token")
 
 
-def _note_shared_files(text: "Text", against: "Text") -> None:
-    theirs = {source.path.resolve() for source in against.sources}
-    if shared := [source.path for source in text.sources if source.path.resolve() in theirs]:
-        warn(f"{shared[0]} is also in --against, so all of it matches")
+def _check_usage(
+    output: Path | None, against: Sequence[Path], against_reading: Reading, idle_reports: bool
+) -> None:
+    if against_reading.given() and not against:
+        raise click.UsageError(
+            f"--against-{min(against_reading.given()).replace('_', '-')} goes with --against"
+        )
+    source_of = click.get_current_context().get_parameter_source
+    for name in _FOR_OUTPUT:
+        if not output and source_of(name) != ParameterSource.DEFAULT:
+            raise click.UsageError(f"--{name.replace('_', '-')} goes with -o")
+    if idle_reports:
+        raise click.UsageError("--dry-run finds nothing to put in --report or --summary")
 
 
-def _check_end_token(text: "Text", end_token: int | None) -> None:
-    if end_token is not None:
-        if text.kind != "integers":
-            raise ValueError(f"--end-token is for token files, but this text holds {text.kind}")
-        if not any((piece == end_token).any() for piece in text.stored.pieces()):
-            raise ValueError(f"--end-token {end_token} is nowhere in the text; check its ID")
-    elif len(text) and {s.format for s in text.sources} <= {"megatron", "datatrove", "dolma"}:
-        ends = text.bounds[1:_DOCUMENTS_SAMPLED]
-        last = set(text.stored.items_at(ends[ends > 0] - 1).tolist())
-        if len(last) == 1 and len(ends) > 1:
-            token = last.pop()
-            warn(f"documents end in {token}, which may be cut; --end-token {token} keeps it")
-
-
-def _targets(output: Path, *texts: "Text") -> list[Path]:
-    from sublce.cli import outputs
-    from sublce.text import cleaning
-
-    targets = cleaning.targets_in(output, *texts)
-    # An earlier run's files are replaced, so that a failed one can simply be run again.
-    outputs.refuse_irregular(cleaning.files_written(texts[0], targets))
-    outputs.check_name(output)
-    return targets
+def _say_written(done: "Written", output: "Output") -> None:
+    if output.rules.action == "annotate":
+        say(f"annotated {counted(done.changed, 'records')} with their ranges")
+    elif output.rules != type(output.rules)():
+        say(
+            f"cut {counted(done.changed, 'records')} and dropped {done.dropped:,}, "
+            f"which removed {counted(done.removed, 'symbols')}"
+        )
+    if done.spared and output.end_token is not None:
+        say(f"kept {counted(done.spared, 'end tokens')} of those ranges")
+    elif done.spared:
+        say(
+            f"kept {counted(done.spared, 'bytes')} at the edges of those ranges, so as not to "
+            "split UTF-8 characters; with --format text, ranges count whole characters"
+        )
+    say(f"wrote {counted(done.files, 'cleaned files')} into the folder {output.folder}")
 
 
 def _print_forecast(
@@ -97,7 +104,50 @@ def _print_forecast(
     metavar="TEXT",
     help="Find only what also occurs in this file or folder. Repeat it for several.",
 )
+@click.option(
+    "--unit",
+    type=click.Choice(["symbol", "word"]),
+    default="symbol",
+    show_default=True,
+    help="What -l counts. Words match whatever their case and the punctuation between them.",
+)
+@click.option("--sources", is_flag=True, help="Also print where each range's start occurs first.")
 @click.option("-o", "--output", type=PATH, metavar="FOLDER", help="Write the cleaned files here.")
+@click.option(
+    "--action",
+    type=click.Choice(["cut", "drop", "annotate"]),
+    default="cut",
+    show_default=True,
+    help="With -o: cut the ranges, drop each record that has one, or add a field that lists them.",
+)
+@click.option(
+    "--join-gaps",
+    type=int,
+    default=0,
+    metavar="SYMBOLS",
+    help="With -o, join ranges that are at most so far apart.",
+)
+@click.option(
+    "--cut-at",
+    type=click.Choice(["symbol", "word", "line"]),
+    default="symbol",
+    show_default=True,
+    help="With -o, shrink each range to whole words or lines.",
+)
+@click.option(
+    "--min-remaining",
+    type=int,
+    default=0,
+    metavar="SYMBOLS",
+    help="With -o, drop a record if its cuts would leave fewer.",
+)
+@click.option(
+    "--max-share",
+    type=float,
+    default=1.0,
+    metavar="SHARE",
+    help="With -o, drop a record if its cuts would take more of it, such as 0.5.",
+)
 @click.option(
     "--end-token",
     type=int,
@@ -106,6 +156,7 @@ def _print_forecast(
 )
 @click.option("--max-bytes", metavar="SIZE", help="Cap the working memory, such as 2GB.")
 @click.option("--dry-run", is_flag=True, help="Only print the memory and space to expect.")
+@options.reporting
 @options.mask_unknown
 @options.output_format("bed")
 @options.reading
@@ -117,10 +168,18 @@ def dedup(
     min_length: int,
     keep: str,
     against: tuple[Path, ...],
+    unit: str,
+    sources: bool,
     output: Path | None,
+    action: str,
+    join_gaps: int,
+    cut_at: str,
+    min_remaining: int,
+    max_share: float,
     end_token: int | None,
     max_bytes: str | None,
     dry_run: bool,
+    reporting: Reporting,
     mask_unknown: bool,
     output_format: str,
     reading: Reading,
@@ -133,103 +192,76 @@ def dedup(
     \b
     Example:
       sublce dedup corpus.jsonl -l 20 -o cleaned
+      sublce dedup corpus.jsonl -l 20 -o cleaned --cut-at word --max-share 0.5 --report run.html
     """
-    if against_reading.given() and not against:
-        raise click.UsageError(
-            f"--against-{min(against_reading.given()).replace('_', '-')} goes with --against"
-        )
-    if end_token is not None and not output:
-        raise click.UsageError("--end-token goes with -o")
-    import numpy as np
-
+    _check_usage(output, against, against_reading, dry_run and bool(reporting.files))
+    from sublce.cli import outputs
     from sublce.cli.tables import write_ranges
-    from sublce.jobs.duplicates import finding
-    from sublce.jobs.duplicates.forecast import check_space
+    from sublce.jobs.clean import Cleaned
+    from sublce.jobs.clean.deduplication import Deduplication, Output, note_shared_files
+    from sublce.jobs.duplicates.finding import Wanted
     from sublce.jobs.duplicates.resuming import resuming
     from sublce.machine.cluster import runner_for
-    from sublce.machine.files import GrowingArray
-    from sublce.text import cleaning
+    from sublce.text.cleaning import files_written
     from sublce.text.coerce import text_for
+    from sublce.text.cut_rules import CutRules
     from sublce.text.opening import read_sources, unread
 
-    wanted = finding.Wanted.of(min_length, keep, mask_unknown, max_bytes)
+    wanted = Wanted.of(min_length, keep, mask_unknown, max_bytes, unit=unit, sources=sources)
+    rules = CutRules.of(action, join_gaps, cut_at, min_remaining, max_share)
+    out = Output(output, rules, end_token) if output else None
     stdin_once(*paths, *against)
-    inputs = [sources := reading.sources(paths)]
+    inputs = [corpus := reading.sources(paths)]
     if against:
         with naming_flags("against-"):
             inputs.append(dataclasses.replace(reading, **against_reading.given()).sources(against))
-    if output:
-        _targets(output, *map(unread, inputs))
-    work_dir, run = distributing.work_dir, (wanted, output and output.resolve(), end_token)
+    copies = []
+    if out:
+        copies = files_written(unread(corpus), out.check_names(*inputs))
+        outputs.check_name(out.folder)
+    reporting.check([*paths, *against], inputs, output, copies)
+    work_dir = distributing.work_dir
     with (
         distributing.connect(threads, resumes=True) as cluster,
         resuming(
             runner_for(**options.running(threads) | cluster),
             None if dry_run else work_dir,
             inputs,
-            run,
+            (wanted, out and out.key),
         ) as runner,
     ):
-        others = []
+        other = None
         if against:
             with naming_flags("against-"):
-                others.append(read_sources(inputs[1], runner)[0])
-                against_reading.check_used(*others)
-            _note_shared_files(unread(sources), *others)
-            wanted = dataclasses.replace(wanted, against=text_for(others[0], runner))
+                other = read_sources(inputs[1], runner)[0]
+                against_reading.check_used(other)
+            note_shared_files(corpus, other)
+            wanted = dataclasses.replace(wanted, against=text_for(other, runner))
         if dry_run:
-            _print_forecast(sources, wanted, runner, output, work_dir)
+            _print_forecast(corpus, wanted, runner, output, work_dir)
             return
-        check_space(sources, wanted, runner, output)
 
         def check(text: "Text") -> None:
-            if others:
-                reading.check_two(text, *others)
-            else:
+            if other is None:
                 reading.check_used(text)
-            if output:
-                _check_end_token(text, end_token)
+            else:
+                reading.check_two(text, other)
 
-        if finding.streams(sources, wanted):
-            # Reading is the long work here, so whatever the files' names tell is checked before it.
-            check(unread(sources, "characters"))
-            if output:
-                cleaning.make_folders(output, _targets(output, unread(sources)), runner)
-            text, batches = finding.find_duplicates(sources, wanted, runner)
-        else:
-            check(text := read_sources(sources, runner)[0])
-            batches = finding.find_duplicates(text, wanted, runner)[1]
-        if output:
-            targets = _targets(output, text, *others)
-            cleaning.check_understood(text, reading.format)
-            cleaning.make_folders(output, targets, runner)
-        edges, totals = GrowingArray(np.int64), np.zeros(2, np.int64)
-
-        def noted() -> Iterator[Any]:
-            for rows in batches:
-                totals[:] += len(rows), (rows["end"] - rows["start"]).sum()
-                if output:
-                    ranges = np.column_stack([rows["start"], rows["end"]])
-                    edges.append((ranges + text.bounds[rows["record"], None]).ravel())
-                yield rows
-
-        with outlasting_the_pipe(noted(), needed=bool(output)) as shown:
-            write_ranges(text, shown, ("record", "start", "end"), output_format)
-        count, symbols = totals.tolist()
-        share = symbols / max(1, len(text))
+        run = Deduplication(corpus, wanted, runner, out, check, revisited=bool(reporting.files))
+        with outlasting_the_pipe(run.batches(), needed=bool(out or reporting.files)) as shown:
+            write_ranges(run.text, shown, wanted.dtype.names or (), output_format, other)
         say(
-            f"{counted(count, 'duplicate ranges')}: "
-            f"{symbols:,} of {counted(len(text), 'symbols')} ({share:.1%})"
+            f"{counted(run.ranges, 'duplicate ranges')}: {run.repeated:,} of "
+            f"{counted(len(run.text), 'symbols')} ({run.repeated / max(1, len(run.text)):.1%})"
         )
-        if output:
-            spared = symbols - cleaning.write_cleaned(
-                text, edges.finish(), targets, runner, end_token
-            )
-            if spared and end_token is not None:
-                say(f"kept {counted(spared, 'end tokens')} of those ranges")
-            elif spared:
-                say(
-                    f"kept {counted(spared, 'bytes')} at the edges of those ranges, so as not to "
-                    "split UTF-8 characters; with --format text, ranges count whole characters"
-                )
-            say(f"wrote {counted(len(targets), 'cleaned files')} into the folder {output}")
+        cleaned = None
+        if out:
+            _say_written(done := run.write(), out)
+            cleaned = Cleaned._of(run, done)
+        if reporting.files:
+            from sublce.cli.reports.duplicates import write_reports
+
+            settings: dict[str, Any] = {"min_length": min_length, "unit": unit, "keep": keep}
+            settings |= {"against": list(map(str, against))} if against else {}
+            settings |= dataclasses.asdict(rules) if out else {}
+            write_reports(reporting, run.text, run.edges, settings, cleaned)

@@ -19,6 +19,7 @@ from sublce.text.names import Numbered
 from sublce.text.stream import Stream, note
 from sublce.text.text import Source, Text
 
+DROPS = True
 _METADATA = re.compile(
     rb"(?P<tokenizer>[^\r\n]*?(?:\|(?P<width>[24]))?)(?P<end>\r?\n)\d+(?:\r?\n[^\r\n]*)?(?P<tail>\s*)"
 )
@@ -67,6 +68,10 @@ def read(stream: Stream, source: Source) -> Text:
     return text
 
 
+def lists_documents(source: Source) -> bool:
+    return ".ds.index" in companions.companions_of(source.path, "datatrove")
+
+
 rewrite = raw.rewrite
 
 
@@ -81,13 +86,13 @@ def rewrite_companion(
     suffix: str, data: Bytes, source: Source, text: Text, cuts: Cuts
 ) -> Iterator[bytes]:
     if suffix == ".ds.index":
-        bounds = cuts.moved(text.bounds)
-        if emptied := int(((np.diff(bounds) == 0) & (np.diff(text.bounds) > 0)).sum()):
+        bounds, kept = cuts.moved(text.bounds), ~cuts.are_dropped(0, source.records)
+        if emptied := int(((np.diff(bounds) == 0) & (np.diff(text.bounds) > 0) & kept).sum()):
             note(
                 f"the copy of {source.name} has {counted(emptied, 'emptied documents')}; datatrove "
                 "miscounts the positions after one, unless it is given the end token"
             )
-        yield bounds[1:].astype("<u8").tobytes()
+        yield bounds[1:][kept].astype("<u8").tobytes()
     elif suffix == ".ds.loss":
         yield from map(bytes, cuts.kept(data))
     else:

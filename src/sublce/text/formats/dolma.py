@@ -18,6 +18,7 @@ from sublce.text.names import Numbered
 from sublce.text.stream import Stream, note
 from sublce.text.text import Source, Text
 
+DROPS = True
 _ROWS_AT_ONCE = 1 << 14
 
 
@@ -55,11 +56,12 @@ rewrite = raw.rewrite
 def rewrite_companion(
     suffix: str, data: Bytes, source: Source, text: Text, cuts: Cuts
 ) -> Iterator[bytes]:
-    bounds = cuts.moved(text.bounds)
+    bounds, first = np.delete(cuts.moved(text.bounds), cuts.dropped), 0
     if bounds[-1] and bounds[-2] == bounds[-1]:
         note(f"the copy of {source.name} ends in an empty document, whose row OLMo-core refuses")
     for rows in _rows(data, source.path):
         # No offset grows, so the rows fit in the bytes that they had.
         room = rows[-1, 3] - rows[0, 2] + 2 * MOST_DIGITS + 1 + VECTOR_BYTES
+        rows, first = rows[~cuts.are_dropped(first, first + len(rows))], first + len(rows)
         rows[:, :2], out = cuts.moved(rows[:, :2]), np.empty(room, np.uint8)
         yield out[: write_rows(data, rows, out)].tobytes()

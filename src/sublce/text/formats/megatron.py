@@ -23,6 +23,7 @@ from sublce.text.names import Numbered
 from sublce.text.stream import Stream, note
 from sublce.text.text import Source, Text
 
+DROPS = True
 _MAPPED_MAGIC, _LAZY_MAGIC = b"MMIDIDX\0\0", b"TNTIDX\0\0"
 _MAPPED_HEADER = struct.Struct("<9xQBQ")  # version, dtype code, sequences
 _LAZY_HEADER = struct.Struct("<8xQQ8xQ8x")  # the same
@@ -153,10 +154,35 @@ def check_rewritable(source: Source) -> None:
 rewrite = raw.rewrite
 
 
+def _without_documents(idx: _Idx, dropped: Words) -> _Idx:
+    """The index without these documents and their sequences. Their tokens are yet to be cut."""
+    sizes = np.diff(idx.documents)
+    kept = np.ones(len(sizes), bool)
+    kept[dropped] = False
+    sequences = np.repeat(kept, sizes)
+    count = int(sequences.sum())
+    listed = idx.tail[: len(idx.tail) - len(idx.modes)].view("<i8")
+    if len(listed) > 1:
+        listed = np.concatenate([[0], np.cumsum(sizes[kept])]).astype("<i8")
+    # The header ends in the count of sequences. The lazy one has it twice, and later their shapes.
+    header, counts = (_LAZY_HEADER, [count, count]) if idx.lazy else (_MAPPED_HEADER, [count])
+    shapes = np.arange(count + 1 if idx.lazy else 0)
+    counts_documents = len(idx.head) > header.size + 8 * len(idx.sequence_bounds) * idx.lazy
+    numbers = np.concatenate([counts + [len(listed)] * counts_documents, shapes]).astype("<i8")
+    modes = idx.modes[sequences] if len(idx.modes) else idx.modes
+    return idx._replace(
+        sequence_bounds=idx.sequence_bounds[np.append(sequences, True)],
+        head=np.concatenate([idx.head[: header.size - 8 * len(counts)], numbers.view(np.uint8)]),
+        tail=np.concatenate([listed.view(np.uint8), modes]),
+    )
+
+
 def rewrite_companion(
     suffix: str, data: Bytes, source: Source, text: Text, cuts: Cuts
 ) -> Iterator[bytes]:
     idx = _parse(data, source.path)
+    if len(cuts.dropped):
+        idx = _without_documents(idx, cuts.dropped)
     bounds = cuts.moved(idx.sequence_bounds)
     if idx.lazy:
         table = bounds, np.diff(bounds)

@@ -58,7 +58,7 @@ def whole_characters(data: Bytes, cuts: Cuts) -> Cuts:
     for _ in range(3):  # a character has at most three continuation bytes
         for edges, step in ((starts, 1), (ends, -1)):
             edges += step * ((edges < len(data)) & ((data.take(edges, mode="clip") >> 6) == 2))
-    return Cuts(starts[starts < ends], ends[starts < ends])
+    return cuts.with_ranges(starts, ends)
 
 
 def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[Chunk]:

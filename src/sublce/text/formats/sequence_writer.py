@@ -58,10 +58,16 @@ class Writer(Struct):
         base_edges: Words,
         qualities: Bytes,
         quality_edges: Words,
+        dropped: Bytes,
     ) -> int:
-        """The bytes written. The edges cut each column into the rest of a record, then new ones."""
+        """The bytes written. The edges cut each column into the rest of a record, then new ones.
+
+        `dropped` has a flag for each of those records.
+        """
         at = 0
         for k in range(len(name_edges) - 1):
+            if dropped[k]:
+                continue
             if k:
                 at = self._go_on_to(_DONE, at)
                 self.out[at], at, self.state[_PART] = self.marker, at + 1, _HEADER

@@ -27,6 +27,7 @@ from sublce.text.names import Packed
 from sublce.text.stream import Stream
 from sublce.text.text import Source, Text
 
+DROPS = True
 _CHUNK_BYTES = 1 << 18
 
 
@@ -90,13 +91,17 @@ def _kept(column: Bytes, origin: int, starts: Words, cuts: Cuts) -> tuple[Bytes,
 def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[bytes]:
     """Headers, case and qualities are kept, which takes a second reading. FASTA is wrapped anew."""
     writer = Writer.of(_marker(source), _CHUNK_BYTES)
-    names = bases = qualities = 0  # how many the earlier chunks held
+    names = bases = qualities = records = 0  # how many the earlier chunks held
     for parsed in _parse(stream, source, verbatim=True):
+        # The chunk starts with the rest of the last record before it.
+        dropped = cuts.are_dropped(records - 1, records + len(parsed.record_starts))
+        records += len(parsed.record_starts)
         nbytes = writer.write(
             parsed.names,
             np.concatenate([[0], parsed.name_starts - names, [len(parsed.names)]]),
             *_kept(parsed.bases, bases, parsed.record_starts, cuts),
             *_kept(parsed.qualities, qualities, parsed.record_starts, cuts),
+            dropped.view(np.uint8),
         )
         yield writer.out[:nbytes].tobytes()
         names, bases = names + len(parsed.names), bases + len(parsed.bases)

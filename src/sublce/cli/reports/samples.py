@@ -1,0 +1,70 @@
+"""Short stretches of records, as a report shows them."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from sublce.cli.reports.page import Markup, tag
+from sublce.errors import counted
+from sublce.text.locating import records_in, stored_file
+from sublce.text.stored import Stored
+from sublce.text.text import Kind, Text
+from sublce.text.utf8 import offsets_of
+
+
+def first_records(text: Text) -> list[int]:
+    """Of each file, and then the number of records."""
+    return [0, *itertools.accumulate(source.records for source in text.sources)]
+
+
+def stored_records(text: Text, records: Iterable[int]) -> Iterator[tuple[int, Stored]]:
+    """In ascending order, so that each file of a streamed text is read again at most once."""
+    firsts, whole = np.array(first_records(text)), text.stored if text._keeps_symbols else None
+    for after, own in itertools.groupby(sorted(records), lambda r: firsts.searchsorted(r, "right")):
+        first = int(firsts[after - 1])
+        file = stored_file(whole, text.sources[after - 1], first)
+        for record in own:
+            yield record, records_in(file, record - first, record - first + 1)
+
+
+def _spelled(record: Stored, kind: Kind, start: int, stop: int) -> str:
+    data = record.blocks[0]
+    if record.utf8:
+        low, high = offsets_of(data, np.array([start, stop]))
+        return data[low:high].tobytes().decode(errors="surrogatepass")
+    symbols = data.view(record.dtype)[start:stop]
+    if kind == "integers":
+        return "".join(f"{token} " for token in symbols.tolist())
+    if kind == "characters":
+        return "".join(map(chr, symbols.tolist()))
+    return symbols.tobytes().decode(errors="backslashreplace")
+
+
+def sample(
+    record: Stored, kind: Kind, size: int, marked: Sequence[Sequence[int]], context: int, most: int
+) -> Markup:
+    """A record of `size` symbols with its ranges marked, and `context` around each.
+
+    It shows the two ends of a range of more than `most` symbols, and stops after about that many.
+    """
+    parts: list[object] = []
+    position = shown = 0
+
+    def stretch(start: int, stop: int, head: int, tail: int) -> list[object]:
+        if (hidden := stop - start - head - tail) <= context:
+            return [_spelled(record, kind, start, stop)]
+        return [
+            _spelled(record, kind, start, start + head),
+            tag("i", f" [{counted(hidden, 'symbols')} not shown] ", kind="faint"),
+            _spelled(record, kind, stop - tail, stop),
+        ]
+
+    for start, end in marked:
+        if shown >= most:
+            break
+        parts += stretch(position, start, context if position else 0, context)
+        parts.append(tag("mark", *stretch(start, end, most // 2, most // 2)))
+        position, shown = end, shown + end - start + min(start - position, 2 * context)
+    parts += stretch(position, size, context, 0)
+    return tag("div", *parts, kind="sample")

@@ -1,0 +1,120 @@
+"""`clean`: a corpus's files written again, without what repeats."""
+
+import collections
+import dataclasses
+import os
+from pathlib import Path
+from typing import Any
+
+from sublce.errors import integer
+from sublce.jobs.clean.deduplication import Deduplication, Output, note_shared_files
+from sublce.jobs.duplicates.finding import Wanted
+from sublce.jobs.duplicates.resuming import resuming
+from sublce.machine.cluster import runner_for
+from sublce.text.cleaning import Written
+from sublce.text.coerce import TextLike, as_text, is_paths, text_for
+from sublce.text.cut_rules import CutRules
+from sublce.text.opening import read_sources, sources_of
+from sublce.text.text import Text
+
+
+@dataclasses.dataclass(frozen=True)
+class Cleaned:
+    """What `clean` found and did.
+
+    The corpus had `records` and `symbols`. Of those symbols, `repeated` lay in the `ranges` that
+    `duplicates` gives. Then `changed` records were cut or annotated and `dropped` ones left out,
+    which `removed` so many symbols, and `files` were written.
+
+    >>> _ = Path("a.txt").write_bytes(b"abcdef1abcdef")
+    >>> sublce.clean(Path("a.txt"), "cleaned", 6)
+    Cleaned(records=1, symbols=13, ranges=1, repeated=6, changed=1, dropped=0, removed=6, files=1)
+    """
+
+    __module__ = "sublce"
+
+    records: int
+    symbols: int
+    ranges: int
+    repeated: int
+    changed: int
+    dropped: int
+    removed: int
+    files: int
+
+    @classmethod
+    def _of(cls, run: Deduplication, done: Written) -> "Cleaned":
+        found = len(run.text.names), len(run.text), run.ranges, run.repeated
+        return cls(*found, done.changed, done.dropped, done.removed, done.files)
+
+
+def clean(
+    text: TextLike,
+    output: str | os.PathLike[str],
+    min_length: int,
+    keep: str = "first",
+    *,
+    against: TextLike | None = None,
+    unit: str = "symbol",
+    action: str = "cut",
+    join_gaps: int = 0,
+    cut_at: str = "symbol",
+    min_remaining: int = 0,
+    max_share: float = 1.0,
+    end_token: int | None = None,
+    mask_unknown: bool = False,
+    max_bytes: int | str | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+    client: Any = None,
+    work_dir: str | os.PathLike[str] | None = None,
+) -> Cleaned:
+    """Write each file of `text` into the folder `output`, in its own format, without what repeats.
+
+    `text` is a pathlib.Path, a list of them, or what `open_text` gave. The ranges are those of
+    `duplicates`, whose options and cost this shares. They go through these steps, in order:
+
+    1. `join_gaps` joins two ranges of a record that are at most so many symbols apart.
+    2. `cut_at="word"` or `"line"` shrinks each to whole words or lines. A line has its line end.
+    3. A record that still has a range is dropped, with its whole row, line or read, if fewer than
+       `min_remaining` symbols would stay, or if more than `max_share` of it would go.
+    4. `action="cut"` cuts the ranges out of the others, and `"drop"` drops those too. `"annotate"`
+       changes and drops nothing, and gives each row a field `duplicates` of [start, end] pairs.
+
+    `end_token` stays at the end of each document of tokens that keeps anything. What a format
+    cannot do is refused before the search. No input is ever overwritten, but earlier copies are.
+
+    >>> _ = Path("reads.fa").write_text(">a\\nGATTACAGG\\n>b\\nGATTACAGG\\n>c\\nCCGATTACA\\n")
+    >>> sublce.clean(Path("reads.fa"), "cleaned", 7, min_remaining=1).dropped
+    1
+    >>> Path("cleaned/reads.fa").read_text().split()
+    ['>a', 'GATTACAGG', '>c', 'CC']
+    """
+    wanted = Wanted.of(min_length, keep, mask_unknown, max_bytes, unit=unit)
+    if not os.fspath(output):
+        raise ValueError("the name of the output folder is empty")
+    out = Output(
+        Path(output),
+        CutRules.of(action, join_gaps, cut_at, min_remaining, max_share),
+        None if end_token is None else integer("end_token", end_token),
+    )
+    if not (text.sources if isinstance(text, Text) else is_paths(text)):
+        raise TypeError(
+            "clean writes files again, so it needs a pathlib.Path, a list of them, or a Text from "
+            "open_text; for a text in memory, duplicates gives the ranges"
+        )
+    inputs = [
+        sources_of(each) if is_paths(each) else as_text(each)
+        for each in ([text] if against is None else [text, against])
+    ]
+    out.check_names(*inputs)
+    runner = runner_for(threads, progress, client, None if client is None else work_dir)
+    with resuming(runner, work_dir, inputs, (wanted, out.key)) as runner:
+        corpus, *others = inputs
+        for other in others:
+            read = other if isinstance(other, Text) else read_sources(other, runner)[0]
+            note_shared_files(corpus.sources if isinstance(corpus, Text) else corpus, read)
+            wanted = dataclasses.replace(wanted, against=text_for(read, runner))
+        run = Deduplication(corpus, wanted, runner, out)
+        collections.deque(run.batches(), maxlen=0)
+        return Cleaned._of(run, run.write())

@@ -1,0 +1,80 @@
+"""The passages that cost most: ranges with the same symbols, by how many they take together.
+
+Ranges are compared by a 64-bit hash, which is enough for a report. Misra and Gries's summary picks
+the candidates in flat memory, and keeps every passage with more than 1/_CANDIDATES of all the
+repeated symbols. A second pass over the hashes counts the candidates.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sublce.machine.arrays import Bytes, Words
+from sublce.machine.compile import kernel
+from sublce.machine.files import GrowingArray
+from sublce.machine.intrinsics import as_word
+from sublce.machine.runner import spans
+from sublce.text.locating import cuts_in, located, stored_file
+from sublce.text.text import Text
+
+_CANDIDATES = 1 << 17
+_RANGES_AT_ONCE = 1 << 19
+_ODD_MULTIPLIER = 0x2545F4914F6CDD1D
+
+
+class Passage(NamedTuple):
+    copies: int
+    start: int  # of its first range, in the whole text
+    end: int
+
+
+@kernel
+def _hash_ranges(data: Bytes, edges: Words, out: Words) -> None:
+    for k in range(len(edges)):
+        value = edges[k, 1] - edges[k, 0]
+        for i in range(edges[k, 0], edges[k, 1]):
+            value = (value ^ (value >> 32) ^ as_word(data[np.uint64(i)])) * _ODD_MULTIPLIER
+        out[k] = value
+
+
+def _hashes(text: Text, edges: Words) -> Words:
+    hashes, first = GrowingArray(np.int64), 0
+    for source in text.sources:
+        bounds = text.bounds[first : first + source.records + 1]
+        if (cuts := cuts_in(edges, bounds[0], bounds[-1])).total:
+            stored = stored_file(text.stored if text._keeps_symbols else None, source, first)
+            for some in located(stored, bounds - bounds[0], cuts):
+                _hash_ranges(some.data, some.edges, out := np.empty(len(some.edges), np.int64))
+                hashes.append(out)
+        first += source.records
+    return hashes.finish()
+
+
+def _candidates(hashes: Words, ranges: Words) -> Words:
+    """Ascending hashes."""
+    keys, weights = np.zeros(0, np.int64), np.zeros(0)
+    for low, high in spans(len(hashes), _RANGES_AT_ONCE):
+        keys, which = np.unique(np.append(keys, hashes[low:high]), return_inverse=True)
+        lengths = ranges[low:high, 1] - ranges[low:high, 0]
+        weights = np.bincount(which, np.append(weights, lengths)).astype(float)
+        if len(keys) > _CANDIDATES:
+            order = np.argpartition(-weights, _CANDIDATES)
+            kept = np.sort(order[:_CANDIDATES])
+            keys, weights = keys[kept], weights[kept] - weights[order[_CANDIDATES]]
+    return keys
+
+
+def costliest(text: Text, edges: Words, limit: int) -> list[Passage]:
+    """`edges` has the start and the end of each range by turns, in a text that came from files."""
+    hashes, ranges = _hashes(text, edges), edges.reshape(-1, 2)
+    keys = _candidates(hashes, ranges)
+    copies, firsts = np.zeros(len(keys), np.int64), np.full(len(keys), len(hashes))
+    for low, high in spans(len(hashes), _RANGES_AT_ONCE):
+        seen, where, counts = np.unique(hashes[low:high], return_index=True, return_counts=True)
+        slots = keys.searchsorted(seen).clip(max=len(keys) - 1)
+        found = keys[slots] == seen
+        copies[slots[found]] += counts[found]
+        firsts[slots[found]] = np.minimum(firsts[slots[found]], where[found] + low)
+    starts, ends = ranges[firsts].T
+    worst = np.lexsort((starts, copies * (starts - ends)))[:limit]
+    return [Passage(int(copies[k]), int(starts[k]), int(ends[k])) for k in worst]
