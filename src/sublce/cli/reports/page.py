@@ -19,8 +19,8 @@ h1 { font-size: 1.6rem; margin: 0; } h2 { font-size: 1.15rem; margin: 2.2rem 0 .
 h3 { font-size: 1rem; margin: 1.3rem 0 .2rem; }
 p { margin: .2rem 0 .6rem; } h3, p, td { overflow-wrap: anywhere; }
 .faint, dt, th { color: var(--faint); }
-dl { display: flex; flex-wrap: wrap; gap: .6rem; margin: 1rem 0; }
-dl div { flex: 1 1 9rem; background: var(--panel); padding: .6rem .8rem; border-radius: 6px; }
+dl { display: grid; grid-template-columns: repeat(auto-fill, minmax(11rem, 1fr)); gap: .6rem; }
+dl div { background: var(--panel); padding: .6rem .8rem; border-radius: 6px; }
 dd { margin: 0; font-size: 1.3rem; font-weight: 600; }
 .scrolls { overflow-x: auto; }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
