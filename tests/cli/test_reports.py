@@ -126,7 +126,7 @@ def test_contamination(run, as_bytes):
     assert run("contamination", corpus, "--items", "items", "--words", 3, *BOTH).status == 0
     page, numbers = Page(), summary()
     assert page.marks == [SCRIPT[1:-3], SCRIPT[1:-3], "the tide comes in", "THE TIDE, comes in"]
-    assert "<img>.jsonl:1: 57.1%" in page.text 
+    assert "<img>.jsonl:1: 57.1%" in page.text
     assert f"[{2500 if as_bytes else 1600:,} symbols not shown]" in page.text
     kinds = "untouched", "partly_covered", "mostly_covered", "too_short"
     assert [[each[kind] for kind in kinds] for each in numbers["by_file"]] == [
