@@ -257,3 +257,9 @@ def test_an_annotation_never_hides_a_field():
     rows = '{"text": "a", "b": {"duplicates": 1}}\n{"duplicates": 1, "text": "b"}\n'
     with pytest.raises(sublce.FormatError, match="line 2: there is a field 'duplicates' already"):
         rewritten(sublce.open_text(write("x.jsonl", rows)), [[], []], annotating=True)
+
+
+def test_a_container_is_not_cut_as_lines(run):
+    write("x.pdf", f"%PDF-1.4\n{P}\n{P}\n")
+    error = run("dedup", "x.pdf", "--format", "lines", "-l", 20, "-o", "out").error
+    assert "would ruin it" in error

@@ -116,7 +116,7 @@ def check_understood(text: Text, format: str | None) -> None:
     for source in text.sources:
         if check := getattr(reader_of(source), "check_rewritable", None):
             check(source)
-        unparsed = source.format in ("raw", "text") and format != "raw"
+        unparsed = source.format in ("raw", "text", "lines") and format != "raw"
         if unparsed and (container := container_of(source.path, _head_of(source))):
             raise OptionError(
                 f"{source.path} is {container}, and cutting its bytes would ruin it; extract its "
