@@ -40,5 +40,5 @@ $(VENV)/core: pyproject.toml
 	touch $@
 
 $(VENV)/test $(VENV)/lint $(VENV)/bench: $(VENV)/core
-	$(BIN)/pip install -q -e ".[plot,dask]" --group $(@F)
+	$(BIN)/pip install -q -e ".[plot,parquet,dask]" --group $(@F)
 	touch $@

@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from sublce.text.text import Source, Text
 
 _USED_BY = {
-    "field": ("jsonl",),
-    "skip_bad": ("jsonl", "lines"),
+    "field": ("jsonl", "parquet", "arrow"),
+    "skip_bad": ("jsonl", "lines", "parquet", "arrow"),
     "encoding": ("text", "lines", "jsonl", "fasta", "fastq"),
 }
 

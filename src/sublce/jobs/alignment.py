@@ -19,6 +19,7 @@ from sublce.machine.arrays import UNLIMITED, Words
 from sublce.machine.compile import inline, kernel
 from sublce.machine.runner import Runner
 from sublce.text.coerce import TextLike, comparable, text_for
+from sublce.text.documents import numbered_words
 
 _UNREACHED = -UNLIMITED
 _NOT_YET = -1
@@ -94,7 +95,7 @@ class _Aligner:
     def __init__(self, a: TextLike, b: TextLike, mask_unknown: bool, progress: bool) -> None:
         check_flag("mask_unknown", mask_unknown)
         self.runner = runner = Runner(1, progress)
-        texts = text_for(a, runner), text_for(b, runner)
+        texts = [text_for(side, runner) for side in numbered_words(a, b)]
         for name, text in zip("ab", texts, strict=True):
             if len(text.names) > 1:
                 raise ValueError(
@@ -180,13 +181,16 @@ def edit_distance(
 ) -> int | None:
     """The fewest insertions, deletions and replacements that turn `a` into `b`.
 
-    It is None if that is over `max_distance`. Each text is one record. For distance d: O(n + d²)
-    time, so it is meant for similar sequences. Memory is O(d) words, beside a copy of both texts
+    It is None if that is over `max_distance`. Each text is one record, or both are lists of words,
+    in which a word is a symbol. For distance d: O(n + d²) time,
+    so it is meant for similar sequences. Memory is O(d) words, beside a copy of both texts
     and an index of them for each direction, which only repetitive input needs. With
     `mask_unknown`, N and other unknown letters match nothing, so each costs an edit.
 
     >>> sublce.edit_distance("kitten", "sitting"), sublce.edit_distance("", "GGA", max_distance=2)
     (3, None)
+    >>> sublce.edit_distance("the tide comes in".split(), "the tide goes out".split())
+    2
     """
     bound, aligner = _bound(max_distance), _Aligner(a, b, mask_unknown, progress)
     met = aligner.meet(aligner.whole, bound, aligner.runner)

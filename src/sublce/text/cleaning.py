@@ -21,10 +21,10 @@ from sublce.machine.mapping import by_reference, stamp_of
 from sublce.machine.runner import Runner
 from sublce.text.characters import encoding_of, mark_of
 from sublce.text.compression import compressed
-from sublce.text.containers import container_of
+from sublce.text.containers import advice_for, container_of
 from sublce.text.cut_rules import CutRules
 from sublce.text.cuts import Cuts
-from sublce.text.formats import companions, raw
+from sublce.text.formats import companions, raw, saved_datasets
 from sublce.text.locating import cuts_in, stored_file
 from sublce.text.names import InFields, Numbered, parts_of
 from sublce.text.passes import Advance, in_batches, over_files, size_of
@@ -119,8 +119,9 @@ def check_understood(text: Text, format: str | None) -> None:
         unparsed = source.format in ("raw", "text", "lines") and format != "raw"
         if unparsed and (container := container_of(source.path, _head_of(source))):
             raise OptionError(
-                f"{source.path} is {container}, and cutting its bytes would ruin it; extract its "
-                "text first, or give ",
+                f"{source.path} is {container}, and cutting its bytes would ruin it; ",
+                *advice_for(container),
+                ", or give ",
                 Option("format", "raw"),
                 " to do that anyway",
             )
@@ -386,4 +387,8 @@ def write_cleaned(
         settle = contextlib.ExitStack.close if at_once else aside
         work = functools.partial(_write_shards, corpus, settle)
         batches = in_batches(shards, sizes, runner)
-        return Written.total(over_files(runner, "writing", work, batches, sum(sizes), files_of))
+        done = Written.total(over_files(runner, "writing", work, batches, sum(sizes), files_of))
+    for original, target, content in saved_datasets.descriptions(text.sources, targets):
+        with _copy_of(original, target) as file:
+            file.write(content)
+    return done

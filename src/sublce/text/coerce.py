@@ -15,13 +15,15 @@ from sublce.machine.files import GrowingArray, joined
 from sublce.machine.runner import Runner
 from sublce.text import utf8
 from sublce.text.characters import code_points
+from sublce.text.documents import is_column, text_of_column
 from sublce.text.opening import open_text, read_sources, sources_of
 from sublce.text.sharing import shared_stored, shared_text
 from sublce.text.sources import label_of
 from sublce.text.stored import Stored
 from sublce.text.text import Text
 
-# bytes, any contiguous buffer, a 1-D integer array, a str, a Text or a pathlib.Path.
+# bytes, any contiguous buffer, a 1-D integer array, a str, a list or column of documents,
+# a Text or a pathlib.Path.
 TextLike: TypeAlias = Any
 
 
@@ -32,13 +34,15 @@ def is_paths(source: TextLike) -> bool:
 
 
 def as_text(source: TextLike) -> Text:
-    """Wrap `source` without copying it. Only a str is encoded, to fixed-width code points."""
+    """Wrap `source` without copying it. Only a str is encoded, and documents are joined."""
     if isinstance(source, Text):
         return source
     if is_paths(source):
         return open_text(source)
     if isinstance(source, str):
         return Text(code_points(source), "characters")
+    if is_column(source):
+        return text_of_column(source)
     symbols = source if isinstance(source, np.ndarray) else _buffer_as_array(source)
     if symbols.dtype.kind not in "iu":
         raise TypeError(f"a text must hold integers, not {symbols.dtype}")
@@ -67,8 +71,8 @@ def _buffer_as_array(source: Any) -> Array:
         buffer = memoryview(source)
     except TypeError:
         raise TypeError(
-            "a text must be bytes, a buffer, an integer array, a str, a Text or a pathlib.Path, "
-            f"not {type(source).__name__}"
+            "a text must be bytes, a buffer, an integer array, a str, a list of documents, a Text "
+            f"or a pathlib.Path, not {type(source).__name__}"
         ) from None
     array = np.asarray(buffer)
     return array.view(np.uint8) if array.dtype == "S1" else array

@@ -86,6 +86,15 @@ def compression_of(head: bytes, suffix: str = "") -> str | None:
     return next((name for name, magic in shapes.items() if re.match(magic, head, re.DOTALL)), None)
 
 
+def check_expansion(name: str, given: int, taken: int, max_expansion: int | None) -> None:
+    if max_expansion is not None and given > max(_FREE_BYTES, max_expansion * taken):
+        raise FormatError(
+            f"{name} expands past the limit of {max_expansion:,} times its size; "
+            "if that is meant, raise ",
+            Option("max_expansion"),
+        )
+
+
 def decompressed(
     chunks: Iterator[bytes], compression: str, name: str, max_expansion: int | None = None
 ) -> Iterator[bytes]:
@@ -103,12 +112,7 @@ def decompressed(
     read = _bgzip_streams if compression == "bgzip" else _every_stream
     for output in read(inputs(), compression, name):
         given += len(output)
-        if max_expansion is not None and given > max(_FREE_BYTES, max_expansion * taken):
-            raise FormatError(
-                f"{name} expands past the limit of {max_expansion:,} times its size; "
-                "if that is meant, raise ",
-                Option("max_expansion"),
-            )
+        check_expansion(name, given, taken, max_expansion)
         yield output
 
 

@@ -6,6 +6,7 @@ Each is known by how it starts or, since some have no magic number, by its name.
 import re
 from pathlib import Path
 
+from sublce.errors import Option, Part
 from sublce.text.compression import compression_of
 from sublce.text.formats.companions import plain_name
 
@@ -117,6 +118,12 @@ def unread_compression(path: Path, head: bytes, *, any_bytes_are_valid: bool) ->
     """Go by the name, or by the magic number where that could not be data."""
     named, found = _by_name(_UNREAD_COMPRESSIONS, path, head), _by_magic(_UNREAD_COMPRESSIONS, head)
     return found or named if named or not any_bytes_are_valid else None
+
+
+def advice_for(container: str) -> list[Part]:
+    """How to get at the text of what `container_of` has named."""
+    format = {"a Parquet file": "parquet", "an Arrow file": "arrow"}.get(container)
+    return ["give ", Option("format", format)] if format else ["extract its text first"]
 
 
 def container_of(path: Path, head: bytes) -> str | None:

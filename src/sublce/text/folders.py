@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sublce.errors import FormatError
 from sublce.text.containers import container_of, is_text
-from sublce.text.formats import TOKEN_FORMATS
+from sublce.text.formats import TOKEN_FORMATS, saved_datasets
 from sublce.text.formats.companions import companions_of, plain_name, possible_owner
 from sublce.text.sources import format_by_magic, format_by_name, suffix_of
 from sublce.text.stream import name_of, note, notes_kept, opened
@@ -18,7 +18,7 @@ from sublce.text.text import Source
 _SIDECARS = (".fai", ".gzi", ".idx.npy", ".idx.info")
 _PAPERWORK = re.compile(
     r"(readme|licen[cs]e|notice|changelog|citation|checksums?|(md5|sha\d+)(sums?)?|_success)"
-    r"(\.(txt|rst|cff))?|.*\.(md|md5|sha\d+)|dataset_infos?\.json",
+    r"(\.(txt|rst|cff))?|.*\.(md|md5|sha\d+)|dataset_infos?\.json|_(common_)?metadata",
     re.IGNORECASE,
 )
 # What lies beside token files: settings, vocabularies, the source text, scripts, logs, indexes
@@ -72,7 +72,10 @@ def _may_be_tokens(path: Path) -> bool:
 
 
 def _walk(folder: Path) -> Iterator[Path]:
-    for path in sorted(folder.iterdir()):
+    if (shards := saved_datasets.shards_in(folder)) is not None:
+        yield from shards
+        return
+    for path in saved_datasets.splits_in(folder) or sorted(folder.iterdir()):
         if path.name.startswith(".") or path.name.lower().endswith(_SIDECARS):
             continue
         yield from _walk(path) if path.is_dir() else [path]
@@ -115,6 +118,8 @@ def _data_named(paths: list[Path], format: str | None, tokens: bool) -> dict[Pat
     files = _without_companions(paths, format)
     if format == "raw":
         return dict(zip(files, files, strict=True))
+    if any(suffix_of(file) == ".arrow" for file in files):
+        files = [file for file in files if not saved_datasets.is_description(file)]
     owners = {file: _tokens_of(file, format) for file in files}
     if not (tokens or format in TOKEN_FORMATS or "meta.pkl" in {file.name for file in files}):
         return owners

@@ -52,8 +52,8 @@ def open_text(
 ) -> Text:
     """Read a file, a folder or several of them as one text.
 
-    `format` is raw, text, lines, fasta, fastq, jsonl, npy, megatron, llmc, nanogpt, datatrove or
-    dolma, and by default comes from each file's name; any may be compressed.
+    `format` is raw, text, lines, fasta, fastq, jsonl, parquet, arrow, npy, megatron, llmc, nanogpt,
+    datatrove or dolma, and by default comes from each file's name; any may be compressed.
     `field` is a name, a path such as "messages[].content", or a list of them, and `skip_bad` passes
     over the rows that are malformed or have no text there. `dtype` is for raw token files, and
     `encoding` for text with no byte-order mark. With a Dask `client`, its workers do the decoding,

@@ -11,7 +11,7 @@ import numpy as np
 from sublce.errors import open_input
 from sublce.machine.files import IN_MEMORY_BYTES
 from sublce.text.compression import compressed, decompressed
-from sublce.text.formats import TOKEN_FORMATS
+from sublce.text.formats import TABLE_FORMATS, TOKEN_FORMATS
 from sublce.text.passes import size_of
 from sublce.text.sources import format_by_name, reader_of
 from sublce.text.stream import STANDARD_INPUT, Stream, name_of, notes_kept, opened
@@ -68,8 +68,21 @@ def _decoded(source: Source, head: bytes) -> tuple[float, float, float]:
     return len(text) / len(head), text.stored.nbytes / len(head), len(text.names) / len(head)
 
 
+def _sample_of_table(source: Source) -> list[float]:
+    """A table's start cannot be read without its end, so its reader takes the sample."""
+    with opened(source.path, max_expansion=source.max_expansion) as stream:
+        stream.decompress(any_bytes_are_valid=False)
+        stored, symbols, share = reader_of(source).sample(stream, source)
+    head = stored.blocks[0][:_HEAD_BYTES].tobytes()
+    packed = min(1, sum(map(len, compressed([head], "zstd"))) / max(1, len(head)))
+    index_bytes, nbytes = (len(stored.bounds) - 1) * _RECORD_BYTES, stored.nbytes
+    return [share * size_of(source.path), symbols, nbytes, nbytes, index_bytes, packed * nbytes]
+
+
 def _sample(source: Source) -> list[float]:
     """The fields of an `Estimate` for the start of a file, with the last in bytes."""
+    if source.format in TABLE_FORMATS:
+        return _sample_of_table(source)
     is_binary = source.format in ("raw", *TOKEN_FORMATS)
     head, taken, is_compressed = _head(source, is_binary and source.format != "npy")
     if is_binary:

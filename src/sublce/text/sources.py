@@ -11,8 +11,8 @@ from sublce.errors import FormatError, Option, OptionError
 from sublce.machine.crew import helped
 from sublce.text.characters import mark_of
 from sublce.text.compression import compression_of
-from sublce.text.containers import container_of, unread_compression
-from sublce.text.formats import MODULES, TOKEN_FORMATS, llmc, nanogpt, npy
+from sublce.text.containers import advice_for, container_of, unread_compression
+from sublce.text.formats import MODULES, TABLE_FORMATS, TOKEN_FORMATS, llmc, nanogpt, npy
 from sublce.text.formats.companions import companions_of, plain_name
 from sublce.text.stored import Stored
 from sublce.text.stream import Stream, name_of, note, opened
@@ -22,6 +22,8 @@ _BY_SUFFIX = {
     **dict.fromkeys([".fa", ".fasta", ".fna", ".faa", ".ffn", ".fas", ".fsa", ".mfa"], "fasta"),
     **dict.fromkeys([".fq", ".fastq"], "fastq"),
     **dict.fromkeys([".jsonl", ".ndjson", ".json"], "jsonl"),
+    **dict.fromkeys([".parquet", ".pq", ".parq"], "parquet"),
+    **dict.fromkeys([".arrow", ".arrows", ".feather", ".ipc"], "arrow"),
     ".npy": "npy",
 }
 _LOOKS = {
@@ -34,7 +36,15 @@ _VISITED_BYTES = 1 << 22
 
 
 def reader_of(source: Source) -> ModuleType:
-    return importlib.import_module(f"sublce.text.formats.{MODULES[source.format or 'raw']}")
+    try:
+        return importlib.import_module(f"sublce.text.formats.{MODULES[source.format or 'raw']}")
+    except ImportError as error:
+        if not (error.name or "").startswith("pyarrow"):
+            raise
+        raise FormatError(
+            f"reading {name_of(source.path)} as {source.format} needs pyarrow: "
+            "pip install 'sublce[parquet]'"
+        ) from None
 
 
 def suffix_of(path: Path) -> str:
@@ -101,13 +111,13 @@ def _format_by_content(stream: Stream, source: Source, named: str) -> str:
         if not compression_of(stream.head):
             read_as = f"{source.dtype} tokens" if source.dtype else "bytes"
             note(
-                f"{stream.name} is {container}, but is read as raw {read_as}; "
-                "extract its text first"
+                f"{stream.name} is {container}, but is read as raw {read_as}; ",
+                *advice_for(container),
             )
         return "raw"
     if named == "npy" or (source.dtype is not None and named == "raw"):
         return "raw"
-    if named in TOKEN_FORMATS:
+    if named in (*TOKEN_FORMATS, *TABLE_FORMATS):
         return named
     mark = mark_of(stream.head)
     start = stream.head[len(mark) : _SNIFFED_BYTES]
@@ -155,7 +165,7 @@ def visit_source(
         source = dataclasses.replace(
             source, format=format, compression=stream.compression, stamp=stream.stamp
         )
-        if source.dtype is not None and format not in ("raw", *TOKEN_FORMATS):
+        if source.dtype is not None and format not in ("raw", *TOKEN_FORMATS, *TABLE_FORMATS):
             raise OptionError(
                 Option("dtype"), f" is for token files, but {stream.name} is read as {format}"
             )
@@ -165,7 +175,7 @@ def visit_source(
         else:
             text = reader.read(stream, source)
     source = text.sources[0] if text.sources else source
-    dtype = text.stored.dtype if text.kind == "integers" else None
+    dtype = text._item_type if text.kind == "integers" else None
     text.sources = [dataclasses.replace(source, dtype=dtype, records=len(text.names))]
     if visitor and text._keeps_symbols:
         parts = text.stored.in_parts(_VISITED_BYTES)

@@ -61,6 +61,7 @@ class Stream:
         max_expansion: int | None,
     ) -> None:
         self.name = name_of(path)
+        self.advance = advance
         self.compression: str | None = None
         self._file, self._path, self._max_expansion = file, path, max_expansion
         regular = path != STANDARD_INPUT and stat.S_ISREG(os.fstat(file.fileno()).st_mode)

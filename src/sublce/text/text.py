@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, TypeAlias, get_args
@@ -89,7 +89,7 @@ def _checked_names(names: Sequence[str], records: int) -> Names:
 
 
 class Text:
-    """Symbols laid end to end, and the records that they form. `open_text` makes one.
+    """Symbols laid end to end, and the records that they form. `open_text` and `Text.of` make one.
 
     `symbols` is a read-only 1-D array. Record r is `symbols[bounds[r]:bounds[r + 1]]` and is named
     `names[r]`. `kind` is "bytes", "characters", "bases", "protein" or "integers". A text that is
@@ -123,6 +123,22 @@ class Text:
         self.names = _checked_names(names, len(self.bounds) - 1)
         self.sources = sources
         self.stored = Stored.of(symbols, self.bounds)
+
+    @staticmethod
+    def of(documents: Iterable[Any], names: Iterable[str] | None = None) -> "Text":
+        """A text with a record for each document: all str, all bytes, or all integer sequences.
+
+        `documents` is any iterable, a pandas Series or an Arrow array. It is read once, and a
+        large text goes to a temporary file. A null, or a mix of kinds, is a `TypeError`. Every job
+        does this itself with a list or a column; call it for names, an iterator, or several jobs.
+
+        >>> text = sublce.Text.of(["añb", "cd"], names=["first", "second"])
+        >>> len(text), text.position("second", 1)
+        (5, 4)
+        """
+        from sublce.text.documents import text_of
+
+        return text_of(documents, names)
 
     @classmethod
     def _of_stored(

@@ -45,7 +45,7 @@ def _ranges_in_block(table: WindowTable, block: Stored) -> Words:
 
 def are_characters(sources: Sequence[Source], other: Text) -> bool:
     formats = {source.format or format_by_name(source) for source in sources}
-    return other.kind == "characters" and formats <= {"jsonl", "lines", "text"}
+    return other.kind == "characters" and formats <= {"jsonl", "lines", "text", "parquet", "arrow"}
 
 
 def read_past(

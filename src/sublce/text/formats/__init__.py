@@ -4,6 +4,7 @@ Each has `read(stream, source)`, which gives a `Text`, and `rewrite(stream, sour
 which yields the file's bytes with the cuts left out. A format that companions.py lists also has
 `rewrite_companion(suffix, data, source, text, cuts)`, which does that for a file that goes with it.
 One whose files cannot all be cut has `check_rewritable(source)`, which runs before the work.
+The formats of tables need pyarrow, and have `sample(stream, source)` for a forecast of their size.
 `DROPS` and `ANNOTATES` say what else of `Cuts` its `rewrite` honours.
 """
 
@@ -14,6 +15,8 @@ MODULES = {
     "fasta": "sequences",
     "fastq": "sequences",
     "jsonl": "jsonl",
+    "parquet": "parquet",
+    "arrow": "arrow",
     "npy": "npy",
     "megatron": "megatron",
     "llmc": "llmc",
@@ -21,4 +24,5 @@ MODULES = {
     "datatrove": "datatrove",
     "dolma": "dolma",
 }
+TABLE_FORMATS = ("parquet", "arrow")
 TOKEN_FORMATS = ("npy", "megatron", "llmc", "nanogpt", "datatrove", "dolma")

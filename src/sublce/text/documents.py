@@ -1,0 +1,184 @@
+"""Documents in memory as a text: each is a record."""
+
+import itertools
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from typing import Any
+
+import numpy as np
+
+from sublce.errors import counted
+from sublce.machine.arrays import Array
+from sublce.text.joining import join_texts
+from sublce.text.names import Numbered
+from sublce.text.stored import Stored
+from sublce.text.text import Kind, Text, _checked_names
+
+# Documents are copied in groups of about this many symbols, so an iterator is never held whole.
+_GROUP_SYMBOLS, _DOCUMENT_OVERHEAD = 1 << 20, 64
+
+
+def is_instance_of(thing: object, package: str, *classes: str) -> bool:
+    """`isinstance` with no import: a package that nobody has imported has no instances."""
+    module = sys.modules.get(package)
+    return module is not None and isinstance(thing, tuple(getattr(module, c) for c in classes))
+
+
+def _is_arrow(thing: object) -> bool:
+    return is_instance_of(thing, "pyarrow", "Array", "ChunkedArray")
+
+
+def is_column(thing: object) -> bool:
+    """Whether a job takes this as a list, and not as a buffer."""
+    if isinstance(thing, np.ndarray):
+        return thing.ndim == 1 and thing.dtype.kind in "OUT"
+    return (
+        isinstance(thing, list | tuple)
+        or _is_arrow(thing)
+        or is_instance_of(thing, "pandas", "Series")
+    )
+
+
+def _is_integer(item: object) -> bool:
+    return isinstance(item, int | np.integer) and not isinstance(item, bool)
+
+
+def _integers(sequence: Any, label: str) -> Array:
+    try:
+        array = np.asarray(sequence)
+    except ValueError:  # a ragged list
+        array = np.empty((0, 0))
+    if array.ndim == 1 and len(array) == 0:
+        return np.empty(0, np.uint8)
+    if array.ndim == 1 and array.dtype.kind in "iu":
+        return array
+    if array.ndim == 1 and all(map(_is_integer, sequence)):
+        # NumPy makes floats of a list that mixes small integers with those of 2**63 or more.
+        try:
+            return np.array(list(map(int, sequence)), np.uint64 if min(sequence) >= 0 else np.int64)
+        except OverflowError:
+            raise ValueError(f"no integer type holds the symbols of {label}") from None
+    raise TypeError(
+        f"{label} must be a str, bytes or a sequence of integers, "
+        f"not {type(sequence).__name__} {sequence!r:.60}"
+    )
+
+
+def _kind_and_symbols(document: Any, number: int) -> tuple[Kind, Any]:
+    if isinstance(document, str):
+        return "characters", document
+    if isinstance(document, bytes | bytearray):
+        return "bytes", document
+    if isinstance(document, memoryview) and document.format in ("B", "c"):
+        return "bytes", document.tobytes()
+    return "integers", _integers(document, f"document {number}")
+
+
+def _bounds_of(documents: Sequence[Any]) -> Array:
+    return np.fromiter(itertools.accumulate(map(len, documents), initial=0), np.int64)
+
+
+def _narrowed(documents: Sequence[Array]) -> Array:
+    """The tokens end to end, in the narrowest type, since a list's integers have none."""
+    filled = [document for document in documents if len(document)] or [np.empty(0, np.uint8)]
+    if np.result_type(*{document.dtype for document in filled}).kind == "f":  # uint64 and signed
+        filled = [_integers([int(each) for each in itertools.chain(*filled)], "the documents")]
+    tokens = np.concatenate(filled)
+    low, high = int(tokens.min(initial=0)), int(tokens.max(initial=0))
+    return tokens.astype(np.min_scalar_type(min(low, -high - 1) if low < 0 else high))
+
+
+def _text_of_group(kind: Kind, documents: Sequence[Any]) -> Text:
+    bounds = _bounds_of(documents)
+    if kind == "characters":
+        encoded = [document.encode(errors="surrogatepass") for document in documents]
+        stored = Stored.of_utf8(np.frombuffer(b"".join(encoded), np.uint8), _bounds_of(encoded))
+    elif kind == "bytes":
+        stored = Stored.of(np.frombuffer(b"".join(documents), np.uint8), bounds)
+    else:
+        stored = Stored.of(_narrowed(documents), bounds)
+    return Text._of_stored(stored, kind, bounds, Numbered("text", range(len(documents))))
+
+
+def _groups(documents: Iterable[Any]) -> Iterator[Text]:
+    """At least one text. No documents at all count as characters."""
+    kind: Kind = "characters"
+    group: list[Any] = []
+    size = 0
+    for number, document in enumerate(documents):
+        own_kind, symbols = _kind_and_symbols(document, number)
+        if number and own_kind != kind:
+            raise TypeError(f"document {number} holds {own_kind}, but those before it hold {kind}")
+        if size >= _GROUP_SYMBOLS:
+            yield _text_of_group(kind, group)
+            group, size = [], 0
+        kind, size = own_kind, size + len(symbols) + _DOCUMENT_OVERHEAD
+        group.append(symbols)
+    yield _text_of_group(kind, group)
+
+
+def text_of(documents: Iterable[Any], names: Iterable[str] | None) -> Text:
+    """See `Text.of`."""
+    if (
+        isinstance(documents, str | bytes | bytearray | Mapping | Set)
+        or not isinstance(documents, Iterable)
+        or is_instance_of(documents, "pandas", "DataFrame")
+        or is_instance_of(documents, "pyarrow", "Table", "RecordBatch")
+    ):
+        raise TypeError(
+            f"documents must be a list, an iterator or one column, not {type(documents).__name__}"
+        )
+    if _is_arrow(documents):
+        from sublce.text.formats.arrow_columns import texts_of_column
+
+        text = join_texts(texts_of_column(documents))
+    else:
+        text = join_texts(_groups(documents))
+    records = len(text.names)
+    if names is None:
+        names = Numbered("text", range(records))
+    elif not isinstance(names, str | bytes):
+        names = list(map(str, names))
+        if len(names) != records:
+            raise ValueError(
+                f"got {counted(len(names), 'names')} for {counted(records, 'documents')}"
+            )
+    return Text._of_stored(text.stored, text.kind, text.bounds, _checked_names(names, records))
+
+
+def text_of_column(column: Any) -> Text:
+    """Each document is a record, but a flat list of integers is one."""
+    first: Any = next(iter(column), None)
+    if not _is_integer(first.as_py() if _is_arrow(column) and len(column) else first):
+        return text_of(column, None)
+    if isinstance(column, list | tuple):
+        return Text(_narrowed([_integers(column, "a text")]), "integers")
+    return Text(np.ascontiguousarray(_integers(column, "a text")), "integers")
+
+
+def numbered_words(*sides: Any) -> list[Any]:
+    """Lists of words as integers, which are equal where the words are. Other texts pass through."""
+
+    def words_in(side: Any) -> list[Any] | None:
+        if not is_column(side):
+            return None
+        words = side.to_pylist() if _is_arrow(side) else list(side)
+        return words if not words or isinstance(words[0], str | bytes) else None
+
+    lists = list(map(words_in, sides))
+    if not any(lists):
+        return list(sides)
+    numbers: dict[str | bytes, int] = {}
+    numbered = []
+    for side, words in zip(sides, lists, strict=True):
+        if words is None:
+            raise TypeError(
+                f"cannot compare a list of words with {type(side).__name__}; split both or neither"
+            )
+        for word in words:
+            if not isinstance(word, str | bytes):
+                raise TypeError(f"a word must be a str or bytes, not {word!r:.60}")
+        numbered.append(np.array([numbers.setdefault(w, len(numbers)) for w in words], np.uint32))
+    if len({isinstance(word, str) for word in numbers}) > 1:
+        raise TypeError("cannot compare words of str with words of bytes; encode or decode them")
+    return numbered
