@@ -127,6 +127,17 @@ def test_json_lines(shards, rules, streamed, monkeypatch):
     check_counts(summary, shards, left)
 
 
+@pytest.mark.parametrize("rules", RULES[2:], ids=str)
+def test_parquet(rules):
+    pa, pq = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+    documents = prose()
+    pq.write_table(pa.table({"text": documents}), "a.parquet", row_group_size=7)
+    left = expected(documents, sublce.open_text("a.parquet"), 8, rules)
+    check_counts(sublce.clean(Path("a.parquet"), "out", 8, **rules), documents, left)
+    written = pq.read_table("out/a.parquet")["text"].to_pylist()
+    assert written == [each for each in left if each is not None]
+
+
 def test_annotating_changes_and_drops_nothing(shards):
     rules = RULES[-1] | {"action": "annotate"}
     ranges = ranges_by_record(sublce.open_text("in"), 8)
@@ -250,11 +261,16 @@ def test_an_emptied_document_is_dropped():
     assert rows_in("out") == [{"text": P}] and summary.dropped == 1
 
 
-def test_a_dropped_row_counts_for_all_its_records():
+@pytest.mark.parametrize("format", ["jsonl", "parquet"])
+def test_a_dropped_row_counts_for_all_its_records(format):
     rows = [{"said": said} for said in ([P, "a"], [f"1{P}", "", P, "b"], ["c", f"2{P}"])]
     path = write("a.jsonl", "".join(json.dumps(row) + "\n" for row in rows))
+    if format == "parquet":
+        pa, pq = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
+        pq.write_table(pa.Table.from_pylist(rows), path := "a.parquet", row_group_size=2)
     summary = sublce.clean(sublce.open_text(path, field="said[]"), "out", 20, min_remaining=1)
-    assert rows_in("out") == [rows[0], {"said": ["c", "2"]}]
+    written = rows_in("out") if format == "jsonl" else pq.read_table(f"out/{path}").to_pylist()
+    assert written == [rows[0], {"said": ["c", "2"]}]
     assert (summary.dropped, summary.changed, summary.removed) == (4, 1, 3 * len(P) + 2)
 
 
