@@ -159,4 +159,5 @@ def main() -> None:
         sys.stdout.flush()
     except OSError:
         process.leave(status)  # or Python would try again on its way out, and complain
+    gc.freeze()  # or Python would search all of Numba's objects for garbage on its way out
     sys.exit(status)
