@@ -5,6 +5,7 @@ import functools
 import mmap
 import sys
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
@@ -30,9 +31,9 @@ def _advise(array: Array, advice: int) -> bool:
 
 
 def _owner(array: Array) -> object:
-    owner: object = array
-    while isinstance(owner, np.ndarray | memoryview):
-        owner = owner.base if isinstance(owner, np.ndarray) else owner.obj
+    owner: Any = array
+    while isinstance(owner, memoryview) or hasattr(owner, "base"):
+        owner = owner.obj if isinstance(owner, memoryview) else owner.base
     return owner
 
 

@@ -78,6 +78,7 @@ class _Pinned:
     """Lends out an array's memory, read-only, and keeps its owner from moving or freeing it."""
 
     def __init__(self, array: Array) -> None:
+        self.base = array  # as on a view, so that the memory's owner can be found
         self.holds: list[Any] = []
         owner: Any = array
         while isinstance(owner, np.ndarray | memoryview):

@@ -375,6 +375,13 @@ def test_out_of_memory_each_task_reads_only_its_own_piece(monkeypatch):
     assert sublce.duplicates(write("text", data), 40).tolist() == naive.duplicates([data], 40)
 
 
+def test_a_text_that_is_not_mapped_always_fits(monkeypatch):
+    monkeypatch.setattr(plan, "usable_memory", lambda: 0)
+    monkeypatch.setattr(tasks, "send_parcels", None)
+    for text in (b"abcabc", array(b"abcabc").copy()):
+        assert sublce.duplicates(text, 3).tolist() == [(0, 3, 6)]
+
+
 def test_a_corpus_streams_past_a_small_text_with_no_copy():
     corpus = [noise(2000, k) for k in range(100)]
     corpus[70] += corpus[3][:60]

@@ -75,7 +75,7 @@ class WindowTable(Struct):
     def _walk(self, piece: Piece, filling: bool) -> Marks:
         corpus, minimizers = (
             piece.corpus(),
-            Minimizers.of(self.anchoring, self.coding, self.anchoring.kmer),
+            Minimizers.of(self.anchoring, self.coding, whole_kmers=True),
         )
         marks = Marks.of(piece, corpus, self.coding, self.anchoring.length, False)
         hits = np.empty(minimizers.chunk + 1, np.int64)

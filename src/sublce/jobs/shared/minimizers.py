@@ -60,8 +60,12 @@ class Minimizers(Struct):
     edges: Words
 
     @classmethod
-    def of(cls, anchoring: Anchoring, coding: Coding, ranked: int = 0) -> Self:
-        """By default a k-mer is ranked by its start: enough of it that few in a window tie."""
+    def of(cls, anchoring: Anchoring, coding: Coding, whole_kmers: bool = False) -> Self:
+        """By default a k-mer is ranked by its first q-gram, in one pass, if that is half of it.
+
+        With less, the k-mers of a long run would tie, and each of its windows would have an anchor.
+        """
+        whole_kmers = whole_kmers or anchoring.kmer > 2 * _LONGEST_QGRAM
         # A super-k-mer has at most `choices` windows, so a chunk holds a whole one.
         chunk = max(CHUNK, 2 * anchoring.length)
         index_bits, room = (chunk + anchoring.choices).bit_length(), chunk + anchoring.length
@@ -72,7 +76,7 @@ class Minimizers(Struct):
             coding,
             chunk,
             index_bits,
-            ranked or min(anchoring.kmer, max(_LONGEST_QGRAM, anchoring.choices // 8)),
+            anchoring.kmer if whole_kmers else min(anchoring.kmer, _LONGEST_QGRAM),
             aligned_zeros(room, np.uint8),
             hashes,
             hashes.view(np.uint8),

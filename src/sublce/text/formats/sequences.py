@@ -24,10 +24,11 @@ from sublce.text.formats.sequence_parser import (
 )
 from sublce.text.formats.sequence_writer import Writer
 from sublce.text.names import Packed
-from sublce.text.stream import Stream
+from sublce.text.stream import Stream, note
 from sublce.text.text import Source, Text
 
 _CHUNK_BYTES = 1 << 18
+_PIR_TYPES = ("P1;", "F1;", "DL;", "DC;", "RL;", "RC;", "N1;", "N3;")
 
 
 class _Parsed(NamedTuple):
@@ -77,7 +78,10 @@ def read(stream: Stream, source: Source) -> Text:
     name_starts.append(np.array([len(names)]))
     letters = bases.finish()
     kind = kind_of(letters, named_as_protein=".faa" in map(str.lower, source.path.suffixes))
-    return Text(letters, kind, bounds.finish(), Packed(names.finish(), name_starts.finish()))
+    packed = Packed(names.finish(), name_starts.finish())
+    if packed and packed[0].startswith(_PIR_TYPES):
+        note(f"{stream.name} looks like PIR (NBRF), whose title lines are read as sequence here")
+    return Text(letters, kind, bounds.finish(), packed)
 
 
 def _kept(column: Bytes, origin: int, starts: Words, cuts: Cuts) -> tuple[Bytes, Words]:
