@@ -109,7 +109,7 @@ class WindowTable(Struct):
         """Those of a `_Streamer`."""
         corpus, minimizers = (
             piece.corpus(),
-            Minimizers.of(self.anchoring, self.coding, self.anchoring.kmer),
+            Minimizers.of(self.anchoring, self.coding, whole_kmers=True),
         )
         marks = Marks.of(piece, corpus, self.coding, self.anchoring.length, False)
         hits = np.empty(minimizers.chunk + 1, np.int64)
