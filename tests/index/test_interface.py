@@ -22,7 +22,8 @@ from sublce.text.stream import Stream
 MASK = "mask_unknown=False"
 JOB, CLUSTER = "threads=None, progress=False", "client=None, work_dir=None"
 DEDUP = (
-    f"(text, min_length, keep='first', *, against=None, {MASK}, max_bytes=None, {JOB}, {CLUSTER})"
+    "(text, min_length, keep='first', *, against=None, unit='symbol', sources=False, "
+    f"{MASK}, max_bytes=None, {JOB}, {CLUSTER})"
 )
 STREAMED = {
     "duplicates": DEDUP,
@@ -37,17 +38,22 @@ SIGNATURES = {
     "align": f"(a, b, max_distance=None, *, {MASK}, progress=False)",
     "build": "(text, method='auto', tau=None, *, max_bytes=None, backward=False, seed=None, "
     f"{JOB}, client=None, work_dir=None, **method_options)",
+    "clean": "(text, output, min_length, keep='first', *, against=None, unit='symbol', "
+    "action='cut', join_gaps=0, cut_at='symbol', min_remaining=0, max_share=1.0, end_token=None, "
+    f"{MASK}, max_bytes=None, {JOB}, {CLUSTER})",
+    "contamination": f"(corpus, items, words=13, *, {JOB}, {CLUSTER})",
     "derandomize": f"(text, positions, lengths, eps=0.5, space=None, *, argmin=False, {JOB})",
     "edit_distance": f"(a, b, max_distance=None, *, {MASK}, progress=False)",
     "load": f"(path, text, *, check=True, {JOB})",
-    "open_text": "(path_or_paths, format=None, dtype=None, field='text', *, encoding=None, "
+    "open_text": "(path_or_paths, format=None, dtype=None, field='text', *, skip_bad=False, "
+    "encoding=None, "
     f"max_expansion=2000, {JOB}, {CLUSTER})",
     "sort_suffixes": f"(text, positions, *, {JOB})",
 }
 
 
 def test_the_public_interface_is_pinned():
-    classes = {"Alignment", "Fingerprint", "FormatError", "Index", "Text"}
+    classes = {"Alignment", "Cleaned", "Fingerprint", "FormatError", "Index", "Text"}
     assert set(sublce.__all__) == {*SIGNATURES, *classes, "jit"}
     for name, expected in SIGNATURES.items():
         parameters = inspect.signature(getattr(sublce, name)).parameters.values()
@@ -192,7 +198,7 @@ def test_bad_texts_and_limits(tmp_path):
         (np.zeros((2, 2), int), ValueError, "1-D"),
         (np.zeros(4, int)[::2], ValueError, "contiguous"),
         (np.zeros(4), TypeError, "integers"),
-        ([1, 2], TypeError, "not list"),
+        ({1, 2}, TypeError, "not set"),
         (tmp_path / "missing", sublce.FormatError, "missing: No such file"),
     ]:
         with pytest.raises(error, match=message):
