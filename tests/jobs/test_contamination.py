@@ -8,7 +8,7 @@ from wording import documents, saved, text_of
 import sublce
 from sublce.jobs.contamination import items as tables
 from sublce.text import words
-from sublce.text.formats import jsonl
+from sublce.text.formats import line_files
 
 
 @pytest.mark.parametrize("length", [1, 3, 8])
@@ -16,7 +16,7 @@ from sublce.text.formats import jsonl
 def test_as_plain_python(length, small, monkeypatch):
     if small:
         monkeypatch.setattr(words, "_PASSAGE_BYTES", 30)
-        monkeypatch.setattr(jsonl, "_BLOCK_BYTES", 500)
+        monkeypatch.setattr(line_files, "_BLOCK_BYTES", 500)
         monkeypatch.setattr(tables, "_PAIRS_AT_ONCE", 10)
         monkeypatch.setattr("sublce.jobs.contamination._BLOCK_BYTES", 500)
     corpus, items = documents(1, 40), documents(2, 30, 40)

@@ -57,6 +57,24 @@ def _head(data: Bytes, at: int, nbytes: int) -> int:
     return load_word(data, at) & shift_right(-1, 64 - 8 * min(nbytes, 8))
 
 
+@inline
+def _lowered(head: int) -> int:
+    """Up to 8 ASCII letters and digits in lower case. The zeros above them stay."""
+    return head | (_CASE_BITS & shift_right(-1, leading_zeros(head) & 56))
+
+
+@inline
+def _fold_ascii(data: Bytes, start: int, nbytes: int, out: Words) -> bool:
+    """`_fold`, 8 bytes at a time. False if the word is not ASCII, or is too near the data's end."""
+    if start + nbytes + 8 > len(data):
+        return False
+    all_bits = 0
+    for at in range(0, nbytes, 8):
+        head = _head(data, start + at, nbytes - at)
+        out[np.uint64(at >> 3)], all_bits = _lowered(head), all_bits | head
+    return all_bits & _HIGH_BITS == 0
+
+
 @routine
 def _fold(data: Bytes, at: int, stop: int, foldings: Words, out: Bytes) -> int:
     """Write a word's folded form, and count its bytes."""
@@ -159,21 +177,26 @@ class Table(Struct):
         adding: bool,
         foldings: Words,
         folded: Bytes,
+        wide: Words,
         out: Hashes,
     ) -> int:
-        """Returns how many words are done, which is all unless one does not fit."""
+        """Returns how many words are done, which is all unless one does not fit.
+
+        `folded` is room for one word, and `wide` is the same memory.
+        """
         last = len(data) - 8
         for word in range(len(starts)):
             coming = min(word + _AHEAD, len(starts) - 1)
             if starts[coming] <= last:
                 key = _head(data, starts[coming], ends[coming] - starts[coming])
-                prefetch(self.slots, self._home(key | (_CASE_BITS & _filled(key))))
+                prefetch(self.slots, self._home(_lowered(key)))
             start, nbytes = starts[word], ends[word] - starts[word]
             key = _head(data, start, nbytes) if start <= last else _HIGH_BITS
             if nbytes <= 8 and key & _HIGH_BITS == 0:
-                key |= _CASE_BITS & _filled(key)
+                key = _lowered(key)
             else:
-                nbytes = _fold(data, start, start + nbytes, foldings, folded)
+                if not _fold_ascii(data, start, nbytes, wide):
+                    nbytes = _fold(data, start, start + nbytes, foldings, folded)
                 key = self._key(folded, nbytes)
             slot = self._slot(key, folded, nbytes)
             is_new = adding and self.slots[np.uint64(slot)] == 0
@@ -188,12 +211,6 @@ class Table(Struct):
         return self.spellings[: bounds[-1]], bounds
 
 
-@inline
-def _filled(key: int) -> int:
-    """Ones up to the highest bit that a word's bytes have, and in the rest of that byte."""
-    return shift_right(-1, leading_zeros(key) & 56)
-
-
 class Vocabulary:
     """Threads can share one while none adds to it."""
 
@@ -203,11 +220,12 @@ class Vocabulary:
 
     def numbers(self, data: Bytes, starts: Words, ends: Words, adding: bool) -> Hashes:
         """Of the words at these offsets. Unless `adding`, a new word is UNKNOWN."""
-        out, folded = np.empty(len(starts), np.uint32), np.empty(_GROWTH * len(data) + 8, np.uint8)
+        out, wide = np.empty(len(starts), np.uint32), np.empty(_GROWTH * len(data) // 8 + 2, np.int64)
+        folded = wide.view(np.uint8)
         data, starts, ends, done = read_only(data), read_only(starts), read_only(ends), 0
         while True:
             left = starts[done:], ends[done:]
-            done += self.table.number(data, *left, adding, _foldings(), folded, out[done:])
+            done += self.table.number(data, *left, adding, _foldings(), folded, wide, out[done:])
             if done == len(out):
                 return out
             self._grow(_GROWTH * int(ends[done] - starts[done]))

@@ -149,6 +149,11 @@ class _Streamer(Walker):
         return folded_product((first << 31) | last, GOLDEN)
 
     @inline
+    def _is_done_with(self, slot: int) -> bool:
+        """Whether to pass over an entry as if it were another window's."""
+        return False
+
+    @inline
     def _look_up(
         self, key: int, data: Bytes, address: int, nbytes: int, stop: int
     ) -> tuple[int, int]:
@@ -157,9 +162,11 @@ class _Streamer(Walker):
         slot = key & (len(slots) - 1)
         while slots[np.uint64(slot)]:
             entry = slots[np.uint64(slot)]
-            if (entry ^ key) & ~_ADDRESS_MASK == 0:
+            if (entry ^ key) & ~_ADDRESS_MASK == 0 and not self._is_done_with(slot):
                 there = (entry & _ADDRESS_MASK) - 1
-                limit, room = min(stop, table.records.room_after(there)), len(table.data) - there
+                room = len(table.data) - there
+                # An entry's own window lies in its record, so only a longer match can leave that.
+                limit = min(stop, room if stop == nbytes else table.records.room_after(there))
                 matched = common_bytes(
                     data, 0, table.data, there, limit, min(len(data), room), False
                 )
@@ -238,9 +245,13 @@ class _Lister(_Streamer):
     filled: Words  # one item: how much of `places` is
 
     @inline
+    def _is_done_with(self, slot: int) -> bool:
+        return self.most > 0 and self.seen[np.uint64(slot)] == self.most
+
+    @inline
     def _take(self, key: int, data: Bytes, address: int, nbytes: int, stop: int) -> int:
         matched, slot = self._look_up(key, data, address, nbytes, nbytes)
-        if matched and not (self.most and self.seen[slot] == self.most):
+        if matched:
             if self.most:
                 self.seen[slot] += 1
             row = self.filled[0]
