@@ -220,7 +220,10 @@ class Vocabulary:
 
     def numbers(self, data: Bytes, starts: Words, ends: Words, adding: bool) -> Hashes:
         """Of the words at these offsets. Unless `adding`, a new word is UNKNOWN."""
-        out, wide = np.empty(len(starts), np.uint32), np.empty(_GROWTH * len(data) // 8 + 2, np.int64)
+        out, wide = (
+            np.empty(len(starts), np.uint32),
+            np.empty(_GROWTH * len(data) // 8 + 2, np.int64),
+        )
         folded = wide.view(np.uint8)
         data, starts, ends, done = read_only(data), read_only(starts), read_only(ends), 0
         while True:

@@ -26,7 +26,7 @@ from sublce.text.text import Text
 
 _PIECE_BITS = 23
 # A window takes its text twice, and this much for its slots, its part of the filter and its rows.
-_WINDOW_BYTES = 240
+_WINDOW_BYTES = 320
 _LEAST_BYTES = 1 << 20
 
 

@@ -21,9 +21,9 @@ from sublce.jobs.shared.hashing import folded_product, hash_bytes
 from sublce.jobs.shared.minimizers import Minimizers
 from sublce.jobs.shared.pieces import Piece, pieces_in
 from sublce.jobs.shared.walking import Walker
-from sublce.machine.arrays import Bytes, Words
+from sublce.machine.arrays import Array, Bytes, Words
 from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import as_word, prefetch, shift_right
+from sublce.machine.intrinsics import as_word, leading_zeros, prefetch, shift_right, trailing_zeros
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
 from sublce.text.stored import Stored
@@ -49,6 +49,9 @@ class WindowTable(Struct):
     records: Records  # in bytes
     sieve: Words  # four bits for each k-mer, in one word
     slots: Words  # the first occurrence of each window
+    # Only if windows lie apart, when few that contain a k-mer are in the table: by a k-mer's hash,
+    # a bit for each offset at which a window has it. So the stride is at most 16.
+    offsets: Array
 
     @staticmethod
     def expected_bytes(symbols: int, nbytes: int) -> int:
@@ -69,13 +72,15 @@ class WindowTable(Struct):
         anchoring = Anchoring.with_choices(length, stride, random)
         data = np.concatenate([np.zeros(0, np.uint8), *text.blocks])
         records, slots = Records.of(text.bounds * text.dtype.itemsize), _slots_for(symbols)
-        sieve = np.zeros(max(1, (_slots_for(symbols * stride) if apart else slots) // 8), np.int64)
-        table = cls(anchoring, Coding.of(text), data, records, sieve, np.zeros(slots, np.int64))
+        kmers = _slots_for(symbols * stride) if apart else slots
+        sieve, offsets = np.zeros(max(1, kmers // 8), np.int64), np.zeros(kmers * apart, np.uint16)
+        arrays: tuple[Array, Array, Array] = sieve, np.zeros(slots, np.int64), offsets
+        table = cls(anchoring, Coding.of(text), data, records, *arrays)
         for piece in pieces_in(text, _PIECE_BITS):
             runner.whole("tabulating", partial(table._walk, piece, True), piece.stop - piece.start)
         share = runner.share
         records = Records(share(records.bounds), share(records.directory), records.block_bits)
-        return cls(anchoring, table.coding, share(data), records, share(sieve), share(table.slots))
+        return cls(anchoring, table.coding, share(data), records, *map(share, arrays))
 
     def ranges_in(self, piece: Piece) -> tuple[Words, int]:
         """As `Marks.ranges`, for the windows of another text's piece that are in the table."""
@@ -193,6 +198,8 @@ class _Streamer(Walker):
         for kmer in range(windows + stride - 1 if self.filling else 0):
             word, bits = table.sieve_place(as_word(hashes[np.uint64(kmer)]))
             table.sieve[np.uint64(word)] |= bits
+            if len(table.offsets):
+                table.offsets[self._offsets_place(kmer)] |= 1 << kmer
         count, kmers = 0, range(stride - 1, windows + stride - 1, stride)
         for kmer in kmers:
             prefetch(table.sieve, table.sieve_place(as_word(hashes[np.uint64(kmer)]))[0])
@@ -200,16 +207,25 @@ class _Streamer(Walker):
             word, bits = table.sieve_place(as_word(hashes[np.uint64(kmer)]))
             self.hits[np.uint64(count)] = kmer
             count += (table.sieve[np.uint64(word)] & bits) == bits
+        for hit in range(count if len(table.offsets) else 0):
+            prefetch(table.offsets, self._offsets_place(self.hits[hit]))
         return count
 
     @inline
-    def _windows_of(self, hit: int, count: int, windows: int) -> range:
-        """Those that contain one of the `count` hits, if there is such a hit."""
+    def _offsets_place(self, kmer: int) -> int:
+        mixed = scrambled(as_word(self.minimizers.hashes[np.uint64(kmer)]))
+        return (mixed >> 16) & (len(self.table.offsets) - 1)
+
+    @inline
+    def _windows_of(self, hit: int, count: int, windows: int) -> tuple[int, int]:
+        """One of the `count` hits, and a bit for its offset in each window to look up."""
         if not 0 <= hit < count:
-            return range(0)
-        return range(
-            self.hits[hit] - self.table.anchoring.choices + 1, min(self.hits[hit] + 1, windows)
-        )
+            return 0, 0
+        kmer, table = self.hits[hit], self.table
+        offsets = ~(-1 << table.anchoring.choices) & (-1 << max(0, kmer + 1 - windows))
+        if len(table.offsets):
+            offsets &= as_word(table.offsets[self._offsets_place(kmer)])
+        return kmer, offsets
 
     @routine
     def visit(self, data: Bytes, address: int, stop: int) -> int:
@@ -220,9 +236,14 @@ class _Streamer(Walker):
             return stop
         count, resume = self._sift(windows), 0
         for hit in range(-_HITS_AHEAD, count):
-            for window in self._windows_of(hit + _HITS_AHEAD, count, windows):
+            last, offsets = self._windows_of(hit + _HITS_AHEAD, count, windows)
+            while offsets:
+                window, offsets = last - trailing_zeros(offsets), offsets & (offsets - 1)
                 prefetch(table.slots, self._key(data, window, uneven) & (len(table.slots) - 1))
-            for window in self._windows_of(hit, count, windows):
+            last, offsets = self._windows_of(hit, count, windows)
+            while offsets:
+                farthest = 63 - leading_zeros(offsets)
+                window, offsets = last - farthest, offsets ^ (1 << farthest)
                 start = minimizers.offset(window, uneven)
                 if start >= resume:
                     nbytes = minimizers.offset(window + length, uneven) - start
