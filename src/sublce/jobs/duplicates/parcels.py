@@ -1,8 +1,7 @@
 """Rows that travel with the text that they name, for a corpus that cannot be read at random.
 
 A row is an address to read at, a word, and a word whose low bits are the number of bytes. Its
-parcel is the last two and then those bytes, padded to whole words. There is always some padding:
-a character of UTF-8 ends where the next byte is a lead, and the next parcel's first may not be one.
+parcel is the last two and then those bytes, padded to whole words.
 """
 
 import itertools
@@ -23,7 +22,7 @@ _AHEAD = 8
 
 @inline
 def _words(nbytes: int) -> int:
-    return _HEAD + (nbytes >> 3) + 1
+    return _HEAD + ((nbytes + 7) >> 3)
 
 
 @inline
@@ -50,10 +49,10 @@ def _pack(
         at, data = as_word(offsets[bucket + 1]), bytes_at(corpus.rest(rows[row + WHERE]))
         offsets[bucket + 1] += _words(nbytes)
         out[at], out[at + 1] = rows[row + 1], rows[row + 2]
-        whole = min(nbytes + 8, len(data)) >> 3
+        whole = min(nbytes + 7, len(data)) >> 3
         for word in range(whole):
             out[np.uint64(at + _HEAD + word)] = load_word(data, 8 * word)
-        if 8 * whole <= nbytes:
+        if 8 * whole < nbytes:
             ragged = 0
             for offset in range(8 * whole, nbytes):
                 ragged |= as_word(data[offset]) << (8 * (offset & 7))
@@ -65,7 +64,7 @@ def packed(
 ) -> Iterator[Words]:
     """Parts of about `most` words, with a parcel for each row. The rows are contexts or chains."""
     nbytes = rows[COLUMNS - 1 :: COLUMNS] & (rules.length_mask if contexts else EXTENT_MASK)
-    totals = np.append(0, np.cumsum(_HEAD + (nbytes >> 3) + 1))
+    totals = np.append(0, np.cumsum(_HEAD + ((nbytes + 7) >> 3)))
     cuts = np.unique(np.append(totals.searchsorted(range(0, totals[-1], most)), len(nbytes)))
     for first, last in itertools.pairwise(cuts.tolist()):
         part, offsets, words = blank_part(buckets, totals[last] - totals[first])
