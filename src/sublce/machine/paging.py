@@ -11,7 +11,7 @@ import numpy as np
 
 from sublce.machine.arrays import Array, Bytes, Words
 from sublce.machine.limits import usable_memory
-from sublce.machine.mapping import place_of
+from sublce.machine.mapping import _Mapping, place_of
 
 _madvise = ctypes.CDLL(None).madvise
 _madvise.argtypes = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int
@@ -55,6 +55,13 @@ def read_ahead(array: Array) -> None:
     """All of a contiguous array will be read soon, perhaps not in order."""
     if len(array) and not (sys.platform == "linux" and _advise(array, _POPULATE_READ)):
         _advise(array, mmap.MADV_WILLNEED)
+
+
+def release(array: Array) -> None:
+    """Stop counting a mapped file's pages as this process's. They stay in the system's cache."""
+    # On any other memory this advice could lose the data.
+    if len(array) and isinstance(_owner(array), _Mapping):
+        _advise(array, mmap.MADV_DONTNEED)
 
 
 def read_ranges_ahead(data: Bytes, starts: Words, stops: Words) -> None:

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 
 from sublce.machine.arrays import Bytes, Words
+from sublce.machine.paging import release
 
 SEQUENCE_KINDS = ("bases", "protein")
 KNOWN_BASES = b"ACGTU"
@@ -16,14 +17,20 @@ _ONLY_IN_PROTEIN = b"EFLPQ"
 _TELLING = b"ABCDEFGHIJKLMOPQRSTUVWYZ"
 _LEAST_SHARE_OF_BASES = 0.9
 _WINDOWS = _WINDOW = 256
+# A touch can make 2 MB of a mapped text resident, so few windows are held at a time.
+_WINDOWS_AT_ONCE = 8
 
 
 def sampled_counts(letters: Bytes) -> Words:
     """How often each byte occurs in evenly spread windows, which cover all of a short text."""
-    if len(letters) > _WINDOWS * _WINDOW:
-        starts = np.linspace(0, len(letters) - _WINDOW, _WINDOWS).astype(np.int64)
-        letters = letters[starts[:, None] + np.arange(_WINDOW)].ravel()
-    return np.bincount(letters, minlength=256)
+    if len(letters) <= _WINDOWS * _WINDOW:
+        return np.bincount(letters, minlength=256)
+    starts = np.linspace(0, len(letters) - _WINDOW, _WINDOWS).astype(np.int64)
+    counts = np.zeros(256, np.int64)
+    for some in starts.reshape(-1, _WINDOWS_AT_ONCE):
+        counts += np.bincount(letters[some[:, None] + np.arange(_WINDOW)].ravel(), minlength=256)
+        release(letters[: some[-1] + _WINDOW])
+    return counts
 
 
 def kind_of(letters: Bytes, named_as_protein: bool) -> Literal["bases", "protein"]:

@@ -1,6 +1,5 @@
 """FASTA and FASTQ. A record's name is the first word of its header, and bases are upper-cased."""
 
-import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from sublce.errors import FormatError
 from sublce.machine.arrays import Bytes, Words
+from sublce.machine.crew import helped
 from sublce.machine.files import GrowingArray
 from sublce.machine.runner import spans
 from sublce.text.alphabets import kind_of
@@ -16,6 +16,7 @@ from sublce.text.cuts import Cuts
 from sublce.text.formats.sequence_parser import (
     BASES,
     LINE,
+    MODE,
     NAME_BYTES,
     PROBLEMS,
     QUALITIES,
@@ -28,7 +29,7 @@ from sublce.text.stream import Stream, note
 from sublce.text.text import Source, Text
 
 DROPS = True
-_CHUNK_BYTES = 1 << 18
+_CHUNK_BYTES = 1 << 20
 _PIR_TYPES = ("P1;", "F1;", "DL;", "DC;", "RL;", "RC;", "N1;", "N3;")
 
 
@@ -46,35 +47,68 @@ def _marker(source: Source) -> str:
     return "@" if source.format == "fastq" else ">"
 
 
-def _parse(stream: Stream, source: Source, verbatim: bool) -> Iterator[_Parsed]:
+def _parts(stream: Stream, source: Source, verbatim: bool) -> Iterator[Parser]:
+    """For each part of the file in turn, the parser that holds it."""
     marker = _marker(source)
     parser = Parser.of(marker, verbatim, _CHUNK_BYTES)
-    buffers = [getattr(parser, column) for column in _Parsed._fields]
-    # The last line may have no end of its own.
-    for chunk in itertools.chain(
-        as_utf8(stream, encoding_of(stream.head, source.encoding)), [b"\n"]
-    ):
-        for start, stop in spans(len(chunk), _CHUNK_BYTES):
-            parser.chunk[: stop - start] = np.frombuffer(chunk, np.uint8)[start:stop]
-            problem, byte = parser.parse(stop - start)
-            if problem:
-                reason = PROBLEMS[problem].format(marker=marker, byte=chr(byte))
-                raise FormatError(
-                    f"{stream.name}, line {parser.state[LINE]}: not valid {source.format}: {reason}"
-                )
-            counts = parser.state[[BASES, QUALITIES, NAME_BYTES, RECORDS, RECORDS]]
-            yield _Parsed(*(buffer[:count] for buffer, count in zip(buffers, counts, strict=True)))
+    spares: list[Parser] = []  # used again, since new memory costs more than parsing does
+
+    def chunks() -> Iterator[tuple[bytes, Parser]]:
+        for data in as_utf8(stream, encoding_of(stream.head, source.encoding)):
+            for start, stop in spans(len(data), _CHUNK_BYTES):
+                spare = spares.pop() if spares else Parser.of(marker, verbatim, _CHUNK_BYTES)
+                yield data[start:stop], spare
+
+    def guessed(task: tuple[bytes, Parser]) -> tuple[bytes, Parser, tuple[int, int] | None]:
+        chunk, spare = task
+        return chunk, spare, spare.parse_from_seam(chunk)
+
+    def in_order(data: bytes) -> Parser:
+        problem, byte = parser.parse(np.frombuffer(data, np.uint8))
+        if problem:
+            reason = PROBLEMS[problem].format(marker=marker, byte=chr(byte))
+            raise FormatError(
+                f"{stream.name}, line {parser.state[LINE]}: not valid {source.format}: {reason}"
+            )
+        return parser
+
+    for chunk, spare, guess in helped(guessed, chunks()):
+        seam, mode = guess or (0, None)
+        if seam:
+            yield in_order(chunk[:seam])
+        if mode is not None and parser.state[MODE] == mode:
+            parser.skip_to_end_of(spare)
+            yield spare
+        else:
+            yield in_order(chunk[seam:])
+        spares.append(spare)
+    yield in_order(b"\n")  # The last line may have no end of its own.
     if parser.is_inside_a_read():
         raise FormatError(f"{stream.name} is cut short: its last read lacks some of its qualities")
+
+
+def _parse(stream: Stream, source: Source, verbatim: bool) -> Iterator[_Parsed]:
+    all_bases = all_names = 0
+    for part in _parts(stream, source, verbatim):
+        bases, qualities, names, records = part.state[[BASES, QUALITIES, NAME_BYTES, RECORDS]]
+        yield _Parsed(
+            part.bases[:bases],
+            part.qualities[:qualities],
+            part.names[:names],
+            part.record_starts[:records] + all_bases,
+            part.name_starts[:records] + all_names,
+        )
+        all_bases, all_names = all_bases + bases, all_names + names
 
 
 def read(stream: Stream, source: Source) -> Text:
     bases, names, bounds, name_starts = map(GrowingArray, ("u1", "u1", "i8", "i8"))
     for parsed in _parse(stream, source, verbatim=False):
         bases.append(parsed.bases)
-        names.append(parsed.names)
-        bounds.append(parsed.record_starts)
-        name_starts.append(parsed.name_starts)
+        if len(parsed.names) or len(parsed.record_starts):
+            names.append(parsed.names)
+            bounds.append(parsed.record_starts)
+            name_starts.append(parsed.name_starts)
     bounds.append(np.array([len(bases)]))
     name_starts.append(np.array([len(names)]))
     letters = bases.finish()
