@@ -36,6 +36,17 @@ def test_import_and_help_do_not_load_numba():
     assert python("-c", script).stdout.endswith("[]\n")
 
 
+def test_loading_kernels_does_not_load_the_compilers_registries():
+    write("text", "abcabcabd")
+    script = (
+        "import sys, sublce.cli\n"
+        "sublce.cli.run(['dedup', 'text', '-l', '3'])\n"
+        "print(sorted({'numba.np.arrayobj', 'numba.np.linalg'} & set(sys.modules)))"
+    )
+    python("-c", script)
+    assert python("-c", script).stdout.endswith("\t8\n[]\n")
+
+
 def test_the_cache_is_filled_once_and_follows_edits_to_a_callee():
     shutil.copytree(
         Path(sublce.__file__).parent, "sublce", ignore=shutil.ignore_patterns("__pycache__")

@@ -155,11 +155,5 @@ def run(arguments: Sequence[str]) -> int:
 def main() -> None:
     process.prepare()
     # Importing Numba and compiling make many objects and little garbage.
-    gc.set_threshold(100_000)
-    status = run(sys.argv[1:])
-    try:
-        sys.stdout.flush()
-    except OSError:
-        process.leave(status)  # or Python would try again on its way out, and complain
-    gc.freeze()  # or Python would search all of Numba's objects for garbage on its way out
-    sys.exit(status)
+    gc.set_threshold(500_000)
+    process.run_and_exit(lambda: run(sys.argv[1:]))

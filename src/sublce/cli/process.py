@@ -1,5 +1,6 @@
 """The command as a process: its standard streams, its limits, and how it stops."""
 
+import atexit
 import contextlib
 import io
 import os
@@ -7,6 +8,7 @@ import resource
 import select
 import signal
 import sys
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from sublce.cli.messages import one_line
@@ -103,6 +105,28 @@ def leave(status: int) -> NoReturn:
     finally:
         _signal_workers(signal.SIGKILL)
         os._exit(status)
+
+
+def run_and_exit(work: Callable[[], int]) -> NoReturn:
+    """Exit with the status of `work`, once threads have ended and libraries have cleaned up.
+
+    Python would then free each of Numba's objects, which takes longer than a small job does.
+    """
+
+    def skip_teardown() -> None:
+        if status is not None:
+            leftovers.remove_all()
+            sys.stderr.flush()
+            os._exit(status)
+
+    status = None
+    atexit.register(skip_teardown)  # before the work registers any, so that it runs after them
+    status = work()
+    try:
+        sys.stdout.flush()
+    except OSError:
+        leave(status)  # or Python would try again on its way out, and complain
+    sys.exit(status)
 
 
 def prepare() -> None:

@@ -29,6 +29,7 @@ from sublce.machine import leftovers
 _SOURCE_ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from (sublce[\w.]*) import \(?([\w, ]*)", re.MULTILINE)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_RUNTIME_SYMBOLS = (b"NRT_", b".numba.unresolved$")  # the latter stands for a recursive call
 
 
 @functools.cache
@@ -102,11 +103,14 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         return _folder() / f"{function.__qualname__}-{digest}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
         with contextlib.suppress(OSError):
             stored = self._path(signature, context.codegen()).read_bytes()
             checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
             if hashlib.sha256(payload).digest() == checksum:
+                # Only the compiler needs Numba's registries, which are slow to load. But loading
+                # them also starts its runtime, and LLVM aborts on a symbol that is missing.
+                if any(symbol in payload for symbol in _RUNTIME_SYMBOLS):
+                    context.refresh()
                 return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
         _announce_compiling()
         return None

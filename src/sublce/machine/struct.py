@@ -19,7 +19,6 @@ from numba import extending, types
 from numba.core import imputils
 from numba.core.dispatcher import Dispatcher
 from numba.core.typing import templates
-from numba.np import arrayobj
 
 from sublce.machine.arrays import Array
 from sublce.machine.cache import source_digest
@@ -178,6 +177,8 @@ def _get_field(context: Any, builder: Any, struct: StructType, pointer: Any, nam
 
 def borrowed_array(context: Any, builder: Any, kind: Any, address: Any, shape: list[Any]) -> Any:
     """Emit a C-ordered array over memory that something else keeps alive."""
+    from numba.np import arrayobj  # slow to import, and not needed to load a compiled kernel
+
     array = context.make_array(kind)(context, builder)
     strides = [_WORD(kind.dtype.bitwidth // 8)]
     for extent in reversed(shape[1:]):
