@@ -90,10 +90,12 @@ class Parser(Struct):
     def of(cls, marker: str, verbatim: bool, chunk_bytes: int) -> Self:
         state = np.zeros(_COUNTERS, np.int64)
         state[LINE] = 1
-        buffers = np.empty((3, chunk_bytes + VECTOR_BYTES), np.uint8)
+        bases, qualities, names = np.empty((3, chunk_bytes + VECTOR_BYTES), np.uint8)
         # Apart, these are too small for huge pages, so only what is used of them is resident.
-        records, names = (np.empty(chunk_bytes // 2 + 1, np.int64) for _ in range(2))
-        return cls(ord(marker), verbatim, _IS_SYMBOL, state, *buffers, records, names)
+        records, heads = (np.empty(chunk_bytes // 2 + 1, np.int64) for _ in range(2))
+        return cls(
+            ord(marker), verbatim, _IS_SYMBOL, state, bases, qualities, names, records, heads
+        )
 
     def parse_from_seam(self, chunk: bytes) -> tuple[int, int] | None:
         """Parse from a seam on. Returns it and the mode guessed there, or None if that failed."""
