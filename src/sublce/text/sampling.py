@@ -14,8 +14,10 @@ from sublce.text.compression import compressed, decompressed
 from sublce.text.formats import TABLE_FORMATS, TOKEN_FORMATS
 from sublce.text.passes import size_of
 from sublce.text.sources import format_by_name, reader_of
+from sublce.text.stored import Stored
 from sublce.text.stream import STANDARD_INPUT, Stream, name_of, notes_kept, opened
 from sublce.text.text import Source
+from sublce.text.words import count_words
 
 _FILES_OF_A_KIND, _HEAD_BYTES, _STEP_BYTES = 4, 1 << 20, 1 << 12
 # A record's bounds, line and place in its file, for its own file and for the whole text.
@@ -28,6 +30,7 @@ class Estimate(NamedTuple):
     nbytes: int  # of the symbols as they are stored
     copied_bytes: int  # those that are not mapped where they lie
     index_bytes: int
+    words: int  # if they were asked for
     incompressible: float  # the part of the symbols that a compressor leaves
 
 
@@ -48,8 +51,8 @@ def _head(source: Source, any_bytes_are_valid: bool) -> tuple[bytes, float, bool
         return bytes(head[:_HEAD_BYTES]), file.tell() * kept, bool(stream.compression)
 
 
-def _decoded(source: Source, head: bytes) -> tuple[float, float, float]:
-    """The symbols, stored bytes and records for each plain byte."""
+def _decoded(source: Source, head: bytes, in_words: bool) -> tuple[float, ...]:
+    """The symbols, stored bytes, records and words for each plain byte."""
     if len(head) == _HEAD_BYTES:
         lines = head.split(b"\n")[:-1]
         lines = lines[: len(lines) // 4 * 4] if source.format == "fastq" else lines
@@ -64,11 +67,16 @@ def _decoded(source: Source, head: bytes) -> tuple[float, float, float]:
             raise
         text = None
     if text is None:
-        return 1, 1, 0
-    return len(text) / len(head), text.stored.nbytes / len(head), len(text.names) / len(head)
+        return 1, 1, 0, _words_in(head) / len(head) if in_words and head else 0
+    words = count_words(text.stored, text.kind) if in_words else 0
+    return tuple(n / len(head) for n in (len(text), text.stored.nbytes, len(text.names), words))
 
 
-def _sample_of_table(source: Source) -> list[float]:
+def _words_in(head: bytes) -> int:
+    return count_words(Stored.of(np.frombuffer(head, np.uint8), np.array([0, len(head)])), "bytes")
+
+
+def _sample_of_table(source: Source, in_words: bool) -> list[float]:
     """A table's start cannot be read without its end, so its reader takes the sample."""
     with opened(source.path, max_expansion=source.max_expansion) as stream:
         stream.decompress(any_bytes_are_valid=False)
@@ -76,28 +84,31 @@ def _sample_of_table(source: Source) -> list[float]:
     head = stored.blocks[0][:_HEAD_BYTES].tobytes()
     packed = min(1, sum(map(len, compressed([head], "zstd"))) / max(1, len(head)))
     index_bytes, nbytes = (len(stored.bounds) - 1) * _RECORD_BYTES, stored.nbytes
-    return [share * size_of(source.path), symbols, nbytes, nbytes, index_bytes, packed * nbytes]
+    words = count_words(stored, "bytes") if in_words and stored.utf8 else 0
+    taken = share * size_of(source.path)
+    return [taken, symbols, nbytes, nbytes, index_bytes, words, packed * nbytes]
 
 
-def _sample(source: Source) -> list[float]:
+def _sample(source: Source, in_words: bool) -> list[float]:
     """The fields of an `Estimate` for the start of a file, with the last in bytes."""
     if source.format in TABLE_FORMATS:
-        return _sample_of_table(source)
+        return _sample_of_table(source, in_words)
     is_binary = source.format in ("raw", *TOKEN_FORMATS)
     head, taken, is_compressed = _head(source, is_binary and source.format != "npy")
     if is_binary:
         width = source.dtype.itemsize if source.dtype else 1 if source.format == "raw" else 2
         symbols, nbytes, records = 1 / width, 1.0, 0.0
+        words = _words_in(head) / len(head) if in_words and head else 0
     else:
-        symbols, nbytes, records = _decoded(source, head)
+        symbols, nbytes, records, words = _decoded(source, head, in_words)
     is_mapped = is_binary or (source.format == "text" and nbytes == 1)
     is_copied = is_compressed or not is_mapped or size_of(source.path) <= IN_MEMORY_BYTES
     packed = sum(map(len, compressed([head], "zstd")))
-    each = [symbols, nbytes, nbytes * is_copied, records * _RECORD_BYTES]
+    each = [symbols, nbytes, nbytes * is_copied, records * _RECORD_BYTES, words]
     return [taken, *(len(head) * value for value in each), min(packed, len(head)) * nbytes]
 
 
-def estimate(sources: Sequence[Source]) -> Estimate:
+def estimate(sources: Sequence[Source], in_words: bool = False) -> Estimate:
     kinds: dict[tuple[str, str], list[Source]] = defaultdict(list)
     for source in sources:
         if source.path == STANDARD_INPUT or (source.path.exists() and not source.path.is_file()):
@@ -114,7 +125,7 @@ def estimate(sources: Sequence[Source]) -> Estimate:
         marks = (np.arange(_FILES_OF_A_KIND) + 0.5) * ends[-1] / _FILES_OF_A_KIND
         for number, count in Counter(ends.searchsorted(marks).tolist()).items():
             with notes_kept():
-                sample = np.array(_sample(files[number]))
+                sample = np.array(_sample(files[number], in_words))
             totals += sample / max(1, sample[0]) * ends[-1] * count / _FILES_OF_A_KIND
-    file_bytes, symbols, nbytes, copied, index, packed = map(round, totals.tolist())
-    return Estimate(file_bytes, symbols, nbytes, copied, index, packed / max(1, nbytes))
+    file_bytes, symbols, nbytes, copied, index, words, packed = map(round, totals.tolist())
+    return Estimate(file_bytes, symbols, nbytes, copied, index, words, packed / max(1, nbytes))

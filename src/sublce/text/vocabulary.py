@@ -37,6 +37,7 @@ _CASE_BITS = 0x2020202020202020  # set in every ASCII digit and lower-case lette
 _FIRST_WORDS = 1 << 14
 _MOST_WORDS = 1 << 32
 _AHEAD = 16
+_MULTIPLIER = 0x1E3779B97F4A7C15
 
 
 @functools.cache
@@ -94,6 +95,36 @@ def _fold(data: Bytes, at: int, stop: int, foldings: Words, out: Bytes) -> int:
     return nbytes
 
 
+@inline
+def _folded_head(data: Bytes, at: int, stop: int, foldings: Words) -> int:
+    """Some bits from the first folded characters of a word. For ASCII, its `_lowered` head."""
+    head = bits = 0
+    while at < stop and bits < 64:
+        length, code = character_at(data, at, stop)
+        packed = foldings[code] if code < len(foldings) else code
+        while packed and bits < 64:
+            code, packed = packed & _CODE_MASK, packed >> _CODE_BITS
+            head, bits = head ^ (code << bits), bits + (8 if code < 0x80 else 24)
+        at += length
+    return head
+
+
+@kernel
+def _letters(data: Bytes, starts: Words, ends: Words, foldings: Words, out: Bytes) -> None:
+    for word in range(len(starts)):
+        start, end = starts[word], ends[word]
+        head = _head(data, start, end - start) if start + 8 <= len(data) else _HIGH_BITS
+        head = _folded_head(data, start, end, foldings) if head & _HIGH_BITS else _lowered(head)
+        out[word] = shift_right(wrapping_product(head, _MULTIPLIER), 56)
+
+
+def letters_of(data: Bytes, starts: Words, ends: Words) -> Bytes:
+    """A byte for each of the words at these offsets. Equal words have equal bytes."""
+    out = np.empty(len(starts), np.uint8)
+    _letters(read_only(data), read_only(starts), read_only(ends), _foldings(), out)
+    return out
+
+
 class Table(Struct):
     """A slot is a key and a number. A word of up to 8 bytes is its own key.
 
@@ -116,7 +147,7 @@ class Table(Struct):
 
     @inline
     def _mixed(self, key: int) -> int:
-        one, other = key ^ self.secret, 0x1E3779B97F4A7C15
+        one, other = key ^ self.secret, _MULTIPLIER
         return wrapping_product(one, other) ^ product_bits(one, other, 64)
 
     @inline

@@ -248,6 +248,10 @@ def _located(stored: Stored) -> Iterator[tuple[Words, Words]]:
         origin += passage.size()
 
 
+def count_words(stored: Stored, kind: Kind) -> int:
+    return sum(len(passage.spans()[0]) for passage in passages_in(as_bytes(stored, kind)))
+
+
 def shrunk_to_words(stored: Stored, kind: Kind, ranges: Words) -> Words:
     """Each range from the start of its first whole word to the end of its last.
 

@@ -8,8 +8,11 @@ from wording import documents, saved, words_in
 
 import sublce
 from sublce.jobs.duplicates import finding, sources
+from sublce.jobs.duplicates.forecast import forecast
 from sublce.jobs.shared import numbering
-from sublce.text import vocabulary
+from sublce.machine.runner import Runner
+from sublce.text import vocabulary, words
+from sublce.text.opening import sources_of
 
 
 @pytest.fixture(params=["whole", "in pieces"])
@@ -55,6 +58,37 @@ def test_as_plain_python(unit, length, mode, either_size):
     assert found.tolist() == expected
     plain = sublce.duplicates(paths, length, unit=unit, **options)
     assert plain.tolist() == [row[:3] for row in expected]
+
+
+@pytest.mark.parametrize("length", [1, 2, 5])
+@pytest.mark.parametrize("passage_bytes", [3, 40, 10**6])
+def test_words_stream_past_a_small_text(length, passage_bytes, monkeypatch):
+    monkeypatch.setattr(words, "_PASSAGE_BYTES", passage_bytes)
+    records, others = documents(1, 20), documents(2, 12)
+    records += [others[k][5:] + records[k] for k in range(6)] + others[:4]
+    # These words have the same letter, so only their numbers tell them apart.
+    others.append("a b interesting c d")
+    records.append("a b INTERESTED c d")
+    sides = ([words_in(each) for each in side] for side in (records, others))
+    expected = [row[:3] for row in wording.duplicates(next(sides), length, "against", next(sides))]
+    wanted = finding.Wanted(
+        length, 0, sublce.open_text(saved("o.jsonl", others)), False, None, "word"
+    )
+    text, rows = finding.find_duplicates(sources_of(saved("a.jsonl", records)), wanted, Runner(2))
+    assert np.concatenate(list(rows)).tolist() == expected and not text._keeps_symbols
+
+
+def test_the_forecast_counts_words_and_sources():
+    def expected(document, length, **options):
+        wanted = finding.Wanted.of(length, "first", False, None, **options)
+        return forecast(sources_of(saved("a.jsonl", [document] * 200)), wanted, Runner(1))
+
+    # Both take 900 bytes, but one has 100 words and the other 300, of 4 bytes each.
+    few, many = (expected(each, 10**6, unit="word") for each in ("abcdefgh " * 100, "語" * 300))
+    assert many.temporary_bytes - few.temporary_bytes == pytest.approx(200 * 200 * 4, 0.01)
+    plain = expected("ab " * 300, 9)
+    for option in ({"unit": "word"}, {"sources": True}):
+        assert expected("ab " * 300, 9, **option).memory_bytes > plain.memory_bytes
 
 
 def test_words_of_a_str_and_of_bytes(either_size):

@@ -20,6 +20,7 @@ from sublce.machine.files import GrowingArray
 from sublce.machine.runner import Runner
 from sublce.text.coerce import TextLike, as_text, is_paths, text_for
 from sublce.text.opening import read_sources, sources_of
+from sublce.text.passes import Advance, over_files
 from sublce.text.sharing import shared_stored
 from sublce.text.stored import Stored
 from sublce.text.text import Source, Text
@@ -51,15 +52,17 @@ def _in_files(sources: Sequence[Source], items: Items, runner: Runner) -> tuple[
     return text, ((first, kept[place]) for first, place in places if place)
 
 
-def _found_in_part(items: Items, part: tuple[int, Stored]) -> tuple[int, Words | None]:
+def _found_in_part(
+    items: Items, part: tuple[int, Stored], advance: Advance
+) -> tuple[int, Words | None]:
+    advance(part[1].nbytes)
     return part[0], items.found_in(part[1])
 
 
 def _in_text(text: Text, items: Items, runner: Runner) -> _Found:
     stored = shared_stored(as_bytes(text.stored, text.kind), runner)
     parts = list(stored.in_parts(_BLOCK_BYTES * runner.piece_scale))
-    runner.expect(len(text))
-    yield from runner.scatter("checking", partial(_found_in_part, items), parts)
+    yield from over_files(runner, "checking", partial(_found_in_part, items), parts, stored.nbytes)
 
 
 def find_contamination(

@@ -1,25 +1,19 @@
 """The items of a benchmark as tables, and what one block of a corpus covers of them.
 
-A word that no item has can match nothing, so the items' vocabulary is the only one. Positions
-count words, through all the items. A window is known by the position where it first occurs.
+Positions count words, through all the items. A window is known by where it first occurs.
 """
 
 from dataclasses import dataclass
-from random import SystemRandom
 from typing import Any, Self
 
 import numpy as np
 
-from sublce.jobs.duplicates.window_table import WindowTable
-from sublce.jobs.shared.numbering import WordText
-from sublce.jobs.shared.pieces import piece_of
+from sublce.jobs.duplicates.word_table import WordTable
 from sublce.machine.arrays import Array, Words
 from sublce.machine.mapping import by_reference
 from sublce.machine.runner import Runner
 from sublce.text.stored import Stored
 from sublce.text.text import Text
-from sublce.text.vocabulary import Vocabulary
-from sublce.text.words import passages_in
 
 _NUMBER_BYTES = 4
 _PAIRS_AT_ONCE = 1 << 18
@@ -49,31 +43,25 @@ def _best(rows: Words) -> Words:
 
 @dataclass(frozen=True, eq=False)
 class Items:
-    length: int
-    vocabulary: Vocabulary
-    table: WindowTable
+    table: WordTable
     bounds: Words
     occurrences: Words  # the positions of all windows, with equal ones together
     edges: Words  # window w is at occurrences[edges[w]:edges[w + 1]]
 
     @classmethod
     def of(cls, text: Text, length: int, runner: Runner) -> Self:
-        vocabulary = Vocabulary()
-        numbers = WordText.of(text, vocabulary, True, runner).numbers
-        vocabulary.share(runner)
+        table, numbers = WordTable.of(text, length, runner)
         sizes = np.diff(numbers.bounds)
-        length = min(length, int(sizes.max(initial=0)) + 1)  # a longer one has no window either
-        table = WindowTable.of(numbers.stored, len(numbers), length, SystemRandom(), runner)
-        windows = table.entries_of(numbers.stored, runner) // _NUMBER_BYTES
+        windows = table.by_numbers.entries_of(numbers.stored, runner) // _NUMBER_BYTES
         room = numbers.bounds[1:].repeat(sizes) - np.arange(len(numbers))
-        occurrences = np.flatnonzero(room >= length)[windows.argsort(kind="stable")]
+        occurrences = np.flatnonzero(room >= table.length)[windows.argsort(kind="stable")]
         edges = np.append(0, np.bincount(windows, minlength=len(numbers)).cumsum())
         arrays = map(runner.share, (numbers.bounds, occurrences, edges))
-        return cls(length, vocabulary, table, *arrays)
+        return cls(table, *arrays)
 
     def __reduce__(self) -> tuple[Any, ...]:
         arrays = map(by_reference, (self.bounds, self.occurrences, self.edges))
-        return Items, (self.length, self.vocabulary, self.table, *arrays)
+        return Items, (self.table, *arrays)
 
     @property
     def _stride(self) -> int:
@@ -82,22 +70,11 @@ class Items:
 
     def _pairs_in(self, block: Stored) -> Words:
         """Each record with each of the items' windows that it has, in order."""
-        pairs, tail, record = np.zeros(0, np.int64), np.zeros(0, np.uint32), -1
-        for passage in passages_in(block):
-            starts, ends = passage.spans()
-            # The last words of a record that goes on are the start of its next windows.
-            numbers = np.append(tail, self.vocabulary.numbers(passage.data, starts, ends, False))
-            firsts = len(tail) + starts.searchsorted(passage.bounds - passage.offset)
-            bounds = np.concatenate([[0], firsts, [len(numbers)]])
-            if len(numbers) >= self.length:
-                piece = piece_of(Stored.of(numbers, bounds), 0, numbers.nbytes)
-                positions, entries = self.table.places_in(piece)[0].T
-                if len(positions):
-                    records = record + firsts.searchsorted(positions, "right")
-                    found = records * self._stride + entries // _NUMBER_BYTES
-                    pairs = _distinct(np.append(pairs, found))
-            tail = numbers[max(bounds[-2], len(numbers) - self.length + 1) :]
-            record += len(firsts)
+        pairs = np.zeros(0, np.int64)
+        for records, entries in self.table.windows_in(block):
+            if len(records):
+                found = records * self._stride + entries // _NUMBER_BYTES
+                pairs = _distinct(np.append(pairs, found))
         return pairs
 
     def _counts(self, windows: Words) -> Words:
@@ -116,7 +93,7 @@ class Items:
         records, positions = np.divmod(pairs, self._stride)
         items = self.bounds.searchsorted(positions, "right") - 1
         firsts = _firsts(records * len(self.bounds) + items)
-        covered = np.add.reduceat(_gains(pairs, self.length), firsts)
+        covered = np.add.reduceat(_gains(pairs, self.table.length), firsts)
         return np.column_stack([items[firsts], covered, records[firsts]])
 
     def found_in(self, block: Stored) -> Words | None:
@@ -157,6 +134,6 @@ class Tally:
     def columns(self) -> list[Words]:
         items = self._items
         starts = np.sort(items._positions(np.flatnonzero(self._seen)))
-        so_far = np.append(0, _gains(starts, items.length).cumsum())
+        so_far = np.append(0, _gains(starts, items.table.length).cumsum())
         covered, sizes = np.diff(so_far[starts.searchsorted(items.bounds)]), np.diff(items.bounds)
         return [np.arange(len(sizes)), sizes, covered, self._best_record, self._best_covered]

@@ -22,7 +22,13 @@ from sublce.jobs.duplicates.plan import Plan, make_plan
 from sublce.jobs.duplicates.rules import AGAINST, KEEP
 from sublce.jobs.duplicates.shuffle import Shuffle
 from sublce.jobs.duplicates.sources import with_sources
-from sublce.jobs.duplicates.streaming import are_characters, is_small, read_past, stream_past
+from sublce.jobs.duplicates.streaming import (
+    are_characters,
+    has_few_words,
+    is_small,
+    read_past,
+    stream_past,
+)
 from sublce.jobs.shared.numbering import WordText
 from sublce.jobs.shared.results import fields, ranges_in_records, table
 from sublce.jobs.shared.rows import coalesced
@@ -191,9 +197,10 @@ def _word_ranges(corpus: Text, wanted: Wanted, runner: Runner) -> Iterator[Words
 def streams(sources: Sequence[Source], wanted: Wanted) -> bool:
     """Whether files are checked as they are read, and never stored."""
     other = wanted.against
-    if other is None or wanted.mask_unknown or wanted.sources or wanted.unit == "word":
+    if other is None or wanted.mask_unknown or wanted.sources:
         return False
-    return is_small(other, wanted.max_bytes) and are_characters(sources, other)
+    fits = has_few_words if wanted.unit == "word" else is_small
+    return are_characters(sources, other) and fits(other, wanted.max_bytes)
 
 
 def find_duplicates(
@@ -205,7 +212,7 @@ def find_duplicates(
         if (
             other is not None
             and streams(corpus, wanted)
-            and (read := read_past(corpus, other, wanted.length, runner))
+            and (read := read_past(corpus, other, wanted.length, wanted.unit == "word", runner))
         ):
             return read[0], _rows(read[0], other, _inside_records(*read))
         corpus = read_sources(corpus, runner)[0]

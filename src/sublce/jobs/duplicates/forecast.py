@@ -9,20 +9,25 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from sublce.errors import Option
 from sublce.jobs.duplicates.finding import Wanted, plan_for, streams
 from sublce.jobs.duplicates.plan import ROW_BYTES
+from sublce.jobs.duplicates.sources import tracing_bytes
 from sublce.jobs.duplicates.streaming import is_small
 from sublce.jobs.duplicates.window_table import WindowTable
+from sublce.jobs.duplicates.word_table import WordTable
 from sublce.machine.cluster import Cluster
 from sublce.machine.runner import Runner
 from sublce.text.passes import size_of
 from sublce.text.sampling import Estimate, estimate
 from sublce.text.stored import BYTE, Stored
 from sublce.text.stream import note
-from sublce.text.text import Source
+from sublce.text.text import Source, Text
+from sublce.text.words import count_words, require_words
 
 # Python, NumPy and the compiled kernels, and the blocks that each thread reads or writes.
 _PROCESS_BYTES, _THREAD_BYTES = 80_000_000, 8_000_000
@@ -33,6 +38,12 @@ _IN_PLACE, _WITH_PARCELS = 1.4, 2.0
 _LEAST_KEPT = 0.02
 # The sample may mislead by this much.
 _DOUBT = 0.7
+_NUMBER = np.dtype(np.uint32)  # of a word
+# By Heaps' law, n words have about factor * n ** exponent different ones. Each takes so many bytes
+# in the dictionary while that grows, and each thread has a passage's words besides.
+_HEAPS_FACTOR, _HEAPS_EXPONENT, _WORD_BYTES, _SPLITTING_BYTES = 10, 0.65, 120, 25_000_000
+# Web pages have a range for about so many windows' lengths of text.
+_WINDOWS_A_RANGE = 10
 # A smaller corpus meets a full disk as soon as a forecast would.
 _SMALL_BYTES = 1 << 22
 
@@ -47,31 +58,53 @@ class Forecast:
     in_order: bool
 
 
-def _stand_in(nbytes: int) -> Stored:
+def _stand_in(symbols: int, nbytes: int, dtype: np.dtype[Any] = BYTE) -> Text:
     """For planning only: a text of this size that, like a file's pages, is not our own memory."""
     block = np.broadcast_to(np.frombuffer(mmap.mmap(-1, 1), np.uint8), nbytes)
-    return Stored([block], np.array([0, nbytes]), BYTE)
+    stored = Stored([block], np.array([0, nbytes // dtype.itemsize]), dtype)
+    return Text._of_stored(stored, "integers", np.array([0, symbols]), ["stand-in"])
+
+
+def _numbers_of(words: int) -> Text:
+    return _stand_in(words, words * _NUMBER.itemsize, _NUMBER)
 
 
 def _forecast(corpus: Estimate, is_streamed: bool, wanted: Wanted, runner: Runner) -> Forecast:
     other, threads = wanted.against, 1 if isinstance(runner, Cluster) else runner.threads
     copies = corpus.index_bytes + (0 if is_streamed else corpus.copied_bytes)
+    searched, beside = _stand_in(corpus.symbols, corpus.nbytes), 0.0
+    if wanted.unit == "word":
+        searched = _numbers_of(corpus.words)
+        if other is not None:
+            require_words(other.kind, Option("unit", "word"))
+            other = _numbers_of(count_words(other.stored, other.kind))
+            copies += other.stored.nbytes
+        copies += 0 if is_streamed else searched.stored.nbytes
+        known = len(searched if other is None else other)
+        beside = _WORD_BYTES * min(known, _HEAPS_FACTOR * known**_HEAPS_EXPONENT)
+        beside += _SPLITTING_BYTES * threads
     shuffled = least = working = 0.0
     in_order = True
-    if other is not None and is_small(other, wanted.max_bytes):
+    if other is not None and is_streamed and wanted.unit == "word":
+        working = WordTable.expected_bytes(len(other))
+    elif other is not None and is_small(other, wanted.max_bytes):
         working = WindowTable.expected_bytes(len(other), other.stored.nbytes)
-    elif corpus.symbols >= wanted.length:
-        texts = [_stand_in(corpus.nbytes), *([] if other is None else [other.stored])]
-        symbols = corpus.symbols + (0 if other is None else len(other))
-        plan = plan_for(texts, symbols, wanted, runner)
+    elif len(searched) >= wanted.length:
+        sides = [searched] if other is None else [searched, other]
+        symbols = sum(map(len, sides))
+        plan = plan_for([side.stored for side in sides], symbols, wanted, runner)
         rows, in_order = symbols * plan.anchoring.density() * ROW_BYTES, plan.sequential
         shuffled = rows * (_WITH_PARCELS if in_order else _IN_PLACE)
         # A context that repeats nearby gets no row, and a compressor finds those repeats too.
         least = max(0, rows * corpus.incompressible - plan.spool_bytes)
         working = plan.share * min(threads, plan.threads) + 4 * plan.spool_bytes
+    if wanted.sources and len(searched):
+        ranges = len(searched) // (_WINDOWS_A_RANGE * wanted.length)
+        window_bytes = wanted.length * searched.stored.nbytes // len(searched)
+        beside += tracing_bytes(ranges, window_bytes, wanted.max_bytes)
     return Forecast(
         corpus.symbols,
-        int(_PROCESS_BYTES + _THREAD_BYTES * threads + working),
+        int(_PROCESS_BYTES + _THREAD_BYTES * threads + working + beside),
         int(copies + shuffled),
         int(_DOUBT * (copies + least)),
         corpus.file_bytes,
@@ -81,7 +114,8 @@ def _forecast(corpus: Estimate, is_streamed: bool, wanted: Wanted, runner: Runne
 
 def forecast(sources: Sequence[Source], wanted: Wanted, runner: Runner) -> Forecast:
     """It reads a few megabytes, however large the corpus is."""
-    return _forecast(estimate(sources), streams(sources, wanted), wanted, runner)
+    corpus = estimate(sources, wanted.unit == "word")
+    return _forecast(corpus, streams(sources, wanted), wanted, runner)
 
 
 def in_units(nbytes: int) -> str:

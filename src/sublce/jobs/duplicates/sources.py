@@ -77,6 +77,16 @@ def _earliest(windows: Stored, own: Words, origin: Stored, length: int, runner: 
     return sources
 
 
+def _turn(window_bytes: int, max_bytes: int | None) -> int:
+    """How many ranges are traced at a time."""
+    budget = max(_LEAST_BYTES, TABLE_BYTES if max_bytes is None else max_bytes)
+    return max(1, budget // (2 * window_bytes + _WINDOW_BYTES))
+
+
+def tracing_bytes(ranges: int, window_bytes: int, max_bytes: int | None) -> int:
+    return min(ranges, _turn(window_bytes, max_bytes)) * (2 * window_bytes + _WINDOW_BYTES)
+
+
 def with_sources(
     batches: Iterable[Words],
     corpus: Text,
@@ -90,8 +100,7 @@ def with_sources(
 
     `stored` is the corpus in the coding of `other`.
     """
-    budget = max(_LEAST_BYTES, TABLE_BYTES if max_bytes is None else max_bytes)
-    turn = max(1, budget // (2 * length * stored.nbytes // len(corpus) + _WINDOW_BYTES))
+    turn = _turn(length * stored.nbytes // len(corpus), max_bytes)
 
     def traced(rows: Words) -> Words:
         windows = _windows_at(rows[:, 0], length, corpus, stored)

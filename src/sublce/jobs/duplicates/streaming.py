@@ -8,14 +8,16 @@ import numpy as np
 
 from sublce.jobs.duplicates.marks import joined_across_pieces
 from sublce.jobs.duplicates.window_table import WindowTable
+from sublce.jobs.duplicates.word_table import WordTable
 from sublce.jobs.shared.pieces import pieces_in
 from sublce.machine.arrays import Words
 from sublce.machine.runner import Runner
 from sublce.text.coerce import stored_as_utf8
-from sublce.text.opening import read_sources
+from sublce.text.opening import Visitor, read_sources
 from sublce.text.sources import format_by_name
 from sublce.text.stored import Stored
 from sublce.text.text import Source, Text
+from sublce.text.words import count_words
 
 # What a table may take unless `max_bytes` says: enough for 11 million symbols.
 TABLE_BYTES = 256_000_000
@@ -25,6 +27,14 @@ _PIECE_BITS = 23
 def is_small(text: Text, max_bytes: int | None) -> bool:
     needed = WindowTable.expected_bytes(len(text), text.stored.nbytes)
     return needed <= (TABLE_BYTES if max_bytes is None else max_bytes)
+
+
+def has_few_words(text: Text, max_bytes: int | None) -> bool:
+    budget = TABLE_BYTES if max_bytes is None else max_bytes
+    # A text with more symbols than that is not worth counting.
+    return len(text) <= budget and (
+        WordTable.expected_bytes(count_words(text.stored, text.kind)) <= budget
+    )
 
 
 def stream_past(
@@ -49,7 +59,7 @@ def are_characters(sources: Sequence[Source], other: Text) -> bool:
 
 
 def read_past(
-    sources: Sequence[Source], other: Text, length: int, runner: Runner
+    sources: Sequence[Source], other: Text, length: int, in_words: bool, runner: Runner
 ) -> tuple[Text, Iterator[Words]] | None:
     """Check files of characters as they are decoded. None if they, or `other`, hold anything else.
 
@@ -57,9 +67,15 @@ def read_past(
     """
     if not are_characters(sources, other):
         return None
-    stored = other.stored if other.stored.utf8 else stored_as_utf8(other)
-    table = WindowTable.of(stored, len(other), min(length, len(other) + 1), SystemRandom(), runner)
-    text, found = read_sources(sources, runner, partial(_ranges_in_block, table))
+    visitor: Visitor
+    if in_words:
+        visitor = WordTable.of(other, length, runner)[0].ranges_in
+    else:
+        stored = other.stored if other.stored.utf8 else stored_as_utf8(other)
+        length = min(length, len(other) + 1)
+        table = WindowTable.of(stored, len(other), length, SystemRandom(), runner)
+        visitor = partial(_ranges_in_block, table)
+    text, found = read_sources(sources, runner, visitor)
     if text.kind != "characters":  # a name has misled
         return None
     return text, (ranges + text.bounds[first] for first, ranges in found if len(ranges))
