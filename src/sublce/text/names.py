@@ -124,5 +124,9 @@ def names_at(names: Sequence[str], numbers: Words) -> list[str]:
         data = names.data.data
         spans = zip(names.starts[numbers].tolist(), names.starts[numbers + 1].tolist(), strict=True)
         return [str(data[start:stop], "utf-8", "backslashreplace") for start, stop in spans]
+    if isinstance(names, Numbered):
+        own = names.numbers
+        shown = own.start + own.step * numbers if isinstance(own, range) else own[numbers]
+        return [f"{names.file}:{number}" for number in shown.tolist()]
     name = names._name if isinstance(names, _Lazy) else names.__getitem__
     return list(map(name, numbers.tolist()))

@@ -43,6 +43,14 @@ def escaped(name: str, output_format: str) -> str:
     return first + (name.replace(" ", r"\x20") if output_format == "mummer" else name)
 
 
+def _all_escaped(names: list[str], output_format: str) -> list[str]:
+    """Mostly none needs it, which is several times quicker to tell of all at once."""
+    joined, meaningful = "".join(["x", *names]), _MEANINGFUL_STARTS[output_format].match
+    if escaped(joined, output_format) == joined and not any(map(meaningful, names)):
+        return names.copy()
+    return [escaped(name, output_format) for name in names]
+
+
 def _unescaped(printed: str) -> str:
     return _ESCAPE.sub(lambda escape: escape[0].encode().decode("unicode_escape"), printed)
 
@@ -61,7 +69,7 @@ class PrintedNames:
 
     def at(self, numbers: Array) -> list[str]:
         names = names_at(self._names, numbers)
-        printed = [escaped(name, self._output_format) for name in names]
+        printed = _all_escaped(names, self._output_format)
         ambiguous = np.array([not name for name in names], bool)
         if len(self._repeated):
             hashes = hashes_of(names)
