@@ -21,8 +21,8 @@ from samples import (
 )
 
 import sublce
-from sublce.jobs.duplicates import finding, plan, settling, shuffle, streaming, tasks
-from sublce.jobs.shared import minimizers
+from sublce.jobs.duplicates import finding, groups, plan, settling, shuffle, streaming, tasks
+from sublce.jobs.shared import minimizers, pieces
 from sublce.machine.compile import inline
 from sublce.machine.runner import Runner
 from sublce.text.opening import sources_of
@@ -373,6 +373,19 @@ def test_out_of_memory_each_task_reads_only_its_own_piece(monkeypatch):
     np.random.default_rng(0).shuffle(documents)
     data = b"".join(documents)
     assert sublce.duplicates(write("text", data), 40).tolist() == naive.duplicates([data], 40)
+
+
+def test_out_of_memory_a_later_round_reads_only_around_its_windows(monkeypatch, work):
+    monkeypatch.setattr(plan, "_fits_in_memory", lambda *_: False)
+    monkeypatch.setattr(plan, "_PIECE_SYMBOLS", 1 << 12)
+    monkeypatch.setattr(groups, "most_members", lambda *_: 20)
+    read = []
+    monkeypatch.setattr(pieces, "read_ahead", lambda data: read.append(len(data)))
+    monkeypatch.setattr(pieces, "read_ranges_ahead", lambda _, low, high: read.extend(high - low))
+    data = noise(1 << 18, 1, bytes(range(256))) + logs(40, 8) + noise(1 << 18, 2, bytes(range(256)))
+    check(data, 60, "first", None, threads=1)
+    # Finding and merging read it all, and the parcels and later rounds one piece in nine.
+    assert work["rounds"] > 1 and 2 * len(data) < sum(read) < 3 * len(data)
 
 
 def test_a_text_that_is_not_mapped_always_fits(monkeypatch):

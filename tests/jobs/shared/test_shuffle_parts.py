@@ -1,5 +1,7 @@
 """Minimizers and spools, each against its definition."""
 
+import os
+import tempfile
 from random import Random
 
 import numpy as np
@@ -8,7 +10,7 @@ from samples import array, noise, patchwork, widened
 
 from sublce.jobs.mems.anchors import KEY, PLACE, find_anchors
 from sublce.jobs.shared.anchoring import Anchoring
-from sublce.jobs.shared.outbox import outbox
+from sublce.jobs.shared.outbox import outbox, whole_part
 from sublce.jobs.shared.spool import LocalSpool, NamedSpool
 from sublce.text.stored import Stored
 
@@ -64,3 +66,18 @@ def test_a_bucket_comes_back_by_writer_and_in_order(tmp_path, kept, most):
                 tray.count[0] += 10
     found = {b: np.concatenate(list(words)).tolist() for b, words in spool.read(1, 9, most, 1)}
     assert found == {b: np.flatnonzero(buckets == b).tolist() for b in (1, 4, 5, 8)}
+
+
+def test_parts_in_memory_and_in_a_file_are_read_together_until_it_is_cut_short(monkeypatch):
+    with tempfile.TemporaryFile() as file:
+        monkeypatch.setattr(tempfile, "TemporaryFile", lambda: file)
+        spool = LocalSpool(3, 1, 100)
+        for writer, words in enumerate(np.split(np.arange(100), [50, 55])):
+            with spool.writing(writer) as send:
+                send(whole_part(words))
+        with monkeypatch.context() as patch:
+            patch.delattr(os, "preadv")  # the kernel reads them all
+            assert [words.tolist() for words in spool.batches(0, 100)] == [list(range(100))]
+        file.truncate(file.tell() - 8)
+        with pytest.raises(OSError, match="cut short"):
+            list(spool.batches(0, 100))

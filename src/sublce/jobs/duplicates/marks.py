@@ -47,6 +47,11 @@ class Marks(Struct):
         found, symbols = self._ranges(out)
         return out[:found].reshape(-1, 2), symbols
 
+    def extents(self) -> Words:
+        """The runs of marks, which take less room than the bits. Each must hold a whole window."""
+        out = untouched(((self.stop - self.start) >> self.coding.log_width) // self.length + 2)
+        return out[: self._extents(out)]
+
     @inline
     def mark(self, offset: int, nbytes: int) -> None:
         """All the windows inside these bytes repeat."""
@@ -108,6 +113,16 @@ class Marks(Struct):
             count += self.coding.count(data, 0, min(len(data), stop - start))
             start += len(data)
         return count
+
+    @kernel
+    def _extents(self, out: Words) -> int:
+        bits, log_width, last = self.bits, self.coding.log_width, 64 * len(self.bits)
+        found, low = 0, next_bit(bits, 0, last, True)
+        while low < last:
+            high = next_bit(bits, low, last, False)
+            out[found] = ((low << EXTENT_BITS) | (high - low)) << log_width
+            found, low = found + 1, next_bit(bits, high, last, True)
+        return found
 
     @kernel
     def _ranges(self, out: Words) -> tuple[int, int]:

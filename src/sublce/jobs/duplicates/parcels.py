@@ -59,11 +59,16 @@ def _pack(
             out[at + _HEAD + whole] = ragged
 
 
+def sizes(rules: Rules, rows: Words, contexts: bool) -> Words:
+    """How many bytes of text each row names."""
+    return rows[COLUMNS - 1 :: COLUMNS] & (rules.length_mask if contexts else EXTENT_MASK)
+
+
 def packed(
     rules: Rules, corpus: Corpus, rows: Words, contexts: bool, buckets: int, most: int
 ) -> Iterator[Words]:
     """Parts of about `most` words, with a parcel for each row. The rows are contexts or chains."""
-    nbytes = rows[COLUMNS - 1 :: COLUMNS] & (rules.length_mask if contexts else EXTENT_MASK)
+    nbytes = sizes(rules, rows, contexts)
     totals = np.append(0, np.cumsum(_HEAD + ((nbytes + 7) >> 3)))
     cuts = np.unique(np.append(totals.searchsorted(range(0, totals[-1], most)), len(nbytes)))
     for first, last in itertools.pairwise(cuts.tolist()):

@@ -10,9 +10,9 @@ from sublce.jobs.duplicates.claims import CLAIM_COLUMNS, chain_claims, claim_cop
 from sublce.jobs.duplicates.contexts import HASHED_AHEAD, ContextFinder
 from sublce.jobs.duplicates.groups import addresses, shared_groups, to_their_pieces
 from sublce.jobs.duplicates.marks import Marks
-from sublce.jobs.duplicates.parcels import packed, unpacked
+from sublce.jobs.duplicates.parcels import packed, sizes, unpacked
 from sublce.jobs.duplicates.plan import Plan
-from sublce.jobs.duplicates.rules import AGAINST, COLUMNS, EXTENT_MASK, WHERE, Rules
+from sublce.jobs.duplicates.rules import AGAINST, COLUMNS, EXTENT_BITS, EXTENT_MASK, WHERE, Rules
 from sublce.jobs.duplicates.settling import settle
 from sublce.jobs.shared.corpus import Corpus
 from sublce.jobs.shared.minimizers import Minimizers
@@ -40,7 +40,7 @@ class Round:
     contexts: Spool
     parcels: Spool
     # To pieces:
-    copies: Spool  # from the piece itself: its marks, or with `against` a row for each copy
+    copies: Spool  # from the piece itself: extents, or with `against` a row for each copy
     claims: Spool
     repeats: Spool  # extents, from `sort_out` and then from `settle_parcels`
     crowded: Spool  # extents of the contexts whose groups did not fit
@@ -62,10 +62,11 @@ class Round:
 
 
 def find_contexts(this: Round, piece: Piece) -> None:
-    rules, corpus, wanted = this.rules, piece.corpus(), _NOTHING
+    rules, corpus, wanted = this.rules, piece.corpus(whole=this.wanted is None), _NOTHING
     if this.wanted:
         starts = this.marks(piece, corpus, True)
         for extents in this.batches(this.wanted, piece):
+            piece.expect(piece.start + (extents >> EXTENT_BITS), extents & EXTENT_MASK)
             starts.mark_extents(extents)
         wanted = starts.bits
     minimizers, marks = (
@@ -106,8 +107,8 @@ def find_contexts(this: Round, piece: Piece) -> None:
         for _ in finder.walk(piece):
             trays()
         copies.flush()
-        if marks.bits.any():
-            send_copies(whole_part(marks.bits))
+        if len(extents := marks.extents()):
+            send_copies(whole_part(extents))
 
 
 def _unclaimed(
@@ -161,10 +162,11 @@ def request_originals(this: Round, piece: Piece) -> None:
 
 
 def send_parcels(this: Round, piece: Piece) -> None:
-    corpus, most = piece.corpus(), max(1, this.plan.room // 4)
+    corpus, most = piece.corpus(whole=False), max(1, this.plan.room // 4)
     for asked, spool in ((this.requests, this.parcels), (this.chains, this.originals)):
         with spool.writing(piece.number) as send:
             for rows in this.batches(asked, piece, COLUMNS):
+                piece.expect(rows[WHERE::COLUMNS], sizes(this.rules, rows, spool is this.parcels))
                 for part in packed(
                     this.rules, corpus, rows, spool is this.parcels, spool.buckets, most
                 ):
@@ -210,7 +212,7 @@ def merge(rounds: Sequence[Round], ranges: Spool, piece: Piece) -> int | None:
             if against:
                 marks.follow_copies(copies)
             else:
-                np.bitwise_or(marks.bits, copies, out=marks.bits)
+                marks.mark_extents(copies)
     found, symbols = marks.ranges()
     with ranges.writing(piece.number) as send:
         send(whole_part(found.ravel()))

@@ -1,6 +1,6 @@
 """Stored texts under one range of addresses, cut into pieces that a task reads in order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,9 +9,14 @@ import numpy as np
 from sublce.jobs.shared.corpus import Corpus
 from sublce.machine.arrays import Bytes, Words
 from sublce.machine.mapping import by_reference
-from sublce.machine.paging import read_ahead
+from sublce.machine.paging import read_ahead, read_ranges_ahead
 from sublce.machine.runner import spans
 from sublce.text.stored import Stored
+
+# With a range for every so many bytes, it is quicker to read them all than to look at the ranges.
+_SPARSE_BYTES = 1 << 10
+# Kernels load whole vectors, and a touch of a page that was not asked for can read megabytes.
+_OVERREAD_BYTES = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +35,30 @@ class Piece:
         where = self.number, self.start, self.stop, self.origin, by_reference(self.bounds)
         return Piece, (*where, self.starts, list(map(by_reference, self.blocks)))
 
-    def corpus(self) -> Corpus:
-        """Its blocks, with its own bytes on their way into memory."""
+    def _own(self) -> Iterator[tuple[int, Bytes]]:
+        """Its own bytes in each block, after their address."""
         for block, address in zip(self.blocks, self.starts.tolist(), strict=False):
-            read_ahead(block[max(0, self.start - address) : self.stop - address])
+            first = max(address, self.start)
+            yield first, block[first - address : self.stop - address]
+
+    def corpus(self, whole: bool = True) -> Corpus:
+        """Its blocks. If the `whole` piece will be read, it is on its way into memory."""
+        for _, data in self._own() if whole else ():
+            read_ahead(data)
         return Corpus.of(self.blocks, self.starts)
+
+    def expect(self, starts: Words, nbytes: Words) -> None:
+        """So many bytes at each of these addresses will be read soon, and perhaps little else."""
+        if len(starts) * _SPARSE_BYTES > self.stop - self.start:
+            for _, data in self._own():
+                read_ahead(data)
+            return
+        stops = starts + nbytes + _OVERREAD_BYTES
+        for first, data in self._own():
+            inside = (first < stops) & (starts < first + len(data))
+            if len(data) and inside.any():
+                edges = (np.clip(each[inside] - first, 0, len(data)) for each in (starts, stops))
+                read_ranges_ahead(data, *edges)
 
 
 def _touching(edges: Words, start: int, stop: int) -> tuple[int, int]:

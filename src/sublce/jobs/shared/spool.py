@@ -12,13 +12,21 @@ import threading
 import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import IO, NamedTuple, Protocol, TypeAlias
+from typing import IO, TypeAlias
 
 import numpy as np
 
+from sublce.jobs.shared.spool_parts import (
+    InFile,
+    InMemory,
+    Part,
+    Parts,
+    read_no_further,
+    read_words,
+)
 from sublce.machine.arrays import Words
 from sublce.machine.compile import kernel
 from sublce.machine.files import atomic_write, discard, naming_the_temporary_folder
@@ -40,18 +48,10 @@ def _collect(words: Words, starts: Words, stops: Words, out: Words) -> None:
         written += len(extent)
 
 
-class Reader(Protocol):
-    """Reads one part. Offsets count words from its start."""
-
-    def __call__(self, offset: int, out: Words) -> None: ...
-
-    def expect(self, start: int, stop: int) -> None:
-        """These words will be read soon."""
-
-
 class Spool(ABC):
     def __init__(self, writers: int, buckets: int) -> None:
         self.writers, self.buckets = writers, buckets
+        self._all: Parts | None = None  # listed by the first `read`
 
     @abstractmethod
     def writing(self, writer: int) -> AbstractContextManager[AddPart]:
@@ -62,7 +62,7 @@ class Spool(ABC):
         """Give back the space, once nothing will be read again."""
 
     @abstractmethod
-    def _readers(self, writer: int) -> Iterator[Reader]: ...
+    def _parts_of(self, writer: int) -> Iterator[Part]: ...
 
     def read(
         self, first: int, stop: int, most: int, others: int = -1
@@ -70,42 +70,41 @@ class Spool(ABC):
         """Each bucket in first..stop that is not empty: its number, and its words in batches.
 
         The words come by writer and then in the order written. A batch has at most `most` words,
-        unless one part alone has more for the bucket.
+        unless one part alone has more for the bucket. All writers must have finished.
 
         Where files do not stay cached, give the number of `others` that read on this machine, each
         the next as many buckets. The disk then works on the range after theirs meanwhile.
         """
-        readers = [read for writer in range(self.writers) for read in self._readers(writer)]
-        offsets, later = self._offsets(readers, first, stop), stop + others * (stop - first)
+        if (parts := self._all) is None:
+            listed = [part for writer in range(self.writers) for part in self._parts_of(writer)]
+            parts = self._all = Parts.of(listed)
+        offsets, later = self._offsets(parts, first, stop), stop + others * (stop - first)
         if others >= 0:
             coming = [min(edge, self.buckets) for edge in (later, later + stop - first)]
-            for wanted in (offsets, self._offsets(readers, *coming)):
-                for read, row in zip(readers, wanted, strict=True):
-                    read.expect(int(row[0]), int(row[-1]))
+            for wanted in (offsets, self._offsets(parts, *coming)):
+                parts.expect(wanted[:, 0], wanted[:, -1])
         totals, low = offsets.sum(axis=0), 0
         while low < stop - first:
             high = max(int(totals.searchsorted(totals[low] + most, "right")) - 1, low + 1)
             if high > low + 1:
-                for number, words in _together(readers, offsets[:, low : high + 1]):
+                for number, words in _together(parts, offsets[:, low : high + 1]):
                     yield first + low + number, iter([words])
             elif totals[high] > totals[low]:
-                yield first + low, _in_batches(readers, offsets[:, low], offsets[:, high], most)
+                yield first + low, _in_batches(parts, offsets[:, low], offsets[:, high], most)
             low = high
 
-    def _offsets(self, readers: list[Reader], first: int, stop: int) -> Words:
+    def _offsets(self, parts: Parts, first: int, stop: int) -> Words:
         """For each part, where each of these buckets starts in it, and where the last ends."""
-        offsets = np.empty((len(readers), stop - first + 1), np.int64)
-        for read, row in zip(readers, offsets, strict=True):
-            read(first, row)
-        return offsets + self.buckets + 1
+        starts, count = np.full(len(parts), first), stop - first + 1
+        return parts.joined(starts, starts + count).reshape(-1, count) + self.buckets + 1
 
     def left_by(self, writer: int) -> Iterator[Words]:
         """The words of each part of one writer."""
         total = np.empty(1, np.int64)
-        for read in self._readers(writer):
-            read(self.buckets, total)
+        for part in self._parts_of(writer):
+            part.read(self.buckets, total)
             words = np.empty(total[0], np.int64)
-            read(self.buckets + 1, words)
+            part.read(self.buckets + 1, words)
             yield words
 
     def batches(self, bucket: int, most: int, others: int = -1) -> Iterator[Words]:
@@ -113,27 +112,18 @@ class Spool(ABC):
         return (words for _, batches in found for words in batches)
 
 
-def _joined(readers: list[Reader], starts: Words, stops: Words) -> Words:
-    out, written = np.empty((stops - starts).sum(), np.int64), 0
-    for read, start, stop in zip(readers, starts.tolist(), stops.tolist(), strict=True):
-        if start < stop:
-            read(start, out[written : written + stop - start])
-            written += stop - start
-    return out
-
-
-def _in_batches(readers: list[Reader], starts: Words, stops: Words, most: int) -> Iterator[Words]:
+def _in_batches(parts: Parts, starts: Words, stops: Words, most: int) -> Iterator[Words]:
     totals, low = np.append(0, np.cumsum(stops - starts)), 0
     while totals[low] < totals[-1]:
         high = max(int(totals.searchsorted(totals[low] + most, "right")) - 1, low + 1)
         if totals[high] > totals[low]:
-            yield _joined(readers[low:high], starts[low:high], stops[low:high])
+            yield parts[low:high].joined(starts[low:high], stops[low:high])
         low = high
 
 
-def _together(readers: list[Reader], offsets: Words) -> Iterator[tuple[int, Words]]:
+def _together(parts: Parts, offsets: Words) -> Iterator[tuple[int, Words]]:
     """Several buckets from one read of each part. `offsets` has a row for each part."""
-    words, counts = _joined(readers, offsets[:, 0], offsets[:, -1]), offsets[:, -1] - offsets[:, 0]
+    words, counts = parts.joined(offsets[:, 0], offsets[:, -1]), offsets[:, -1] - offsets[:, 0]
     edges = np.ascontiguousarray(offsets.T + (np.cumsum(counts) - offsets[:, -1]))
     for number, count in enumerate(np.diff(edges.sum(axis=1)).tolist()):
         if count:
@@ -148,7 +138,7 @@ class LocalSpool(Spool):
     def __init__(self, writers: int, buckets: int, memory_bytes: int) -> None:
         super().__init__(writers, buckets)
         self._room = memory_bytes
-        self._parts: list[list[Reader]] = [[] for _ in range(writers)]
+        self._parts: list[list[Part]] = [[] for _ in range(writers)]
         self._lock = threading.Lock()
         self._idle: queue.SimpleQueue[IO[bytes]] = queue.SimpleQueue()
         self._closers: list[Callable[[], object]] = []
@@ -157,15 +147,15 @@ class LocalSpool(Spool):
     def writing(self, writer: int) -> Iterator[AddPart]:
         yield lambda part: self._parts[writer].append(self._keep(part))
 
-    def _keep(self, part: Words) -> Reader:
+    def _keep(self, part: Words) -> Part:
         with self._lock, naming_the_temporary_folder():
             if part.nbytes <= self._room:
                 self._room -= part.nbytes
-                return _InMemory(part)
+                return InMemory(part)
             if self._idle.empty() and len(self._closers) < _MOST_FILES:
                 new = tempfile.TemporaryFile()  # noqa: SIM115
                 self._closers.append(weakref.finalize(self, discard, new))
-                _read_no_further(new)
+                read_no_further(new)
                 self._idle.put(new)
             file = self._idle.get()
         try:
@@ -175,14 +165,14 @@ class LocalSpool(Spool):
                 file.flush()
         finally:
             self._idle.put(file)
-        return _InFile(file, start)
+        return InFile(file, start)
 
     def clear(self) -> None:
-        self._parts = [[] for _ in range(self.writers)]
+        self._parts, self._all = [[] for _ in range(self.writers)], None
         for close in self._closers:
             close()
 
-    def _readers(self, writer: int) -> Iterator[Reader]:
+    def _parts_of(self, writer: int) -> Iterator[Part]:
         return iter(self._parts[writer])
 
 
@@ -216,14 +206,14 @@ class NamedSpool(Spool):
         for writer in range(self.writers):
             self._path(writer).unlink(missing_ok=True)
 
-    def _readers(self, writer: int) -> Iterator[Reader]:
+    def _parts_of(self, writer: int) -> Iterator[Part]:
         path, count = self._path(writer), np.empty(1, np.int64)
         with path.open("rb", buffering=0) as file:
             last = os.fstat(file.fileno()).st_size // 8 - 1
-            _read_words(file, 0, last, count)
+            read_words(file, last, count)
             starts = np.empty(count[0], np.int64)
-            _read_words(file, 0, last - len(starts), starts)
-        return (_InFile(path, start) for start in starts.tolist())
+            read_words(file, last - len(starts), starts)
+        return (InFile(path, start) for start in starts.tolist())
 
 
 def with_its_files(work: Callable[[Task], Result], task: Task) -> tuple[Result, list[Path]]:
@@ -233,50 +223,3 @@ def with_its_files(work: Callable[[Task], Result], task: Task) -> tuple[Result, 
         return work(task), _WRITTEN.get()
     finally:
         _WRITTEN.reset(token)
-
-
-def _read_no_further(file: IO[bytes]) -> None:
-    """What follows a read is for another task, so reading ahead would read it twice."""
-    if hasattr(os, "posix_fadvise"):
-        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
-
-
-class _InMemory(NamedTuple):
-    part: Words
-
-    def __call__(self, offset: int, out: Words) -> None:
-        out[:] = self.part[offset : offset + len(out)]
-
-    def expect(self, start: int, stop: int) -> None:
-        """They are here already."""
-
-
-class _InFile(NamedTuple):
-    file: IO[bytes] | Path  # a named one is opened for each use, since there may be thousands
-    start: int
-
-    def _opened(self) -> AbstractContextManager[IO[bytes]]:
-        if not isinstance(self.file, Path):
-            return nullcontext(self.file)
-        file = self.file.open("rb", buffering=0)
-        _read_no_further(file)
-        return file
-
-    def __call__(self, offset: int, out: Words) -> None:
-        with self._opened() as file:
-            _read_words(file, self.start, offset, out)
-
-    def expect(self, start: int, stop: int) -> None:
-        if start < stop and hasattr(os, "posix_fadvise"):
-            with self._opened() as file:
-                where = 8 * (self.start + start), 8 * (stop - start)
-                os.posix_fadvise(file.fileno(), *where, os.POSIX_FADV_WILLNEED)
-
-
-def _read_words(file: IO[bytes], start: int, offset: int, out: Words) -> None:
-    unread, position = out.data.cast("B") if len(out) else memoryview(b""), 8 * (start + offset)
-    while unread:
-        done = os.preadv(file.fileno(), [unread], position)
-        if done == 0:
-            raise OSError("a work file was cut short while it was in use")
-        unread, position = unread[done:], position + done
