@@ -53,10 +53,11 @@ def test_any_damage_is_refused(saved, data):
 
 
 def test_a_newer_version_says_to_upgrade(monkeypatch):
+    write_as = container.write
     with monkeypatch.context() as patch:
-        patch.setattr(container, "VERSION", 2)
+        patch.setattr(container, "write", lambda *given: write_as(*given[:3], version=3))
         sublce.build(TEXT).save("newer.lce")
-    with pytest.raises(sublce.FormatError, match=r"version 2.*upgrade"):
+    with pytest.raises(sublce.FormatError, match=r"version 3.*upgrade"):
         sublce.load("newer.lce", TEXT)
 
 

@@ -17,6 +17,7 @@ from sublce.machine.runner import Runner
 from sublce.methods import NAMES, method_named
 from sublce.methods.base import DEFAULT_TAU, Method, Request
 from sublce.text.coerce import TextLike, text_for
+from sublce.text.narrowing import Narrow, narrowed
 
 # Up to here the longest possible scan stays in the cache and takes about 100 ns.
 _SHORT_TEXT_BYTES = 1 << 13
@@ -68,7 +69,9 @@ def build(
         check_distributable(method)
     runner = runner_for(threads, progress, client, work_dir)
     whole = text_for(text, runner)
-    view = View.of(whole.symbols)
+    # A cluster's workers make `symbols` themselves, so that the text is not read here.
+    symbols, alphabet = narrowed(whole, runner) if client is None else Narrow(whole.symbols)
+    view = View.of(symbols)
     views = [view, view.mirrored()] if backward else [view]
     name = _automatic(view, tau) if method == "auto" else method
     chosen = method_named(name)
@@ -93,8 +96,8 @@ def build(
                 raise
             name, structures = "scan", [scanner(side) for side in views]
     # Workers take the checksum now, so that `save` does not read the text here.
-    checksum = None if client is None else text_checksum(view, runner)
-    return Index(whole, name, structures, Runner(threads, progress), checksum)
+    checksum = None if client is None else text_checksum(view, alphabet, runner)
+    return Index(whole, name, structures, Runner(threads, progress), checksum, alphabet)
 
 
 def _taus_to_try(

@@ -20,7 +20,7 @@ from sublce.machine.files import atomic_write, pieces_of
 from sublce.machine.mapping import map_file
 
 FORMAT = "sublce-index"
-VERSION = 1
+VERSION = 2  # the newest
 LONGEST_HEADER = 1 << 20
 
 _LENGTH = struct.Struct("<Q")
@@ -32,11 +32,14 @@ _DTYPE_NAMES = {code: name for name, code in DTYPES.items()}
 
 
 def write(
-    path: str | os.PathLike[str], description: dict[str, Any], arrays: dict[str, Array]
+    path: str | os.PathLike[str],
+    description: dict[str, Any],
+    arrays: dict[str, Array],
+    version: int = 1,
 ) -> None:
     # Widest first, so that every array is aligned with no gaps, which safetensors forbids.
     tensors = dict(sorted(arrays.items(), key=lambda item: -item[1].itemsize))
-    metadata = {"format": FORMAT, "version": str(VERSION), "index": json.dumps(description)}
+    metadata = {"format": FORMAT, "version": str(version), "index": json.dumps(description)}
     header: dict[str, Any] = {"__metadata__": metadata}
     offset = 0
     for name, array in (tensors | {"checksum": np.zeros(_CHECKSUM_BYTES, np.uint8)}).items():

@@ -20,6 +20,7 @@ from sublce.machine.arrays import UNLIMITED, Array, Words
 from sublce.machine.compile import entry_point
 from sublce.machine.limits import address_space_limit
 from sublce.machine.runner import Runner, spans
+from sublce.text.narrowing import Alphabet, Narrow, in_narrow_coding
 from sublce.text.text import Text
 
 Integer = int | np.integer[Any]
@@ -80,9 +81,11 @@ class Index:
         structures: list[Structure],
         runner: Runner,
         checksum: str | None = None,
+        alphabet: Alphabet | None = None,
     ) -> None:
         self._text, self._method, self._structures = text, method, structures
         self._runner, self._checksum = runner, checksum
+        self._alphabet = alphabet  # if the structures read its codes, and not `text.symbols`
         self._size = len(text)
         records = Records.of(text.bounds)
         self._directions = [Direction.of(structure, records) for structure in structures]
@@ -104,7 +107,8 @@ class Index:
 
     def __reduce__(self) -> tuple[Any, ...]:
         fields = flatten(self._structures)
-        return restored, (self._text, self._method, fields, self._runner, self._checksum)
+        arguments = self._text, self._method, fields, self._runner, self._checksum
+        return restored, (*arguments, True) if self._alphabet else arguments
 
     def __len__(self) -> int:
         return self._size
@@ -238,12 +242,13 @@ class Index:
         summary = {
             name: getattr(self, name) for name in ("method", "tau", "backward", "error_bound")
         }
+        view = self._structures[0].text
         summary["text"] = {
             "symbols": self._size,
-            "symbol_bytes": self._text.symbols.itemsize,
-            "checksum": self._checksum or text_checksum(self._structures[0].text, self._runner),
+            "symbol_bytes": 1 << view.log_width,
+            "checksum": self._checksum or text_checksum(view, self._alphabet, self._runner),
         }
-        save(path, self._text, summary, self._structures)
+        save(path, self._text, summary, self._structures, narrow=self._alphabet is not None)
 
     def _after(self, start: ArrayLike, common: Any) -> tuple[Array, Array]:
         """Whether each suffix goes on past `common` symbols, and if so with which."""
@@ -343,8 +348,14 @@ class Index:
 
 
 def restored(
-    text: Text, method: str, fields: dict[str, Any], runner: Runner, checksum: str | None
+    text: Text,
+    method: str,
+    fields: dict[str, Any],
+    runner: Runner,
+    checksum: str | None,
+    narrow: bool = False,
 ) -> Index:
     """The index whose flattened fields these are. Pickles name this function."""
-    structures = rebuild(method, fields, View.of(text.symbols), "the pickled index")
-    return Index(text, method, structures, runner, checksum)
+    symbols, alphabet = in_narrow_coding(text, runner) if narrow else Narrow(text.symbols)
+    structures = rebuild(method, fields, View.of(symbols), "the pickled index")
+    return Index(text, method, structures, runner, checksum, alphabet)

@@ -28,7 +28,5 @@ def load(
     3
     """
     runner, saved = Runner(threads, progress), SavedIndex(Path(path))
-    whole = text_for(text, runner)
-    structures = saved.structures_for(whole, check, runner)
-    method, checksum = saved.summary["method"], saved.summary["text"]["checksum"]
-    return Index(whole, method, structures, Runner(threads, progress), checksum)
+    # The index keeps its runner, which must not go by the size of the text, as `runner` now does.
+    return saved.index_of(text_for(text, runner), check, Runner(threads, progress))

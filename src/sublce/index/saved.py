@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from sublce.core.structure import Structure
 from sublce.core.view import View
 from sublce.errors import FormatError, counted
 from sublce.index import container
 from sublce.index.index import Index, error_bound
-from sublce.index.storage import malformed, naming_fields, rebuild, text_checksum
+from sublce.index.storage import NARROW_VERSION, malformed, naming_fields, rebuild, text_checksum
 from sublce.machine.runner import Runner
+from sublce.text.narrowing import Narrow, in_narrow_coding
 from sublce.text.text import Text
 
 _SUMMARY = {
@@ -78,19 +78,25 @@ class SavedIndex:
         digits = re.fullmatch("[0-9a-f]{32}", text["checksum"])
         self._require("text.checksum", digits, "is not 32 hexadecimal digits")
 
-    def structures_for(self, text: Text, check: bool, runner: Runner) -> list[Structure]:
-        """The structures over their text. Without `check`, any text of the right size will do."""
-        saved, view = self.summary["text"], View.of(text.symbols)
+    def index_of(self, text: Text, check: bool, runner: Runner) -> Index:
+        """The index over its text. Without `check`, any text of the right size will do."""
+        saved, method = self.summary["text"], self.summary["method"]
+        narrow = self.summary["version"] == NARROW_VERSION
+        symbols, alphabet = in_narrow_coding(text, runner) if narrow else Narrow(text.symbols)
+        view = View.of(symbols)
         differs = f"the text differs from the one that {self.path} was built for"
-        if (len(text), text.symbols.itemsize) != (saved["symbols"], saved["symbol_bytes"]):
+        if (len(text), symbols.itemsize) != (saved["symbols"], saved["symbol_bytes"]):
             raise FormatError(
                 f"{differs}: it has {counted(len(text), 'symbols')} "
-                f"of {counted(text.symbols.itemsize, 'bytes')}, "
+                f"of {counted(symbols.itemsize, 'bytes')}, "
                 f"not {saved['symbols']:,} of {saved['symbol_bytes']}"
             )
-        if check and text_checksum(view, runner) != saved["checksum"]:
+        if narrow and alphabet is None:
+            raise FormatError(f"{differs}: it does not have the same characters")
+        if check and text_checksum(view, alphabet, runner) != saved["checksum"]:
             raise FormatError(f"{differs}: its checksum does not match")
-        return rebuild(self.summary["method"], self._fields, view, self.path)
+        structures = rebuild(method, self._fields, view, self.path)
+        return Index(text, method, structures, runner, saved["checksum"], alphabet)
 
     def check_values(self) -> None:
         with naming_fields(self.path, self._textless):
@@ -100,8 +106,8 @@ class SavedIndex:
     def checked_against(self, text: Text, runner: Runner) -> Index:
         """The index, once its values have passed `check_values` and proved true of the text."""
         self.check_values()
-        structures = self.structures_for(text, True, runner)
-        with naming_fields(self.path, structures):
-            for structure in structures:
+        index = self.index_of(text, True, runner)
+        with naming_fields(self.path, index._structures):
+            for structure in index._structures:
                 structure.check_against_text(runner)
-        return Index(text, self.summary["method"], structures, runner)
+        return index

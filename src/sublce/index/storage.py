@@ -23,9 +23,12 @@ from sublce.machine.checks import FieldError, require, require_number
 from sublce.machine.runner import Runner, spans
 from sublce.machine.struct import Struct
 from sublce.methods import MODULES, method_named
+from sublce.text.narrowing import Alphabet
 from sublce.text.sources import refuse_to_overwrite
 from sublce.text.text import Text
 
+# An index over narrow codes has this format version. Any other has 1, which older releases read.
+NARROW_VERSION = 2
 _SIDES = ("forward", "backward")
 _CHECKSUM_PIECE_BYTES = 1 << 24
 
@@ -120,20 +123,25 @@ def _piece_checksum(text: View, span: tuple[int, int]) -> bytes:
     return xxhash.xxh3_128_digest(text.data[slice(*span)].data)
 
 
-def text_checksum(text: View, runner: Runner) -> str:
+def text_checksum(text: View, alphabet: Alphabet | None, runner: Runner) -> str:
     """A hash of the hashes of fixed pieces, so that threads or workers can share the reading."""
     pieces = spans(len(text.data), _CHECKSUM_PIECE_BYTES)
     digests = runner.scatter(
         "checking the text", functools.partial(_piece_checksum, text), pieces, brief=True
     )
-    return xxhash.xxh3_128_hexdigest(b"".join(digests))
+    characters = b"" if alphabet is None else alphabet.non_ascii.tobytes()
+    return xxhash.xxh3_128_hexdigest(b"".join(digests) + characters)
 
 
 def save(
-    path: str | os.PathLike[str], text: Text, summary: dict[str, Any], structures: list[Structure]
+    path: str | os.PathLike[str],
+    text: Text,
+    summary: dict[str, Any],
+    structures: list[Structure],
+    narrow: bool,
 ) -> None:
     refuse_to_overwrite([Path(path)], text)
     fields = flatten(structures)
     arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
     numbers = {name: value for name, value in fields.items() if name not in arrays}
-    container.write(path, summary | {"numbers": numbers}, arrays)
+    container.write(path, summary | {"numbers": numbers}, arrays, NARROW_VERSION if narrow else 1)

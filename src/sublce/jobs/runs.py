@@ -21,6 +21,7 @@ from sublce.machine.compile import kernel, routine
 from sublce.machine.runner import Runner, spans
 from sublce.machine.struct import Struct
 from sublce.text.coerce import TextLike, text_for
+from sublce.text.narrowing import narrowed
 from sublce.text.text import Text
 
 RUN = fields("record", "start", "end", "period")
@@ -123,7 +124,8 @@ def _scales(min_length: int, shortest: int, max_period: int) -> Iterator[_Scale]
 
 def _runs(text: Text, scales: Iterator[_Scale], runner: Runner) -> Iterator[Array]:
     records = Records.of(text.bounds)
-    lazies = [LazyIndex.over(text.symbols, text.symbols, runner, back) for back in (False, True)]
+    symbols = narrowed(text, runner).symbols
+    lazies = [LazyIndex.over(symbols, symbols, runner, back) for back in (False, True)]
 
     def fill(
         task: tuple[_Scale, int, int],

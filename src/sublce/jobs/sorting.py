@@ -16,6 +16,7 @@ from sublce.machine.runner import Runner
 from sublce.methods.sync.method import SyncIndex
 from sublce.suffixes.string_sort import Substrings, sort_substrings
 from sublce.text.coerce import TextLike, text_for
+from sublce.text.narrowing import narrowed
 
 # Fewer positions make do with a smaller index, down to this; past it the build is no faster.
 _LARGEST_TAU = 1 << 14
@@ -50,7 +51,7 @@ def sort_suffixes(
     if isinstance(text, Index):
         structure = text.handle.forward.structure
     else:
-        structure = _structure(View.of(whole.symbols), len(starts), runner)
+        structure = _structure(View.of(narrowed(whole, runner).symbols), len(starts), runner)
     ends = whole.bounds[whole.records_of(starts) + 1]
     order, lcp = sort_substrings(Substrings(structure, starts, ends), runner)
     return starts[order], lcp

@@ -17,6 +17,7 @@ from sublce.machine.arrays import Words
 from sublce.machine.runner import Result, Runner
 from sublce.methods import method_named
 from sublce.suffixes.radix_sort import group_by_key
+from sublce.text.narrowing import narrowed
 from sublce.text.stored import Stored
 from sublce.text.text import Text
 
@@ -37,7 +38,7 @@ def long_pairs(text: Text, count: int, runner: Runner) -> Words:
     """Pairs of equal k-mers, drawn from all over the text. None at all if it has no repeats."""
     if len(text) < _WINDOW:
         return np.zeros((2, 0), np.int64)
-    stored = Stored.of(text.symbols, text.bounds)
+    stored = Stored.of(narrowed(text, runner).symbols, text.bounds)
     anchoring = Anchoring.of(max(_WINDOW, len(text) // _MOST_WINDOWS), 1, len(text), Random(0))
 
     def some_anchors(start: int, stop: int) -> Words:
@@ -83,7 +84,7 @@ def timed(work: Callable[[], Result]) -> tuple[Result, float]:
 
 def warm_up(text: Text, method: str) -> None:
     """Compile what a method needs, so that it is not timed."""
-    start = np.resize(text.symbols[: _WARM_UP_SYMBOLS // 8], _WARM_UP_SYMBOLS)
+    start = np.resize(narrowed(text, Runner()).symbols[: _WARM_UP_SYMBOLS // 8], _WARM_UP_SYMBOLS)
     build(start, method, 64).lce([0], [1])
 
 

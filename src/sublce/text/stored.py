@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from sublce.machine.arrays import Array, Bytes, Words
 from sublce.machine.files import joined, pieces_of
@@ -63,11 +64,12 @@ class Stored:
                 first = stop
             block_start = block_end
 
-    def pieces(self) -> Iterator[Array]:
-        """All the symbols in order, a few at a time. Characters come as uint32."""
+    def pieces(self, characters: DTypeLike = np.uint32) -> Iterator[Array]:
+        """All the symbols in order, a few at a time. Characters come as code points."""
+        no_table = np.zeros(0, characters)
         for block in self.blocks:
             if self.utf8:
-                yield from (decode(block[slice(*span)]) for span in spans_of(block))
+                yield from (decode(block[slice(*span)], no_table) for span in spans_of(block))
             else:
                 yield from pieces_of(block.view(self.dtype))
 
@@ -86,6 +88,7 @@ class Stored:
     def symbols(self) -> Array:
         """One array, which is a copy unless the one block already is that array."""
         if self.utf8 and (largest := self.largest_byte()) >= 0x80:
-            return joined(self.pieces(), narrowest_type(largest))
+            dtype = narrowest_type(largest)
+            return joined(self.pieces(dtype), dtype)
         parts = [block.view(self.dtype) for block in self.blocks]
         return parts[0] if len(parts) == 1 else joined(parts, self.dtype)

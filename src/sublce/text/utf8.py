@@ -16,11 +16,16 @@ from sublce.machine.intrinsics import (
     as_word,
     bytes_equal_to,
     count_ones,
+    leading_zeros,
+    load_word,
     shift_right,
+    swap_bytes,
     trailing_zeros,
+    wrapping_sum,
 )
 
 _PIECE_BYTES = 1 << 20
+_NO_TABLE = np.zeros(0, np.uint32)
 
 
 @inline
@@ -168,19 +173,56 @@ def offsets_of(data: Bytes, positions: Words) -> Words:
     return offsets
 
 
+@inline
+def _code_at(data: Bytes, i: int) -> int:
+    """The code point whose lead byte is data[i], with no branch. It loads 8 bytes."""
+    word = swap_bytes(load_word(data, i))
+    ones = min(leading_zeros(~word), 4)  # as many as the character has bytes, but none for ASCII
+    lead = shift_right(word, 56) & (0x7F >> ones)
+    code = (lead << 18) | ((word >> 36) & 0x3F000) | ((word >> 34) & 0xFC0) | ((word >> 32) & 0x3F)
+    return code >> (6 * (4 - max(ones, 1)))
+
+
 @kernel
-def _decode(data: Bytes, out: Array) -> int:
+def mark_non_ascii(data: Bytes, seen: Bytes) -> None:
+    """Set seen[c] for each code point c past ASCII. Threads may share `seen`."""
+    i = 0
+    while i + VECTOR_BYTES + 8 <= len(data):
+        leads = _starting_with(data, i, 0xC0, 2)
+        while leads:
+            code = np.uint64(min(_code_at(data, i + trailing_zeros(leads)), len(seen) - 1))
+            if not seen[code]:  # A write would take the cache line from the other threads.
+                seen[code] = 1
+            leads &= wrapping_sum(leads, -1)
+        i += VECTOR_BYTES
+    for k in range(i, len(data)):
+        if data[k] >= 0xC0:
+            seen[min(_length_and_code(data, k)[1], len(seen) - 1)] = 1
+
+
+@inline
+def _looked_up(table: Array, code: int) -> int:
+    return as_word(table[np.uint64(min(code, len(table) - 1))]) if len(table) else code
+
+
+@kernel
+def _decode(data: Bytes, table: Array, out: Array) -> int:
     i = count = 0
-    while i < len(data):
-        if i + VECTOR_BYTES <= len(data) and not _starting_with(data, i, 0x80, 1):
+    while i + VECTOR_BYTES + 8 <= len(data):
+        leads = lead_bytes(data, i)
+        if not _starting_with(data, i, 0x80, 1):
             for k in range(VECTOR_BYTES):
-                out[count + k] = data[i + k]
-            i, count = i + VECTOR_BYTES, count + VECTOR_BYTES
-            continue
-        stop = min(i + VECTOR_BYTES, len(data))
-        while i < stop:
-            length, out[count] = _length_and_code(data, i)
-            i, count = i + max(length, 1), count + 1
+                out[np.uint64(count + k)] = data[np.uint64(i + k)]
+            count, leads = count + VECTOR_BYTES, 0
+        while leads:
+            code = _code_at(data, i + trailing_zeros(leads))
+            out[np.uint64(count)] = _looked_up(table, code)
+            count, leads = count + 1, leads & wrapping_sum(leads, -1)
+        i += VECTOR_BYTES
+    for k in range(i, len(data)):
+        if is_lead(data[k]):
+            out[count] = _looked_up(table, _length_and_code(data, k)[1])
+            count += 1
     return count
 
 
@@ -209,10 +251,13 @@ def narrowest_type(largest_byte: int) -> np.dtype[Any]:
     return np.dtype("u1" if largest_byte < 0xC4 else "u2" if largest_byte < 0xF0 else "u4")
 
 
-def decode(data: Bytes) -> Array:
-    """The code points of whole characters, as uint32."""
-    out = np.empty(len(data), np.uint32)
-    return out[: _decode(data, out)]
+def decode(data: Bytes, table: Array = _NO_TABLE) -> Array:
+    """Whole characters as their entries in `table`. An empty one gives code points of its type.
+
+    The table must leave ASCII as it is. Its last entry is for all the code points past it too.
+    """
+    out = np.empty(len(data), table.dtype)
+    return out[: _decode(data, table, out)]
 
 
 def encode(codes: Array) -> Bytes:

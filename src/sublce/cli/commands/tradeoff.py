@@ -58,6 +58,7 @@ def tradeoff(
     from sublce.cli.tradeoff_plot import draw_tradeoff
     from sublce.jobs import workload
     from sublce.machine.runner import Runner
+    from sublce.text.narrowing import narrowed
 
     integer("tau", min(taus), 1)
     text, runner = reading.open(paths), Runner(**options.running(threads))
@@ -72,4 +73,4 @@ def tradeoff(
         write_line(*point[:3], f"{point.build_seconds:.3f}", *(f"{ns:.0f}" for ns in point[4:]))
     if plot:
         with pictures.figure(plot, 13, 4.2) as drawing:
-            draw_tradeoff(drawing, points, text.symbols.nbytes)
+            draw_tradeoff(drawing, points, narrowed(text, Runner()).symbols.nbytes)
