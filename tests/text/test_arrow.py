@@ -283,13 +283,55 @@ def test_columns_of_only_nulls_or_empty_lists(name):
         assert len(sublce.open_text(name, skip_bad=True).names) == 0
 
 
+@for_each_file
+@pytest.mark.parametrize("action", ["cut", "drop"])
+@pytest.mark.parametrize(
+    "type", [pa.string(), pa.string_view(), pa.dictionary(pa.int8(), pa.string())], ids=str
+)
+def test_what_is_removed_is_nowhere_in_the_copy(run, name, action, type):
+    rows = [f"harmless row {k}" for k in range(60)]
+    rows[25] = rows[40] = "a secret of the state"
+    owners = pa.array(["Miss Confidential" if "secret" in row else row for row in rows], type)
+    table = {"text": pa.array(rows, type), "owner": owners}
+    table["nested"] = pa.ListArray.from_arrays(range(61), pa.StructArray.from_arrays([owners], "n"))
+    table["grade"] = pa.DictionaryArray.from_arrays(
+        [1] * 30 + [0] * 30, ["c", "b", "a"], ordered=True
+    )
+    if name.endswith("parquet") and type == pa.string_view():
+        del table["nested"]  # which pyarrow cannot write
+    save(name, pa.table(table))
+    write("o.txt", rows[25].encode())
+    copy = cleaned(run, name, "--against", "o.txt", "--against-format", "text", "--action", action)
+    data = Path("out", name).read_bytes()
+    assert b"secret" not in data and (b"Confidential" in data) == (action == "cut")
+    before = load(name).to_pylist()
+    after = [row | {"text": ""} if "secret" in row["text"] else row for row in before]
+    assert copy.to_pylist() == [row for row in after if row["text"] or action == "cut"]
+    assert copy["grade"].chunk(0).dictionary.to_pylist() == ["c", "b", "a"]
+
+
+@pytest.mark.parametrize("others", [{}, {"id": range(60)}])
+def test_parquet_decodes_its_text_once(run, monkeypatch, others):
+    asked, read = [], parquet._ParquetFile._read
+    monkeypatch.setattr(parquet._ParquetFile, "_read", lambda *a: asked.append(a[1]) or read(*a))
+    rows = documents(60)
+    copy = cleaned(run, save("t.parquet", pa.table({**others, "text": rows})))
+    assert copy["text"].to_pylist() == list(map(without, rows, repeats(rows)))
+    assert asked == [["text"], list(others)]
+
+
 def test_tokens_with_a_mask_or_a_fixed_size(run):
     tokens = [[first, *range(10, 30)] for first in (1, 2)]
     fixed = pa.array(tokens, pa.list_(pa.int16(), 21))
     name = save("t.arrow", pa.table({"ids": tokens, "mask": [[1] * 21] * 2, "text": fixed}))
     arguments = "dedup", name, "-l", LENGTH, "-o", "out"
     assert "mask, text had a value for each token" in run(*arguments, "--field", "ids").err
-    assert "its lists have a fixed size; give --action drop" in run(*arguments).error
+    refused = run(*arguments)
+    assert "its lists have a fixed size; give --action drop" in refused.error
+    assert "read " not in refused.err
+    write("t.arrow.gz", gzip.compress(Path(name).read_bytes()))
+    refused = run("dedup", "t.arrow.gz", *arguments[2:])
+    assert "a fixed size" in refused.error and not refused.out
     assert cleaned(run, name, "--action", "drop")["text"].to_pylist() == tokens[:1]
 
 

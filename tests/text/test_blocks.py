@@ -26,6 +26,7 @@ from sublce.text import cleaning, compression, joining, passes, sources, stream
 from sublce.text.coerce import as_text, stored_alike
 from sublce.text.formats import line_files, sequences
 from sublce.text.opening import read_sources, sources_of
+from sublce.text.targets import make_folders, targets_in
 
 
 @pytest.fixture
@@ -64,8 +65,8 @@ def stored_records(stored):
 
 def cleaned(paths, ranges, threads=1, folder="out", **options):
     text = sublce.open_text(paths, threads=threads, **options)
-    targets = cleaning.targets_in(Path(folder), text)
-    cleaning.make_folders(Path(folder), targets, Runner())
+    targets = targets_in(Path(folder), text)
+    make_folders(Path(folder), targets, Runner())
     cleaning.write_cleaned(text, np.array(ranges, np.int64).ravel(), targets, Runner(threads), None)
     return [target.read_bytes() for target in targets]
 

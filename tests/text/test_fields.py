@@ -187,6 +187,17 @@ def test_lines_are_read_cut_and_dropped_as_in_python(small_blocks, seed):
     assert rewritten(text, ranges, dropped) == b"".join(map(bytes.__add__, bodies, ends))
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_mixed_line_ends_never_merge(small_blocks, seed):
+    rng = random.Random(seed)
+    data = b"".join(rng.choices([b"a\r", b"bb\n", b"\n", b"c\r\n", b"\r"], k=400))
+    text, lines = sublce.open_text(write("x.txt", data), "lines"), data.splitlines()
+    ranges = [[[0, len(line)]] * (line != b"" and rng.random() < 0.5) for line in lines]
+    dropped = rng.sample(range(len(lines)), 10 * seed)
+    left = [b"" if ranges[n] else line for n, line in enumerate(lines) if n not in dropped]
+    assert rewritten(text, ranges, dropped).splitlines() == left
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_one_document_a_line(run, encoding):
     write("x.txt.gz", gzip.compress(f"one {P}\ntwo\nthree {P}\nfour\n".encode(encoding)))

@@ -13,15 +13,13 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from sublce.errors import Option, OptionError, changed_input, open_input
+from sublce.errors import changed_input, open_input
 from sublce.machine.arrays import Bytes, Words
 from sublce.machine.cluster import Cluster
 from sublce.machine.files import GrowingArray, atomic_write, pieces_of, remove_partial
 from sublce.machine.mapping import by_reference, stamp_of
 from sublce.machine.runner import Runner
-from sublce.text.characters import encoding_of, mark_of
 from sublce.text.compression import compressed
-from sublce.text.containers import advice_for, container_of
 from sublce.text.cut_rules import CutRules
 from sublce.text.cuts import Cuts
 from sublce.text.formats import companions, raw, saved_datasets
@@ -29,15 +27,14 @@ from sublce.text.locating import cuts_in, stored_file
 from sublce.text.names import InFields, Numbered, parts_of
 from sublce.text.passes import Advance, in_batches, over_files, size_of
 from sublce.text.sharing import shared_stored
-from sublce.text.sources import paths_of, read_source, reader_of, refuse_to_overwrite, suffix_of
+from sublce.text.sources import read_source, reader_of
 from sublce.text.stored import Stored
-from sublce.text.stream import name_of, note, notes_kept, opened
+from sublce.text.stream import note, notes_kept, opened
+from sublce.text.targets import files_written, is_one_document, outputs_of
 from sublce.text.text import Kind, Source, Text
 from sublce.text.words import as_bytes
 
-_SNIFFED_BYTES = 1 << 12
 _UNSETTLED_FILES = 8
-_TABLES = (".csv", ".tsv", ".bed", ".gff", ".gff3", ".gtf", ".sam")
 
 
 class Written(NamedTuple):
@@ -57,7 +54,7 @@ class _Corpus:
     kind: Kind
     bounds: Words
     edges: Words
-    stored: Stored | None  # if the rules look at the symbols, and the text keeps them
+    stored: Stored | None  # if the rules or a format look at the symbols, and the text keeps them
     row_starts: Bytes | None  # if the rules drop, and a row can hold several records
     rules: CutRules
     end_token: int | None
@@ -71,125 +68,6 @@ class _Shard(NamedTuple):
     source: Source
     first_record: int
     target: Path
-
-
-def _outputs(source: Source, target: Path) -> list[Path]:
-    return [target.with_name(path.name) for path in paths_of(source)]
-
-
-def targets_in(folder: Path, text: Text, *other_inputs: Text) -> list[Path]:
-    """Where each file's copy goes. It is an error if that is an input, or another file's copy."""
-    targets = []
-    taken: dict[Path, Path] = {}
-    for source in text.sources:
-        if not source.path.is_file():
-            raise ValueError(
-                f"cannot write a cleaned copy of {name_of(source.path)}; save it to a file first"
-            )
-        name = Path(source.name)
-        inside = (part for part in name.parts if part not in ("..", name.anchor))
-        targets.append(folder.joinpath(*inside))
-        for path in paths_of(source):
-            output = targets[-1].with_name(path.name)
-            # Token files may share a companion, which each of them copies alike.
-            if output in taken and (path == source.path or taken[output] != path):
-                raise ValueError(f"{taken[output]} and {path} would both become {output}")
-            taken[output] = path
-    refuse_to_overwrite(taken, text, *other_inputs)
-    return targets
-
-
-def files_written(text: Text, targets: Sequence[Path]) -> list[Path]:
-    """The targets, with the files that go with them."""
-    return list(itertools.chain(*map(_outputs, text.sources, targets)))
-
-
-def _head_of(source: Source) -> bytes:
-    with opened(source.path, max_expansion=source.max_expansion) as stream:
-        if source.compression:
-            stream.decompress(any_bytes_are_valid=False)
-        return stream.head[:_SNIFFED_BYTES]
-
-
-def check_understood(text: Text, format: str | None) -> None:
-    """Refuse the files that a cut would ruin. `format` is the one that was asked for, if any."""
-    for source in text.sources:
-        if check := getattr(reader_of(source), "check_rewritable", None):
-            check(source)
-        unparsed = source.format in ("raw", "text", "lines") and format != "raw"
-        if unparsed and (container := container_of(source.path, _head_of(source))):
-            raise OptionError(
-                f"{source.path} is {container}, and cutting its bytes would ruin it; ",
-                *advice_for(container),
-                ", or give ",
-                Option("format", "raw"),
-                " to do that anyway",
-            )
-    if format is None and text.kind == "bytes":
-        _check_bytes_are_symbols(text.sources)
-
-
-def _is_one_document(source: Source) -> bool:
-    return source.format in ("raw", "text") and source.dtype is None
-
-
-def check_capable(sources: Iterable[Source], rules: CutRules) -> None:
-    """Refuse the rules that a file's format cannot carry out."""
-    for source in sources:
-        reader = reader_of(source)
-        if rules.action == "annotate" and not getattr(reader, "ANNOTATES", False):
-            raise OptionError(
-                Option("action", "annotate"),
-                f" adds a field to each row, but {source.path} is read as {source.format}, "
-                "which has no place for one",
-            )
-        has_documents = getattr(reader, "lists_documents", lambda _: True)
-        drops = getattr(reader, "DROPS", False) and has_documents(source)
-        if rules.dropping and not (drops or _is_one_document(source)):
-            raise OptionError(
-                rules.dropping,
-                f" drops whole documents, but {source.path} is read as {source.format}, with "
-                "nothing that says where they end",
-            )
-
-
-def _check_bytes_are_symbols(sources: Sequence[Source]) -> None:
-    """For files taken as bytes by their names alone: a cut could split a wider symbol or a row."""
-    if tables := [source.path for source in sources if suffix_of(source.path) in _TABLES]:
-        note(f"{tables[0]} is cut byte by byte, which may merge its rows and columns")
-    doubtful = []
-    for source in sources:
-        head = _head_of(source)
-        if (encoding := encoding_of(head, None)) != "utf-8" and mark_of(head):
-            raise OptionError(
-                f"{source.path} is {encoding} text, and cutting its bytes would split characters; "
-                "give ",
-                Option("format", "text"),
-                ", or ",
-                Option("format", "raw"),
-                " to do that anyway",
-            )
-        if b"\0" in head or suffix_of(source.path) in (".bin", ".ds"):
-            doubtful.append(source.path)
-    if doubtful:
-        note(
-            f"{doubtful[0]} is cut byte by byte; if it holds tokens, give ",
-            Option("dtype"),
-            ", and if UTF-16, ",
-            Option("format", "text"),
-        )
-
-
-def make_folders(folder: Path, targets: Sequence[Path], runner: Runner) -> None:
-    """Fail now, not after the work, if the targets cannot be written."""
-    for needed in sorted({folder, *(target.parent for target in targets)}):
-        if needed.exists() and not needed.is_dir():
-            raise ValueError(f"{needed} is a file, but the cleaned files need a folder there")
-        needed.mkdir(parents=True, exist_ok=True)
-        if not os.access(needed, os.W_OK):
-            raise ValueError(f"cannot write to the folder {needed}")
-    if isinstance(runner, Cluster):
-        runner.check([], [folder])
 
 
 @contextlib.contextmanager
@@ -253,6 +131,10 @@ def _sparing_ends(text: Text, cuts: Cuts, end_token: int) -> Cuts:
     return cuts.with_ranges(starts, ends)
 
 
+def _reuses_symbols(source: Source) -> bool:
+    return bool(getattr(reader_of(source), "REUSES_SYMBOLS", False))
+
+
 def _text_of(whole: _Corpus, shard: _Shard) -> tuple[Text, Cuts]:
     """One file's own text and cuts. Only bytes and tokens are written from their symbols."""
     source, kind = shard.source, whole.kind
@@ -261,7 +143,10 @@ def _text_of(whole: _Corpus, shard: _Shard) -> tuple[Text, Cuts]:
     bounds = bounds - bounds[0]
     if kind not in ("bytes", "integers"):
         names = Numbered(source.name, range(source.records))
-        return Text._of_stored(None, kind, bounds, names, [source]), cuts
+        stored = None
+        if whole.stored and whole.stored.utf8 and _reuses_symbols(source):
+            stored = stored_file(whole.stored, source, shard.first_record)
+        return Text._of_stored(stored, kind, bounds, names, [source]), cuts
     with notes_kept():
         text = read_source(source)
     if not np.array_equal(text.bounds, bounds):
@@ -284,7 +169,7 @@ def _write_shard(
     own = slice(shard.first_record, shard.first_record + source.records)
     row_starts = None if whole.row_starts is None else whole.row_starts[own]
     cuts = planned = whole.rules.applied(found, text.bounds, stored, row_starts)
-    if len(cuts.dropped) and _is_one_document(source):
+    if len(cuts.dropped) and is_one_document(source):
         shard.target.unlink(missing_ok=True)  # an earlier run's copy would pass for this one's
         return Written(dropped=1, removed=len(text))
     if whole.kind == "bytes" and not cuts.annotating:
@@ -360,11 +245,12 @@ def write_cleaned(
 ) -> Written:
     """`edges` has the start and the end of each range by turns, as positions in the whole text.
 
-    It reads the files again. Only rules that cut at words or lines read the text's symbols.
+    It reads the files again. The text's symbols serve rules that cut at words or lines, and formats
+    that would otherwise decode them again.
     """
     rules = rules or CutRules()
-    looks = rules.cut_at != "symbol" and text._keeps_symbols
-    stored = shared_stored(text.stored, runner) if looks else None
+    looks = rules.cut_at != "symbol" or any(map(_reuses_symbols, text.sources))
+    stored = shared_stored(text.stored, runner) if looks and text._keeps_symbols else None
     firsts = itertools.accumulate((source.records for source in text.sources), initial=0)
     sources = text.sources
     if isinstance(runner, Cluster):  # They may have been read here, where relative paths work.
@@ -378,7 +264,7 @@ def write_cleaned(
         remove_partial(files_written(text, targets))
 
     def files_of(batch: Sequence[_Shard], _: Written) -> list[Path]:
-        paths = (path for shard in batch for path in _outputs(shard.source, shard.target))
+        paths = (path for shard in batch for path in outputs_of(shard.source, shard.target))
         return list(filter(Path.exists, paths) if rules.dropping else paths)
 
     with _settling_aside() as aside:

@@ -202,10 +202,10 @@ def dedup(
     from sublce.jobs.duplicates.finding import Wanted
     from sublce.jobs.duplicates.resuming import resuming
     from sublce.machine.cluster import runner_for
-    from sublce.text.cleaning import files_written
     from sublce.text.coerce import text_for
     from sublce.text.cut_rules import CutRules
     from sublce.text.opening import read_sources, unread
+    from sublce.text.targets import files_written
 
     wanted = Wanted.of(min_length, keep, mask_unknown, max_bytes, unit=unit, sources=sources)
     rules = CutRules.of(action, join_gaps, cut_at, min_remaining, max_share)

@@ -18,6 +18,13 @@ from sublce.text.cut_rules import CutRules
 from sublce.text.opening import read_sources, unread
 from sublce.text.sources import refuse_irregular
 from sublce.text.stream import note
+from sublce.text.targets import (
+    check_capable,
+    check_understood,
+    files_written,
+    make_folders,
+    targets_in,
+)
 from sublce.text.text import Source, Text
 
 _DOCUMENTS_SAMPLED = 1000
@@ -37,16 +44,16 @@ class Output:
         return self.folder.resolve(), self.rules, self.end_token
 
     def targets(self, text: Text, *others: Text) -> list[Path]:
-        targets = cleaning.targets_in(self.folder, text, *others)
+        targets = targets_in(self.folder, text, *others)
         # An earlier run's files are replaced, so that a failed one can simply be run again.
-        refuse_irregular(cleaning.files_written(text, targets))
+        refuse_irregular(files_written(text, targets))
         return targets
 
     def check_names(self, *inputs: Text | Sequence[Source]) -> list[Path]:
         """Refuse all that the names of the corpus's files, and of any others, tell. The targets."""
         text, *others = (each if isinstance(each, Text) else unread(each) for each in inputs)
         # A file that is raw by its name may yet be known by its content.
-        cleaning.check_capable((each for each in text.sources if each.format != "raw"), self.rules)
+        check_capable((each for each in text.sources if each.format != "raw"), self.rules)
         return self.targets(text, *others)
 
     def check_symbols(self, text: Text) -> None:
@@ -117,14 +124,14 @@ class Deduplication:
         if output:
             output.check_symbols(known)
             if known is not corpus:
-                cleaning.make_folders(output.folder, output.targets(known), runner)
+                make_folders(output.folder, output.targets(known), runner)
         self.text, self._batches = finding.find_duplicates(corpus, wanted, runner)
         if output:
             others = [] if wanted.against is None else [wanted.against]
             self._targets = output.targets(self.text, *others)
-            cleaning.check_understood(self.text, self.text.sources[0].asked_format)
-            cleaning.check_capable(self.text.sources, output.rules)
-            cleaning.make_folders(output.folder, self._targets, runner)
+            check_understood(self.text, self.text.sources[0].asked_format)
+            check_capable(self.text.sources, output.rules)
+            make_folders(output.folder, self._targets, runner)
 
     def batches(self) -> Iterator[Array]:
         """The rows of `duplicates`."""

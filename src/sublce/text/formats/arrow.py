@@ -101,7 +101,8 @@ class _ArrowFile:
 
     def write(self, sink: io.RawIOBase, schema: Schema, pieces: Iterable[Piece]) -> Iterator[None]:
         options = pa.ipc.IpcWriteOptions(compression=self._codec(), use_threads=False)
-        batches = (piece.batch for piece in pieces if len(piece.batch))
+        # The writer pads a buffer with the bytes that follow it, which may be a dropped row's.
+        batches = (pa.concat_batches([piece.batch]) for piece in pieces if len(piece.batch))
         if self._is_file and _has_dictionaries(pa.struct(schema)):
             # A file has one dictionary for all of a column, which is known only at the end.
             batches = pa.Table.from_batches(batches, schema).unify_dictionaries().to_batches()
@@ -115,4 +116,5 @@ class _ArrowFile:
 visit = functools.partial(tables.visit, _ArrowFile)
 read = functools.partial(tables.read, _ArrowFile)
 sample = functools.partial(tables.sample, _ArrowFile)
+check_cuttable = functools.partial(tables.check_cuttable, _ArrowFile)
 rewrite = functools.partial(tables.rewrite, _ArrowFile)

@@ -27,8 +27,9 @@ ArrowType: TypeAlias = Any
 
 _STRINGS = pa.string(), pa.large_string(), pa.string_view()
 _BINARIES = pa.binary(), pa.large_binary(), pa.binary_view()
-_VIEWS = pa.string_view(), pa.binary_view()
+VIEWS = pa.string_view(), pa.binary_view()
 _PIECE_BYTES = 1 << 22
+FIXED_SIZE = "its lists have a fixed size"
 
 
 def is_list(type: ArrowType) -> bool:
@@ -72,7 +73,7 @@ def validity_of(nulls: Array) -> Any:
     return pa.py_buffer(np.packbits(~nulls, bitorder="little")) if nulls.any() else None
 
 
-def _validity(column: Column) -> Any:
+def validity_in(column: Column) -> Any:
     return validity_of(_nulls(column))
 
 
@@ -101,6 +102,13 @@ def lists_of(type: ArrowType, elements: Column, bounds: Words, validity: Any = N
     return pa.Array.from_buffers(type, len(bounds) - 1, buffers, children=[elements])
 
 
+def strings_of(type: ArrowType, stored: Stored) -> Column:
+    """A string for each record. One block is not copied."""
+    data = stored.blocks[0] if len(stored.blocks) == 1 else np.concatenate(stored.blocks)
+    buffers = [None, pa.py_buffer(stored.bounds.astype(_offset_type(type))), pa.py_buffer(data)]
+    return pa.Array.from_buffers(type, len(stored.bounds) - 1, buffers)
+
+
 def _plain(column: Column) -> Column:
     """The same values, end to end in one buffer."""
     if pa.types.is_dictionary(column.type):
@@ -108,7 +116,7 @@ def _plain(column: Column) -> Column:
         if not is_list(values.type):  # Repeated, they may outgrow 32-bit offsets.
             values = values.cast(pa.large_binary())
         return values.take(column.indices)
-    return column.cast(pa.large_binary()) if column.type in _VIEWS else column
+    return column.cast(pa.large_binary()) if column.type in VIEWS else column
 
 
 def _like(original: Column, plain: Column) -> Column:
@@ -194,14 +202,14 @@ class Documents:
         cuts, plain = Cuts(starts, ends), _plain(original)
         items, bounds = cuts.without(self.items), cuts.moved(self.item_bounds)
         if pa.types.is_fixed_size_list(plain.type):
-            raise TypeError("its lists have a fixed size")
+            raise TypeError(FIXED_SIZE)
         if is_list(plain.type):
             tokens = elements_of(plain)[0]
             validity = validity_of(cuts.without(_nulls(tokens))) if tokens.null_count else None
             kept = pa.Array.from_buffers(tokens.type, len(items), [validity, pa.py_buffer(items)])
-            return _like(original, lists_of(plain.type, kept, bounds, _validity(plain)))
+            return _like(original, lists_of(plain.type, kept, bounds, validity_in(plain)))
         offsets = bounds.astype(_offset_type(plain.type))
-        buffers = [_validity(plain), pa.py_buffer(offsets), pa.py_buffer(items)]
+        buffers = [validity_in(plain), pa.py_buffer(offsets), pa.py_buffer(items)]
         return _like(original, pa.Array.from_buffers(plain.type, len(plain), buffers))
 
 
@@ -237,11 +245,11 @@ def replaced(column: Column, steps: Steps, change: Callable[[Column], Column]) -
     if steps[0] is EACH:
         elements, bounds = elements_of(column)
         changed = replaced(elements, steps[1:], change)
-        return lists_of(column.type, changed, bounds, _validity(column))
+        return lists_of(column.type, changed, bounds, validity_in(column))
     children = list(map(column.field, range(column.type.num_fields)))
     number = column.type.get_field_index(steps[0])
     children[number] = replaced(children[number], steps[1:], change)
-    return pa.Array.from_buffers(column.type, len(column), [_validity(column)], children=children)
+    return pa.Array.from_buffers(column.type, len(column), [validity_in(column)], children=children)
 
 
 def nbytes_of(rows: Any) -> int:

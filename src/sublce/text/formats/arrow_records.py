@@ -1,5 +1,6 @@
 """The records of a table: which columns its fields mean, and what a batch of rows has there."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -83,6 +84,12 @@ class Layout:
             held = ", ".join(f"{f!r} holds {type}" for f, type in zip(fields, types, strict=True))
             raise FormatError(f"{name}: these columns cannot be one text: {held}")
         return cls(fields, tuple(paths), dtype)
+
+    def of_fixed_size(self, schema: Schema) -> list[str]:
+        """The fields whose documents cannot become shorter."""
+        types = (_type_at(schema, steps) for steps in self.paths)
+        plain = (type.value_type if pa.types.is_dictionary(type) else type for type in types)
+        return list(itertools.compress(self.fields, map(pa.types.is_fixed_size_list, plain)))
 
     @property
     def columns(self) -> list[str]:

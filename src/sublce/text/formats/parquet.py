@@ -3,23 +3,33 @@
 import functools
 import io
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from sublce.text.compression import Chunk
+from sublce.text.cuts import Cuts
+from sublce.text.fields import fields_of
 from sublce.text.formats import tables
-from sublce.text.formats.arrow_columns import nbytes_of
+from sublce.text.formats.arrow_columns import nbytes_of, strings_of
 from sublce.text.formats.arrow_records import Schema
 from sublce.text.formats.tables import Piece
+from sublce.text.locating import records_in
+from sublce.text.stored import Stored
+from sublce.text.stream import Stream
+from sublce.text.text import Source, Text
 
-DROPS = ANNOTATES = True
+DROPS = ANNOTATES = REUSES_SYMBOLS = True
 
 # A batch stays in the processor's cache while it is checked, counted and cut. Its size is known
 # only as encoded, where a repeated string takes a few bits, so its rows are limited too.
 _BATCH_BYTES, _BATCH_ROWS = 1 << 20, 4096
 # A row group is written whole, so a larger one is split.
 _GROUP_BYTES = 1 << 26
+# Pages with more than both of these, the second for each value, hold values and not indices.
+_FULL_DICTIONARY_BYTES, _INDEX_BYTES = 1 << 16, 16
 
 
 def _leaf_paths(schema: Schema, **options: Any) -> list[str]:
@@ -29,12 +39,55 @@ def _leaf_paths(schema: Schema, **options: Any) -> list[str]:
     return [column.path for column in pq.ParquetFile(empty.getvalue()).schema]
 
 
+class _Decoded(NamedTuple):
+    """What an earlier pass read from the file."""
+
+    field: str
+    stored: Stored
+
+
+def _kept_its_dictionary(chunk: Any) -> bool:
+    """A writer gives its dictionary up at about a megabyte, having hashed that much in vain."""
+    if not chunk.has_dictionary_page:
+        return False
+    dictionary_bytes = chunk.data_page_offset - chunk.dictionary_page_offset
+    rest = chunk.total_compressed_size - dictionary_bytes
+    return bool(rest < _FULL_DICTIONARY_BYTES or rest < _INDEX_BYTES * chunk.num_values)
+
+
 class _ParquetFile:
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: Any, decoded: _Decoded | None = None) -> None:
         self._file = pq.ParquetFile(data, pre_buffer=False, page_checksum_verification=True)
         self.schema = self._file.schema_arrow
+        self._decoded = decoded
+
+    def _decoded_column(self) -> int | None:
+        """The number of the column that has just the decoded records, if it can be made of them."""
+        if self._decoded is None:
+            return None
+        (field, stored), names = self._decoded, self.schema.names
+        # The reader takes a dot in a name for a path, and cannot tell equal names apart.
+        if field not in names or len(set(names)) < len(names) or "." in "".join(names):
+            return None
+        edges = np.append(stored.bounds[::_BATCH_ROWS], stored.nbytes)
+        fits = np.diff(edges).max() < 1 << 30  # a batch's offsets, in 32 bits
+        is_string = self.schema.field(field).type in (pa.string(), pa.large_string())
+        is_whole = len(stored.bounds) - 1 == self._file.metadata.num_rows
+        return names.index(field) if fits and is_string and is_whole else None
 
     def pieces(self, columns: Sequence[str] | None) -> Iterator[Piece]:
+        if columns is not None or (number := self._decoded_column()) is None:
+            yield from self._read(columns)
+            return
+        assert self._decoded
+        (field, stored), first = self._decoded, 0
+        for piece in self._read([name for name in self.schema.names if name != field]):
+            own = records_in(stored, first, first := first + len(piece.batch))
+            arrays = piece.batch.columns
+            arrays.insert(number, strings_of(self.schema.types[number], own))
+            yield piece._replace(batch=pa.RecordBatch.from_arrays(arrays, schema=self.schema))
+
+    def _read(self, columns: Sequence[str] | None) -> Iterator[Piece]:
         metadata = self._file.metadata
         for number in range(metadata.num_row_groups):
             group = metadata.row_group(number)
@@ -68,7 +121,7 @@ class _ParquetFile:
                 path: "NONE" if chunk.compression == "UNCOMPRESSED" else _codec(chunk.compression)
                 for path, chunk in chunks.items()
             },
-            "use_dictionary": [path for path in paths if chunks[path].has_dictionary_page],
+            "use_dictionary": [path for path in paths if _kept_its_dictionary(chunks[path])],
             "write_statistics": [path for path in paths if chunks[path].is_stats_set],
             "write_page_index": any(chunk.has_offset_index for chunk in chunks.values()),
         }
@@ -99,4 +152,14 @@ def _codec(name: str) -> str:
 visit = functools.partial(tables.visit, _ParquetFile)
 read = functools.partial(tables.read, _ParquetFile)
 sample = functools.partial(tables.sample, _ParquetFile)
-rewrite = functools.partial(tables.rewrite, _ParquetFile)
+check_cuttable = functools.partial(tables.check_cuttable, _ParquetFile)
+
+
+def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[Chunk]:
+    """A plain column of strings is not decoded again if the text has kept it."""
+    field, *others = fields_of(source.field)
+    is_kept = not others and text._keeps_symbols and text.stored.utf8
+    opener = functools.partial(
+        _ParquetFile, decoded=_Decoded(field, text.stored) if is_kept else None
+    )
+    return tables.rewrite(opener, stream, source, text, cuts)

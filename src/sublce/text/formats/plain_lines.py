@@ -19,7 +19,7 @@ from sublce.text.formats.line_files import (
     in_encoding_of,
     read_blocks,
 )
-from sublce.text.lines import Lines, line_end, next_line
+from sublce.text.lines import CR, LF, Lines, line_end, next_line
 from sublce.text.stream import Stream
 from sublce.text.text import Source, Text
 from sublce.text.utf8 import count_characters, offsets_of, valid_bytes
@@ -75,12 +75,28 @@ def _count_before(data: Bytes, offsets: Words) -> None:
         offset, offsets[k] = offsets[k], count
 
 
+def _kept_apart(data: Bytes, line_starts: Words) -> Bytes:
+    """A CR and then an empty line's LF would read as one line end, so such a CR becomes a CRLF."""
+    inner = line_starts[(line_starts > 0) & (line_starts < len(data))]
+    merged = inner[(data[inner - 1] == CR) & (data[inner] == LF)]
+    return np.insert(data, np.unique(merged), LF) if len(merged) else data
+
+
 def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[Chunk]:
-    def without_cuts(block: Lines) -> Chunk:
+    def without_cuts(block: Lines) -> Bytes:
         padded, nbytes, records, owners, starts, ends = cuts_in(block, source, text, cuts)
         data, origins = padded[:nbytes], records[owners]
         _count_before(data, origins)
         edges = offsets_of(data, np.column_stack([origins + starts, origins + ends]).ravel())
-        return Cuts(*edges.reshape(-1, 2).T.copy()).without(data).data
+        own = Cuts(*edges.reshape(-1, 2).T.copy())
+        return _kept_apart(own.without(data), own.moved(records))
 
-    return in_encoding_of(stream, source, helped(without_cuts, blocks_of(stream, source)))
+    def chunks() -> Iterator[Chunk]:
+        last = LF
+        for data in filter(len, helped(without_cuts, blocks_of(stream, source))):
+            if last == CR and data[0] == LF:
+                yield b"\n"
+            yield data.data
+            last = data[-1]
+
+    return in_encoding_of(stream, source, chunks())

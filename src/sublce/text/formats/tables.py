@@ -18,6 +18,7 @@ from sublce.text.compression import Chunk, check_expansion
 from sublce.text.cuts import Cuts
 from sublce.text.fields import SKIP_ADVICE
 from sublce.text.formats.arrow_columns import (
+    FIXED_SIZE,
     Documents,
     elements_of,
     from_numbers,
@@ -27,11 +28,12 @@ from sublce.text.formats.arrow_columns import (
     replaced,
     validity_of,
 )
+from sublce.text.formats.arrow_leftovers import without_leftovers
 from sublce.text.formats.arrow_records import Batch, Layout, Records, Schema, records_in
 from sublce.text.formats.saved_datasets import ANNOTATION, annotated_metadata
 from sublce.text.names import InFields, Numbered
 from sublce.text.stored import BYTE, Stored
-from sublce.text.stream import Stream, note
+from sublce.text.stream import Stream, note, opened
 from sublce.text.text import Kind, Source, Text
 
 _PAIRS = pa.list_(pa.list_(pa.int64()))
@@ -181,6 +183,29 @@ def _annotated(batch: Batch, schema: Schema, records: Records, ranges: _Ranges) 
     return pa.RecordBatch.from_arrays([*batch.columns, column], schema=schema)
 
 
+def _uncuttable(name: str, field: str, reason: object) -> OptionError:
+    return OptionError(
+        f"{name}: column {field!r} cannot be cut, since {reason}; give ",
+        Option("action", "drop"),
+        " or ",
+        Option("action", "annotate"),
+    )
+
+
+def check_cuttable(opener: Opener, source: Source) -> None:
+    """From the schema alone. Damage is left to the reader. A compressed file must be read first."""
+    with (
+        contextlib.suppress(FormatError),
+        opened(source.path, max_expansion=source.max_expansion) as stream,
+    ):
+        if source.compression and source.dtype:  # It has been read, and holds lists.
+            stream.decompress(any_bytes_are_valid=False)
+        with _opened(opener, stream, source) as (file, _):
+            fixed = Layout.of(file.schema, source.field, stream.name).of_fixed_size(file.schema)
+        if fixed:
+            raise _uncuttable(stream.name, fixed[0], FIXED_SIZE)
+
+
 def _cut(batch: Batch, layout: Layout, records: Records, ranges: _Ranges, name: str) -> Batch:
     columns = batch.columns
     for field, (steps, documents) in enumerate(zip(layout.paths, records.documents, strict=True)):
@@ -197,12 +222,7 @@ def _cut(batch: Batch, layout: Layout, records: Records, ranges: _Ranges, name: 
         try:
             columns[number] = replaced(columns[number], steps[1:], without)
         except TypeError as error:
-            raise OptionError(
-                f"{name}: column {layout.fields[field]!r} cannot be cut, since {error}; give ",
-                Option("action", "drop"),
-                " or ",
-                Option("action", "annotate"),
-            ) from None
+            raise _uncuttable(name, layout.fields[field], error) from None
     return pa.RecordBatch.from_arrays(columns, schema=batch.schema)
 
 
@@ -210,6 +230,17 @@ def _without_rows(batch: Batch, dropped: Array) -> Batch:
     """From slices, since pyarrow cannot filter every type of column."""
     edges = np.flatnonzero(np.diff(dropped, prepend=True, append=True)).reshape(-1, 2)
     return pa.concat_batches([batch[start:end] for start, end in edges.tolist()] or [batch[:0]])
+
+
+def _without_leftovers(batch: Batch, layout: Layout, cuts: Cuts) -> Batch:
+    """Batches share dictionaries, so one may hold what another lost, though it lost nothing."""
+    columns = [
+        without_leftovers(column, keep_scales=name not in layout.columns)
+        if len(cuts.dropped) or (cuts.total and name in layout.columns)
+        else column
+        for name, column in zip(batch.schema.names, batch.columns, strict=True)
+    ]
+    return pa.RecordBatch.from_arrays(columns, schema=batch.schema)
 
 
 def _columns_in_step(batch: Batch, layout: Layout, tokens: Documents) -> list[str]:
@@ -287,7 +318,8 @@ def rewrite(
             if layout.dtype is not None:
                 out_of_step.update(_columns_in_step(batch, layout, records.documents[0]))
             batch = _cut(batch, layout, records, ranges, stream.name)
-        return piece._replace(batch=_without_rows(batch, dropped) if dropped.any() else batch)
+        batch = _without_rows(batch, dropped) if dropped.any() else batch
+        return piece._replace(batch=_without_leftovers(batch, layout, cuts))
 
     out_of_step: set[str] = set()
     with _opened(opener, stream, source) as (file, nbytes):
