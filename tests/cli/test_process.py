@@ -167,7 +167,7 @@ def test_no_home_and_no_account():
     done = shell("sublce query text 0 3", **homeless)
     assert (done.stdout, done.stderr.count("warning")) == ("3\n", 1)
     assert "no home folder" in done.stderr
-    homeless["NUMBA_CACHE_DIR"] = str(cache._folder().parent)
+    homeless["NUMBA_CACHE_DIR"] = str(cache.cache_folder().parent)
     for line in (
         "mems text text -l 3 --plot a.png",
         "dedup text -l 3 --scheduler local --threads 1",

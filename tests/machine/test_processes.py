@@ -78,7 +78,7 @@ def test_a_picture_with_a_read_only_home_gives_no_warning():
     nowhere = str(write("g.fa", ">染色体\nACGTACGT\n").absolute() / "folder")
     environment = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"], nowhere)
     # Kernels stay where they were, so that they need not compile again.
-    kernels = {"NUMBA_CACHE_DIR": str(cache._folder().parent), "MPLCONFIGDIR": ""}
+    kernels = {"NUMBA_CACHE_DIR": str(cache.cache_folder().parent), "MPLCONFIGDIR": ""}
     arguments = "mems g.fa g.fa -l 4 --plot dots.png"
     done = python("-m", "sublce", *arguments.split(), environment=environment | kernels)
     assert done.returncode == 0 and Path("dots.png").exists()

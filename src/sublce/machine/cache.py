@@ -53,7 +53,7 @@ def source_digest(file: str) -> str:
 
 
 @functools.cache
-def _folder() -> Path:
+def cache_folder() -> Path:
     """An OSError for a user with no home. No shared folder can stand in: the cache holds code."""
     if chosen := numba.config.CACHE_DIR:
         return Path(chosen, "sublce").absolute()
@@ -72,7 +72,7 @@ def _announce_compiling() -> None:
 @functools.cache
 def _warn_unwritable() -> None:
     try:
-        reason = f"cannot write to {_folder()}"
+        reason = f"cannot write to {cache_folder()}"
     except OSError as error:
         reason = str(error)
     warnings.warn(
@@ -100,7 +100,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
             (numba.config.BOUNDSCHECK, int(numba.config.OPT)),
         )
         digest = hashlib.sha256(repr(key).encode()).hexdigest()[:32]
-        return _folder() / f"{function.__qualname__}-{digest}"
+        return cache_folder() / f"{function.__qualname__}-{digest}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with contextlib.suppress(OSError):
