@@ -50,13 +50,12 @@ class Items:
 
     @classmethod
     def of(cls, text: Text, length: int, runner: Runner) -> Self:
-        table, numbers = WordTable.of(text, length, runner)
-        sizes = np.diff(numbers.bounds)
-        windows = table.by_numbers.entries_of(numbers.stored, runner) // _NUMBER_BYTES
-        room = numbers.bounds[1:].repeat(sizes) - np.arange(len(numbers))
+        table, bounds, entries = WordTable.of(text, length, runner)
+        windows, words = entries // _NUMBER_BYTES, bounds[-1]
+        room = bounds[1:].repeat(np.diff(bounds)) - np.arange(words)
         occurrences = np.flatnonzero(room >= table.length)[windows.argsort(kind="stable")]
-        edges = np.append(0, np.bincount(windows, minlength=len(numbers)).cumsum())
-        arrays = map(runner.share, (numbers.bounds, occurrences, edges))
+        edges = np.append(0, np.bincount(windows, minlength=words).cumsum())
+        arrays = map(runner.share, (bounds, occurrences, edges))
         return cls(table, *arrays)
 
     def __reduce__(self) -> tuple[Any, ...]:

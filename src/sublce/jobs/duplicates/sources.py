@@ -60,9 +60,11 @@ def _windows_at(starts: Words, length: int, text: Text, stored: Stored) -> Store
 
 def _earliest(windows: Stored, own: Words, origin: Stored, length: int, runner: Runner) -> Words:
     """The first position in `origin` of each window, apart from its `own`."""
-    table = WindowTable.of(windows, len(own), length, SystemRandom(), runner, apart=True)
+    table, entries = WindowTable.with_entries(
+        windows, len(own), length, SystemRandom(), runner, apart=True
+    )
     # Equal windows share an entry, which is known by the first of them.
-    leaders = table.records_of(table.entries_of(windows, runner))
+    leaders = table.records_of(entries)
     first, second = np.full((2, len(own)), UNLIMITED)
     search, position = partial(table.places_in, most=2), 0
     for places, symbols in runner.scatter("tracing", search, pieces_in(origin, _PIECE_BITS)):

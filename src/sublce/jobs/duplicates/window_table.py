@@ -58,7 +58,14 @@ class WindowTable(Struct):
         return 9 * _slots_for(symbols) + nbytes
 
     @classmethod
-    def of(
+    def of(cls, text: Stored, symbols: int, length: int, random: Random, runner: Runner) -> Self:
+        table = cls._empty(text, symbols, length, random, False)
+        for piece in pieces_in(text, _PIECE_BITS):
+            runner.whole("tabulating", partial(table._walk, piece, True), piece.stop - piece.start)
+        return table._shared(runner)
+
+    @classmethod
+    def with_entries(
         cls,
         text: Stored,
         symbols: int,
@@ -66,7 +73,16 @@ class WindowTable(Struct):
         random: Random,
         runner: Runner,
         apart: bool = False,
-    ) -> Self:
+    ) -> tuple[Self, Words]:
+        """The table, and the entry of each of the text's windows in order."""
+        table, entries = cls._empty(text, symbols, length, random, apart), [_NOTHING]
+        for piece in pieces_in(text, _PIECE_BITS):
+            fill = partial(table.places_in, piece, filling=True)
+            entries.append(runner.whole("tabulating", fill, piece.stop - piece.start)[0][:, 1])
+        return table._shared(runner), np.concatenate(entries)
+
+    @classmethod
+    def _empty(cls, text: Stored, symbols: int, length: int, random: Random, apart: bool) -> Self:
         """If the windows lie `apart`, each is a record, and `symbols` is the number of those."""
         stride = max(1, min(length // 3, _LONGEST_STRIDE))
         anchoring = Anchoring.with_choices(length, stride, random)
@@ -74,19 +90,21 @@ class WindowTable(Struct):
         records, slots = Records.of(text.bounds * text.dtype.itemsize), _slots_for(symbols)
         kmers = _slots_for(symbols * stride) if apart else slots
         sieve, offsets = np.zeros(max(1, kmers // 8), np.int64), np.zeros(kmers * apart, np.uint16)
-        arrays: tuple[Array, Array, Array] = sieve, np.zeros(slots, np.int64), offsets
-        table = cls(anchoring, Coding.of(text), data, records, *arrays)
-        for piece in pieces_in(text, _PIECE_BITS):
-            runner.whole("tabulating", partial(table._walk, piece, True), piece.stop - piece.start)
-        share = runner.share
+        return cls(
+            anchoring, Coding.of(text), data, records, sieve, np.zeros(slots, np.int64), offsets
+        )
+
+    def _shared(self, runner: Runner) -> Self:
+        share, records = runner.share, self.records
         records = Records(share(records.bounds), share(records.directory), records.block_bits)
-        return cls(anchoring, table.coding, share(data), records, *map(share, arrays))
+        arrays = map(share, (self.sieve, self.slots, self.offsets))
+        return type(self)(self.anchoring, self.coding, share(self.data), records, *arrays)
 
     def ranges_in(self, piece: Piece) -> tuple[Words, int]:
         """As `Marks.ranges`, for the windows of another text's piece that are in the table."""
         return self._walk(piece, False).ranges()
 
-    def places_in(self, piece: Piece, most: int = 0) -> tuple[Words, int]:
+    def places_in(self, piece: Piece, most: int = 0, filling: bool = False) -> tuple[Words, int]:
         """A row for each window of a piece that is in the table; and the piece's symbols.
 
         A row is the window's position from the piece's start, and its entry: the offset in `data`
@@ -95,17 +113,18 @@ class WindowTable(Struct):
         room = (piece.stop - piece.start) >> self.coding.log_width
         places = np.empty(2 * min(room, most * len(self.slots) or room), np.int64)
         seen = np.zeros(len(self.slots) if most else 0, np.uint8)
-        fields: list[Any] = [*self._fields(piece, False), most, seen, places, np.zeros(1, np.int64)]
+        fields: list[Any] = [
+            *self._fields(piece, filling),
+            most,
+            seen,
+            places,
+            np.zeros(1, np.int64),
+        ]
         lister = _Lister(*fields)
         for _ in lister.walk(piece):
             pass
         symbols = lister.count_symbols()
         return places[: lister.filled[0]].reshape(-1, 2), symbols
-
-    def entries_of(self, text: Stored, runner: Runner) -> Words:
-        """The entry of each window of the table's own text, in order."""
-        found = runner.stream("tabulating", self.places_in, pieces_in(text, _PIECE_BITS), True)
-        return np.concatenate([_NOTHING, *(places[:, 1] for places, _ in found)])
 
     def records_of(self, entries: Words) -> Words:
         return self.records.bounds.searchsorted(entries, "right") - 1
@@ -195,7 +214,11 @@ class _Streamer(Walker):
     def _sift(self, windows: int) -> int:
         """List the k-mers, one of each stride, that pass the filter. Counts them."""
         table, hashes, stride = self.table, self.minimizers.hashes, self.table.anchoring.choices
-        for kmer in range(windows + stride - 1 if self.filling else 0):
+        new = range(windows + stride - 1 if self.filling else 0)
+        for kmer in range(len(new) if len(table.offsets) else 0):
+            prefetch(table.sieve, table.sieve_place(as_word(hashes[np.uint64(kmer)]))[0])
+            prefetch(table.offsets, self._offsets_place(kmer))
+        for kmer in new:
             word, bits = table.sieve_place(as_word(hashes[np.uint64(kmer)]))
             table.sieve[np.uint64(word)] |= bits
             if len(table.offsets):
@@ -272,7 +295,7 @@ class _Lister(_Streamer):
     @inline
     def _take(self, key: int, data: Bytes, address: int, nbytes: int, stop: int) -> int:
         matched, slot = self._look_up(key, data, address, nbytes, nbytes)
-        if matched:
+        if matched or self.filling:
             if self.most:
                 self.seen[slot] += 1
             row = self.filled[0]

@@ -64,8 +64,8 @@ class WordTable:
         return sum(WindowTable.expected_bytes(words, width * words) for width in (1, 4))
 
     @classmethod
-    def of(cls, text: Text, length: int, runner: Runner) -> tuple[Self, Text]:
-        """The table, and the text as its words' numbers."""
+    def of(cls, text: Text, length: int, runner: Runner) -> tuple[Self, Words, Words]:
+        """The table, the records' bounds in words, and each window's entry in `by_numbers`."""
         vocabulary = Vocabulary()
         numbers = WordText.of(text, vocabulary, True, runner).numbers
         spellings, edges = vocabulary.table.spelled()
@@ -73,12 +73,10 @@ class WordTable:
         vocabulary.share(runner)
         # A longer one has no window either.
         length = min(length, int(np.diff(numbers.bounds).max(initial=0)) + 1)
-
-        def tabulated(stored: Stored) -> WindowTable:
-            return WindowTable.of(stored, len(numbers), length, SystemRandom(), runner.quiet())
-
-        both = [Stored.of(letters, numbers.bounds), numbers.stored]
-        return cls(length, vocabulary, *runner.stream("tabulating", tabulated, both)), numbers
+        rest = len(numbers), length, SystemRandom(), runner
+        by_letters = WindowTable.of(Stored.of(letters, numbers.bounds), *rest)
+        by_numbers, entries = WindowTable.with_entries(numbers.stored, *rest)
+        return cls(length, vocabulary, by_letters, by_numbers), numbers.bounds, entries
 
     def _suspects_in(self, passage: Passage) -> _Suspects:
         starts, ends = passage.spans()
