@@ -13,6 +13,7 @@ SUITES = {
     "files": "FILE: reading FASTA and pairs, loading, and the first run",
     "dedup": "FILES --peer LIBSAIS: duplicates at several lengths",
     "corpora": "FOLDER --peer LIBSAIS: the whole dedup command on JSON Lines shards",
+    "pipelines": "FOLDER: contamination beside plain Python, Parquet, words, sources and rules",
     "squeezed": "FOLDER: dedup, build and query on copies of JSON Lines shards, with 2 GB left",
     "mems": "FASTA files: the first half against the second, beside mummer",
     "applications": "DNA GENOME: edit distance, search, runs and palindromes",

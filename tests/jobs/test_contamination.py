@@ -7,7 +7,7 @@ from wording import documents, saved, text_of
 
 import sublce
 from sublce.jobs.contamination import items as tables
-from sublce.text import words
+from sublce.jobs.duplicates import word_table
 from sublce.text.formats import line_files
 
 
@@ -15,8 +15,8 @@ from sublce.text.formats import line_files
 @pytest.mark.parametrize("small", [False, True])
 def test_as_plain_python(length, small, monkeypatch):
     if small:
-        monkeypatch.setattr(words, "_PASSAGE_BYTES", 30)
-        monkeypatch.setattr(line_files, "_BLOCK_BYTES", 500)
+        monkeypatch.setattr(word_table, "_PASSAGE_BYTES", 30)
+        monkeypatch.setattr(line_files, "_BLOCK_BYTES", 60)
         monkeypatch.setattr(tables, "_PAIRS_AT_ONCE", 10)
         monkeypatch.setattr("sublce.jobs.contamination._BLOCK_BYTES", 500)
     corpus, items = documents(1, 40), documents(2, 30, 40)

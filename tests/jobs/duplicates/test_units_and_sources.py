@@ -7,11 +7,11 @@ import wording
 from wording import documents, saved, words_in
 
 import sublce
-from sublce.jobs.duplicates import finding, sources
+from sublce.jobs.duplicates import finding, sources, word_table
 from sublce.jobs.duplicates.forecast import forecast
 from sublce.jobs.shared import numbering
 from sublce.machine.runner import Runner
-from sublce.text import vocabulary, words
+from sublce.text import vocabulary
 from sublce.text.opening import sources_of
 
 
@@ -63,7 +63,7 @@ def test_as_plain_python(unit, length, mode, either_size):
 @pytest.mark.parametrize("length", [1, 2, 5])
 @pytest.mark.parametrize("passage_bytes", [3, 40, 10**6])
 def test_words_stream_past_a_small_text(length, passage_bytes, monkeypatch):
-    monkeypatch.setattr(words, "_PASSAGE_BYTES", passage_bytes)
+    monkeypatch.setattr(word_table, "_PASSAGE_BYTES", passage_bytes)
     records, others = documents(1, 20), documents(2, 12)
     records += [others[k][5:] + records[k] for k in range(6)] + others[:4]
     # These words have the same letter, so only their numbers tell them apart.

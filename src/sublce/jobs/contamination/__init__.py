@@ -27,7 +27,7 @@ from sublce.text.text import Source, Text
 from sublce.text.words import as_bytes, require_words
 
 CONTAMINATION = fields("item", "words", "covered", "best_record", "best_covered")
-_BLOCK_BYTES = 1 << 21
+_BLOCK_BYTES = 1 << 22
 
 # What each block has of the items, after the number of its first record.
 _Found = Iterator[tuple[int, Words | None]]

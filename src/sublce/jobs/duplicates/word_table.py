@@ -24,6 +24,9 @@ from sublce.text.text import Text
 from sublce.text.vocabulary import Vocabulary, letters_of
 from sublce.text.words import Passage, passages_in
 
+# A little more than a block of a file, which then is one passage.
+_PASSAGE_BYTES = 6 << 20
+
 
 def _whole(symbols: Array, bounds: Words) -> Piece:
     return piece_of(Stored.of(symbols, bounds), 0, symbols.nbytes)
@@ -100,7 +103,7 @@ class WordTable:
         of its next windows. Idle threads help with the passages, so one huge record uses them all.
         """
         tail = np.zeros(0, np.uint32)
-        for suspects in helped(self._suspects_in, passages_in(block)):
+        for suspects in helped(self._suspects_in, passages_in(block, _PASSAGE_BYTES)):
             numbers = np.append(tail, suspects.numbers)
             bounds = np.concatenate([[0], len(tail) + suspects.breaks, [len(numbers)]])
             piece = _whole(numbers, bounds) if len(numbers) >= self.length else None

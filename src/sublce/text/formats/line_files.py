@@ -24,6 +24,8 @@ from sublce.text.text import Source, Text
 LONGEST_LINE = 1 << 28
 # At least this much is parsed at a time, though a decompressor may give less.
 _BLOCK_BYTES = 1 << 19
+# A visitor spends a millisecond or two in Python on each block, so its blocks are larger.
+_VISITED_SCALE = 8
 _NONE: Words = np.zeros(0, np.int64)
 
 Visitor = Callable[[Stored], object]
@@ -52,9 +54,9 @@ class Documents(NamedTuple):
     empty_rows: Words = _NONE  # where each good row that has no record starts in the block
 
 
-def blocks_of(stream: Stream, source: Source) -> Iterator[Lines]:
+def blocks_of(stream: Stream, source: Source, scale: int = 1) -> Iterator[Lines]:
     chunks = as_utf8(stream, encoding_of(stream.head, source.encoding))
-    return padded_blocks(chunks, stream.name, LONGEST_LINE, _BLOCK_BYTES)
+    return padded_blocks(chunks, stream.name, LONGEST_LINE, scale * _BLOCK_BYTES)
 
 
 def in_encoding_of(stream: Stream, source: Source, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
@@ -87,7 +89,8 @@ def read_blocks(
     for column in (byte_bounds, bounds):
         column.append(np.zeros(1, np.int64))
     characters, bad_rows, first_bad = 0, 0, None
-    for offset, documents, result in helped(parsed, blocks_of(stream, source)):
+    blocks = blocks_of(stream, source, _VISITED_SCALE if visitor else 1)
+    for offset, documents, result in helped(parsed, blocks):
         if visitor is None:
             byte_bounds.append(documents.byte_bounds[1:] + len(utf8))
             utf8.append(documents.utf8)
