@@ -1,6 +1,7 @@
 """Whole commands that a corpus's owner runs: contamination, Parquet, words, sources and rules."""
 
 import json
+import os
 import random
 import subprocess
 import sys
@@ -16,22 +17,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks.measure import MB, Table, best_by_turns, command, process, require, status_bytes
+from benchmarks.measure import MB, Table, best_by_turns, process, require, status_bytes
 
 _ITEMS, _ITEM_WORDS, _WINDOW, _LENGTH = 20_000, 60, 13, 100
-_COPIED_ITEMS, _GROUP_ROWS, _SAMPLE_SECONDS = 0.1, 1000, 0.005
+_COPIED_ITEMS, _GROUP_ROWS, _SAMPLE_SECONDS = 0.1, 1000, 0.01
 # The plain way's words differ a little from ours, around combining marks.
 _LEAST_AGREEING = 0.99
 
 
-def _own_bytes(*arguments: object) -> int:
-    """A command's peak memory without the files that it maps, which are page cache."""
-    child = subprocess.Popen(
-        [sys.executable, "-m", "sublce", *map(str, arguments)],
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
-    most = 0
+def _command(*arguments: object, output: Path = Path(os.devnull)) -> int:
+    """Its peak memory without the files that it maps, which are page cache."""
+    words, most = [sys.executable, "-m", "sublce", *map(str, arguments)], 0
+    with output.open("wb") as out:
+        child = subprocess.Popen(words, stdout=out, stderr=subprocess.DEVNULL)
     while child.poll() is None:
         with suppress(OSError, TypeError):  # it has just ended
             most = max(most, status_bytes("RssAnon", child.pid))
@@ -69,7 +67,7 @@ def _contamination(corpus: Path, items: Path, folder: Path, quick: bool) -> Tabl
     table = Table("contamination", ["", "s", "MB/s", "times faster than Python", "own memory, MB"])
     options = "--items", items, "--words", _WINDOW, "--threads"
     rows = {"one thread": 1, "two threads": 2}
-    check = partial(command, "contamination", corpus, *options, output=folder / "ours")
+    check = partial(_command, "contamination", corpus, *options, output=folder / "ours")
     runs = best_by_turns([partial(check, threads) for threads in rows.values()], 3)
     peer = None
     if not quick:
@@ -82,10 +80,9 @@ def _contamination(corpus: Path, items: Path, folder: Path, quick: bool) -> Tabl
         require(agreeing.mean() >= _LEAST_AGREEING, "the rows")
         label = f"plain Python, with the same counts for {agreeing.sum():,} items"
         table.add(label, peer, nbytes / peer / MB, 1.0, held / MB)
-    for (label, threads), (seconds, _) in zip(rows.items(), runs, strict=True):
-        held = _own_bytes("contamination", corpus, *options, threads)
+    for label, (seconds, held) in zip(rows, runs, strict=True):
         table.add(label, seconds, nbytes / seconds / MB, peer / seconds if peer else "-", held / MB)
-    held = _own_bytes("contamination", shards[0], *options, 1)
+    held = _command("contamination", shards[0], *options, 1)
     table.add("one thread, the first shard alone", "-", "-", "-", held / MB)
     return table
 
@@ -109,9 +106,9 @@ def _cleaning(corpus: Path, tables: Path, folder: Path) -> Table:
         ("dedup", *row, "--threads", 1, "-o", out)
         for row, out in zip(rows.values(), outs, strict=True)
     ]
-    runs = best_by_turns([partial(command, *each) for each in commands], 2)
-    for label, each, (seconds, _) in zip(rows, commands, runs, strict=True):
-        table.add(label, seconds, seconds / runs[0][0], _own_bytes(*each) / MB)
+    runs = best_by_turns([partial(_command, *each) for each in commands], 2)
+    for label, (seconds, held) in zip(rows, runs, strict=True):
+        table.add(label, seconds, seconds / runs[0][0], held / MB)
     first = min(outs[0].iterdir())
     copy = pq.read_table(outs[1] / f"{first.stem}.parquet")["text"].to_pylist()
     require(copy == [row["text"] for row in _rows_of(first)], "the cleaned table")
