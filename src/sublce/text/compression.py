@@ -186,11 +186,15 @@ def _bgzip_streams(inputs: Iterator[bytes], compression: str, name: str) -> Iter
     yield from _every_stream(itertools.chain([rest], inputs), compression, name)
 
 
-def _regrouped(chunks: Iterable[Chunk], nbytes: int) -> Iterator[bytes]:
+def regrouped(chunks: Iterable[Chunk], nbytes: int) -> Iterator[bytes]:
     """Blocks of exactly `nbytes`, and a last one that is shorter, or empty if all is."""
     pending: list[memoryview] = []
     room, any_given = nbytes, False
     for chunk in chunks:
+        if isinstance(chunk, bytes) and len(chunk) == room == nbytes:
+            yield chunk
+            any_given = True
+            continue
         rest = memoryview(chunk)
         while len(rest) >= room:
             yield b"".join([*pending, rest[:room]])
@@ -270,4 +274,4 @@ def compressed(chunks: Iterable[Chunk], compression: str | None) -> Iterator[Chu
     if compression is None:
         return iter(chunks)
     compress, block_bytes = _COMPRESSORS[compression]
-    return compress(_regrouped(chunks, block_bytes))
+    return compress(regrouped(chunks, block_bytes))

@@ -91,7 +91,7 @@ class Parser(Struct):
         state = np.zeros(_COUNTERS, np.int64)
         state[LINE] = 1
         bases, qualities, names = np.empty((3, chunk_bytes + VECTOR_BYTES), np.uint8)
-        # Apart, these are too small for huge pages, so only what is used of them is resident.
+        # As rows of one array, the second would start inside a huge page, and make it resident.
         records, heads = (np.empty(chunk_bytes // 2 + 1, np.int64) for _ in range(2))
         return cls(
             ord(marker), verbatim, _IS_SYMBOL, state, bases, qualities, names, records, heads

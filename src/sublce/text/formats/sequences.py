@@ -9,9 +9,9 @@ from sublce.errors import FormatError
 from sublce.machine.arrays import Bytes, Words
 from sublce.machine.crew import helped
 from sublce.machine.files import GrowingArray
-from sublce.machine.runner import spans
 from sublce.text.alphabets import kind_of
 from sublce.text.characters import as_utf8, encoding_of
+from sublce.text.compression import regrouped
 from sublce.text.cuts import Cuts
 from sublce.text.formats.sequence_parser import (
     BASES,
@@ -53,11 +53,8 @@ def _parts(stream: Stream, source: Source, verbatim: bool) -> Iterator[Parser]:
     parser = Parser.of(marker, verbatim, _CHUNK_BYTES)
     spares: list[Parser] = []  # used again, since new memory costs more than parsing does
 
-    def chunks() -> Iterator[tuple[bytes, Parser]]:
-        for data in as_utf8(stream, encoding_of(stream.head, source.encoding)):
-            for start, stop in spans(len(data), _CHUNK_BYTES):
-                spare = spares.pop() if spares else Parser.of(marker, verbatim, _CHUNK_BYTES)
-                yield data[start:stop], spare
+    def with_spare(chunk: bytes) -> tuple[bytes, Parser]:
+        return chunk, spares.pop() if spares else Parser.of(marker, verbatim, _CHUNK_BYTES)
 
     def guessed(task: tuple[bytes, Parser]) -> tuple[bytes, Parser, tuple[int, int] | None]:
         chunk, spare = task
@@ -72,7 +69,10 @@ def _parts(stream: Stream, source: Source, verbatim: bool) -> Iterator[Parser]:
             )
         return parser
 
-    for chunk, spare, guess in helped(guessed, chunks()):
+    # A decompressor gives pieces that are too small to be worth handing to another thread.
+    chunks = regrouped(as_utf8(stream, encoding_of(stream.head, source.encoding)), _CHUNK_BYTES)
+    yield in_order(next(chunks))  # which needs no guess, and is all of a small file
+    for chunk, spare, guess in helped(guessed, map(with_spare, chunks)):
         seam, mode = guess or (0, None)
         if seam:
             yield in_order(chunk[:seam])
