@@ -138,7 +138,13 @@ def test_ctrl_c_stops_a_kernel_that_would_run_for_hours():
 
 @pytest.mark.parametrize(
     "arguments",
-    ["build text -o out/index --tau 4", "dedup text -l 50 -o out", "query big.fa 0 1"],
+    [
+        "build text -o out/index --tau 4",
+        "dedup text -l 50 -o out",
+        "dedup text -l 50 -o out --threads 1 --max-bytes 1GB",  # the output is the only file
+        "dedup text -l 12",  # the shuffle's are the only files
+        "query big.fa 0 1",
+    ],
 )
 def test_a_full_disk_is_one_error_and_loses_nothing(arguments):
     write("text", noise(3_000_000))

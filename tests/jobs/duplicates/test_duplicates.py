@@ -171,6 +171,12 @@ def test_against_follows_each_window_into_a_copy(either_against):
         assert found.tolist() == [(0, 0, 64), (0, 65, 125)]
 
 
+def test_claims_that_only_touch_are_not_chained(either_against):
+    """The windows across the joint are in no record of the other text, so their copies stay."""
+    other = with_records([b"abc", b"def"])
+    assert sublce.duplicates(b"abcdef#bcde#", 3, against=other).tolist() == [(0, 0, 6)]
+
+
 @pytest.mark.parametrize("word", WORDS)
 @pytest.mark.parametrize("length", [100, 1000])
 def test_hard_words(any_plan, word, length):
@@ -328,6 +334,22 @@ LETTERS = [
     dict(zip(b"ACGT", "aд中😀", strict=True)),
     dict(zip(b"ACGT", "дежз", strict=True)),
 ]
+
+
+@pytest.mark.parametrize("gap", [3, 20, 63, 200])
+def test_a_few_wide_characters_among_ascii(any_plan, either_against, gap):
+    random = Random(gap)
+    passage = "".join(
+        noise(random.randrange(gap), k).decode() + random.choice("é’😀") for k in range(2000 // gap)
+    )
+    starts = [random.randrange(len(passage)) for _ in range(30)]
+    records = [passage, *("#" * (start % 64) + passage[start : start + 90] for start in starts)]
+    lines = [json.dumps({"text": record}) for record in records]
+    points = [tuple(map(ord, record)) for record in records]
+    found = sublce.duplicates(write("all.jsonl", "\n".join(lines)), 40)
+    assert found.tolist() == naive.duplicates(points, 40)
+    found = sublce.duplicates(write("rest.jsonl", "\n".join(lines[1:])), 40, against=passage)
+    assert found.tolist() == naive.duplicates(points[1:], 40, against=points[:1])
 
 
 def as_json_lines(folder, records, letters):

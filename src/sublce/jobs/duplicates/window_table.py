@@ -157,7 +157,7 @@ class _Streamer(Walker):
     table: WindowTable
     filling: int  # the text is the table's own, and its new windows go in
     marks: Marks
-    hits: Words  # the k-mers of a chunk that pass the filter
+    hits: Words  # the k-mers of a chunk that pass the filter, each above its offsets to look up
 
     @inline
     def _key(self, data: Bytes, window: int, uneven: bool) -> int:
@@ -225,14 +225,48 @@ class _Streamer(Walker):
                 table.offsets[self._offsets_place(kmer)] |= 1 << kmer
         count, kmers = 0, range(stride - 1, windows + stride - 1, stride)
         for kmer in kmers:
-            prefetch(table.sieve, table.sieve_place(as_word(hashes[np.uint64(kmer)]))[0])
+            self._expect(kmer)
         for kmer in kmers:
-            word, bits = table.sieve_place(as_word(hashes[np.uint64(kmer)]))
             self.hits[np.uint64(count)] = kmer
-            count += (table.sieve[np.uint64(word)] & bits) == bits
-        for hit in range(count if len(table.offsets) else 0):
-            prefetch(table.offsets, self._offsets_place(self.hits[hit]))
-        return count
+            count += self._passes(kmer)
+        return self._narrow(count, windows)
+
+    @inline
+    def _expect(self, kmer: int) -> None:
+        kmer_hash = as_word(self.minimizers.hashes[np.uint64(kmer)])
+        prefetch(self.table.sieve, self.table.sieve_place(kmer_hash)[0])
+
+    @inline
+    def _passes(self, kmer: int) -> bool:
+        word, bits = self.table.sieve_place(as_word(self.minimizers.hashes[np.uint64(kmer)]))
+        return bool((self.table.sieve[np.uint64(word)] & bits) == bits)
+
+    @inline
+    def _narrow(self, count: int, windows: int) -> int:
+        """Give each hit a bit for its offset in each window to look up. Counts those that have any.
+
+        Texts share far more k-mers than windows. Each window of a hit also has the k-mer half a
+        stride before it or the one after it, so two more tries of the filter spare most looks.
+        """
+        table, hits, stride = self.table, self.hits, self.table.anchoring.choices
+        half, last, kept = stride >> 1, windows + stride - 2, 0
+        for kmer in hits[:count]:
+            if len(table.offsets):
+                prefetch(table.offsets, self._offsets_place(kmer))
+            else:
+                self._expect(kmer - half)
+                self._expect(min(kmer + stride - half, last))
+        for kmer in hits[:count]:
+            offsets = ~(-1 << stride) & (-1 << max(0, kmer + 1 - windows))
+            if len(table.offsets):
+                offsets &= as_word(table.offsets[self._offsets_place(kmer)])
+            else:
+                before = (-1 << half) * self._passes(kmer - half)
+                after = ~(-1 << half) * self._passes(min(kmer + stride - half, last))
+                offsets &= before | after
+            hits[np.uint64(kept)] = (kmer << _LONGEST_STRIDE) | offsets
+            kept += offsets != 0
+        return kept
 
     @inline
     def _offsets_place(self, kmer: int) -> int:
@@ -240,15 +274,12 @@ class _Streamer(Walker):
         return (mixed >> 16) & (len(self.table.offsets) - 1)
 
     @inline
-    def _windows_of(self, hit: int, count: int, windows: int) -> tuple[int, int]:
-        """One of the `count` hits, and a bit for its offset in each window to look up."""
+    def _windows_of(self, hit: int, count: int, resume: int, uneven: bool) -> tuple[int, int]:
+        """One of the `count` hits and its offsets; none if all its windows lie before `resume`."""
         if not 0 <= hit < count:
             return 0, 0
-        kmer, table = self.hits[hit], self.table
-        offsets = ~(-1 << table.anchoring.choices) & (-1 << max(0, kmer + 1 - windows))
-        if len(table.offsets):
-            offsets &= as_word(table.offsets[self._offsets_place(kmer)])
-        return kmer, offsets
+        kmer, offsets = self.hits[hit] >> _LONGEST_STRIDE, self.hits[hit] & ~(-1 << _LONGEST_STRIDE)
+        return kmer, offsets * (self.minimizers.offset(kmer, uneven) >= resume)
 
     @routine
     def visit(self, data: Bytes, address: int, stop: int) -> int:
@@ -259,11 +290,11 @@ class _Streamer(Walker):
             return stop
         count, resume = self._sift(windows), 0
         for hit in range(-_HITS_AHEAD, count):
-            last, offsets = self._windows_of(hit + _HITS_AHEAD, count, windows)
+            last, offsets = self._windows_of(hit + _HITS_AHEAD, count, resume, uneven)
             while offsets:
                 window, offsets = last - trailing_zeros(offsets), offsets & (offsets - 1)
                 prefetch(table.slots, self._key(data, window, uneven) & (len(table.slots) - 1))
-            last, offsets = self._windows_of(hit, count, windows)
+            last, offsets = self._windows_of(hit, count, resume, uneven)
             while offsets:
                 farthest = 63 - leading_zeros(offsets)
                 window, offsets = last - farthest, offsets ^ (1 << farthest)
