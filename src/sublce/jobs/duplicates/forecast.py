@@ -32,8 +32,8 @@ from sublce.text.words import count_words, require_words
 # Python, NumPy and the compiled kernels, and the blocks that each thread reads or writes.
 _PROCESS_BYTES, _THREAD_BYTES = 80_000_000, 8_000_000
 # The shuffle's peak on web pages' text, as a multiple of its rows for contexts: when it compares in
-# place, and when it sends parcels. Boilerplate takes about half.
-_IN_PLACE, _WITH_PARCELS = 1.4, 2.0
+# place, and when it sends parcels. Short windows take less, and boilerplate about half.
+_IN_PLACE, _WITH_PARCELS = 1.25, 2.0
 # Even a corpus of templated pages keeps more than this part of itself.
 _LEAST_KEPT = 0.02
 # The sample may mislead by this much.
