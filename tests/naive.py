@@ -155,3 +155,12 @@ def palindromes(records, min_arm, max_gap, complement=False):
             if arm >= min_arm and not (gap >= 2 and pair(record, x, x + gap - 1)):
                 found.append((number, x - arm, x + gap + arm, arm, gap))
     return sorted(found)
+
+
+def occurrences(records, pattern):
+    return [
+        (number, start)
+        for number, record in enumerate(records)
+        for start in range(len(record) - len(pattern) + 1)
+        if record[start : start + len(pattern)] == pattern
+    ]

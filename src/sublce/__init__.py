@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from sublce.jobs.contamination import contamination
     from sublce.jobs.derandomize import Fingerprint, derandomize
     from sublce.jobs.duplicates import duplicates, iter_duplicates
-    from sublce.jobs.mems import iter_mems, mems
+    from sublce.jobs.mems import iter_mems, longest_common_substring, mems
     from sublce.jobs.palindromes import iter_palindromes, palindromes
     from sublce.jobs.runs import iter_runs, runs
     from sublce.jobs.search import iter_search, search
@@ -49,6 +49,7 @@ __all__ = [
     "iter_search",
     "jit",
     "load",
+    "longest_common_substring",
     "mems",
     "open_text",
     "palindromes",
@@ -67,7 +68,7 @@ _HOMES = {
     "jobs.contamination": ["contamination"],
     "jobs.duplicates": ["duplicates", "iter_duplicates"],
     "jobs.derandomize": ["Fingerprint", "derandomize"],
-    "jobs.mems": ["iter_mems", "mems"],
+    "jobs.mems": ["iter_mems", "longest_common_substring", "mems"],
     "jobs.palindromes": ["iter_palindromes", "palindromes"],
     "jobs.runs": ["iter_runs", "runs"],
     "jobs.search": ["iter_search", "search"],

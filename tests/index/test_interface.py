@@ -27,7 +27,9 @@ DEDUP = (
 )
 STREAMED = {
     "duplicates": DEDUP,
-    "mems": f"(reference, query, min_length, both_strands=False, *, literal=False, {MASK}, {JOB})",
+    "mems": "(reference, query, min_length, both_strands=False, *, unique=None, literal=False, "
+    f"{MASK}, {JOB})",
+    "longest_common_substring": f"(a, b, both_strands=False, *, literal=False, {MASK}, {JOB})",
     "palindromes": f"(text, min_arm, max_gap=0, complement=False, *, {MASK}, {JOB})",
     "runs": f"(text, min_length=2, min_period=1, max_period=None, *, {MASK}, {JOB})",
     "search": f"(text, pattern, k, indels=False, *, literal=False, {MASK}, {JOB})",

@@ -13,13 +13,14 @@ import numpy as np
 
 from sublce.core.records import Records
 from sublce.core.view import View
-from sublce.errors import Option, check_flag, integer
+from sublce.errors import Option, check_flag, choice, integer
 from sublce.jobs.mems.anchors import find_anchors
 from sublce.jobs.mems.matching import COLUMNS, AnchorTable, Matcher, Side
+from sublce.jobs.mems.unique import longest, unique_in_both, unique_in_reference
 from sublce.jobs.shared.anchoring import Anchoring
 from sublce.jobs.shared.extender import Extender, LazyIndex
 from sublce.jobs.shared.results import fields, gathered, table
-from sublce.jobs.shared.rows import produce_rows, sort_rows
+from sublce.jobs.shared.rows import produce_rows, sort_rows, sorted_rows
 from sublce.jobs.shared.unknowns import (
     UNMATCHED,
     check_rule,
@@ -50,6 +51,7 @@ MEM = fields("ref_record", "ref_start", "query_record", "query_start", "length",
 
 # 4^16 k-mers keep chance matches rare in a genome of billions of bases.
 _SHORTEST_KMER = 16
+_UNIQUE = {"reference": unique_in_reference, "both": unique_in_both}
 
 
 def _spelled(
@@ -98,11 +100,26 @@ def _strands(symbols: Array, bounds: Words, both: bool, mask: bytes) -> tuple[Ar
     return joined(pieces, np.uint8).view(symbols.dtype), bounds
 
 
-def _located(reference: Text, query: Text, rows: Words) -> Array:
+def _sides(
+    reference: Text, query: Text, both_strands: bool, literal: bool, mask_unknown: bool
+) -> tuple[Text, Text, bool]:
+    """The texts as they are matched, and whether the query may have symbols that match nothing."""
+    ours, theirs, spelling = _spelled(reference, query, both_strands, literal, mask_unknown)
+    strands, bounds = _strands(theirs, query.bounds, both_strands, spelling)
+    masked = spelling[ord("-")] == UNMATCHED
+    return Text(ours, reference.kind, reference.bounds), Text(strands, query.kind, bounds), masked
+
+
+def _on_forward_strand(query: Text, rows: Words) -> Words:
+    """The rows with the query's starts on its forward strand, and a fourth column: `reverse`."""
     here, there, lengths = rows.T
     reverse = there >= len(query)
     there = np.where(reverse, 2 * len(query) - there - lengths, there)
-    here, there, lengths, reverse = sort_rows(np.column_stack([here, there, lengths, reverse])).T
+    return np.column_stack([here, there, lengths, reverse])
+
+
+def _located(reference: Text, query: Text, rows: Words) -> Array:
+    here, there, lengths, reverse = rows.T
     ours, theirs = reference.records_of(here), query.records_of(there)
     starts = here - reference.bounds[ours], there - query.bounds[theirs]
     return table(MEM, [ours, starts[0], theirs, starts[1], lengths, reverse])
@@ -140,6 +157,7 @@ def iter_mems(
     min_length: int,
     both_strands: bool = False,
     *,
+    unique: str | None = None,
     literal: bool = False,
     mask_unknown: bool = False,
     threads: int | None = None,
@@ -152,13 +170,17 @@ def iter_mems(
     """
     check_flag("both_strands", both_strands)
     check_rule(literal, mask_unknown)
+    if unique is not None:
+        choice("unique", unique, tuple(_UNIQUE))
     length, runner = integer("min_length", min_length, 1), Runner(threads, progress)
     first, second = text_for(reference, runner), text_for(query, runner)
-    ours, theirs, spelling = _spelled(first, second, both_strands, literal, mask_unknown)
-    masked = spelling[ord("-")] == UNMATCHED
-    strands, bounds = _strands(theirs, second.bounds, both_strands, spelling)
-    sides = Text(ours, first.kind, first.bounds), Text(strands, second.kind, bounds)
-    batches = filter(len, _matches(*sides, length, masked, runner))
+    ours, theirs, masked = _sides(first, second, both_strands, literal, mask_unknown)
+    if unique is None:
+        found = filter(len, _matches(ours, theirs, length, masked, runner))
+        batches: Iterator[Words] = (sort_rows(_on_forward_strand(second, rows)) for rows in found)
+    else:
+        unsorted = _UNIQUE[unique](ours, theirs, length, runner)
+        batches = sorted_rows((_on_forward_strand(second, rows) for rows in unsorted), 4)
     return (_located(first, second, rows) for rows in batches)
 
 
@@ -168,6 +190,7 @@ def mems(
     min_length: int,
     both_strands: bool = False,
     *,
+    unique: str | None = None,
     literal: bool = False,
     mask_unknown: bool = False,
     threads: int | None = None,
@@ -181,6 +204,10 @@ def mems(
     and T match, and U counts as T, unless `literal`. In any other text N matches itself, as X does
     in protein, unless `mask_unknown`.
 
+    `unique="reference"` keeps the matches whose string occurs once in the reference, as MUMmer's
+    `-mumreference` does, and `"both"` those that also occur once in their record and strand of the
+    query, as `-mum` does. The others are never listed, and the reference is then what is indexed.
+
     Time is near-linear in the texts and in the maximal matches of a third of `min_length`, or of
     16. Memory is O(m / min_length) words for a query of m symbols, but up to O(m) for its
     stretches of short period. The reference streams.
@@ -193,9 +220,37 @@ def mems(
         query,
         min_length,
         both_strands,
+        unique=unique,
         literal=literal,
         mask_unknown=mask_unknown,
         threads=threads,
         progress=progress,
     )
     return gathered(MEM, batches)
+
+
+def longest_common_substring(
+    a: TextLike,
+    b: TextLike,
+    both_strands: bool = False,
+    *,
+    literal: bool = False,
+    mask_unknown: bool = False,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Array:
+    """The first of the longest rows of `mems(a, b, 1)`, as an array of one row, or of none.
+
+    The other matches are never listed. Memory is O(n / min(length, 128)) words for an `a` of n
+    symbols and an answer of that `length`, so put the smaller text first.
+
+    >>> sublce.longest_common_substring("the tide comes in", "a tide goes out").tolist()
+    [(0, 3, 0, 1, 6, False)]
+    """
+    check_flag("both_strands", both_strands)
+    check_rule(literal, mask_unknown)
+    runner = Runner(threads, progress)
+    first, second = text_for(a, runner), text_for(b, runner)
+    ours, theirs, _ = _sides(first, second, both_strands, literal, mask_unknown)
+    rows = sort_rows(_on_forward_strand(second, longest(ours, theirs, runner)))
+    return _located(first, second, rows[:1])

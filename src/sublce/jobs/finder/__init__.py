@@ -1,0 +1,1 @@
+"""The finder: where passages of some least length occur, from the text's minimizers alone."""

@@ -1,0 +1,148 @@
+"""Building the trees of a text: sample its anchors, deal them into buckets, and order each."""
+
+from collections.abc import Iterator
+from random import Random
+from typing import NamedTuple
+
+import numpy as np
+
+from sublce.core.records import Records
+from sublce.core.view import View
+from sublce.jobs.finder.ordering import MOST_DEPTH, POSITION_BITS, order_trees
+from sublce.jobs.finder.run_table import RUN_COLUMNS, RunTable
+from sublce.jobs.finder.sampling import OFFSET_BITS, sample
+from sublce.jobs.finder.trees import TREE_BITS, AnchorTrees
+from sublce.jobs.shared.anchoring import Anchoring
+from sublce.jobs.shared.rows import coalesced
+from sublce.machine.arrays import Array, Words
+from sublce.machine.compile import kernel
+from sublce.machine.packed import Packed
+from sublce.machine.runner import Runner, spans
+from sublce.suffixes.sparse import length_type
+
+DEPTH = 1 << 9
+_PIECE = 1 << 22
+_MOST_PIECES = 1 << 10
+# A partition is so many neighbouring buckets that dealing their anchors stays in the cache.
+_PARTITION_BITS = 13
+_MOST_PARTITIONS = 1 << 10
+_BATCH = 1 << 18
+_TRIALS, _TRIAL_PIECES, _TRIAL_PIECE = 4, 8, 1 << 15
+
+
+def _kmer(text: View, length: int) -> int:
+    """Longer k-mers make smaller trees, but leave a window fewer to choose from: more anchors."""
+    return min(-(-3 * length // 5), max(3, (12 if length < 128 else 16) >> text.log_width))
+
+
+def _anchoring(text: View, records: Records, length: int, random: Random) -> Anchoring:
+    """The best of a few hashes on a sample of a large text.
+
+    A hash that happens to rank a very common k-mer first, such as one of spaces, gives an anchor to
+    each window that starts with it.
+    """
+    choices = length - _kmer(text, length) + 1
+    drawn = [Anchoring.with_choices(length, choices, random) for _ in range(_TRIALS)]
+    if text.size < _PIECE:
+        return drawn[0]
+    starts = [random.randrange(text.size - _TRIAL_PIECE) for _ in range(_TRIAL_PIECES)]
+
+    def anchors(anchoring: Anchoring) -> int:
+        samples = (sample(text, records, anchoring, 1, at, at + _TRIAL_PIECE) for at in starts)
+        return sum(len(found.anchors) for found in samples)
+
+    return min(drawn, key=anchors)
+
+
+class _Partitioned(NamedTuple):
+    """A piece's anchors by partition. Each is its bucket in the partition, above its position."""
+
+    anchors: Words
+    edges: list[int]
+    runs: Words
+
+
+@kernel
+def _by_partition(anchors: Words, origin: int, bits: int, edges: Words, out: Words) -> None:
+    for anchor in anchors:
+        edges[np.uint64((anchor >> (OFFSET_BITS + bits)) + 2)] += 1
+    for partition in range(1, len(edges)):
+        edges[partition] += edges[partition - 1]
+    for anchor in anchors:
+        bucket, position = anchor >> OFFSET_BITS, origin + (anchor & ((1 << OFFSET_BITS) - 1))
+        cursor = np.uint64((bucket >> bits) + 1)
+        out[np.uint64(edges[cursor])] = ((bucket & ((1 << bits) - 1)) << POSITION_BITS) | position
+        edges[cursor] += 1
+
+
+@kernel
+def _deal(anchors: Words, cursors: Words, positions: Array) -> None:
+    for anchor in anchors:
+        bucket = np.uint64(anchor >> POSITION_BITS)
+        positions[np.uint64(cursors[bucket])] = anchor & ((1 << POSITION_BITS) - 1)
+        cursors[bucket] += 1
+
+
+def _bucketed(
+    text: View, records: Records, anchoring: Anchoring, buckets: int, runner: Runner
+) -> tuple[Array, Words, Words]:
+    """The anchors' positions, bucket by bucket and ascending in each; the directory; the runs."""
+    bits = min(max(_PARTITION_BITS, (buckets // _MOST_PARTITIONS).bit_length()), 63 - POSITION_BITS)
+    partitions = spans(buckets, 1 << bits)
+
+    def sampled(span: tuple[int, int]) -> _Partitioned:
+        found = sample(text, records, anchoring, buckets, *span)
+        anchors, edges = np.empty_like(found.anchors), np.zeros(len(partitions) + 2, np.int64)
+        _by_partition(found.anchors, span[0], bits, edges, anchors)
+        return _Partitioned(anchors, edges[:-1].tolist(), found.runs)
+
+    step = min(max(_PIECE, text.size // _MOST_PIECES), 1 << OFFSET_BITS)
+    pieces = list(runner.stream("sampling", sampled, spans(text.size, step)))
+    firsts = [sum(piece.edges[number] for piece in pieces) for number in range(len(partitions) + 1)]
+    positions = np.empty(firsts[-1], length_type(text.size))
+    directory = np.full(buckets + 1, firsts[-1])
+
+    def anchors_of(number: int) -> Iterator[Words]:
+        parts = (piece.anchors[piece.edges[number] : piece.edges[number + 1]] for piece in pieces)
+        return coalesced(parts, _BATCH)
+
+    def deal(number: int) -> None:
+        low, high = partitions[number]
+        counts = np.zeros(high - low, np.int64)
+        for anchors in anchors_of(number):
+            counts += np.bincount(anchors >> POSITION_BITS, minlength=high - low)
+        directory[low:high] = cursors = firsts[number] + np.cumsum(counts) - counts
+        for anchors in anchors_of(number):
+            _deal(anchors, cursors, positions)
+
+    runner.each("dealing", deal, range(len(partitions)))
+    runs = np.concatenate([np.zeros((0, RUN_COLUMNS), np.int64), *(p.runs for p in pieces)])
+    return positions, directory, runs
+
+
+def _tree_edges(directory: Words, tree_bits: int) -> Words:
+    large = np.flatnonzero(np.diff(directory) > 1 << tree_bits)
+    cuts = [np.arange(directory[k], directory[k + 1], 1 << tree_bits)[1:] for k in large]
+    return np.sort(np.concatenate([directory, *cuts])) if cuts else directory
+
+
+def build_trees(
+    text: View, bounds: Words, length: int, random: Random, runner: Runner
+) -> AnchorTrees:
+    """For windows of `length` symbols."""
+    if text.size >> POSITION_BITS:
+        raise ValueError(f"a finder takes fewer than {1 << POSITION_BITS:,} symbols")
+    # The directory of records takes at most a word for every 64 windows' length.
+    records = Records.of(bounds, max(4, 64 * length * len(bounds) / max(1, text.size)))
+    anchoring = _anchoring(text, records, length, random)
+    # Short windows are not chosen to save space, so their buckets may be small and quick.
+    load = min(max(length // 4, 2), 16)
+    buckets = int(text.size * anchoring.density() / load) + 1
+    positions, directory, runs = _bucketed(text, records, anchoring, buckets, runner)
+    depth = min(max(DEPTH, 4 * length), MOST_DEPTH)
+    edges = _tree_edges(directory, TREE_BITS)
+    order_trees(text, records, anchoring.kmer, depth, positions, edges, runner)
+    packed = Packed.of(directory, runner), Packed.of(positions, runner)
+    return AnchorTrees(
+        text, records, anchoring, depth, TREE_BITS, *packed, RunTable.of(text, runs, runner)
+    )

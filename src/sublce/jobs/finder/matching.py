@@ -1,0 +1,292 @@
+"""The super-maximal matches of a query: stretches that occur, and lie in no longer one that does.
+
+They ascend in both their starts and their ends. So after one that ends at e, the next has the
+window that ends at e + 1, or starts later still, and the windows between need no look. Of the
+matches that have a window and end after e, the next is the one that reaches furthest to the left,
+and then to the right. A tree gives that by branch and bound.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sublce.core.records import Records
+from sublce.core.view import View
+from sublce.jobs.finder.periods import first_periodic, run_end
+from sublce.jobs.finder.sampling import key_at, load_windows
+from sublce.jobs.finder.searching import COUNT, Search
+from sublce.jobs.finder.trees import LEAF, LEFT, RIGHT, AnchorTrees
+from sublce.jobs.shared.extender import Extender, LazyIndex
+from sublce.jobs.shared.minimizers import CHUNK
+from sublce.jobs.shared.rows import FINISHED, produce_rows
+from sublce.machine.arrays import UNLIMITED, Array, Words
+from sublce.machine.compile import inline, kernel, routine
+from sublce.machine.intrinsics import keep_out_of_line, stack_table
+from sublce.machine.runner import Runner, spans
+from sublce.text.utf8 import is_lead
+
+# A match's stretch of the query, how often it occurs in the text, and where first.
+START, END, OCCURRENCES, SOURCE, COLUMNS = range(5)
+_PIECE = 1 << 20
+_AHEAD = 2
+_BUCKET_PREFETCHED = 8
+# The state of a sweep: its first window, the rows written, the end of the latest, and the record.
+_BEGAN, _ROWS, _REACHED, _RECORD_START, _RECORD_END, _STATE = range(6)
+# A cell to search has, in columns RIGHT and LEFT, the most that its entries can agree on each side.
+_LOW, _HIGH, _SIDE, _CELL_COLUMNS = range(2, 6)
+
+
+@inline
+def _improves(left: int, right: int, least: tuple[int, int, int], best: tuple[int, int]) -> bool:
+    """Whether sides of these lengths beat the best. `least` is for each, and for their sum."""
+    long_enough = left >= least[0] and right >= least[1] and left + right >= least[2]
+    return long_enough and (left > best[0] or (left == best[0] and right > best[1]))
+
+
+class Matcher(Search):
+    query_records: Records
+    utf8: int  # a match then starts and ends with a whole character
+    min_length: int
+    tallied: int  # whether rows get their OCCURRENCES and SOURCE
+    forward: Extender
+    backward: Extender
+    state: Words
+    buckets: Words  # of the super-k-mers that are loaded
+
+    @inline
+    def extend(self, here: int, there: int, limit: int, side: int) -> int:
+        if side == LEFT:
+            return self.backward.extend(self.trees.text.size - here, self.query.size - there, limit)
+        return self.forward.extend(here, there, limit)
+
+    @inline
+    def _splits_character(self, position: int) -> bool:
+        return bool(
+            self.utf8 and position < self.query.size and not is_lead(self.query.data[position])
+        )
+
+    @routine
+    def _whole_agreement(
+        self, position: int, anchor: int, limit: int, side: int
+    ) -> tuple[int, int]:
+        common, order = self.agreement(position, anchor, limit, side)
+        kmer_end = anchor + self.trees.anchoring.kmer
+        while common and self._splits_character(
+            kmer_end - common if side == LEFT else anchor + common
+        ):
+            common -= 1
+        return common, order
+
+    @routine
+    def _furthest(
+        self, anchor: int, bucket: int, least_left: int, least_right: int
+    ) -> tuple[int, int]:
+        """The sides of the match that reaches furthest left, and then right; or (0, 0).
+
+        Only those count whose sides have these lengths at least, and that are long enough in all.
+        """
+        keep_out_of_line()
+        trees, cells = self.trees, stack_table(64, _CELL_COLUMNS)
+        kmer, stop = trees.anchoring.kmer, trees.directory.at(bucket + 1)
+        least, best = (least_left, least_right, self.min_length + kmer), (0, 0)
+        for root in range(trees.directory.at(bucket), stop, 1 << trees.tree_bits):
+            cell, top = cells[0], 1
+            cell[RIGHT] = self.state[_RECORD_END] - anchor
+            cell[LEFT] = anchor + kmer - self.state[_RECORD_START]
+            cell[_LOW], cell[_HIGH], cell[_SIDE] = (
+                root,
+                min(root + (1 << trees.tree_bits), stop),
+                RIGHT,
+            )
+            while top:
+                top -= 1
+                cell = cells[top]
+                low, high, side = cell[_LOW], cell[_HIGH], cell[_SIDE]
+                if not _improves(cell[LEFT], cell[RIGHT], least, best):
+                    continue
+                is_leaf, middle, common, order = high - low <= LEAF, (low + high) >> 1, 0, 0
+                for entry in range(low if is_leaf else middle, high if is_leaf else middle + 1):
+                    position = trees.entries.at(entry)
+                    common, order = self._whole_agreement(position, anchor, cell[side], side)
+                    left, right = (common, cell[RIGHT]) if side == LEFT else (cell[LEFT], common)
+                    if _improves(left, right, least, best):
+                        other = self._whole_agreement(position, anchor, cell[side ^ 1], side ^ 1)[0]
+                        left, right = (left, other) if side == LEFT else (other, right)
+                        best = (left, right) if _improves(left, right, least, best) else best
+                if not is_leaf:
+                    # No entry beyond the splitter agrees further than it does. The others go first.
+                    near, far = cells[top + 1], cell
+                    near[RIGHT], near[LEFT] = cell[RIGHT], cell[LEFT]
+                    near[_SIDE] = far[_SIDE] = side ^ 1
+                    near[_LOW], near[_HIGH] = (middle + 1, high) if order < 0 else (low, middle)
+                    far[_LOW], far[_HIGH] = (low, middle) if order < 0 else (middle + 1, high)
+                    far[side] = common if order else far[side]
+                    top += 2
+        return best
+
+    @inline
+    def _write(self, out: Words, start: int, end: int, count: int, source: int) -> None:
+        row = out[self.state[_ROWS]]
+        row[START], row[END], row[OCCURRENCES], row[SOURCE] = start, end, count, source
+        self.state[_ROWS] += 1
+        self.state[_REACHED] = end
+
+    @routine
+    def _write_next(self, anchor: int, bucket: int, first: int, last: int, out: Words) -> bool:
+        """Write the next match that has one of the windows first..last, which have this anchor."""
+        keep_out_of_line()
+        anchoring = self.trees.anchoring
+        kmer_end, least_end = (
+            anchor + anchoring.kmer,
+            max(first + anchoring.length, self.state[_REACHED] + 1),
+        )
+        left, right = self._furthest(anchor, bucket, kmer_end - last, least_end - anchor)
+        if left == 0:
+            return False
+        start, end, earliest = kmer_end - left, anchor + right, UNLIMITED
+        self.set_pattern(0, start, end, anchor, bucket)
+        # Trees are in the text's order, so the first occurrence is in the first that has any.
+        while self.tallied and self.search_next_trees(1, earliest == UNLIMITED):
+            for k in range(self.found[0]):
+                earliest = min(earliest, self.found[np.uint64(k + 1)])
+        self._write(out, start, end, self.patterns[COUNT], earliest - (anchor - start))
+        return True
+
+    @inline
+    def _prefetch(self, number: int, loaded: int) -> None:
+        trees, directory = self.trees, self.trees.directory
+        trees.entries.prefetch(directory.at(self.buckets[min(number + 2 * _AHEAD, loaded - 1)]))
+        bucket = self.buckets[min(number + _AHEAD, loaded - 1)]
+        first = directory.at(bucket)
+        for entry in range(first, min(directory.at(bucket + 1), first + _BUCKET_PREFETCHED)):
+            trees.prefetch_sides(entry)
+
+    @routine
+    def _sweep(self, window: int, stop: int, out: Words) -> int:
+        """Write the matches that have one of these windows, none of them periodic.
+
+        Returns the next window to look at. That is before `stop` only if `out` is full.
+        """
+        keep_out_of_line()
+        trees, minimizers, edges = self.trees, self.minimizers, self.minimizers.edges
+        while window < stop:
+            origin, loaded = window, load_windows(minimizers, self.query, window, stop)
+            for number in range(loaded):
+                anchor = origin + minimizers.anchor(edges[np.uint64(number)])
+                self.buckets[number] = trees.bucket(key_at(minimizers, self.query, anchor))
+                trees.directory.prefetch(self.buckets[number])
+            for number in range(loaded):
+                anchor, last = (
+                    origin + minimizers.anchor(edges[number]),
+                    origin + edges[number + 1] - 1,
+                )
+                while window <= last:
+                    if self.state[_ROWS] == len(out):
+                        return window
+                    self._prefetch(number, loaded)
+                    if self._write_next(anchor, self.buckets[number], window, last, out):
+                        window = self.state[_REACHED] - trees.anchoring.length + 1
+                    else:
+                        window = last + 1
+        return window
+
+    @routine
+    def _sweep_run(self, window: int, period: int, stop: int, out: Words) -> int:
+        """`_sweep` for the run of the query that has this periodic window."""
+        keep_out_of_line()
+        query, runs, state, length = (
+            self.query,
+            self.trees.runs,
+            self.state,
+            self.trees.anchoring.length,
+        )
+        start = window - query.match_back(window, window + period, window - state[_RECORD_START])
+        end = run_end(query, window, period, state[_RECORD_END])
+        # Matches that come into the run from the left have the window just before it.
+        rows = -1
+        while start > state[_RECORD_START] and rows < state[_ROWS] and state[_REACHED] < end:
+            rows = state[_ROWS]
+            if self._sweep(start - 1, start, out) < start:
+                return window
+        low, high = runs.classes(query, window, period)
+        earliest = max(start, out[state[_ROWS] - 1, START] + 1) if state[_ROWS] else start
+        # An earlier sweep wrote those that start before ours, unless a match took it past them.
+        if state[_REACHED] - length + 1 < state[_BEGAN]:
+            earliest = max(earliest, state[_BEGAN])
+        for first in range(earliest, min(end - self.min_length + 1, stop)):
+            if state[_REACHED] >= end or low == high:
+                break
+            reach = min(first + runs.longest(low, high, query, first, period), end)
+            while reach > first and self._splits_character(reach):
+                reach -= 1
+            is_new = reach > state[_REACHED] and not self._splits_character(first)
+            if is_new and reach - first >= self.min_length:
+                if state[_ROWS] == len(out):
+                    return first
+                count, source = runs.tally(query, first, reach - first, period)
+                self._write(out, first, reach, count, source)
+        return max(end, state[_REACHED]) - length + 1
+
+    @kernel
+    def match(self, window: int, stop: int, out: Words) -> tuple[int, int]:
+        """Write the matches that have a window in window..stop, as `produce_rows` asks."""
+        state, bounds, length = self.state, self.query_records.bounds, self.trees.anchoring.length
+        record = self.query_records.holding(window)
+        state[_BEGAN], state[_ROWS], state[_REACHED] = window, 0, 0
+        while bounds[record] < stop:
+            state[_RECORD_START], state[_RECORD_END] = bounds[record], bounds[record + 1]
+            window, last = max(window, bounds[record]), min(bounds[record + 1] - length + 1, stop)
+            while window < last:
+                periodic, period = first_periodic(self.query, window, last, length)
+                if window < periodic:
+                    window = self._sweep(window, periodic, out)
+                else:
+                    window = self._sweep_run(window, period, last, out)
+                if state[_ROWS] == len(out):
+                    resume = out[-1, START]
+                    return (len(out), resume) if resume > state[_BEGAN] else (0, state[_BEGAN])
+            record += 1
+        return state[_ROWS], FINISHED
+
+
+def _super_maximal(batches: Iterator[Words]) -> Iterator[Words]:
+    """Drop the rows that lie inside another.
+
+    A sweep finds again the matches that reach into it from before. And the last match inside a run
+    is written before it is known whether a match with the same start goes on past the run.
+    """
+    held = np.zeros((0, COLUMNS), np.int64)
+    for batch in filter(len, batches):
+        rows = np.concatenate([held, batch])
+        rows = rows[np.append(True, rows[1:, END] > np.maximum.accumulate(rows[:-1, END]))]
+        rows = rows[np.append(rows[:-1, START] < rows[1:, START], True)]
+        yield rows[:-1]
+        held = rows[-1:]
+    yield held
+
+
+def super_maximal_matches(
+    trees: AnchorTrees,
+    query: Array,
+    bounds: Words,
+    min_length: int,
+    runner: Runner,
+    *,
+    utf8: bool = False,
+    tallied: bool = True,
+) -> Iterator[Words]:
+    """Rows in order, of the matches of `min_length` or more, which is at least the trees' windows'.
+
+    `query` has the type of the trees' text, and `bounds` are those of its records.
+    """
+    view, records, text = View.of(query), Records.of(bounds), trees.text.symbols()
+    lazies = [LazyIndex.over(text, query, runner, backward) for backward in (False, True)]
+
+    def fill(span: tuple[int, int], resume: int, out: Words, *both: Extender) -> tuple[int, int]:
+        state = np.zeros(_STATE, np.int64)
+        buckets = np.empty(max(CHUNK, 2 * trees.anchoring.length), np.int64)
+        matcher = Matcher.of(trees, view, records, utf8, min_length, tallied, *both, state, buckets)
+        return matcher.match(max(span[0], resume), span[1], out)
+
+    pieces = spans(len(query) if min_length <= min(len(query), len(text)) else 0, _PIECE)
+    return _super_maximal(produce_rows("matching", fill, pieces, COLUMNS, runner, *lazies))

@@ -1,0 +1,268 @@
+"""Counting and listing the occurrences of patterns in the trees.
+
+The cells that wait to be searched, of all the patterns of a group, are on one stack. They are taken
+off many at a time, so that their cache misses overlap.
+"""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+
+from sublce.core.view import View
+from sublce.jobs.finder.periods import first_periodic, run_end
+from sublce.jobs.finder.sampling import key_at, load_windows, minimizers_for
+from sublce.jobs.finder.trees import LEAF, LEFT, RIGHT, AnchorTrees, compare_sides
+from sublce.jobs.shared.minimizers import Minimizers
+from sublce.machine.arrays import UNLIMITED, Words, untouched
+from sublce.machine.compile import inline, kernel, routine
+from sublce.machine.intrinsics import keep_out_of_line, stack_table
+from sublce.machine.struct import Struct
+
+GROUP = 32
+# A row for each pattern of the group. The lengths of its sides are in columns RIGHT and LEFT.
+ANCHOR, FIRST_ENTRY, STOP_ENTRY, COUNT, _PERIOD, _CANDIDATES, _PATTERN_COLUMNS = range(2, 9)
+# A row for each cell. A bit of its `fences` is set once a splitter that matches the pattern on one
+# side bounds the cell: two bits for each side. Between four such splitters, every entry matches.
+_PATTERN, _LOW, _HIGH, _SIDE, _FENCES, _CELL_COLUMNS = range(6)
+_ALL_FENCES = 0b1111
+# Deeper cells are always higher on the stack, so it has at most 2·GROUP of each level.
+_MOST_LEVELS = 32
+_MOST_CANDIDATES = 8
+_CANDIDATE_COLUMNS = 2 * _MOST_CANDIDATES  # an anchor and its bucket for each
+
+
+class Search(Struct):
+    """One thread's buffers, for patterns that are stretches of `query`."""
+
+    trees: AnchorTrees
+    query: View
+    minimizers: Minimizers
+    patterns: Words
+    cells: Words
+    found: Words  # the number of occurrences in the last tree that was listed, and then those
+
+    @classmethod
+    def of(cls, trees: AnchorTrees, query: View, *more: Any) -> Self:
+        patterns = np.empty(GROUP * _PATTERN_COLUMNS, np.int64)
+        cells = np.empty(2 * GROUP * _MOST_LEVELS * _CELL_COLUMNS, np.int64)
+        minimizers, found = minimizers_for(query, trees.anchoring), untouched(1 << trees.tree_bits)
+        return cls(trees, query, minimizers, patterns, cells, found, *more)
+
+    @inline
+    def note_comparison(self) -> None:
+        """Told of each side that is compared with the text, so that a subclass can count them."""
+
+    @inline
+    def extend(self, here: int, there: int, limit: int, side: int) -> int:
+        """How far the text from `here` agrees with the query from `there`, past the depth."""
+        text = self.trees.text
+        if side == LEFT:
+            return text.match_back_with(here, self.query, there, limit)
+        return text.match_with(here, self.query, there, limit)
+
+    @routine
+    def agreement(self, position: int, anchor: int, limit: int, side: int) -> tuple[int, int]:
+        """How much of one side of an entry agrees with that of the query's anchor, up to `limit`.
+
+        The second number is negative if the entry sorts first. It is 0 if the trees' order does not
+        tell them apart: they agree as far as `limit`, or as far as the trees' depth.
+        """
+        self.note_comparison()
+        trees, text = self.trees, self.trees.text
+        kmer, log_width = trees.anchoring.kmer, text.log_width
+        here, there = position + side * kmer, anchor + side * kmer
+        near = min(limit, trees.depth, here if side == LEFT else text.size - here)
+        common, order = compare_sides(
+            text.data,
+            here << log_width,
+            self.query.data,
+            there << log_width,
+            near << log_width,
+            side,
+        )
+        common >>= log_width
+        if common < kmer:
+            return common, order
+        room = trees.records.room_before(here) if side == LEFT else trees.records.room_after(here)
+        if room <= common and room < min(limit, trees.depth):
+            return room, -1
+        if common == trees.depth and min(limit, room) > common:
+            step, rest = -common if side == LEFT else common, min(limit, room) - common
+            common += self.extend(here + step, there + step, rest, side)
+        return common, order
+
+    @inline
+    def set_pattern(self, number: int, start: int, stop: int, anchor: int, bucket: int) -> None:
+        """Pattern `number` is query[start:stop]. `anchor` is of a window that is not periodic."""
+        pattern, directory = self.patterns[number * _PATTERN_COLUMNS :], self.trees.directory
+        pattern[RIGHT], pattern[LEFT] = stop - anchor, anchor + self.trees.anchoring.kmer - start
+        pattern[FIRST_ENTRY], pattern[STOP_ENTRY] = directory.at(bucket), directory.at(bucket + 1)
+        pattern[ANCHOR], pattern[COUNT] = anchor, 0
+
+    @inline
+    def _push(self, top: int, number: int, low: int, high: int, side: int, fences: int) -> int:
+        cell = self.cells[top * _CELL_COLUMNS :]
+        cell[_PATTERN], cell[_LOW], cell[_HIGH] = number, low, high
+        cell[_SIDE], cell[_FENCES] = side, fences
+        self.trees.entries.prefetch((low + high) >> 1)
+        return top + (low < high)
+
+    @inline
+    def _take(self, pattern: Words, low: int, high: int, listing: bool) -> None:
+        pattern[COUNT] += high - low
+        if listing:
+            for entry in range(low, high):
+                self.found[0] += 1
+                self.found[self.found[0]] = self.trees.entries.at(entry)
+
+    @inline
+    def _side_matches(
+        self, pattern: Words, position: int, side: int, fences: int
+    ) -> tuple[bool, int]:
+        if (fences >> (2 * side)) & 0b11 == 0b11:
+            return True, 0
+        common, order = self.agreement(position, pattern[ANCHOR], pattern[side], side)
+        return common == pattern[side], order
+
+    @inline
+    def _search_cell(self, cell: Words, top: int, listing: bool) -> int:
+        number, low, high = cell[_PATTERN], cell[_LOW], cell[_HIGH]
+        side, fences, pattern = (
+            cell[_SIDE],
+            cell[_FENCES],
+            self.patterns[number * _PATTERN_COLUMNS :],
+        )
+        if fences == _ALL_FENCES:
+            self._take(pattern, low, high, listing)
+            return top
+        is_leaf, middle, order = high - low <= LEAF, (low + high) >> 1, 0
+        for entry in range(low if is_leaf else middle, high if is_leaf else middle + 1):
+            position = self.trees.entries.at(entry)
+            matches, order = self._side_matches(pattern, position, side, fences)
+            if matches and self._side_matches(pattern, position, side ^ 1, fences)[0]:
+                self._take(pattern, entry, entry + 1, listing)
+        if is_leaf:
+            return top
+        # Past the depth, entries are in no order, so one that matches vouches for no other.
+        fence = (order == 0 and pattern[side] <= self.trees.depth) << (2 * side)
+        if order >= 0:
+            top = self._push(top, number, low, middle, side ^ 1, fences | fence)
+        if order <= 0:
+            top = self._push(top, number, middle + 1, high, side ^ 1, fences | (fence << 1))
+        return top
+
+    @routine
+    def search_next_trees(self, count: int, listing: bool) -> bool:
+        """Search the next tree of each of `count` patterns. False if none had a tree left."""
+        keep_out_of_line()
+        trees, taken, top = self.trees, stack_table(GROUP, _CELL_COLUMNS), 0
+        for number in range(count):
+            pattern = self.patterns[number * _PATTERN_COLUMNS :]
+            low = pattern[FIRST_ENTRY]
+            pattern[FIRST_ENTRY] = min(low + (1 << trees.tree_bits), pattern[STOP_ENTRY])
+            top = self._push(top, number, low, pattern[FIRST_ENTRY], RIGHT, 0)
+        had_trees, self.found[0] = top > 0, 0
+        while top:
+            batch = min(top, GROUP)
+            top -= batch
+            for k in range(batch):
+                for column in range(_CELL_COLUMNS):
+                    taken[k, column] = self.cells[np.uint64((top + k) * _CELL_COLUMNS + column)]
+                low, high = taken[k, _LOW], taken[k, _HIGH]
+                if high - low > LEAF:
+                    low, high = (low + high) >> 1, ((low + high) >> 1) + 1
+                for entry in range(low, high):
+                    trees.prefetch_sides(entry)
+            for k in range(batch):
+                top = self._search_cell(taken[k], top, listing)
+        return had_trees
+
+    @inline
+    def _find_candidates(self, pattern: Words, start: int, stop: int, candidates: Words) -> None:
+        """List some anchors of a pattern with their buckets, or note the period that it has."""
+        trees, query, minimizers = self.trees, self.query, self.minimizers
+        length, window = trees.anchoring.length, start
+        last = stop - length + 1
+        # With the anchors near its middle, a pattern of up to twice the depth is counted in bulk.
+        window = max(start, min(((start + last) >> 1) - length, stop - trees.depth))
+        periodic, period = first_periodic(query, window, min(last, window + 2 * length), length)
+        if periodic == window:
+            window = run_end(query, window, period, stop) - length + 1
+            if window == last:
+                window = (
+                    periodic - query.match_back(periodic, periodic + period, periodic - start) - 1
+                )
+            periodic = window + 1
+        pattern[_PERIOD], pattern[_CANDIDATES] = period if window < start else 0, 0
+        if window >= start:
+            pattern[_CANDIDATES] = min(
+                load_windows(minimizers, query, window, periodic), _MOST_CANDIDATES
+            )
+        for k in range(pattern[_CANDIDATES]):
+            anchor = window + minimizers.anchor(minimizers.edges[np.uint64(k)])
+            candidates[2 * k] = anchor
+            candidates[2 * k + 1] = bucket = trees.bucket(key_at(minimizers, query, anchor))
+            trees.directory.prefetch(bucket)
+
+    @routine
+    def _set_patterns(self, bounds: Words, count: int) -> None:
+        """Give each pattern its anchor with the smallest bucket. A periodic one is counted now."""
+        keep_out_of_line()
+        trees, candidates = self.trees, stack_table(GROUP, _CANDIDATE_COLUMNS)
+        for number in range(count):
+            pattern, start, stop = (
+                self.patterns[number * _PATTERN_COLUMNS :],
+                bounds[number],
+                bounds[number + 1],
+            )
+            pattern[_PERIOD] = pattern[_CANDIDATES] = 0
+            if stop - start >= trees.anchoring.length:
+                self._find_candidates(pattern, start, stop, candidates[number])
+        for number in range(count):
+            pattern, start, stop = (
+                self.patterns[number * _PATTERN_COLUMNS :],
+                bounds[number],
+                bounds[number + 1],
+            )
+            pattern[FIRST_ENTRY] = pattern[STOP_ENTRY] = pattern[COUNT] = 0
+            if pattern[_PERIOD]:
+                pattern[COUNT] = trees.runs.tally(
+                    self.query, start, stop - start, pattern[_PERIOD]
+                )[0]
+            least = UNLIMITED
+            for k in range(pattern[_CANDIDATES]):
+                anchor, bucket = candidates[number, 2 * k], candidates[number, 2 * k + 1]
+                cost = trees.directory.at(bucket + 1) - trees.directory.at(bucket)
+                if max(stop - anchor, anchor + trees.anchoring.kmer - start) > trees.depth:
+                    cost *= min(cost, 1 << 20)
+                if cost < least:
+                    least = cost
+                    self.set_pattern(number, start, stop, anchor, bucket)
+
+    @kernel
+    def count(self, bounds: Words, counts: Words) -> None:
+        """Of the patterns between `bounds`. One that is shorter than a window gets 0."""
+        for first in range(0, len(counts), GROUP):
+            count = min(GROUP, len(counts) - first)
+            self._set_patterns(bounds[first:], count)
+            while self.search_next_trees(count, False):
+                pass
+            for number in range(count):
+                counts[first + number] = self.patterns[number * _PATTERN_COLUMNS + COUNT]
+
+    @kernel
+    def _list_next_tree(self, bounds: Words) -> bool:
+        """With the bounds of a pattern, begin its search. With none, go on."""
+        if len(bounds):
+            self._set_patterns(bounds, 1)
+        return self.search_next_trees(1, True)
+
+    def occurrences(self) -> Iterator[Words]:
+        """Where the whole query occurs, in sorted batches. It must be as long as a window."""
+        bounds = np.array([0, self.query.size])
+        while self._list_next_tree(bounds):
+            yield np.sort(self.found[1 : 1 + self.found[0]]) - self.patterns[ANCHOR]
+            bounds = bounds[:0]
+        if period := int(self.patterns[_PERIOD]):
+            yield from self.trees.runs.occurrences(self.query, self.query.size, period)

@@ -1,0 +1,78 @@
+"""A text's anchors, in an order that can be searched on both sides of an anchor at once.
+
+An occurrence of a pattern has an anchor wherever the pattern has one. So a search looks for the
+anchors whose text agrees with the pattern both to the left and to the right. Sorted by one side
+alone, all that agree on that side would have to be visited, and in boilerplate those are many.
+Sorted twice, they would take twice the space.
+
+Here each anchor is stored once, in the bucket of its k-mer, and each bucket is a k-d tree (Bentley,
+1975) with no pointers. A cell is a range of entries. The one in its middle is its splitter: those
+before it sort no later, and those after it no earlier, by the text on one side of their anchors.
+The sides alternate from level to level. A search of g entries then compares O(√g) of them however
+many match, and O(log g) if few come close.
+
+The right side of an anchor is the text from the start of its k-mer. The left side is the text read
+backward from the end of its k-mer. Both have the k-mer, so that either tells apart the k-mers that
+share a bucket. A side ends with its record, and sorts by its bytes, as far as `depth` symbols.
+"""
+
+from sublce.core.records import Records
+from sublce.core.scanning import common_bytes
+from sublce.core.view import View
+from sublce.jobs.finder.run_table import RunTable
+from sublce.jobs.shared.anchoring import Anchoring
+from sublce.machine.arrays import Bytes
+from sublce.machine.compile import inline
+from sublce.machine.intrinsics import as_word, product_bits
+from sublce.machine.packed import Packed
+from sublce.machine.struct import Struct
+
+RIGHT, LEFT = 0, 1  # a root splits by the right side
+# A cell of at most so many entries is in no order.
+LEAF = 4
+# A larger bucket is cut into trees of this many entries, from the start of the text on. That bounds
+# the memory for ordering one, and lets occurrences be listed in order, a tree at a time.
+TREE_BITS = 18
+
+
+@inline
+def compare_sides(
+    ours: Bytes, i: int, theirs: Bytes, j: int, limit: int, side: int
+) -> tuple[int, int]:
+    """How many bytes agree on one side of two offsets, up to `limit`, and how the next ones differ.
+
+    The second number is negative if ours is the smaller byte, and 0 if all `limit` bytes agree.
+    """
+    room = min(i, j) if side == LEFT else min(len(ours) - i, len(theirs) - j)
+    common = common_bytes(ours, i, theirs, j, limit, room, side)
+    if common == limit:
+        return common, 0
+    at = ~common if side == LEFT else common
+    return common, as_word(ours[i + at]) - as_word(theirs[j + at])
+
+
+@inline
+def bucket_of(key: int, buckets: int) -> int:
+    return product_bits(key, buckets, 64)
+
+
+class AnchorTrees(Struct):
+    """Holds the anchor of every window that is not periodic. The others are in `runs`."""
+
+    text: View
+    records: Records
+    anchoring: Anchoring
+    depth: int
+    tree_bits: int
+    directory: Packed  # each bucket's first entry, and then the number of entries
+    entries: Packed  # the anchors' positions
+    runs: RunTable
+
+    @inline
+    def bucket(self, key: int) -> int:
+        return bucket_of(key, self.directory.count - 1)
+
+    @inline
+    def prefetch_sides(self, entry: int) -> None:
+        """The lines that a comparison on either side loads first."""
+        self.text.prefetch_around(self.entries.at(entry), 1, 1)
