@@ -1,17 +1,20 @@
 """Reading, loading, and the first run."""
 
+import compileall
 import os
+import sys
 import tempfile
 from argparse import Namespace
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import sublce
 from benchmarks import texts
-from benchmarks.measure import MB, Table, best, command, require
+from benchmarks.measure import MB, Table, best, command, process, require
 
 
 def _reading(folder: Path, path: Path, table: Table) -> None:
@@ -43,27 +46,37 @@ def _reading(folder: Path, path: Path, table: Table) -> None:
     )
 
 
-def _first_runs(folder: Path, table: Table) -> None:
-    (folder / "small").write_bytes(texts.periodic(100_000, 999).tobytes())
-    (folder / "pair").write_text("0 999\n")
-    for method in ("scan", "monte-carlo", "sync"):
-        empty = os.environ | {"NUMBA_CACHE_DIR": str(folder / method)}
-        query = partial(
-            command,
-            "query",
-            folder / "small",
-            "--pairs",
-            folder / "pair",
-            "--method",
-            method,
-            env=empty,
-        )
-        table.add(f"first query with {method}, then the second, s", f"{query()[0]}, {query()[0]}")
+def _small_commands(folder: Path) -> dict[str, list[Any]]:
+    bases = texts.random_bases(10_000).tobytes().decode() * 2
+    raw, fasta, jsonl = folder / "small", folder / "small.fa", folder / "small.jsonl"
+    raw.write_text(bases)
+    fasta.write_text(f">small\n{bases}\n")
+    jsonl.write_text(f'{{"text": "{bases}"}}\n')
+    return {
+        "query": ["query", raw, 0, 10_000],
+        "build": ["build", raw, "-o", folder / "small.lce"],
+        "dedup -o of JSON Lines": ["dedup", jsonl, "-l", 100, "-o", folder / "cleaned"],
+        "mems of FASTA": ["mems", fasta, fasta, "-l", 100],
+        "search of FASTA": ["search", fasta, bases[:20], "-k", 2],
+    }
+
+
+def _start_up(folder: Path) -> Table:
+    table = Table("start-up", ["", "first run, s", "later runs, s", "times `import numba`"])
+    compileall.compile_dir(Path(sublce.__file__).parent, quiet=1)  # as installing does
+    importing = partial(process, sys.executable, "-c", "import numba")
+    for name, line in _small_commands(folder).items():
+        empty = os.environ | {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=folder)}
+        first = command(*line, env=empty)[0]
+        pairs = [(command(*line, env=empty)[0], importing()[0]) for _ in range(5)]
+        later, bare = map(min, zip(*pairs, strict=True))
+        table.add(name, first, later, later / bare)
+    return table
 
 
 def run(arguments: Namespace) -> Iterator[Table]:
     table = Table("files", ["", "measured"])
     with tempfile.TemporaryDirectory() as name:
         _reading(Path(name), arguments.files[0], table)
-        _first_runs(Path(name), table)
-    yield table
+        yield table
+        yield _start_up(Path(name))

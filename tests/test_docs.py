@@ -56,7 +56,7 @@ def test_every_help_has_an_example_that_runs(run):
         examples = run(name, "--help").out.partition("Example:")[2].partition("Options:")[0]
         lines = re.findall(r"sublce (.*)", examples)
         assert lines and all(line.startswith(name) for line in lines)
-        for line in set(lines) - {"demo"}:  # which has a test of its own
+        for line in set(lines) - {"demo", "compile"}:  # which have tests of their own
             assert run(*shlex.split(line)).status == 0, line
 
 

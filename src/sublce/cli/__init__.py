@@ -18,6 +18,7 @@ import sublce
 from sublce.cli import process
 from sublce.cli.commands import (
     build,
+    compile,
     contamination,
     dedup,
     demo,
@@ -71,6 +72,7 @@ class _Commands(click.Group):
         distance.distance,
         runs.runs,
         palindromes.palindromes,
+        compile.compile_all,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

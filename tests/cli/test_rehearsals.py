@@ -1,0 +1,99 @@
+"""`sublce compile` leaves nothing for a later run to compile."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from samples import mutated, noise, write
+
+import sublce
+
+pytestmark = pytest.mark.process
+ROOT = Path(__file__).parents[2]
+
+# Rehearses everything in one process, and prints the files of the cache that this reads.
+LISTING = """
+import json, pathlib, sys
+from sublce.cli import rehearsals
+from sublce.machine import cache
+
+read, path_of = set(), cache.KernelCache._path
+def noted(self, *arguments):
+    path = path_of(self, *arguments)
+    read.add((self._function.__module__, self._function.__name__, str(path)))
+    return path
+cache.KernelCache._path = noted
+for name in rehearsals.REHEARSALS:
+    rehearsals.rehearse(pathlib.Path(sys.argv[1]), name)
+print(json.dumps(sorted(read)))
+"""
+
+
+def python(*arguments, **environment):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+
+
+@pytest.fixture(scope="module")
+def rehearsed(tmp_path_factory):
+    """The module, name and cached file of each function that the rehearsals use.
+
+    The tests' own cache saves compiling, but has more in it than `sublce compile` puts there.
+    """
+    done = python("-m", "sublce", "compile")
+    assert done.returncode == 0 and done.stderr.startswith("sublce: every kernel"), done.stderr
+    listed = python("-c", LISTING, tmp_path_factory.mktemp("rehearsals"))
+    assert listed.returncode == 0, listed.stderr
+    return json.loads(listed.stdout)
+
+
+def test_every_kernel_is_rehearsed(rehearsed):
+    source = Path(sublce.__file__).parents[1]
+    kernels = {
+        (".".join(path.relative_to(source).with_suffix("").parts), name)
+        for path in source.glob("sublce/**/*.py")
+        for name in re.findall(r"@kernel\s+def (\w+)", path.read_text("utf-8"))
+    }
+    assert len(kernels) > 100
+    missing = kernels - {(module, name) for module, name, _ in rehearsed}
+    assert not missing, "add a step that reaches each to cli/rehearsals/scripts.py"
+
+
+def test_other_inputs_then_compile_and_write_nothing(rehearsed):
+    folder = Path("cache/sublce")
+    folder.mkdir(parents=True)
+    for *_, path in rehearsed:
+        shutil.copy(path, folder)
+    folder.chmod(0o555)  # which stops nothing for root, so the folder's time is checked too
+    before = folder.stat().st_mtime_ns
+    shutil.copytree(ROOT / "docs" / "examples", ".", dirs_exist_ok=True)
+    write("large", noise(1_500_000) + mutated(noise(1_500_000), 3000))
+    lines = [
+        *re.findall(r"^\$ sublce (?!compile)(.*)", (ROOT / "docs/command.md").read_text(), re.M),
+        "build large -o large.lce --backward",
+        "verify large.lce large",
+        "build large -o large.lce --dtype uint32 --method las-vegas",
+        "dedup large -l 40 -o cleaned --dtype uint16",
+        "mems large large -l 200",
+        "runs large -l 30",
+    ]
+    script = (
+        "import shlex, sys, sublce.cli\n"
+        "for line in sys.argv[1:]: assert sublce.cli.run(shlex.split(line)) == 0, line"
+    )
+    done = python("-c", script, *lines, NUMBA_CACHE_DIR="cache")
+    folder.chmod(0o755)
+    assert done.returncode == 0, done.stderr
+    assert {path.name for path in folder.iterdir()} == {Path(path).name for *_, path in rehearsed}
+    assert "compil" not in done.stderr and folder.stat().st_mtime_ns == before
+
+
+def test_a_cache_that_cannot_be_written_is_an_error():
+    nowhere = write("file", "").absolute() / "folder"
+    done = python("-m", "sublce", "compile", "--threads", 1, NUMBA_CACHE_DIR=str(nowhere))
+    assert done.returncode == 1 and done.stderr.startswith("sublce: error: cannot write to")
