@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from sublce.cli.tables import Labels, write, write_line, write_rows
+from sublce.cli.lines import Column, Labels, Padded, formatted, renumbered
+from sublce.cli.tables import write, write_batches, write_line, write_rows
 from sublce.jobs.mems import MEM
 from sublce.jobs.shared.rows import sorted_rows
 from sublce.machine.arrays import Array, Words
@@ -33,13 +34,16 @@ def _in_order(names: PrintedNames, count: int) -> Iterator[str]:
 def write_tsv(reference: Text, query: Text, batches: Iterable[Array]) -> None:
     ours, theirs = _printed_names(reference, query, "tsv")
     write_line(*MEM.names or ())
-    for matches in batches:
+
+    def write_batch(matches: Array) -> None:
         write_rows(
             Labels(ours, matches["ref_record"]),
             matches["ref_start"],
             Labels(theirs, matches["query_record"]),
             *(matches[field] for field in ("query_start", "length", "reverse")),
         )
+
+    write_batches(write_batch, batches)
 
 
 def _by_section(query: Text, batches: Iterable[Array], strands: int) -> Iterator[Words]:
@@ -56,32 +60,46 @@ def _by_section(query: Text, batches: Iterable[Array], strands: int) -> Iterator
         )
 
 
-def _mummer_lines(
-    reference: Text, query: Text, batches: Iterable[Array], strands: int
-) -> Iterator[str]:
+def write_mummer(
+    reference: Text, query: Text, batches: Iterable[Array], both_strands: bool
+) -> None:
+    """As `mummer -maxmatch -n -F`, with `-b` for both strands."""
     ours, theirs = _printed_names(reference, query, "mummer")
     width = max(map(len, _in_order(ours, len(reference.names))), default=0)
+    strands = 1 + both_strands
     headers = (
         f"> {name}{strand}\n"
         for name in _in_order(theirs, len(query.names))
         for strand in ("", " Reverse")[:strands]
     )
     begun = 0
-    for rows in sorted_rows(_by_section(query, batches, strands), 5):
-        used = np.unique(rows[:, 2])
-        names = dict(zip(used.tolist(), ours.at(used), strict=True))
-        for section, along, record, start, length in rows.tolist():
-            if section >= begun:
-                yield from itertools.islice(headers, section + 1 - begun)
-                begun = section + 1
-            yield f"  {names[record]:{width}}  {start:8}  {along:8}  {length:8}\n"
-    yield from headers
 
+    def write_headers(count: int | None) -> None:
+        due = itertools.islice(headers, count)
+        while block := "".join(itertools.islice(due, _LINES_A_WRITE)):
+            write(block.encode())
 
-def write_mummer(
-    reference: Text, query: Text, batches: Iterable[Array], both_strands: bool
-) -> None:
-    """As `mummer -maxmatch -n -F`, with `-b` for both strands."""
-    lines = _mummer_lines(reference, query, batches, 1 + both_strands)
-    while block := "".join(itertools.islice(lines, _LINES_A_WRITE)):
-        write(block.encode())
+    def write_part(rows: Words) -> None:
+        nonlocal begun
+        sections, along, records, starts, lengths = rows.T
+        write_headers(sections[0] + 1 - begun)
+        # The headers that come before a row are its first cell.
+        due = np.diff(sections, prepend=sections[0])
+        before = ["", *("".join(itertools.islice(headers, n)) for n in due[due > 0].tolist())]
+        begun = sections[-1] + 1
+        used, places = renumbered(records)
+        columns: list[Column] = [
+            Labels(before, np.where(due, (due > 0).cumsum(), 0)),
+            Labels([f"  {name:{width}}  " for name in ours.at(used)], places),
+            *(Padded(numbers, 8) for numbers in (starts, along, lengths)),
+        ]
+        for block in formatted(columns, ["", "", "  ", "  ", "\n"]):
+            write(block)
+
+    def write_batch(rows: Words) -> None:
+        """In parts with few headers, since millions of records may have no match."""
+        for part in np.split(rows, np.diff(rows[:, 0] // _LINES_A_WRITE).nonzero()[0] + 1):
+            write_part(part)
+
+    write_batches(write_batch, filter(len, sorted_rows(_by_section(query, batches, strands), 5)))
+    write_headers(None)

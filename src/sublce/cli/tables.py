@@ -1,55 +1,22 @@
-"""Tab-separated output, formatted by a kernel because there can be many millions of rows."""
+"""Tab-separated output, and printing while the job goes on."""
 
 import sys
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 
+import click
 import numpy as np
 
+from sublce.cli.lines import Column, formatted
+from sublce.cli.lines import Labels as Labels
 from sublce.cli.messages import one_line
-from sublce.machine.arrays import Array, Bytes, Words
-from sublce.machine.compile import kernel
-from sublce.machine.runner import spans
+from sublce.machine.arrays import Array
+from sublce.machine.runner import Runner
 from sublce.text.printed_names import PrintedNames
 from sublce.text.text import Text
 
-_ROWS_A_WRITE = 1 << 16
-_BYTES_A_WRITE = 1 << 24
-_LONGEST_NUMBER = 20
-_TAB, _LF, _ZERO = b"\t\n0"
-
-
-class Labels(NamedTuple):
-    """A column of names, given by their numbers. A list is printed as it is."""
-
-    names: PrintedNames | list[str]
-    numbers: Array
-
-
-@kernel
-def _format(cells: Words, labels: Bytes, label_starts: Words, out: Bytes) -> int:
-    """A cell is a number, or the complement of a label's index."""
-    written = 0
-    for row in range(len(cells)):
-        for value in cells[row]:
-            if value < 0:
-                for byte in labels[label_starts[~value] : label_starts[~value + 1]]:
-                    out[written] = byte
-                    written += 1
-            else:
-                first, rest = written, np.uint64(value) // np.uint64(10)
-                while rest:
-                    rest //= np.uint64(10)
-                    written += 1
-                written += 1
-                rest = np.uint64(value)
-                for place in range(written - 1, first - 1, -1):
-                    out[place] = np.uint64(_ZERO) + rest % np.uint64(10)
-                    rest //= np.uint64(10)
-            out[written] = _TAB
-            written += 1
-        out[written - 1] = _LF
-    return written
+# Fewer rows are printed in about the time that it takes to hand them to another thread.
+_ROWS_FOR_A_THREAD = 1 << 12
 
 
 def write(data: bytes | memoryview) -> None:
@@ -61,28 +28,29 @@ def write_line(*cells: object) -> None:
     write("\t".join(one_line(str(cell)) for cell in cells).encode() + b"\n")
 
 
-def write_rows(*columns: Array | Labels) -> None:
-    labels: list[bytes] = []
-    numbers, row_bytes = [], 0
-    for column in columns:
-        if isinstance(column, Labels):
-            shown, cells = column
-            if isinstance(shown, PrintedNames):
-                used, cells = np.unique(cells, return_inverse=True)
-                shown = shown.at(used)
-            names = [name.encode() for name in shown]
-            numbers.append(~(cells + len(labels)))
-            labels += names
-            row_bytes += max(map(len, names), default=0) + 1
-        else:
-            numbers.append(column)
-            row_bytes += _LONGEST_NUMBER
-    packed = np.frombuffer(b"".join(labels), np.uint8)
-    starts = np.cumsum([0, *map(len, labels)], dtype=np.int64)
-    for start, stop in spans(len(numbers[0]), min(_ROWS_A_WRITE, _BYTES_A_WRITE // row_bytes + 1)):
-        cells = np.stack([column[start:stop] for column in numbers], axis=1, dtype=np.int64)
-        out = np.empty(len(cells) * row_bytes, np.uint8)
-        write(out[: _format(cells, packed, starts, out)].data)
+def write_rows(*columns: Column) -> None:
+    for block in formatted(columns, ["\t"] * (len(columns) - 1) + ["\n"]):
+        write(block)
+
+
+def write_batches(write_batch: Callable[[Array], None], batches: Iterable[Array]) -> None:
+    """write_batch(rows) for each batch in order, while the next is made if --threads allows."""
+    context = click.get_current_context(silent=True)
+    overlapping = Runner(context.params.get("threads") if context else 1).threads > 1
+    printing: Future[None] | None = None
+    with ThreadPoolExecutor(1) as printer:
+        for rows in batches:
+            if printing:
+                printing.result()
+            if overlapping and len(rows) >= _ROWS_FOR_A_THREAD:
+                try:
+                    printing = printer.submit(write_batch, rows)
+                    continue
+                except RuntimeError:  # The system allows no more threads.
+                    overlapping = False
+            write_batch(rows)
+        if printing:
+            printing.result()
 
 
 def constant(label: str, rows: Array) -> Labels:
@@ -105,7 +73,10 @@ def write_ranges(
         theirs = PrintedNames(origin.names, output_format)
     if output_format == "tsv":
         write_line(*fields)
-    for rows in batches:
-        shown = fields[1:] if output_format == "tsv" or "source_record" in fields else fields[1:4]
+    shown = fields[1:] if output_format == "tsv" or "source_record" in fields else fields[1:4]
+
+    def write_batch(rows: Array) -> None:
         rest = (Labels(theirs, rows[key]) if key == "source_record" else rows[key] for key in shown)
         write_rows(Labels(names, rows["record"]), *rest)
+
+    write_batches(write_batch, batches)
