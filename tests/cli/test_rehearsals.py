@@ -61,7 +61,7 @@ def test_every_kernel_is_rehearsed(rehearsed):
     }
     assert len(kernels) > 100
     missing = kernels - {(module, name) for module, name, _ in rehearsed}
-    assert not missing, "add a step that reaches each to cli/rehearsals/scripts.py"
+    assert not missing, f"add steps to cli/rehearsals/scripts.py that reach {sorted(missing)}"
 
 
 def test_other_inputs_then_compile_and_write_nothing(rehearsed):

@@ -75,6 +75,12 @@ def _from_python() -> None:
         sublce.jit.lce_back(index.handle, 0, 1)
 
 
+def _unique_matches() -> None:
+    reference, query = Path("bytes").read_bytes(), Path("other").read_bytes()
+    sublce.mems(reference, query, 20, unique="both")
+    sublce.longest_common_substring(reference, query)
+
+
 _METHOD_OPTIONS = {
     "deterministic": ["--build-space linear", "--build-space sublinear"],
     "monte-carlo": ["--long-lce", "--no-long-lce"],
@@ -130,6 +136,7 @@ REHEARSALS = {
         ["mems genome.fa reads.fq -l 20 --both-strands", "mems bytes other -l 100"],
         [_WIDER[1], _LONG_WINDOWS],
     ),
+    "unique": Rehearsal([_unique_matches], [_WIDER[1], _LONG_WINDOWS]),
     "search": Rehearsal(
         [
             "search genome.fa ACACACACACGTACGTACGT -k 2 --both-strands",
