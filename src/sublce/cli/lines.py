@@ -132,8 +132,8 @@ def formatted(columns: Sequence[Column], endings: Sequence[str]) -> Iterator[mem
         else:
             sources.append(column)
     data, starts = _packed(labels)
-    longest_cell = max(_MOST_DIGITS, widths.max(), np.diff(starts).max())
-    longest_row = len(columns) * longest_cell + starts[len(endings)]
+    # No row has a label twice.
+    longest_row = widths.clip(_MOST_DIGITS).sum() + len(data)
     out = np.empty(_BYTES_A_CALL + longest_row + HALF_VECTOR_BYTES, np.uint8)
     cells = np.empty((len(columns), _ROWS_A_CALL), np.int64)
     for start, stop in spans(len(sources[0]), _ROWS_A_CALL):

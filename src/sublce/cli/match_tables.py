@@ -1,20 +1,20 @@
-"""Maximal exact matches as a table, or as MUMmer prints them."""
+"""Maximal exact matches as a table, as PAF, or as MUMmer prints them."""
 
-import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
-from sublce.cli.lines import Column, Labels, Padded, formatted, renumbered
+from sublce.cli.lines import Column, Labels, formatted
+from sublce.cli.mummer_lines import COLUMNS, Sections
 from sublce.cli.tables import write, write_batches, write_line, write_rows
 from sublce.jobs.mems import MEM
 from sublce.jobs.shared.rows import sorted_rows
 from sublce.machine.arrays import Array, Words
-from sublce.machine.runner import spans
 from sublce.text.printed_names import PrintedNames
 from sublce.text.text import Text
 
-_LINES_A_WRITE = 1 << 14
+# PAF's mapping quality for "missing", and the start of the tag that holds a CIGAR string.
+_NO_QUALITY, _CIGAR_TAG = 255, "cg:Z:"
 
 
 def _printed_names(
@@ -24,11 +24,6 @@ def _printed_names(
         PrintedNames(reference.names, output_format, "records of the reference"),
         PrintedNames(query.names, output_format, "records of the query"),
     )
-
-
-def _in_order(names: PrintedNames, count: int) -> Iterator[str]:
-    for span in spans(count, _LINES_A_WRITE):
-        yield from names.at(np.arange(*span))
 
 
 def write_tsv(reference: Text, query: Text, batches: Iterable[Array]) -> None:
@@ -46,18 +41,31 @@ def write_tsv(reference: Text, query: Text, batches: Iterable[Array]) -> None:
     write_batches(write_batch, batches)
 
 
-def _by_section(query: Text, batches: Iterable[Array], strands: int) -> Iterator[Words]:
-    """MUMmer has a section for each query record and strand, and counts along it from 1."""
-    for matches in batches:
-        records, starts, lengths = (
-            matches[field] for field in ("query_record", "query_start", "length")
+def _paf_side(
+    text: Text, names: PrintedNames, matches: Array, side: str
+) -> tuple[Labels, Words, Words, Words]:
+    """The record's name and length, and the match's start and end on its forward strand."""
+    records, starts = matches[f"{side}_record"], matches[f"{side}_start"]
+    lengths = text.bounds[records + 1] - text.bounds[records]
+    return Labels(names, records), lengths, starts, starts + matches["length"]
+
+
+def write_paf(reference: Text, query: Text, batches: Iterable[Array]) -> None:
+    """minimap2's pairwise mapping format, in which the reference is the target."""
+    ours, theirs = _printed_names(reference, query, "tsv")
+    endings = [*"\t" * 10, f"\t{_NO_QUALITY}\t{_CIGAR_TAG}", "M\n"]
+
+    def write_batch(matches: Array) -> None:
+        columns: tuple[Column, ...] = (
+            *_paf_side(query, theirs, matches, "query"),
+            Labels(["+", "-"], matches["reverse"]),
+            *_paf_side(reference, ours, matches, "ref"),
+            *[matches["length"]] * 3,  # the matching bases, all the bases, and the CIGAR's count
         )
-        record_lengths = query.bounds[records + 1] - query.bounds[records]
-        along = np.where(matches["reverse"], record_lengths - starts - lengths, starts)
-        sections = strands * records + matches["reverse"]
-        yield np.column_stack(
-            [sections, along + 1, matches["ref_record"], matches["ref_start"] + 1, lengths]
-        )
+        for block in formatted(columns, endings):
+            write(block)
+
+    write_batches(write_batch, batches)
 
 
 def write_mummer(
@@ -65,41 +73,15 @@ def write_mummer(
 ) -> None:
     """As `mummer -maxmatch -n -F`, with `-b` for both strands."""
     ours, theirs = _printed_names(reference, query, "mummer")
-    width = max(map(len, _in_order(ours, len(reference.names))), default=0)
-    strands = 1 + both_strands
-    headers = (
-        f"> {name}{strand}\n"
-        for name in _in_order(theirs, len(query.names))
-        for strand in ("", " Reverse")[:strands]
-    )
-    begun = 0
+    strands = (False, True) if both_strands else (False,)
+    sections = Sections(reference, query, ours.at, theirs.at, strands)
 
-    def write_headers(count: int | None) -> None:
-        due = itertools.islice(headers, count)
-        while block := "".join(itertools.islice(due, _LINES_A_WRITE)):
-            write(block.encode())
+    def as_rows(matches: Array) -> Words:
+        starts, lengths, reverse = (matches[key] for key in ("query_start", "length", "reverse"))
+        # A record's reverse section ends where the section after it starts.
+        edges = sections.bounds[len(strands) * matches["query_record"] + 2 * reverse]
+        along = edges + np.where(reverse, -starts - lengths, starts)
+        ref_starts = reference.bounds[matches["ref_record"]] + matches["ref_start"]
+        return np.column_stack([along, ref_starts, lengths])
 
-    def write_part(rows: Words) -> None:
-        nonlocal begun
-        sections, along, records, starts, lengths = rows.T
-        write_headers(sections[0] + 1 - begun)
-        # The headers that come before a row are its first cell.
-        due = np.diff(sections, prepend=sections[0])
-        before = ["", *("".join(itertools.islice(headers, n)) for n in due[due > 0].tolist())]
-        begun = sections[-1] + 1
-        used, places = renumbered(records)
-        columns: list[Column] = [
-            Labels(before, np.where(due, (due > 0).cumsum(), 0)),
-            Labels([f"  {name:{width}}  " for name in ours.at(used)], places),
-            *(Padded(numbers, 8) for numbers in (starts, along, lengths)),
-        ]
-        for block in formatted(columns, ["", "", "  ", "  ", "\n"]):
-            write(block)
-
-    def write_batch(rows: Words) -> None:
-        """In parts with few headers, since millions of records may have no match."""
-        for part in np.split(rows, np.diff(rows[:, 0] // _LINES_A_WRITE).nonzero()[0] + 1):
-            write_part(part)
-
-    write_batches(write_batch, filter(len, sorted_rows(_by_section(query, batches, strands), 5)))
-    write_headers(None)
+    sections.write(sorted_rows(map(as_rows, batches), COLUMNS))

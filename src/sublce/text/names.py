@@ -110,20 +110,25 @@ def parts_of(names: Sequence[str]) -> list[Sequence[str]]:
     return [inner for part in names._parts for inner in parts_of(part)]
 
 
-def names_at(names: Sequence[str], numbers: Words) -> list[str]:
-    """The names with these ascending numbers, several times faster than one by one."""
+def names_at(
+    names: Sequence[str], numbers: Words, decoding: tuple[str, str] = ("utf-8", "backslashreplace")
+) -> list[str]:
+    """The names with these ascending numbers, several times faster than one by one.
+
+    `decoding` is the codec and the handler of errors for names that are kept as bytes.
+    """
     if isinstance(names, Names):
         owners = np.searchsorted(names._firsts, numbers, "right") - 1
         parts, firsts = np.unique(owners, return_index=True)
         return [
             name
             for part, own in zip(parts.tolist(), np.split(numbers, firsts[1:]), strict=False)
-            for name in names_at(names._parts[part], own - names._firsts[part])
+            for name in names_at(names._parts[part], own - names._firsts[part], decoding)
         ]
     if isinstance(names, Packed):
-        data = names.data.data
+        data, (codec, errors) = names.data.data, decoding
         spans = zip(names.starts[numbers].tolist(), names.starts[numbers + 1].tolist(), strict=True)
-        return [str(data[start:stop], "utf-8", "backslashreplace") for start, stop in spans]
+        return [str(data[start:stop], codec, errors) for start, stop in spans]
     if isinstance(names, Numbered):
         own = names.numbers
         shown = own.start + own.step * numbers if isinstance(own, range) else own[numbers]

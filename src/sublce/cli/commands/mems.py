@@ -11,16 +11,23 @@ from sublce.cli import options
 from sublce.cli.messages import outlasting_the_pipe
 from sublce.cli.options import PATH
 from sublce.cli.reading import Reading
+from sublce.errors import integer
 
 
 @click.command()
 @click.argument("reference_path", metavar="REFERENCE", type=PATH)
 @click.argument("query_paths", metavar="QUERY...", nargs=-1, required=True, type=PATH)
-@options.min_length()
+@options.min_length(default=None)
+@click.option(
+    "--unique",
+    type=click.Choice(["reference", "both"], case_sensitive=False),
+    help="Only matches that occur once in the reference, or also once in their query record.",
+)
+@click.option("--longest", is_flag=True, help="Only the longest match. It needs no --min-length.")
 @options.both_strands
 @options.literal
 @options.mask_unknown
-@options.output_format("mummer")
+@options.output_format("paf", "mummer")
 @options.plot
 @options.overwrite
 @options.reading
@@ -28,7 +35,9 @@ from sublce.cli.reading import Reading
 def mems(
     reference_path: Path,
     query_paths: tuple[Path, ...],
-    min_length: int,
+    min_length: int | None,
+    unique: str | None,
+    longest: bool,
     both_strands: bool,
     literal: bool,
     mask_unknown: bool,
@@ -40,12 +49,18 @@ def mems(
 ) -> None:
     """Print the maximal exact matches between two texts.
 
-    Memory follows the query, so put the smaller text second.
+    Memory follows the query, so put the smaller text second; with --unique or --longest it follows
+    the reference. --output-format mummer counts a reverse match along the reverse strand, which
+    mummerplot misdraws: it needs the -c of `sublce mummer -b -c`.
 
     \b
     Example:
       sublce mems genome.fa reads.fa -l 12 --both-strands --plot dots.png
     """
+    if min_length is None and not longest:
+        raise click.MissingParameter(param_hint="'-l' / '--min-length'", param_type="option")
+    if longest and unique:
+        raise click.UsageError("give --longest or --unique, not both")
     from sublce.cli import match_tables, pictures
     from sublce.cli.dot_plot import DotPlot
 
@@ -53,15 +68,13 @@ def mems(
     if plot:
         pictures.check_picture(plot, overwrite, reference, query)
     dots = DotPlot(reference, query)
-    batches = sublce.iter_mems(
-        reference,
-        query,
-        min_length,
-        both_strands,
-        literal=literal,
-        mask_unknown=mask_unknown,
-        **options.running(threads),
-    )
+    how = {"literal": literal, "mask_unknown": mask_unknown, **options.running(threads)}
+    length = integer("min_length", 1 if min_length is None else min_length, 1)
+    if longest:
+        best = sublce.longest_common_substring(reference, query, both_strands, **how)
+        batches: Iterator[Any] = iter([best[best["length"] >= length]])
+    else:
+        batches = sublce.iter_mems(reference, query, length, both_strands, unique=unique, **how)
 
     def plotted() -> Iterator[Any]:
         for matches in batches:
@@ -71,6 +84,8 @@ def mems(
     with outlasting_the_pipe(plotted() if plot else batches, needed=bool(plot)) as shown:
         if output_format == "mummer":
             match_tables.write_mummer(reference, query, shown, both_strands)
+        elif output_format == "paf":
+            match_tables.write_paf(reference, query, shown)
         else:
             match_tables.write_tsv(reference, query, shown)
     if plot:

@@ -137,6 +137,7 @@ REHEARSALS = {
         [_WIDER[1], _LONG_WINDOWS],
     ),
     "unique": Rehearsal([_unique_matches], [_WIDER[1], _LONG_WINDOWS]),
+    "mummer": Rehearsal(["mummer -maxmatch -b genome.fa genome.fa"], [_WIDER[1]]),
     "search": Rehearsal(
         [
             "search genome.fa ACACACACACGTACGTACGT -k 2 --both-strands",

@@ -1,0 +1,93 @@
+"""`sublce mummer`."""
+
+from pathlib import Path
+
+import click
+
+from sublce.cli import options
+from sublce.cli.options import PATH, Decorator
+from sublce.cli.reading import Reading
+
+# As for mummer, a file is FASTA whatever its name.
+_FASTA = Reading("fasta", None, None, None, None, None)
+
+
+def _flag(*names: str, help: str) -> Decorator:
+    return click.option(*names, is_flag=True, help=help)
+
+
+def _at_most_one(given: dict[str, bool]) -> None:
+    if len(flags := [flag for flag in given if given[flag]]) > 1:
+        raise click.UsageError(f"give {flags[0]} or {flags[1]}, not both")
+
+
+@click.command(context_settings={"help_option_names": ["-h", "-help", "--help"]})
+@click.argument("reference_path", metavar="REFERENCE", type=PATH)
+@click.argument("query_paths", metavar="QUERY...", nargs=-1, required=True, type=PATH)
+@_flag("-mum", help="Matches that are unique in the reference and in their query record.")
+@_flag("-mumreference", "-mumcand", help="Matches that are unique in the reference: the default.")
+@_flag("-maxmatch", help="All maximal matches, unique or not.")
+@click.option(
+    "-l",
+    "min_length",
+    type=click.IntRange(min=1),
+    metavar="LENGTH",
+    default=20,
+    show_default=True,
+    help="The shortest to report.",
+)
+@_flag("-n", "only_bases", help="Match only A, C, G and T. Otherwise each letter matches itself.")
+@_flag("-b", "both_strands", help="Also match the query's reverse complement.")
+@_flag("-r", "only_reverse", help="Match only the query's reverse complement.")
+@_flag("-c", "forward_positions", help="Count reverse matches on the query's forward strand.")
+@_flag("-F", "four_columns", help="Name the reference's record even if it is the only one.")
+@_flag("-L", "query_lengths", help="Give each query record's length in its header.")
+@_flag("-s", "substrings", help="Print each match's letters.")
+@options.threads
+def mummer(
+    reference_path: Path,
+    query_paths: tuple[Path, ...],
+    mum: bool,
+    mumreference: bool,
+    maxmatch: bool,
+    min_length: int,
+    only_bases: bool,
+    both_strands: bool,
+    only_reverse: bool,
+    forward_positions: bool,
+    four_columns: bool,
+    query_lengths: bool,
+    substrings: bool,
+    threads: int | None,
+) -> None:
+    """Stand in for MUMmer's mummer, with its arguments and its lines.
+
+    The files are FASTA, and positions count from 1. For mummerplot, give -c with -b or -r.
+
+    \b
+    Example:
+      sublce mummer -mum -b -c -l 12 genome.fa reads.fa
+    """
+    _at_most_one({"-mum": mum, "-mumreference": mumreference, "-maxmatch": maxmatch})
+    _at_most_one({"-b": both_strands, "-r": only_reverse})
+    if forward_positions and not (both_strands or only_reverse):
+        raise click.UsageError("-c goes with -b or -r")
+    from sublce.cli.mummer_lines import Sections
+    from sublce.cli.mummer_matches import matches, naming
+
+    reference, query = _FASTA.open_two([reference_path], query_paths)
+    for source in (*reference.sources, *query.sources):
+        if not source.records:
+            raise ValueError(f"{source.name} holds no FASTA record")
+    sections = Sections(
+        reference,
+        query,
+        naming(reference, "reference") if four_columns or len(reference.names) > 1 else None,
+        naming(query, "query"),
+        (False, True) if both_strands else (only_reverse,),
+        forward_positions,
+        query_lengths,
+        substrings,
+    )
+    unique = None if maxmatch else "both" if mum else "reference"
+    sections.write(matches(sections, min_length, unique, only_bases, **options.running(threads)))
