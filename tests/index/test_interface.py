@@ -32,7 +32,8 @@ STREAMED = {
     "longest_common_substring": f"(a, b, both_strands=False, *, literal=False, {MASK}, {JOB})",
     "palindromes": f"(text, min_arm, max_gap=0, complement=False, *, {MASK}, {JOB})",
     "runs": f"(text, min_length=2, min_period=1, max_period=None, *, {MASK}, {JOB})",
-    "search": f"(text, pattern, k, indels=False, *, literal=False, {MASK}, {JOB})",
+    "search": f"(text, pattern, k, indels=False, *, iupac=False, both_strands=False, "
+    f"circular=False, literal=False, {MASK}, {JOB})",
 }
 SIGNATURES = {
     **STREAMED,

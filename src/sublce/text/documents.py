@@ -146,10 +146,17 @@ def text_of(documents: Iterable[Any], names: Iterable[str] | None) -> Text:
     return Text._of_stored(text.stored, text.kind, text.bounds, _checked_names(names, records))
 
 
+def is_documents(thing: Any) -> bool:
+    """Whether this is a list or column of anything but integers."""
+    if not is_column(thing):
+        return False
+    first: Any = next(iter(thing), None)
+    return not _is_integer(first.as_py() if _is_arrow(thing) and len(thing) else first)
+
+
 def text_of_column(column: Any) -> Text:
     """Each document is a record, but a flat list of integers is one."""
-    first: Any = next(iter(column), None)
-    if not _is_integer(first.as_py() if _is_arrow(column) and len(column) else first):
+    if is_documents(column):
         return text_of(column, None)
     if isinstance(column, list | tuple):
         return Text(_narrowed([_integers(column, "a text")]), "integers")

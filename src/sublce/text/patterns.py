@@ -2,12 +2,13 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from sublce.errors import FormatError
+from sublce.machine.arrays import Array
 from sublce.machine.files import pieces_of
 from sublce.text.alphabets import SEQUENCE_KINDS
 from sublce.text.characters import as_utf8, encoding_of
@@ -16,22 +17,19 @@ from sublce.text.compression import MAX_EXPANSION
 from sublce.text.formats import sequences
 from sublce.text.lines import line_blocks
 from sublce.text.sources import format_by_name
-from sublce.text.stream import opened
+from sublce.text.stream import Stream, opened
 from sublce.text.text import Source, Text
 
 LONGEST_LINE = 1 << 28
 
 
-def parse_pattern(typed: str, text: Text) -> Text:
-    """Characters for decoded text, numbers for tokens, and otherwise the bytes as typed."""
+def _symbols_of(typed: str, text: Text) -> str | bytes | Array:
     if text.kind == "characters":
-        return as_text(typed)
+        return typed
     if text.kind != "integers":
-        return as_text(os.fsencode(typed.strip() if text.kind in SEQUENCE_KINDS else typed))
+        return os.fsencode(typed.strip() if text.kind in SEQUENCE_KINDS else typed)
     try:
-        return as_text(
-            np.array([int(token) for token in re.findall(r"[^\s,;]+", typed)], text.symbols.dtype)
-        )
+        return np.array([int(token) for token in re.findall(r"[^\s,;]+", typed)], text.symbols.dtype)
     except OverflowError:
         raise ValueError(
             f"the pattern {typed[:60]!r} has a number that {text.symbols.dtype} tokens cannot hold"
@@ -42,9 +40,14 @@ def parse_pattern(typed: str, text: Text) -> Text:
         ) from None
 
 
-def absent_letters(patterns: Iterable[Text], text: Text, u_is_t: bool) -> str:
+def parse_pattern(typed: str, text: Text) -> Text:
+    """Characters for decoded text, numbers for tokens, and otherwise the bytes as typed."""
+    return as_text(_symbols_of(typed, text))
+
+
+def absent_letters(patterns: Text, text: Text, u_is_t: bool) -> str:
     """The patterns' letters that are in no sequence. It stops reading once it has seen them all."""
-    absent = {byte for pattern in patterns for byte in pattern.symbols.tobytes().upper()}
+    absent = set(patterns.symbols.tobytes().upper())
     alike = dict(zip(b"TU", b"UT", strict=True)) if u_is_t else {}
     for piece in pieces_of(text.symbols):
         if not absent:
@@ -54,7 +57,27 @@ def absent_letters(patterns: Iterable[Text], text: Text, u_is_t: bool) -> str:
     return bytes(sorted(absent)).decode("ascii", "backslashreplace")
 
 
-def read_patterns(path: Path, text: Text) -> list[tuple[str, Text]]:
+def _lines_of(stream: Stream, text: Text, numbers: list[str]) -> Iterator[str | bytes | Array]:
+    """The pattern on each line that is not empty. That line's number is added to `numbers`."""
+    chunks = as_utf8(stream, encoding_of(stream.head, None))
+    for first, block in line_blocks(chunks, stream.name, LONGEST_LINE):
+        for number, line in enumerate(block.splitlines(), first):
+            if not line.strip():
+                continue
+            try:
+                typed = line.decode() if text.kind == "characters" else os.fsdecode(line)
+                symbols = _symbols_of(typed, text)
+            except UnicodeDecodeError:
+                raise FormatError(
+                    f"{stream.name}, line {number}: not valid utf-8; save it as that"
+                ) from None
+            except ValueError as error:
+                raise FormatError(f"{stream.name}, line {number}: {error}") from None
+            numbers.append(str(number))
+            yield symbols
+
+
+def read_patterns(path: Path, text: Text) -> Text:
     """The records of a FASTA or FASTQ file by name, or else each non-empty line by its number."""
     max_expansion = text.sources[0].max_expansion if text.sources else MAX_EXPANSION
     with opened(path, max_expansion=max_expansion) as stream:
@@ -63,31 +86,14 @@ def read_patterns(path: Path, text: Text) -> list[tuple[str, Text]]:
         if text.kind in SEQUENCE_KINDS and re.match(rb"[\xef\xbb\xbf\xff\xfe\0\s]*>", stream.head):
             format = "fasta"
         if format in ("fasta", "fastq"):
-            records = sequences.read(stream, Source(path, path.name, format))
-            pieces = np.split(records.symbols, records.bounds[1:-1])
-            patterns = [
-                (name, Text(piece, text.kind if text.kind in SEQUENCE_KINDS else records.kind))
-                for name, piece in zip(records.names, pieces, strict=False)
-            ]
+            patterns = sequences.read(stream, Source(path, path.name, format))
         else:
-            patterns = []
-            chunks = as_utf8(stream, encoding_of(stream.head, None))
-            for first, block in line_blocks(chunks, stream.name, LONGEST_LINE):
-                for number, line in enumerate(block.splitlines(), first):
-                    try:
-                        typed = line.decode() if text.kind == "characters" else os.fsdecode(line)
-                        patterns += (
-                            [(str(number), parse_pattern(typed, text))] if line.strip() else []
-                        )
-                    except UnicodeDecodeError:
-                        raise FormatError(
-                            f"{stream.name}, line {number}: not valid utf-8; save it as that"
-                        ) from None
-                    except ValueError as error:
-                        raise FormatError(f"{stream.name}, line {number}: {error}") from None
-    for name, pattern in patterns:
-        if len(pattern) == 0:
-            raise FormatError(f"{stream.name}: the pattern {name!r} is empty")
-    if not patterns:
+            numbers: list[str] = []
+            patterns = Text.of(_lines_of(stream, text, numbers), numbers)
+    lengths = np.diff(patterns.bounds)
+    if len(lengths) == 0:
         raise FormatError(f"{stream.name} has no patterns")
+    if not lengths.all():
+        name = patterns.names[int(lengths.argmin())]
+        raise FormatError(f"{stream.name}: the pattern {name!r} is empty")
     return patterns

@@ -1,16 +1,13 @@
 """`sublce search`."""
 
-import collections
 from pathlib import Path
 
 import click
 
-import sublce
 from sublce.cli import options
 from sublce.cli.messages import warn
 from sublce.cli.options import PATH
 from sublce.cli.reading import Reading, is_missing, stdin_once
-from sublce.errors import Option
 
 
 def _texts_to_search(arguments: tuple[str, ...], patterns_path: Path | None) -> list[Path]:
@@ -38,7 +35,9 @@ def _texts_to_search(arguments: tuple[str, ...], patterns_path: Path | None) -> 
 @click.option(
     "--patterns", "patterns_path", type=PATH, metavar="FILE", help="One a line, or FASTA."
 )
+@click.option("--iupac", is_flag=True, help="Let a pattern's R, Y, N and so on match their bases.")
 @options.both_strands
+@click.option("--circular", is_flag=True, help="Let a match cross a record's origin.")
 @options.literal
 @options.mask_unknown
 @options.output_format("bed")
@@ -49,14 +48,16 @@ def search(
     k: int,
     indels: bool,
     patterns_path: Path | None,
+    iupac: bool,
     both_strands: bool,
+    circular: bool,
     literal: bool,
     mask_unknown: bool,
     output_format: str,
     reading: Reading,
     threads: int | None,
 ) -> None:
-    """Print every occurrence of a pattern with at most k errors.
+    """Print every occurrence of one or many patterns with at most k errors.
 
     For token files the pattern is numbers, such as 5,6,7.
 
@@ -67,58 +68,36 @@ def search(
     paths = _texts_to_search(arguments, patterns_path)
     import numpy as np
 
-    from sublce.cli.tables import Labels, constant, write_line, write_rows
+    from sublce.cli.tables import Labels, write_line, write_rows
+    from sublce.jobs.search import matches
+    from sublce.jobs.search.needles import Rules
+    from sublce.machine.runner import Runner
     from sublce.text.alphabets import SEQUENCE_KINDS
-    from sublce.text.dna import as_dna, refuse_protein, reverse_complement
     from sublce.text.patterns import absent_letters, parse_pattern, read_patterns
     from sublce.text.printed_names import PrintedNames
     from sublce.text.sources import label_of
 
     text = reading.open(paths)
     patterns = (
-        read_patterns(patterns_path, text)
-        if patterns_path
-        else [("1", parse_pattern(arguments[-1], text))]
+        read_patterns(patterns_path, text) if patterns_path else parse_pattern(arguments[-1], text)
     )
-    if both_strands:
-        refuse_protein(text, Option("both_strands"))
-    if both_strands and not literal and text.kind != "bases":
-        # A complement is spelled as DNA, so U must count as T outside FASTA too.
-        text = sublce.Text(as_dna(text.symbols), text.kind, text.bounds, text.names, text.sources)
-        patterns = [(name, sublce.Text(as_dna(each.symbols), each.kind)) for name, each in patterns]
+    rules = Rules(k, indels, iupac, both_strands, circular, literal, mask_unknown)
+    _, batches = matches(text, patterns, rules, Runner(**options.running(threads)), by_strand=True)
     u_is_t = text.kind == "bases" and not literal
-    if text.kind in SEQUENCE_KINDS and (
-        absent := absent_letters((each for _, each in patterns), text, u_is_t)
-    ):
-        warn(f"no sequence in {label_of(text)} has any of {absent!r}, so those never match")
-    how = {"literal": literal, "mask_unknown": mask_unknown, **options.running(threads)}
+    if text.kind in SEQUENCE_KINDS and not iupac and (absent := absent_letters(patterns, text, u_is_t)):
+        advice = "; for IUPAC's codes, give --iupac" * bool(u_is_t and set(absent) & set("RYSWKMBDHVN"))
+        warn(f"no sequence in {label_of(text)} has any of {absent!r}, so those never match{advice}")
     records = PrintedNames(text.names, output_format)
-    names = PrintedNames([name for name, _ in patterns], output_format, "patterns")
-    # Starting every search first checks all the arguments before anything is printed.
-    searches = collections.deque(
-        (name, reverse, sublce.iter_search(text, strand, k, indels, **how))
-        for name, (_, pattern) in zip(names.at(np.arange(len(patterns))), patterns, strict=True)
-        for reverse, strand in enumerate(
-            [pattern, *([reverse_complement(pattern)] if both_strands else [])]
-        )
-    )
+    names = PrintedNames(patterns.names if patterns_path else ["1"], output_format, "patterns")
+    more = ["pattern"] * bool(patterns_path) + ["reverse"] * both_strands
     if output_format == "tsv":
-        write_line(
-            "record",
-            "start",
-            "end",
-            "distance",
-            *["pattern"] * bool(patterns_path),
-            *["reverse"] * both_strands,
-        )
-    while searches:
-        name, reverse, batches = searches.popleft()
-        for rows in batches:
-            where = Labels(records, rows["record"]), rows["start"], rows["end"]
-            if output_format == "bed":
-                write_rows(
-                    *where, constant(name, rows), rows["distance"], constant("+-"[reverse], rows)
-                )
-            else:
-                more = [name] * bool(patterns_path) + [str(reverse)] * both_strands
-                write_rows(*where, rows["distance"], *(constant(label, rows) for label in more))
+        write_line("record", "start", "end", "distance", *more)
+    for rows in batches:
+        zeros = np.zeros(len(rows), np.int64)
+        where = Labels(records, rows["record"]), rows["start"], rows["end"]
+        name = Labels(names, rows["pattern"] if len(patterns.names) > 1 else zeros)
+        reverse = rows["reverse"].astype(np.int64) if both_strands else zeros
+        if output_format == "bed":
+            write_rows(*where, name, rows["distance"], Labels(["+", "-"], reverse))
+        else:
+            write_rows(*where, rows["distance"], *(name if key == "pattern" else reverse for key in more))

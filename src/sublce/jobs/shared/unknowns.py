@@ -66,9 +66,10 @@ def masked(symbols: Array, known: bytes) -> Array:
     return recoded(symbols, masking(known))
 
 
-def has_gap(pattern: Array, text: Text) -> bool:
-    kept = pattern.tobytes().translate(masking(known_letters(text)))
-    return bytes([UNMATCHED]) * min(len(kept), SHORTEST_GAP) in kept
+def has_gap(patterns: Array, shortest: int, text: Text) -> bool:
+    """Whether one of these patterns, which lie end to end, may hold a gap or be part of one."""
+    kept = patterns.tobytes().translate(masking(known_letters(text)))
+    return bytes([UNMATCHED]) * min(shortest, SHORTEST_GAP) in kept
 
 
 @kernel

@@ -1,0 +1,174 @@
+"""The patterns as the kernels see them. A needle is one pattern on one strand.
+
+The filters compare only letters, which are the symbols' low bytes, or only codes, which are two
+bits of a letter that tell the four bases apart in either case. Equal symbols have equal letters and
+equal codes, so neither view loses a match in any kind of text.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from sublce.errors import Option, OptionError
+from sublce.jobs.shared.unknowns import known_letters, masked
+from sublce.machine.arrays import Array, Bytes, Words
+from sublce.machine.compile import inline
+from sublce.machine.intrinsics import (
+    VECTOR_BYTES,
+    bytes_equal_to,
+    count_ones,
+    differing_bytes,
+    shift_right,
+)
+from sublce.machine.runner import Runner
+from sublce.machine.struct import Struct
+from sublce.text.alphabets import SEQUENCE_KINDS
+from sublce.text.coerce import comparable
+from sublce.text.dna import (
+    SAME,
+    as_dna,
+    dna_of,
+    only_bases,
+    recoded,
+    refuse_protein,
+    require_dna,
+    reverse_complement,
+)
+from sublce.text.narrowing import narrowed
+from sublce.text.text import Text
+
+CODE_BITS = 0b110
+# The filters look at no more than this many symbols at a needle's end.
+TAIL = VECTOR_BYTES
+
+_IUPAC = {
+    **{"A": "A", "C": "C", "G": "G", "T": "T", "U": "T", "N": "ACGT"},
+    **{"R": "AG", "Y": "CT", "S": "CG", "W": "AT", "K": "GT", "M": "AC"},
+    **{"B": "CGT", "D": "AGT", "H": "ACT", "V": "ACG"},
+}
+# A set of codes has a bit for each. A plain letter's set holds its own code alone.
+_PLAIN_SETS = (1 << ((np.arange(256) & CODE_BITS) >> 1)).astype(np.uint8)
+_IUPAC_SETS = np.zeros(256, np.uint8)
+for _letter, _bases in _IUPAC.items():
+    _IUPAC_SETS[[ord(_letter), ord(_letter.lower())]] = _PLAIN_SETS[list(_bases.encode())].sum()
+# What a letter of the text is to a code of the pattern: a base, or nothing.
+BASE_SETS = np.where(np.isin(_IUPAC_SETS, (1, 2, 4, 8)), _IUPAC_SETS, 0).astype(np.uint8)
+
+
+class Rules(NamedTuple):
+    """The options that decide what matches."""
+
+    k: int
+    indels: bool
+    iupac: bool
+    both_strands: bool
+    circular: bool
+    literal: bool
+    mask_unknown: bool
+
+    @property
+    def slack(self) -> int:
+        """How much longer or shorter than its pattern a match can be."""
+        return self.k * self.indels
+
+
+class Needles(Struct):
+    bounds: Words  # needle i is bounds[i]..bounds[i + 1] of the arrays below
+    letters: Bytes  # both have a vector's room at the end
+    sets: Bytes
+    iupac: int
+
+    @classmethod
+    def of(cls, symbols: Array, bounds: Words, iupac: bool) -> Self:
+        letters = np.zeros(len(symbols) + VECTOR_BYTES, np.uint8)
+        letters[: len(symbols)] = symbols
+        return cls(bounds, letters, (_IUPAC_SETS if iupac else _PLAIN_SETS)[letters], iupac)
+
+    @inline
+    def tail(self, needle: int) -> tuple[int, int]:
+        """Where the part that the filters compare starts, and its length."""
+        end = self.bounds[np.uint64(needle + 1)]
+        length = min(TAIL, end - self.bounds[np.uint64(needle)])
+        return end - length, length
+
+    @inline
+    def accepting(self, start: int, letter: int) -> int:
+        """Bit i is set where the needles' symbol start + i may match `letter`."""
+        if self.iupac:
+            return bytes_equal_to(self.sets, start, 0xFF, ~(1 << ((letter & CODE_BITS) >> 1)))
+        return bytes_equal_to(self.letters, start, letter, 0)
+
+    @inline
+    def least_mismatches(self, needle: int, letters: Bytes, end: int) -> int:
+        """A lower bound for the needle laid against the letters before `end`."""
+        start, length = self.tail(needle)
+        if self.iupac:
+            differing = -1
+            for code in range(0, CODE_BITS + 1, 2):
+                here = bytes_equal_to(letters, end - length, code | ~CODE_BITS, ~CODE_BITS)
+                differing &= ~(here & self.accepting(start, code))
+        else:
+            differing = differing_bytes(letters, end - length, self.letters, start)
+        return count_ones(differing & shift_right(-1, TAIL - length))
+
+
+def _require_iupac(patterns: Text) -> None:
+    symbols = patterns.symbols
+    strange = np.flatnonzero(_IUPAC_SETS.take(symbols.astype(np.intp), mode="clip") == 0)
+    if len(strange):
+        symbol, record = int(symbols[strange[0]]), int(patterns.records_of(strange[0]))
+        which = f"the pattern {patterns.names[record]!r}" if len(patterns.names) > 1 else "the pattern"
+        shown = symbol if patterns.kind == "integers" else chr(symbol)
+        raise OptionError(
+            f"{which} has {shown!r}, which is no IUPAC code; ",
+            Option("iupac"),
+            f" takes {''.join(sorted(_IUPAC))}",
+        )
+
+
+def _strands(text: Text, patterns: Text, rules: Rules) -> tuple[Array, Words]:
+    """The patterns, and then their reverse complements, from the last pattern's to the first's."""
+    symbols, bounds = patterns.symbols, patterns.bounds
+    for name in ("iupac", "both_strands"):
+        if getattr(rules, name):
+            refuse_protein(text, Option(name))
+            if text.kind == "integers":
+                require_dna(text.symbols[:0], Option(name))
+    if rules.iupac:
+        _require_iupac(patterns)
+        symbols = symbols.astype(np.uint8)
+    if not rules.both_strands:
+        return symbols, bounds
+    reverse = reverse_complement(Text(symbols, "bytes")).symbols.view(symbols.dtype)
+    return np.concatenate([symbols, reverse]), np.append(bounds, 2 * bounds[-1] - bounds[-2::-1])
+
+
+def spelled(
+    text: Text, patterns: Text, rules: Rules, runner: Runner
+) -> tuple[Array, Array, Needles]:
+    """The symbols of the text and of the needles, spelled so that equal symbols match.
+
+    The converse fails only for IUPAC's codes, which equal nothing, and match by their sets.
+    """
+    wanted, bounds = _strands(text, patterns, rules)
+    if (text.kind in SEQUENCE_KINDS or rules.iupac) and wanted.itemsize == 1:
+        wanted = recoded(wanted, SAME.upper())
+    u_is_t = not rules.literal and (text.kind == "bases" or rules.both_strands or rules.iupac)
+    wanted = as_dna(wanted) if u_is_t else wanted
+    narrow = narrowed(text, runner)
+    symbols = narrow.symbols
+    if rules.iupac and text.kind != "bases":
+        require_dna(symbols, Option("iupac"))
+        symbols = recoded(symbols, only_bases(ord("N")))
+    elif u_is_t and (ord("T") in wanted or ord("t") in wanted):
+        symbols = dna_of(text) if text.kind == "bases" else as_dna(symbols)
+    symbols, wanted = comparable(
+        Text(symbols, text.kind, sources=text.sources),
+        Text(narrow.coded(wanted), patterns.kind, sources=patterns.sources),
+    )
+    # With no unknown letter left in the needles, none in the text can equal one.
+    if rules.iupac:
+        return symbols, masked(wanted, b"ACGT"), Needles.of(wanted, bounds, True)
+    if rules.mask_unknown:
+        wanted = masked(wanted, known_letters(text))
+    return symbols, wanted, Needles.of(wanted, bounds, False)

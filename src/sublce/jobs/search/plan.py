@@ -1,0 +1,132 @@
+"""Which seeds to look for, by the estimated cost of each kind on this text.
+
+Cut a needle's end into pieces, and allow piece i up to e_i errors. If the e_i + 1 add up to more
+than k, then some piece of any match is within its allowance. Its seeds are the strings that it can
+become. Many short pieces need no allowance but occur by chance; a few long ones have many seeds.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sublce.jobs.search.needles import CODE_BITS, TAIL, Needles, Rules
+from sublce.jobs.shared.qgrams import LONGEST_QGRAM
+from sublce.machine.arrays import Array, Words
+
+LONGEST_SEED = 16
+# Each end is checked; or each seed has a vector scan of its own; or all are in one table.
+UNSEEDED, SCANNED, HASHED = range(3)
+
+_MOST_ERRORS = 2  # in a piece
+_MOST_SEEDS = 1 << 23
+_SAMPLES = 1 << 10
+# Nanoseconds, from profiles on a genome: a symbol of a vector scan, a look-up in the table, making
+# a seed, comparing a needle's tail, following a hit, and a column of Myers's algorithm.
+_SCAN, _PROBE, _SEED, _COMPARE, _HIT, _COLUMN = 0.1, 0.8, 30.0, 1.5, 12.0, 2.2
+# In real texts a symbol says much about the next, so after two that agree, more are this likely to.
+_LEAST_CHANCE = 0.28
+_SET_SIZES = np.array([max(1, each.bit_count()) for each in range(16)])
+
+
+class Plan(NamedTuple):
+    cost: float  # nanoseconds for each symbol of the text
+    way: int
+    pieces: int = 0
+    piece: int = 0  # its length
+    q: int = 0  # a seed's length
+    stride: int = 1  # the text is probed this far apart, so a piece has seeds at as many offsets
+    coded: bool = False  # seeds are of codes, not of letters
+
+    def allowance(self, number: int, k: int) -> int:
+        return (k + 1 + number) // self.pieces - 1
+
+
+class Group(NamedTuple):
+    """Needles that share a plan."""
+
+    members: Words
+    shortest: int
+    spellings: Array  # for each q, the most strings that q symbols of a member stand for
+
+    def joined(self, other: "Group") -> "Group":
+        return Group(
+            np.concatenate([self.members, other.members]),
+            min(self.shortest, other.shortest),
+            np.maximum(self.spellings, other.spellings),
+        )
+
+
+class _Costs:
+    def __init__(self, symbols: Array, rules: Rules) -> None:
+        self.size, self.rules = max(1, len(symbols)), rules
+        letters = symbols[:: self.size // _SAMPLES + 1].astype(np.uint8)
+        # The chance that two letters of the text agree, and that two codes do.
+        self.chances = [
+            float(np.square(np.bincount(each) / max(1, len(each))).sum())
+            for each in (letters, letters & CODE_BITS)
+        ]
+
+    def _chance(self, q: int, coded: bool) -> float:
+        chance = self.chances[coded]
+        return chance ** min(q, 2) * max(chance, _LEAST_CHANCE) ** max(0, q - 2)
+
+    def _plans(self, group: Group) -> Iterator[Plan]:
+        k, indels, count = self.rules.k, self.rules.indels, len(group.members)
+        hit = _HIT + indels * _COLUMN * (min(group.shortest, TAIL) + 3 * k)
+        yield Plan(count * (_COLUMN if indels else _COMPARE), UNSEEDED)
+        # Each error multiplies a piece's seeds by about q times this.
+        edits = 9 if indels else 3
+        for errors in range(min(k, _MOST_ERRORS) + 1):
+            pieces = k // (errors + 1) + 1
+            piece, coded = min(group.shortest // pieces, TAIL), errors > 0 or self.rules.iupac
+            for q in range(errors + 1, min(piece, LONGEST_SEED) + 1):
+                seeds = count * pieces * group.spellings[q] * math.comb(q, errors) * edits**errors
+                hits = seeds * self._chance(q, coded) * hit
+                if q == min(piece, LONGEST_QGRAM) and not errors and group.spellings[q] == 1:
+                    yield Plan(seeds * _SCAN + hits, SCANNED, pieces, piece, q, 1, coded)
+                room = max(_MOST_SEEDS, count * (k + 1)) // seeds
+                balanced = math.isqrt(int(_PROBE * self.size / (_SEED * seeds))) + 1
+                if stride := int(min(1 if errors else piece - q + 1, room, balanced)):
+                    cost = _PROBE / stride + hits + _SEED * seeds * stride / self.size
+                    yield Plan(cost, HASHED, pieces, piece, q, stride, coded)
+
+    def best(self, group: Group) -> Plan:
+        return min(self._plans(group))
+
+
+def _spellings(needles: Needles, q: int) -> Array:
+    """For each needle, the most strings that q of its symbols in a row stand for."""
+    bounds = needles.bounds
+    sums = np.append(0, np.log2(_SET_SIZES)[needles.sets[: bounds[-1]]].cumsum())
+    stops = np.minimum(np.arange(bounds[-1]) + q, np.repeat(bounds[1:], np.diff(bounds)))
+    return np.asarray(np.exp2(np.maximum.reduceat(sums[stops] - sums[:-1], bounds[:-1])).round())
+
+
+def _groups(needles: Needles, k: int) -> Iterator[Group]:
+    """Needles of about the same length and degeneracy, the shortest first."""
+    lengths = np.minimum(np.diff(needles.bounds), TAIL * (k + 1))
+    kinds = (4 * np.log2(lengths)).astype(np.int64)
+    spellings = np.ones((LONGEST_SEED + 1, 1))
+    if needles.iupac:
+        spellings = np.array([_spellings(needles, q) for q in range(LONGEST_SEED + 1)])
+        kinds += (np.log2(spellings[-1]) // 3).astype(np.int64) * (kinds.max() + 1)
+    order = kinds.argsort(kind="stable")
+    for members in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1):
+        most = (spellings[:, members] if needles.iupac else spellings).max(axis=1)
+        yield Group(members, int(lengths[members].min()), most)
+
+
+def planned(symbols: Array, needles: Needles, rules: Rules) -> list[tuple[Words, Plan]]:
+    """Each plan reads a chunk once more, so neighbouring groups share one where that is cheaper."""
+    costs, groups = _Costs(symbols, rules), _groups(needles, rules.k)
+    chosen = [(group, costs.best(group)) for group in itertools.islice(groups, 1)]
+    for group in groups:
+        plan, both = costs.best(group), chosen[-1][0].joined(group)
+        if (shared := costs.best(both)).cost < chosen[-1][1].cost + plan.cost:
+            chosen[-1] = both, shared
+        else:
+            chosen.append((group, plan))
+    return [(group.members, plan) for group, plan in chosen]
