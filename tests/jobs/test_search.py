@@ -127,7 +127,11 @@ def test_the_filter_leaves_little_of_ordinary_text_to_verify(work_of, indels):
 
 
 BASES_OF = dict(
-    zip(b"ACGTURYSWKMBDHVN", b"A C G T T AG CT CG AT GT AC CGT AGT ACT ACG ACGT".split(), strict=True)
+    zip(
+        b"ACGTURYSWKMBDHVN",
+        b"A C G T T AG CT CG AT GT AC CGT AGT ACT ACG ACGT".split(),
+        strict=True,
+    )
 )
 COMPLEMENT = bytes.maketrans(b"ACGTURYSWKMBDHVN", b"TGCAAYRSWMKVHDBN")
 
@@ -156,7 +160,9 @@ def check_options(text, patterns, k, indels, iupac=False, both_strands=False, ci
             brute_force = naive.edit_search if indels else naive.mismatch_search
             for record, *_, end, cost in brute_force(searched, needle, k):
                 if not circular or end > len(records[record]):
-                    expected.append((number, reverse, record, end - circular * len(records[record]), cost))
+                    expected.append(
+                        (number, reverse, record, end - circular * len(records[record]), cost)
+                    )
     ends = []
     for number, record, start, end, cost, *flag in found:
         needle, size = needles[number, any(flag)], len(records[record])
@@ -180,14 +186,20 @@ WAYS = {
     "unseeded": lambda each, k: each.way == plan.UNSEEDED,
     "scanned": lambda each, k: each.way == plan.SCANNED,
     "exact seeds": lambda each, k: each.way == plan.HASHED and each.pieces == k + 1,
-    "one error": lambda each, k: each.way == plan.HASHED and each.allowance(each.pieces - 1, k) == 1,
-    "two errors": lambda each, k: each.way == plan.HASHED and each.allowance(each.pieces - 1, k) == 2,
+    "one error": lambda each, k: (
+        each.way == plan.HASHED and each.allowance(each.pieces - 1, k) == 1
+    ),
+    "two errors": lambda each, k: (
+        each.way == plan.HASHED and each.allowance(each.pieces - 1, k) == 2
+    ),
 }
 
 
 @pytest.mark.parametrize("indels", [False, True])
 @pytest.mark.parametrize("way", WAYS)
-def test_every_kind_of_seed_with_every_option(either_extender, small_pieces, monkeypatch, way, indels):
+def test_every_kind_of_seed_with_every_option(
+    either_extender, small_pieces, monkeypatch, way, indels
+):
     draw, used = random.Random(way), []
 
     def any_of_this_kind(costs, group):
@@ -253,7 +265,9 @@ def test_a_degenerate_primer_and_a_plasmid(run):
     assert sublce.search("TTGACCAGTCAGGTT", "GAYCARTC", 0, iupac=True).tolist() == [(0, 2, 10, 0)]
     assert sublce.search("ugacNgac", "gaYn", 0, iupac=True).tolist() == []
     assert sublce.search("ugacNgac", "TgaY", 0, iupac=True).tolist() == [(0, 0, 4, 0)]
-    assert sublce.search("TACAGGCCGGCCGAT", "GATTACA", 0, circular=True).tolist() == [(0, 12, 19, 0)]
+    assert sublce.search("TACAGGCCGGCCGAT", "GATTACA", 0, circular=True).tolist() == [
+        (0, 12, 19, 0)
+    ]
     path = write("p.fa", ">p\nTACAGGCCGGCCGAT\n")
     found = run("search", path, "TGYAATC", "--iupac", "--circular", "--both-strands")
     assert found.rows[1:] == [["p", "12", "19", "0", "1"]] and "warning" not in found.err
@@ -272,7 +286,10 @@ def test_the_command_prints_a_pattern_strand_by_strand(run):
 def test_only_several_patterns_add_a_field():
     assert sublce.search(b"abc", [98], 0).dtype.names[0] == "record"
     assert sublce.search(b"abc", patterns=[b"b"], k=0).tolist() == [(0, 0, 1, 2, 0)]
-    assert sublce.search(b"abc", pattern=with_records([b"c", b"a"]), k=0)["start"].tolist() == [2, 0]
+    assert sublce.search(b"abc", pattern=with_records([b"c", b"a"]), k=0)["start"].tolist() == [
+        2,
+        0,
+    ]
     assert sublce.search(b"abc", [], 0)["pattern"].tolist() == []
 
 

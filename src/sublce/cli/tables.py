@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import click
-import numpy as np
 
 from sublce.cli.lines import Column, formatted
 from sublce.cli.lines import Labels as Labels
@@ -51,10 +50,6 @@ def write_batches(write_batch: Callable[[Array], None], batches: Iterable[Array]
             write_batch(rows)
         if printing:
             printing.result()
-
-
-def constant(label: str, rows: Array) -> Labels:
-    return Labels([label], np.zeros(len(rows), np.int64))
 
 
 def write_ranges(

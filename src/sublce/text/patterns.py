@@ -29,7 +29,9 @@ def _symbols_of(typed: str, text: Text) -> str | bytes | Array:
     if text.kind != "integers":
         return os.fsencode(typed.strip() if text.kind in SEQUENCE_KINDS else typed)
     try:
-        return np.array([int(token) for token in re.findall(r"[^\s,;]+", typed)], text.symbols.dtype)
+        return np.array(
+            [int(token) for token in re.findall(r"[^\s,;]+", typed)], text.symbols.dtype
+        )
     except OverflowError:
         raise ValueError(
             f"the pattern {typed[:60]!r} has a number that {text.symbols.dtype} tokens cannot hold"

@@ -84,8 +84,14 @@ def search(
     rules = Rules(k, indels, iupac, both_strands, circular, literal, mask_unknown)
     _, batches = matches(text, patterns, rules, Runner(**options.running(threads)), by_strand=True)
     u_is_t = text.kind == "bases" and not literal
-    if text.kind in SEQUENCE_KINDS and not iupac and (absent := absent_letters(patterns, text, u_is_t)):
-        advice = "; for IUPAC's codes, give --iupac" * bool(u_is_t and set(absent) & set("RYSWKMBDHVN"))
+    if (
+        text.kind in SEQUENCE_KINDS
+        and not iupac
+        and (absent := absent_letters(patterns, text, u_is_t))
+    ):
+        advice = "; for IUPAC's codes, give --iupac" * bool(
+            u_is_t and set(absent) & set("RYSWKMBDHVN")
+        )
         warn(f"no sequence in {label_of(text)} has any of {absent!r}, so those never match{advice}")
     records = PrintedNames(text.names, output_format)
     names = PrintedNames(patterns.names if patterns_path else ["1"], output_format, "patterns")
@@ -100,4 +106,6 @@ def search(
         if output_format == "bed":
             write_rows(*where, name, rows["distance"], Labels(["+", "-"], reverse))
         else:
-            write_rows(*where, rows["distance"], *(name if key == "pattern" else reverse for key in more))
+            write_rows(
+                *where, rows["distance"], *(name if key == "pattern" else reverse for key in more)
+            )

@@ -1,7 +1,7 @@
 """`search`: patterns with up to k mismatches or k edits, all in one pass over the text.
 
-`needles` spells the patterns, `plan` chooses seeds for them, and `seeds` finds those. `sweeping` takes
-the `candidates` on to `verifying`. `rings` makes records circular.
+`needles` spells the patterns, `plan` chooses seeds for them, and `seeds` finds those. `sweeping`
+takes the `candidates` on to `verifying`. `rings` makes records circular.
 """
 
 import functools
@@ -20,9 +20,8 @@ from sublce.jobs.shared.unknowns import check_rule, has_gap, noting_gaps
 from sublce.machine.arrays import Array, Words
 from sublce.machine.runner import Runner
 from sublce.text.alphabets import SEQUENCE_KINDS
-from sublce.text.coerce import TextLike, as_text, is_paths, text_for
+from sublce.text.coerce import TextLike, is_paths, text_for
 from sublce.text.documents import is_documents
-from sublce.text.text import Text
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -80,7 +79,9 @@ def matches(
     if several and len(lengths) == 0:
         return dtype, iter(())
     if len(lengths) == 0 or not lengths.all():
-        raise ValueError(f"pattern {lengths.argmin()} is empty" if several else "the pattern is empty")
+        raise ValueError(
+            f"pattern {lengths.argmin()} is empty" if several else "the pattern is empty"
+        )
     longest = int(lengths.max())
     rules = Rules(min(k, longest), *map(bool, rules[1:]))
     symbols, wanted, needles = spelled(whole, patterns, rules, runner)
@@ -92,9 +93,9 @@ def matches(
     )
     batches = _in_order(rows, len(lengths), rules, dtype, by_strand)
     # A pattern matches a gap only with one of its own, and looking for gaps reads the whole text.
-    if whole.kind in SEQUENCE_KINDS and not (rules.mask_unknown or rules.iupac):
-        if has_gap(wanted, int(lengths.min()), whole):
-            batches = noting_gaps(whole, batches)
+    gaps_count = whole.kind in SEQUENCE_KINDS and not (rules.mask_unknown or rules.iupac)
+    if gaps_count and has_gap(wanted, int(lengths.min()), whole):
+        batches = noting_gaps(whole, batches)
     return dtype, batches
 
 

@@ -117,7 +117,9 @@ def _require_iupac(patterns: Text) -> None:
     strange = np.flatnonzero(_IUPAC_SETS.take(symbols.astype(np.intp), mode="clip") == 0)
     if len(strange):
         symbol, record = int(symbols[strange[0]]), int(patterns.records_of(strange[0]))
-        which = f"the pattern {patterns.names[record]!r}" if len(patterns.names) > 1 else "the pattern"
+        which = (
+            f"the pattern {patterns.names[record]!r}" if len(patterns.names) > 1 else "the pattern"
+        )
         shown = symbol if patterns.kind == "integers" else chr(symbol)
         raise OptionError(
             f"{which} has {shown!r}, which is no IUPAC code; ",

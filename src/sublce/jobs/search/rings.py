@@ -1,4 +1,4 @@
-"""Circular records. Ends near a record's start are found in a seam: its last symbols, then its first.
+"""Circular records. Ends near an origin are found in a seam: a record's end, then its start.
 
 So each end of a ring is reported once, with its least distance, and the text is not copied.
 """

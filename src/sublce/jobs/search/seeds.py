@@ -150,9 +150,13 @@ class Seeds(Struct):
             probes += plan.stride, distances[-1], mask, factors[0], mask >> 64, factors[1]
             weights = _words([factors[at // 8] << (8 * (at % 8)) for at in range(plan.q)])
             for number, distance in enumerate(distances):
-                scripts = _scripts(plan.q, plan.piece, plan.allowance(number, rules.k), rules.indels)
+                scripts = _scripts(
+                    plan.q, plan.piece, plan.allowance(number, rules.k), rules.indels
+                )
                 given = needles, members, distance - np.arange(plan.stride), scripts, weights
-                listed = functools.partial(_list_seeds, *given, plan.coded, distance_bits, owner_bits)
+                listed = functools.partial(
+                    _list_seeds, *given, plan.coded, distance_bits, owner_bits
+                )
                 parts.append(np.empty(listed(nothing), np.int64))
                 listed(parts[-1])
         entries = np.concatenate(parts)
@@ -193,8 +197,13 @@ class Seeds(Struct):
         for number in range(count):
             at = passed[np.uint64(number)]
             hashed = _hash(letters, at, mask, factor, next_mask, next_factor)
-            slot, wanted = shift_right(hashed, 64 - self.bits), shift_right(hashed, self.owner_bits + 1)
-            for index in range(self.directory[np.uint64(slot)], self.directory[np.uint64(slot + 1)]):
+            slot, wanted = (
+                shift_right(hashed, 64 - self.bits),
+                shift_right(hashed, self.owner_bits + 1),
+            )
+            for index in range(
+                self.directory[np.uint64(slot)], self.directory[np.uint64(slot + 1)]
+            ):
                 entry = entries[np.uint64(index)]
                 if entry >> self.owner_bits == wanted:
                     needle = (entry & ~(-1 << self.owner_bits)) >> self.distance_bits

@@ -154,7 +154,11 @@ def sweep(
     # The first and last pieces are copied to give them a margin, so they are kept short.
     edge = min(len(symbols), max(chunk, margin))
     middle = spans(len(symbols) - edge, piece, edge)
-    tasks = [(0, edge), *middle, (middle[-1][1], len(symbols) + 1)] if middle else [(0, len(symbols) + 1)]
+    tasks = (
+        [(0, edge), *middle, (middle[-1][1], len(symbols) + 1)]
+        if middle
+        else [(0, len(symbols) + 1)]
+    )
     lazy, latest = LazyIndex.over(symbols, wanted, runner), np.zeros((2, count), np.int64)
     for rows in filter(len, produce_rows("searching", fill, tasks, COLUMNS, runner, lazy)):
         if rules.indels:

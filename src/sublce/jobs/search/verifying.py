@@ -51,7 +51,14 @@ class Verifier(Struct):
 
     @routine
     def _diagonals(
-        self, offset: int, size: int, k: int, low: int, count: int, record_start: int, record_end: int
+        self,
+        offset: int,
+        size: int,
+        k: int,
+        low: int,
+        count: int,
+        record_start: int,
+        record_end: int,
     ) -> None:
         """The distance and a start for ends low..low + count. Cell c is for end low - k + c."""
         rows, origins, distances = self.rows, self.origins, self.distances
