@@ -1,5 +1,6 @@
 """Oracles: each definition, as plainly as it can be written. Records are lists of sequences."""
 
+import functools
 import itertools
 import re
 from collections import Counter
@@ -140,20 +141,62 @@ def runs(records, min_length=2, min_period=1, max_period=None):
     return sorted(found)
 
 
-def palindromes(records, min_arm, max_gap, complement=False):
-    def pair(record, i, j):
-        if i < 0 or j >= len(record):
-            return False
-        if complement:
-            return PARTNER.get(record[i] & ~0x20) == record[j] & ~0x20
-        return record[i] == record[j]
-
+def tandem_repeats(records, k, min_period, max_period, min_length=0):
     found = []
     for number, record in enumerate(records):
+        stretches = {}
+        for p in range(min_period, min(max_period, len(record) // 2) + 1):
+            differ = [x != y for x, y in zip(record, record[p:], strict=False)]
+            squares = bytes(sum(differ[s : s + p]) <= k for s in range(len(record) - 2 * p + 1))
+            stretches[p] = [(m.start(), m.end() - 1 + 2 * p) for m in re.finditer(b"\1+", squares)]
+            shorter = [each for d in range(min_period, p) if p % d == 0 for each in stretches[d]]
+            found += [
+                (number, start, end, p)
+                for start, end in stretches[p]
+                if end - start >= min_length
+                and not any(low <= start and end <= high for low, high in shorter)
+            ]
+    return sorted(found)
+
+
+def _pair(record, i, j, complement):
+    if i < 0 or j >= len(record):
+        return False
+    if complement:
+        return PARTNER.get(record[i] & ~0x20) == record[j] & ~0x20
+    return record[i] == record[j]
+
+
+def palindromes(records, min_arm, max_gap, complement=False):
+    found = []
+    for number, record in enumerate(records):
+        pair = functools.partial(_pair, record, complement=complement)
         for x, gap in itertools.product(range(len(record)), range(max_gap + 1)):
-            arm = next(k for k in itertools.count() if not pair(record, x - 1 - k, x + gap + k))
-            if arm >= min_arm and not (gap >= 2 and pair(record, x, x + gap - 1)):
+            arm = next(k for k in itertools.count() if not pair(x - 1 - k, x + gap + k))
+            if arm >= min_arm and not (gap >= 2 and pair(x, x + gap - 1)):
                 found.append((number, x - arm, x + gap + arm, arm, gap))
+    return sorted(found)
+
+
+def palindromes_with_mismatches(records, min_arm, max_gap, mismatches, complement=False):
+    found = []
+    for number, record in enumerate(records):
+        for x, odd in itertools.product(range(len(record)), (0, 1)):
+            # The pairs around one centre are numbered outward, and arms are a range of them.
+            depths = range(min(x, len(record) - x - odd))
+            matching = [d for d in depths if _pair(record, x - 1 - d, x + odd + d, complement)]
+            arms = [
+                (inner, outer, missed)
+                for rank, inner in enumerate(matching)
+                if odd + 2 * inner <= max_gap
+                for others, outer in enumerate(matching[rank:])
+                if (missed := outer - inner - others) <= mismatches and outer - inner >= min_arm - 1
+            ]
+            found += [
+                (number, x - 1 - outer, x + odd + outer + 1, outer - inner + 1, odd + 2 * inner, n)
+                for inner, outer, n in arms
+                if not any(a <= inner and outer <= b and b - a > outer - inner for a, b, _ in arms)
+            ]
     return sorted(found)
 
 

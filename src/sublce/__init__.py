@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from sublce.jobs.runs import iter_runs, runs
     from sublce.jobs.search import iter_search, search
     from sublce.jobs.sorting import sort_suffixes
+    from sublce.jobs.tandem_repeats import iter_tandem_repeats, tandem_repeats
     from sublce.text.opening import open_text
     from sublce.text.text import Text
 
@@ -47,6 +48,7 @@ __all__ = [
     "iter_palindromes",
     "iter_runs",
     "iter_search",
+    "iter_tandem_repeats",
     "jit",
     "load",
     "longest_common_substring",
@@ -56,6 +58,7 @@ __all__ = [
     "runs",
     "search",
     "sort_suffixes",
+    "tandem_repeats",
 ]
 
 # Names load on first use, because importing Numba takes most of a second.
@@ -73,6 +76,7 @@ _HOMES = {
     "jobs.runs": ["iter_runs", "runs"],
     "jobs.search": ["iter_search", "search"],
     "jobs.sorting": ["sort_suffixes"],
+    "jobs.tandem_repeats": ["iter_tandem_repeats", "tandem_repeats"],
     "index.loading": ["load"],
     "text.opening": ["open_text"],
     "text.text": ["Text"],

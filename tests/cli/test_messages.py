@@ -172,6 +172,7 @@ def test_a_flag_has_one_type_and_one_long_name():
     [
         *((name, name) for name in ("build", "mems", "search", "runs", "palindromes")),
         *[("dedup", "duplicates"), ("distance", "edit_distance"), ("query", "load")],
+        ("tandem-repeats", "tandem_repeats"),
     ],
 )
 def test_flags_have_the_defaults_of_the_python_arguments(name, function):

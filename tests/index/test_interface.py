@@ -30,10 +30,11 @@ STREAMED = {
     "mems": "(reference, query, min_length, both_strands=False, *, unique=None, literal=False, "
     f"{MASK}, {JOB})",
     "longest_common_substring": f"(a, b, both_strands=False, *, literal=False, {MASK}, {JOB})",
-    "palindromes": f"(text, min_arm, max_gap=0, complement=False, *, {MASK}, {JOB})",
+    "palindromes": f"(text, min_arm, max_gap=0, complement=False, *, mismatches=0, {MASK}, {JOB})",
     "runs": f"(text, min_length=2, min_period=1, max_period=None, *, {MASK}, {JOB})",
     "search": f"(text, pattern, k, indels=False, *, iupac=False, both_strands=False, "
     f"circular=False, literal=False, {MASK}, {JOB})",
+    "tandem_repeats": f"(text, k, min_period, max_period, min_length=0, *, {MASK}, {JOB})",
 }
 SIGNATURES = {
     **STREAMED,

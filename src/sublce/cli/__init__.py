@@ -31,6 +31,7 @@ from sublce.cli.commands import (
     runs,
     search,
     sort,
+    tandem_repeats,
     tradeoff,
     verify,
 )
@@ -73,6 +74,7 @@ class _Commands(click.Group):
         search.search,
         distance.distance,
         runs.runs,
+        tandem_repeats.tandem_repeats,
         palindromes.palindromes,
         compile.compile_all,
     ],

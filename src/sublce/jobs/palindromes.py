@@ -1,7 +1,7 @@
 """`palindromes`: pairs of arms, one the reverse or the reverse complement of the other.
 
-For each place where a left arm can end, a q-gram search finds the right arms that start like its
-mirror image, and one LCE query between the text and its reverse gives their length.
+For each place where a left arm can end, the sieve finds the right arms that start nearly like its
+mirror image. An LCE query between the text and its reverse then jumps to each next mismatch.
 """
 
 import itertools
@@ -14,9 +14,9 @@ from sublce.core.records import Records
 from sublce.core.view import View
 from sublce.errors import Option, check_flag, integer
 from sublce.jobs.shared.extender import Extender, LazyIndex, scanning_fields
-from sublce.jobs.shared.qgrams import LONGEST_QGRAM, find_qgram, low_byte
 from sublce.jobs.shared.results import fields, gathered, ranges_in_records
 from sublce.jobs.shared.rows import FINISHED, produce_rows, sorted_rows
+from sublce.jobs.shared.sieve import Sieve
 from sublce.jobs.shared.unknowns import known_letters, masking, noting_gaps
 from sublce.machine.arrays import Array, Bytes, Words
 from sublce.machine.compile import inline, kernel, routine
@@ -25,11 +25,13 @@ from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
 from sublce.text.coerce import TextLike, text_for
 from sublce.text.dna import COMPLEMENT, SAME, only_bases, refuse_protein, require_dna, translated
+from sublce.text.narrowing import narrowed
 from sublce.text.text import Text
 
 PALINDROME = fields("record", "start", "end", "arm", "gap")
+WITH_MISMATCHES = fields("record", "start", "end", "arm", "gap", "mismatches")
 
-_COLUMNS = 4
+_COLUMNS = 5
 _PIECE = 1 << 20
 _GAPS_PER_COST = 256  # searching this many costs about as much as the rest of a position
 # The case bit, and the one bit in which U differs from T. The four bases differ in others.
@@ -80,45 +82,64 @@ class _Mirror(Extender):
 class _Finder(Struct):
     mirror: _Mirror
     records: Records
+    sieve: Sieve
     min_arm: int
     max_gap: int
-    ignored: int  # bits that do not matter to pairing
+    k: int  # the most mismatches
 
-    @inline
-    def _arm(self, left_end: int, right_start: int, limit: int) -> int:
+    @routine
+    def _matching(self, left_end: int, right_start: int, limit: int) -> int:
+        """How many pairs match in a row, going outward."""
         return self.mirror.extend(right_start, self.mirror.first.size - left_end, limit)
 
     @routine
-    def _check(self, x: int, y: int, out: Words, count: int) -> int:
-        """Write the pair of arms that end at x and start at y, if it is maximal and long enough."""
-        room = min(self.records.room_before(x), self.records.room_after(x - 1) - (y - x) - 1)
-        if room < self.min_arm or (y - x >= 2 and self._arm(x + 1, y - 1, 1)):
+    def _check(self, x: int, y: int, room: int, out: Words, count: int) -> int:
+        """Write the longest arms that end at x and start at y, if they are maximal and long enough.
+
+        Their record has `room` for each arm.
+        """
+        inner_pairs = (y - x) >> 1
+        if inner_pairs and self._matching(x + 1, y - 1, 1):
             return count
-        arm = self._arm(x, y, room)
-        if arm >= self.min_arm and count < len(out):
-            out[count, 0], out[count, 1], out[count, 2], out[count, 3] = (
-                x - arm,
-                y + arm,
-                arm,
-                y - x,
-            )
-        return count + (arm >= self.min_arm)
+        arm = reach = self._matching(x, y, room)
+        if arm == 0:
+            return count
+        mismatches = skipped = 0
+        while skipped < self.k and reach + 1 < room:
+            reach, skipped = reach + 1, skipped + 1
+            matched = self._matching(x - reach, y + reach, room - reach)
+            reach += matched
+            if matched:
+                arm, mismatches = reach, skipped
+        if arm < self.min_arm:
+            return count
+        # With mismatches to spare, the arms could reach a matching pair further in.
+        for depth in range(2, min(self.k - mismatches + 1, inner_pairs) + 1):
+            if self._matching(x + depth, y - depth, 1):
+                return count
+        if count < len(out):
+            out[count, 0], out[count, 1] = x - arm, y + arm
+            out[count, 2], out[count, 3], out[count, 4] = arm, y - x, mismatches
+        return count + 1
 
     @kernel
     def find(self, start: int, stop: int, out: Words) -> tuple[int, int]:
-        text, length = self.mirror.first, min(self.min_arm, LONGEST_QGRAM)
-        qgram = count = record_end = 0
-        for x in range(start - length + 1, stop):
-            qgram = (qgram << 8) | self.mirror.behind[low_byte(text, x - 1)]
-            if x < start:
+        sieve = self.sieve
+        count = first = last = 0
+        for x in range(start, stop):
+            if x >= last:
+                record = self.records.holding(x)
+                first, last = self.records.bounds[record], self.records.bounds[record + 1]
+            if x - first < self.min_arm:
                 continue
-            if x > record_end:
-                record_end = x - 1 + self.records.room_after(x - 1)
-            before, limit = count, min(x + self.max_gap, record_end - self.min_arm) + 1
-            y = find_qgram(text, x, limit, qgram, length, self.ignored)
-            while y < limit:
-                count = self._check(x, y, out, count)
-                y = find_qgram(text, y + 1, limit, qgram, length, self.ignored)
+            before, nearest, limit = count, x, min(x + self.max_gap, last - self.min_arm) + 1
+            while nearest < limit:
+                places = sieve.places(x - 1, nearest, limit)
+                while places:
+                    y = nearest + sieve.first_of(places)
+                    count = self._check(x, y, min(x - first, last - y), out, count)
+                    places &= places - 1
+                nearest += sieve.width()
             if count > len(out):
                 return before, x
         return count, FINISHED
@@ -152,19 +173,22 @@ def _pieces(text: Text, arm: int, gap: int) -> list[tuple[int, int]]:
 
 
 def _palindromes(
-    text: Text, arm: int, gap: int, pairing: _Pairing, runner: Runner
+    text: Text, arm: int, gap: int, k: int, pairing: _Pairing, runner: Runner
 ) -> Iterator[Array]:
-    records, lazy = Records.of(text.bounds), _lazy_mirror(text.symbols, pairing, runner)
+    records, symbols = Records.of(text.bounds), narrowed(text, runner).symbols
+    lazy = _lazy_mirror(symbols, pairing, runner)
+    sieve = Sieve.of(View.of(symbols), arm, k, -1, pairing.behind, pairing.ignored)
 
     def fill(span: tuple[int, int], resume: int, out: Words, mirror: _Mirror) -> tuple[int, int]:
-        finder = _Finder(mirror, records, arm, gap, pairing.ignored)
+        finder = _Finder(mirror, records, sieve, arm, gap, k)
         return finder.find(max(span[0], resume), span[1], out)
 
     pieces = _pieces(text, arm, gap)
     for rows in sorted_rows(
         produce_rows("finding palindromes", fill, pieces, _COLUMNS, runner, lazy), _COLUMNS
     ):
-        yield ranges_in_records(text, PALINDROME, rows)
+        dtype, shown = (WITH_MISMATCHES, rows) if k else (PALINDROME, rows[:, :-1])
+        yield ranges_in_records(text, dtype, shown)
 
 
 def iter_palindromes(
@@ -173,6 +197,7 @@ def iter_palindromes(
     max_gap: int = 0,
     complement: bool = False,
     *,
+    mismatches: int = 0,
     mask_unknown: bool = False,
     threads: int | None = None,
     progress: bool = False,
@@ -185,6 +210,7 @@ def iter_palindromes(
     check_flag("complement", complement)
     check_flag("mask_unknown", mask_unknown)
     arm, gap = integer("min_arm", min_arm, 1), integer("max_gap", max_gap, 0)
+    k = integer("mismatches", mismatches, 0)
     runner = Runner(threads, progress)
     whole = text_for(text, runner)
     pairing = _LITERAL
@@ -195,7 +221,7 @@ def iter_palindromes(
     elif mask_unknown:
         known = known_letters(whole)
         pairing = _Pairing(masking(known, 0), masking(known, 1))
-    batches = _palindromes(whole, arm, min(gap, len(whole)), pairing, runner)
+    batches = _palindromes(whole, arm, min(gap, len(whole)), min(k, len(whole)), pairing, runner)
     return noting_gaps(whole, batches) if pairing is _LITERAL else batches
 
 
@@ -205,6 +231,7 @@ def palindromes(
     max_gap: int = 0,
     complement: bool = False,
     *,
+    mismatches: int = 0,
     mask_unknown: bool = False,
     threads: int | None = None,
     progress: bool = False,
@@ -214,19 +241,25 @@ def palindromes(
     Arms are at least `min_arm` long and at most `max_gap` apart, and extend neither outward nor
     inward. An odd palindrome has a gap of 1. With `complement` the text must be DNA or RNA, and
     only A-T, A-U and C-G pair, in either case. Without it, N pairs with N unless `mask_unknown`.
-    At worst O(n·(max_gap + 1)) LCE queries. Memory is constant, beside an index that only
-    repetitive input needs.
+
+    With `mismatches` above 0, arms begin and end on matching pairs, have at most that many pairs
+    between that do not match, and lie inside no other such arms with the same centre. A last field,
+    `mismatches`, counts those pairs. At worst O(n·(max_gap + 1)·(mismatches + 1)) LCE queries.
+    Memory is constant, beside an index that only repetitive input needs.
 
     >>> sublce.palindromes("GGACTCAAAGAGTCC", 6, max_gap=3, complement=True).tolist()
     [(0, 0, 15, 6, 3)]
+    >>> sublce.palindromes("GGTCTCAAAGAGTCC", 6, 3, complement=True, mismatches=1).tolist()
+    [(0, 0, 15, 6, 3, 1)]
     """
     batches = iter_palindromes(
         text,
         min_arm,
         max_gap,
         complement,
+        mismatches=mismatches,
         mask_unknown=mask_unknown,
         threads=threads,
         progress=progress,
     )
-    return gathered(PALINDROME, batches)
+    return gathered(WITH_MISMATCHES if mismatches else PALINDROME, batches)

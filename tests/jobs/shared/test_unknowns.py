@@ -48,6 +48,10 @@ def test_masked_letters_match_nothing_between_sides(either_extender, records, le
     text, plain, mask = with_records(records, kind), all_different(records), {"mask_unknown": True}
     found = sublce.palindromes(text, length, 3, **mask)
     assert found.tolist() == naive.palindromes(plain, length, 3)
+    found = sublce.palindromes(text, length, 3, mismatches=1, **mask)
+    assert found.tolist() == naive.palindromes_with_mismatches(plain, length, 3, 1)
+    found = sublce.tandem_repeats(text, length - 1, length, 20, **mask)
+    assert found.tolist() == naive.tandem_repeats(plain, length - 1, length, 20)
     assert sublce.mems(text, text, length, **mask).tolist() == naive.mems(plain, records, length)
     pattern = records[0][:6] + b"A"
     found = sublce.search(text, pattern, length - 1, **mask)
@@ -58,7 +62,12 @@ def test_masked_letters_match_nothing_between_sides(either_extender, records, le
 
 def test_a_gap_is_cut_only_with_a_warning_and_never_when_masked(run):
     path = write("gaps.fa", GAPS)
-    for command in (["dedup", "-l", 10], ["runs", "-l", 10], ["palindromes", "--min-arm", 5]):
+    for command in (
+        ["dedup", "-l", 10],
+        ["runs", "-l", 10],
+        ["palindromes", "--min-arm", 5],
+        ["tandem-repeats", "-k", 1, "--min-period", 5, "--max-period", 9],
+    ):
         plain, masked = run(*command, path), run(*command, path, "--mask-unknown")
         assert len(plain.rows) > 1 and plain.err.count("--mask-unknown") == 1
         assert len(masked.rows) == 1 and "warning" not in masked.err

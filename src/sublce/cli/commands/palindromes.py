@@ -16,6 +16,13 @@ from sublce.cli.reading import Reading
     "--max-gap", type=int, default=0, show_default=True, help="Between the arms, in symbols."
 )
 @click.option("--complement", is_flag=True, help="Pair A with T and C with G: inverted repeats.")
+@click.option(
+    "--mismatches",
+    type=int,
+    default=0,
+    show_default=True,
+    help="The most pairs within the arms that do not match. Above 0, a column counts them.",
+)
 @options.mask_unknown
 @options.output_format("bed")
 @options.reading
@@ -25,6 +32,7 @@ def palindromes(
     min_arm: int,
     max_gap: int,
     complement: bool,
+    mismatches: int,
     mask_unknown: bool,
     output_format: str,
     reading: Reading,
@@ -40,6 +48,13 @@ def palindromes(
 
     text = reading.open(paths)
     batches = sublce.iter_palindromes(
-        text, min_arm, max_gap, complement, mask_unknown=mask_unknown, **options.running(threads)
+        text,
+        min_arm,
+        max_gap,
+        complement,
+        mismatches=mismatches,
+        mask_unknown=mask_unknown,
+        **options.running(threads),
     )
-    write_ranges(text, batches, ("record", "start", "end", "arm", "gap"), output_format)
+    fields = ["record", "start", "end", "arm", "gap", *(["mismatches"] if mismatches else [])]
+    write_ranges(text, batches, fields, output_format)

@@ -28,7 +28,7 @@ def runs(
     reading: Reading,
     threads: int | None,
 ) -> None:
-    """Print every maximal repetition (tandem repeat), with its smallest period.
+    """Print every maximal exact repetition, with its smallest period.
 
     \b
     Example:

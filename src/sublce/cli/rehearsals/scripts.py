@@ -150,6 +150,9 @@ REHEARSALS = {
     ),
     "distance": Rehearsal(["distance other bytes --cigar", "distance other other"], [_WIDER[1]]),
     "runs": Rehearsal(["runs genome.fa -l 20", "runs bytes -l 20"], [_WIDER[1]]),
+    "tandem-repeats": Rehearsal(
+        ["tandem-repeats genome.fa -k 1 --min-period 9 --max-period 50"], [_WIDER[1]]
+    ),
     "palindromes": Rehearsal(
         ["palindromes genome.fa --min-arm 9 --complement", "palindromes bytes --min-arm 9"],
         [_WIDER[1]],

@@ -16,18 +16,18 @@ from sublce.machine.intrinsics import (
 
 LONGEST_QGRAM = 8
 # For each log_width, the bits of a vector's byte mask that fall on a whole number of symbols.
-_SYMBOL_STARTS = (-1, 0x5555555555555555, 0x1111111111111111, 0x0101010101010101)
+SYMBOL_STARTS = (-1, 0x5555555555555555, 0x1111111111111111, 0x0101010101010101)
 
 
 @inline
-def _low_offset(text: View, position: int) -> int:
+def low_offset(text: View, position: int) -> int:
     """The offset of a symbol's low byte: its first, or if big-endian, the one before the next's."""
     return ((position + text.big_endian) << text.log_width) - text.big_endian
 
 
 @inline
 def low_byte(text: View, position: int) -> int:
-    return as_word(text.data[_low_offset(text, position)])
+    return as_word(text.data[low_offset(text, position)])
 
 
 @inline
@@ -51,12 +51,12 @@ def find_qgram(text: View, start: int, stop: int, qgram: int, length: int, ignor
     log_width = text.log_width
     vector_stop = min(stop, text.size - length - (VECTOR_BYTES >> log_width) + 1)
     while start < vector_stop:
-        found = _SYMBOL_STARTS[log_width]
+        found = SYMBOL_STARTS[log_width]
         for k in range(LONGEST_QGRAM):
             # A fixed count of loads unrolls; a short q-gram repeats its last symbol.
             at = min(k, length - 1)
             wanted = (qgram >> (8 * at)) | ignored
-            found &= bytes_equal_to(text.data, _low_offset(text, start + at), wanted, ignored)
+            found &= bytes_equal_to(text.data, low_offset(text, start + at), wanted, ignored)
         if found:
             return min(start + (trailing_zeros(found) >> log_width), stop)
         start += VECTOR_BYTES >> log_width

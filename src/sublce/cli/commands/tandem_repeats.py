@@ -1,0 +1,51 @@
+"""`sublce tandem-repeats`."""
+
+from pathlib import Path
+
+import click
+
+import sublce
+from sublce.cli import options
+from sublce.cli.reading import Reading
+
+
+@click.command("tandem-repeats")
+@options.texts
+@click.option("-k", type=int, required=True, help="The most mismatches between adjacent copies.")
+@click.option("--min-period", type=int, required=True, help="In symbols. It must exceed -k.")
+@click.option("--max-period", type=int, required=True, help="In symbols.")
+@options.min_length(default=0, show_default=True)
+@options.mask_unknown
+@options.output_format("bed")
+@options.reading
+@options.threads
+def tandem_repeats(
+    paths: tuple[Path, ...],
+    k: int,
+    min_period: int,
+    max_period: int,
+    min_length: int,
+    mask_unknown: bool,
+    output_format: str,
+    reading: Reading,
+    threads: int | None,
+) -> None:
+    """Print every maximal repetition whose adjacent copies differ in at most k places.
+
+    \b
+    Example:
+      sublce tandem-repeats genome.fa -k 1 --min-period 5 --max-period 50
+    """
+    from sublce.cli.tables import write_ranges
+
+    text = reading.open(paths)
+    batches = sublce.iter_tandem_repeats(
+        text,
+        k,
+        min_period,
+        max_period,
+        min_length,
+        mask_unknown=mask_unknown,
+        **options.running(threads),
+    )
+    write_ranges(text, batches, ("record", "start", "end", "period"), output_format)
