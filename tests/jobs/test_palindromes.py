@@ -26,7 +26,7 @@ def small_pieces(monkeypatch):
 
 
 @settings(max_examples=150)
-@given(any_texts(300), st.integers(1, 12), st.integers(0, 70))
+@given(any_texts(300), st.integers(1, 24), st.integers(0, 70))
 def test_palindromes_of_any_text(either_extender, small_pieces, text, arm, gap):
     assert sublce.palindromes(text, arm, gap).tolist() == naive.palindromes(
         records_of(text), arm, gap
@@ -41,13 +41,15 @@ def test_inverted_repeats(either_extender, small_pieces, records, arm, gap):
 
 
 @settings(max_examples=100)
-@given(any_texts(160), st.integers(1, 16), st.integers(0, 70), st.integers(1, 4))
+@given(any_texts(160), st.integers(1, 24), st.integers(0, 70), st.integers(1, 4))
 def test_mismatches_in_any_text(either_extender, small_pieces, text, arm, gap, k):
     found = sublce.palindromes(text, arm, gap, mismatches=k)
     assert found.tolist() == naive.palindromes_with_mismatches(records_of(text), arm, gap, k)
 
 
-@pytest.mark.parametrize(("arm", "gap", "k"), [(1, 3, 1), (6, 100, 1), (10, 70, 2), (25, 9, 5)])
+@pytest.mark.parametrize(
+    ("arm", "gap", "k"), [(1, 3, 1), (6, 100, 1), (10, 70, 2), (25, 9, 5), (21, 30, 1)]
+)
 def test_inverted_repeats_with_mismatches(either_extender, small_pieces, arm, gap, k):
     left = noise(120, arm, b"ACGTACGTACGTatN")
     records = [left + mutated(naive.reverse_complement(left.upper()), 3, seed) for seed in (1, 2)]

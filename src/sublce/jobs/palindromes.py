@@ -1,30 +1,29 @@
 """`palindromes`: pairs of arms, one the reverse or the reverse complement of the other.
 
-For each place where a left arm can end, the sieve finds the right arms that start nearly like its
-mirror image. An LCE query between the text and its reverse then jumps to each next mismatch.
+Checkpoints are so close that every left arm has one with a whole pattern of the sieve before it.
+The sieve finds where that pattern's mirror image nearly recurs, and an LCE query between the text
+and its reverse then jumps along the arms from each mismatch to the next.
 """
 
 import itertools
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from sublce.core.records import Records
 from sublce.core.view import View
 from sublce.errors import Option, check_flag, integer
-from sublce.jobs.shared.extender import Extender, LazyIndex, scanning_fields
+from sublce.jobs.shared.mirror import COMPLEMENTARY, LITERAL, Mirror, Pairing, lazy_mirror
 from sublce.jobs.shared.results import fields, gathered, ranges_in_records
 from sublce.jobs.shared.rows import FINISHED, produce_rows, sorted_rows
 from sublce.jobs.shared.sieve import Sieve
 from sublce.jobs.shared.unknowns import known_letters, masking, noting_gaps
-from sublce.machine.arrays import Array, Bytes, Words
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.files import joined
+from sublce.machine.arrays import Array, Words
+from sublce.machine.compile import kernel, routine
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
 from sublce.text.coerce import TextLike, text_for
-from sublce.text.dna import COMPLEMENT, SAME, only_bases, refuse_protein, require_dna, translated
+from sublce.text.dna import refuse_protein, require_dna
 from sublce.text.narrowing import narrowed
 from sublce.text.text import Text
 
@@ -34,53 +33,10 @@ WITH_MISMATCHES = fields("record", "start", "end", "arm", "gap", "mismatches")
 _COLUMNS = 5
 _PIECE = 1 << 20
 _GAPS_PER_COST = 256  # searching this many costs about as much as the rest of a position
-# The case bit, and the one bit in which U differs from T. The four bases differ in others.
-_SPELLING_BITS = 0x21
-_SCALAR_COST = 16  # of a symbol compared alone, against one compared in a vector
-
-
-class _Pairing(NamedTuple):
-    """An unknown letter becomes a different byte in each table, so that it pairs with nothing."""
-
-    ahead: bytes
-    behind: bytes
-    ignored: int = 0
-
-
-_LITERAL = _Pairing(SAME, SAME)
-_COMPLEMENTARY = _Pairing(only_bases(0), only_bases(1).translate(COMPLEMENT), _SPELLING_BITS)
-
-
-class _Mirror(Extender):
-    """Extends the text against its reverse, which is written out only if an index is needed."""
-
-    ahead: Bytes  # what each byte counts as in a right arm
-    behind: Bytes  # and what it asks of the right arm when it is in a left one
-
-    @inline
-    def _scan(self, i: int, j: int, limit: int) -> int:
-        text, last = self.first, self.first.size - 1 - j
-        matched = 0
-        if text.log_width:
-            while matched < limit and text.symbol(i + matched) == text.symbol(last - matched):
-                matched += 1
-        else:
-            data, ahead, behind = text.data, self.ahead, self.behind
-            while matched < limit and ahead[data[i + matched]] == behind[data[last - matched]]:
-                matched += 1
-        return matched
-
-    @inline
-    def _glance(self, i: int, j: int, limit: int) -> int:
-        return -1
-
-    @inline
-    def _cost(self, symbols: int) -> int:
-        return _SCALAR_COST * symbols
 
 
 class _Finder(Struct):
-    mirror: _Mirror
+    mirror: Mirror
     records: Records
     sieve: Sieve
     min_arm: int
@@ -99,7 +55,7 @@ class _Finder(Struct):
         Their record has `room` for each arm.
         """
         inner_pairs = (y - x) >> 1
-        if inner_pairs and self._matching(x + 1, y - 1, 1):
+        if room < self.min_arm or (inner_pairs and self._matching(x + 1, y - 1, 1)):
             return count
         arm = reach = self._matching(x, y, room)
         if arm == 0:
@@ -124,40 +80,29 @@ class _Finder(Struct):
 
     @kernel
     def find(self, start: int, stop: int, out: Words) -> tuple[int, int]:
-        sieve = self.sieve
+        """Checkpoint x takes the left arms that end at x + depth, for depths below the stride."""
+        sieve, stride = self.sieve, self.min_arm - self.sieve.length + 1
         count = first = last = 0
-        for x in range(start, stop):
+        for x in range(start + (self.min_arm - start) % stride, stop, stride):
             if x >= last:
                 record = self.records.holding(x)
                 first, last = self.records.bounds[record], self.records.bounds[record + 1]
-            if x - first < self.min_arm:
-                continue
-            before, nearest, limit = count, x, min(x + self.max_gap, last - self.min_arm) + 1
-            while nearest < limit:
+            before, nearest = count, x
+            limit = min(x + self.max_gap + 2 * (stride - 1), last - sieve.length) + 1
+            while nearest < limit and x - first >= sieve.length:
                 places = sieve.places(x - 1, nearest, limit)
                 while places:
                     y = nearest + sieve.first_of(places)
-                    count = self._check(x, y, min(x - first, last - y), out, count)
+                    # Each step inward takes two from the gap, which must be from 0 to max_gap.
+                    shallowest = max(0, (y - x - self.max_gap + 1) >> 1)
+                    for depth in range(shallowest, min(stride, ((y - x) >> 1) + 1)):
+                        room = min(x - first, last - y) + depth
+                        count = self._check(x + depth, y - depth, room, out, count)
                     places &= places - 1
                 nearest += sieve.width()
             if count > len(out):
                 return before, x
         return count, FINISHED
-
-
-def _lazy_mirror(symbols: Array, pairing: _Pairing, runner: Runner) -> LazyIndex:
-    def both() -> Array:
-        if pairing is _LITERAL:
-            return joined([symbols, symbols[::-1]], symbols.dtype)
-        sides = (
-            translated(symbols, pairing.ahead),
-            translated(symbols, pairing.behind, backward=True),
-        )
-        return joined(itertools.chain(*sides), np.uint8)
-
-    tables = (np.frombuffer(table, np.uint8) for table in (pairing.ahead, pairing.behind))
-    view = View.of(symbols)
-    return LazyIndex(_Mirror(*scanning_fields(view, view), *tables), both, runner)
 
 
 def _pieces(text: Text, arm: int, gap: int) -> list[tuple[int, int]]:
@@ -173,13 +118,13 @@ def _pieces(text: Text, arm: int, gap: int) -> list[tuple[int, int]]:
 
 
 def _palindromes(
-    text: Text, arm: int, gap: int, k: int, pairing: _Pairing, runner: Runner
+    text: Text, arm: int, gap: int, k: int, pairing: Pairing, runner: Runner
 ) -> Iterator[Array]:
     records, symbols = Records.of(text.bounds), narrowed(text, runner).symbols
-    lazy = _lazy_mirror(symbols, pairing, runner)
+    lazy = lazy_mirror(symbols, pairing, runner)
     sieve = Sieve.of(View.of(symbols), arm, k, -1, pairing.behind, pairing.ignored)
 
-    def fill(span: tuple[int, int], resume: int, out: Words, mirror: _Mirror) -> tuple[int, int]:
+    def fill(span: tuple[int, int], resume: int, out: Words, mirror: Mirror) -> tuple[int, int]:
         finder = _Finder(mirror, records, sieve, arm, gap, k)
         return finder.find(max(span[0], resume), span[1], out)
 
@@ -213,16 +158,16 @@ def iter_palindromes(
     k = integer("mismatches", mismatches, 0)
     runner = Runner(threads, progress)
     whole = text_for(text, runner)
-    pairing = _LITERAL
+    pairing = LITERAL
     if complement:
         refuse_protein(whole, Option("complement"))
         require_dna(whole.symbols, Option("complement"))
-        pairing = _COMPLEMENTARY
+        pairing = COMPLEMENTARY
     elif mask_unknown:
         known = known_letters(whole)
-        pairing = _Pairing(masking(known, 0), masking(known, 1))
+        pairing = Pairing(masking(known, 0), masking(known, 1))
     batches = _palindromes(whole, arm, min(gap, len(whole)), min(k, len(whole)), pairing, runner)
-    return noting_gaps(whole, batches) if pairing is _LITERAL else batches
+    return noting_gaps(whole, batches) if pairing is LITERAL else batches
 
 
 def palindromes(
