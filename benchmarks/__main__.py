@@ -16,7 +16,7 @@ SUITES = {
     "pipelines": "FOLDER: contamination beside plain Python, Parquet, words, sources and rules",
     "squeezed": "FOLDER: dedup, build and query on copies of JSON Lines shards, with 2 GB left",
     "mems": "FASTA files: the first half against the second, beside mummer",
-    "applications": "DNA GENOME: edit distance, search, runs and palindromes",
+    "applications": "DNA GENOME CHROMOSOME: edit distance, search, repeats and palindromes",
     "cluster": "FILE: dedup on Dask",
     "curve": "FILE: size against speed, as a picture beside the page",
 }

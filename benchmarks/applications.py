@@ -1,5 +1,6 @@
-"""Edit distance, search, runs and palindromes, each beside its peers."""
+"""Edit distance, search, runs, tandem repeats and palindromes, each beside its peers."""
 
+import itertools
 import re
 import tempfile
 from argparse import Namespace
@@ -15,7 +16,7 @@ import sassy
 
 import sublce
 from benchmarks import texts
-from benchmarks.measure import Table, best, best_by_turns, peak, process, require
+from benchmarks.measure import MB, Table, best, best_by_turns, command, peak, process, require
 
 _EDITS = 2000
 
@@ -98,21 +99,66 @@ def _runs(dna: np.ndarray) -> Table:
     return table
 
 
-def _palindromes(dna: bytes) -> Table:
-    table = Table("palindromes", ["1 MB, arms from 10, gap to 100", "ms"])
-    seconds, _ = best(partial(sublce.palindromes, dna, 10, 100, True, threads=1), 9, 60)
-    table.add("sublce", 1e3 * seconds)
+def _lines(path: Path) -> list[str]:
+    return path.read_text().splitlines()[1:]
+
+
+def _tandem_repeats(chromosome: Path) -> Table:
+    table = Table("tandem repeats", ["k = 2, periods 10 to 500", "repeats", "s", "MB/s"])
+    size = len(sublce.open_text(chromosome))
+    options = "-k 2 --min-period 10 --max-period 500 --threads 1"
     with tempfile.TemporaryDirectory() as name:
-        Path(name, "dna.fa").write_bytes(b">dna\n" + dna + b"\n")
-        options = "-minpallen 10 -maxpallen 100 -gaplimit 100 -nummismatches 0 -overlap -auto"
-        seconds, _ = process("palindrome", "dna.fa", "-outfile", "out", *options.split(), cwd=name)
-    table.add("EMBOSS palindrome, whole process", 1e3 * seconds)
+        out = Path(name, "out")
+        for flag in ("", " --mask-unknown"):
+            words = "tandem-repeats", chromosome, *(options + flag).split()
+            seconds = min(command(*words, output=out)[0] for _ in range(2))
+            table.add(
+                f"sublce tandem-repeats{flag}", len(_lines(out)), seconds, size / MB / seconds
+            )
+    for changed, copies in itertools.product((0, 0.002, 0.02), (20_000, 40_000)):
+        text = texts.with_substitutions(
+            texts.periodic(171 * copies, 171), int(171 * copies * changed)
+        )
+        seconds, found = best(partial(sublce.tandem_repeats, text, 2, 10, 500, threads=1))
+        label = f"a 171-mer {copies:,} times, {changed:.1%} redrawn"
+        table.add(label, len(found), seconds, len(text) / MB / seconds)
+    return table
+
+
+def _emboss_palindromes(report: str) -> set[str]:
+    """The start, end, arm and gap of each, as sublce prints them."""
+    found = re.findall(r"(\d+) +[a-z]+ +(\d+)\n[ |]+\n(\d+) +[a-z]+ +(\d+)", report)
+    return {
+        f"{start - 1}\t{end}\t{left_end - start + 1}\t{right_start - left_end - 1}"
+        for start, left_end, end, right_start in (map(int, each) for each in found)
+    }
+
+
+def _palindromes(dna: bytes) -> Table:
+    columns = ["MB", "mismatches", "rows", "EMBOSS's rows", "in Python, s", "command, s"]
+    table = Table("palindromes", [*columns, "EMBOSS, s", "times the command"])
+    for size, k in ((1_000_000, 0), (1_000_000, 2), (2_000_000, 2)):
+        find = partial(sublce.palindromes, dna[:size], 10, 100, True, mismatches=k, threads=1)
+        ours = f"palindromes dna.fa --min-arm 10 --max-gap 100 --complement --mismatches {k}"
+        theirs = f"-minpallen 10 -maxpallen 100 -gaplimit 100 -nummismatches {k} -overlap -auto"
+        with tempfile.TemporaryDirectory() as name:
+            Path(name, "dna.fa").write_bytes(b">dna\n" + dna[:size] + b"\n")
+            out, report = Path(name, "out"), Path(name, "report")
+            whole = min(
+                command(*ours.split(), "--threads", 1, output=out, cwd=name)[0] for _ in range(3)
+            )
+            peer, _ = process("palindrome", "dna.fa", "-outfile", report, *theirs.split(), cwd=name)
+            rows = {"\t".join(line.split("\t")[1:5]) for line in _lines(out)}
+            listed = _emboss_palindromes(report.read_text())
+        require(bool(listed) and listed <= rows, "EMBOSS's palindromes")
+        table.add(size / MB, k, len(rows), len(listed), best(find)[0], whole, peer, peer / whole)
     return table
 
 
 def run(arguments: Namespace) -> Iterator[Table]:
-    dna, genome = (sublce.open_text(path).symbols.tobytes() for path in arguments.files)
+    dna, genome, human = (sublce.open_text(path).symbols.tobytes() for path in arguments.files)
     yield _distances(genome)
     yield _searches(dna)
     yield _runs(np.frombuffer(bytearray(dna), np.uint8))
-    yield _palindromes(dna[:1_000_000])
+    yield _tandem_repeats(arguments.files[2])
+    yield _palindromes(human.replace(b"N", b""))

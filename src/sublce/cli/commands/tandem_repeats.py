@@ -34,7 +34,7 @@ def tandem_repeats(
 
     \b
     Example:
-      sublce tandem-repeats genome.fa -k 1 --min-period 5 --max-period 50
+      sublce tandem-repeats genome.fa -k 2 --min-period 4 --max-period 50
     """
     from sublce.cli.tables import write_ranges
 
