@@ -13,12 +13,13 @@ if TYPE_CHECKING:
     from sublce.errors import FormatError
     from sublce.index.building import build
     from sublce.index.index import Index
-    from sublce.index.loading import load
     from sublce.jobs.alignment import Alignment, align, edit_distance
     from sublce.jobs.clean import Cleaned, clean
     from sublce.jobs.contamination import contamination
     from sublce.jobs.derandomize import Fingerprint, derandomize
     from sublce.jobs.duplicates import duplicates, iter_duplicates
+    from sublce.jobs.finder.finder import Finder, build_finder
+    from sublce.jobs.loading import load
     from sublce.jobs.mems import iter_mems, longest_common_substring, mems
     from sublce.jobs.palindromes import iter_palindromes, palindromes
     from sublce.jobs.runs import iter_runs, runs
@@ -32,12 +33,14 @@ __version__ = "1.0.0"
 __all__ = [
     "Alignment",
     "Cleaned",
+    "Finder",
     "Fingerprint",
     "FormatError",
     "Index",
     "Text",
     "align",
     "build",
+    "build_finder",
     "clean",
     "contamination",
     "derandomize",
@@ -77,7 +80,8 @@ _HOMES = {
     "jobs.search": ["iter_search", "search"],
     "jobs.sorting": ["sort_suffixes"],
     "jobs.tandem_repeats": ["iter_tandem_repeats", "tandem_repeats"],
-    "index.loading": ["load"],
+    "jobs.finder.finder": ["Finder", "build_finder"],
+    "jobs.loading": ["load"],
     "text.opening": ["open_text"],
     "text.text": ["Text"],
 }

@@ -29,7 +29,6 @@ STREAMED = {
     "duplicates": DEDUP,
     "mems": "(reference, query, min_length, both_strands=False, *, unique=None, literal=False, "
     f"{MASK}, {JOB})",
-    "longest_common_substring": f"(a, b, both_strands=False, *, literal=False, {MASK}, {JOB})",
     "palindromes": f"(text, min_arm, max_gap=0, complement=False, *, mismatches=0, {MASK}, {JOB})",
     "runs": f"(text, min_length=2, min_period=1, max_period=None, *, {MASK}, {JOB})",
     "search": f"(text, pattern, k, indels=False, *, iupac=False, both_strands=False, "
@@ -42,6 +41,7 @@ SIGNATURES = {
     "align": f"(a, b, max_distance=None, *, {MASK}, progress=False)",
     "build": "(text, method='auto', tau=None, *, max_bytes=None, backward=False, seed=None, "
     f"{JOB}, client=None, work_dir=None, **method_options)",
+    "build_finder": f"(text, min_length=64, *, seed=None, {JOB})",
     "clean": "(text, output, min_length, keep='first', *, against=None, unit='symbol', "
     "action='cut', join_gaps=0, cut_at='symbol', min_remaining=0, max_share=1.0, end_token=None, "
     f"{MASK}, max_bytes=None, {JOB}, {CLUSTER})",
@@ -49,6 +49,7 @@ SIGNATURES = {
     "derandomize": f"(text, positions, lengths, eps=0.5, space=None, *, argmin=False, {JOB})",
     "edit_distance": f"(a, b, max_distance=None, *, {MASK}, progress=False)",
     "load": f"(path, text, *, check=True, {JOB})",
+    "longest_common_substring": f"(a, b, both_strands=False, *, literal=False, {MASK}, {JOB})",
     "open_text": "(path_or_paths, format=None, dtype=None, field='text', *, skip_bad=False, "
     "encoding=None, "
     f"max_expansion=2000, {JOB}, {CLUSTER})",
@@ -57,7 +58,7 @@ SIGNATURES = {
 
 
 def test_the_public_interface_is_pinned():
-    classes = {"Alignment", "Cleaned", "Fingerprint", "FormatError", "Index", "Text"}
+    classes = {"Alignment", "Cleaned", "Finder", "Fingerprint", "FormatError", "Index", "Text"}
     assert set(sublce.__all__) == {*SIGNATURES, *classes, "jit"}
     for name, expected in SIGNATURES.items():
         parameters = inspect.signature(getattr(sublce, name)).parameters.values()
@@ -67,6 +68,10 @@ def test_the_public_interface_is_pinned():
     assert {name for name in vars(sublce.Index) if name[0] != "_"} == {
         *("lce", "lce_back", "equal", "compare", "save", "handle", "text"),
         *("method", "tau", "nbytes", "error_bound", "backward"),
+    }
+    assert {name for name in vars(sublce.Finder) if name[0] != "_"} == {
+        *("count", "find", "iter_find", "matches", "iter_matches", "save"),
+        *("text", "min_length", "nbytes"),
     }
     assert issubclass(sublce.FormatError, ValueError)
 

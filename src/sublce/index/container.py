@@ -21,6 +21,7 @@ from sublce.machine.mapping import map_file
 
 FORMAT = "sublce-index"
 VERSION = 2  # the newest
+FINDER = "finder"  # in place of a method's name
 LONGEST_HEADER = 1 << 20
 
 _LENGTH = struct.Struct("<Q")
@@ -102,16 +103,20 @@ def _arrays(tensors: dict[str, Any], data: Array) -> dict[str, Array]:
     return {name: arrays[name] for name in tensors}
 
 
-def read(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
-    """The description and the mapped arrays, once the file has passed its checksum."""
+def _checksum(data: Array) -> bytes:
+    checksum = xxhash.xxh3_128()
+    for piece in pieces_of(data):
+        checksum.update(piece.data)
+    return checksum.digest()
+
+
+def read(path: Path, check: bool = True) -> tuple[dict[str, Any], dict[str, Array]]:
+    """The description and the mapped arrays. Only with `check` is the whole file read."""
     with open_input(path) as file:
         data = map_file(file, path)
     try:
         header, start = _header(data, path)
-        checksum = xxhash.xxh3_128()
-        for piece in pieces_of(data[:-_CHECKSUM_BYTES]):
-            checksum.update(piece.data)
-        if checksum.digest() != data[-_CHECKSUM_BYTES:].tobytes():
+        if check and _checksum(data[:-_CHECKSUM_BYTES]) != data[-_CHECKSUM_BYTES:].tobytes():
             raise FormatError(f"{path} is damaged: its checksum does not match")
         metadata = header.pop("__metadata__")
         arrays = _arrays(header, data[start:])

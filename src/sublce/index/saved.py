@@ -32,6 +32,15 @@ _MOST_SYMBOLS = 1 << 56
 _NEGLIGIBLE_BOUND = 1e-250
 
 
+def check_keys(source: object, prefix: str, found: dict[str, Any], types: dict[str, type]) -> None:
+    for name, kind in types.items():
+        if type(found.get(name)) is not kind:
+            complaint = f"is no {kind.__name__}" if name in found else "is missing"
+            raise malformed(source, prefix + name, complaint)
+    for name in found.keys() - types.keys():
+        raise malformed(source, repr(prefix + name), "is no part of an index")
+
+
 class SavedIndex:
     """A file whose checksum, keys, types and lengths are sound. Its values are yet unchecked."""
 
@@ -60,19 +69,12 @@ class SavedIndex:
         if not holds:
             raise malformed(self.path, name, complaint)
 
-    def _check_keys(self, prefix: str, found: dict[str, Any], types: dict[str, type]) -> None:
-        for name, kind in types.items():
-            self._require(prefix + name, name in found, "is missing")
-            self._require(prefix + name, type(found[name]) is kind, f"is no {kind.__name__}")
-        for name in found:
-            self._require(repr(prefix + name), name in types, "is no part of an index")
-
     def _check_summary(self) -> None:
         if repr(self.summary.get("error_bound")) == "0":  # the empty sum, for an empty text
             self.summary["error_bound"] = 0.0
-        self._check_keys("", self.summary, _SUMMARY)
+        check_keys(self.path, "", self.summary, _SUMMARY)
         text = self.summary["text"]
-        self._check_keys("text.", text, _TEXT)
+        check_keys(self.path, "text.", text, _TEXT)
         self._require("text.symbols", 0 <= text["symbols"] <= _MOST_SYMBOLS, "is out of range")
         self._require("text.symbol_bytes", text["symbol_bytes"] in (1, 2, 4, 8), "is no width")
         digits = re.fullmatch("[0-9a-f]{32}", text["checksum"])

@@ -8,7 +8,7 @@ import contextlib
 import functools
 import os
 import typing
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -43,14 +43,14 @@ def _leaves_of(prefix: str, struct: Struct) -> Iterator[tuple[str, Struct, str]]
             yield from _leaves_of(dotted, value)
 
 
-def _leaves(structures: list[Structure]) -> Iterator[tuple[str, Struct, str]]:
-    for side, structure in zip(_SIDES, structures, strict=False):
-        yield from _leaves_of(side, structure)
+def _leaves(structs: Sequence[Struct], names: Sequence[str]) -> Iterator[tuple[str, Struct, str]]:
+    for name, struct in zip(names, structs, strict=False):
+        yield from _leaves_of(name, struct)
 
 
-def flatten(structures: list[Structure]) -> dict[str, Any]:
+def flatten(structs: Sequence[Struct], names: Sequence[str] = _SIDES) -> dict[str, Any]:
     """Every int and array by its dotted name, without the text."""
-    values = ((dotted, getattr(struct, name)) for dotted, struct, name in _leaves(structures))
+    values = ((dotted, getattr(struct, name)) for dotted, struct, name in _leaves(structs, names))
     return {name: value if isinstance(value, np.ndarray) else int(value) for name, value in values}
 
 
@@ -59,16 +59,18 @@ def malformed(source: object, name: str, complaint: str) -> FormatError:
 
 
 @contextlib.contextmanager
-def naming_fields(source: object, structures: list[Structure]) -> Iterator[None]:
+def naming_fields(
+    source: object, structs: Sequence[Struct], names: Sequence[str] = _SIDES
+) -> Iterator[None]:
     """Turn a failed check into an error that names the file and the field."""
     try:
         yield
     except FieldError as error:
-        names = {(struct, name): dotted for dotted, struct, name in _leaves(structures)}
-        raise malformed(source, names[error.struct, error.name], error.complaint) from None
+        full = {(struct, name): dotted for dotted, struct, name in _leaves(structs, names)}
+        raise malformed(source, full[error.struct, error.name], error.complaint) from None
 
 
-def _struct(
+def struct_from(
     cls: type[Struct], prefix: str, fields: dict[str, Any], text: View, source: object
 ) -> Any:
     """Takes the fields that it uses out of `fields`."""
@@ -77,7 +79,7 @@ def _struct(
         if hint is View:
             return text
         if isinstance(hint, type) and issubclass(hint, Struct):
-            return _struct(hint, name, fields, text, source)
+            return struct_from(hint, name, fields, text, source)
         if name not in fields:
             raise malformed(source, name, "is missing")
         found = fields.pop(name)
@@ -106,7 +108,7 @@ def rebuild(method: str, fields: dict[str, Any], text: View, source: object) -> 
     chosen, left = method_named(method), dict(fields)
     views = [text, text.mirrored()] if "backward.tau" in fields else [text]
     sides = zip(_SIDES, views, strict=False)
-    structures = [_struct(chosen.structure, side, left, view, source) for side, view in sides]
+    structures = [struct_from(chosen.structure, side, left, view, source) for side, view in sides]
     if left:
         raise malformed(source, repr(next(iter(left))), f"is no part of a {method} index")
     tau, most = structures[0].tau, chosen.most_tau(text.size)

@@ -127,7 +127,7 @@ def _coding(stored: Stored) -> np.dtype[Any] | None:
     return None if stored.utf8 else stored.dtype
 
 
-def _check_kinds(first: Text, second: Text) -> None:
+def check_kinds(first: Text, second: Text) -> None:
     kinds = {first.kind, second.kind}
     if "characters" in kinds and kinds & {"bytes", "integers"}:
         raise OptionTypeError(
@@ -146,7 +146,7 @@ def _common_coding(*sides: Stored) -> np.dtype[Any] | None:
 
 def comparable(first: Text, second: Text) -> tuple[Array, Array]:
     """The symbols of two texts in one type. The shorter is converted if it can be."""
-    _check_kinds(first, second)
+    check_kinds(first, second)
     sides = first.symbols, second.symbols
     dtype = _common_coding(*(Stored.of(side, np.array([0, len(side)])) for side in sides))
     assert dtype is not None
@@ -171,7 +171,7 @@ def stored_alike(first: Text, second: Text, runner: Runner | None = None) -> tup
 
     With a `runner`, the work of its `scatter` can reach both.
     """
-    _check_kinds(first, second)
+    check_kinds(first, second)
     coding = _common_coding(first.stored, second.stored)
 
     def recoded(text: Text) -> Stored:

@@ -100,8 +100,20 @@ def _text_of_group(kind: Kind, documents: Sequence[Any]) -> Text:
     return Text._of_stored(stored, kind, bounds, Numbered("text", range(len(documents))))
 
 
+def _groups_of_one_type(documents: Sequence[Any]) -> Iterator[Text]:
+    """Many short patterns take longer to look at one by one than to find."""
+    sizes = _bounds_of(documents) + _DOCUMENT_OVERHEAD * np.arange(len(documents) + 1)
+    cuts = np.unique([*sizes.searchsorted(range(0, sizes[-1], _GROUP_SYMBOLS)), len(documents)])
+    kind = _kind_and_symbols(documents[0], 0)[0]
+    for start, stop in itertools.pairwise(cuts.tolist()):
+        yield _text_of_group(kind, documents[start:stop])
+
+
 def _groups(documents: Iterable[Any]) -> Iterator[Text]:
     """At least one text. No documents at all count as characters."""
+    if isinstance(documents, list | tuple) and set(map(type, documents)) in ({str}, {bytes}):
+        yield from _groups_of_one_type(documents)
+        return
     kind: Kind = "characters"
     group: list[Any] = []
     size = 0

@@ -81,6 +81,15 @@ def _unique_matches() -> None:
     sublce.longest_common_substring(reference, query)
 
 
+def _ask_a_finder() -> None:
+    for text in (Path("bytes").read_bytes(), "añ😀" * 2000):
+        sublce.build_finder(text, 16).save("finder")
+        finder = sublce.load("finder", text)
+        finder.count([text[:40], text[:4]])
+        finder.find(text[:40])
+        finder.matches(text[:400])
+
+
 _METHOD_OPTIONS = {
     "deterministic": ["--build-space linear", "--build-space sublinear"],
     "monte-carlo": ["--long-lce", "--no-long-lce"],
@@ -136,7 +145,7 @@ REHEARSALS = {
         ["mems genome.fa reads.fq -l 20 --both-strands", "mems bytes other -l 100"],
         [_WIDER[1], _LONG_WINDOWS],
     ),
-    "unique": Rehearsal([_unique_matches], [_WIDER[1], _LONG_WINDOWS]),
+    "finder": Rehearsal([_unique_matches, _ask_a_finder], [_WIDER[1], _LONG_WINDOWS]),
     "mummer": Rehearsal(["mummer -maxmatch -b genome.fa genome.fa"], [_WIDER[1]]),
     "search": Rehearsal(
         [

@@ -8,9 +8,10 @@ import numpy as np
 
 from sublce.core.records import Records
 from sublce.core.view import View
-from sublce.jobs.finder.ordering import MOST_DEPTH, POSITION_BITS, order_trees
+from sublce.jobs.finder.ordering import order_trees
 from sublce.jobs.finder.run_table import RUN_COLUMNS, RunTable
 from sublce.jobs.finder.sampling import OFFSET_BITS, sample
+from sublce.jobs.finder.side_sort import DEEPEST_BYTES, POSITION_BITS
 from sublce.jobs.finder.trees import TREE_BITS, AnchorTrees
 from sublce.jobs.shared.anchoring import Anchoring
 from sublce.jobs.shared.rows import coalesced
@@ -20,14 +21,19 @@ from sublce.machine.packed import Packed
 from sublce.machine.runner import Runner, spans
 from sublce.suffixes.sparse import length_type
 
-DEPTH = 1 << 9
+# Sides are sorted at least this deep. Each step deeper costs the build a cache line of every copy.
+DEPTH = 1 << 8
+# With longer windows a finder would be no smaller in effect, and each thread's buffers larger.
+LONGEST_WINDOW = 1 << 16
 _PIECE = 1 << 22
 _MOST_PIECES = 1 << 10
 # A partition is so many neighbouring buckets that dealing their anchors stays in the cache.
 _PARTITION_BITS = 13
 _MOST_PARTITIONS = 1 << 10
 _BATCH = 1 << 18
-_TRIALS, _TRIAL_PIECES, _TRIAL_PIECE = 4, 8, 1 << 15
+_FEWEST_TRIALS, _MOST_TRIALS = 4, 64
+# A trial reads several pieces, each a small share of the text at most.
+_TRIAL_PIECES, _TRIAL_PIECE, _TRIAL_SHARE = 8, 1 << 15, 512
 
 
 def _kmer(text: View, length: int) -> int:
@@ -35,23 +41,36 @@ def _kmer(text: View, length: int) -> int:
     return min(-(-3 * length // 5), max(3, (12 if length < 128 else 16) >> text.log_width))
 
 
-def _anchoring(text: View, records: Records, length: int, random: Random) -> Anchoring:
-    """The best of a few hashes on a sample of a large text.
+def anchoring_for(text: View, length: int, random: Random) -> Anchoring:
+    """The hash that gives a sample of the text the fewest anchors, of several that are tried.
 
-    A hash that happens to rank a very common k-mer first, such as one of spaces, gives an anchor to
-    each window that starts with it.
+    Where a window has its least k-mer twice, anchors come at each copy. So in a text of few
+    distinct k-mers most hashes are poor. More are then tried, some with longer k-mers.
     """
-    choices = length - _kmer(text, length) + 1
-    drawn = [Anchoring.with_choices(length, choices, random) for _ in range(_TRIALS)]
-    if text.size < _PIECE:
-        return drawn[0]
-    starts = [random.randrange(text.size - _TRIAL_PIECE) for _ in range(_TRIAL_PIECES)]
+    length = min(length, LONGEST_WINDOW)
+    kmer, records = _kmer(text, length), Records.of(np.array([0, text.size]))
+    best = Anchoring.with_choices(length, length - kmer + 1, random)
+    piece = min(_TRIAL_PIECE, text.size // _TRIAL_SHARE)
+    if piece < 4 * length:
+        return best
+    starts = [random.randrange(text.size - piece) for _ in range(_TRIAL_PIECES)]
 
-    def anchors(anchoring: Anchoring) -> int:
-        samples = (sample(text, records, anchoring, 1, at, at + _TRIAL_PIECE) for at in starts)
-        return sum(len(found.anchors) for found in samples)
+    def density(anchoring: Anchoring) -> float:
+        samples = (sample(text, records, anchoring, 1, at, at + piece) for at in starts)
+        entries = sum(len(found.anchors) + len(found.runs) for found in samples)
+        return entries / (piece * _TRIAL_PIECES)
 
-    return min(drawn, key=anchors)
+    least, enough = density(best), 1.05 * best.density()
+    for trial in range(1, _MOST_TRIALS):
+        if trial >= _FEWEST_TRIALS and least <= enough:
+            break
+        longer = random.randint(kmer, max(kmer, length // 3))
+        drawn = Anchoring.with_choices(
+            length, length - (kmer if trial < _FEWEST_TRIALS or trial % 2 else longer) + 1, random
+        )
+        if (found := density(drawn)) < least:
+            best, least = drawn, found
+    return best
 
 
 class _Partitioned(NamedTuple):
@@ -126,23 +145,21 @@ def _tree_edges(directory: Words, tree_bits: int) -> Words:
     return np.sort(np.concatenate([directory, *cuts])) if cuts else directory
 
 
-def build_trees(
-    text: View, bounds: Words, length: int, random: Random, runner: Runner
-) -> AnchorTrees:
-    """For windows of `length` symbols."""
+def build_trees(text: View, bounds: Words, anchoring: Anchoring, runner: Runner) -> AnchorTrees:
+    """The result is the same on any machine and any number of threads."""
+    length = anchoring.length
     if text.size >> POSITION_BITS:
         raise ValueError(f"a finder takes fewer than {1 << POSITION_BITS:,} symbols")
     # The directory of records takes at most a word for every 64 windows' length.
     records = Records.of(bounds, max(4, 64 * length * len(bounds) / max(1, text.size)))
-    anchoring = _anchoring(text, records, length, random)
     # Short windows are not chosen to save space, so their buckets may be small and quick.
     load = min(max(length // 4, 2), 16)
     buckets = int(text.size * anchoring.density() / load) + 1
     positions, directory, runs = _bucketed(text, records, anchoring, buckets, runner)
-    depth = min(max(DEPTH, 4 * length), MOST_DEPTH)
+    depth = min(max(DEPTH, 4 * length), DEEPEST_BYTES >> text.log_width)
     edges = _tree_edges(directory, TREE_BITS)
-    order_trees(text, records, anchoring.kmer, depth, positions, edges, runner)
+    shared = order_trees(text, records, anchoring.kmer, depth, positions, edges, runner)
     packed = Packed.of(directory, runner), Packed.of(positions, runner)
     return AnchorTrees(
-        text, records, anchoring, depth, TREE_BITS, *packed, RunTable.of(text, runs, runner)
+        text, records, anchoring, depth, TREE_BITS, *packed, shared, RunTable.of(text, runs, runner)
     )

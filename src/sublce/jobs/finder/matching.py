@@ -65,17 +65,13 @@ class Matcher(Search):
             self.utf8 and position < self.query.size and not is_lead(self.query.data[position])
         )
 
-    @routine
-    def _whole_agreement(
-        self, position: int, anchor: int, limit: int, side: int
-    ) -> tuple[int, int]:
-        common, order = self.agreement(position, anchor, limit, side)
-        kmer_end = anchor + self.trees.anchoring.kmer
-        while common and self._splits_character(
-            kmer_end - common if side == LEFT else anchor + common
-        ):
+    @inline
+    def _whole_characters(self, common: int, anchor: int, side: int) -> int:
+        """As much of a side's first `common` symbols as ends between two characters."""
+        start, step = (anchor + self.trees.anchoring.kmer, -1) if side == LEFT else (anchor, 1)
+        while common > 0 and self._splits_character(start + step * common):
             common -= 1
-        return common, order
+        return common
 
     @routine
     def _furthest(
@@ -87,9 +83,9 @@ class Matcher(Search):
         """
         keep_out_of_line()
         trees, cells = self.trees, stack_table(64, _CELL_COLUMNS)
-        kmer, stop = trees.anchoring.kmer, trees.directory.at(bucket + 1)
+        kmer, (first, stop) = trees.anchoring.kmer, trees.entries_of(bucket)
         least, best = (least_left, least_right, self.min_length + kmer), (0, 0)
-        for root in range(trees.directory.at(bucket), stop, 1 << trees.tree_bits):
+        for root in range(first, stop, 1 << trees.tree_bits):
             cell, top = cells[0], 1
             cell[RIGHT] = self.state[_RECORD_END] - anchor
             cell[LEFT] = anchor + kmer - self.state[_RECORD_START]
@@ -106,13 +102,19 @@ class Matcher(Search):
                     continue
                 is_leaf, middle, common, order = high - low <= LEAF, (low + high) >> 1, 0, 0
                 for entry in range(low if is_leaf else middle, high if is_leaf else middle + 1):
-                    position = trees.entries.at(entry)
-                    common, order = self._whole_agreement(position, anchor, cell[side], side)
-                    left, right = (common, cell[RIGHT]) if side == LEFT else (cell[LEFT], common)
-                    if _improves(left, right, least, best):
-                        other = self._whole_agreement(position, anchor, cell[side ^ 1], side ^ 1)[0]
-                        left, right = (left, other) if side == LEFT else (other, right)
-                        best = (left, right) if _improves(left, right, least, best) else best
+                    position, sides = trees.position(entry), cells[top + 1]
+                    sides[RIGHT], sides[LEFT] = cell[RIGHT], cell[LEFT]
+                    for each in (side, side ^ 1):
+                        shared = trees.shared_by(low, high, each)
+                        if shared or _improves(sides[LEFT], sides[RIGHT], least, best):
+                            found = self.agreement(position, anchor, cell[each], each)
+                            sides[each] = self._whole_characters(found[0], anchor, each)
+                            cell[each] = sides[each] if found[0] < shared else cell[each]
+                            common, order = (
+                                (sides[each], found[1]) if each == side else (common, order)
+                            )
+                    if _improves(sides[LEFT], sides[RIGHT], least, best):
+                        best = sides[LEFT], sides[RIGHT]
                 if not is_leaf:
                     # No entry beyond the splitter agrees further than it does. The others go first.
                     near, far = cells[top + 1], cell
@@ -156,9 +158,8 @@ class Matcher(Search):
     def _prefetch(self, number: int, loaded: int) -> None:
         trees, directory = self.trees, self.trees.directory
         trees.entries.prefetch(directory.at(self.buckets[min(number + 2 * _AHEAD, loaded - 1)]))
-        bucket = self.buckets[min(number + _AHEAD, loaded - 1)]
-        first = directory.at(bucket)
-        for entry in range(first, min(directory.at(bucket + 1), first + _BUCKET_PREFETCHED)):
+        first, stop = trees.entries_of(self.buckets[min(number + _AHEAD, loaded - 1)])
+        for entry in range(first, min(stop, first + _BUCKET_PREFETCHED)):
             trees.prefetch_sides(entry)
 
     @routine

@@ -25,11 +25,16 @@ ANCHOR, FIRST_ENTRY, STOP_ENTRY, COUNT, _PERIOD, _CANDIDATES, _PATTERN_COLUMNS =
 # A row for each cell. A bit of its `fences` is set once a splitter that matches the pattern on one
 # side bounds the cell: two bits for each side. Between four such splitters, every entry matches.
 _PATTERN, _LOW, _HIGH, _SIDE, _FENCES, _CELL_COLUMNS = range(6)
-_ALL_FENCES = 0b1111
+_BOTH_FENCES = 0b11
 # Deeper cells are always higher on the stack, so it has at most 2·GROUP of each level.
 _MOST_LEVELS = 32
 _MOST_CANDIDATES = 8
 _CANDIDATE_COLUMNS = 2 * _MOST_CANDIDATES  # an anchor and its bucket for each
+
+
+@inline
+def _is_fenced(fences: int, side: int) -> bool:
+    return (fences >> (2 * side)) & _BOTH_FENCES == _BOTH_FENCES
 
 
 class Search(Struct):
@@ -95,9 +100,9 @@ class Search(Struct):
     @inline
     def set_pattern(self, number: int, start: int, stop: int, anchor: int, bucket: int) -> None:
         """Pattern `number` is query[start:stop]. `anchor` is of a window that is not periodic."""
-        pattern, directory = self.patterns[number * _PATTERN_COLUMNS :], self.trees.directory
+        pattern = self.patterns[number * _PATTERN_COLUMNS :]
         pattern[RIGHT], pattern[LEFT] = stop - anchor, anchor + self.trees.anchoring.kmer - start
-        pattern[FIRST_ENTRY], pattern[STOP_ENTRY] = directory.at(bucket), directory.at(bucket + 1)
+        pattern[FIRST_ENTRY], pattern[STOP_ENTRY] = self.trees.entries_of(bucket)
         pattern[ANCHOR], pattern[COUNT] = anchor, 0
 
     @inline
@@ -105,7 +110,7 @@ class Search(Struct):
         cell = self.cells[top * _CELL_COLUMNS :]
         cell[_PATTERN], cell[_LOW], cell[_HIGH] = number, low, high
         cell[_SIDE], cell[_FENCES] = side, fences
-        self.trees.entries.prefetch((low + high) >> 1)
+        self.trees.prefetch_cell(low, high)
         return top + (low < high)
 
     @inline
@@ -114,42 +119,56 @@ class Search(Struct):
         if listing:
             for entry in range(low, high):
                 self.found[0] += 1
-                self.found[self.found[0]] = self.trees.entries.at(entry)
+                self.found[self.found[0]] = self.trees.position(entry)
 
     @inline
-    def _side_matches(
-        self, pattern: Words, position: int, side: int, fences: int
-    ) -> tuple[bool, int]:
-        if (fences >> (2 * side)) & 0b11 == 0b11:
-            return True, 0
-        common, order = self.agreement(position, pattern[ANCHOR], pattern[side], side)
-        return common == pattern[side], order
+    def _search_leaf(self, pattern: Words, low: int, high: int, fences: int, listing: bool) -> None:
+        for entry in range(low, high):
+            position, side = self.trees.position(entry), RIGHT
+            while side <= LEFT and (
+                _is_fenced(fences, side)
+                or self.agreement(position, pattern[ANCHOR], pattern[side], side)[0]
+                == pattern[side]
+            ):
+                side += 1
+            if side > LEFT:
+                self._take(pattern, entry, entry + 1, listing)
 
     @inline
     def _search_cell(self, cell: Words, top: int, listing: bool) -> int:
-        number, low, high = cell[_PATTERN], cell[_LOW], cell[_HIGH]
-        side, fences, pattern = (
+        """Take the cell's splitter if it matches, and push those of its halves that may."""
+        trees, number, low, high = self.trees, cell[_PATTERN], cell[_LOW], cell[_HIGH]
+        split, fences, pattern = (
             cell[_SIDE],
             cell[_FENCES],
             self.patterns[number * _PATTERN_COLUMNS :],
         )
-        if fences == _ALL_FENCES:
+        if high - low <= LEAF:
+            self._search_leaf(pattern, low, high, fences, listing)
+            return top
+        middle, matches, order = (low + high) >> 1, True, 0
+        for side in (split, split ^ 1):
+            shared = trees.shared_by(low, high, side)
+            if _is_fenced(fences, side) or not (matches or shared):
+                continue
+            position, wanted = trees.position(middle), pattern[side]
+            common, side_order = self.agreement(position, pattern[ANCHOR], wanted, side)
+            if common < min(wanted, shared):
+                return top
+            if wanted <= shared:
+                fences |= _BOTH_FENCES << (2 * side)
+            matches, order = matches and common == wanted, side_order if side == split else order
+        if _is_fenced(fences, RIGHT) and _is_fenced(fences, LEFT):
             self._take(pattern, low, high, listing)
             return top
-        is_leaf, middle, order = high - low <= LEAF, (low + high) >> 1, 0
-        for entry in range(low if is_leaf else middle, high if is_leaf else middle + 1):
-            position = self.trees.entries.at(entry)
-            matches, order = self._side_matches(pattern, position, side, fences)
-            if matches and self._side_matches(pattern, position, side ^ 1, fences)[0]:
-                self._take(pattern, entry, entry + 1, listing)
-        if is_leaf:
-            return top
+        if matches:
+            self._take(pattern, middle, middle + 1, listing)
         # Past the depth, entries are in no order, so one that matches vouches for no other.
-        fence = (order == 0 and pattern[side] <= self.trees.depth) << (2 * side)
+        fence = (order == 0 and pattern[split] <= trees.depth) << (2 * split)
         if order >= 0:
-            top = self._push(top, number, low, middle, side ^ 1, fences | fence)
+            top = self._push(top, number, low, middle, split ^ 1, fences | fence)
         if order <= 0:
-            top = self._push(top, number, middle + 1, high, side ^ 1, fences | (fence << 1))
+            top = self._push(top, number, middle + 1, high, split ^ 1, fences | (fence << 1))
         return top
 
     @routine
@@ -233,7 +252,9 @@ class Search(Struct):
             least = UNLIMITED
             for k in range(pattern[_CANDIDATES]):
                 anchor, bucket = candidates[number, 2 * k], candidates[number, 2 * k + 1]
-                cost = trees.directory.at(bucket + 1) - trees.directory.at(bucket)
+                low, high = trees.entries_of(bucket)
+                cost = high - low
+                # Past the depth every occurrence is visited, and not just about √cost entries.
                 if max(stop - anchor, anchor + trees.anchoring.kmer - start) > trees.depth:
                     cost *= min(cost, 1 << 20)
                 if cost < least:

@@ -9,12 +9,15 @@ Here each anchor is stored once, in the bucket of its k-mer, and each bucket is 
 1975) with no pointers. A cell is a range of entries. The one in its middle is its splitter: those
 before it sort no later, and those after it no earlier, by the text on one side of their anchors.
 The sides alternate from level to level. A search of g entries then compares O(√g) of them however
-many match, and O(log g) if few come close.
+many match, and O(log g) if few come close. A large cell also records how much of each side all its
+entries share, so that in boilerplate its splitter speaks for them all.
 
 The right side of an anchor is the text from the start of its k-mer. The left side is the text read
 backward from the end of its k-mer. Both have the k-mer, so that either tells apart the k-mers that
 share a bucket. A side ends with its record, and sorts by its bytes, as far as `depth` symbols.
 """
+
+import numpy as np
 
 from sublce.core.records import Records
 from sublce.core.scanning import common_bytes
@@ -23,7 +26,7 @@ from sublce.jobs.finder.run_table import RunTable
 from sublce.jobs.shared.anchoring import Anchoring
 from sublce.machine.arrays import Bytes
 from sublce.machine.compile import inline
-from sublce.machine.intrinsics import as_word, product_bits
+from sublce.machine.intrinsics import as_word, leading_zeros, prefetch, product_bits
 from sublce.machine.packed import Packed
 from sublce.machine.struct import Struct
 
@@ -33,6 +36,8 @@ LEAF = 4
 # A larger bucket is cut into trees of this many entries, from the start of the text on. That bounds
 # the memory for ordering one, and lets occurrences be listed in order, a tree at a time.
 TREE_BITS = 18
+# The middles of cells this large are at least half as far apart, which gives each its own slot.
+LARGE_CELL = 32
 
 
 @inline
@@ -56,6 +61,21 @@ def bucket_of(key: int, buckets: int) -> int:
     return product_bits(key, buckets, 64)
 
 
+@inline
+def shared_slot(middle: int, side: int) -> int:
+    return 2 * (middle // (LARGE_CELL // 2)) + side
+
+
+def shared_bytes(entries: int) -> int:
+    return 2 * (entries // (LARGE_CELL // 2) + 1)
+
+
+@inline
+def shared_shift(depth: int) -> int:
+    """What a cell shares is stored in a byte, in units of 1 << this many symbols."""
+    return 64 - leading_zeros((depth - 1) >> 8)
+
+
 class AnchorTrees(Struct):
     """Holds the anchor of every window that is not periodic. The others are in `runs`."""
 
@@ -66,11 +86,36 @@ class AnchorTrees(Struct):
     tree_bits: int
     directory: Packed  # each bucket's first entry, and then the number of entries
     entries: Packed  # the anchors' positions
+    shared: Bytes  # for each side of each large cell, at its `shared_slot`
     runs: RunTable
 
     @inline
     def bucket(self, key: int) -> int:
         return bucket_of(key, self.directory.count - 1)
+
+    @inline
+    def entries_of(self, bucket: int) -> tuple[int, int]:
+        """Like `position`, it stays in bounds whatever a damaged file holds."""
+        stop = min(self.directory.at(bucket + 1), self.entries.count)
+        return min(self.directory.at(bucket), stop), stop
+
+    @inline
+    def position(self, entry: int) -> int:
+        return min(self.entries.at(entry), self.text.size - self.anchoring.kmer)
+
+    @inline
+    def shared_by(self, low: int, high: int, side: int) -> int:
+        """All the entries of a cell agree in at least so many symbols of a side."""
+        if high - low < LARGE_CELL:
+            return 0
+        slot = np.uint64(shared_slot((low + high) >> 1, side))
+        return as_word(self.shared[slot]) << shared_shift(self.depth)
+
+    @inline
+    def prefetch_cell(self, low: int, high: int) -> None:
+        self.entries.prefetch((low + high) >> 1)
+        if high - low >= LARGE_CELL:
+            prefetch(self.shared, shared_slot((low + high) >> 1, RIGHT))
 
     @inline
     def prefetch_sides(self, entry: int) -> None:

@@ -13,7 +13,7 @@ from random import SystemRandom
 import numpy as np
 
 from sublce.core.view import View
-from sublce.jobs.finder.building import build_trees
+from sublce.jobs.finder.building import anchoring_for, build_trees
 from sublce.jobs.finder.matching import END, OCCURRENCES, SOURCE, START, super_maximal_matches
 from sublce.machine.arrays import Words
 from sublce.machine.runner import Runner
@@ -26,7 +26,8 @@ _LONGEST_WINDOW = 128
 def _super_maximal(reference: Text, query: Text, length: int, runner: Runner) -> Iterator[Words]:
     if length <= min(len(reference), len(query)):
         text, window = View.of(reference.symbols), min(length, _LONGEST_WINDOW)
-        trees = build_trees(text, reference.bounds, window, SystemRandom(), runner)
+        anchoring = anchoring_for(text, window, SystemRandom())
+        trees = build_trees(text, reference.bounds, anchoring, runner)
         yield from super_maximal_matches(trees, query.symbols, query.bounds, length, runner)
 
 

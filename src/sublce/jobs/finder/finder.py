@@ -1,0 +1,311 @@
+"""`Finder`: the checks and conversions between a caller and the trees."""
+
+import os
+import threading
+from collections.abc import Iterator
+from random import Random, SystemRandom
+from typing import Any
+
+import numpy as np
+
+from sublce.core.page_wise import page_wise
+from sublce.core.view import View
+from sublce.errors import Option, OptionError, integer
+from sublce.jobs.finder import storage
+from sublce.jobs.finder.building import anchoring_for, build_trees
+from sublce.jobs.finder.items import Items, Ruler
+from sublce.jobs.finder.matching import END, SOURCE, START, super_maximal_matches
+from sublce.jobs.finder.searching import Search
+from sublce.jobs.finder.trees import AnchorTrees
+from sublce.jobs.search import iter_search
+from sublce.jobs.shared.results import fields, gathered, table
+from sublce.machine.arrays import UNLIMITED, Array, Words
+from sublce.machine.paging import memory_if_short
+from sublce.machine.runner import Runner
+from sublce.text.coerce import TextLike, as_text, text_for
+from sublce.text.documents import is_column
+from sublce.text.text import Text
+
+OCCURRENCE = fields("record", "start")
+MATCH = fields("record", "start", "end", "count", "source_record", "source_start")
+
+_PIECE = 1 << 13
+# A lone pattern of up to so many bytes is copied to a buffer that each thread keeps, with a search.
+_LONE_BYTES = 1 << 14
+
+
+def _is_several(patterns: Any, text: Text) -> bool:
+    """A flat list of integers is one pattern."""
+    is_flat = text.kind == "integers" and np.ndim(next(iter(patterns), 0)) == 0
+    return len(text.bounds) != 2 or not is_flat
+
+
+class _Lone(threading.local):
+    """What one thread needs to count a pattern with no allocation."""
+
+    def __init__(self, trees: AnchorTrees) -> None:
+        self.buffer = np.zeros(_LONE_BYTES, np.uint8)
+        self.search = Search.of(trees, View.of(self.buffer.view(trees.text.symbols().dtype)))
+        self.bounds, self.counts = np.zeros(2, np.int64), np.zeros(1, np.int64)
+
+
+class Finder:
+    """Says whether, how often and where passages occur in one text. `build_finder` makes one.
+
+    It never changes, so threads and forked processes can share it. It pickles with its text.
+
+    >>> finder = sublce.build_finder(["the tide comes in", "and the tide goes out"], min_length=8)
+    >>> finder.count("the tide"), finder.find("the tide").tolist()
+    (2, [(0, 0), (1, 4)])
+    """
+
+    __module__ = "sublce"
+
+    def __init__(self, text: Text, parts: storage.Parts, runner: Runner) -> None:
+        self._text, self._parts, self._runner = text, parts, runner
+        trees, self._ruler = parts.trees, parts.ruler
+        self._items = trees.text.symbols()
+        if memory_if_short([self._items, *(array for _, array in trees.arrays())]) is not None:
+            trees, self._ruler = page_wise(trees), page_wise(self._ruler)
+        self._trees, self._window = trees, trees.anchoring.length
+        self._lone = _Lone(trees)
+        # A pattern of this type needs no more than encoding.
+        self._plain_type = {"characters": str, "bytes": bytes}.get(text.kind)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restored, (self._text, *storage.contents(self._text, self._parts), self._runner)
+
+    def __repr__(self) -> str:
+        summary = f"{len(self._text)} symbols, min_length={self.min_length}, {self.nbytes} bytes"
+        return f"<sublce.Finder: {summary}>"
+
+    @property
+    def text(self) -> Text:
+        """The text that the finder answers for."""
+        return self._text
+
+    @property
+    def min_length(self) -> int:
+        """A pattern of this many symbols or more is found with no scan of the text."""
+        return self._parts.min_length
+
+    @property
+    def nbytes(self) -> int:
+        """The bytes that the finder holds beside the text and its records."""
+        trees = self._parts.trees
+        return trees.nbytes() - trees.records.bounds.nbytes + self._ruler.nbytes()
+
+    def count(self, pattern: TextLike, *, threads: int | None = None) -> Any:
+        """How often a pattern occurs inside records, overlaps included.
+
+        A list of patterns, or a text of several records, gives an array. Time: O(m + log n) for
+        most patterns of m symbols, and O(m·√n) at worst however often they occur. But the
+        occurrences of one that is several times `min_length` are each compared, and one below
+        `min_length` takes a scan of the text.
+
+        >>> finder = sublce.build_finder(b"abcabcabd", min_length=3)
+        >>> finder.count(b"abc"), finder.count([b"cab", b"abcabd", b"d", b"xyz"]).tolist()
+        (2, [2, 1, 1, 0])
+        """
+        if type(pattern) is self._plain_type and threads is None:
+            data = pattern.encode(errors="surrogatepass") if type(pattern) is str else pattern
+            if self._window <= len(data) <= _LONE_BYTES and self._items.itemsize == 1:
+                lone = self._lone
+                lone.buffer.data[: len(data)], lone.bounds[1] = data, len(data)
+                lone.search.count(lone.bounds, lone.counts)
+                return lone.counts.item()
+        patterns = as_text(pattern)
+        counts = self._counts(self._coded_patterns(patterns), self._runner_with(threads))
+        several = _is_several(pattern, patterns) if is_column(pattern) else len(counts) != 1
+        return counts if several else counts.item()
+
+    def iter_find(self, pattern: TextLike, limit: int | None = None) -> Iterator[Array]:
+        """`find` in sorted batches, so that the result need not fit in memory.
+
+        >>> sum(map(len, sublce.build_finder(b"a" * 1000).iter_find(b"a" * 100)))
+        901
+        """
+        wanted = UNLIMITED if limit is None else integer("limit", limit, 0)
+        patterns = as_text(pattern)
+        if len(patterns.bounds) != 2:
+            raise ValueError(f"find takes one pattern, not {len(patterns.bounds) - 1:,}")
+        items = self._coded_patterns(patterns)
+        return self._located(iter(()) if len(items.foreign) else self._starts(items.array), wanted)
+
+    def find(self, pattern: TextLike, limit: int | None = None) -> Array:
+        """Where a pattern occurs, in order: `record`, `start`. With `limit`, only so many.
+
+        Time: as `count`, and the sorting of up to 262,144 occurrences more than are returned.
+
+        >>> sublce.build_finder(b"abcabcabd", min_length=2).find(b"ab", limit=2).tolist()
+        [(0, 0), (0, 3)]
+        """
+        return gathered(OCCURRENCE, self.iter_find(pattern, limit))
+
+    def iter_matches(
+        self, query: TextLike, min_length: int | None = None, *, threads: int | None = None
+    ) -> Iterator[Array]:
+        """`matches` in sorted batches, so that the result need not fit in memory.
+
+        >>> sum(map(len, sublce.build_finder(b"abcabd", 3).iter_matches(b"xabcxabd")))
+        2
+        """
+        length, runner = self._checked_length(min_length), self._runner_with(threads)
+        asked = text_for(query, runner)
+        return (self._table(asked, rows) for rows in self._stretches(asked, length, runner))
+
+    def matches(
+        self, query: TextLike, min_length: int | None = None, *, threads: int | None = None
+    ) -> Array:
+        """The stretches of the query that occur in the text, and lie in no longer one that does.
+
+        The fields are the query's `record`, `start` and `end`, the `count` of occurrences, and the
+        first of them: `source_record`, `source_start`. Stretches have `min_length` symbols or more,
+        which is by default and at least the finder's. Time follows the query, not the text.
+
+        >>> finder = sublce.build_finder("the tide comes in twice a day", min_length=8)
+        >>> finder.matches("so the tide comes, twice a week").tolist()
+        [(0, 3, 17, 1, 0, 0), (0, 18, 27, 1, 0, 17)]
+        """
+        return gathered(MATCH, self.iter_matches(query, min_length, threads=threads))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the finder, without its text, to one file that `sublce.load` opens.
+
+        The file appears whole or not at all. Time: one pass over the text, for its checksum.
+
+        >>> sublce.build_finder(b"abcabc", 3).save("abc.lce")
+        >>> sublce.load("abc.lce", b"abcabc").count(b"abc")
+        2
+        """
+        storage.save(path, self._text, self._parts, self._runner)
+
+    def _checked_length(self, min_length: int | None) -> int:
+        """For the jobs: a caller's `min_length`, which the finder must be able to answer."""
+        length = self.min_length if min_length is None else integer("min_length", min_length, 1)
+        if length < self.min_length:
+            raise OptionError(
+                Option("min_length", length),
+                f" is below the finder's, which is {self.min_length}; build another for that",
+            )
+        return length
+
+    def _stretches(
+        self,
+        query: Text,
+        length: int,
+        runner: Runner,
+        *,
+        tallied: bool = True,
+        any_case: bool = True,
+    ) -> Iterator[Words]:
+        """For the jobs: the rows of `super_maximal_matches`, with positions in symbols."""
+        items, bounds, foreign = Items.for_matching(query, self._text, self._items.dtype, any_case)
+        # A foreign symbol matches nothing, so it is made a record of its own.
+        bounds = np.union1d(bounds, [foreign, foreign + 1]) if len(foreign) else bounds
+        ruler, utf8 = Ruler.of(View.of(items), len(query), runner), len(items) > len(query)
+
+        def in_symbols(rows: Words) -> Words:
+            for column, owner in ((START, ruler), (END, ruler), (SOURCE, self._ruler))[
+                : 2 + tallied
+            ]:
+                rows[:, column] = owner.in_symbols(rows[:, column])
+            rows = rows[rows[:, END] - rows[:, START] >= length]
+            return rows[~np.isin(rows[:, START], foreign)] if len(foreign) else rows
+
+        found = super_maximal_matches(
+            self._trees, items, bounds, length, runner, utf8=utf8, tallied=tallied
+        )
+        return filter(len, (in_symbols(rows.copy()) for rows in found))
+
+    def _runner_with(self, threads: int | None) -> Runner:
+        return Runner(self._runner.threads if threads is None else threads, self._runner.progress)
+
+    def _coded_patterns(self, patterns: Text) -> Items:
+        if len(empty := np.flatnonzero(np.diff(patterns.bounds) == 0)):
+            which = "the pattern" if len(patterns.bounds) == 2 else f"pattern {empty[0]}"
+            raise ValueError(f"{which} is empty")
+        if len(patterns) == 0:  # no patterns at all, so of no kind
+            return Items(self._items[:0], patterns.bounds)
+        return Items.for_matching(patterns, self._text, self._items.dtype, any_case=True)
+
+    def _counts(self, patterns: Items, runner: Runner) -> Words:
+        bounds, view = patterns.bounds, View.of(patterns.array)
+        counts = np.zeros(len(bounds) - 1, np.int64)
+
+        def count(start: int, stop: int) -> None:
+            Search.of(self._trees, view).count(bounds[start : stop + 1], counts[start:stop])
+
+        runner.over("counting", count, len(counts), _PIECE, brief=True)
+        if (is_short := np.diff(bounds) < self._window).any():
+            short = patterns.array[is_short.repeat(np.diff(bounds))]
+            edges, numbers = np.append(0, np.diff(bounds)[is_short].cumsum()), is_short.nonzero()[0]
+            for rows in self._scanned(Text(short, "integers", edges), runner):
+                np.add.at(
+                    counts, numbers[rows["pattern"] if len(numbers) > 1 else 0 * rows["start"]], 1
+                )
+        counts[bounds.searchsorted(patterns.foreign, "right") - 1] = 0
+        return counts
+
+    def _scanned(self, patterns: Text, runner: Runner) -> Iterator[Array]:
+        text = Text(self._items, "integers", self._trees.records.bounds)
+        return iter_search(text, patterns, 0, threads=runner.threads, progress=runner.progress)
+
+    def _starts(self, pattern: Array) -> Iterator[Words]:
+        if len(pattern) < self._window:
+            batches = self._scanned(Text(pattern, "integers"), self._runner)
+            return (self._trees.records.bounds[rows["record"]] + rows["start"] for rows in batches)
+        return Search.of(self._trees, View.of(pattern)).occurrences()
+
+    def _in_records(self, text: Text, positions: Words) -> tuple[Words, Words]:
+        records = text.records_of(positions)
+        return records, positions - text.bounds[records]
+
+    def _located(self, batches: Iterator[Words], wanted: int) -> Iterator[Array]:
+        while wanted and (starts := next(batches, None)) is not None:
+            if len(starts := starts[:wanted]):
+                wanted -= len(starts)
+                yield table(
+                    OCCURRENCE, self._in_records(self._text, self._ruler.in_symbols(starts))
+                )
+
+    def _table(self, query: Text, rows: Words) -> Array:
+        starts, ends, counts, sources = rows.T
+        records, offsets = self._in_records(query, starts)
+        columns = records, offsets, offsets + ends - starts, counts
+        return table(MATCH, [*columns, *self._in_records(self._text, sources)])
+
+
+def restored(
+    text: Text, summary: dict[str, Any], arrays: dict[str, Array], runner: Runner
+) -> Finder:
+    """The finder that these describe. Pickles name this function."""
+    saved = storage.SavedFinder("the pickled finder", summary, arrays)
+    return Finder(text, saved.parts_for(text, False, runner), runner)
+
+
+def build_finder(
+    text: TextLike,
+    min_length: int = 64,
+    *,
+    seed: int | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Finder:
+    """Index `text` for finding passages of `min_length` symbols or more, in O(n/min_length) words.
+
+    That is about 9/min_length bytes a symbol. The text must not change while the finder is in use.
+    `seed` fixes the randomness, on which no answer depends. Time: O(n + (n/min_length)·log n),
+    expected. The build reads the text at random, so it should fit in memory; queries need not.
+
+    >>> sublce.build_finder(b"ab" * 50_000).count(b"ab" * 40)
+    49961
+    """
+    length, runner = integer("min_length", min_length, 1), Runner(threads, progress)
+    random = SystemRandom() if seed is None else Random(integer("seed", seed, 0))
+    whole = text_for(text, runner)
+    items = Items.of(whole)
+    view = View.of(items.array)
+    trees = build_trees(view, items.bounds, anchoring_for(view, length, random), runner)
+    parts = storage.Parts(length, trees, Ruler.of(view, len(whole), runner))
+    return Finder(whole, parts, Runner(threads, progress))

@@ -1,0 +1,241 @@
+import itertools
+import pickle
+import threading
+from pathlib import Path
+
+import naive
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from samples import any_texts, fibonacci, mutated, noise, patchwork, periodic, records_of, write
+
+import sublce
+from sublce.core.view import View
+from sublce.index import container
+from sublce.jobs.finder import building, matching
+from sublce.jobs.finder.searching import Search
+from sublce.jobs.loading import open_saved
+from sublce.jobs.shared import rows
+from sublce.machine.arrays import Words
+from sublce.machine.compile import inline
+from sublce.machine.runner import Runner
+
+SAVED = Path(__file__).parents[1] / "saved" / "version-2"
+
+
+@pytest.fixture
+def small_parts(monkeypatch):
+    """Shallow sides, several trees a bucket, and many pieces and batches, even in a short text."""
+    monkeypatch.setattr(building, "DEPTH", 1)
+    monkeypatch.setattr(building, "TREE_BITS", 6)
+    monkeypatch.setattr(building, "_PIECE", 150)
+    monkeypatch.setattr(matching, "_PIECE", 37)
+    monkeypatch.setattr(rows, "BATCH_ROWS", 3)
+
+
+def stretches(records, queries, length):
+    found = []
+    for number, query in enumerate(queries):
+        reached = 0
+        for start in range(len(query)):
+            end = max(start, reached)
+            while end < len(query) and any(query[start : end + 1] in each for each in records):
+                end += 1
+            if end > reached and end - start >= length:
+                places = naive.occurrences(records, query[start:end])
+                found.append((number, start, end, len(places), *places[0]))
+            reached = max(reached, end)
+    return found
+
+
+def pieces_of(whole, random, count, longest):
+    starts = random.integers(max(1, len(whole)), size=count).tolist()
+    return [whole[at : at + int(random.integers(1, longest))] for at in starts if whole]
+
+
+@pytest.mark.parametrize("length", [1, 2, 3, 5, 8, 13, 20, 40])
+@pytest.mark.parametrize("letters", ["ACGT", "aéê😀"])
+def test_against_brute_force(small_parts, length, letters):
+    spelling = str.maketrans("ACGT", letters)
+    for seed in range(6):
+        random = np.random.default_rng([seed, length])
+        words = [patchwork(900, seed), fibonacci(300).translate(bytes.maketrans(b"ab", b"AC"))]
+        words += [periodic(int(random.integers(120)), 1 + k % 5, k % 3) for k in range(12)]
+        whole = b"".join(words).decode().translate(spelling)
+        cuts = sorted([0, len(whole), *random.integers(len(whole), size=seed).tolist()])
+        records = [whole[a:b] for a, b in itertools.pairwise(cuts)]
+        finder = sublce.build_finder(records, length, seed=seed)
+        patterns = pieces_of(whole, random, 40, 6 * length + 10)
+        places = [naive.occurrences(records, pattern) for pattern in patterns]
+        assert finder.count(patterns).tolist() == list(map(len, places))
+        for pattern, expected in zip(patterns[:8], places, strict=False):
+            assert finder.count(pattern) == len(expected)
+            assert finder.find(pattern).tolist() == expected
+            assert finder.find(pattern, limit=2).tolist() == expected[:2]
+        queries = ["".join(patterns[:4]), "", patterns[4] * 3, letters[seed % 4] * 150]
+        least = length + 3 * (seed % 2)
+        assert finder.matches(queries, least).tolist() == stretches(records, queries, least)
+
+
+@settings(max_examples=100)
+@given(any_texts(300), st.integers(1, 20), st.integers(0, 200), st.integers(1, 60))
+def test_any_kind_of_text(small_parts, text, length, start, size):
+    finder, records = sublce.build_finder(text, length), records_of(text)
+    if len(pattern := text.symbols[start : start + size]):
+        expected = naive.occurrences(records, type(records[0])(pattern.tolist()))
+        assert finder.find(sublce.Text(pattern, text.kind)).tolist() == expected
+        assert finder.count(sublce.Text(pattern, text.kind)) == len(expected)
+
+
+def test_long_matches_go_through_an_index(small_parts, either_extender):
+    text = periodic(3000, 50)
+    queries = [mutated(text[7:1500], 4)]
+    assert sublce.build_finder(text, 8).matches(queries).tolist() == stretches([text], queries, 8)
+
+
+def test_tokens_that_the_text_cannot_hold_match_nothing():
+    finder = sublce.build_finder(np.array([1, 2, 3, 4, 1, 2, 3], np.uint8), 1)
+    assert finder.count([1, 2, 3]) == 2 and finder.count([257, 2, 3]) == 0
+    assert finder.count([[1, 2], [257], [4]]).tolist() == [2, 0, 1]
+    assert finder.count([[1, 2]]).tolist() == [2] and finder.count([]).tolist() == []
+    assert finder.find([1, 258]).tolist() == []
+    assert finder.matches([1, 2, 259, 4]).tolist() == [(0, 0, 2, 2, 0, 0), (0, 3, 4, 1, 0, 3)]
+
+
+def test_a_pattern_for_fasta_may_be_a_str_in_either_case():
+    finder = sublce.build_finder(write("g.fa", ">a\nccGATTACA\n>b\nGATtacaGG\n"), 4)
+    assert finder.find("gattACA").tolist() == [(0, 2), (1, 0)] and finder.count(b"ACAGAT") == 0
+
+
+def test_errors():
+    finder = sublce.build_finder(b"abcabc", 3)
+    for ask in (finder.count, finder.find):
+        with pytest.raises(ValueError, match="the pattern is empty"):
+            ask(b"")
+        with pytest.raises(TypeError, match="cannot compare"):
+            ask("abc")
+    with pytest.raises(ValueError, match="pattern 1 is empty"):
+        finder.count([b"abc", b""])
+    with pytest.raises(ValueError, match="one pattern, not 2"):
+        finder.find([b"abc", b"bca"])
+    with pytest.raises(ValueError, match="below the finder's, which is 3"):
+        finder.matches(b"abc", 2)
+    for empty in (b"", []):
+        assert sublce.build_finder(empty, 10**12).matches(empty).tolist() == []
+
+
+class CountingSearch(Search):
+    comparisons: Words
+
+    @inline
+    def note_comparison(self):
+        self.comparisons[0] += 1
+
+
+def count_and_work(finder, pattern):
+    search = CountingSearch.of(
+        finder._trees, View.of(np.frombuffer(pattern, np.uint8)), np.zeros(1, np.int64)
+    )
+    counts = np.zeros(1, np.int64)
+    search.count(np.array([0, len(pattern)]), counts)
+    return counts[0], search.comparisons[0]
+
+
+BOILERPLATE = noise(90, 1, b"abcdefghij <>/")
+HARD = {
+    "unary": lambda: b"a" * 300_000,
+    "period 7": lambda: periodic(1_000_000, 7),
+    "period 33": lambda: periodic(2_000_000, 33),
+    "fibonacci": lambda: fibonacci(2_000_000),
+    "rules": lambda: (b"=" * 70 + b"\n") * 30_000,
+    "logs": lambda: b"".join(
+        b"%08x%s" % (k * 2654435761 % 2**32, BOILERPLATE) for k in range(20_000)
+    ),
+}
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_no_text_is_a_slow_case(name):
+    text = HARD[name]()
+    finder = sublce.build_finder(text, 64, seed=1)
+    # Each line of "rules" is barely a window long, and has a run to store beside its anchors.
+    assert finder.nbytes < (0.17 if name == "rules" else 0.15) * len(text)
+    start = text.index(BOILERPLATE, 1000) if name == "logs" else 71 * 100
+    for pattern in (
+        text[start : start + 66],
+        text[start - 5 : start + 64],
+        text[start : start + 200],
+    ):
+        windows = np.lib.stride_tricks.sliding_window_view(
+            np.frombuffer(text, np.uint8), len(pattern)
+        )
+        candidates = np.arange(len(windows))
+        for offset, byte in enumerate(pattern):
+            candidates = candidates[windows[candidates, offset] == byte]
+        count, comparisons = count_and_work(finder, pattern)
+        assert count == len(candidates) and comparisons < 1000
+        assert np.array_equal(finder.find(pattern)["start"], candidates)
+
+
+def test_threads_change_nothing(small_parts):
+    text = patchwork(20_000)
+    one, two = (sublce.build_finder(text, 16, seed=3, threads=count) for count in (1, 2))
+    assert pickle.dumps(one._trees) == pickle.dumps(two._trees)
+    patterns, counts = [text[at : at + 30] for at in range(0, 19_000, 2)], []
+    asking = threading.Thread(target=lambda: counts.extend(map(two.count, patterns)))
+    asking.start()
+    assert two.count(patterns).tolist() == list(map(two.count, patterns))
+    asking.join()
+    assert counts == one.count(patterns).tolist()
+
+
+def test_saving_loading_and_pickling():
+    records = [patchwork(3000).decode() + "é", "😀" + "ab" * 100]
+    finder, query = sublce.build_finder(records, 12), records[0][500:700] + records[1]
+    finder.save("f.lce")
+    for again in (sublce.load("f.lce", records), pickle.loads(pickle.dumps(finder))):
+        assert (again.min_length, again.nbytes) == (12, finder.nbytes)
+        assert again.matches(query).tolist() == stretches(records, [query], 12)
+    open_saved(Path("f.lce")).checked_against(finder.text, Runner(1))
+    for other, complaint in [
+        (["".join(records)], "1 record, not 2"),
+        ([records[0][:-1], "é" + records[1]], "checksum"),
+        ([records[0], "x" + records[1][1:]], "bytes of UTF-8"),
+    ]:
+        with pytest.raises(sublce.FormatError, match=f"text differs.*{complaint}"):
+            sublce.load("f.lce", other)
+
+
+def test_the_saved_sample_is_what_its_text_gives_today():
+    text = sublce.open_text(SAVED / "text", "lines")
+    open_saved(SAVED / "finder.lce").checked_against(text, Runner(1))
+    records = (SAVED / "text").read_text(encoding="utf-8").splitlines()
+    found = sublce.load(SAVED / "finder.lce", text).matches(records[:3])
+    assert found.tolist() == stretches(records, records[:3], 8) != []
+
+
+def test_a_malformed_file_is_refused_or_stays_inside_the_text():
+    records = [patchwork(2000).decode(), "é" * 40 + "ab" * 40]
+    finder, random = sublce.build_finder(records, 8, seed=0), np.random.default_rng(0)
+    finder.save("good.lce")
+    summary, arrays = container.read(Path("good.lce"))
+    del summary["version"]
+    cases = [
+        (summary | {"numbers": summary["numbers"] | {name: wrong}}, arrays)
+        for name, number in summary["numbers"].items()
+        for wrong in (-1, number + 1, 1 << 40)
+    ]
+    for name, array in arrays.items():
+        junk = random.integers(256, size=array.nbytes, dtype=np.uint8).view(array.dtype)
+        cases += [(summary, arrays | {name: wrong}) for wrong in (junk, array[:-1])]
+    answered = 0
+    for description, tensors in cases:
+        container.write("bad.lce", description, tensors, 2)
+        with pytest.raises(sublce.FormatError):
+            saved = open_saved(Path("bad.lce"))
+            bad = sublce.load("bad.lce", records)
+            bad.matches(records), bad.find(records[1][50:70]), bad.count([records[0][:50]])
+            answered += 1
+            saved.checked_against(finder.text, Runner(1))
+    assert answered > 3
