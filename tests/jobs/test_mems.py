@@ -1,3 +1,6 @@
+from random import Random
+from unittest import mock
+
 import naive
 import numpy as np
 import pytest
@@ -6,13 +9,25 @@ from hypothesis import strategies as st
 from samples import WORDS, any_texts, mutated, noise, record_lists, records_of, with_records, write
 
 import sublce
+from sublce.jobs.mems import levels
+from sublce.jobs.mems.entries import Side
 from sublce.jobs.shared import minimizers, rows
+from sublce.machine.runner import Runner
 
 
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
     monkeypatch.setattr(rows, "BATCH_ROWS", 50)
     monkeypatch.setattr(minimizers, "CHUNK", 1)
+
+
+def mems_for_any_crowd(*arguments, **options):
+    """With a small crowd, small texts have bundles and keys on every level."""
+    found = sublce.mems(*arguments, **options).tolist()
+    for crowd in (1, 2):
+        with mock.patch.object(levels, "CROWD", crowd):
+            assert sublce.mems(*arguments, **options).tolist() == found
+    return found
 
 
 def test_cases():
@@ -37,7 +52,7 @@ def test_huge_output_comes_in_small_batches():
 @given(any_texts(200), st.integers(1, 30), st.integers(0, 50))
 def test_any_text_against_a_part_of_itself(either_extender, text, length, cut):
     query = sublce.Text(text.symbols[cut:], text.kind)
-    assert sublce.mems(text, query, length).tolist() == naive.mems(
+    assert mems_for_any_crowd(text, query, length) == naive.mems(
         records_of(text), records_of(query), length
     )
 
@@ -52,7 +67,7 @@ def test_both_strands_and_unknown_bases(records, length, literal):
     ]
     texts = with_records(records, "bases"), with_records(queries, "bases")
     expected = naive.mems(records, queries, length, True, only_bases=not literal)
-    assert sublce.mems(*texts, length, True, literal=literal).tolist() == expected
+    assert mems_for_any_crowd(*texts, length, True, literal=literal) == expected
 
 
 @pytest.mark.parametrize("word", WORDS)
@@ -61,8 +76,8 @@ def test_large_groups_lose_no_match(word):
         [mutated(WORDS[word](size), 5, seed) for size in (500, 150)] for seed in (1, 2)
     )
     for length in (17, 25, 60):
-        found = sublce.mems(with_records(references), with_records(queries), length)
-        assert found.tolist() == naive.mems(references, queries, length)
+        found = mems_for_any_crowd(with_records(references), with_records(queries), length)
+        assert found == naive.mems(references, queries, length)
 
 
 def test_periodic_text_lists_no_pairs_and_builds_an_index(indexes_built):
@@ -99,3 +114,53 @@ def test_anchors_that_only_continue_a_match_are_passed_over(work_of):
     work = work_of(sublce.mems, unit * copies, unit * copies, 40, threads=1)
     assert len(work.result) == 2 * copies - 1
     assert work.reads < copies**2
+
+
+def family(copies, core, flank, seed):
+    """Copies of one core, each between flanks of its own."""
+    flanks = np.frombuffer(noise(2 * flank * copies, seed=seed), np.uint8).reshape(copies, 2, flank)
+    return b"".join(left.tobytes() + core + right.tobytes() for left, right in flanks)
+
+
+@pytest.mark.parametrize("length, core", [(24, 13), (50, 36), (200, 185)])
+def test_copies_of_a_repeat_that_is_too_short_are_not_compared_in_pairs(work_of, length, core):
+    copies = 3000
+    sides = [family(copies, noise(core), 20, seed) for seed in (1, 2)]
+    work = work_of(sublce.mems, *sides, length, threads=1)
+    assert work.reads < 20 * (len(sides[0]) + len(work.result)) < 2 * copies**2
+
+
+def test_equal_copies_that_are_too_short_are_compared_once(work_of):
+    copies, core = 3000, noise(45)
+    sides = [(core + spacer * 30) * copies for spacer in (b"x", b"y")]
+    work = work_of(sublce.mems, *sides, 50, threads=1)
+    assert len(work.result) == 0 and work.reads < 2 * len(sides[0])
+
+
+@pytest.mark.parametrize("unit, changes", [(171, 9), (300, 2), (5, 1)])
+def test_satellites_and_young_families(unit, changes):
+    consensus = noise(unit) * -(-100 // unit)
+    reference, query = (
+        b"".join(mutated(consensus, changes, seed + copy) for copy in range(1000 // len(consensus)))
+        for seed in (0, 100)
+    )
+    query += naive.reverse_complement(query[:200])
+    every = naive.mems([reference], [query], 12, True)
+    for length in (12, 20, 50):
+        expected = [row for row in every if row[4] >= length]
+        assert mems_for_any_crowd(reference, query, length, True) == expected
+
+
+def test_near_copies_of_a_genome_stay_on_the_first_level():
+    strains = sublce.Text.of([mutated(noise(2000), 1, seed) for seed in range(60)])
+    anchoring = levels.anchoring_for(strains.symbols, 100, len(strains), b"", Random(0))
+    _, table = levels.build_table(Side.of(strains), anchoring, b"", Runner(1))
+    assert len(table[0].words) > 3000 and sum(len(level.words) for level in table[1:]) == 0
+
+
+def test_uneven_bases_get_a_longer_kmer():
+    def kmer(shares):
+        bases = np.random.default_rng(0).choice(4, 10**6, p=shares).astype(np.uint8)
+        return levels.anchoring_for(bases, 24, len(bases), b"", Random(0)).kmer
+
+    assert kmer([0.25] * 4) + 3 <= kmer([0.45, 0.05, 0.05, 0.45])

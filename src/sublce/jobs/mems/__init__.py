@@ -11,16 +11,15 @@ from random import SystemRandom
 
 import numpy as np
 
-from sublce.core.records import Records
-from sublce.core.view import View
 from sublce.errors import Option, check_flag, choice, integer
 from sublce.jobs.mems.anchors import find_anchors
-from sublce.jobs.mems.matching import COLUMNS, AnchorTable, Matcher, Side
+from sublce.jobs.mems.entries import Side
+from sublce.jobs.mems.levels import anchoring_for, build_table
+from sublce.jobs.mems.matching import COLUMNS, Matcher
 from sublce.jobs.mems.unique import longest, unique_in_both, unique_in_reference
-from sublce.jobs.shared.anchoring import Anchoring
 from sublce.jobs.shared.extender import Extender, LazyIndex
 from sublce.jobs.shared.results import fields, gathered, table
-from sublce.jobs.shared.rows import produce_rows, sort_rows, sorted_rows
+from sublce.jobs.shared.rows import FINISHED, produce_rows, sort_rows, sorted_rows
 from sublce.jobs.shared.unknowns import (
     UNMATCHED,
     check_rule,
@@ -31,6 +30,7 @@ from sublce.jobs.shared.unknowns import (
 )
 from sublce.machine.arrays import Array, Words
 from sublce.machine.files import joined
+from sublce.machine.paging import release
 from sublce.machine.runner import Runner, spans
 from sublce.text.coerce import TextLike, comparable, text_for
 from sublce.text.dna import (
@@ -49,8 +49,6 @@ from sublce.text.text import Text
 
 MEM = fields("ref_record", "ref_start", "query_record", "query_start", "length", flags=["reverse"])
 
-# 4^16 k-mers keep chance matches rare in a genome of billions of bases.
-_SHORTEST_KMER = 16
 _UNIQUE = {"reference": unique_in_reference, "both": unique_in_both}
 
 
@@ -102,12 +100,18 @@ def _strands(symbols: Array, bounds: Words, both: bool, mask: bytes) -> tuple[Ar
 
 def _sides(
     reference: Text, query: Text, both_strands: bool, literal: bool, mask_unknown: bool
-) -> tuple[Text, Text, bool]:
-    """The texts as they are matched, and whether the query may have symbols that match nothing."""
+) -> tuple[Text, Text, bytes]:
+    """The texts as they are matched, and the bytes that match nothing in either."""
     ours, theirs, spelling = _spelled(reference, query, both_strands, literal, mask_unknown)
     strands, bounds = _strands(theirs, query.bounds, both_strands, spelling)
-    masked = spelling[ord("-")] == UNMATCHED
-    return Text(ours, reference.kind, reference.bounds), Text(strands, query.kind, bounds), masked
+    for read_through in (ours, theirs):
+        release(read_through)
+    unmatched = b""
+    if spelling[ord("-")] == UNMATCHED:
+        spelled = spelling + spelling.translate(COMPLEMENT)
+        unmatched = bytes([UNMATCHED]) + SAME.translate(None, spelled)
+    sides = Text(ours, reference.kind, reference.bounds), Text(strands, query.kind, bounds)
+    return *sides, unmatched
 
 
 def _on_forward_strand(query: Text, rows: Words) -> Words:
@@ -126,29 +130,30 @@ def _located(reference: Text, query: Text, rows: Words) -> Array:
 
 
 def _matches(
-    reference: Text, query: Text, length: int, masked: bool, runner: Runner
+    reference: Text, strands: Text, forward: int, length: int, unmatched: bytes, runner: Runner
 ) -> Iterator[Words]:
-    if length > min(len(reference), len(query)):
+    """Sorted rows as `_on_forward_strand` gives them. The query has `forward` symbols."""
+    if length > min(len(reference), len(strands)):
         return
-    anchoring = Anchoring.of(
-        length, _SHORTEST_KMER, max(len(reference), len(query)), SystemRandom()
-    )
-    streamed, indexed = (
-        Side(View.of(text.symbols), Records.of(text.bounds)) for text in (reference, query)
-    )
-    anchor_table = AnchorTable.of(indexed, anchoring, UNMATCHED if masked else None, runner)
-    lazy = LazyIndex.over(reference.symbols, query.symbols, runner)
+    last_position = max(len(reference), len(strands))
+    anchoring = anchoring_for(strands.symbols, length, last_position, unmatched, SystemRandom())
+    entries, levels = build_table(Side.of(strands), anchoring, unmatched, runner)
+    streamed, lazy = Side.of(reference), LazyIndex.over(reference.symbols, strands.symbols, runner)
 
     @functools.lru_cache(4 * runner.threads)
     def anchors_in(span: tuple[int, int]) -> Words:
-        return find_anchors(streamed.stored(), anchoring, *span)
+        return find_anchors(streamed.stored(), anchoring, *span, unmatched)
 
     def fill(span: tuple[int, int], start: int, out: Words, extender: Extender) -> tuple[int, int]:
-        return Matcher(streamed, anchor_table, extender).match(anchors_in(span), start, out)
+        matcher = Matcher(streamed, entries, extender, forward)
+        count, resume = matcher.match(levels, anchors_in(span), start, out)
+        out[:count] = sort_rows(out[:count])
+        if resume == FINISHED:
+            release(reference.symbols[slice(*span)])
+        return count, resume
 
-    yield from produce_rows(
-        "matching", fill, spans(len(reference), anchoring.piece()), COLUMNS, runner, lazy
-    )
+    pieces = spans(len(reference), anchoring.piece())
+    yield from filter(len, produce_rows("matching", fill, pieces, COLUMNS, runner, lazy))
 
 
 def iter_mems(
@@ -174,10 +179,9 @@ def iter_mems(
         choice("unique", unique, tuple(_UNIQUE))
     length, runner = integer("min_length", min_length, 1), Runner(threads, progress)
     first, second = text_for(reference, runner), text_for(query, runner)
-    ours, theirs, masked = _sides(first, second, both_strands, literal, mask_unknown)
+    ours, theirs, unmatched = _sides(first, second, both_strands, literal, mask_unknown)
     if unique is None:
-        found = filter(len, _matches(ours, theirs, length, masked, runner))
-        batches: Iterator[Words] = (sort_rows(_on_forward_strand(second, rows)) for rows in found)
+        batches = _matches(ours, theirs, len(second), length, unmatched, runner)
     else:
         unsorted = _UNIQUE[unique](ours, theirs, length, runner)
         batches = sorted_rows((_on_forward_strand(second, rows) for rows in unsorted), 4)

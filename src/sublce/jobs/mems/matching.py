@@ -1,222 +1,126 @@
-"""The table of one text's anchors, and the matches that another text's anchors find in it.
+"""The matches that the anchors of a streamed text find in the table of another.
 
-An anchor is a minimizer, together with the windows that chose it.
+A match is reported where its first window meets its copy. That window starts as far before the
+anchor as the two texts agree, so the distance must be among the windows of both super-k-mers.
 """
-
-from functools import partial
-from typing import Self
 
 import numpy as np
 
-from sublce.core.records import Records
-from sublce.core.structure import scanner
-from sublce.core.view import View
-from sublce.jobs.mems.anchors import KEY, PLACE, find_anchors, positions_of
-from sublce.jobs.shared.anchoring import Anchoring
+from sublce.jobs.mems.anchors import KEY, PLACE
+from sublce.jobs.mems.entries import SPLIT, Entries, Side
+from sublce.jobs.mems.levels import Level, cell_key
 from sublce.jobs.shared.extender import Extender
 from sublce.jobs.shared.rows import FINISHED
 from sublce.machine.arrays import Words
 from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import prefetch, shift_right
-from sublce.machine.runner import Runner
+from sublce.machine.intrinsics import prefetch
 from sublce.machine.struct import Struct
-from sublce.suffixes.radix_sort import sort_by_top_bits
-from sublce.suffixes.string_sort import Substrings, sort_within_groups
-from sublce.text.stored import Stored
 
-COLUMNS = 3  # the match's start on each side, and its length
-FEW = 16
+COLUMNS = 4  # the match's start on each side, its length, and whether it is on the reverse strand
 _AHEAD = 8
-_KEY_BITS = 33  # three passes of the sort
-
-
-class Side(Struct):
-    text: View
-    records: Records
-
-    def stored(self) -> Stored:
-        return Stored.of(self.text.symbols(), self.records.bounds)
-
-    @inline
-    def room_before(self, anchor: int) -> int:
-        return self.records.room_before(anchor + 1) - 1
-
-
-class AnchorTable(Struct):
-    """Each entry is the top bits of an anchor's key above its position; entries are sorted by key.
-
-    A large group is sorted by the text to the left of its anchors, so that those that would only
-    continue a match lie together and can be passed over.
-    """
-
-    side: Side
-    anchoring: Anchoring
-    entries: Words
-    position_bits: int
-    directory: Words  # the first entry for each value of a key's top bits
-    directory_bits: int
-
-    @classmethod
-    def of(cls, side: Side, anchoring: Anchoring, unmatched: int | None, runner: Runner) -> Self:
-        text, bits = side.text, max(side.text.size.bit_length(), 64 - _KEY_BITS)
-
-        def entries_in(start: int, stop: int) -> Words:
-            anchors = find_anchors(side.stored(), anchoring, start, stop)
-            positions = positions_of(anchors, anchoring)
-            entries: Words = ((anchors[:, KEY] >> bits) << bits) | positions
-            return entries if unmatched is None else entries[text.data[positions] != unmatched]
-
-        entries = np.concatenate(runner.over("indexing", entries_in, text.size, anchoring.piece()))
-        entries = runner.whole("indexing", partial(sort_by_top_bits, entries, bits), len(entries))
-        directory_bits = max(1, min(len(entries).bit_length() - 2, 64 - bits))
-        directory = np.zeros((1 << directory_bits) + 1, np.int64)
-        count = runner.whole(
-            "indexing", lambda: _tidy(entries, directory, directory_bits), len(entries)
-        )
-        built = cls(side, anchoring, entries[:count], bits, directory, directory_bits)
-        built._sort_large_groups(runner)
-        return built
-
-    def _sort_large_groups(self, runner: Runner) -> None:
-        entries, text, bounds = self.entries, self.side.text, self.side.records.bounds
-        spanning = np.flatnonzero(((entries[FEW:] ^ entries[:-FEW]) >> self.position_bits) == 0)
-        if len(spanning) == 0:
-            return
-        large = np.zeros(len(entries), bool)
-        for offset in range(FEW + 1):
-            large[spanning + offset] = True
-        chosen = entries[large]
-        keys, positions = chosen >> self.position_bits, chosen & ((1 << self.position_bits) - 1)
-        edges = np.concatenate([[0], np.flatnonzero(np.diff(keys)) + 1, [len(keys)]])
-        record_starts = bounds[bounds.searchsorted(positions, "right") - 1]
-        context_starts = np.maximum(record_starts, positions - self.anchoring.choices)
-        contexts = Substrings(
-            scanner(text.mirrored()), text.size - positions, text.size - context_starts
-        )
-        order = np.arange(len(chosen))
-        sort_within_groups(contexts, order, edges, runner)
-        entries[large] = chosen[order]
-
-    @inline
-    def position(self, entry: int) -> int:
-        position: int = self.entries[entry] & ((1 << self.position_bits) - 1)
-        return position
-
-    @inline
-    def bucket(self, key: int) -> int:
-        return shift_right(key, 64 - self.directory_bits)
-
-    @inline
-    def _first_from(self, bucket: int, top: int) -> int:
-        low: int = self.directory[bucket]
-        high = self.directory[bucket + 1]
-        while low < high:
-            middle = (low + high) >> 1
-            if shift_right(self.entries[middle], self.position_bits) < top:
-                low = middle + 1
-            else:
-                high = middle
-        return low
-
-    @routine
-    def group(self, key: int) -> tuple[int, int]:
-        bucket, top = self.bucket(key), shift_right(key, self.position_bits)
-        return self._first_from(bucket, top), self._first_from(bucket, top + 1)
-
-
-@kernel
-def _tidy(entries: Words, directory: Words, bits: int) -> int:
-    """Drop the anchors that two chunks both found, and fill the directory."""
-    count = 0
-    for entry in entries:
-        if count == 0 or entry != entries[count - 1]:
-            entries[count] = entry
-            count += 1
-            directory[shift_right(entry, 64 - bits) + 1] += 1
-    for bucket in range(1, len(directory)):
-        directory[bucket] += directory[bucket - 1]
-    return count
+_WAS_SPLIT = -1
 
 
 class Matcher(Struct):
     streamed: Side
-    table: AnchorTable
+    entries: Entries
     extender: Extender
+    forward: int  # how many symbols of the indexed text come before its reverse complement
 
     @inline
-    def _left(self, here: int, there: int, limit: int) -> int:
-        ours, theirs = self.streamed.text, self.table.side.text
-        return ours.match_back_with(
-            here, theirs, there, min(limit, self.table.side.room_before(there))
-        )
+    def _write(self, start: int, copy: int, room: int, row: Words) -> None:
+        """The match whose first windows start here. The streamed record has `room` from there."""
+        window = self.entries.anchoring.length
+        room = min(room, self.entries.side.records.room_after(copy)) - window
+        length = window + self.extender.extend(start + window, copy + window, room)
+        reverse = copy >= self.forward
+        row[0], row[2], row[3] = start, length, reverse
+        row[1] = 2 * self.forward - copy - length if reverse else copy
+
+    @inline
+    def _expect(self, level: Level, key: int) -> None:
+        """Start to load the text of a key's entries."""
+        entries, words, bucket = self.entries, level.words, level.bucket(key)
+        at, stop = level.edges[np.uint64(bucket)], level.edges[np.uint64(bucket + 1)]
+        wanted = entries.lone(key, 0)
+        while at < stop:
+            if entries.same_tag(wanted, words[np.uint64(at)]):
+                entries.side.text.prefetch_around(entries.position(words[np.uint64(at)]), 1, 1)
+            at += entries.span(words, at)
 
     @routine
-    def _edge(self, here: int, length: int, low: int, high: int, upper: bool) -> int:
-        """In a sorted group, one edge of the entries whose `length` symbols to the left match."""
-        ours, theirs = self.streamed.text, self.table.side.text
-        while low < high:
-            middle = (low + high) >> 1
-            there = self.table.position(middle)
-            left = self._left(here, there, length)
-            if left == length:
-                smaller = upper
-            elif left == self.table.side.room_before(there):
-                smaller = True
-            else:
-                smaller = theirs.symbol(there - left - 1) < ours.symbol(here - left - 1)
-            low, high = (middle + 1, high) if smaller else (low, middle)
-        return low
+    def _match_cell(
+        self, level: Level, key: int, here: int, near: int, far: int, out: Words, count: int
+    ) -> int:
+        """Count the matches that start `near` to `far` before `here`, and write those that fit."""
+        entries, words, bucket = self.entries, level.words, level.bucket(key)
+        ours, theirs, window = self.streamed, entries.side, entries.anchoring.length
+        following, stop = level.edges[np.uint64(bucket)], level.edges[np.uint64(bucket + 1)]
+        wanted, counted = entries.lone(key, 0), count
+        while following < stop:
+            at, entry = following, words[np.uint64(following)]
+            following += entries.span(words, at)
+            if not entries.same_tag(wanted, entry):
+                continue
+            if entries.kind(entry) == SPLIT:
+                return _WAS_SPLIT
+            there, least, most = entries.anchoring.unpack(entries.place(entry))
+            least, most = max(least, near), min(most, far)
+            if least > most:
+                continue
+            left = ours.text.match_back_with(here, theirs.text, there, min(most + 1, here, there))
+            if left < least:
+                continue
+            left = min(left, ours.room_before(here), theirs.room_before(there))
+            rest = window - left
+            if left > most or ours.text.match_with(here, theirs.text, there, rest) < rest:
+                continue
+            if counted + following - at <= len(out):
+                room = left + ours.records.room_after(here)
+                for member in range(at, following):
+                    if member + _AHEAD < following:
+                        theirs.text.prefetch_word(entries.member(words, member + _AHEAD) + rest)
+                    copy = there if member == at else entries.member(words, member)
+                    self._write(here - left, copy - left, room, out[counted + member - at])
+            counted += following - at
+        return counted
 
-    @routine
-    def _match_anchor(self, key: int, place: int, out: Words, count: int) -> int:
-        """Write the matches whose first window is one of this anchor's, as far as they fit."""
-        table = self.table
-        entry, stop = table.group(key)
-        if entry == stop:
-            return count
-        here, near, far = table.anchoring.unpack(place)
-        reach = min(far + 1, self.streamed.room_before(here))
-        skip_from = skip_to = 0
-        if stop - entry > FEW:
-            entry, stop = (
-                self._edge(here, near, entry, stop, False),
-                self._edge(here, near, entry, stop, True),
-            )
-            if reach > far:
-                skip_from = self._edge(here, reach, entry, stop, False)
-                skip_to = self._edge(here, reach, skip_from, stop, True)
-        for k in range(entry, stop - (skip_to - skip_from)):
-            there = table.position(k if k < skip_from else k + skip_to - skip_from)
-            left = self._left(here, there, reach)
-            if near <= left <= far:
-                room = min(
-                    self.streamed.records.room_after(here), table.side.records.room_after(there)
-                )
-                length = left + self.extender.extend(here, there, room)
-                if length >= table.anchoring.length:
-                    if count < len(out):
-                        out[count, 0], out[count, 1], out[count, 2] = (
-                            here - left,
-                            there - left,
-                            length,
-                        )
-                    count += 1
+    @inline
+    def _match_anchor(
+        self, levels: tuple[Level, ...], key: int, place: int, out: Words, count: int
+    ) -> int:
+        """Take the anchor's windows in order, each on the first level where its key is whole."""
+        anchoring, depth = self.entries.anchoring, 0
+        here, near, far = anchoring.unpack(place)
+        while far >= near:
+            level = levels[depth]
+            if depth:
+                key = cell_key(self.streamed.text, anchoring, here, far, level.shift)
+                self._expect(level, key)
+            nearest = max(near, (far >> level.shift) << level.shift)
+            more = self._match_cell(level, key, here, nearest, far, out, count)
+            if more == _WAS_SPLIT:
+                depth += 1
+                continue
+            count, far = more, nearest - 1
+            # The next window may lie in another cell of the coarser levels too.
+            while depth > 1 and (far ^ nearest) >> levels[depth - 1].shift:
+                depth -= 1
         return count
 
     @kernel
-    def match(self, anchors: Words, start: int, out: Words) -> tuple[int, int]:
-        table, last = self.table, len(anchors) - 1
-        count = 0
+    def match(
+        self, levels: tuple[Level, ...], anchors: Words, start: int, out: Words
+    ) -> tuple[int, int]:
+        """The rows of each anchor lie together, after those of the anchors before it."""
+        first, last, count = levels[0], len(anchors) - 1, 0
         for k in range(start, last + 1):
-            prefetch(table.directory, table.bucket(anchors[min(k + 3 * _AHEAD, last), KEY]))
-            prefetch(
-                table.entries,
-                table.directory[table.bucket(anchors[min(k + 2 * _AHEAD, last), KEY])],
-            )
-            first, stop = table.group(anchors[min(k + _AHEAD, last), KEY])
-            for entry in range(first, min(stop, first + _AHEAD)):
-                table.side.text.prefetch_span(table.position(entry) - 32, 33)
-            more = self._match_anchor(anchors[k, KEY], anchors[k, PLACE], out, count)
+            prefetch(first.edges, first.bucket(anchors[min(k + 3 * _AHEAD, last), KEY]))
+            bucket = np.uint64(first.bucket(anchors[min(k + 2 * _AHEAD, last), KEY]))
+            prefetch(first.words, first.edges[bucket])
+            prefetch(first.words, first.edges[bucket + np.uint64(1)] - 1)
+            self._expect(first, anchors[min(k + _AHEAD, last), KEY])
+            more = self._match_anchor(levels, anchors[k, KEY], anchors[k, PLACE], out, count)
             if more > len(out):
                 return count, k
             count = more

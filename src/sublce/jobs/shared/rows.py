@@ -7,12 +7,14 @@ from functools import partial
 import numpy as np
 
 from sublce.jobs.shared.extender import LazyIndex, with_extenders
-from sublce.machine.arrays import UNLIMITED, Words, untouched
+from sublce.jobs.shared.row_sorting import sort_rows as sort_rows
+from sublce.machine.arrays import NARROW_LIMIT, UNLIMITED, Words
 from sublce.machine.files import GrowingArray
+from sublce.machine.paging import release
 from sublce.machine.runner import Runner, Task
 
 BATCH_ROWS = 1 << 16
-RUN_ROWS = 1 << 18
+RUN_ROWS = 1 << 17
 _SAMPLES_PER_RUN = 1 << 10
 
 # fill(task, start, out, *extenders) writes rows for the task's units from `start`, and returns how
@@ -29,7 +31,7 @@ def produce_rows(
     def batch(task: Task, start: int = 0) -> tuple[Words, int]:
         capacity = BATCH_ROWS
         while True:
-            out = untouched(capacity * columns)[: capacity * columns].reshape(capacity, columns)
+            out = np.empty((capacity, columns), np.int64)
             count, resume = with_extenders(partial(fill, task, start, out), *lazies)
             if count or resume == FINISHED:
                 return out[:count], resume
@@ -40,10 +42,6 @@ def produce_rows(
         while resume != FINISHED:
             rows, resume = runner.whole(label, partial(batch, task, resume), UNLIMITED)
             yield rows
-
-
-def sort_rows(rows: Words) -> Words:
-    return rows[np.lexsort(rows.T[::-1])]
 
 
 def coalesced(batches: Iterable[Words], least: int) -> Iterator[Words]:
@@ -64,21 +62,25 @@ def coalesced(batches: Iterable[Words], least: int) -> Iterator[Words]:
 
 def sorted_rows(batches: Iterable[Words], columns: int) -> Iterator[Words]:
     """Distinct rows in order: sorted runs go to a temporary file, and merge between splitters."""
-    store, edges = GrowingArray(np.int64), [0]
+    store, step = GrowingArray(np.int32), max(1, RUN_ROWS // _SAMPLES_PER_RUN)
+    layouts, samples = [], [np.zeros((0, columns), np.int64)]
     for run in map(sort_rows, coalesced(batches, RUN_ROWS)):
-        store.append(run.ravel())
-        edges.append(edges[-1] + len(run))
-    rows = store.finish().reshape(-1, columns)
-    samples = sort_rows(rows[:: max(1, RUN_ROWS // _SAMPLES_PER_RUN)])
-    cursors, ends = edges[:-1], edges[1:]
-    for splitter in [*samples[_SAMPLES_PER_RUN::_SAMPLES_PER_RUN].tolist(), [UNLIMITED]]:
-        stops = [
-            bisect.bisect_left(rows, splitter, start, end, key=np.ndarray.tolist)
-            for start, end in zip(cursors, ends, strict=True)
-        ]
-        pieces = [
-            rows[start:stop] for start, stop in zip(cursors, stops, strict=True) if start < stop
-        ]
+        samples.append(run[len(layouts) % step :: step].copy())
+        fits = run.min() >= -NARROW_LIMIT and run.max() < NARROW_LIMIT
+        narrowed, start = run.astype(np.int32) if fits else run, len(store)
+        store.append(narrowed.ravel().view(np.int32))
+        layouts.append((slice(start, len(store)), narrowed.dtype))
+        del run, narrowed
+    stored = store.finish()
+    runs = [stored[span].view(dtype).reshape(-1, columns) for span, dtype in layouts]
+    splitters = sort_rows(np.concatenate(samples))[_SAMPLES_PER_RUN::_SAMPLES_PER_RUN]
+    for splitter in [*splitters.tolist(), [UNLIMITED]]:
+        pieces = []
+        for number, run in enumerate(runs):
+            if cut := bisect.bisect_left(run, splitter, key=np.ndarray.tolist):
+                pieces.append(run[:cut].copy())
+                runs[number] = run[cut:]
+            release(stored)
         if pieces:
-            yield np.array(pieces[0]) if len(pieces) == 1 else sort_rows(np.concatenate(pieces))
-        cursors = stops
+            rows = np.concatenate(pieces, dtype=np.int64)
+            yield rows if len(pieces) == 1 else sort_rows(rows)
