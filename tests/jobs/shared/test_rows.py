@@ -7,6 +7,7 @@ from sublce.jobs.shared import rows
 def test_more_rows_than_a_run_holds_are_merged_in_small_batches(monkeypatch):
     monkeypatch.setattr(rows, "RUN_ROWS", 256)
     monkeypatch.setattr(rows, "_SAMPLES_PER_RUN", 64)
+    monkeypatch.setattr(rows, "_PIECE_ROWS", 8)
     table = np.column_stack([np.zeros(5000, int), np.random.default_rng(0).permutation(5000)])
     batches = list(rows.sorted_rows(np.array_split(table, 70), 2))
     assert np.concatenate(batches)[:, 1].tolist() == list(range(5000))
@@ -15,6 +16,7 @@ def test_more_rows_than_a_run_holds_are_merged_in_small_batches(monkeypatch):
 
 def test_runs_of_small_and_of_large_numbers_merge(monkeypatch):
     monkeypatch.setattr(rows, "RUN_ROWS", 5)
+    monkeypatch.setattr(rows, "_PIECE_ROWS", 1)
     numbers = np.random.default_rng(0).permutation(50)
     parts = [numbers[:, None] - 20, (numbers[:, None] + 1) << 31]
     merged = np.concatenate(list(rows.sorted_rows(np.array_split(np.vstack(parts), 20), 1)))

@@ -45,7 +45,9 @@ class _AnchorFinder(Walker):
         return minimizers.offset(edges[count], False)
 
 
-def find_anchors(text: Stored, anchoring: Anchoring, start: int, stop: int, ignored: bytes = b"") -> Words:
+def find_anchors(
+    text: Stored, anchoring: Anchoring, start: int, stop: int, ignored: bytes = b""
+) -> Words:
     """A row for each super-k-mer of the windows that start at positions start..stop, in order.
 
     The text's symbols have one width. A place has the position of the anchor. An anchor whose

@@ -1,6 +1,7 @@
 """Results as rows of int64: collecting them from kernels, and sorting more than memory holds."""
 
 import bisect
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from sublce.jobs.shared.extender import LazyIndex, with_extenders
 from sublce.jobs.shared.row_sorting import sort_rows as sort_rows
-from sublce.machine.arrays import NARROW_LIMIT, UNLIMITED, Words
+from sublce.machine.arrays import NARROW_LIMIT, UNLIMITED, Array, Words
 from sublce.machine.files import GrowingArray
 from sublce.machine.paging import release
 from sublce.machine.runner import Runner, Task
@@ -16,6 +17,7 @@ from sublce.machine.runner import Runner, Task
 BATCH_ROWS = 1 << 16
 RUN_ROWS = 1 << 17
 _SAMPLES_PER_RUN = 1 << 10
+_PIECE_ROWS = 1 << 11
 
 # fill(task, start, out, *extenders) writes rows for the task's units from `start`, and returns how
 # many it wrote and the unit to resume at, or FINISHED. It never writes only some of a unit's rows.
@@ -60,27 +62,44 @@ def coalesced(batches: Iterable[Words], least: int) -> Iterator[Words]:
         yield np.concatenate(pending)
 
 
-def sorted_rows(batches: Iterable[Words], columns: int) -> Iterator[Words]:
-    """Distinct rows in order: sorted runs go to a temporary file, and merge between splitters."""
-    store, step = GrowingArray(np.int32), max(1, RUN_ROWS // _SAMPLES_PER_RUN)
+def _rows_at_once(count: int) -> int:
+    """The size of a run, and of a merged batch, among `count` rows.
+
+    Each batch takes a piece of each run. Both grow as the square root, so pieces stay large.
+    """
+    return max(RUN_ROWS, math.isqrt(_PIECE_ROWS * count))
+
+
+def _stored_runs(batches: Iterable[Words], columns: int, step: int) -> tuple[list[Array], Words]:
+    """Sorted runs in a temporary file, as int32 where that holds them; and every `step`-th row."""
+    store, count, batches = GrowingArray(np.int32), 0, iter(batches)
     layouts, samples = [], [np.zeros((0, columns), np.int64)]
-    for run in map(sort_rows, coalesced(batches, RUN_ROWS)):
-        samples.append(run[len(layouts) % step :: step].copy())
-        fits = run.min() >= -NARROW_LIMIT and run.max() < NARROW_LIMIT
-        narrowed, start = run.astype(np.int32) if fits else run, len(store)
-        store.append(narrowed.ravel().view(np.int32))
-        layouts.append((slice(start, len(store)), narrowed.dtype))
-        del run, narrowed
+    while (run := next(coalesced(batches, _rows_at_once(count)), None)) is not None:
+        run = sort_rows(run)
+        samples.append(run[-count % step :: step].copy())
+        fits, start = run.min() >= -NARROW_LIMIT and run.max() < NARROW_LIMIT, len(store)
+        store.append((run.astype(np.int32) if fits else run).ravel().view(np.int32))
+        layouts.append((slice(start, len(store)), np.int32 if fits else np.int64))
+        count += len(run)
+        del run
     stored = store.finish()
     runs = [stored[span].view(dtype).reshape(-1, columns) for span, dtype in layouts]
-    splitters = sort_rows(np.concatenate(samples))[_SAMPLES_PER_RUN::_SAMPLES_PER_RUN]
-    for splitter in [*splitters.tolist(), [UNLIMITED]]:
+    return runs, sort_rows(np.concatenate(samples))
+
+
+def sorted_rows(batches: Iterable[Words], columns: int) -> Iterator[Words]:
+    """Distinct rows in order: sorted runs go to a temporary file, and merge between splitters."""
+    step = max(1, RUN_ROWS // _SAMPLES_PER_RUN)
+    runs, samples = _stored_runs(batches, columns, step)
+    stride, cursors = _rows_at_once(sum(map(len, runs))) // step, [0] * len(runs)
+    for splitter in [*samples[stride::stride].tolist(), [UNLIMITED]]:
         pieces = []
         for number, run in enumerate(runs):
-            if cut := bisect.bisect_left(run, splitter, key=np.ndarray.tolist):
-                pieces.append(run[:cut].copy())
-                runs[number] = run[cut:]
-            release(stored)
+            start = cursors[number]
+            stop = cursors[number] = bisect.bisect_left(run, splitter, start, key=np.ndarray.tolist)
+            if start < stop:
+                pieces.append(run[start:stop].copy())
+            release(run)
         if pieces:
             rows = np.concatenate(pieces, dtype=np.int64)
             yield rows if len(pieces) == 1 else sort_rows(rows)
