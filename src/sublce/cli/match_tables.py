@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
 from sublce.cli.lines import Column, Labels, formatted
 from sublce.cli.mummer_lines import COLUMNS, Sections
 from sublce.cli.tables import write, write_batches, write_line, write_rows
@@ -75,13 +73,4 @@ def write_mummer(
     ours, theirs = _printed_names(reference, query, "mummer")
     strands = (False, True) if both_strands else (False,)
     sections = Sections(reference, query, ours.at, theirs.at, strands)
-
-    def as_rows(matches: Array) -> Words:
-        starts, lengths, reverse = (matches[key] for key in ("query_start", "length", "reverse"))
-        # A record's reverse section ends where the section after it starts.
-        edges = sections.bounds[len(strands) * matches["query_record"] + 2 * reverse]
-        along = edges + np.where(reverse, -starts - lengths, starts)
-        ref_starts = reference.bounds[matches["ref_record"]] + matches["ref_start"]
-        return np.column_stack([along, ref_starts, lengths])
-
-    sections.write(sorted_rows(map(as_rows, batches), COLUMNS))
+    sections.write(sorted_rows(map(sections.rows_of, batches), COLUMNS))

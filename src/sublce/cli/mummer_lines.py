@@ -9,7 +9,7 @@ import numpy as np
 
 from sublce.cli.lines import Column, Labels, Padded, formatted, renumbered
 from sublce.cli.tables import write, write_batches
-from sublce.machine.arrays import Words
+from sublce.machine.arrays import Array, Words
 from sublce.machine.runner import spans
 from sublce.text.text import Text
 
@@ -50,6 +50,15 @@ class Sections:
 
     def holding(self, along: Words) -> Words:
         return self.bounds.searchsorted(along, "right") - 1
+
+    def rows_of(self, matches: Array) -> Words:
+        """From what `mems` finds in the two texts. Each record must have a forward section."""
+        starts, lengths, reverse = (matches[key] for key in ("query_start", "length", "reverse"))
+        # A record's reverse section ends where the section after it starts.
+        edges = self.bounds[len(self.reverse) * matches["query_record"] + 2 * reverse]
+        along = edges + np.where(reverse, -starts - lengths, starts)
+        ref_starts = self.reference.bounds[matches["ref_record"]] + matches["ref_start"]
+        return np.column_stack([along, ref_starts, lengths])
 
     @cached_property
     def _name_width(self) -> int:

@@ -1,6 +1,7 @@
 """`mems` under the rules of MUMmer 3's `mummer`: its letters and its names."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from sublce.cli.mummer_lines import COLUMNS, Naming, Sections
 from sublce.cli.mummer_order import by_query_and_suffix, by_reference
 from sublce.jobs.shared.rows import sorted_rows
 from sublce.machine.arrays import Array, Bytes, Words
-from sublce.machine.files import joined
+from sublce.machine.files import joined, pieces_of
 from sublce.machine.runner import Runner
 from sublce.text.dna import COMPLEMENT, SAME, as_dna, recoded, translated
 from sublce.text.names import names_at
@@ -20,7 +21,8 @@ from sublce.text.text import Text
 
 # To MUMmer, U is no base: it is not T, and like all that is no IUPAC code it complements to N.
 _U_AS_N = bytes.maketrans(b"U", b"N")
-_COMPLEMENT = bytes(COMPLEMENT[byte] if byte in b"ACGTRYKMBVDHSW" else ord("N") for byte in SAME)
+_CODES = b"ACGTRYKMBVDHSWN"
+_COMPLEMENT = bytes(COMPLEMENT[byte] if byte in _CODES else ord("N") for byte in SAME)
 
 
 def naming(text: Text, role: str) -> Naming:
@@ -54,22 +56,32 @@ def _strands(sections: Sections, only_bases: bool) -> tuple[Text, Words]:
     return Text(joined(pieces, np.uint8), "bases", bounds), sections.bounds[order]
 
 
+def _unsorted(
+    find: Callable[..., Iterator[Array]], sections: Sections, only_bases: bool
+) -> Iterator[Words]:
+    letters = sections.query.symbols
+    # On IUPAC's codes `mems` agrees with MUMmer, which saves a copy of the query.
+    usual = not any(piece.tobytes().translate(None, _CODES) for piece in pieces_of(letters))
+    if usual and not sections.reverse[0]:
+        query = Text(letters, "bases", sections.query.bounds)
+        yield from map(sections.rows_of, find(query, both_strands=sections.reverse[-1]))
+        return
+    strands, origins = _strands(sections, only_bases)
+    for found in find(strands):
+        along = origins[found["query_record"]] + found["query_start"]
+        starts = sections.reference.bounds[found["ref_record"]] + found["ref_start"]
+        yield np.column_stack([along, starts, found["length"]])
+
+
 def matches(
     sections: Sections, min_length: int, unique: str | None, only_bases: bool, **running: Any
 ) -> Iterator[Words]:
     """The rows for `sections.write`."""
     letters, bounds = sections.reference.symbols, sections.reference.bounds
     reference = Text(_without_u(letters) if only_bases else letters, "bases", bounds)
-    strands, origins = _strands(sections, only_bases)
-
-    def as_rows(found: Array) -> Words:
-        along = origins[found["query_record"]] + found["query_start"]
-        starts = bounds[found["ref_record"]] + found["ref_start"]
-        return np.column_stack([along, starts, found["length"]])
-
-    rule = {"literal": not only_bases, "mask_unknown": only_bases}
-    batches = sublce.iter_mems(reference, strands, min_length, unique=unique, **rule, **running)
-    rows = map(as_rows, batches)
+    rule = {"literal": not only_bases, "mask_unknown": only_bases, "unique": unique}
+    find = partial(sublce.iter_mems, reference, min_length=min_length, **rule, **running)
+    rows = _unsorted(find, sections, only_bases)
     if unique is None:
         return by_query_and_suffix(reference, only_bases, rows, Runner(**running))
     return by_reference(sections, rows) if unique == "both" else sorted_rows(rows, COLUMNS)
