@@ -79,8 +79,10 @@ def matches(
     """The rows for `sections.write`."""
     letters, bounds = sections.reference.symbols, sections.reference.bounds
     reference = Text(_without_u(letters) if only_bases else letters, "bases", bounds)
-    rule = {"literal": not only_bases, "mask_unknown": only_bases, "unique": unique}
-    find = partial(sublce.iter_mems, reference, min_length=min_length, **rule, **running)
+    rule: dict[str, Any] = {"literal": not only_bases, "mask_unknown": only_bases}
+    find = partial(
+        sublce.iter_mems, reference, min_length=min_length, unique=unique, **rule, **running
+    )
     rows = _unsorted(find, sections, only_bases)
     if unique is None:
         return by_query_and_suffix(reference, only_bases, rows, Runner(**running))
