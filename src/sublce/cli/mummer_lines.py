@@ -20,6 +20,7 @@ COLUMNS = 3
 Naming = Callable[[Words], list[str]]  # the printed names of records, given in ascending order
 
 _NUMBER_WIDTH = 8
+_ROWS_A_SLICE = 1 << 16
 _HEADERS_A_WRITE = 1 << 14
 _LETTERS_A_WRITE = 1 << 22
 
@@ -27,6 +28,11 @@ _LETTERS_A_WRITE = 1 << 22
 def _all_names(text: Text, naming: Naming) -> Iterator[str]:
     for span in spans(len(text.names), _HEADERS_A_WRITE):
         yield from naming(np.arange(*span))
+
+
+def in_slices(batches: Iterable[Words]) -> Iterator[Words]:
+    """Short ones, so that the many arrays that are derived from each stay in the cache."""
+    return (rows[start:stop] for rows in batches for start, stop in spans(len(rows), _ROWS_A_SLICE))
 
 
 @dataclass
@@ -128,5 +134,5 @@ class Sections:
 
     def write(self, batches: Iterable[Words]) -> None:
         """The rows come in the order of their sections."""
-        write_batches(self._write_batch, filter(len, batches))
+        write_batches(self._write_batch, in_slices(batches))
         self._write_headers_before(len(self.bounds) - 1)

@@ -10,7 +10,7 @@ from random import SystemRandom
 
 import numpy as np
 
-from sublce.cli.mummer_lines import ALONG, COLUMNS, LENGTH, REFERENCE_START, Sections
+from sublce.cli.mummer_lines import ALONG, COLUMNS, LENGTH, REFERENCE_START, Sections, in_slices
 from sublce.core.page_wise import for_queries
 from sublce.core.view import View
 from sublce.jobs.shared.extender import TAU
@@ -58,7 +58,7 @@ def _tree_text(reference: Text, only_bases: bool) -> Bytes:
 def _whole_positions(batches: Iterator[Words]) -> Iterator[Words]:
     """The same rows, in batches that do not part those of one query position."""
     pending: list[Words] = []
-    for rows in filter(len, batches):
+    for rows in in_slices(batches):
         if cut := rows[:, ALONG].searchsorted(rows[-1, ALONG]):
             yield np.concatenate([*pending, rows[:cut]])
             pending = []
