@@ -1,6 +1,5 @@
 """Edit distance, search, runs, tandem repeats and palindromes, each beside its peers."""
 
-import itertools
 import re
 import tempfile
 from argparse import Namespace
@@ -115,13 +114,18 @@ def _tandem_repeats(chromosome: Path) -> Table:
             table.add(
                 f"sublce tandem-repeats{flag}", len(_lines(out)), seconds, size / MB / seconds
             )
-    for changed, copies in itertools.product((0, 0.002, 0.02), (20_000, 40_000)):
-        text = texts.with_substitutions(
-            texts.periodic(171 * copies, 171), int(171 * copies * changed)
-        )
-        seconds, found = best(partial(sublce.tandem_repeats, text, 2, 10, 500, threads=1))
-        label = f"a 171-mer {copies:,} times, {changed:.1%} redrawn"
-        table.add(label, len(found), seconds, len(text) / MB / seconds)
+    for changed in (0, 0.002, 0.02):
+        satellites = {
+            copies: texts.with_substitutions(
+                texts.periodic(171 * copies, 171), int(171 * copies * changed)
+            )
+            for copies in (50_000, 100_000)
+        }
+        find = partial(sublce.tandem_repeats, k=2, min_period=10, max_period=500, threads=1)
+        results = best_by_turns([partial(find, text) for text in satellites.values()])
+        for (copies, text), (seconds, found) in zip(satellites.items(), results, strict=True):
+            label = f"a 171-mer {copies:,} times, {changed:.1%} redrawn"
+            table.add(label, len(found), seconds, len(text) / MB / seconds)
     return table
 
 
