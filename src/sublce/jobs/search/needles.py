@@ -19,6 +19,8 @@ from sublce.machine.intrinsics import (
     count_ones,
     differing_bytes,
     shift_right,
+    stack_table,
+    trailing_zeros,
 )
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
@@ -40,6 +42,9 @@ from sublce.text.text import Text
 CODE_BITS = 0b110
 # The filters look at no more than this many symbols at a needle's end.
 TAIL = VECTOR_BYTES
+# Past this, `may_align` would cost as much as the exact algorithm that it spares.
+_MOST_SNAKE_EDITS = 5
+_SNAKE_DIAGONALS = 2 * _MOST_SNAKE_EDITS + 1
 
 _IUPAC = {
     **{"A": "A", "C": "C", "G": "G", "T": "T", "U": "T", "N": "ACGT"},
@@ -99,17 +104,43 @@ class Needles(Struct):
         return bytes_equal_to(self.letters, start, letter, 0)
 
     @inline
-    def least_mismatches(self, needle: int, letters: Bytes, end: int) -> int:
-        """A lower bound for the needle laid against the letters before `end`."""
-        start, length = self.tail(needle)
+    def _differing(self, start: int, length: int, letters: Bytes, end: int) -> int:
+        """The bits where a tail cannot match the letters before `end`. Higher ones are arbitrary."""
         if self.iupac:
             differing = -1
             for code in range(0, CODE_BITS + 1, 2):
                 here = bytes_equal_to(letters, end - length, code | ~CODE_BITS, ~CODE_BITS)
                 differing &= ~(here & self.accepting(start, code))
-        else:
-            differing = differing_bytes(letters, end - length, self.letters, start)
+            return differing
+        return differing_bytes(letters, end - length, self.letters, start)
+
+    @inline
+    def least_mismatches(self, needle: int, letters: Bytes, end: int) -> int:
+        """A lower bound for the needle laid against the letters before `end`."""
+        start, length = self.tail(needle)
+        differing = self._differing(start, length, letters, end)
         return count_ones(differing & shift_right(-1, TAIL - length))
+
+    @inline
+    def may_align(self, needle: int, letters: Bytes, end: int, k: int) -> bool:
+        """False only if no alignment with k edits touches the diagonal that leads to `end`.
+
+        Such an alignment is k + 1 runs of matches on diagonals within k of that one. As in
+        SneakySnake, taking the longest run on any of those each time gets at least as far.
+        """
+        if k > _MOST_SNAKE_EDITS:
+            return True
+        start, length = self.tail(needle)
+        diagonals, reached = stack_table(1, _SNAKE_DIAGONALS)[0], -1
+        for shift in range(2 * k + 1):
+            diagonals[np.uint64(shift)] = self._differing(start, length, letters, end + shift - k)
+        for _ in range(k + 1):
+            run, reached = 0, reached + 1
+            for shift in range(2 * k + 1):
+                ahead = shift_right(diagonals[np.uint64(shift)], min(reached, TAIL - 1))
+                run = max(run, trailing_zeros(ahead))
+            reached += run
+        return reached >= length
 
 
 def _require_iupac(patterns: Text) -> None:

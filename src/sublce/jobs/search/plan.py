@@ -75,7 +75,8 @@ class _Costs:
 
     def _plans(self, group: Group) -> Iterator[Plan]:
         k, indels, count = self.rules.k, self.rules.indels, len(group.members)
-        hit = _HIT + indels * _COLUMN * (min(group.shortest, TAIL) + 3 * k)
+        # With indels a hit costs `Needles.may_align` while k is small, and then Myers's algorithm.
+        hit = _HIT + indels * min(2 * (k + 1) ** 2, _COLUMN * (min(group.shortest, TAIL) + 3 * k))
         yield Plan(count * (_COLUMN if indels else _COMPARE), UNSEEDED)
         # Each error multiplies a piece's seeds by about q times this.
         edits = 9 if indels else 3

@@ -170,10 +170,12 @@ class Seeds(Struct):
         lists = np.concatenate(unseeded), _words(scans), _words(probes), entries, directory, bloom
         return cls(needles, rules.k, rules.indels, reach, *lists, bits, distance_bits, owner_bits)
 
-    @inline
+    @routine
     def _hit(self, needle: int, end: int, letters: Bytes, found: Candidates) -> None:
         if found.takes(end) and (
-            self.indels or self.needles.least_mismatches(needle, letters, end) <= self.k
+            self.needles.may_align(needle, letters, end, self.k)
+            if self.indels
+            else self.needles.least_mismatches(needle, letters, end) <= self.k
         ):
             found.mark(needle, end)
 
