@@ -17,6 +17,7 @@ SUITES = {
     "squeezed": "FOLDER: dedup, build and query on copies of JSON Lines shards, with 2 GB left",
     "mems": "FASTA files: the first half against the second, beside mummer",
     "applications": "DNA GENOME CHROMOSOME: edit distance, search, repeats and palindromes",
+    "search": "FASTA: many patterns, beside one, sassy and seqkit",
     "cluster": "FILE: dedup on Dask",
     "curve": "FILE: size against speed, as a picture beside the page",
 }

@@ -18,9 +18,10 @@ from samples import (
 
 import sublce
 from sublce.jobs.search import candidates, plan, rings, sweeping
-from sublce.jobs.search.needles import Needles, Rules
+from sublce.jobs.search.needles import Needles, Rules, spelled
 from sublce.jobs.search.verifying import Verifier
 from sublce.jobs.shared import rows
+from sublce.machine.runner import Runner
 
 
 @pytest.fixture
@@ -298,6 +299,10 @@ def test_characters_are_not_widened():
     found = sublce.search(text, ["añ", "😀", "ж", "жañ"], 0)
     assert found.tolist() == [(0, 0, 0, 2, 0), (0, 1, 1, 3, 0), (1, 0, 3, 4, 0)]
     assert "symbols" not in vars(text)
+    rules = Rules(1, *[False] * 6)
+    symbols, *_ = spelled(sublce.Text.of(["abc"]), sublce.Text.of(["a😀"]), rules, Runner(1))
+    assert symbols.itemsize == 1
+    assert sublce.search(["abc"], ["a😀", "šb"], 1)["distance"].tolist() == [1, 1]
 
 
 def test_many_patterns_take_little_memory():

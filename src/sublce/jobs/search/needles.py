@@ -36,7 +36,7 @@ from sublce.text.dna import (
     require_dna,
     reverse_complement,
 )
-from sublce.text.narrowing import narrowed
+from sublce.text.narrowing import Alphabet, Narrow, narrowed
 from sublce.text.text import Text
 
 CODE_BITS = 0b110
@@ -105,7 +105,7 @@ class Needles(Struct):
 
     @inline
     def _differing(self, start: int, length: int, letters: Bytes, end: int) -> int:
-        """The bits where a tail cannot match the letters before `end`. Higher ones are arbitrary."""
+        """Where a tail cannot match the letters before `end`. Higher bits are arbitrary."""
         if self.iupac:
             differing = -1
             for code in range(0, CODE_BITS + 1, 2):
@@ -190,6 +190,9 @@ def spelled(
     wanted = as_dna(wanted) if u_is_t else wanted
     narrow = narrowed(text, runner)
     symbols = narrow.symbols
+    if text.stored.utf8 and text.stored.nbytes == len(text):
+        # ASCII is its own narrow coding, and one wide character in a pattern must not widen it.
+        narrow = Narrow(symbols, Alphabet(np.zeros(0, np.uint32)))
     if rules.iupac and text.kind != "bases":
         require_dna(symbols, Option("iupac"))
         symbols = recoded(symbols, only_bases(ord("N")))

@@ -21,7 +21,8 @@ LONGEST_SEED = 16
 UNSEEDED, SCANNED, HASHED = range(3)
 
 _MOST_ERRORS = 2  # in a piece
-_MOST_SEEDS = 1 << 23
+# A plan has at most this many seeds, or this many for each needle, at about 14 bytes each.
+_MOST_SEEDS, _SEEDS_A_NEEDLE = 1 << 22, 256
 _SAMPLES = 1 << 10
 # Nanoseconds, from profiles on a genome: a symbol of a vector scan, a look-up in the table, making
 # a seed, comparing a needle's tail, following a hit, and a column of Myers's algorithm.
@@ -88,7 +89,7 @@ class _Costs:
                 hits = seeds * self._chance(q, coded) * hit
                 if q == min(piece, LONGEST_QGRAM) and not errors and group.spellings[q] == 1:
                     yield Plan(seeds * _SCAN + hits, SCANNED, pieces, piece, q, 1, coded)
-                room = max(_MOST_SEEDS, count * (k + 1)) // seeds
+                room = _MOST_SEEDS // seeds or seeds <= count * max(_SEEDS_A_NEEDLE, k + 1)
                 balanced = math.isqrt(int(_PROBE * self.size / (_SEED * seeds))) + 1
                 if stride := int(min(1 if errors else piece - q + 1, room, balanced)):
                     cost = _PROBE / stride + hits + _SEED * seeds * stride / self.size

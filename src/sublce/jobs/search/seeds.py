@@ -21,6 +21,7 @@ from sublce.machine.intrinsics import (
     as_word,
     count_ones,
     load_word,
+    prefetch,
     shift_right,
     trailing_zeros,
     wrapping_product,
@@ -103,13 +104,18 @@ def _list_seeds(
 
 
 @kernel
-def _fill(entries: Words, bits: int, owner_bits: int, bloom: Words, directory: Words) -> None:
+def _fill(entries: Words, bits: int, owner_bits: int, bloom: Words, directory: Words) -> int:
+    """Move the distinct ones of the sorted entries to the front, enter them, and count them."""
+    count = 0
     for entry in entries:
-        top = shift_right(entry >> owner_bits << owner_bits, 63 - bits - _FILTER_BITS)
-        bloom[top >> _FILTER_BITS] |= (1 << (top & 63)) | (1 << ((top >> 6) & 63))
-        directory[(top >> _FILTER_BITS) + 1] += 1
+        if count == 0 or entry != entries[count - 1]:
+            entries[count], count = entry, count + 1
+            top = shift_right(entry, 63 - bits - _FILTER_BITS)
+            bloom[top >> _FILTER_BITS] |= (1 << (top & 63)) | (1 << ((top >> 6) & 63))
+            directory[(top >> _FILTER_BITS) + 1] += 1
     for slot in range(1 << bits):
         directory[slot + 1] += directory[slot]
+    return count
 
 
 class Seeds(Struct):
@@ -133,7 +139,7 @@ class Seeds(Struct):
         distance_bits = reach.bit_length()
         owner_bits = distance_bits + len(needles.bounds).bit_length()
         nothing, random = np.zeros(0, np.int64), Random(0)
-        unseeded, parts = [nothing], [nothing]
+        unseeded, listers = [nothing], []
         scans: list[int] = []
         probes: list[int] = []
         for members, plan in plans:
@@ -154,23 +160,20 @@ class Seeds(Struct):
                     plan.q, plan.piece, plan.allowance(number, rules.k), rules.indels
                 )
                 given = needles, members, distance - np.arange(plan.stride), scripts, weights
-                listed = functools.partial(
-                    _list_seeds, *given, plan.coded, distance_bits, owner_bits
-                )
-                parts.append(np.empty(listed(nothing), np.int64))
-                listed(parts[-1])
-        entries = np.concatenate(parts)
-        parts.clear()
+                layout = plan.coded, distance_bits, owner_bits
+                listers.append(functools.partial(_list_seeds, *given, *layout))
+        entries, count = np.empty(sum(listed(nothing) for listed in listers), np.int64), 0
+        for listed in listers:
+            count += listed(entries[count:])
         entries.sort()
-        entries = entries[np.diff(entries, prepend=-1) != 0]
-        # Two or so entries a word, but a small table has room to spare in the nearest cache.
-        bits = min(max(len(entries) >> 1, 1 << 10).bit_length(), 63 - owner_bits - _FILTER_BITS)
+        # Two to four entries a word, but a small table has room to spare in the nearest cache.
+        bits = min(max(count >> 2, 1 << 10).bit_length(), 63 - owner_bits - _FILTER_BITS)
         bloom, directory = np.zeros(1 << bits, np.int64), np.zeros((1 << bits) + 1, np.int64)
-        _fill(entries, bits, owner_bits, bloom, directory)
+        entries = entries[: _fill(entries, bits, owner_bits, bloom, directory)]
         lists = np.concatenate(unseeded), _words(scans), _words(probes), entries, directory, bloom
         return cls(needles, rules.k, rules.indels, reach, *lists, bits, distance_bits, owner_bits)
 
-    @routine
+    @inline
     def _hit(self, needle: int, end: int, letters: Bytes, found: Candidates) -> None:
         if found.takes(end) and (
             self.needles.may_align(needle, letters, end, self.k)
@@ -196,20 +199,20 @@ class Seeds(Struct):
             passed[np.uint64(count)] = at
             count += (word >> (top & 63)) & (word >> ((top >> 6) & 63)) & 1
             at += stride
+        # A large table is in no cache, and this loop lets the misses of the next one overlap.
+        directory, owner_bits, distance_bits = self.directory, self.owner_bits, self.distance_bits
+        for number in range(count):
+            hashed = _hash(letters, passed[np.uint64(number)], mask, factor, next_mask, next_factor)
+            prefetch(entries, directory[np.uint64(shift_right(hashed, 64 - self.bits))])
         for number in range(count):
             at = passed[np.uint64(number)]
             hashed = _hash(letters, at, mask, factor, next_mask, next_factor)
-            slot, wanted = (
-                shift_right(hashed, 64 - self.bits),
-                shift_right(hashed, self.owner_bits + 1),
-            )
-            for index in range(
-                self.directory[np.uint64(slot)], self.directory[np.uint64(slot + 1)]
-            ):
+            slot = shift_right(hashed, 64 - self.bits)
+            for index in range(directory[np.uint64(slot)], directory[np.uint64(slot + 1)]):
                 entry = entries[np.uint64(index)]
-                if entry >> self.owner_bits == wanted:
-                    needle = (entry & ~(-1 << self.owner_bits)) >> self.distance_bits
-                    self._hit(needle, at + (entry & ~(-1 << self.distance_bits)), letters, found)
+                if entry >> owner_bits == shift_right(hashed, owner_bits + 1):
+                    needle = (entry & ~(-1 << owner_bits)) >> distance_bits
+                    self._hit(needle, at + (entry & ~(-1 << distance_bits)), letters, found)
 
     @routine
     def mark(self, window: View, low: int, high: int, passed: Words, found: Candidates) -> None:
