@@ -81,7 +81,10 @@ def run(arguments: Namespace) -> Iterator[Table]:
         searched("200 23-mers, 3 mismatches", guides, "-k", 3)
 
         # An FM-index is seqkit's quicker way for many patterns, and its slower for one.
-        for label, patterns, flags in ("200 23-mers", guides, ["--use-fmi"]), ("One 32-mer", one, []):
+        for label, patterns, flags in (
+            ("200 23-mers", guides, ["--use-fmi"]),
+            ("One 32-mer", one, []),
+        ):
             base = searched(f"{label}, exact", patterns)
             line = "seqkit", "locate", "-j", 1, "--bed", *flags, "-f", patterns, fasta
             peer(" ".join(["seqkit locate", *flags]), base, *line)

@@ -150,7 +150,7 @@ REHEARSALS = {
     "search": Rehearsal(
         [
             "search genome.fa ACACACACACGTACGTACGT -k 2 --both-strands",
-            "search genome.fa ACACACACACGTACGTACGT -k 2 --indels",
+            "search genome.fa ACACACACACACACACACGT -k 2 --indels",
             "search genome.fa --patterns reads.fq -k 2",
             "search bytes ACNYACGTACGT -k 1 --iupac --circular",
             "search wide.jsonl abc -k 1",
