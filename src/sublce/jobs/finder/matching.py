@@ -100,6 +100,10 @@ class Matcher(Search):
                 low, high, side = cell[_LOW], cell[_HIGH], cell[_SIDE]
                 if not _improves(cell[LEFT], cell[RIGHT], least, best):
                     continue
+                if high - low > LEAF:
+                    # One half or both will be searched, once the splitter is.
+                    trees.prefetch_sides(low, (low + high) >> 1, trees.anchoring.length, 1)
+                    trees.prefetch_sides(((low + high) >> 1) + 1, high, trees.anchoring.length, 1)
                 is_leaf, middle, common, order = high - low <= LEAF, (low + high) >> 1, 0, 0
                 for entry in range(low if is_leaf else middle, high if is_leaf else middle + 1):
                     position, sides = trees.position(entry), cells[top + 1]
@@ -159,8 +163,8 @@ class Matcher(Search):
         trees, directory = self.trees, self.trees.directory
         trees.entries.prefetch(directory.at(self.buckets[min(number + 2 * _AHEAD, loaded - 1)]))
         first, stop = trees.entries_of(self.buckets[min(number + _AHEAD, loaded - 1)])
-        for entry in range(first, min(stop, first + _BUCKET_PREFETCHED)):
-            trees.prefetch_sides(entry)
+        for leaf in range(first, min(stop, first + _BUCKET_PREFETCHED), LEAF):
+            trees.prefetch_sides(leaf, min(leaf + LEAF, stop), trees.anchoring.length, 1)
 
     @routine
     def _sweep(self, window: int, stop: int, out: Words) -> int:

@@ -188,11 +188,15 @@ class Search(Struct):
             for k in range(batch):
                 for column in range(_CELL_COLUMNS):
                     taken[k, column] = self.cells[np.uint64((top + k) * _CELL_COLUMNS + column)]
-                low, high = taken[k, _LOW], taken[k, _HIGH]
-                if high - low > LEAF:
-                    low, high = (low + high) >> 1, ((low + high) >> 1) + 1
-                for entry in range(low, high):
-                    trees.prefetch_sides(entry)
+                pattern, fences = (
+                    self.patterns[taken[k, _PATTERN] * _PATTERN_COLUMNS :],
+                    taken[k, _FENCES],
+                )
+                # Until some splitter has matched, most comparisons end at once.
+                far = UNLIMITED if fences else 1 + trees.anchoring.kmer
+                left = 0 if _is_fenced(fences, LEFT) else min(pattern[LEFT], far)
+                right = 0 if _is_fenced(fences, RIGHT) else min(pattern[RIGHT], far)
+                trees.prefetch_sides(taken[k, _LOW], taken[k, _HIGH], left, right)
             for k in range(batch):
                 top = self._search_cell(taken[k], top, listing)
         return had_trees

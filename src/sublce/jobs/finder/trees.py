@@ -118,6 +118,10 @@ class AnchorTrees(Struct):
             prefetch(self.shared, shared_slot((low + high) >> 1, RIGHT))
 
     @inline
-    def prefetch_sides(self, entry: int) -> None:
-        """The lines that a comparison on either side loads first."""
-        self.text.prefetch_around(self.entries.at(entry), 1, 1)
+    def prefetch_sides(self, low: int, high: int, left: int, right: int) -> None:
+        """So many symbols of the sides that a search of a cell compares: a leaf's, or a splitter's."""
+        if high - low > LEAF:
+            low, high = (low + high) >> 1, ((low + high) >> 1) + 1
+        before = max(0, left - self.anchoring.kmer)
+        for entry in range(low, high):
+            self.text.prefetch_around(self.entries.at(entry), before, right)
