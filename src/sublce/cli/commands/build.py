@@ -1,6 +1,8 @@
 """`sublce build`."""
 
+from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -11,11 +13,25 @@ from sublce.cli.options import PATH, Building, Distributing
 from sublce.cli.reading import Reading
 
 
+def _refuse_beside_finder(given: dict[str, Any]) -> None:
+    for name, value in given.items():
+        if value is not None and name != "seed":
+            flag = "no-long-lce" if value is False else name.replace("_", "-")
+            raise click.UsageError(f"--{flag} is for an LCE index, and does not go with --finder")
+
+
 @click.command()
 @options.texts
 @click.option("-o", "--output", type=PATH, required=True, metavar="FILE", help="Where to save it.")
 @options.overwrite
 @click.option("--backward", is_flag=True, help="Also for backward queries, at twice the size.")
+@click.option(
+    "--finder",
+    "min_length",
+    type=click.IntRange(min=1),
+    metavar="LENGTH",
+    help="Build a finder instead, for passages of this many symbols or more, such as 64.",
+)
 @options.building
 @options.reading
 @options.threads
@@ -25,17 +41,23 @@ def build(
     output: Path,
     overwrite: bool,
     backward: bool,
+    min_length: int | None,
     building: Building,
     reading: Reading,
     threads: int | None,
     distributing: Distributing,
 ) -> None:
-    """Build an index and save it.
+    """Build an LCE index, or a finder for `sublce find`, and save it.
 
     \b
     Example:
       sublce build book.txt -o book.lce --tau 16
+      sublce build book.txt -o finder.lce --finder 8
     """
+    if min_length:
+        _refuse_beside_finder(
+            building.given() | {"backward": backward or None} | asdict(distributing)
+        )
     from sublce.cli import outputs
     from sublce.index.building import check_distributable
     from sublce.index.container import is_index
@@ -47,8 +69,13 @@ def build(
     with distributing.connect(threads) as cluster:
         text = reading.open(paths, **cluster)
         outputs.check_file(output, overwrite, is_index, text)
-        index = sublce.build(
-            text, **building.given(), backward=backward, **options.running(threads), **cluster
-        )
-        index.save(output)
-    say(f"saved {output}: {index.method}, tau {index.tau}, {index.nbytes:,} bytes")
+        settings = building.given() | options.running(threads) | cluster
+        built: sublce.Finder | sublce.Index
+        if min_length:
+            built = sublce.build_finder(text, min_length, **settings)
+            kind = f"a finder for {min_length} symbols or more"
+        else:
+            built = sublce.build(text, backward=backward, **settings)
+            kind = f"{built.method}, tau {built.tau}"
+        built.save(output)
+    say(f"saved {output}: {kind}, {built.nbytes:,} bytes")

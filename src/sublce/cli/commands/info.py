@@ -10,9 +10,9 @@ from sublce.cli.options import PATH
 
 
 def description_of(path: Path) -> dict[str, Any]:
-    from sublce.index.saved import SavedIndex
+    from sublce.jobs.loading import open_saved
 
-    saved = SavedIndex(path)
+    saved = open_saved(path)
     components = {name: array.nbytes for name, array in saved.arrays.items()}
     return {**saved.summary, "nbytes": sum(components.values()), "components": components}
 
@@ -21,7 +21,7 @@ def description_of(path: Path) -> dict[str, Any]:
 @click.argument("path", metavar="INDEX", type=PATH)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def info(path: Path, as_json: bool) -> None:
-    """Describe a saved index: method, tau, error bound, and bytes by component.
+    """Describe a saved index or finder: how it was built, and its bytes by component.
 
     \b
     Example:

@@ -58,12 +58,15 @@ def query(
     import numpy as np
 
     from sublce.cli.tables import write_line, write_rows
+    from sublce.jobs.loading import require_index
     from sublce.text.positions import looks_like_a_position, parse_position, read_positions
 
     if any(is_missing(str(path)) and looks_like_a_position(str(path)) for path in paths):
         raise click.UsageError(
             "give I J or --pairs FILE, not both" if pairs else "give two positions, after the text"
         )
+    if index_path:
+        require_index(index_path)
     text = reading.open(paths)
     direction = -1 if backward else 1
     batches = read_positions(pairs, text, 2, direction) if pairs else iter([])

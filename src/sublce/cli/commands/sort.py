@@ -37,8 +37,11 @@ def sort(
     import numpy as np
 
     from sublce.cli.tables import write_line, write_rows
+    from sublce.jobs.loading import require_index
     from sublce.text.positions import read_positions
 
+    if index_path:
+        require_index(index_path)
     text, running = reading.open(paths), options.running(threads)
     chosen = np.concatenate(
         [np.zeros((0, 1), np.int64), *read_positions(positions, text, 1)]

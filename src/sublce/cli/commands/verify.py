@@ -17,10 +17,10 @@ _SPOT_CHECKS = 10_000
 @options.reading
 @options.threads
 def verify(path: Path, paths: tuple[Path, ...], reading: Reading, threads: int | None) -> None:
-    """Check that a saved index is whole and, given the text, that it belongs to it.
+    """Check that a saved index or finder is whole and, given the text, that it belongs to it.
 
     With the text, every stored value is checked against it, which takes as long as one or several
-    builds, and some short and long queries are checked against a scan. That needs the text to fit
+    builds, and some of an index's queries are checked against a scan. That needs the text to fit
     in memory.
 
     \b
@@ -28,9 +28,15 @@ def verify(path: Path, paths: tuple[Path, ...], reading: Reading, threads: int |
       sublce verify book.lce book.txt
     """
     from sublce.index.saved import SavedIndex
+    from sublce.jobs.loading import open_saved
     from sublce.machine.runner import Runner
 
-    runner, saved = Runner(**options.running(threads)), SavedIndex(path)
+    runner, saved = Runner(**options.running(threads)), open_saved(path)
+    if not isinstance(saved, SavedIndex):
+        if paths:
+            saved.checked_against(reading.open(paths), runner)
+        click.echo("ok: the finder is whole" + ", and is what this text gives" * bool(paths))
+        return
     if not paths:
         saved.check_values()
         click.echo("ok: the index is whole")
