@@ -175,7 +175,7 @@ def test_names_are_printed_byte_for_byte_and_shared_ones_get_a_warning(capsysbin
         ("-mumcand -mum", "give -mum or -mumreference, not both"),
         ("-b -r", "give -b or -r, not both"),
         ("-c", "-c goes with -b or -r"),
-        ("-l 0", "'-l'"),
+        ("-l many", "'-l'"),
     ],
 )
 def test_what_mummer_refuses(flags, message, run):

@@ -27,15 +27,7 @@ def _at_most_one(given: dict[str, bool]) -> None:
 @_flag("-mum", help="Matches that are unique in the reference and in their query record.")
 @_flag("-mumreference", "-mumcand", help="Matches that are unique in the reference: the default.")
 @_flag("-maxmatch", help="All maximal matches, unique or not.")
-@click.option(
-    "-l",
-    "min_length",
-    type=click.IntRange(min=1),
-    metavar="LENGTH",
-    default=20,
-    show_default=True,
-    help="The shortest to report.",
-)
+@options.min_length(default=20, show_default=True)
 @_flag("-n", "only_bases", help="Match only A, C, G and T. Otherwise each letter matches itself.")
 @_flag("-b", "both_strands", help="Also match the query's reverse complement.")
 @_flag("-r", "only_reverse", help="Match only the query's reverse complement.")

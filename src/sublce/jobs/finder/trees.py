@@ -119,7 +119,7 @@ class AnchorTrees(Struct):
 
     @inline
     def prefetch_sides(self, low: int, high: int, left: int, right: int) -> None:
-        """So many symbols of the sides that a search of a cell compares: a leaf's, or a splitter's."""
+        """So many symbols of the sides that a cell's search compares: a leaf's or a splitter's."""
         if high - low > LEAF:
             low, high = (low + high) >> 1, ((low + high) >> 1) + 1
         before = max(0, left - self.anchoring.kmer)
