@@ -27,8 +27,8 @@ from sublce.machine.runner import Runner, spans
 from sublce.machine.struct import Struct
 
 LEVELS = 4
-CROWD = 16
-_ENTRIES_PER_BUCKET = 4
+CROWD = 24
+_ENTRIES_PER_BUCKET = 6
 _LEAST_TAG_BITS = 10
 # The share of look-ups that may meet an equal k-mer by chance.
 _CHANCE = 0.25
@@ -105,18 +105,28 @@ class Level(Struct):
     def bucket(self, key: int) -> int:
         return product_bits(key, len(self.edges) - 1, 64)
 
+    @inline
+    def expect_edges(self, key: int) -> None:
+        prefetch(self.edges, self.bucket(key))
+
+    @inline
+    def expect_words(self, key: int) -> None:
+        bucket = self.bucket(key)
+        prefetch(self.words, self.edges[np.uint64(bucket)])
+        prefetch(self.words, self.edges[np.uint64(bucket + 1)] - 1)
+
     @kernel
     def _count(self, anchors: Words) -> None:
         last = len(anchors) - 1
         for k in range(last + 1):
-            prefetch(self.edges, self.bucket(anchors[min(k + 2 * _AHEAD, last), KEY]))
+            self.expect_edges(anchors[min(k + 2 * _AHEAD, last), KEY])
             self.edges[np.uint64(self.bucket(anchors[k, KEY]))] += 1
 
     @kernel
     def _place(self, entries: Entries, anchors: Words) -> None:
         edges, last = self.edges, len(anchors) - 1
         for k in range(last + 1):
-            prefetch(edges, self.bucket(anchors[min(k + 2 * _AHEAD, last), KEY]))
+            self.expect_edges(anchors[min(k + 2 * _AHEAD, last), KEY])
             prefetch(self.words, edges[self.bucket(anchors[min(k + _AHEAD, last), KEY])] - 1)
             bucket = np.uint64(self.bucket(anchors[k, KEY]))
             edges[bucket] -= 1

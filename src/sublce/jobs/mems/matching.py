@@ -13,12 +13,11 @@ from sublce.jobs.shared.extender import Extender
 from sublce.jobs.shared.rows import FINISHED
 from sublce.machine.arrays import Words
 from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import prefetch
+from sublce.machine.intrinsics import keep_out_of_line
 from sublce.machine.struct import Struct
 
 COLUMNS = 4  # the match's start on each side, its length, and whether it is on the reverse strand
 _AHEAD = 8
-_WAS_SPLIT = -1
 
 
 class Matcher(Struct):
@@ -37,16 +36,32 @@ class Matcher(Struct):
         row[0], row[2], row[3] = start, length, reverse
         row[1] = 2 * self.forward - copy - length if reverse else copy
 
-    @inline
-    def _expect(self, level: Level, key: int) -> None:
-        """Start to load the text of a key's entries."""
+    @routine
+    def _expect_text(self, level: Level, key: int) -> bool:
+        """Start to load the text of a key's entries. Returns whether the key was split instead."""
         entries, words, bucket = self.entries, level.words, level.bucket(key)
         at, stop = level.edges[np.uint64(bucket)], level.edges[np.uint64(bucket + 1)]
         wanted = entries.lone(key, 0)
         while at < stop:
-            if entries.same_tag(wanted, words[np.uint64(at)]):
-                entries.side.text.prefetch_around(entries.position(words[np.uint64(at)]), 1, 1)
+            entry = words[np.uint64(at)]
+            if entries.same_tag(wanted, entry):
+                if entries.kind(entry) == SPLIT:
+                    return True
+                entries.side.text.prefetch_around(entries.position(entry), 1, 1)
             at += entries.span(words, at)
+        return False
+
+    @routine
+    def _expect_cells(self, level: Level, here: int, near: int, far: int, words: bool) -> None:
+        """Start to load the edges of these cells' buckets or, if those have come, their `words`."""
+        keep_out_of_line()
+        for cell in range(near >> level.shift, (far >> level.shift) + 1):
+            distance = cell << level.shift
+            key = cell_key(self.streamed.text, self.entries.anchoring, here, distance, level.shift)
+            if words:
+                level.expect_words(key)
+            else:
+                level.expect_edges(key)
 
     @routine
     def _match_cell(
@@ -62,8 +77,6 @@ class Matcher(Struct):
             following += entries.span(words, at)
             if not entries.same_tag(wanted, entry):
                 continue
-            if entries.kind(entry) == SPLIT:
-                return _WAS_SPLIT
             there, least, most = entries.anchoring.unpack(entries.place(entry))
             least, most = max(least, near), min(most, far)
             if least > most:
@@ -87,22 +100,24 @@ class Matcher(Struct):
 
     @inline
     def _match_anchor(
-        self, levels: tuple[Level, ...], key: int, place: int, out: Words, count: int
+        self, levels: tuple[Level, ...], key: int, place: int, split: bool, out: Words, count: int
     ) -> int:
         """Take the anchor's windows in order, each on the first level where its key is whole."""
         anchoring, depth = self.entries.anchoring, 0
         here, near, far = anchoring.unpack(place)
         while far >= near:
             level = levels[depth]
+            nearest = max(near, (far >> level.shift) << level.shift)
             if depth:
                 key = cell_key(self.streamed.text, anchoring, here, far, level.shift)
-                self._expect(level, key)
-            nearest = max(near, (far >> level.shift) << level.shift)
-            more = self._match_cell(level, key, here, nearest, far, out, count)
-            if more == _WAS_SPLIT:
+                split = self._expect_text(level, key)
+            if split:
                 depth += 1
+                if depth > 1:
+                    self._expect_cells(levels[depth], here, nearest, far, False)
+                self._expect_cells(levels[depth], here, nearest, far, True)
                 continue
-            count, far = more, nearest - 1
+            count, far = self._match_cell(level, key, here, nearest, far, out, count), nearest - 1
             # The next window may lie in another cell of the coarser levels too.
             while depth > 1 and (far ^ nearest) >> levels[depth - 1].shift:
                 depth -= 1
@@ -114,13 +129,21 @@ class Matcher(Struct):
     ) -> tuple[int, int]:
         """The rows of each anchor lie together, after those of the anchors before it."""
         first, last, count = levels[0], len(anchors) - 1, 0
-        for k in range(start, last + 1):
-            prefetch(first.edges, first.bucket(anchors[min(k + 3 * _AHEAD, last), KEY]))
-            bucket = np.uint64(first.bucket(anchors[min(k + 2 * _AHEAD, last), KEY]))
-            prefetch(first.words, first.edges[bucket])
-            prefetch(first.words, first.edges[bucket + np.uint64(1)] - 1)
-            self._expect(first, anchors[min(k + _AHEAD, last), KEY])
-            more = self._match_anchor(levels, anchors[k, KEY], anchors[k, PLACE], out, count)
+        splits = 0  # a bit for each anchor from k on whose key is known to be split
+        if start > last:
+            return 0, FINISHED
+        for k in range(start - _AHEAD, last + 1):
+            first.expect_edges(anchors[min(k + 3 * _AHEAD, last), KEY])
+            first.expect_words(anchors[min(k + 2 * _AHEAD, last), KEY])
+            splits >>= 1
+            if k + _AHEAD <= last and self._expect_text(first, anchors[k + _AHEAD, KEY]):
+                splits |= 1 << _AHEAD
+                here, near, far = self.entries.anchoring.unpack(anchors[k + _AHEAD, PLACE])
+                self._expect_cells(levels[1], here, near, far, False)
+            if k < start:
+                continue
+            key, place = anchors[k, KEY], anchors[k, PLACE]
+            more = self._match_anchor(levels, key, place, (splits & 1) == 1, out, count)
             if more > len(out):
                 return count, k
             count = more
