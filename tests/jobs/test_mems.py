@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from samples import WORDS, any_texts, mutated, noise, record_lists, records_of, with_records, write
 
 import sublce
-from sublce.jobs.mems import levels
+from sublce.jobs.mems import levels, sides
 from sublce.jobs.mems.entries import Side
 from sublce.jobs.shared import minimizers, rows
 from sublce.machine.runner import Runner
@@ -87,7 +87,10 @@ def test_periodic_text_lists_no_pairs_and_builds_an_index(indexes_built):
     assert (found["length"] == size - np.maximum(found["ref_start"], found["query_start"])).all()
 
 
-def test_many_pieces_on_any_number_of_threads():
+@pytest.mark.parametrize("share_of_memory", [0, 1])
+def test_many_pieces_on_any_number_of_threads(monkeypatch, share_of_memory):
+    monkeypatch.setattr(sides, "_PIECE", 70_001)
+    monkeypatch.setattr(sides, "_SHARE_OF_MEMORY", share_of_memory)
     genome = noise(400_000)
     query = genome[300_000:] + b"N" + naive.reverse_complement(genome[:250_000])
     expected = [(0, 0, 0, 100_001, 250_000, True), (0, 300_000, 0, 0, 100_000, False)]
@@ -104,8 +107,8 @@ def test_bad_input():
 
 
 def test_case_is_folded_on_either_side_of_fasta():
-    sides = write("x.fa", ">a\nacgtacggtca\n"), b"acgtacggtca"
-    for reference, query in (sides, sides[::-1]):
+    texts = write("x.fa", ">a\nacgtacggtca\n"), b"acgtacggtca"
+    for reference, query in (texts, texts[::-1]):
         assert sublce.mems(reference, query, 8).tolist() == [(0, 0, 0, 0, 11, False)]
 
 
@@ -125,16 +128,16 @@ def family(copies, core, flank, seed):
 @pytest.mark.parametrize("length, core", [(24, 13), (50, 36), (200, 185)])
 def test_copies_of_a_repeat_that_is_too_short_are_not_compared_in_pairs(work_of, length, core):
     copies = 3000
-    sides = [family(copies, noise(core), 20, seed) for seed in (1, 2)]
-    work = work_of(sublce.mems, *sides, length, threads=1)
-    assert work.reads < 20 * (len(sides[0]) + len(work.result)) < 2 * copies**2
+    texts = [family(copies, noise(core), 20, seed) for seed in (1, 2)]
+    work = work_of(sublce.mems, *texts, length, threads=1)
+    assert work.reads < 20 * (len(texts[0]) + len(work.result)) < 2 * copies**2
 
 
 def test_equal_copies_that_are_too_short_are_compared_once(work_of):
     copies, core = 3000, noise(45)
-    sides = [(core + spacer * 30) * copies for spacer in (b"x", b"y")]
-    work = work_of(sublce.mems, *sides, 50, threads=1)
-    assert len(work.result) == 0 and work.reads < 2 * len(sides[0])
+    texts = [(core + spacer * 30) * copies for spacer in (b"x", b"y")]
+    work = work_of(sublce.mems, *texts, 50, threads=1)
+    assert len(work.result) == 0 and work.reads < 2 * len(texts[0])
 
 
 @pytest.mark.parametrize("unit, changes", [(171, 9), (300, 2), (5, 1)])

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from sublce.jobs.shared import rows
+from sublce.jobs.shared.row_sorting import sort_rows
 
 
 def test_more_rows_than_a_run_holds_are_merged_in_small_batches(monkeypatch):
@@ -31,4 +32,4 @@ def test_rows_sort_as_tuples_do(count, bits):
     values = [random.integers(-(1 << each), 1 << each, 6) for each in bits]
     table = np.column_stack([random.choice(each, count) for each in values])
     table[:, -1] ^= random.integers(4, size=count)
-    assert rows.sort_rows(table).tolist() == sorted(table.tolist())
+    assert sort_rows(table).tolist() == sorted(table.tolist())

@@ -1,117 +1,56 @@
 """`mems`: maximal exact matches between two texts.
 
-The query's anchors go into a table, and the reference streams past it. A match is reported at the
-anchor of its first window, so it is found once and results come out in order.
+The query's anchors go into a table (`levels.py`), and the reference streams past it. A match is
+reported at the anchor of its first window, so it is found once and results come out in order.
 """
 
 import functools
-import itertools
 from collections.abc import Iterator
 from random import SystemRandom
 
 import numpy as np
 
-from sublce.errors import Option, check_flag, choice, integer
+from sublce.errors import Option as Option
+from sublce.errors import check_flag, choice, integer
 from sublce.jobs.mems.anchors import find_anchors
 from sublce.jobs.mems.entries import Side
 from sublce.jobs.mems.levels import anchoring_for, build_table
 from sublce.jobs.mems.matching import COLUMNS, Matcher
+from sublce.jobs.mems.sides import sides_of
 from sublce.jobs.mems.unique import longest, unique_in_both, unique_in_reference
 from sublce.jobs.shared.extender import Extender, LazyIndex
 from sublce.jobs.shared.results import fields, gathered, table
-from sublce.jobs.shared.rows import FINISHED, produce_rows, sort_rows, sorted_rows
-from sublce.jobs.shared.unknowns import (
-    UNMATCHED,
-    check_rule,
-    known_letters,
-    masking,
-    note_much_masked,
-    require_letters,
-)
+from sublce.jobs.shared.row_sorting import sort_rows
+from sublce.jobs.shared.rows import FINISHED, produce_rows, sorted_rows
+from sublce.jobs.shared.unknowns import UNMATCHED as UNMATCHED
+from sublce.jobs.shared.unknowns import check_rule
+from sublce.jobs.shared.unknowns import known_letters as known_letters
+from sublce.jobs.shared.unknowns import masking as masking
+from sublce.jobs.shared.unknowns import note_much_masked as note_much_masked
+from sublce.jobs.shared.unknowns import require_letters as require_letters
 from sublce.machine.arrays import Array, Words
-from sublce.machine.files import joined
+from sublce.machine.files import joined as joined
 from sublce.machine.paging import release
 from sublce.machine.runner import Runner, spans
-from sublce.text.coerce import TextLike, comparable, text_for
-from sublce.text.dna import (
-    COMPLEMENT,
-    SAME,
-    U_AS_T,
-    as_dna,
-    only_bases,
-    recoded,
-    refuse_protein,
-    require_dna,
-    translated,
-)
-from sublce.text.stream import note
+from sublce.text.coerce import TextLike, text_for
+from sublce.text.coerce import comparable as comparable
+from sublce.text.dna import COMPLEMENT as COMPLEMENT
+from sublce.text.dna import SAME as SAME
+from sublce.text.dna import U_AS_T as U_AS_T
+from sublce.text.dna import as_dna as as_dna
+from sublce.text.dna import only_bases as only_bases
+from sublce.text.dna import recoded as recoded
+from sublce.text.dna import refuse_protein as refuse_protein
+from sublce.text.dna import require_dna as require_dna
+from sublce.text.dna import translated as translated
+from sublce.text.stream import note as note
 from sublce.text.text import Text
 
 MEM = fields("ref_record", "ref_start", "query_record", "query_start", "length", flags=["reverse"])
 
+# A touch of a mapped file can bring back this much of what lies before it.
+_MAPPED_AROUND = 1 << 21
 _UNIQUE = {"reference": unique_in_reference, "both": unique_in_both}
-
-
-def _spelled(
-    reference: Text, query: Text, both_strands: bool, literal: bool, mask_unknown: bool
-) -> tuple[Array, Array, bytes]:
-    """Both sides' symbols, and a table for the query's, after which those that match are equal."""
-    ours, theirs = comparable(reference, query)
-    texts, kinds = (reference, query), {reference.kind, query.kind}
-    if both_strands:
-        for text in texts:
-            refuse_protein(text, Option("both_strands"))
-    spelling = SAME
-    if kinds == {"bases", "protein"}:
-        note("one text holds bases and the other protein; they are compared letter by letter")
-    elif "protein" in kinds and not literal and ours.itemsize == 1:
-        spelling = SAME.upper()
-        ours = ours if reference.kind == "protein" else recoded(ours, spelling)
-    elif "bases" in kinds and not literal:
-        for text, symbols, role in ((reference, ours, "reference"), (query, theirs, "query")):
-            if text.kind != "bases":
-                require_dna(symbols, "matching against FASTA without ", Option("literal"))
-            if not mask_unknown:
-                note_much_masked(text, f"the {role}")
-        spelling = only_bases(UNMATCHED)
-        ours = as_dna(ours) if reference.kind == "bases" else recoded(ours, U_AS_T.upper())
-    elif both_strands and not literal:
-        spelling, ours = U_AS_T, as_dna(ours)
-    if both_strands:
-        require_dna(theirs, Option("both_strands"))
-    if mask_unknown:
-        require_letters(theirs)
-        spelling = spelling.translate(masking(known_letters(*texts)))
-    return ours, theirs, spelling
-
-
-def _strands(symbols: Array, bounds: Words, both: bool, mask: bytes) -> tuple[Array, Words]:
-    """The query as it is indexed: through the table `mask`, then its reverse complement."""
-    if not both and mask == SAME:
-        return symbols, bounds
-    pieces = translated(symbols, mask)
-    if both:
-        pieces = itertools.chain(
-            pieces, translated(symbols, mask.translate(COMPLEMENT), backward=True)
-        )
-        bounds = np.concatenate([bounds, 2 * len(symbols) - bounds[-2::-1]])
-    return joined(pieces, np.uint8).view(symbols.dtype), bounds
-
-
-def _sides(
-    reference: Text, query: Text, both_strands: bool, literal: bool, mask_unknown: bool
-) -> tuple[Text, Text, bytes]:
-    """The texts as they are matched, and the bytes that match nothing in either."""
-    ours, theirs, spelling = _spelled(reference, query, both_strands, literal, mask_unknown)
-    strands, bounds = _strands(theirs, query.bounds, both_strands, spelling)
-    for read_through in (ours, theirs):
-        release(read_through)
-    unmatched = b""
-    if spelling[ord("-")] == UNMATCHED:
-        spelled = spelling + spelling.translate(COMPLEMENT)
-        unmatched = bytes([UNMATCHED]) + SAME.translate(None, spelled)
-    sides = Text(ours, reference.kind, reference.bounds), Text(strands, query.kind, bounds)
-    return *sides, unmatched
 
 
 def _on_forward_strand(query: Text, rows: Words) -> Words:
@@ -149,7 +88,7 @@ def _matches(
         count, resume = matcher.match(levels, anchors_in(span), start, out)
         out[:count] = sort_rows(out[:count])
         if resume == FINISHED:
-            release(reference.symbols[slice(*span)])
+            release(reference.symbols[max(0, span[0] - _MAPPED_AROUND) : span[1]])
         return count, resume
 
     pieces = spans(len(reference), anchoring.piece())
@@ -179,7 +118,7 @@ def iter_mems(
         choice("unique", unique, tuple(_UNIQUE))
     length, runner = integer("min_length", min_length, 1), Runner(threads, progress)
     first, second = text_for(reference, runner), text_for(query, runner)
-    ours, theirs, unmatched = _sides(first, second, both_strands, literal, mask_unknown)
+    ours, theirs, unmatched = sides_of(first, second, both_strands, literal, mask_unknown, runner)
     if unique is None:
         batches = _matches(ours, theirs, len(second), length, unmatched, runner)
     else:
@@ -212,9 +151,9 @@ def mems(
     `-mumreference` does, and `"both"` those that also occur once in their record and strand of the
     query, as `-mum` does. The others are never listed, and the reference is then what is indexed.
 
-    Time is near-linear in the texts and in the maximal matches of a third of `min_length`, or of
-    16. Memory is O(m / min_length) words for a query of m symbols, but up to O(m) for its
-    stretches of short period. The reference streams.
+    Time follows the texts and the result, whatever repeats they have. Memory is O(m / min_length)
+    words for a query of m symbols, but up to O(m) for its stretches of short period and its
+    largest repeat families. The reference streams.
 
     >>> sublce.mems(b"TTGACCAGTCC", b"AAAACTGGTCG", 6, both_strands=True).tolist()
     [(0, 2, 0, 3, 7, True)]
@@ -255,6 +194,6 @@ def longest_common_substring(
     check_rule(literal, mask_unknown)
     runner = Runner(threads, progress)
     first, second = text_for(a, runner), text_for(b, runner)
-    ours, theirs, _ = _sides(first, second, both_strands, literal, mask_unknown)
+    ours, theirs, _ = sides_of(first, second, both_strands, literal, mask_unknown, runner)
     rows = sort_rows(_on_forward_strand(second, longest(ours, theirs, runner)))
     return _located(first, second, rows[:1])

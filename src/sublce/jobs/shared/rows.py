@@ -2,19 +2,22 @@
 
 import bisect
 import math
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
 from sublce.jobs.shared.extender import LazyIndex, with_extenders
-from sublce.jobs.shared.row_sorting import sort_rows as sort_rows
+from sublce.jobs.shared.row_sorting import sort_rows
 from sublce.machine.arrays import NARROW_LIMIT, UNLIMITED, Array, Words
 from sublce.machine.files import GrowingArray
 from sublce.machine.paging import release
 from sublce.machine.runner import Runner, Task
 
-BATCH_ROWS = 1 << 16
+BATCH_ROWS = 1 << 15
+# How many batches of a task a thread makes while those of earlier tasks are being used.
+_BATCHES_AHEAD = 16
 RUN_ROWS = 1 << 17
 _SAMPLES_PER_RUN = 1 << 10
 _PIECE_ROWS = 1 << 11
@@ -39,11 +42,18 @@ def produce_rows(
                 return out[:count], resume
             capacity *= 4
 
-    for task, (rows, resume) in zip(tasks, runner.stream(label, batch, tasks), strict=True):
-        yield rows
-        while resume != FINISHED:
-            rows, resume = runner.whole(label, partial(batch, task, resume), UNLIMITED)
+    def first_batches(task: Task) -> deque[tuple[Words, int]]:
+        made = deque([batch(task)])
+        while runner.threads > 1 and len(made) < _BATCHES_AHEAD and made[-1][1] != FINISHED:
+            made.append(batch(task, made[-1][1]))
+        return made
+
+    for task, made in zip(tasks, runner.stream(label, first_batches, tasks), strict=True):
+        while made:
+            rows, resume = made.popleft()
             yield rows
+            if not made and resume != FINISHED:
+                made.append(runner.whole(label, partial(batch, task, resume), UNLIMITED))
 
 
 def coalesced(batches: Iterable[Words], least: int) -> Iterator[Words]:
