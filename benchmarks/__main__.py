@@ -16,6 +16,7 @@ SUITES = {
     "pipelines": "FOLDER: contamination beside plain Python, Parquet, words, sources and rules",
     "squeezed": "FOLDER: dedup, build and query on copies of JSON Lines shards, with 2 GB left",
     "mems": "FASTA files: the first half against the second, beside mummer",
+    "repeats": "FASTA --peer COPMEM2: mems beside copMEM2 and mummer, and on made-up repeats",
     "applications": "DNA GENOME CHROMOSOME: edit distance, search, repeats and palindromes",
     "search": "FASTA: many patterns, beside one, sassy and seqkit",
     "cluster": "FILE: dedup on Dask",
@@ -32,7 +33,9 @@ def main() -> None:
     )
     parser.add_argument("suite", choices=SUITES)
     parser.add_argument("files", nargs="+", type=Path)
-    parser.add_argument("--peer", action="append", type=Path, default=[], help="a shared library")
+    parser.add_argument(
+        "--peer", action="append", type=Path, default=[], help="a library or program"
+    )
     parser.add_argument("--tau", type=int, default=512)
     parser.add_argument("--quick", action="store_true", help="leave out the slowest peers")
     parser.add_argument("--write", type=Path, metavar="PAGE", help="such as docs/benchmarks.md")

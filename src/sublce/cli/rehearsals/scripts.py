@@ -143,7 +143,7 @@ REHEARSALS = {
     ),
     "mems": Rehearsal(
         ["mems genome.fa reads.fq -l 20 --both-strands", "mems bytes other -l 100"],
-        [_WIDER[1], _LONG_WINDOWS],
+        [_WIDER[1], _LONG_WINDOWS, {"jobs.mems.levels.CROWD": 1}],
     ),
     "finder": Rehearsal([_unique_matches, _ask_a_finder], [_WIDER[1], _LONG_WINDOWS]),
     "mummer": Rehearsal(["mummer -maxmatch -b genome.fa genome.fa"], [_WIDER[1]]),

@@ -27,6 +27,7 @@ from sublce.machine.runner import Runner, spans
 from sublce.machine.struct import Struct
 
 LEVELS = 4
+# From 16 to 64, human DNA takes about the same time.
 CROWD = 24
 _ENTRIES_PER_BUCKET = 6
 _LEAST_TAG_BITS = 10
@@ -166,7 +167,7 @@ def _finer_level(
 
     pieces = spans(len(places), _PIECE // most_cells + 1)
     anchors = partial(runner.stream, "indexing", cells_in, pieces, brief=True)
-    return Level.of(entries, anchors, 2 * len(places), shift)
+    return Level.of(entries, anchors, len(places) * (1 + most_cells // 4), shift)
 
 
 def build_table(
