@@ -38,6 +38,11 @@ def test_docstrings_of_index(name):
     assert run_examples(getattr(sublce.Index, name).__doc__) > 0
 
 
+@pytest.mark.parametrize("name", ["count", "find", "iter_find", "matches", "iter_matches", "save"])
+def test_docstrings_of_finder(name):
+    assert run_examples(getattr(sublce.Finder, name).__doc__) > 0
+
+
 @for_each_page
 def test_examples_in_pages(page, run):
     run_examples(page.read_text("utf-8"))

@@ -7,6 +7,7 @@ and then to the right. A tree gives that by branch and bound.
 """
 
 from collections.abc import Iterator
+from typing import TypeAlias
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from sublce.jobs.finder.sampling import key_at, load_windows
 from sublce.jobs.finder.searching import COUNT, Search
 from sublce.jobs.finder.trees import LEAF, LEFT, RIGHT, AnchorTrees
 from sublce.jobs.shared.extender import Extender, LazyIndex
-from sublce.jobs.shared.minimizers import CHUNK
+from sublce.jobs.shared.minimizers import chunk_of
 from sublce.jobs.shared.rows import FINISHED, produce_rows
 from sublce.machine.arrays import UNLIMITED, Array, Words
 from sublce.machine.compile import inline, kernel, routine
@@ -34,11 +35,12 @@ _BUCKET_PREFETCHED = 8
 _BEGAN, _ROWS, _REACHED, _RECORD_START, _RECORD_END, _STATE = range(6)
 # A cell to search has, in columns RIGHT and LEFT, the most that its entries can agree on each side.
 _LOW, _HIGH, _SIDE, _CELL_COLUMNS = range(2, 6)
+_Sides: TypeAlias = tuple[int, int]  # the lengths of a match's left and right sides
+_Least: TypeAlias = tuple[int, int, int]  # that a match must have: of each side, and of their sum
 
 
 @inline
-def _improves(left: int, right: int, least: tuple[int, int, int], best: tuple[int, int]) -> bool:
-    """Whether sides of these lengths beat the best. `least` is for each, and for their sum."""
+def _improves(left: int, right: int, least: _Least, best: _Sides) -> bool:
     long_enough = left >= least[0] and right >= least[1] and left + right >= least[2]
     return long_enough and (left > best[0] or (left == best[0] and right > best[1]))
 
@@ -73,52 +75,54 @@ class Matcher(Search):
             common -= 1
         return common
 
-    @routine
-    def _furthest(
-        self, anchor: int, bucket: int, least_left: int, least_right: int
-    ) -> tuple[int, int]:
-        """The sides of the match that reaches furthest left, and then right; or (0, 0).
+    @inline
+    def _try_entry(
+        self, entry: int, anchor: int, cell: Words, least: _Least, best: _Sides
+    ) -> tuple[_Sides, int, int]:
+        """Compare an entry of a cell, and lower the cell's bounds if all its entries part with it.
 
-        Only those count whose sides have these lengths at least, and that are long enough in all.
+        Returns the best sides now, and the entry's `agreement` on the side that splits the cell.
         """
+        trees, split = self.trees, cell[_SIDE]
+        left, right, on_split = cell[LEFT], cell[RIGHT], (0, 0)
+        for side in (split, split ^ 1):
+            shared = trees.shared_by(cell[_LOW], cell[_HIGH], side)
+            if shared or _improves(left, right, least, best):
+                common, order = self.agreement(trees.position(entry), anchor, cell[side], side)
+                whole = self._whole_characters(common, anchor, side)
+                left, right = (whole, right) if side == LEFT else (left, whole)
+                if common < shared:
+                    cell[side] = whole
+                if side == split:
+                    on_split = whole, order
+        if _improves(left, right, least, best):
+            best = left, right
+        return best, on_split[0], on_split[1]
+
+    @routine
+    def _furthest(self, anchor: int, bucket: int, least: _Least) -> _Sides:
+        """The sides of the match that reaches furthest left, and then right; or (0, 0)."""
         keep_out_of_line()
-        trees, cells = self.trees, stack_table(64, _CELL_COLUMNS)
-        kmer, (first, stop) = trees.anchoring.kmer, trees.entries_of(bucket)
-        least, best = (least_left, least_right, self.min_length + kmer), (0, 0)
+        trees, cells, best = self.trees, stack_table(64, _CELL_COLUMNS), (0, 0)
+        first, stop = trees.entries_of(bucket)
         for root in range(first, stop, 1 << trees.tree_bits):
             cell, top = cells[0], 1
             cell[RIGHT] = self.state[_RECORD_END] - anchor
-            cell[LEFT] = anchor + kmer - self.state[_RECORD_START]
-            cell[_LOW], cell[_HIGH], cell[_SIDE] = (
-                root,
-                min(root + (1 << trees.tree_bits), stop),
-                RIGHT,
-            )
+            cell[LEFT] = anchor + trees.anchoring.kmer - self.state[_RECORD_START]
+            cell[_LOW], cell[_HIGH] = root, min(root + (1 << trees.tree_bits), stop)
+            cell[_SIDE] = RIGHT
             while top:
                 top -= 1
                 cell = cells[top]
                 low, high, side = cell[_LOW], cell[_HIGH], cell[_SIDE]
                 if not _improves(cell[LEFT], cell[RIGHT], least, best):
                     continue
-                if high - low > LEAF:
-                    # One half or both will be searched, once the splitter is.
-                    trees.prefetch_sides(low, (low + high) >> 1, trees.anchoring.length, 1)
-                    trees.prefetch_sides(((low + high) >> 1) + 1, high, trees.anchoring.length, 1)
-                is_leaf, middle, common, order = high - low <= LEAF, (low + high) >> 1, 0, 0
+                middle, is_leaf, common, order = (low + high) >> 1, high - low <= LEAF, 0, 0
+                if not is_leaf:
+                    trees.prefetch_sides(low, middle, trees.anchoring.length, 1)
+                    trees.prefetch_sides(middle + 1, high, trees.anchoring.length, 1)
                 for entry in range(low if is_leaf else middle, high if is_leaf else middle + 1):
-                    position, sides = trees.position(entry), cells[top + 1]
-                    sides[RIGHT], sides[LEFT] = cell[RIGHT], cell[LEFT]
-                    for each in (side, side ^ 1):
-                        shared = trees.shared_by(low, high, each)
-                        if shared or _improves(sides[LEFT], sides[RIGHT], least, best):
-                            found = self.agreement(position, anchor, cell[each], each)
-                            sides[each] = self._whole_characters(found[0], anchor, each)
-                            cell[each] = sides[each] if found[0] < shared else cell[each]
-                            common, order = (
-                                (sides[each], found[1]) if each == side else (common, order)
-                            )
-                    if _improves(sides[LEFT], sides[RIGHT], least, best):
-                        best = sides[LEFT], sides[RIGHT]
+                    best, common, order = self._try_entry(entry, anchor, cell, least, best)
                 if not is_leaf:
                     # No entry beyond the splitter agrees further than it does. The others go first.
                     near, far = cells[top + 1], cell
@@ -142,11 +146,10 @@ class Matcher(Search):
         """Write the next match that has one of the windows first..last, which have this anchor."""
         keep_out_of_line()
         anchoring = self.trees.anchoring
-        kmer_end, least_end = (
-            anchor + anchoring.kmer,
-            max(first + anchoring.length, self.state[_REACHED] + 1),
-        )
-        left, right = self._furthest(anchor, bucket, kmer_end - last, least_end - anchor)
+        kmer_end = anchor + anchoring.kmer
+        least_end = max(first + anchoring.length, self.state[_REACHED] + 1)
+        least = kmer_end - last, least_end - anchor, self.min_length + anchoring.kmer
+        left, right = self._furthest(anchor, bucket, least)
         if left == 0:
             return False
         start, end, earliest = kmer_end - left, anchor + right, UNLIMITED
@@ -181,10 +184,8 @@ class Matcher(Search):
                 self.buckets[number] = trees.bucket(key_at(minimizers, self.query, anchor))
                 trees.directory.prefetch(self.buckets[number])
             for number in range(loaded):
-                anchor, last = (
-                    origin + minimizers.anchor(edges[number]),
-                    origin + edges[number + 1] - 1,
-                )
+                anchor = origin + minimizers.anchor(edges[number])
+                last = origin + edges[number + 1] - 1
                 while window <= last:
                     if self.state[_ROWS] == len(out):
                         return window
@@ -199,12 +200,8 @@ class Matcher(Search):
     def _sweep_run(self, window: int, period: int, stop: int, out: Words) -> int:
         """`_sweep` for the run of the query that has this periodic window."""
         keep_out_of_line()
-        query, runs, state, length = (
-            self.query,
-            self.trees.runs,
-            self.state,
-            self.trees.anchoring.length,
-        )
+        query, runs, state = self.query, self.trees.runs, self.state
+        length = self.trees.anchoring.length
         start = window - query.match_back(window, window + period, window - state[_RECORD_START])
         end = run_end(query, window, period, state[_RECORD_END])
         # Matches that come into the run from the left have the window just before it.
@@ -289,7 +286,7 @@ def super_maximal_matches(
 
     def fill(span: tuple[int, int], resume: int, out: Words, *both: Extender) -> tuple[int, int]:
         state = np.zeros(_STATE, np.int64)
-        buckets = np.empty(max(CHUNK, 2 * trees.anchoring.length), np.int64)
+        buckets = np.empty(chunk_of(trees.anchoring), np.int64)
         matcher = Matcher.of(trees, view, records, utf8, min_length, tallied, *both, state, buckets)
         return matcher.match(max(span[0], resume), span[1], out)
 

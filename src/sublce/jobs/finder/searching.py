@@ -78,14 +78,8 @@ class Search(Struct):
         kmer, log_width = trees.anchoring.kmer, text.log_width
         here, there = position + side * kmer, anchor + side * kmer
         near = min(limit, trees.depth, here if side == LEFT else text.size - here)
-        common, order = compare_sides(
-            text.data,
-            here << log_width,
-            self.query.data,
-            there << log_width,
-            near << log_width,
-            side,
-        )
+        i, j = here << log_width, there << log_width
+        common, order = compare_sides(text.data, i, self.query.data, j, near << log_width, side)
         common >>= log_width
         if common < kmer:
             return common, order
@@ -124,25 +118,20 @@ class Search(Struct):
     @inline
     def _search_leaf(self, pattern: Words, low: int, high: int, fences: int, listing: bool) -> None:
         for entry in range(low, high):
-            position, side = self.trees.position(entry), RIGHT
-            while side <= LEFT and (
-                _is_fenced(fences, side)
-                or self.agreement(position, pattern[ANCHOR], pattern[side], side)[0]
-                == pattern[side]
-            ):
-                side += 1
-            if side > LEFT:
+            position, matches = self.trees.position(entry), True
+            for side in (RIGHT, LEFT):
+                if matches and not _is_fenced(fences, side):
+                    common = self.agreement(position, pattern[ANCHOR], pattern[side], side)[0]
+                    matches = common == pattern[side]
+            if matches:
                 self._take(pattern, entry, entry + 1, listing)
 
     @inline
     def _search_cell(self, cell: Words, top: int, listing: bool) -> int:
         """Take the cell's splitter if it matches, and push those of its halves that may."""
         trees, number, low, high = self.trees, cell[_PATTERN], cell[_LOW], cell[_HIGH]
-        split, fences, pattern = (
-            cell[_SIDE],
-            cell[_FENCES],
-            self.patterns[number * _PATTERN_COLUMNS :],
-        )
+        split, fences = cell[_SIDE], cell[_FENCES]
+        pattern = self.patterns[number * _PATTERN_COLUMNS :]
         if high - low <= LEAF:
             self._search_leaf(pattern, low, high, fences, listing)
             return top
@@ -188,10 +177,8 @@ class Search(Struct):
             for k in range(batch):
                 for column in range(_CELL_COLUMNS):
                     taken[k, column] = self.cells[np.uint64((top + k) * _CELL_COLUMNS + column)]
-                pattern, fences = (
-                    self.patterns[taken[k, _PATTERN] * _PATTERN_COLUMNS :],
-                    taken[k, _FENCES],
-                )
+                pattern = self.patterns[taken[k, _PATTERN] * _PATTERN_COLUMNS :]
+                fences = taken[k, _FENCES]
                 # Until some splitter has matched, most comparisons end at once.
                 far = UNLIMITED if fences else 1 + trees.anchoring.kmer
                 left = 0 if _is_fenced(fences, LEFT) else min(pattern[LEFT], far)
@@ -205,23 +192,23 @@ class Search(Struct):
     def _find_candidates(self, pattern: Words, start: int, stop: int, candidates: Words) -> None:
         """List some anchors of a pattern with their buckets, or note the period that it has."""
         trees, query, minimizers = self.trees, self.query, self.minimizers
-        length, window = trees.anchoring.length, start
+        length = trees.anchoring.length
         last = stop - length + 1
         # With the anchors near its middle, a pattern of up to twice the depth is counted in bulk.
         window = max(start, min(((start + last) >> 1) - length, stop - trees.depth))
         periodic, period = first_periodic(query, window, min(last, window + 2 * length), length)
         if periodic == window:
+            # Take the window just after this run, or else the one just before it.
             window = run_end(query, window, period, stop) - length + 1
             if window == last:
-                window = (
-                    periodic - query.match_back(periodic, periodic + period, periodic - start) - 1
-                )
+                behind = query.match_back(periodic, periodic + period, periodic - start)
+                window = periodic - behind - 1
             periodic = window + 1
-        pattern[_PERIOD], pattern[_CANDIDATES] = period if window < start else 0, 0
-        if window >= start:
-            pattern[_CANDIDATES] = min(
-                load_windows(minimizers, query, window, periodic), _MOST_CANDIDATES
-            )
+        if window < start:
+            pattern[_PERIOD] = period
+            return
+        loaded = load_windows(minimizers, query, window, periodic)
+        pattern[_CANDIDATES] = min(loaded, _MOST_CANDIDATES)
         for k in range(pattern[_CANDIDATES]):
             anchor = window + minimizers.anchor(minimizers.edges[np.uint64(k)])
             candidates[2 * k] = anchor
@@ -234,25 +221,18 @@ class Search(Struct):
         keep_out_of_line()
         trees, candidates = self.trees, stack_table(GROUP, _CANDIDATE_COLUMNS)
         for number in range(count):
-            pattern, start, stop = (
-                self.patterns[number * _PATTERN_COLUMNS :],
-                bounds[number],
-                bounds[number + 1],
-            )
+            pattern = self.patterns[number * _PATTERN_COLUMNS :]
+            start, stop = bounds[number], bounds[number + 1]
             pattern[_PERIOD] = pattern[_CANDIDATES] = 0
             if stop - start >= trees.anchoring.length:
                 self._find_candidates(pattern, start, stop, candidates[number])
         for number in range(count):
-            pattern, start, stop = (
-                self.patterns[number * _PATTERN_COLUMNS :],
-                bounds[number],
-                bounds[number + 1],
-            )
+            pattern = self.patterns[number * _PATTERN_COLUMNS :]
+            start, stop = bounds[number], bounds[number + 1]
             pattern[FIRST_ENTRY] = pattern[STOP_ENTRY] = pattern[COUNT] = 0
-            if pattern[_PERIOD]:
-                pattern[COUNT] = trees.runs.tally(
-                    self.query, start, stop - start, pattern[_PERIOD]
-                )[0]
+            period = pattern[_PERIOD]
+            if period:
+                pattern[COUNT] = trees.runs.tally(self.query, start, stop - start, period)[0]
             least = UNLIMITED
             for k in range(pattern[_CANDIDATES]):
                 anchor, bucket = candidates[number, 2 * k], candidates[number, 2 * k + 1]

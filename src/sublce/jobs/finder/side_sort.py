@@ -80,9 +80,8 @@ class SideSorter(Struct):
         """The first 8 bytes of a side, the first highest, with zeros past its end."""
         data = self.text.data
         if length >= 8:
-            return (
-                load_word(data, start - 8) if side == LEFT else swap_bytes(load_word(data, start))
-            )
+            word = load_word(data, start - 8 * side)
+            return word if side == LEFT else swap_bytes(word)
         word = 0
         for k in range(length):
             word |= as_word(data[start + (~k if side == LEFT else k)]) << (56 - 8 * k)
@@ -124,12 +123,9 @@ class SideSorter(Struct):
             common, order = self._compare(here, there, limit, side)
             order = order or length - their_length
             parting = _SAME if order == 0 else common if order < 0 else _LAST - common
-            following = self._next_bytes(
-                here - common if side == LEFT else here + common, length - common, side
-            )
-            following = (
-                shift_right(following, 64 - _PARTING_SHIFT) & ~numbers & -as_word(order != 0)
-            )
+            onward = here - common if side == LEFT else here + common
+            following = self._next_bytes(onward, length - common, side) * (order != 0)
+            following = shift_right(following, 64 - _PARTING_SHIFT) & ~numbers
             keys[np.uint64(k)] = (parting << _PARTING_SHIFT) | following | number
 
     @inline
@@ -156,9 +152,8 @@ class SideSorter(Struct):
                 for k in range(low, high):
                     key = keys[np.uint64(k)]
                     # The outcome cannot be predicted, so the key goes to all three places.
-                    keys[np.uint64(less)] = spare[np.uint64(equal)] = spare[np.uint64(greater)] = (
-                        key
-                    )
+                    keys[np.uint64(less)] = key
+                    spare[np.uint64(equal)] = spare[np.uint64(greater)] = key
                     less, equal = less + ((key >> bits) < pivot), equal + ((key >> bits) == pivot)
                     greater -= (key >> bits) > pivot
                 for k in range(equal - low):

@@ -4,6 +4,8 @@ Each k-mer's rank is its hash above its offset in the chunk, so the least rank i
 leftmost k-mer with the smallest hash. The minima of all windows come from a few vector passes,
 each of which makes the windows several times as long. No step depends on the data until the edges
 of the super-k-mers are read off.
+
+Which anchors are chosen, and their keys, are part of the format of a saved finder.
 """
 
 from typing import Self
@@ -41,6 +43,11 @@ _LONGEST_QGRAM = 16
 _EDGES_AT_ONCE = 4
 
 
+def chunk_of(anchoring: Anchoring) -> int:
+    """The windows of a chunk. A super-k-mer has at most `choices`, so a chunk holds a whole one."""
+    return max(CHUNK, 2 * anchoring.length)
+
+
 class Minimizers(Struct):
     """Buffers for one thread. After `load`, super-k-mer s has the windows edges[s]..edges[s + 1].
 
@@ -66,8 +73,7 @@ class Minimizers(Struct):
         With less, the k-mers of a long run would tie, and each of its windows would have an anchor.
         """
         whole_kmers = whole_kmers or anchoring.kmer > 2 * _LONGEST_QGRAM
-        # A super-k-mer has at most `choices` windows, so a chunk holds a whole one.
-        chunk = max(CHUNK, 2 * anchoring.length)
+        chunk = chunk_of(anchoring)
         index_bits, room = (chunk + anchoring.choices).bit_length(), chunk + anchoring.length
         room += 2 * OVERSHOOT
         hashes = aligned_zeros(room << (coding.log_width == 3), np.uint32)
