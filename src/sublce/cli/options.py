@@ -159,6 +159,7 @@ def _reading_for(side: str) -> Decorator:
 
 
 against_reading, items_reading = _reading_for("against"), _reading_for("items")
+matches_reading = _reading_for("matches")
 building = _bundle(
     "building",
     Building,

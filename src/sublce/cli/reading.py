@@ -63,7 +63,8 @@ class Reading(OptionGroup):
         _note_indexes(paths)
         return sources_of(paths, **self.given())
 
-    def _read(self, paths: Sequence[Path], cluster: dict[str, Any]) -> "Text":
+    def read(self, paths: Sequence[Path], **cluster: Any) -> "Text":
+        """`open`, for a caller that checks the use of the options itself."""
         _note_indexes(paths)
         # Not every command has --threads.
         threads = click.get_current_context().params.get("threads")
@@ -86,7 +87,7 @@ class Reading(OptionGroup):
 
     def open(self, paths: Sequence[Path], **cluster: Any) -> "Text":
         stdin_once(*paths)
-        text = self._read(paths, cluster)
+        text = self.read(paths, **cluster)
         self.check_used(text)
         return text
 
@@ -95,7 +96,7 @@ class Reading(OptionGroup):
     ) -> tuple["Text", "Text"]:
         """Two texts to compare."""
         stdin_once(*paths, *other_paths)
-        first, second = self._read(paths, cluster), self._read(other_paths, cluster)
+        first, second = self.read(paths, **cluster), self.read(other_paths, **cluster)
         self.check_two(first, second)
         return first, second
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
+import sublce
 from sublce.cli import options
 from sublce.cli.messages import naming_flags, one_line, outlasting_the_pipe, say
 from sublce.cli.options import PATH, Distributing
@@ -27,13 +28,21 @@ _FOR_OUTPUT = ("action", "join_gaps", "cut_at", "min_remaining", "max_share", "e
 
 
 def _check_usage(
-    output: Path | None, against: Sequence[Path], against_reading: Reading, idle_reports: bool
+    output: Path | None,
+    against: Sequence[Path],
+    against_index: Path | None,
+    against_reading: Reading,
+    idle_reports: bool,
 ) -> None:
     if against_reading.given() and not against:
         raise click.UsageError(
             f"--against-{min(against_reading.given()).replace('_', '-')} goes with --against"
         )
     source_of = click.get_current_context().get_parameter_source
+    if against_index and not against:
+        raise click.UsageError("--against-index goes with --against, since a finder holds no text")
+    if not against_index and source_of("check") != ParameterSource.DEFAULT:
+        raise click.UsageError("--check and --no-check go with --against-index")
     for name in _FOR_OUTPUT:
         if not output and source_of(name) != ParameterSource.DEFAULT:
             raise click.UsageError(f"--{name.replace('_', '-')} goes with -o")
@@ -83,6 +92,8 @@ def _print_forecast(
     if output:
         print(f"output: up to about {space(expected.output_bytes, output)}")
     order = "in order" if expected.in_order else "at random, since the text fits in memory"
+    if wanted.finder is not None:
+        order = "the corpus in order, and --against only where its finder points"
     print(f"reading: {order}")
     forecast.check_space(sources, wanted, runner, output, folder)
 
@@ -104,6 +115,13 @@ def _print_forecast(
     metavar="TEXT",
     help="Find only what also occurs in this file or folder. Repeat it for several.",
 )
+@click.option(
+    "--against-index",
+    type=PATH,
+    metavar="FILE",
+    help="A finder of --against, from build --finder. Time then follows the corpus alone.",
+)
+@options.check_text
 @click.option(
     "--unit",
     type=click.Choice(["symbol", "word"]),
@@ -168,6 +186,8 @@ def dedup(
     min_length: int,
     keep: str,
     against: tuple[Path, ...],
+    against_index: Path | None,
+    check: bool,
     unit: str,
     sources: bool,
     output: Path | None,
@@ -194,23 +214,27 @@ def dedup(
       sublce dedup corpus.jsonl -l 20 -o cleaned
       sublce dedup corpus.jsonl -l 20 -o cleaned --cut-at word --max-share 0.5 --report run.html
     """
-    _check_usage(output, against, against_reading, dry_run and bool(reporting.files))
+    _check_usage(output, against, against_index, against_reading, dry_run and bool(reporting.files))
     from sublce.cli import outputs
     from sublce.cli.tables import write_ranges
     from sublce.jobs.clean import Cleaned
     from sublce.jobs.clean.deduplication import Deduplication, Output, note_shared_files
+    from sublce.jobs.duplicates.against import read_input, with_against
     from sublce.jobs.duplicates.finding import Wanted
     from sublce.jobs.duplicates.resuming import resuming
     from sublce.machine.cluster import runner_for
-    from sublce.text.coerce import text_for
     from sublce.text.cut_rules import CutRules
-    from sublce.text.opening import read_sources, unread
+    from sublce.text.opening import unread
     from sublce.text.targets import files_written
 
     wanted = Wanted.of(min_length, keep, mask_unknown, max_bytes, unit=unit, sources=sources)
     rules = CutRules.of(action, join_gaps, cut_at, min_remaining, max_share)
     out = Output(output, rules, end_token) if output else None
     stdin_once(*paths, *against)
+    if against_index:
+        from sublce.jobs.loading import require_finder
+
+        require_finder(against_index)
     inputs = [corpus := reading.sources(paths)]
     if against:
         with naming_flags("against-"):
@@ -233,21 +257,25 @@ def dedup(
         other = None
         if against:
             with naming_flags("against-"):
-                other = read_sources(inputs[1], runner)[0]
+                other = read_input(inputs[1], runner)
                 against_reading.check_used(other)
             note_shared_files(corpus, other)
-            wanted = dataclasses.replace(wanted, against=text_for(other, runner))
+            running = options.running(threads)
+            finder = against_index and sublce.load(against_index, other, check=check, **running)
+            wanted = with_against(wanted, other, finder, runner)
         if dry_run:
             _print_forecast(corpus, wanted, runner, output, work_dir)
             return
 
-        def check(text: "Text") -> None:
+        def check_text(text: "Text") -> None:
             if other is None:
                 reading.check_used(text)
             else:
                 reading.check_two(text, other)
 
-        run = Deduplication(corpus, wanted, runner, out, check, revisited=bool(reporting.files))
+        run = Deduplication(
+            corpus, wanted, runner, out, check_text, revisited=bool(reporting.files)
+        )
         with outlasting_the_pipe(run.batches(), needed=bool(out or reporting.files)) as shown:
             write_ranges(run.text, shown, wanted.dtype.names or (), output_format, other)
         say(

@@ -6,35 +6,15 @@ import click
 
 from sublce.cli import options
 from sublce.cli.messages import warn
-from sublce.cli.options import PATH
-from sublce.cli.reading import Reading, is_missing, stdin_once
-
-
-def _texts_to_search(arguments: tuple[str, ...], patterns_path: Path | None) -> list[Path]:
-    *texts, last = arguments
-    if patterns_path:
-        if texts and is_missing(last) and not {".", "/"} & set(last):
-            raise click.UsageError(f"give a PATTERN such as {last!r} or --patterns FILE, not both")
-        texts.append(last)
-    elif not texts:
-        raise click.UsageError("give TEXT PATTERN, or TEXT --patterns FILE")
-    elif not is_missing(last) and last != "-":
-        if is_missing(texts[0]):
-            raise click.UsageError(f"no file is named {texts[0]!r}; the pattern comes last")
-        if Path(last).is_file():
-            warn(f"searching for {last!r} itself; for the patterns in that file, give --patterns")
-    paths = [options.as_path(path) for path in texts]
-    stdin_once(*paths, patterns_path)
-    return paths
+from sublce.cli.patterns import patterns_file, patterns_for, texts_and_pattern, texts_to_search
+from sublce.cli.reading import Reading
 
 
 @click.command()
-@click.argument("arguments", metavar="TEXT... [PATTERN]", nargs=-1, required=True)
+@texts_and_pattern
 @click.option("-k", type=int, default=0, show_default=True, help="The most errors in a match.")
 @click.option("--indels", is_flag=True, help="Count insertions and deletions, not just mismatches.")
-@click.option(
-    "--patterns", "patterns_path", type=PATH, metavar="FILE", help="One a line, or FASTA."
-)
+@patterns_file
 @click.option("--iupac", is_flag=True, help="Let a pattern's R, Y, N and so on match their bases.")
 @options.both_strands
 @click.option("--circular", is_flag=True, help="Let a match cross a record's origin.")
@@ -65,7 +45,7 @@ def search(
     Example:
       sublce search genome.fa GATTACA -k 1 --indels --both-strands
     """
-    paths = _texts_to_search(arguments, patterns_path)
+    paths = texts_to_search(arguments, patterns_path)
     import numpy as np
 
     from sublce.cli.tables import Labels, write_line, write_rows
@@ -73,14 +53,12 @@ def search(
     from sublce.jobs.search.needles import Rules
     from sublce.machine.runner import Runner
     from sublce.text.alphabets import SEQUENCE_KINDS
-    from sublce.text.patterns import absent_letters, parse_pattern, read_patterns
+    from sublce.text.patterns import absent_letters
     from sublce.text.printed_names import PrintedNames
     from sublce.text.sources import label_of
 
     text = reading.open(paths)
-    patterns = (
-        read_patterns(patterns_path, text) if patterns_path else parse_pattern(arguments[-1], text)
-    )
+    patterns = patterns_for(text, arguments, patterns_path)
     rules = Rules(k, indels, iupac, both_strands, circular, literal, mask_unknown)
     _, batches = matches(text, patterns, rules, Runner(**options.running(threads)), by_strand=True)
     u_is_t = text.kind == "bases" and not literal

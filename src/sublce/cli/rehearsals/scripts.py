@@ -96,6 +96,18 @@ _METHOD_OPTIONS = {
     "las-vegas": ["--long-lce", "--no-long-lce"],
     "derandomized": ["--long-lce", "--no-long-lce"],
 }
+_FINDER_COMMANDS = [
+    step
+    for text in ("wide.jsonl", "genome.fa", "bytes")
+    for step in (
+        f"build {text} -o finder --finder 16",
+        f"verify finder {text}",
+        f"find {text} --patterns reads.fq --index finder --context 5",
+        f"find {text} --patterns reads.fq",
+        f"find {text} --matches {text} --index finder --show",
+        f"dedup {text} -l 50 --against {text} --against-index finder --sources",
+    )
+]
 _TABLES = [
     f"dedup table.{suffix} -l 50 --field {field} -o out --action {action}"
     for suffix in (["parquet", "arrow"] if find_spec("pyarrow") else [])
@@ -145,7 +157,10 @@ REHEARSALS = {
         ["mems genome.fa reads.fq -l 20 --both-strands", "mems bytes other -l 100"],
         [_WIDER[1], _LONG_WINDOWS, {"jobs.mems.levels.CROWD": 1}],
     ),
-    "finder": Rehearsal([_unique_matches, _ask_a_finder], [_WIDER[1], _LONG_WINDOWS]),
+    "finder": Rehearsal(
+        [_unique_matches, _ask_a_finder, *_FINDER_COMMANDS],
+        [_WIDER[1], _LONG_WINDOWS, _SHORT_OF_MEMORY],
+    ),
     "mummer": Rehearsal(["mummer -maxmatch -b genome.fa genome.fa"], [_WIDER[1]]),
     "search": Rehearsal(
         [

@@ -8,13 +8,13 @@ from typing import Any
 
 from sublce.errors import integer
 from sublce.jobs.clean.deduplication import Deduplication, Output, note_shared_files
+from sublce.jobs.duplicates.against import inputs_of, with_against
 from sublce.jobs.duplicates.finding import Wanted
 from sublce.jobs.duplicates.resuming import resuming
 from sublce.machine.cluster import runner_for
 from sublce.text.cleaning import Written
-from sublce.text.coerce import TextLike, as_text, is_paths, text_for
+from sublce.text.coerce import TextLike, is_paths
 from sublce.text.cut_rules import CutRules
-from sublce.text.opening import read_sources, sources_of
 from sublce.text.text import Text
 
 
@@ -103,18 +103,16 @@ def clean(
             "clean writes files again, so it needs a pathlib.Path, a list of them, or a Text from "
             "open_text; for a text in memory, duplicates gives the ranges"
         )
-    inputs = [
-        sources_of(each) if is_paths(each) else as_text(each)
-        for each in ([text] if against is None else [text, against])
-    ]
+    inputs, finder = inputs_of(text, against)
     out.check_names(*inputs)
     runner = runner_for(threads, progress, client, None if client is None else work_dir)
     with resuming(runner, work_dir, inputs, (wanted, out.key)) as runner:
         corpus, *others = inputs
         for other in others:
-            read = other if isinstance(other, Text) else read_sources(other, runner)[0]
-            note_shared_files(corpus.sources if isinstance(corpus, Text) else corpus, read)
-            wanted = dataclasses.replace(wanted, against=text_for(read, runner))
+            wanted = with_against(wanted, other, finder, runner)
+        if wanted.against is not None:
+            sources = corpus.sources if isinstance(corpus, Text) else corpus
+            note_shared_files(sources, wanted.against)
         run = Deduplication(corpus, wanted, runner, out)
         collections.deque(run.batches(), maxlen=0)
         return Cleaned._of(run, run.write())

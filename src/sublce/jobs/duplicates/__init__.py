@@ -2,16 +2,17 @@
 
 `shuffle.py` finds them in a text of any size. A small text to check against goes into a table
 instead (`window_table.py`), and the corpus streams past it (`streaming.py`). Words are numbered
-first, and are then symbols like any others. `sources.py` traces the ranges afterwards.
+first, and are then symbols like any others. `sources.py` traces the ranges afterwards. A text to
+check against that has a finder is only asked (`from_finder.py`).
 """
 
-import dataclasses
 import os
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sublce.jobs.duplicates.against import Input, inputs_of, with_against
 from sublce.jobs.duplicates.finding import DUPLICATE, WITH_SOURCE, Wanted, find_duplicates
 from sublce.jobs.duplicates.forecast import check_space
 from sublce.jobs.duplicates.resuming import resuming
@@ -19,9 +20,11 @@ from sublce.jobs.shared.results import gathered
 from sublce.machine.arrays import Array
 from sublce.machine.cluster import runner_for
 from sublce.machine.runner import Runner
-from sublce.text.coerce import TextLike, as_text, is_paths, text_for
-from sublce.text.opening import read_sources, sources_of
-from sublce.text.text import Source, Text
+from sublce.text.coerce import TextLike
+from sublce.text.text import Text
+
+if TYPE_CHECKING:
+    from sublce.jobs.finder.finder import Finder
 
 
 def iter_duplicates(
@@ -46,17 +49,15 @@ def iter_duplicates(
     """
     wanted = Wanted.of(min_length, keep, mask_unknown, max_bytes, unit=unit, sources=sources)
     runner = runner_for(threads, progress, client, None if client is None else work_dir)
-    inputs = [
-        sources_of(each) if is_paths(each) else as_text(each)
-        for each in ([text] if against is None else [text, against])
-    ]
-    batches = _batches(inputs, wanted, runner, work_dir)
+    inputs, finder = inputs_of(text, against)
+    batches = _batches(inputs, finder, wanted, runner, work_dir)
     next(batches)
     return batches
 
 
 def _batches(
-    inputs: Sequence[Text | Sequence[Source]],
+    inputs: Sequence[Input],
+    finder: "Finder | None",
     wanted: Wanted,
     runner: Runner,
     work_dir: str | os.PathLike[str] | None,
@@ -65,8 +66,7 @@ def _batches(
     with resuming(runner, work_dir, inputs, wanted) as runner:
         corpus, *others = inputs
         for other in others:
-            read = other if isinstance(other, Text) else read_sources(other, runner)[0]
-            wanted = dataclasses.replace(wanted, against=text_for(read, runner))
+            wanted = with_against(wanted, other, finder, runner)
         if not isinstance(corpus, Text):
             check_space(corpus, wanted, runner)
         batches = find_duplicates(corpus, wanted, runner)[1]
@@ -94,7 +94,8 @@ def duplicates(
     A window lies inside one record. With `keep="first"` it counts if it also occurs earlier, with
     `keep="none"` if it occurs anywhere else, and with `against` only if it occurs in that other
     text. Ranges that touch inside a record are merged. The result is exact. With `mask_unknown`,
-    no window that has N or another unknown letter counts.
+    no window that has N or another unknown letter counts. `against` may be a `Finder` whose
+    `min_length` is no greater than this one; time then follows `text` alone.
 
     With `unit="word"`, `min_length` counts words, as `contamination` defines them, and a range runs
     from the start of its first word to the end of its last. With `sources`, `source_record` and

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from random import Random, SystemRandom
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from sublce.jobs.duplicates.marks import split_at_records
 from sublce.jobs.duplicates.plan import Plan, make_plan
 from sublce.jobs.duplicates.rules import AGAINST, KEEP
 from sublce.jobs.duplicates.shuffle import Shuffle
-from sublce.jobs.duplicates.sources import with_sources
+from sublce.jobs.duplicates.sources import earliest_in, with_sources
 from sublce.jobs.duplicates.streaming import (
     are_characters,
     has_few_words,
@@ -44,6 +45,9 @@ from sublce.text.text import Source, Text
 from sublce.text.vocabulary import Vocabulary
 from sublce.text.words import require_words
 
+if TYPE_CHECKING:
+    from sublce.jobs.finder.finder import Finder
+
 DUPLICATE = fields("record", "start", "end")
 WITH_SOURCE = fields("record", "start", "end", "source_record", "source_start")
 UNITS = ("symbol", "word")
@@ -60,6 +64,7 @@ class Wanted:
     max_bytes: int | None
     unit: str = "symbol"
     sources: bool = False
+    finder: "Finder | None" = None  # of `against`
 
     @classmethod
     def of(
@@ -157,6 +162,13 @@ def _ranges(corpus: Text, wanted: Wanted, runner: Runner) -> Iterable[Words]:
     """
     other, length = wanted.against, wanted.length
     sides = [corpus] if other is None else [other, corpus]
+    if wanted.finder is not None:
+        from sublce.jobs.duplicates.from_finder import ranges_in_finder
+
+        found = ranges_in_finder(
+            wanted.finder, corpus, length, wanted.sources, wanted.max_bytes, runner
+        )
+        return _if_unchanged([side.stored for side in sides], found)
     texts = [corpus.stored] if other is None else stored_alike(other, corpus, runner)
     if length > min(map(len, sides)):
         return []
@@ -167,8 +179,8 @@ def _ranges(corpus: Text, wanted: Wanted, runner: Runner) -> Iterable[Words]:
         ranges = _shuffle(texts, wanted.mode if other is None else AGAINST, plan, runner).ranges()
     ranges = _inside_records(corpus, ranges)
     if wanted.sources:
-        theirs = None if other is None else texts[0]
-        ranges = with_sources(ranges, corpus, texts[-1], theirs, length, wanted.max_bytes, runner)
+        earliest = partial(earliest_in, texts[0], other is None, length, runner)
+        ranges = with_sources(ranges, corpus, texts[-1], length, wanted.max_bytes, earliest)
     return _if_unchanged(texts, ranges)
 
 
@@ -197,7 +209,7 @@ def _word_ranges(corpus: Text, wanted: Wanted, runner: Runner) -> Iterator[Words
 def streams(sources: Sequence[Source], wanted: Wanted) -> bool:
     """Whether files are checked as they are read, and never stored."""
     other = wanted.against
-    if other is None or wanted.mask_unknown or wanted.sources:
+    if other is None or wanted.mask_unknown or wanted.sources or wanted.finder is not None:
         return False
     fits = has_few_words if wanted.unit == "word" else is_small
     return are_characters(sources, other) and fits(other, wanted.max_bytes)

@@ -23,7 +23,7 @@ from sublce.jobs.duplicates.word_table import WordTable
 from sublce.machine.cluster import Cluster
 from sublce.machine.runner import Runner
 from sublce.text.passes import size_of
-from sublce.text.sampling import Estimate, estimate
+from sublce.text.sampling import estimate
 from sublce.text.stored import BYTE, Stored
 from sublce.text.stream import note
 from sublce.text.text import Source, Text
@@ -69,7 +69,9 @@ def _numbers_of(words: int) -> Text:
     return _stand_in(words, words * _NUMBER.itemsize, _NUMBER)
 
 
-def _forecast(corpus: Estimate, is_streamed: bool, wanted: Wanted, runner: Runner) -> Forecast:
+def forecast(sources: Sequence[Source], wanted: Wanted, runner: Runner) -> Forecast:
+    """It reads a few megabytes, however large the corpus is."""
+    corpus, is_streamed = estimate(sources, wanted.unit == "word"), streams(sources, wanted)
     other, threads = wanted.against, 1 if isinstance(runner, Cluster) else runner.threads
     copies = corpus.index_bytes + (0 if is_streamed else corpus.copied_bytes)
     searched, beside = _stand_in(corpus.symbols, corpus.nbytes), 0.0
@@ -85,7 +87,11 @@ def _forecast(corpus: Estimate, is_streamed: bool, wanted: Wanted, runner: Runne
         beside += _SPLITTING_BYTES * threads
     shuffled = least = working = 0.0
     in_order = True
-    if other is not None and is_streamed and wanted.unit == "word":
+    if wanted.finder is not None:
+        # The finder takes the corpus as one array, so several files are joined.
+        copies += corpus.nbytes * (len(sources) > 1)
+        in_order = False
+    elif other is not None and is_streamed and wanted.unit == "word":
         working = WordTable.expected_bytes(len(other))
     elif other is not None and is_small(other, wanted.max_bytes):
         working = WindowTable.expected_bytes(len(other), other.stored.nbytes)
@@ -110,12 +116,6 @@ def _forecast(corpus: Estimate, is_streamed: bool, wanted: Wanted, runner: Runne
         corpus.file_bytes,
         in_order,
     )
-
-
-def forecast(sources: Sequence[Source], wanted: Wanted, runner: Runner) -> Forecast:
-    """It reads a few megabytes, however large the corpus is."""
-    corpus = estimate(sources, wanted.unit == "word")
-    return _forecast(corpus, streams(sources, wanted), wanted, runner)
 
 
 def in_units(nbytes: int) -> str:

@@ -7,10 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sublce.jobs.duplicates.marks import split_at_records
+from sublce.jobs.duplicates.sources import with_sources
 from sublce.jobs.finder.finder import Finder
 from sublce.jobs.finder.matching import END, SOURCE, START
 from sublce.machine.arrays import Words
 from sublce.machine.runner import Runner
+from sublce.text.names import Numbered
+from sublce.text.stored import Stored
 from sublce.text.text import Text
 
 
@@ -26,17 +30,22 @@ def _merged(matches: Iterator[Words]) -> Iterator[Words]:
     yield held
 
 
-def ranges_in_finder(finder: Finder, corpus: Text, length: int, runner: Runner) -> Iterator[Words]:
-    """Rows of start and end. One may run from a record into the next."""
-    matches = finder._stretches(corpus, length, runner, tallied=False, any_case=False)
-    return filter(len, _merged(matches))
+def ranges_in_finder(
+    finder: Finder, corpus: Text, length: int, sources: bool, max_bytes: int | None, runner: Runner
+) -> Iterator[Words]:
+    """Rows of start, end and perhaps source, each inside a record."""
+    # The finder is in this process, so a cluster's workers cannot help.
+    local = Runner(runner.threads, runner.progress)
 
+    def earliest(windows: Stored, starts: Words) -> Words:
+        """Each window occurs, so it is its own only match."""
+        bounds, names = np.arange(len(starts) + 1) * length, Numbered("window", range(len(starts)))
+        asked = Text._of_stored(windows, corpus.kind, bounds, names)
+        found = finder._stretches(asked, length, local, any_case=False)
+        return np.concatenate([rows[:, SOURCE] for rows in found])
 
-def with_sources_in_finder(
-    finder: Finder, corpus: Text, ranges: Words, length: int, runner: Runner
-) -> Words:
-    """With a third column: where in the finder's text each range's first window first occurs."""
-    symbols = corpus.symbols[(ranges[:, :1] + np.arange(length)).ravel()]
-    windows = Text(symbols, corpus.kind, np.arange(len(ranges) + 1) * length)
-    found = finder._stretches(windows, length, runner, any_case=False)
-    return np.column_stack([ranges, np.concatenate([rows[:, SOURCE] for rows in found])])
+    matches = finder._stretches(corpus, length, local, tallied=False, any_case=False)
+    ranges = (split_at_records(some, corpus.bounds) for some in _merged(matches) if len(some))
+    if sources and len(corpus):
+        return with_sources(ranges, corpus, corpus.stored, length, max_bytes, earliest)
+    return ranges

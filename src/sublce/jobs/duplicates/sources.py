@@ -4,7 +4,7 @@ The ranges' first windows go into a table, as many at a time as the memory allow
 streams past each table once.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from random import SystemRandom
 
@@ -58,8 +58,11 @@ def _windows_at(starts: Words, length: int, text: Text, stored: Stored) -> Store
     return Stored([out[: bounds[-1]]], bounds >> coding.log_width, stored.dtype, stored.utf8)
 
 
-def _earliest(windows: Stored, own: Words, origin: Stored, length: int, runner: Runner) -> Words:
-    """The first position in `origin` of each window, apart from its `own`."""
+def earliest_in(
+    origin: Stored, is_corpus: bool, length: int, runner: Runner, windows: Stored, starts: Words
+) -> Words:
+    """The first position in `origin` of each window. In the corpus, its own does not count."""
+    own = starts if is_corpus else np.full(len(starts), -1)
     table, entries = WindowTable.with_entries(
         windows, len(own), length, SystemRandom(), runner, apart=True
     )
@@ -93,21 +96,19 @@ def with_sources(
     batches: Iterable[Words],
     corpus: Text,
     stored: Stored,
-    other: Stored | None,
     length: int,
     max_bytes: int | None,
-    runner: Runner,
+    earliest: Callable[[Stored, Words], Words],
 ) -> Iterator[Words]:
-    """Rows of start and end, each inside a record, gain a position in `other` or else in `corpus`.
+    """Rows of start and end, each inside a record, gain `earliest(first windows, starts)`.
 
-    `stored` is the corpus in the coding of `other`.
+    `stored` is the corpus, in the coding that the windows are to have.
     """
     turn = _turn(length * stored.nbytes // len(corpus), max_bytes)
 
     def traced(rows: Words) -> Words:
         windows = _windows_at(rows[:, 0], length, corpus, stored)
-        own = rows[:, 0] if other is None else np.full(len(rows), -1)
-        return np.column_stack([rows, _earliest(windows, own, other or stored, length, runner)])
+        return np.column_stack([rows, earliest(windows, rows[:, 0])])
 
     held = np.zeros((0, 2), np.int64)
     for rows in coalesced(batches, turn):

@@ -17,7 +17,6 @@ from sublce.jobs.finder.items import Items, Ruler
 from sublce.jobs.finder.matching import END, SOURCE, START, super_maximal_matches
 from sublce.jobs.finder.searching import Search
 from sublce.jobs.finder.trees import AnchorTrees
-from sublce.jobs.search import iter_search
 from sublce.jobs.shared.results import fields, gathered, table
 from sublce.machine.arrays import UNLIMITED, Array, Words
 from sublce.machine.paging import memory_if_short
@@ -64,8 +63,8 @@ class Finder:
     def __init__(self, text: Text, parts: storage.Parts, runner: Runner) -> None:
         self._text, self._parts, self._runner = text, parts, runner
         trees, self._ruler = parts.trees, parts.ruler
-        self._items = trees.text.symbols()
-        if memory_if_short([self._items, *(array for _, array in trees.arrays())]) is not None:
+        self._items = items = Items(trees.text.symbols(), trees.records.bounds)
+        if memory_if_short([items.array, *(array for _, array in trees.arrays())]) is not None:
             trees, self._ruler = page_wise(trees), page_wise(self._ruler)
         self._trees, self._window = trees, trees.anchoring.length
         self._lone = _Lone(trees)
@@ -109,13 +108,13 @@ class Finder:
         """
         if type(pattern) is self._plain_type and threads is None:
             data = pattern.encode(errors="surrogatepass") if type(pattern) is str else pattern
-            if self._window <= len(data) <= _LONE_BYTES and self._items.itemsize == 1:
+            if self._window <= len(data) <= _LONE_BYTES and self._items.array.itemsize == 1:
                 lone = self._lone
                 lone.buffer.data[: len(data)], lone.bounds[1] = data, len(data)
                 lone.search.count(lone.bounds, lone.counts)
                 return lone.counts.item()
         patterns = as_text(pattern)
-        counts = self._counts(self._coded_patterns(patterns), self._runner_with(threads))
+        counts = self._counts(self._items.coded(patterns, self._text), self._runner_with(threads))
         several = _is_several(pattern, patterns) if is_column(pattern) else len(counts) != 1
         return counts if several else counts.item()
 
@@ -129,7 +128,7 @@ class Finder:
         patterns = as_text(pattern)
         if len(patterns.bounds) != 2:
             raise ValueError(f"find takes one pattern, not {len(patterns.bounds) - 1:,}")
-        items = self._coded_patterns(patterns)
+        items = self._items.coded(patterns, self._text)
         return self._located(iter(()) if len(items.foreign) else self._starts(items.array), wanted)
 
     def find(self, pattern: TextLike, limit: int | None = None) -> Array:
@@ -200,7 +199,8 @@ class Finder:
         any_case: bool = True,
     ) -> Iterator[Words]:
         """For the jobs: the rows of `super_maximal_matches`, with positions in symbols."""
-        items, bounds, foreign = Items.for_matching(query, self._text, self._items.dtype, any_case)
+        dtype = self._items.array.dtype
+        items, bounds, foreign = Items.for_matching(query, self._text, dtype, any_case)
         # A foreign symbol matches nothing, so it is made a record of its own.
         bounds = np.union1d(bounds, [foreign, foreign + 1]) if len(foreign) else bounds
         ruler, utf8 = Ruler.of(View.of(items), len(query), runner), len(items) > len(query)
@@ -221,14 +221,6 @@ class Finder:
     def _runner_with(self, threads: int | None) -> Runner:
         return Runner(self._runner.threads if threads is None else threads, self._runner.progress)
 
-    def _coded_patterns(self, patterns: Text) -> Items:
-        if len(empty := np.flatnonzero(np.diff(patterns.bounds) == 0)):
-            which = "the pattern" if len(patterns.bounds) == 2 else f"pattern {empty[0]}"
-            raise ValueError(f"{which} is empty")
-        if len(patterns) == 0:  # no patterns at all, so of no kind
-            return Items(self._items[:0], patterns.bounds)
-        return Items.for_matching(patterns, self._text, self._items.dtype, any_case=True)
-
     def _counts(self, patterns: Items, runner: Runner) -> Words:
         bounds, view = patterns.bounds, View.of(patterns.array)
         counts = np.zeros(len(bounds) - 1, np.int64)
@@ -240,21 +232,15 @@ class Finder:
         if (is_short := np.diff(bounds) < self._window).any():
             short = patterns.array[is_short.repeat(np.diff(bounds))]
             edges, numbers = np.append(0, np.diff(bounds)[is_short].cumsum()), is_short.nonzero()[0]
-            for rows in self._scanned(Text(short, "integers", edges), runner):
-                np.add.at(
-                    counts, numbers[rows["pattern"] if len(numbers) > 1 else 0 * rows["start"]], 1
-                )
-        counts[bounds.searchsorted(patterns.foreign, "right") - 1] = 0
+            for found, _ in self._items.scan(Items(short, edges), runner):
+                np.add.at(counts, numbers[found], 1)
+        counts[patterns.foreign_records()] = 0
         return counts
-
-    def _scanned(self, patterns: Text, runner: Runner) -> Iterator[Array]:
-        text = Text(self._items, "integers", self._trees.records.bounds)
-        return iter_search(text, patterns, 0, threads=runner.threads, progress=runner.progress)
 
     def _starts(self, pattern: Array) -> Iterator[Words]:
         if len(pattern) < self._window:
-            batches = self._scanned(Text(pattern, "integers"), self._runner)
-            return (self._trees.records.bounds[rows["record"]] + rows["start"] for rows in batches)
+            batches = self._items.scan(Items(pattern, np.array([0, len(pattern)])), self._runner)
+            return (starts for _, starts in batches)
         return Search.of(self._trees, View.of(pattern)).occurrences()
 
     def _in_records(self, text: Text, positions: Words) -> tuple[Words, Words]:

@@ -4,6 +4,7 @@ Whole characters are equal where their bytes are, so characters need no wider co
 differ, and `Ruler` converts them.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -59,6 +60,28 @@ class Items(NamedTuple):
             is_lower = (symbols >= ord("a")) & (symbols <= ord("z"))
             symbols = np.where(is_lower, symbols - (ord("a") - ord("A")), symbols).astype(dtype)
         return cls(symbols, other.bounds, foreign)
+
+    def coded(self, patterns: Text, text: Text) -> "Items":
+        """Patterns to look for in these items, which are those of `text`."""
+        if len(empty := np.flatnonzero(np.diff(patterns.bounds) == 0)):
+            which = "the pattern" if len(patterns.bounds) == 2 else f"pattern {empty[0]}"
+            raise ValueError(f"{which} is empty")
+        if len(patterns) == 0:  # no patterns at all, so of no kind
+            return Items(self.array[:0], patterns.bounds)
+        return Items.for_matching(patterns, text, self.array.dtype, any_case=True)
+
+    def foreign_records(self) -> Words:
+        return self.bounds.searchsorted(self.foreign, "right") - 1
+
+    def scan(self, patterns: "Items", runner: Runner) -> Iterator[tuple[Words, Words]]:
+        """Sorted batches of patterns' numbers and their starts, from a pass over these items."""
+        from sublce.jobs.search import iter_search
+
+        text, wanted = (Text(each.array, "integers", each.bounds) for each in (self, patterns))
+        for rows in iter_search(text, wanted, 0, threads=runner.threads, progress=runner.progress):
+            numbers = rows["pattern"] if len(patterns.bounds) > 2 else np.zeros(len(rows), np.int64)
+            sound = ~np.isin(numbers, patterns.foreign_records())
+            yield numbers[sound], (self.bounds[rows["record"]] + rows["start"])[sound]
 
 
 @kernel

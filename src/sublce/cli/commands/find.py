@@ -1,0 +1,219 @@
+"""`sublce find`."""
+
+import dataclasses
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+from click.core import ParameterSource
+
+import sublce
+from sublce.cli import options
+from sublce.cli.messages import naming_flags, say
+from sublce.cli.options import PATH
+from sublce.cli.patterns import patterns_file, patterns_for, texts_and_pattern, texts_to_search
+from sublce.cli.reading import Reading, is_missing, stdin_once
+from sublce.errors import counted
+
+if TYPE_CHECKING:
+    from sublce.jobs.finder.finder import Finder
+    from sublce.jobs.occurrences import Occurrences
+    from sublce.text.text import Text
+
+_USUAL_LENGTH = 64
+_EXCERPT_SYMBOLS = 1 << 20  # about so many are held at once
+
+
+def _check_usage() -> None:
+    context = click.get_current_context()
+    given = [
+        each.opts[-1]
+        for each in context.command.params
+        if context.get_parameter_source(each.name or "") != ParameterSource.DEFAULT
+    ]
+    for flag in given:
+        if flag in ("--min-length", "--show") or flag.startswith("--matches-"):
+            if "--matches" not in given:
+                raise click.UsageError(f"{flag} goes with --matches")
+        elif flag in ("--patterns", "--count", "--limit", "--context") and "--matches" in given:
+            raise click.UsageError(f"{flag} does not go with --matches")
+        elif flag in ("--limit", "--context") and "--count" in given:
+            raise click.UsageError(f"{flag} does not go with --count")
+        elif flag == "--check" and "--index" not in given:
+            raise click.UsageError("--check and --no-check go with --index")
+
+
+def _texts_to_match(arguments: tuple[str, ...], query_path: Path) -> list[Path]:
+    *texts, last = arguments
+    if texts and is_missing(last) and not {".", "/"} & set(last):
+        raise click.UsageError(f"give a PATTERN such as {last!r} or --matches FILE, not both")
+    paths = list(map(options.as_path, arguments))
+    stdin_once(*paths, query_path)
+    return paths
+
+
+def _read_query(path: Path, text: "Text", reading: Reading, own: Reading) -> "Text":
+    """As the text is read. Beside characters, a plain file is decoded without being told."""
+    decoded = {"encoding": "utf-8"} if text.kind == "characters" else {}
+    with naming_flags("matches-"):
+        query = dataclasses.replace(reading, **decoded | reading.given() | own.given()).read([path])
+        own.check_used(query)
+    reading.check_two(text, query)
+    return query
+
+
+def _print_matches(finder: "Finder", query: "Text", min_length: int | None, show: bool) -> None:
+    from sublce.cli.excerpts import show_matches
+    from sublce.cli.tables import write_ranges
+    from sublce.jobs.finder.finder import MATCH
+
+    if not show:
+        batches = finder.iter_matches(query, min_length)
+        write_ranges(query, batches, MATCH.names or (), "tsv", finder.text)
+    elif len(found := finder.matches(query, min_length)):
+        show_matches(query, finder.text, found)
+    else:
+        say(f"no stretch of {min_length or finder.min_length} symbols or more is in the text")
+
+
+def _print_counts(found: "Occurrences", patterns: "Text", named: bool) -> None:
+    import numpy as np
+
+    from sublce.cli.tables import Labels, write_line, write_rows
+    from sublce.text.printed_names import PrintedNames
+
+    counts = found.counts()
+    if named:
+        names = PrintedNames(patterns.names, "tsv", "patterns")
+        write_line("pattern", "count")
+        write_rows(Labels(names, np.arange(len(counts))), counts)
+    else:
+        write_line(counts[0])
+
+
+def _print_places(
+    found: "Occurrences",
+    text: "Text",
+    patterns: "Text",
+    named: bool,
+    limit: int | None,
+    context: int | None,
+) -> None:
+    import numpy as np
+
+    from sublce.cli.excerpts import as_cell
+    from sublce.cli.lines import Column
+    from sublce.cli.tables import Labels, write_line, write_rows
+    from sublce.machine.arrays import UNLIMITED
+    from sublce.text.printed_names import PrintedNames
+
+    ours, theirs = PrintedNames(patterns.names, "tsv", "patterns"), PrintedNames(text.names, "tsv")
+    lengths = np.diff(patterns.bounds)
+    write_line("record", "start", "end", *["pattern"] * named, *["context"] * (context is not None))
+    rows = UNLIMITED if context is None else 1 + _EXCERPT_SYMBOLS // (int(lengths.max()) + context)
+    for numbers, starts in found.batches(UNLIMITED if limit is None else limit, rows):
+        records, offsets = found.in_records(starts)
+        columns: list[Column] = [Labels(theirs, records), offsets, offsets + lengths[numbers]]
+        if named:
+            columns.append(Labels(ours, numbers))
+        if context is not None:
+            excerpts = found.excerpts(numbers, records, starts, context)
+            cells = [as_cell(each, text.kind) for each in excerpts]
+            columns.append(Labels(cells, np.arange(len(cells))))
+        write_rows(*columns)
+
+
+@click.command()
+@texts_and_pattern
+@click.option(
+    "--index",
+    "index_path",
+    type=PATH,
+    metavar="FILE",
+    help="A finder of the text, from build --finder. Without one, all the text is read.",
+)
+@options.check_text
+@patterns_file
+@click.option("--count", is_flag=True, help="Print only how often each pattern occurs.")
+@click.option("--limit", type=click.IntRange(min=0), help="At most so many of each pattern.")
+@click.option(
+    "--context",
+    type=click.IntRange(min=0),
+    metavar="SYMBOLS",
+    help="Also print each occurrence, with so much of the text on either side.",
+)
+@click.option(
+    "--matches",
+    "query_path",
+    type=PATH,
+    metavar="QUERY",
+    help="Print the stretches of this file that occur in the text; - is standard input.",
+)
+@click.option(
+    "-l",
+    "--min-length",
+    type=click.IntRange(min=1),
+    help=f"With --matches, the shortest to report. Default: the finder's, or {_USUAL_LENGTH}.",
+)
+@click.option("--show", is_flag=True, help="With --matches, print the query with them marked.")
+@options.reading
+@options.matches_reading
+@options.threads
+def find(
+    arguments: tuple[str, ...],
+    index_path: Path | None,
+    check: bool,
+    patterns_path: Path | None,
+    count: bool,
+    limit: int | None,
+    context: int | None,
+    query_path: Path | None,
+    min_length: int | None,
+    show: bool,
+    reading: Reading,
+    matches_reading: Reading,
+    threads: int | None,
+) -> None:
+    """Print where a passage occurs, or which stretches of a query are copied from the text.
+
+    For token files the pattern is numbers, such as 5,6,7.
+
+    \b
+    Example:
+      sublce find genome.fa GATTACAGATTACA --context 3
+      sublce find genome.fa --matches reads.fa -l 12 --show
+    """
+    _check_usage()
+    if query_path:
+        paths = _texts_to_match(arguments, query_path)
+    else:
+        paths = texts_to_search(arguments, patterns_path)
+    from sublce.jobs.loading import require_finder
+    from sublce.jobs.occurrences import Occurrences
+    from sublce.machine.runner import Runner
+
+    if index_path:
+        require_finder(index_path)
+    text, running = reading.read(paths), options.running(threads)
+    if query_path:
+        asked = _read_query(query_path, text, reading, matches_reading)
+    else:
+        reading.check_used(text)
+        asked = patterns_for(text, arguments, patterns_path)
+    finder = sublce.load(index_path, text, check=check, **running) if index_path else None
+    if query_path:
+        if finder is None:
+            say("building a finder for this run; to keep one, use build --finder and give --index")
+            finder = sublce.build_finder(text, min_length or _USUAL_LENGTH, **running)
+        _print_matches(finder, asked, min_length, show)
+        return
+    found, named = Occurrences(text, finder, asked, Runner(**running)), bool(patterns_path)
+    if finder is not None and found.too_short:
+        say(
+            f"scanning all the text for {counted(found.too_short, 'patterns')} of fewer than "
+            f"{finder.min_length} symbols, the finder's least; a smaller --finder would be quicker"
+        )
+    if count:
+        _print_counts(found, asked, named)
+    else:
+        _print_places(found, text, asked, named, limit, context)

@@ -1,0 +1,46 @@
+"""`against` as a caller gives it: files, a text, or a finder that stands for its text."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from sublce.errors import Option
+from sublce.jobs.duplicates.finding import Wanted
+from sublce.machine.runner import Runner
+from sublce.text.coerce import TextLike, as_text, is_paths, text_for
+from sublce.text.opening import read_sources, sources_of
+from sublce.text.stream import note
+from sublce.text.text import Source, Text
+
+if TYPE_CHECKING:
+    from sublce.jobs.finder.finder import Finder
+
+Input = Text | Sequence[Source]
+
+
+def _as_finder(against: TextLike | None) -> "Finder | None":
+    # Whoever has a finder has imported its module, and no other run should pay for that.
+    module = sys.modules.get("sublce.jobs.finder.finder")
+    return against if module and isinstance(against, module.Finder) else None
+
+
+def inputs_of(text: TextLike, against: TextLike | None) -> tuple[list[Input], "Finder | None"]:
+    """The corpus and any other text, with files still unread; and any finder of that other text."""
+    if (finder := _as_finder(against)) is not None:
+        against = finder.text
+    given = [text] if against is None else [text, against]
+    return [sources_of(each) if is_paths(each) else as_text(each) for each in given], finder
+
+
+def read_input(given: Input, runner: Runner) -> Text:
+    return given if isinstance(given, Text) else read_sources(given, runner)[0]
+
+
+def with_against(wanted: Wanted, other: Input, finder: "Finder | None", runner: Runner) -> Wanted:
+    if finder is not None and wanted.unit == "word":
+        note("a finder matches symbols, so with ", Option("unit", "word"), " all its text is read")
+    elif finder is not None:
+        finder._checked_length(wanted.length)
+        return replace(wanted, against=finder.text, finder=finder)
+    return replace(wanted, against=text_for(read_input(other, runner), runner))
