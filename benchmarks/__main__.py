@@ -15,6 +15,7 @@ SUITES = {
     "corpora": "FOLDER --peer LIBSAIS: the whole dedup command on JSON Lines shards",
     "pipelines": "FOLDER: contamination beside plain Python, Parquet, words, sources and rules",
     "squeezed": "FOLDER: dedup, build and query on copies of JSON Lines shards, with 2 GB left",
+    "finder": "FILES [FOLDER] --peer LIBSAIS: the finder; on a folder of shards, sublce find",
     "mems": "FASTA files: the first half against the second, beside mummer",
     "repeats": "FASTA --peer COPMEM2: mems beside copMEM2 and mummer, and on made-up repeats",
     "applications": "DNA GENOME CHROMOSOME: edit distance, search, repeats and palindromes",

@@ -41,11 +41,16 @@ class Libsais:
     def __init__(self, path: Path):
         self.library = ctypes.CDLL(str(path.resolve()))
 
-    def seconds(self, text: np.ndarray) -> float:
+    def sorting_seconds(self, text: np.ndarray) -> float:
         """Its arrays' pages are touched first, so that the time is the algorithm's alone."""
-        self.order, self.plcp = np.ones((2, len(text)), np.int32)
+        self.order = np.ones(len(text), np.int32)
+        data, order = (ctypes.c_void_p(a.ctypes.data) for a in (text, self.order))
+        return timed(partial(self.library.libsais, data, order, len(text), 0, None))[0]
+
+    def seconds(self, text: np.ndarray) -> float:
+        """With the PLCP array."""
+        sorting, self.plcp = self.sorting_seconds(text), np.ones(len(text), np.int32)
         data, order, plcp = (ctypes.c_void_p(a.ctypes.data) for a in (text, self.order, self.plcp))
-        sorting = timed(partial(self.library.libsais, data, order, len(text), 0, None))[0]
         return sorting + timed(partial(self.library.libsais_plcp, data, order, plcp, len(text)))[0]
 
     def check(self, found: np.ndarray, length: int) -> None:

@@ -261,7 +261,9 @@ def dedup(
                 against_reading.check_used(other)
             note_shared_files(corpus, other)
             running = options.running(threads)
-            finder = against_index and sublce.load(against_index, other, check=check, **running)
+            finder = None
+            if against_index:
+                finder = sublce.load(against_index, other, check=check, **running)
             wanted = with_against(wanted, other, finder, runner)
         if dry_run:
             _print_forecast(corpus, wanted, runner, output, work_dir)

@@ -2,7 +2,7 @@
 
 import dataclasses
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 from click.core import ParameterSource
@@ -54,7 +54,7 @@ def _texts_to_match(arguments: tuple[str, ...], query_path: Path) -> list[Path]:
 
 def _read_query(path: Path, text: "Text", reading: Reading, own: Reading) -> "Text":
     """As the text is read. Beside characters, a plain file is decoded without being told."""
-    decoded = {"encoding": "utf-8"} if text.kind == "characters" else {}
+    decoded: dict[str, Any] = {"encoding": "utf-8"} if text.kind == "characters" else {}
     with naming_flags("matches-"):
         query = dataclasses.replace(reading, **decoded | reading.given() | own.given()).read([path])
         own.check_used(query)
