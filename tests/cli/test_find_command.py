@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import click
 import naive
 import numpy as np
 import pytest
@@ -8,7 +9,6 @@ from samples import patchwork, write
 
 from sublce.jobs import occurrences
 from sublce.jobs.finder import building
-from sublce.text.stored import Stored
 
 DOCUMENTS = ["é the tide comes in twice a day", "😀 and the tide comes in\tagain", "no more"]
 
@@ -72,6 +72,7 @@ def test_places_counts_and_context(run, corpus, index):
         "find", corpus, "--patterns", write("p", "e tide co\n\nno tide at all\n"), "--count", *index
     )
     assert counts.rows == [["pattern", "count"], ["1", "2"], ["3", "0"]]
+    assert "--limit must be" in run("find", corpus, "the tide", "--limit", -1, *index).error
     assert "the pattern is empty" in run("find", corpus, "", *index).error
 
 
@@ -103,8 +104,7 @@ def test_many_patterns_against_brute_force(run, monkeypatch, shortest, limit):
 
 
 def test_context_never_widens_characters(run, corpus, monkeypatch):
-    monkeypatch.setattr(Stored, "pieces", None)
-    monkeypatch.setattr(Stored, "symbols", None)
+    monkeypatch.setattr("sublce.text.stored.decode", None)
     assert len(run("find", corpus, "the tide", "--index", "f.lce", "--context", 3).rows) == 3
 
 
@@ -139,6 +139,14 @@ def test_matches(run, corpus):
     assert "--min-length 7 is below the finder's" in run(*asking, "-l", 7).error
 
 
+def test_only_our_own_escape_codes_reach_a_terminal(run, monkeypatch):
+    text = write("t\x1b[31m", "\x1b]0;title\x07 copied\r\x9b")
+    monkeypatch.setattr("sublce.cli.excerpts._has_colours", lambda: True)
+    shown = run("find", text, "--matches", text, "-l", 4, "--show").out
+    assert "\x1b[33m" in shown and r"\x1b]0;title\x07 copied\r\x9b" in shown
+    assert click.unstyle(shown).replace("\n", "").isprintable() and "\x1b[31m" not in shown
+
+
 @pytest.mark.parametrize(
     "options",
     [
@@ -149,7 +157,6 @@ def test_matches(run, corpus):
         "x --matches-format raw",
         "x --matches q",
         "--matches q --count",
-        "x --limit -1",
     ],
 )
 def test_options_that_would_have_no_effect(run, corpus, options):

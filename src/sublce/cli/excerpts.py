@@ -45,9 +45,13 @@ def _as_lines(symbols: Array, kind: Kind) -> str:
     return "".join(parts)
 
 
+def _has_colours() -> bool:
+    return sys.stdout.isatty() and not os.environ.get("NO_COLOR")
+
+
 def _marked(symbols: Array, kind: Kind, rows: Array) -> str:
     """A stretch that overlaps the one before it is marked from where that one ends."""
-    in_colour = sys.stdout.isatty() and not os.environ.get("NO_COLOR")
+    in_colour = _has_colours()
     parts, done = [], 0
     for number, (start, end) in enumerate(rows[["start", "end"]].tolist(), 1):
         start = max(start, done)

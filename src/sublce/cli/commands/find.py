@@ -13,7 +13,7 @@ from sublce.cli.messages import naming_flags, say
 from sublce.cli.options import PATH
 from sublce.cli.patterns import patterns_file, patterns_for, texts_and_pattern, texts_to_search
 from sublce.cli.reading import Reading, is_missing, stdin_once
-from sublce.errors import counted
+from sublce.errors import counted, integer
 
 if TYPE_CHECKING:
     from sublce.jobs.finder.finder import Finder
@@ -135,10 +135,10 @@ def _print_places(
 @options.check_text
 @patterns_file
 @click.option("--count", is_flag=True, help="Print only how often each pattern occurs.")
-@click.option("--limit", type=click.IntRange(min=0), help="At most so many of each pattern.")
+@click.option("--limit", type=int, help="At most so many of each pattern.")
 @click.option(
     "--context",
-    type=click.IntRange(min=0),
+    type=int,
     metavar="SYMBOLS",
     help="Also print each occurrence, with so much of the text on either side.",
 )
@@ -152,7 +152,7 @@ def _print_places(
 @click.option(
     "-l",
     "--min-length",
-    type=click.IntRange(min=1),
+    type=int,
     help=f"With --matches, the shortest to report. Default: the finder's, or {_USUAL_LENGTH}.",
 )
 @click.option("--show", is_flag=True, help="With --matches, print the query with them marked.")
@@ -184,6 +184,13 @@ def find(
       sublce find genome.fa --matches reads.fa -l 12 --show
     """
     _check_usage()
+    for name, value, least in (
+        ("limit", limit, 0),
+        ("context", context, 0),
+        ("min_length", min_length, 1),
+    ):
+        if value is not None:
+            integer(name, value, least)
     if query_path:
         paths = _texts_to_match(arguments, query_path)
     else:
