@@ -46,6 +46,32 @@ def _reading(folder: Path, path: Path, table: Table) -> None:
     )
 
 
+def _packed(folder: Path) -> Table:
+    """Documents of 200 characters, of which a few are not ASCII."""
+    table = Table("packed", ["`query TEXT 0 1` on", "s", "times the tiny file"])
+    tiny, jsonl = folder / "tiny", folder / "documents.jsonl"
+    tiny.write_bytes(b"abab")
+    with jsonl.open("wb") as file:
+        for document in texts.random_bases(200 * 2_000_000).reshape(-1, 200):
+            file.write(b'{"text": "%b%b"}\n' % (document[3:].tobytes(), "añ😀".encode()))
+    command("pack", jsonl, "-o", folder / "plain.sublce")
+    command("pack", jsonl, "-o", folder / "codes.sublce", "--codes")
+    command("build", jsonl, "-o", folder / "documents.lce")
+    indexed = ["--index", folder / "documents.lce", "--no-check"]
+    lines: dict[str, list[Any]] = {
+        "a tiny file": [tiny],
+        "JSON Lines": [jsonl],
+        "packed": [folder / "plain.sublce"],
+        "packed, with an index": [folder / "plain.sublce", *indexed],
+        "packed with codes, with an index": [folder / "codes.sublce", *indexed],
+    }
+    rounds = [[command("query", *line, 0, 1)[0] for line in lines.values()] for _ in range(3)]
+    seconds = np.min(rounds, axis=0).tolist()
+    for name, taken in zip(lines, seconds, strict=True):
+        table.add(name, taken, taken / seconds[0])
+    return table
+
+
 def _small_commands(folder: Path) -> dict[str, list[Any]]:
     bases = texts.random_bases(10_000).tobytes().decode() * 2
     raw, fasta, jsonl = folder / "small", folder / "small.fa", folder / "small.jsonl"
@@ -79,4 +105,5 @@ def run(arguments: Namespace) -> Iterator[Table]:
     with tempfile.TemporaryDirectory() as name:
         _reading(Path(name), arguments.files[0], table)
         yield table
+        yield _packed(Path(name))
         yield _start_up(Path(name))

@@ -20,6 +20,7 @@ from sublce.core.view import View
 from sublce.errors import FormatError
 from sublce.index import container
 from sublce.machine.checks import FieldError, require, require_number
+from sublce.machine.container import DTYPES
 from sublce.machine.runner import Runner, spans
 from sublce.machine.struct import Struct
 from sublce.methods import MODULES, method_named
@@ -90,7 +91,7 @@ def struct_from(
             isinstance(found, np.ndarray)
             and found.ndim == 1
             and found.flags.c_contiguous
-            and found.dtype.str in container.DTYPES.values()
+            and found.dtype.str in DTYPES.values()
         ):
             raise malformed(source, name, "is not an array of integers")
         return found

@@ -100,7 +100,7 @@ def _pinned(array: Array) -> Array:
     return np.asarray(_Pinned(array))
 
 
-def _fits(stored: Stored, dtype: np.dtype[Any] | None) -> bool:
+def fits(stored: Stored, dtype: np.dtype[Any] | None) -> bool:
     """Whether `dtype` holds every symbol. None stands for UTF-8."""
     if dtype is None:
         low, high = 0, sys.maxunicode
@@ -139,7 +139,7 @@ def _common_coding(*sides: Stored) -> np.dtype[Any] | None:
     """That of the longer side, if it holds the other's symbols."""
     longer_first = sorted(sides, key=lambda side: int(side.bounds[-1]), reverse=True)
     for coding in (*map(_coding, longer_first), np.dtype(np.int64)):
-        if all(_fits(side, coding) for side in sides):
+        if all(fits(side, coding) for side in sides):
             return coding
     raise ValueError("no integer type holds the symbols of both texts")
 
@@ -179,7 +179,7 @@ def stored_alike(first: Text, second: Text, runner: Runner | None = None) -> tup
         if coding is None:
             stored = stored if stored.utf8 else stored_as_utf8(text)
         elif stored.utf8 or stored.dtype != coding:
-            stored = Stored.of(joined(stored.pieces(), coding), text.bounds)
+            stored = Stored.of(text._all_of(joined(stored.pieces(), coding)), text.bounds)
         return shared_stored(stored, runner) if runner else stored
 
     return recoded(first), recoded(second)

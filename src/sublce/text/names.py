@@ -31,6 +31,7 @@ class Packed(_Lazy):
 
     data: Bytes
     starts: Words
+    distinct: bool = False  # known to be
 
     def __len__(self) -> int:
         return len(self.starts) - 1
@@ -40,6 +41,22 @@ class Packed(_Lazy):
 
     def _name(self, number: int) -> str:
         return self.raw(number).decode(errors="backslashreplace")
+
+
+@dataclass(frozen=True, eq=False)
+class WithSurrogates(_Lazy):
+    """Names that were encoded with Python's "surrogatepass"."""
+
+    encoded: Packed
+
+    def __len__(self) -> int:
+        return len(self.encoded)
+
+    def _name(self, number: int) -> str:
+        try:
+            return self.encoded.raw(number).decode(errors="surrogatepass")
+        except UnicodeDecodeError:
+            return self.encoded._name(number)
 
 
 @dataclass(frozen=True, eq=False)

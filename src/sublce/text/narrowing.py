@@ -80,13 +80,19 @@ def _alphabet_of(stored: Stored, runner: Runner) -> Alphabet | None:
     return Alphabet(np.flatnonzero(seen[_ASCII:].view(bool)) + _ASCII)
 
 
-def _in_codes(stored: Stored, alphabet: Alphabet, runner: Runner) -> Narrow:
+def _in_codes(text: Text, alphabet: Alphabet, runner: Runner) -> Narrow:
+    stored = text.stored
     parts: Iterable[Array] = (
         _over_utf8("coding characters", lambda data: decode(data, alphabet.table), stored, runner)
         if stored.utf8
         else map(alphabet.coded, stored.pieces())
     )
-    return Narrow(joined(parts, alphabet.dtype), alphabet)
+    return Narrow(text._all_of(joined(parts, alphabet.dtype)), alphabet)
+
+
+def remember_narrowed(text: Text, narrow: Narrow) -> None:
+    """For a reader that knows what `narrowed` would make."""
+    _NARROWED[text] = narrow
 
 
 def narrowed(text: Text, runner: Runner) -> Narrow:
@@ -99,7 +105,7 @@ def narrowed(text: Text, runner: Runner) -> Narrow:
     if text not in _NARROWED:
         alphabet = _alphabet_of(text.stored, runner)
         if alphabet and alphabet.dtype.itemsize < np.min_scalar_type(alphabet.largest).itemsize:
-            _NARROWED[text] = _in_codes(text.stored, alphabet, runner)
+            _NARROWED[text] = _in_codes(text, alphabet, runner)
         else:
             _NARROWED[text] = Narrow(text.symbols)
     return _NARROWED[text]
@@ -113,4 +119,4 @@ def in_narrow_coding(text: Text, runner: Runner) -> Narrow:
     if text.stored.utf8:
         return narrowed(text, runner)
     alphabet = _alphabet_of(text.stored, runner)
-    return _in_codes(text.stored, alphabet, runner) if alphabet else Narrow(text.symbols)
+    return _in_codes(text, alphabet, runner) if alphabet else Narrow(text.symbols)

@@ -53,15 +53,15 @@ def open_text(
     """Read a file, a folder or several of them as one text.
 
     `format` is raw, text, lines, fasta, fastq, jsonl, parquet, arrow, npy, megatron, llmc, nanogpt,
-    datatrove or dolma, and by default comes from each file's name; any may be compressed.
+    datatrove, dolma or packed, and by default comes from each file's name; any may be compressed.
     `field` is a name, a path such as "messages[].content", or a list of them, and `skip_bad` passes
     over the rows that are malformed or have no text there. `dtype` is for raw token files, and
     `encoding` for text with no byte-order mark. With a Dask `client`, its workers do the decoding,
     into `work_dir`. docs/formats.md has the details. A bad file raises `FormatError`, and so does
     a compressed one that holds over 256 MiB and `max_expansion` times its own size.
 
-    An uncompressed raw or token file is mapped in constant time. Anything else takes one pass
-    and streams into temporary files, so memory stays flat.
+    An uncompressed raw, token or packed file is mapped in constant time. Anything else takes one
+    pass and streams into temporary files, so memory stays flat.
 
     >>> _ = Path("documents.jsonl").write_text('{"text": "añb"}\\n{"text": "cd"}\\n', "utf-8")
     >>> text = sublce.open_text("documents.jsonl")

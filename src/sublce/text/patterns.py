@@ -14,7 +14,7 @@ from sublce.text.alphabets import SEQUENCE_KINDS
 from sublce.text.characters import as_utf8, encoding_of
 from sublce.text.coerce import as_text
 from sublce.text.compression import MAX_EXPANSION
-from sublce.text.formats import sequences
+from sublce.text.formats import PACKED, packed, sequences
 from sublce.text.lines import line_blocks
 from sublce.text.sources import format_by_name
 from sublce.text.stream import Stream, opened
@@ -87,7 +87,9 @@ def read_patterns(path: Path, text: Text) -> Text:
         format = format_by_name(Source(path, path.name))
         if text.kind in SEQUENCE_KINDS and re.match(rb"[\xef\xbb\xbf\xff\xfe\0\s]*>", stream.head):
             format = "fasta"
-        if format in ("fasta", "fastq"):
+        if format == PACKED or packed.CONTAINER.starts(stream.head):
+            patterns: Text = packed.read(stream, Source(path, path.name))
+        elif format in ("fasta", "fastq"):
             patterns = sequences.read(stream, Source(path, path.name, format))
         else:
             numbers: list[str] = []

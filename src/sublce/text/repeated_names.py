@@ -67,7 +67,8 @@ def repeated_hashes(names: Sequence[str]) -> Words:
     """In ascending order. Sorted runs wait in a temporary file, and merge a range at a time."""
     parts, repeated = parts_of(names), GrowingArray(np.int64)
     files = {part.file for part in parts if isinstance(part, Numbered | InFields)}
-    if len(names) < 2 or len(files) == len(parts):
+    known = len(parts) == 1 and isinstance(parts[0], Packed) and parts[0].distinct
+    if known or len(names) < 2 or len(files) == len(parts):
         return repeated.finish()
     store, edges, batches = GrowingArray(np.int64), [0], _all_hashes(parts)
     while run := list(itertools.islice(batches, _BATCHES_A_RUN)):

@@ -11,7 +11,8 @@ import numpy as np
 from sublce.errors import open_input
 from sublce.machine.files import IN_MEMORY_BYTES
 from sublce.text.compression import compressed, decompressed
-from sublce.text.formats import TABLE_FORMATS, TOKEN_FORMATS
+from sublce.text.formats import PACKED, TABLE_FORMATS, TOKEN_FORMATS
+from sublce.text.formats.packed import CONTAINER, PackedText
 from sublce.text.passes import size_of
 from sublce.text.sources import format_by_name, reader_of
 from sublce.text.stored import Stored
@@ -89,8 +90,23 @@ def _sample_of_table(source: Source, in_words: bool) -> list[float]:
     return [taken, symbols, nbytes, nbytes, index_bytes, words, packed * nbytes]
 
 
+def _sample_of_packed(source: Source, in_words: bool) -> list[float]:
+    """Its header has the sizes, and it is mapped where it lies."""
+    description, arrays = CONTAINER.read(source.path, check=False)
+    symbols = len(PackedText(name_of(source.path), description, arrays))
+    head, nbytes = arrays["symbols"][:_HEAD_BYTES].tobytes(), len(arrays["symbols"])
+    heads = nbytes / max(1, len(head))
+    words = _words_in(head) * heads if in_words else 0
+    packed = min(len(head), sum(map(len, compressed([head], "zstd")))) * heads
+    return [size_of(source.path), symbols, nbytes, 0, 0, words, packed]
+
+
 def _sample(source: Source, in_words: bool) -> list[float]:
     """The fields of an `Estimate` for the start of a file, with the last in bytes."""
+    if source.asked_format != "raw" and CONTAINER.holds(source.path):
+        return _sample_of_packed(source, in_words)
+    if source.format == PACKED:  # and compressed
+        source = dataclasses.replace(source, format="raw")
     if source.format in TABLE_FORMATS:
         return _sample_of_table(source, in_words)
     is_binary = source.format in ("raw", *TOKEN_FORMATS)

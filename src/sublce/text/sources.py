@@ -10,9 +10,18 @@ from types import ModuleType
 from sublce.errors import FormatError, Option, OptionError
 from sublce.machine.crew import helped
 from sublce.text.characters import mark_of
-from sublce.text.compression import compression_of
+from sublce.text.compression import SUFFIXES, compression_of
 from sublce.text.containers import advice_for, container_of, unread_compression
-from sublce.text.formats import MODULES, TABLE_FORMATS, TOKEN_FORMATS, llmc, nanogpt, npy
+from sublce.text.formats import (
+    MODULES,
+    PACKED,
+    TABLE_FORMATS,
+    TOKEN_FORMATS,
+    llmc,
+    nanogpt,
+    npy,
+    packed,
+)
 from sublce.text.formats.companions import companions_of, plain_name
 from sublce.text.stored import Stored
 from sublce.text.stream import Stream, name_of, note, opened
@@ -25,6 +34,7 @@ _BY_SUFFIX = {
     **dict.fromkeys([".parquet", ".pq", ".parq"], "parquet"),
     **dict.fromkeys([".arrow", ".arrows", ".feather", ".ipc"], "arrow"),
     ".npy": "npy",
+    ".sublce": PACKED,
 }
 _LOOKS = {
     "fasta": re.compile(rb"\s*>[^\r\n]*[\r\n]+[A-Za-z*-]+(?:[\r\n]|$)"),
@@ -95,6 +105,8 @@ def format_by_name(source: Source) -> str:
 
 def format_by_magic(head: bytes) -> str | None:
     """The formats that are known by their content, whatever their names."""
+    if packed.CONTAINER.starts(head):
+        return PACKED
     return "npy" if head.startswith(npy.MAGIC) else "llmc" if head.startswith(llmc.MAGICS) else None
 
 
@@ -117,7 +129,7 @@ def _format_by_content(stream: Stream, source: Source, named: str) -> str:
         return "raw"
     if named == "npy" or (source.dtype is not None and named == "raw"):
         return "raw"
-    if named in (*TOKEN_FORMATS, *TABLE_FORMATS):
+    if named in (*TOKEN_FORMATS, *TABLE_FORMATS, PACKED):
         return named
     mark = mark_of(stream.head)
     start = stream.head[len(mark) : _SNIFFED_BYTES]
@@ -133,6 +145,13 @@ def _format_by_content(stream: Stream, source: Source, named: str) -> str:
             Option("format", "text"),
         )
     return named
+
+
+def _hides_a_packed_text(stream: Stream, source: Source) -> bool:
+    """Compressed bytes whose name does not say so are otherwise read as they are."""
+    return source.path.suffix.lower() not in SUFFIXES and packed.CONTAINER.starts(
+        stream.inner_head()
+    )
 
 
 def _refuse_unread_compression(stream: Stream, path: Path, any_bytes_are_valid: bool) -> None:
@@ -156,16 +175,29 @@ def visit_source(
     """`read_source`, but a `visitor` gets the symbols block by block, and the text keeps none."""
     format = source.format or format_by_name(source)
     with opened(source.path, advance, source.max_expansion) as stream:
+        if source.format is None and format == "raw" and _hides_a_packed_text(stream, source):
+            format = PACKED
         any_bytes_are_valid = format != "npy" and format in ("raw", *TOKEN_FORMATS)
         stream.decompress(any_bytes_are_valid=any_bytes_are_valid)
         if source.format != "raw":
             _refuse_unread_compression(stream, source.path, any_bytes_are_valid)
         if source.format is None:
             format = _format_by_content(stream, source, format)
+        elif packed.CONTAINER.starts(stream.head):
+            # One `format` may be given for a packed file and for others beside it.
+            if format == "raw":
+                note(f"{stream.name} is a packed text, but is read as raw; drop ", Option("format"))
+            else:
+                format = PACKED
         source = dataclasses.replace(
             source, format=format, compression=stream.compression, stamp=stream.stamp
         )
-        if source.dtype is not None and format not in ("raw", *TOKEN_FORMATS, *TABLE_FORMATS):
+        if source.dtype is not None and format not in (
+            "raw",
+            PACKED,
+            *TOKEN_FORMATS,
+            *TABLE_FORMATS,
+        ):
             raise OptionError(
                 Option("dtype"), f" is for token files, but {stream.name} is read as {format}"
             )

@@ -7,7 +7,7 @@ import stat
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import cast
@@ -16,6 +16,7 @@ import numpy as np
 
 from sublce.errors import FormatError, Note, Part, open_input
 from sublce.machine.arrays import Bytes
+from sublce.machine.container import needs_more
 from sublce.machine.files import joined
 from sublce.machine.mapping import map_file, stamp_of
 from sublce.text.compression import (
@@ -38,7 +39,9 @@ def name_of(path: Path) -> str:
 def _with_head(chunks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
     head = b""
     # A whole short line is enough, so that a program at the other end of a pipe gets its answer.
-    while len(head) < _MAGIC_BYTES and not (len(head) > 3 and head.isascii() and head[-1] == 10):
+    while needs_more(head) or (
+        len(head) < _MAGIC_BYTES and not (len(head) > 3 and head.isascii() and head[-1] == 10)
+    ):
         chunk = next(chunks, None)
         if chunk is None:
             break
@@ -84,6 +87,13 @@ class Stream:
             )
         elif claimed:
             note(f"{self.name} is not compressed, despite its name")
+
+    def inner_head(self) -> bytes:
+        """Before `decompress`: the first plain bytes, as far as `head` alone gives them."""
+        if found := compression_of(self.head):
+            with suppress(FormatError):
+                return next(decompressed(iter([self.head]), found, self.name, None), b"")
+        return self.head
 
     def whole(self) -> Bytes:
         """All the bytes: the file itself, mapped, or else a copy in a temporary file."""

@@ -11,6 +11,8 @@ from sublce.machine.runner import Runner
 from sublce.text.characters import encoding_of, mark_of
 from sublce.text.containers import advice_for, container_of
 from sublce.text.cut_rules import CutRules
+from sublce.text.formats import PACKED
+from sublce.text.formats.packed import CONTAINER
 from sublce.text.sources import paths_of, reader_of, refuse_to_overwrite, suffix_of
 from sublce.text.stream import name_of, note, opened
 from sublce.text.text import Source, Text
@@ -28,6 +30,7 @@ def targets_in(folder: Path, text: Text, *other_inputs: Text) -> list[Path]:
     targets = []
     taken: dict[Path, Path] = {}
     for source in text.sources:
+        refuse_packed(source)
         if not source.path.is_file():
             raise ValueError(
                 f"cannot write a cleaned copy of {name_of(source.path)}; save it to a file first"
@@ -79,9 +82,20 @@ def is_one_document(source: Source) -> bool:
     return source.format in ("raw", "text") and source.dtype is None
 
 
+def refuse_packed(source: Source) -> None:
+    """By its content too, since a file that streams past is not read before the work."""
+    unread = source.stamp is None and source.asked_format != "raw" and source.path.is_file()
+    if source.format == PACKED or (unread and CONTAINER.holds(source.path)):
+        raise ValueError(
+            f"cannot write a cleaned copy of {name_of(source.path)}: a packed text has none of its "
+            "files' other content; clean the original files, and pack the result"
+        )
+
+
 def check_capable(sources: Iterable[Source], rules: CutRules) -> None:
     """Refuse the rules that a file's format cannot carry out."""
     for source in sources:
+        refuse_packed(source)
         reader = reader_of(source)
         if rules.action == "annotate" and not getattr(reader, "ANNOTATES", False):
             raise OptionError(

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
-from sublce.errors import choice, counted, integer, out_of_range
+from sublce.errors import FormatError, choice, counted, integer, out_of_range
 from sublce.machine.arrays import Array, Words
 from sublce.machine.files import pieces_of
 from sublce.machine.mapping import by_reference
@@ -61,6 +62,13 @@ class Source:
         }
 
 
+def ascends_to(bounds: Words, size: int) -> bool:
+    """Whether `bounds` go from 0 to `size`, and never down."""
+    neighbours = zip(pieces_of(bounds[:-1]), pieces_of(bounds[1:]), strict=True)
+    ends = bounds[:1].tolist(), bounds[-1:].tolist()
+    return ends == ([0], [size]) and not any((low > high).any() for low, high in neighbours)
+
+
 def _checked_bounds(given: Any, size: int) -> Words:
     """Kernels trust the bounds."""
     array = np.asarray(given)
@@ -69,9 +77,7 @@ def _checked_bounds(given: Any, size: int) -> Words:
         raise ValueError("bounds must be a 1-D sequence of integers")
     bounds = np.require(array, np.int64, ["C", "A"]).view()
     bounds.flags.writeable = False
-    neighbours = zip(pieces_of(bounds[:-1]), pieces_of(bounds[1:]), strict=True)
-    ends = bounds[:1].tolist(), bounds[-1:].tolist()
-    if ends != ([0], [size]) or any((low > high).any() for low, high in neighbours):
+    if not ascends_to(bounds, size):
         raise ValueError("bounds must ascend from 0 to the number of symbols")
     return bounds
 
@@ -140,6 +146,22 @@ class Text:
 
         return text_of(documents, names)
 
+    def save(self, path: str | os.PathLike[str], *, codes: bool = False) -> None:
+        """Write the symbols, records and names to one file, which `open_text` maps at once.
+
+        The file appears whole or not at all, and an index or a finder that was saved for this text
+        fits it. Characters are stored as UTF-8, which an `Index` must recode each time that it is
+        built or loaded. With `codes`, the file holds the result too, mostly 1 or 2 bytes for each.
+
+        >>> sublce.Text.of(["añb", "cd"], names=["first", "second"]).save("two.sublce")
+        >>> sublce.open_text("two.sublce").names
+        ['first', 'second']
+        """
+        from sublce.machine.runner import Runner
+        from sublce.text.packing import save
+
+        save(self, path, codes, Runner())
+
     @classmethod
     def _of_stored(
         cls,
@@ -167,7 +189,16 @@ class Text:
 
     @functools.cached_property
     def symbols(self) -> Array:
-        return self._join(self.stored)
+        return self._all_of(self._join(self.stored))
+
+    def _all_of(self, decoded: Array) -> Array:
+        """Kernels trust the text's length, and damaged UTF-8 decodes to another."""
+        if len(decoded) != len(self):
+            raise FormatError(
+                f"the text is damaged or has changed: it decodes to {len(decoded):,} symbols, "
+                f"not {len(self):,}; `sublce verify` checks a packed file"
+            )
+        return decoded
 
     @functools.cached_property
     def stored(self) -> Stored:

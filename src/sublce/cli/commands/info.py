@@ -11,17 +11,20 @@ from sublce.cli.options import PATH
 
 def description_of(path: Path) -> dict[str, Any]:
     from sublce.jobs.loading import open_saved
+    from sublce.text import packing
 
+    if packing.is_packed(path):
+        return packing.described(path)
     saved = open_saved(path)
     components = {name: array.nbytes for name, array in saved.arrays.items()}
     return {**saved.summary, "nbytes": sum(components.values()), "components": components}
 
 
 @click.command()
-@click.argument("path", metavar="INDEX", type=PATH)
+@click.argument("path", metavar="FILE", type=PATH)
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def info(path: Path, as_json: bool) -> None:
-    """Describe a saved index or finder: how it was built, and its bytes by component.
+    """Describe a saved index, finder or packed text, and its bytes by component.
 
     \b
     Example:

@@ -66,8 +66,12 @@ def mummer(
         raise click.UsageError("-c goes with -b or -r")
     from sublce.cli.mummer_lines import Sections
     from sublce.cli.mummer_matches import matches, naming
+    from sublce.text.alphabets import SEQUENCE_KINDS
 
     reference, query = _FASTA.open_two([reference_path], query_paths)
+    for text in (reference, query):
+        if text.kind not in SEQUENCE_KINDS:
+            raise ValueError(f"{text.sources[0].name} holds {text.kind}, and no FASTA record")
     for source in (*reference.sources, *query.sources):
         if not source.records:
             raise ValueError(f"{source.name} holds no FASTA record")

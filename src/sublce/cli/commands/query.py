@@ -59,6 +59,7 @@ def query(
 
     from sublce.cli.tables import write_line, write_rows
     from sublce.jobs.loading import require_index
+    from sublce.text.formats.packed import PackedText
     from sublce.text.positions import looks_like_a_position, parse_position, read_positions
 
     if any(is_missing(str(path)) and looks_like_a_position(str(path)) for path in paths):
@@ -71,6 +72,8 @@ def query(
     direction = -1 if backward else 1
     batches = read_positions(pairs, text, 2, direction) if pairs else iter([])
     pair = [] if pairs else [parse_position(field, text, direction) for field in arguments[-2:]]
+    if pair and isinstance(text, PackedText):
+        text, pair = text.for_one_query(pair, backward, bool(index_path or building.given()))
     # A bad file of pairs should fail before a long build.
     first = next(batches, np.zeros((0, 2), np.int64))
     if index_path:

@@ -21,7 +21,7 @@ def verify(path: Path, paths: tuple[Path, ...], reading: Reading, threads: int |
 
     With the text, every stored value is checked against it, which takes as long as one or several
     builds, and some of an index's queries are checked against a scan. That needs the text to fit
-    in memory.
+    in memory. In place of an index, a packed text has its checksum checked.
 
     \b
     Example:
@@ -30,7 +30,14 @@ def verify(path: Path, paths: tuple[Path, ...], reading: Reading, threads: int |
     from sublce.index.saved import SavedIndex
     from sublce.jobs.loading import open_saved
     from sublce.machine.runner import Runner
+    from sublce.text import packing
 
+    if packing.is_packed(path):
+        if paths:
+            raise click.UsageError(f"{path} is a packed text; give it alone, or after an index")
+        packing.verify(path)
+        click.echo("ok: the packed text is whole")
+        return
     runner, saved = Runner(**options.running(threads)), open_saved(path)
     if not isinstance(saved, SavedIndex):
         if paths:

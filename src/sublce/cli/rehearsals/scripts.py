@@ -151,6 +151,8 @@ REHEARSALS = {
             "dedup tokens.npy -l 50 -o out",
             "dedup dolma.npy -l 50 -o out --dtype uint16",
             *_TABLES,
+            "pack wide.jsonl -o wide.sublce --codes",
+            "query wide.sublce 0 1",
         ]
     ),
     "mems": Rehearsal(

@@ -23,6 +23,7 @@ from sublce.text.targets import (
     check_understood,
     files_written,
     make_folders,
+    refuse_packed,
     targets_in,
 )
 from sublce.text.text import Source, Text
@@ -57,6 +58,8 @@ class Output:
         return self.targets(text, *others)
 
     def check_symbols(self, text: Text) -> None:
+        for source in text.sources:
+            refuse_packed(source)
         self.rules.check_kind(text.kind)
         if self.end_token is not None:
             _check_end_token(text, self.end_token)

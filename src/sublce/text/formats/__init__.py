@@ -7,9 +7,11 @@ One whose files cannot all be cut has `check_rewritable(source)`, which runs bef
 or `check_cuttable(source)` if their rows can still be dropped or annotated.
 The formats of tables need pyarrow, and have `sample(stream, source)` for a forecast of their size.
 `REUSES_SYMBOLS` says that `rewrite` is quicker if the text still has its symbols.
-`DROPS` and `ANNOTATES` say what else of `Cuts` its `rewrite` honours.
+`DROPS` and `ANNOTATES` say what else of `Cuts` its `rewrite` honours. A packed text is never
+rewritten, so it has only `read`.
 """
 
+PACKED = "packed"
 MODULES = {
     "raw": "raw",
     "text": "plain",
@@ -25,6 +27,7 @@ MODULES = {
     "nanogpt": "nanogpt",
     "datatrove": "datatrove",
     "dolma": "dolma",
+    PACKED: "packed",
 }
 TABLE_FORMATS = ("parquet", "arrow")
 TOKEN_FORMATS = ("npy", "megatron", "llmc", "nanogpt", "datatrove", "dolma")

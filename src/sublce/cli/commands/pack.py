@@ -1,0 +1,52 @@
+"""`sublce pack`."""
+
+from pathlib import Path
+
+import click
+
+from sublce.cli import options
+from sublce.cli.messages import say
+from sublce.cli.options import PATH
+from sublce.cli.reading import Reading
+
+
+@click.command()
+@options.texts
+@click.option("-o", "--output", type=PATH, required=True, metavar="FILE", help="Where to save it.")
+@options.overwrite
+@click.option(
+    "--codes", is_flag=True, help="Also store characters as an index reads them: 1 or 2 bytes each."
+)
+@options.reading
+@options.threads
+def pack(
+    paths: tuple[Path, ...],
+    output: Path,
+    overwrite: bool,
+    codes: bool,
+    reading: Reading,
+    threads: int | None,
+) -> None:
+    """Save a text, with its records and names, as one file that opens with no decoding.
+
+    Every command reads it in place of the original files, and their saved indexes fit it.
+
+    \b
+    Example:
+      sublce pack corpus.jsonl -o corpus.sublce
+    """
+    from sublce.cli import outputs
+    from sublce.machine.runner import Runner
+    from sublce.text import packing
+    from sublce.text.formats.packed import CONTAINER
+    from sublce.text.opening import sources_of, unread
+    from sublce.text.stream import notes_kept
+
+    outputs.check_name(output)
+    outputs.refuse_inside(output, paths)
+    packing.check_name(output)
+    with notes_kept():  # They come again when the files are read.
+        inputs = unread(sources_of(paths, **reading.given()))
+    outputs.check_file(output, overwrite, CONTAINER.holds, inputs)
+    packing.save(reading.open(paths), output, codes, Runner(**options.running(threads)))
+    say(f"saved {output}: {output.stat().st_size:,} bytes")
