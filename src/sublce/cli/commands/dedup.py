@@ -10,7 +10,7 @@ from click.core import ParameterSource
 
 import sublce
 from sublce.cli import options
-from sublce.cli.messages import naming_flags, one_line, outlasting_the_pipe, say
+from sublce.cli.messages import naming_flags, outlasting_the_pipe, say
 from sublce.cli.options import PATH, Distributing
 from sublce.cli.reading import Reading, stdin_once
 from sublce.cli.reports import Reporting
@@ -18,10 +18,8 @@ from sublce.errors import counted
 
 if TYPE_CHECKING:
     from sublce.jobs.clean.deduplication import Output
-    from sublce.jobs.duplicates.finding import Wanted
-    from sublce.machine.runner import Runner
     from sublce.text.cleaning import Written
-    from sublce.text.text import Source, Text
+    from sublce.text.text import Text
 
 
 _FOR_OUTPUT = ("action", "join_gaps", "cut_at", "min_remaining", "max_share", "end_token")
@@ -66,36 +64,6 @@ def _say_written(done: "Written", output: "Output") -> None:
             "split UTF-8 characters; with --format text, ranges count whole characters"
         )
     say(f"wrote {counted(done.files, 'cleaned files')} into the folder {output.folder}")
-
-
-def _print_forecast(
-    sources: Sequence["Source"],
-    wanted: "Wanted",
-    runner: "Runner",
-    output: Path | None,
-    work_dir: Path | None,
-) -> None:
-    from sublce.jobs.duplicates import forecast
-    from sublce.machine.cluster import Cluster
-
-    def space(nbytes: int, folder: Path) -> str:
-        free = forecast.free_bytes(folder)
-        has = "" if free is None else f", which has {forecast.in_units(free)} free"
-        return f"{forecast.in_units(nbytes)} in {one_line(str(folder))}{has}"
-
-    expected = forecast.forecast(sources, wanted, runner)
-    folder = work_dir or forecast.temporary_folder(runner)
-    whose = " for each worker's thread" * isinstance(runner, Cluster)
-    print(f"text: about {counted(expected.symbols, 'symbols')} in {counted(len(sources), 'files')}")
-    print(f"memory: about {forecast.in_units(expected.memory_bytes)}{whose}, beside the page cache")
-    print(f"temporary space: about {space(expected.temporary_bytes, folder)}")
-    if output:
-        print(f"output: up to about {space(expected.output_bytes, output)}")
-    order = "in order" if expected.in_order else "at random, since the text fits in memory"
-    if wanted.finder is not None:
-        order = "the corpus in order, and --against only where its finder points"
-    print(f"reading: {order}")
-    forecast.check_space(sources, wanted, runner, output, folder)
 
 
 @click.command()
@@ -266,7 +234,9 @@ def dedup(
                 finder = sublce.load(against_index, other, check=check, **running)
             wanted = with_against(wanted, other, finder, runner)
         if dry_run:
-            _print_forecast(corpus, wanted, runner, output, work_dir)
+            from sublce.cli.dry_run import print_forecast
+
+            print_forecast(corpus, wanted, runner, output, work_dir)
             return
 
         def check_text(text: "Text") -> None:
