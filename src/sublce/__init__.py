@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from sublce.text.opening import open_text
     from sublce.text.text import Text
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "Alignment",
     "Cleaned",

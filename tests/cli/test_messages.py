@@ -153,7 +153,9 @@ def options_of(name):
 
 
 def test_the_help_is_whole(run):
-    summaries = run("--help").out.partition("Commands:")[2]
+    summaries = run("--help").out.partition("Corpora:")[2]
+    assert summaries.index("dedup") < summaries.index("Genomes") < summaries.index("mems")
+    assert all(f"\n  {name} " in summaries for name in cli.command.commands)
     assert "..." not in summaries and "without them." in " ".join(summaries.split())
     assert all(option.help for name in cli.command.commands for option in options_of(name))
 

@@ -42,6 +42,26 @@ from sublce.machine.limits import address_space_limit
 from sublce.machine.scratch import check_temporary_folder
 
 BAD_INPUT = 1
+_BY_USE = {
+    "Corpora": [dedup.dedup, contamination.contamination, find.find],
+    "Genomes and other sequences": [
+        mems.mems,
+        mummer.mummer,
+        search.search,
+        distance.distance,
+        runs.runs,
+        tandem_repeats.tandem_repeats,
+        palindromes.palindromes,
+    ],
+    "LCE queries": [demo.demo, query.query, sort.sort, tradeoff.tradeoff],
+    "Work that is done once, for any of these": [
+        build.build,
+        pack.pack,
+        info.info,
+        verify.verify,
+        compile.compile_all,
+    ],
+}
 
 
 class _Commands(click.Group):
@@ -51,37 +71,21 @@ class _Commands(click.Group):
             each.callback = each.callback and naming_flags()(each.callback)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        """In the order given, and with summaries that wrap where Click's would be cut off."""
-        rows = [
-            (name, each.get_short_help_str(sys.maxsize)) for name, each in self.commands.items()
-        ]
-        with formatter.section("Commands"):
-            formatter.write_dl(rows)
+        """By use, and with summaries that wrap where Click's would be cut off."""
+        width = max(map(len, self.commands))
+        for use, commands in _BY_USE.items():
+            with formatter.section(use):
+                formatter.write_dl(
+                    [
+                        (f"{each.name:{width}}", each.get_short_help_str(sys.maxsize))
+                        for each in commands
+                    ]
+                )
 
 
 @click.group(
     cls=_Commands,
-    commands=[
-        demo.demo,
-        query.query,
-        build.build,
-        pack.pack,
-        info.info,
-        verify.verify,
-        tradeoff.tradeoff,
-        sort.sort,
-        dedup.dedup,
-        contamination.contamination,
-        find.find,
-        mems.mems,
-        mummer.mummer,
-        search.search,
-        distance.distance,
-        runs.runs,
-        tandem_repeats.tandem_repeats,
-        palindromes.palindromes,
-        compile.compile_all,
-    ],
+    commands=[each for commands in _BY_USE.values() for each in commands],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(sublce.__version__, prog_name="sublce")
@@ -92,7 +96,9 @@ def command() -> None:
 
     \b
     Example:
-      sublce query genome.fa chr1:0 chr2:100
+      sublce dedup corpus.jsonl -l 100 -o cleaned
+      sublce mems genome.fa reads.fa -l 20 --both-strands
+      sublce query genome.fa chr1:0 chr2:4
     """
     check_temporary_folder()
 
