@@ -146,6 +146,8 @@ def _as_a_command(source: Path) -> Table:
             "find --no-check": (*find, "--no-check", *pattern),
             "find": (*find, *pattern),
         }
+        command(*rows["find"], output=(printed := Path(name, "printed")))
+        require(len(printed.read_bytes().splitlines()) > 1, "the pattern's places")
         runs = best_by_turns([partial(command, *row) for row in rows.values()], 7)
         for label, (seconds, _) in zip(rows, runs, strict=True):
             table.add(label, seconds)
