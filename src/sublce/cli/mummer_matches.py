@@ -73,6 +73,21 @@ def _unsorted(
         yield np.column_stack([along, starts, found["length"]])
 
 
+def _every_match(
+    find: Callable[..., Iterator[Array]], reference: Text, sections: Sections, only_bases: bool
+) -> Iterator[Words]:
+    """Sorted rows. The sides swap, so that the reference is indexed once and the strands stream."""
+    strands, origins = _strands(sections, only_bases)
+
+    def rows_of(found: Array) -> Words:
+        along = origins[found["ref_record"]] + found["ref_start"]
+        starts = reference.bounds[found["query_record"]] + found["query_start"]
+        return np.column_stack([along, starts, found["length"]])
+
+    rows = map(rows_of, find(strands, reference))
+    return rows if (np.diff(origins) >= 0).all() else sorted_rows(rows, COLUMNS)
+
+
 def matches(
     sections: Sections, min_length: int, unique: str | None, only_bases: bool, **running: Any
 ) -> Iterator[Words]:
@@ -80,10 +95,9 @@ def matches(
     letters, bounds = sections.reference.symbols, sections.reference.bounds
     reference = Text(_without_u(letters) if only_bases else letters, "bases", bounds)
     rule: dict[str, Any] = {"literal": not only_bases, "mask_unknown": only_bases}
-    find = partial(
-        sublce.iter_mems, reference, min_length=min_length, unique=unique, **rule, **running
-    )
-    rows = _unsorted(find, sections, only_bases)
+    find = partial(sublce.iter_mems, min_length=min_length, unique=unique, **rule, **running)
     if unique is None:
+        rows = _every_match(find, reference, sections, only_bases)
         return by_query_and_suffix(reference, only_bases, rows, Runner(**running))
+    rows = _unsorted(partial(find, reference), sections, only_bases)
     return by_reference(sections, rows) if unique == "both" else sorted_rows(rows, COLUMNS)

@@ -70,8 +70,9 @@ def _whole_positions(batches: Iterator[Words]) -> Iterator[Words]:
 def by_query_and_suffix(
     reference: Text, only_bases: bool, batches: Iterator[Words], runner: Runner
 ) -> Iterator[Words]:
+    """The batches must be sorted by the query's positions."""
     index = None
-    for rows in _whole_positions(sorted_rows(batches, COLUMNS)):
+    for rows in _whole_positions(batches):
         edges = np.concatenate([[0], np.diff(rows[:, ALONG]).nonzero()[0] + 1, [len(rows)]])
         if len(edges) > len(rows):
             yield rows
@@ -80,9 +81,7 @@ def by_query_and_suffix(
             text = View.of(_tree_text(reference, only_bases))
             index = for_queries(SyncIndex.of(text, TAU, SystemRandom(), runner))
         starts = rows[:, REFERENCE_START] + reference.records_of(rows[:, REFERENCE_START])
-        suffixes, order = (
-            Substrings(index, starts, np.full(len(rows), text.size)),
-            np.arange(len(rows)),
-        )
+        suffixes = Substrings(index, starts, np.full(len(rows), text.size))
+        order = np.arange(len(rows))
         sort_within_groups(suffixes, order, edges, runner.quiet())
         yield rows.take(order, axis=0)
