@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 from samples import patchwork, write
 
-from sublce.jobs import occurrences
-from sublce.jobs.finder import building
+from sublce.jobs.finder import building, occurrences
 
 DOCUMENTS = ["é the tide comes in twice a day", "😀 and the tide comes in\tagain", "no more"]
 

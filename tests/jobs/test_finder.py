@@ -135,7 +135,7 @@ class CountingSearch(Search):
 
 def count_and_work(finder, pattern):
     search = CountingSearch.of(
-        finder._trees, View.of(np.frombuffer(pattern, np.uint8)), np.zeros(1, np.int64)
+        finder._lookup.trees, View.of(np.frombuffer(pattern, np.uint8)), np.zeros(1, np.int64)
     )
     counts = np.zeros(1, np.int64)
     search.count(np.array([0, len(pattern)]), counts)
@@ -181,7 +181,7 @@ def test_no_text_is_a_slow_case(name):
 def test_threads_change_nothing(small_parts):
     text = patchwork(20_000)
     one, two = (sublce.build_finder(text, 16, seed=3, threads=count) for count in (1, 2))
-    assert pickle.dumps(one._trees) == pickle.dumps(two._trees)
+    assert pickle.dumps(one._lookup.trees) == pickle.dumps(two._lookup.trees)
     patterns, counts = [text[at : at + 30] for at in range(0, 19_000, 2)], []
     asking = threading.Thread(target=lambda: counts.extend(map(two.count, patterns)))
     asking.start()

@@ -17,7 +17,7 @@ from sublce.errors import counted, integer
 
 if TYPE_CHECKING:
     from sublce.jobs.finder.finder import Finder
-    from sublce.jobs.occurrences import Occurrences
+    from sublce.jobs.finder.occurrences import Occurrences
     from sublce.text.text import Text
 
 _USUAL_LENGTH = 64
@@ -195,8 +195,8 @@ def find(
         paths = _texts_to_match(arguments, query_path)
     else:
         paths = texts_to_search(arguments, patterns_path)
+    from sublce.jobs.finder.occurrences import Occurrences
     from sublce.jobs.loading import require_finder
-    from sublce.jobs.occurrences import Occurrences
     from sublce.machine.runner import Runner
 
     if index_path:

@@ -41,6 +41,6 @@ def with_against(wanted: Wanted, other: Input, finder: "Finder | None", runner: 
     if finder is not None and wanted.unit == "word":
         note("a finder matches symbols, so with ", Option("unit", "word"), " all its text is read")
     elif finder is not None:
-        finder._checked_length(wanted.length)
+        finder._lookup.checked_length(wanted.length)
         return replace(wanted, against=finder.text, finder=finder)
     return replace(wanted, against=text_for(read_input(other, runner), runner))

@@ -35,16 +35,16 @@ def ranges_in_finder(
 ) -> Iterator[Words]:
     """Rows of start, end and perhaps source, each inside a record."""
     # The finder is in this process, so a cluster's workers cannot help.
-    local = Runner(runner.threads, runner.progress)
+    lookup, local = finder._lookup, Runner(runner.threads, runner.progress)
 
     def earliest(windows: Stored, starts: Words) -> Words:
         """Each window occurs, so it is its own only match."""
         bounds, names = np.arange(len(starts) + 1) * length, Numbered("window", range(len(starts)))
         asked = Text._of_stored(windows, corpus.kind, bounds, names)
-        found = finder._stretches(asked, length, local, any_case=False)
+        found = lookup.stretches(asked, length, local, tallied=True, any_case=False)
         return np.concatenate([rows[:, SOURCE] for rows in found])
 
-    matches = finder._stretches(corpus, length, local, tallied=False, any_case=False)
+    matches = lookup.stretches(corpus, length, local, tallied=False, any_case=False)
     ranges = (split_at_records(some, corpus.bounds) for some in _merged(matches) if len(some))
     if sources and len(corpus):
         return with_sources(ranges, corpus, corpus.stored, length, max_bytes, earliest)

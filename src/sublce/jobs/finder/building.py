@@ -145,8 +145,13 @@ def _tree_edges(directory: Words, tree_bits: int) -> Words:
     return np.sort(np.concatenate([directory, *cuts])) if cuts else directory
 
 
-def build_trees(text: View, bounds: Words, anchoring: Anchoring, runner: Runner) -> AnchorTrees:
-    """The result is the same on any machine and any number of threads."""
+def build_trees(
+    text: View, bounds: Words, anchoring: Anchoring, runner: Runner, like: AnchorTrees | None = None
+) -> AnchorTrees:
+    """The result is the same on any machine and any number of threads.
+
+    Trees that it should be `like` give the depth and the size of a tree, in place of today's.
+    """
     length = anchoring.length
     if text.size >> POSITION_BITS:
         raise ValueError(f"a finder takes fewer than {1 << POSITION_BITS:,} symbols")
@@ -157,9 +162,10 @@ def build_trees(text: View, bounds: Words, anchoring: Anchoring, runner: Runner)
     buckets = int(text.size * anchoring.density() / load) + 1
     positions, directory, runs = _bucketed(text, records, anchoring, buckets, runner)
     depth = min(max(DEPTH, 4 * length), DEEPEST_BYTES >> text.log_width)
-    edges = _tree_edges(directory, TREE_BITS)
+    depth, tree_bits = (like.depth, like.tree_bits) if like else (depth, TREE_BITS)
+    edges = _tree_edges(directory, tree_bits)
     shared = order_trees(text, records, anchoring.kmer, depth, positions, edges, runner)
     packed = Packed.of(directory, runner), Packed.of(positions, runner)
     return AnchorTrees(
-        text, records, anchoring, depth, TREE_BITS, *packed, shared, RunTable.of(text, runs, runner)
+        text, records, anchoring, depth, tree_bits, *packed, shared, RunTable.of(text, runs, runner)
     )

@@ -8,18 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from sublce.core.page_wise import page_wise
 from sublce.core.view import View
-from sublce.errors import Option, OptionError, integer
+from sublce.errors import integer
 from sublce.jobs.finder import storage
 from sublce.jobs.finder.building import anchoring_for, build_trees
 from sublce.jobs.finder.items import Items, Ruler
-from sublce.jobs.finder.matching import END, SOURCE, START, super_maximal_matches
+from sublce.jobs.finder.lookup import Lookup
 from sublce.jobs.finder.searching import Search
 from sublce.jobs.finder.trees import AnchorTrees
 from sublce.jobs.shared.results import fields, gathered, table
 from sublce.machine.arrays import UNLIMITED, Array, Words
-from sublce.machine.paging import memory_if_short
 from sublce.machine.runner import Runner
 from sublce.text.coerce import TextLike, as_text, text_for
 from sublce.text.documents import is_column
@@ -28,7 +26,6 @@ from sublce.text.text import Text
 OCCURRENCE = fields("record", "start")
 MATCH = fields("record", "start", "end", "count", "source_record", "source_start")
 
-_PIECE = 1 << 13
 # A lone pattern of up to so many bytes is copied to a buffer that each thread keeps, with a search.
 _LONE_BYTES = 1 << 14
 
@@ -37,6 +34,11 @@ def _is_several(patterns: Any, text: Text) -> bool:
     """A flat list of integers is one pattern."""
     is_flat = text.kind == "integers" and np.ndim(next(iter(patterns), 0)) == 0
     return len(text.bounds) != 2 or not is_flat
+
+
+def _in_records(text: Text, positions: Words) -> tuple[Words, Words]:
+    records = text.records_of(positions)
+    return records, positions - text.bounds[records]
 
 
 class _Lone(threading.local):
@@ -62,12 +64,8 @@ class Finder:
 
     def __init__(self, text: Text, parts: storage.Parts, runner: Runner) -> None:
         self._text, self._parts, self._runner = text, parts, runner
-        trees, self._ruler = parts.trees, parts.ruler
-        self._items = items = Items(trees.text.symbols(), trees.records.bounds)
-        if memory_if_short([items.array, *(array for _, array in trees.arrays())]) is not None:
-            trees, self._ruler = page_wise(trees), page_wise(self._ruler)
-        self._trees, self._window = trees, trees.anchoring.length
-        self._lone = _Lone(trees)
+        self._lookup = Lookup(text, parts)  # for the other jobs too
+        self._items, self._lone = self._lookup.items, _Lone(self._lookup.trees)
         # A pattern of this type needs no more than encoding.
         self._plain_type = {"characters": str, "bytes": bytes}.get(text.kind)
 
@@ -92,7 +90,7 @@ class Finder:
     def nbytes(self) -> int:
         """The bytes that the finder holds beside the text and its records."""
         trees = self._parts.trees
-        return trees.nbytes() - trees.records.bounds.nbytes + self._ruler.nbytes()
+        return trees.nbytes() - trees.records.bounds.nbytes + self._parts.ruler.nbytes()
 
     def count(self, pattern: TextLike, *, threads: int | None = None) -> Any:
         """How often a pattern occurs inside records, overlaps included.
@@ -108,13 +106,15 @@ class Finder:
         """
         if type(pattern) is self._plain_type and threads is None:
             data = pattern.encode(errors="surrogatepass") if type(pattern) is str else pattern
-            if self._window <= len(data) <= _LONE_BYTES and self._items.array.itemsize == 1:
+            if self._lookup.window <= len(data) <= _LONE_BYTES and self._items.array.itemsize == 1:
                 lone = self._lone
                 lone.buffer.data[: len(data)], lone.bounds[1] = data, len(data)
                 lone.search.count(lone.bounds, lone.counts)
                 return lone.counts.item()
         patterns = as_text(pattern)
-        counts = self._counts(self._items.coded(patterns, self._text), self._runner_with(threads))
+        counts = self._lookup.counts(
+            self._items.coded(patterns, self._text), self._runner_with(threads)
+        )
         several = _is_several(pattern, patterns) if is_column(pattern) else len(counts) != 1
         return counts if several else counts.item()
 
@@ -129,7 +129,8 @@ class Finder:
         if len(patterns.bounds) != 2:
             raise ValueError(f"find takes one pattern, not {len(patterns.bounds) - 1:,}")
         items = self._items.coded(patterns, self._text)
-        return self._located(iter(()) if len(items.foreign) else self._starts(items.array), wanted)
+        starts = iter(()) if len(items.foreign) else self._lookup.starts(items.array, self._runner)
+        return self._located(starts, wanted)
 
     def find(self, pattern: TextLike, limit: int | None = None) -> Array:
         """Where a pattern occurs, in order: `record`, `start`. With `limit`, only so many.
@@ -149,9 +150,10 @@ class Finder:
         >>> sum(map(len, sublce.build_finder(b"abcabd", 3).iter_matches(b"xabcxabd")))
         2
         """
-        length, runner = self._checked_length(min_length), self._runner_with(threads)
+        length, runner = self._lookup.checked_length(min_length), self._runner_with(threads)
         asked = text_for(query, runner)
-        return (self._table(asked, rows) for rows in self._stretches(asked, length, runner))
+        found = self._lookup.stretches(asked, length, runner, tallied=True, any_case=True)
+        return (self._table(asked, rows) for rows in found)
 
     def matches(
         self, query: TextLike, min_length: int | None = None, *, threads: int | None = None
@@ -179,87 +181,20 @@ class Finder:
         """
         storage.save(path, self._text, self._parts, self._runner)
 
-    def _checked_length(self, min_length: int | None) -> int:
-        """For the jobs: a caller's `min_length`, which the finder must be able to answer."""
-        length = self.min_length if min_length is None else integer("min_length", min_length, 1)
-        if length < self.min_length:
-            raise OptionError(
-                Option("min_length", length),
-                f" is below the finder's, which is {self.min_length}; build another for that",
-            )
-        return length
-
-    def _stretches(
-        self,
-        query: Text,
-        length: int,
-        runner: Runner,
-        *,
-        tallied: bool = True,
-        any_case: bool = True,
-    ) -> Iterator[Words]:
-        """For the jobs: the rows of `super_maximal_matches`, with positions in symbols."""
-        dtype = self._items.array.dtype
-        items, bounds, foreign = Items.for_matching(query, self._text, dtype, any_case)
-        # A foreign symbol matches nothing, so it is made a record of its own.
-        bounds = np.union1d(bounds, [foreign, foreign + 1]) if len(foreign) else bounds
-        ruler, utf8 = Ruler.of(View.of(items), len(query), runner), len(items) > len(query)
-
-        def in_symbols(rows: Words) -> Words:
-            for column, owner in ((START, ruler), (END, ruler), (SOURCE, self._ruler))[
-                : 2 + tallied
-            ]:
-                rows[:, column] = owner.in_symbols(rows[:, column])
-            rows = rows[rows[:, END] - rows[:, START] >= length]
-            return rows[~np.isin(rows[:, START], foreign)] if len(foreign) else rows
-
-        found = super_maximal_matches(
-            self._trees, items, bounds, length, runner, utf8=utf8, tallied=tallied
-        )
-        return filter(len, (in_symbols(rows.copy()) for rows in found))
-
     def _runner_with(self, threads: int | None) -> Runner:
         return Runner(self._runner.threads if threads is None else threads, self._runner.progress)
 
-    def _counts(self, patterns: Items, runner: Runner) -> Words:
-        bounds, view = patterns.bounds, View.of(patterns.array)
-        counts = np.zeros(len(bounds) - 1, np.int64)
-
-        def count(start: int, stop: int) -> None:
-            Search.of(self._trees, view).count(bounds[start : stop + 1], counts[start:stop])
-
-        runner.over("counting", count, len(counts), _PIECE, brief=True)
-        if (is_short := np.diff(bounds) < self._window).any():
-            short = patterns.array[is_short.repeat(np.diff(bounds))]
-            edges, numbers = np.append(0, np.diff(bounds)[is_short].cumsum()), is_short.nonzero()[0]
-            for found, _ in self._items.scan(Items(short, edges), runner):
-                np.add.at(counts, numbers[found], 1)
-        counts[patterns.foreign_records()] = 0
-        return counts
-
-    def _starts(self, pattern: Array) -> Iterator[Words]:
-        if len(pattern) < self._window:
-            batches = self._items.scan(Items(pattern, np.array([0, len(pattern)])), self._runner)
-            return (starts for _, starts in batches)
-        return Search.of(self._trees, View.of(pattern)).occurrences()
-
-    def _in_records(self, text: Text, positions: Words) -> tuple[Words, Words]:
-        records = text.records_of(positions)
-        return records, positions - text.bounds[records]
-
     def _located(self, batches: Iterator[Words], wanted: int) -> Iterator[Array]:
         while wanted and (starts := next(batches, None)) is not None:
-            if len(starts := starts[:wanted]):
-                wanted -= len(starts)
-                yield table(
-                    OCCURRENCE, self._in_records(self._text, self._ruler.in_symbols(starts))
-                )
+            if len(positions := self._lookup.ruler.in_symbols(starts[:wanted])):
+                wanted -= len(positions)
+                yield table(OCCURRENCE, _in_records(self._text, positions))
 
     def _table(self, query: Text, rows: Words) -> Array:
         starts, ends, counts, sources = rows.T
-        records, offsets = self._in_records(query, starts)
+        records, offsets = _in_records(query, starts)
         columns = records, offsets, offsets + ends - starts, counts
-        return table(MATCH, [*columns, *self._in_records(self._text, sources)])
+        return table(MATCH, [*columns, *_in_records(self._text, sources)])
 
 
 def restored(

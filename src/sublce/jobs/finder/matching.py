@@ -30,7 +30,6 @@ from sublce.text.utf8 import is_lead
 START, END, OCCURRENCES, SOURCE, COLUMNS = range(5)
 _PIECE = 1 << 20
 _AHEAD = 2
-_BUCKET_PREFETCHED = 8
 # The state of a sweep: its first window, the rows written, the end of the latest, and the record.
 _BEGAN, _ROWS, _REACHED, _RECORD_START, _RECORD_END, _STATE = range(6)
 # A cell to search has, in columns RIGHT and LEFT, the most that its entries can agree on each side.
@@ -163,11 +162,16 @@ class Matcher(Search):
 
     @inline
     def _prefetch(self, number: int, loaded: int) -> None:
-        trees, directory = self.trees, self.trees.directory
-        trees.entries.prefetch(directory.at(self.buckets[min(number + 2 * _AHEAD, loaded - 1)]))
+        """The top of the trees that the next super-k-mers will search."""
+        trees = self.trees
+        first, stop = trees.entries_of(self.buckets[min(number + 2 * _AHEAD, loaded - 1)])
+        trees.prefetch_cell(first, stop)
         first, stop = trees.entries_of(self.buckets[min(number + _AHEAD, loaded - 1)])
-        for leaf in range(first, min(stop, first + _BUCKET_PREFETCHED), LEAF):
-            trees.prefetch_sides(leaf, min(leaf + LEAF, stop), trees.anchoring.length, 1)
+        middle, length = (first + stop) >> 1, trees.anchoring.length
+        trees.prefetch_sides(first, stop, length, 1)
+        if stop - first > LEAF:
+            trees.prefetch_sides(first, middle, length, 1)
+            trees.prefetch_sides(middle + 1, stop, length, 1)
 
     @routine
     def _sweep(self, window: int, stop: int, out: Words) -> int:

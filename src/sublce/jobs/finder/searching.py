@@ -216,7 +216,7 @@ class Search(Struct):
             trees.directory.prefetch(bucket)
 
     @routine
-    def _set_patterns(self, bounds: Words, count: int) -> None:
+    def set_patterns(self, bounds: Words, count: int) -> None:
         """Give each pattern its anchor with the smallest bucket. A periodic one is counted now."""
         keep_out_of_line()
         trees, candidates = self.trees, stack_table(GROUP, _CANDIDATE_COLUMNS)
@@ -250,7 +250,7 @@ class Search(Struct):
         """Of the patterns between `bounds`. One that is shorter than a window gets 0."""
         for first in range(0, len(counts), GROUP):
             count = min(GROUP, len(counts) - first)
-            self._set_patterns(bounds[first:], count)
+            self.set_patterns(bounds[first:], count)
             while self.search_next_trees(count, False):
                 pass
             for number in range(count):
@@ -260,7 +260,7 @@ class Search(Struct):
     def _list_next_tree(self, bounds: Words) -> bool:
         """With the bounds of a pattern, begin its search. With none, go on."""
         if len(bounds):
-            self._set_patterns(bounds, 1)
+            self.set_patterns(bounds, 1)
         return self.search_next_trees(1, True)
 
     def occurrences(self) -> Iterator[Words]:

@@ -123,7 +123,8 @@ def _check_trees(trees: AnchorTrees, min_length: int, records: int) -> None:
     require_number(anchoring, "bits", (anchoring.choices - 1).bit_length())
     require_array(anchoring, "multipliers", np.uint32, 4)
     require_array(anchoring, "secrets", np.int64, 16)
-    require(trees, "depth", anchoring.kmer <= trees.depth <= DEEPEST_BYTES, "is out of range")
+    deepest = DEEPEST_BYTES >> trees.text.log_width
+    require(trees, "depth", anchoring.kmer <= trees.depth <= deepest, "is out of range")
     require(trees, "tree_bits", 1 <= trees.tree_bits <= TREE_BITS, "is out of range")
     _check_packed(trees.directory)
     require(trees.directory, "count", trees.directory.count >= 2, "leaves no bucket")
@@ -187,7 +188,7 @@ class SavedFinder:
         """The parts, once they have proved equal to those that the same hashes give afresh."""
         parts = self.parts_for(text, True, runner)
         trees, ruler = parts.trees, parts.ruler
-        fresh = build_trees(trees.text, trees.records.bounds, trees.anchoring, runner)
+        fresh = build_trees(trees.text, trees.records.bounds, trees.anchoring, runner, like=trees)
         with naming_fields(self.source, [trees, ruler], _NAMES):
             require_equal(trees, fresh, "the text")
             require_equal(ruler, Ruler.of(trees.text, len(text), runner), "the text")

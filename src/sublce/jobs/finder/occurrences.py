@@ -1,6 +1,6 @@
 """The exact occurrences of many patterns, and the text around them: from a finder, or by a scan.
 
-Positions here count the items of `jobs/finder/items.py`, so characters are never widened.
+Positions here count the items of `items.py`, so characters are never widened.
 """
 
 import functools
@@ -12,6 +12,7 @@ import numpy as np
 from sublce.core.view import View
 from sublce.jobs.finder.finder import Finder
 from sublce.jobs.finder.items import Items, Ruler
+from sublce.jobs.finder.lookup import Lookup
 from sublce.jobs.finder.searching import ANCHOR, Search
 from sublce.machine.arrays import Array, Words
 from sublce.machine.compile import kernel
@@ -33,7 +34,7 @@ class _Lister(Search):
         for number in range(len(edges) - 1):
             at, stop = edges[number], edges[number + 1]
             if at < stop:
-                self._set_patterns(bounds[number:], 1)
+                self.set_patterns(bounds[number:], 1)
             while at < stop and self.search_next_trees(1, True):
                 for k in range(min(self.found[0], stop - at)):
                     out[at] = self.found[k + 1] - (self.patterns[ANCHOR] - bounds[number])
@@ -57,15 +58,16 @@ class Occurrences:
     """Of the records of `patterns` in `text`. One pattern too short for the finder means a scan."""
 
     def __init__(self, text: Text, finder: Finder | None, patterns: Text, runner: Runner) -> None:
-        self._text, self._finder, self._runner = text, finder, runner
-        self._items = Items.of(text) if finder is None else finder._items
+        self._text, self._runner = text, runner
+        self._lookup = lookup = None if finder is None else finder._lookup
+        self._items = Items.of(text) if lookup is None else lookup.items
         self._patterns = self._items.coded(patterns, text)
         self._lengths = np.diff(self._patterns.bounds)
-        self.too_short = 0 if finder is None else int((self._lengths < finder._window).sum())
+        self.too_short = 0 if lookup is None else int((self._lengths < lookup.window).sum())
 
     def counts(self) -> Words:
-        if self._finder is not None:
-            return self._finder._counts(self._patterns, self._runner)
+        if self._lookup is not None:
+            return self._lookup.counts(self._patterns, self._runner)
         counts = np.zeros(len(self._lengths), np.int64)
         for numbers, _ in self._items.scan(self._patterns, self._runner):
             np.add.at(counts, numbers, 1)
@@ -73,17 +75,17 @@ class Occurrences:
 
     def batches(self, limit: int, rows: int) -> Batches:
         """At most `limit` occurrences of each pattern, and `rows` to a batch."""
-        if self._finder is None or self.too_short:
+        if self._lookup is None or self.too_short:
             found = self._items.scan(self._patterns, self._runner)
         else:
-            found = self._listed(self._finder, limit)
+            found = self._listed(self._lookup, limit)
         for numbers, starts in _at_most(limit, found, len(self._lengths) - 1):
             yield from ((numbers[a:b], starts[a:b]) for a, b in spans(len(starts), rows))
 
     @functools.cached_property
     def _ruler(self) -> Ruler:
-        if self._finder is not None:
-            return self._finder._ruler
+        if self._lookup is not None:
+            return self._lookup.ruler
         return Ruler.of(View.of(self._items.array), len(self._text), self._runner)
 
     def in_records(self, starts: Words) -> tuple[Words, Words]:
@@ -96,7 +98,7 @@ class Occurrences:
         self, numbers: Words, records: Words, starts: Words, context: int
     ) -> Iterator[Array | str]:
         """Each occurrence with up to `context` symbols of its record on either side."""
-        items = self._items.array if self._finder is None else self._finder._trees.text.symbols()
+        items = self._items.array if self._lookup is None else self._lookup.trees.text.symbols()
         bounds, ends = self._items.bounds, starts + self._lengths[numbers]
         is_utf8 = self._text.kind == "characters"
         reach = min(context * (_LONGEST_CHARACTER if is_utf8 else 1), len(items))
@@ -112,23 +114,23 @@ class Occurrences:
             )
             yield before[max(0, len(before) - context) :] + found + after[:context]
 
-    def _one(self, finder: Finder, number: int, limit: int) -> Batches:
+    def _one(self, lookup: Lookup, number: int, limit: int) -> Batches:
         array, bounds, _ = self._patterns
-        for starts in finder._starts(array[bounds[number] : bounds[number + 1]]):
+        for starts in lookup.starts(array[bounds[number] : bounds[number + 1]], self._runner):
             yield np.full(len(starts), number), starts
             if (limit := limit - len(starts)) <= 0:
                 return
 
-    def _listed(self, finder: Finder, limit: int) -> Batches:
+    def _listed(self, lookup: Lookup, limit: int) -> Batches:
         if len(self._lengths) == 1 and len(self._patterns.foreign) == 0:
-            yield from self._one(finder, 0, limit)
+            yield from self._one(lookup, 0, limit)
             return
         edges, first = np.append(0, self.counts().cumsum()), 0
-        lister = _Lister.of(finder._trees, View.of(self._patterns.array))
+        lister = _Lister.of(lookup.trees, View.of(self._patterns.array))
         while first < len(self._lengths):
             stop = int(edges.searchsorted(edges[first] + _BATCH, "right")) - 1
             if stop == first:
-                yield from self._one(finder, first, limit)
+                yield from self._one(lookup, first, limit)
                 first += 1
                 continue
             slots = edges[first : stop + 1] - edges[first]
@@ -136,7 +138,7 @@ class Occurrences:
             starts = np.full(len(numbers), _UNLISTED)
             lister.list_all(self._patterns.bounds[first:], slots, starts)
             for number in np.unique(numbers[starts == _UNLISTED]).tolist():
-                periodic = [some for _, some in self._one(finder, number, _BATCH)]
+                periodic = [some for _, some in self._one(lookup, number, _BATCH)]
                 starts[slots[number - first] : slots[number - first + 1]] = np.concatenate(periodic)
             yield numbers, starts[np.lexsort((starts, numbers))]
             first = stop
