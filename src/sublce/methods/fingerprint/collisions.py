@@ -2,7 +2,8 @@
 
 The chosen substrings go into a hash table by Karp-Rabin fingerprint, and a window slides over the
 text (§3.5, §4). A hit is a chosen substring and a window with equal fingerprints. It is a collision
-unless their symbols are equal too, so the collisions are the hits less the equal pairs.
+unless their symbols are equal too, so the collisions are the hits less the equal pairs. A sieve
+in front of the table has three bits set for each entry, so it stops most windows and never a hit.
 
 While hits are being proven, the table keeps two invariants:
 
@@ -25,20 +26,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sublce.core.window_hashes import scrambled
+from sublce.core.window_hashes import GOLDEN, scrambled
 from sublce.machine.arrays import UNLIMITED, Array, Words, position_type
 from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import keep_out_of_line, shift_right, stack_table
+from sublce.machine.intrinsics import (
+    keep_out_of_line,
+    prefetch,
+    shift_right,
+    stack_table,
+    trailing_zeros,
+)
 from sublce.machine.runner import Runner, spans
+from sublce.machine.sliding import SIEVE_SHIFTS, SIFTED, STRETCHES, sifted
 from sublce.machine.struct import Struct
-from sublce.methods.fingerprint.karp_rabin import MAX_LANES
-from sublce.methods.fingerprint.modular import Field
 from sublce.methods.fingerprint.prefix_samples import Prefixes
+from sublce.methods.fingerprint.windows import Windows
 
-_WINDOWS = 512
-_SMALLEST_PIECE = 1 << 20
+_SMALLEST_PIECE = 1 << 22
+_PIECE_ENTRIES = 1 << 15
+_AHEAD = 16
 _EMPTY = -1
-_WHOLE, _HALF, _WHOLE_POWER, _HALF_POWER = range(4)
+_WHOLE, _HALF = range(2)
 _ENTRY, _POSITION, _PERIOD, _MEMO_COLUMNS = range(4)
 _BY_SYMBOLS, _BY_HALVES, _UNPROVEN = range(3)
 
@@ -58,27 +66,27 @@ class _Table(Struct):
     rivals: Array  # the candidate that an entry met when it was inserted, and did not equal
     splits: Words  # and the first offset at which the two differ
     slots: Array
-    sieve: Words  # two bits for each entry, in one word: most windows stop here
+    sieve: Words
 
+    # A fingerprint is passed as the array that holds it, its first lane's index, and the step
+    # from lane to lane.
     @inline
-    def _key(self, prints: Words, row: int) -> int:
+    def _key(self, prints: Words, index: int, step: int) -> int:
+        """As `sifted` computes it."""
         key = 0
         for lane in range(self.prefixes.hasher.lanes):
-            key = scrambled(key ^ prints[np.uint64(self._cell(row, _WHOLE) + lane)])
+            key = scrambled(key ^ prints[np.uint64(index + lane * step)])
         return key ^ shift_right(key, 32)
 
     @inline
-    def _cell(self, row: int, part: int) -> int:
-        return (2 * row + part) * self.prefixes.hasher.lanes
+    def _cell(self, entry: int, part: int) -> int:
+        return (2 * entry + part) * self.prefixes.hasher.lanes
 
     @inline
-    def _sieve_bits(self, key: int) -> int:
-        return (1 << shift_right(key, 58)) | (1 << ((key >> 52) & 63))
-
-    @inline
-    def _agree(self, entry: int, prints: Words, row: int, part: int) -> bool:
+    def _agree(self, entry: int, part: int, prints: Words, index: int, step: int) -> bool:
         for lane in range(self.prefixes.hasher.lanes):
-            if self.prints[self._cell(entry, part) + lane] != prints[self._cell(row, part) + lane]:
+            own = self.prints[np.uint64(self._cell(entry, part) + lane)]
+            if own != prints[np.uint64(index + lane * step)]:
                 return False
         return True
 
@@ -90,17 +98,17 @@ class _Table(Struct):
         return self.prefixes.hasher.text.match(self.positions[entry] + split, start + split, 1) > 0
 
     @inline
-    def _probe(self, key: int, start: int, prints: Words, row: int) -> tuple[int, int, int]:
+    def _probe(self, start: int, prints: Words, index: int, step: int) -> tuple[int, int, int]:
         """The only entry that a window can equal, its hits, and the free slot after them.
 
         Entries with one fingerprint are met in the order of their insertion, so a window that
         equals one of them chooses between rivals as that entry did when it was inserted, and so
         comes to it. No later entry displaces it, since each differs from its rival at its split.
         """
-        candidate, hits, slot = _EMPTY, 0, key & (len(self.slots) - 1)
+        candidate, hits, slot = _EMPTY, 0, self._key(prints, index, step) & (len(self.slots) - 1)
         while self.slots[slot] != _EMPTY:
             entry = self.slots[slot]
-            if self._agree(entry, prints, row, _WHOLE):
+            if self._agree(entry, _WHOLE, prints, index, step):
                 if not hits or (self.rivals[entry] == candidate and self._sides_with(entry, start)):
                     candidate = entry
                 hits += self.copies[entry]
@@ -117,8 +125,6 @@ class _Table(Struct):
         """
         keep_out_of_line()
         text, length, own = self.prefixes.hasher.text, self.length, self.positions[entry]
-        if start == own:
-            return True
         memo = memos[entry % (len(memos) // _MEMO_COLUMNS) * _MEMO_COLUMNS :]
         if memo[_ENTRY] != entry:
             memo[_ENTRY], memo[_POSITION], memo[_PERIOD] = entry, -length, 0
@@ -132,43 +138,38 @@ class _Table(Struct):
         return True
 
     @inline
-    def _is_same(self, entry: int, start: int, prints: Words, row: int, memos: Words) -> bool:
+    def _is_same(
+        self, entry: int, start: int, halves: Words, index: int, step: int, memos: Words
+    ) -> bool:
         if self.proof == _BY_HALVES:
-            return self._agree(entry, prints, row, _HALF)
+            return self._agree(entry, _HALF, halves, index, step)
         return self.proof == _UNPROVEN or self._same_symbols(entry, start, memos)
 
 
-@routine
-def _begin(table: _Table, state: Words, start: int) -> None:
-    keep_out_of_line()
-    for lane in range(table.prefixes.hasher.lanes):
-        for part, length in ((_WHOLE, table.length), (_HALF, table.length // 2)):
-            power = state[_WHOLE_POWER + part, lane]
-            state[part, lane] = table.prefixes.of_substring(start, length, lane, power)
-
-
-@routine
-def _set_powers(table: _Table, state: Words) -> None:
-    hasher = table.prefixes.hasher
-    for lane in range(hasher.lanes):
-        state[_WHOLE_POWER, lane] = hasher.power(lane, table.length)
-        state[_HALF_POWER, lane] = hasher.power(lane, table.length // 2)
+@kernel
+def _fingerprint(table: _Table, first: int, stop: int) -> None:
+    prefixes = table.prefixes
+    for lane in range(prefixes.hasher.lanes):
+        for part in range(_HALF + (table.proof == _BY_HALVES)):
+            length = table.length >> part
+            power = prefixes.hasher.power(lane, length)
+            for entry in range(first, stop):
+                value = prefixes.of_substring(table.positions[entry], length, lane, power)
+                table.prints[table._cell(entry, part) + lane] = value
 
 
 @kernel
 def _insert_all(table: _Table, memos: Words) -> None:
-    state = stack_table(4, MAX_LANES)
-    _set_powers(table, state)
-    text = table.prefixes.hasher.text
+    text, prints = table.prefixes.hasher.text, table.prints
     for row, start in enumerate(table.positions):
-        _begin(table, state, start)
-        for lane in range(table.prefixes.hasher.lanes):
-            for part in (_WHOLE, _HALF):
-                table.prints[table._cell(row, part) + lane] = state[part, lane]
-        key = table._key(table.prints, row)
-        table.sieve[key & (len(table.sieve) - 1)] |= table._sieve_bits(key)
-        entry, hits, slot = table._probe(key, start, table.prints, row)
-        if hits and table._is_same(entry, start, table.prints, row, memos):
+        coming = min(row + _AHEAD, len(table.positions) - 1)
+        key = table._key(prints, table._cell(coming, _WHOLE), 1)
+        prefetch(table.slots, key & (len(table.slots) - 1))
+        key = table._key(prints, table._cell(row, _WHOLE), 1)
+        for shift in SIEVE_SHIFTS:
+            table.sieve[key & (len(table.sieve) - 1)] |= 1 << ((key >> shift) & 63)
+        entry, hits, slot = table._probe(start, prints, table._cell(row, _WHOLE), 1)
+        if hits and table._is_same(entry, start, prints, table._cell(row, _HALF), 1, memos):
             table.copies[entry] += 1
             continue
         table.slots[slot], table.copies[row] = row, 1
@@ -177,62 +178,57 @@ def _insert_all(table: _Table, memos: Words) -> None:
             table.splits[row] = text.match(table.positions[entry], start, table.length)
 
 
-@inline
-def _slid(field: Field, value: int, base: int, leaving: int, power: int, entering: int) -> int:
-    if field.prime < 256:
-        entering %= field.prime
-    change = field.subtract(entering, field.multiply(leaving, power))
-    return field.add(field.multiply(value, base), change)
-
-
 @routine
-def _slide(table: _Table, state: Words, start: int, count: int, prints: Words) -> None:
-    """Write the fingerprints of `count` windows, and leave `state` at the next."""
+def _sift(table: _Table, wholes: Windows, passed: Array, counts: Words) -> None:
+    """List the rows that pass the sieve for each stretch, since memos need windows in order."""
     keep_out_of_line()
-    hasher, log_width = table.prefixes.hasher, table.prefixes.hasher.text.log_width
-    field, whole_bytes, half_bytes = (
-        hasher.field,
-        table.length << log_width,
-        (table.length // 2) << log_width,
-    )
-    stop = min((start + count) << log_width, len(hasher.text.data) - whole_bytes)
-    for lane in range(hasher.lanes):
-        whole, half, base = state[_WHOLE, lane], state[_HALF, lane], hasher.base(lane)
-        whole_power, half_power = state[_WHOLE_POWER, lane], state[_HALF_POWER, lane]
-        prints[table._cell(0, _WHOLE) + lane], prints[table._cell(0, _HALF) + lane] = whole, half
-        for offset in range(start << log_width, stop):
-            leaving = hasher.byte(offset)
-            whole = _slid(
-                field, whole, base, leaving, whole_power, hasher.byte(offset + whole_bytes)
-            )
-            half = _slid(field, half, base, leaving, half_power, hasher.byte(offset + half_bytes))
-            # Every byte of a wide symbol writes the same row, and the last leaves the right value.
-            row = (offset >> log_width) + 1 - start
-            prints[np.uint64(table._cell(row, _WHOLE) + lane)] = whole
-            prints[np.uint64(table._cell(row, _HALF) + lane)] = half
-        state[_WHOLE, lane], state[_HALF, lane] = whole, half
+    prints, lanes, step = wholes.prints, table.prefixes.hasher.lanes, wholes.lane_step()
+    counts[:] = 0
+    for row in range(wholes.rows):
+        passing = 0
+        for k in range(0, STRETCHES, SIFTED):
+            passing |= sifted(prints, row * STRETCHES + k, lanes, step, GOLDEN, table.sieve) << k
+        while passing:
+            stretch = trailing_zeros(passing)
+            passing &= passing - 1
+            passed[np.uint64(stretch * wholes.rows + counts[stretch])] = row
+            counts[stretch] += 1
+            key = table._key(prints, row * STRETCHES + stretch, step)
+            prefetch(table.slots, key & (len(table.slots) - 1))
 
 
 @kernel
 def _count(
-    table: _Table, start: int, stop: int, give_up: int, prints: Words, memos: Words
+    table: _Table,
+    wholes: Windows,
+    halves: Windows,
+    span: tuple[int, int],
+    give_up: int,
+    passed: Array,
+    memos: Words,
 ) -> tuple[int, int]:
-    state = stack_table(4, MAX_LANES)
-    _set_powers(table, state)
-    _begin(table, state, start)
+    counts, rows, step = stack_table(1, STRETCHES)[0], wholes.rows, wholes.lane_step()
     hits = proven = 0
-    proving = table.proof != _UNPROVEN
-    for first in range(start, stop, _WINDOWS):
-        count = min(_WINDOWS, stop - first)
-        _slide(table, state, first, count, prints)
-        for row in range(count):
-            key = table._key(prints, row)
-            if table._sieve_bits(key) & ~table.sieve[np.uint64(key & (len(table.sieve) - 1))]:
-                continue
-            entry, found, _ = table._probe(key, first + row, prints, row)
-            hits += found
-            if found and proving and table._is_same(entry, first + row, prints, row, memos):
-                proven += table.copies[entry]
+    for tile in range(span[0], span[1], STRETCHES * rows):
+        wholes.fill(tile)
+        _sift(table, wholes, passed, counts)
+        lacks_halves = table.proof == _BY_HALVES
+        for stretch in range(STRETCHES):
+            for row in passed[stretch * rows :][: counts[stretch]]:
+                start, index = tile + stretch * rows + row, row * STRETCHES + stretch
+                if start >= span[1]:
+                    break
+                entry, found, _ = table._probe(start, wholes.prints, index, step)
+                hits += found
+                if not found or table.proof == _UNPROVEN:
+                    continue
+                # Most hits are an entry's own window, so most tiles need no halves.
+                own = start == table.positions[entry]
+                if lacks_halves and not own:
+                    halves.fill(tile)
+                    lacks_halves = False
+                if own or table._is_same(entry, start, halves.prints, index, step, memos):
+                    proven += table.copies[entry]
         if hits - proven > give_up:
             break
     return hits, proven
@@ -277,9 +273,12 @@ def count_collisions(
         return np.full(_MEMO_COLUMNS * rows, _EMPTY, np.int64)
 
     def count_piece(span: tuple[int, int]) -> tuple[int, int]:
-        prints = np.empty(2 * (_WINDOWS + 1) * hasher.lanes, np.int64)
-        return _count(table, *span, min(give_up + known, UNLIMITED), prints, memos())
+        wholes = Windows.of(prefixes, length)
+        halves = Windows.of(prefixes, length // 2) if proof == _BY_HALVES else wholes
+        passed, most = np.empty(STRETCHES * wholes.rows, np.int16), min(give_up + known, UNLIMITED)
+        return _count(table, wholes, halves, span, most, passed, memos())
 
+    runner.over("verifying", lambda *span: _fingerprint(table, *span), count, _PIECE_ENTRIES)
     runner.whole("verifying", lambda: _insert_all(table, memos()), hasher.text.size)
     pieces = spans(hasher.text.size - length + 1, max(_SMALLEST_PIECE, 4 * prefixes.sampling.tau))
     hits, equal = 0, known
