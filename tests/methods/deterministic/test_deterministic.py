@@ -7,14 +7,29 @@ import naive
 import numpy as np
 import pytest
 from counters import LARGE, counting, work
-from samples import RUNNER, WORDS, all_strings, array, build, view
+from samples import (
+    DTYPES,
+    RUNNER,
+    WORDS,
+    all_strings,
+    array,
+    build,
+    mutated,
+    noise,
+    patchwork,
+    periodic,
+    view,
+    widened,
+)
 
 import sublce
 from sublce.core.view import View
 from sublce.machine.compile import kernel
 from sublce.machine.runner import Runner
-from sublce.methods.deterministic.best_matches import BestMatches, from_sparse_suffix_array
+from sublce.methods.deterministic import sparse_build
+from sublce.methods.deterministic.linear_build import from_suffix_array
 from sublce.methods.deterministic.periods import run_ends, short_period
+from sublce.methods.deterministic.sparse_build import from_sparse_suffix_array
 
 
 @kernel
@@ -53,13 +68,62 @@ def test_deterministic_reads_tau_log_squared(size, word):
     assert symbols <= 2 * tau * log * (log + 3) and reads <= log + 2
 
 
-@pytest.mark.parametrize("word", ["unary", "periodic", "fibonacci"])
-def test_the_sparse_build_scans_each_match_once_a_level(word):
-    size, step = 1 << 12, 4
-    text = counting(View.of(array(WORDS[word](size))))
-    from_sparse_suffix_array(text, step, Runner(1))
-    # A level searches n/2 suffixes, which match for n/2 on average at most, and both sides count.
-    assert text.tally[0] <= 0.55 * size**2 * BestMatches.shape(size, step)[0]
+REPETITIVE = WORDS | {
+    "long period": lambda size: periodic(size, 331),
+    "broken unary": lambda size: mutated(b"a" * size, 9),
+    "broken period": lambda size: mutated(periodic(size, 45), 9),
+    "growing runs": lambda size: b"".join(b"a" * k + b"b" for k in range(300))[:size],
+}
+
+
+def assert_the_builds_agree(text, step):
+    sparse, full = (
+        from_sparse_suffix_array(text, step, RUNNER),
+        from_suffix_array(text, step, RUNNER),
+    )
+    assert np.array_equal(sparse.cells[1::2], full.cells[1::2])
+    assert np.array_equal(sparse.cells, from_sparse_suffix_array(text, step, Runner(3)).cells)
+    scan = build(text.symbols().copy(), "scan", 1)
+    for matches in (sparse, full):
+        matches.check_values(text.size)
+        for columns in matches.by_level():
+            samples, positions, lengths = (column[columns[2] > 0] for column in columns)
+            assert np.array_equal(scan.lce(positions, samples), lengths)
+
+
+@pytest.mark.parametrize("step", [1, 7, 40, 300])
+@pytest.mark.parametrize("word", REPETITIVE)
+def test_the_builds_agree_in_many_pieces(word, step, monkeypatch):
+    monkeypatch.setattr(sparse_build, "_PIECE_SUFFIXES", 1)
+    text = view(REPETITIVE[word](5000))
+    assert_the_builds_agree(text, step)
+    assert_the_builds_agree(text.mirrored(), step)
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+def test_the_builds_agree_on_any_symbols(dtype):
+    assert_the_builds_agree(View.of(widened(patchwork(2000), dtype)), 9)
+
+
+@pytest.mark.parametrize("alphabet", [b"\0\0\0\1", b"\xff\xff\xff\0"])
+def test_keys_that_equal_the_padding_or_a_sentinel(alphabet):
+    for seed in range(40):
+        assert_the_builds_agree(view(noise(60, seed, alphabet)), 1 + seed % 3)
+
+
+@pytest.mark.parametrize("word", REPETITIVE)
+def test_the_sparse_build_does_not_rescan_long_matches(word):
+    size = 1 << 15
+    text = counting(view(REPETITIVE[word](size)))
+    from_sparse_suffix_array(text, 256, Runner(1))
+    # Both sides of a match count. Scanning each in full would read up to `size` for each suffix.
+    assert size <= text.tally[0] <= 1200 * size
+
+
+def test_a_period_is_found_after_many_shifts_that_nearly_are():
+    for unit in (b"a" * 40 + b"b", b"ab" * 20 + b"b", noise(41)):
+        data = unit * 5 + b"#" * 100
+        assert run_ends(view(data), 50, RUNNER).tolist() == [205, 205, 205, 0, 0]
 
 
 @pytest.mark.parametrize("word", ["unary", "periodic"])

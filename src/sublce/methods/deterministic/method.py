@@ -18,21 +18,20 @@ from sublce.machine.checks import (
     require_range,
 )
 from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import as_word, leading_zeros
+from sublce.machine.intrinsics import as_word
 from sublce.machine.limits import usable_memory
 from sublce.machine.runner import Runner
 from sublce.methods.base import Method, Request
-from sublce.methods.deterministic.best_matches import (
-    BestMatches,
-    from_sparse_suffix_array,
-    from_suffix_array,
-)
+from sublce.methods.deterministic.best_matches import BestMatches
+from sublce.methods.deterministic.linear_build import from_suffix_array
 from sublce.methods.deterministic.periods import run_ends
+from sublce.methods.deterministic.sparse_build import from_sparse_suffix_array
 from sublce.methods.reference import true_lces
 
 _BUILDS = {"sublinear": from_sparse_suffix_array, "linear": from_suffix_array}
-# Ample for the linear build, which is far quicker on a repetitive text.
-_LINEAR_BYTES_PER_SYMBOL = 64
+_LINEAR_BYTES_PER_SYMBOL = 64  # ample for the linear build
+# The linear build is the quicker only where most best matches are longer than this.
+_LONG_MATCH = 128
 
 
 class Deterministic(Structure):
@@ -57,7 +56,9 @@ class Deterministic(Structure):
     def check_against_text(self, runner: Runner) -> None:
         text, step = self.text, self.matches.step
         roomy = _LINEAR_BYTES_PER_SYMBOL * text.size < usable_memory()
-        matches = _BUILDS["linear" if roomy else "sublinear"](text, step, runner)
+        lengths = self.matches.cells[1::2]
+        repetitive = 2 * np.count_nonzero(lengths > _LONG_MATCH) > np.count_nonzero(lengths)
+        matches = _BUILDS["linear" if roomy and repetitive else "sublinear"](text, step, runner)
         fresh = Deterministic(text, self.tau, matches, run_ends(text, step, runner))
         require_equal(self, replace(fresh, matches=self.matches), "the text")
         # The two builds agree on each length, but may choose different suffixes that have it.
@@ -87,7 +88,7 @@ class Deterministic(Structure):
             if j - i <= step:
                 return done + self._nearby(i, j, limit)
             block = j // step
-            level = 63 - leading_zeros((i // step) ^ block)
+            level = matches.level(i // step, block)
             delta = matches.sample(block) - j
             matched = self.text.match(i, j, min(limit, delta))
             if matched < delta or matched == limit:

@@ -4,7 +4,7 @@ import numpy as np
 
 from sublce.core.view import View
 from sublce.machine.arrays import Words
-from sublce.machine.compile import kernel, routine
+from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.runner import Runner, spans
 
 _PIECE_SYMBOLS = 1 << 22
@@ -43,10 +43,27 @@ def short_period(text: View, start: int, length: int) -> int:
     return period if periodic else 0
 
 
+@inline
+def _period_by_trial(text: View, start: int, length: int) -> int:
+    """`short_period`, but quick where few shifts match for long. It is still linear."""
+    allowance, word = 2 * length, 8 >> text.log_width
+    if length < 2 * word:
+        return short_period(text, start, length)
+    for period in range(1, length // 2 + 1):
+        if text.match_word(start, text, start + period) == word:
+            matched = text.match(start, start + period, length - period)
+            if matched == length - period:
+                return period
+            allowance -= matched
+            if allowance < 0:
+                return short_period(text, start, length)
+    return 0
+
+
 @kernel
 def _block_periods(text: View, step: int, periods: Words, first: int, stop: int) -> None:
     for block in range(first, stop):
-        periods[block] = short_period(text, block * step, 2 * step)
+        periods[block] = _period_by_trial(text, block * step, 2 * step)
 
 
 @kernel
