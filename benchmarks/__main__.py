@@ -7,7 +7,7 @@ from pathlib import Path
 
 SUITES = {
     "queries": "FILES: sync, monte-carlo and scan beside the peers",
-    "methods": "FILES: every row of Table 1",
+    "methods": "FILES [--peer LIBSAIS]: every row of Table 1, and the exact methods' builds",
     "hard": "FILES: sync on the files and on periodic texts; growth with n",
     "sorting": "FILES: sort_suffixes",
     "files": "FILE: reading FASTA and pairs, loading, and the first run",
