@@ -38,6 +38,9 @@ def main() -> None:
         "--peer", action="append", type=Path, default=[], help="a library or program"
     )
     parser.add_argument("--tau", type=int, default=512)
+    parser.add_argument(
+        "--method", action="append", help="for queries: race only these methods and each --peer"
+    )
     parser.add_argument("--quick", action="store_true", help="leave out the slowest peers")
     parser.add_argument("--write", type=Path, metavar="PAGE", help="such as docs/benchmarks.md")
     arguments = parser.parse_args()

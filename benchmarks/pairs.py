@@ -10,7 +10,7 @@ import xxhash
 
 COUNT = 1_000_000
 LENGTHS = {"16": (16, 256), "256": (256, 4096), "4 K": (4096, 65536), "64 K": (65536, 1 << 62)}
-GROUPS = ["random", *LENGTHS]
+GROUPS = ["random", *LENGTHS, "mixed"]
 # With fewer distinct pairs than this, a group would measure the cache.
 _FEWEST = 10_000
 
@@ -44,9 +44,17 @@ def _draw(text: np.ndarray) -> dict[str, np.ndarray]:
     return groups
 
 
+def _mixed(groups: list[np.ndarray]) -> np.ndarray:
+    """Each pair from a group drawn at random, since a real batch is not sorted by its answers."""
+    chosen = np.random.default_rng(2).integers(len(groups), size=COUNT)
+    return np.ascontiguousarray(np.choose(chosen, groups))
+
+
 def pairs_for(text: np.ndarray) -> dict[str, Pairs]:
-    """Random pairs, and suffix-array neighbours by LCE. They are kept between runs."""
+    """Random pairs, suffix-array neighbours by LCE, and a mix. They are kept between runs."""
     kept = Path(tempfile.gettempdir(), f"sublce-pairs-{xxhash.xxh3_64_hexdigest(text.data)}.npz")
     if not kept.exists():
         np.savez(kept, **_draw(text))
-    return {name: Pairs(*rows) for name, rows in np.load(kept).items()}
+    groups = dict(np.load(kept))
+    groups["mixed"] = _mixed(list(groups.values()))
+    return {name: Pairs(*rows) for name, rows in groups.items()}

@@ -86,8 +86,10 @@ def run(arguments: Namespace) -> Iterator[Table]:
         text = np.fromfile(path, np.uint8)
         pairs, tau = pairs_for(text), arguments.tau
         ours = [Ours("sync", tau), Ours("monte-carlo", tau, lanes=1), Ours("monte-carlo", tau)]
-        peers = [*map(SharedLibrary, arguments.peer), *([] if arguments.quick else [Divsufsort()])]
-        contenders = [*ours, Ours("scan", None), *peers]
+        scan, slowest = [Ours("scan", None)], [] if arguments.quick else [Divsufsort()]
+        if arguments.method:
+            ours, scan, slowest = [Ours(method, tau) for method in arguments.method], [], []
+        contenders = [*ours, *scan, *map(SharedLibrary, arguments.peer), *slowest]
         words = text[: len(text) // 8 * 8].view(np.uint64)
         reading = len(text) / best(partial(_read, words), 9)[0] / MB
         rows = [[contender.name, *build_figures(contender, text)] for contender in contenders]
