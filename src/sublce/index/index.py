@@ -2,7 +2,6 @@
 
 import functools
 import os
-import time
 from collections.abc import Callable, Sequence
 from typing import Any, overload
 
@@ -15,6 +14,7 @@ from sublce.core.records import Records
 from sublce.core.structure import Structure
 from sublce.core.view import View
 from sublce.errors import Option, OptionError, integer, out_of_range
+from sublce.index.pieces import BRIEF_SYMBOLS, answer_in_pieces
 from sublce.index.storage import flatten, rebuild, save, text_checksum
 from sublce.machine.arrays import UNLIMITED, Array, Words
 from sublce.machine.compile import entry_point
@@ -26,9 +26,6 @@ from sublce.text.text import Text
 Integer = int | np.integer[Any]
 
 _SCALARS = (int, np.integer)
-_PROBE_QUERIES, _LARGEST_PIECE, _PIECE_NANOSECONDS = 1 << 11, 1 << 18, 2_000_000
-# Reading this many symbols takes well under a second, so it can run where Ctrl-C must wait for it.
-_BRIEF_SYMBOLS = 1 << 31
 # Past memory a query mostly waits for the disk, which serves many requests at once.
 _READERS, _READER_PIECE = 32, (16, 1 << 10)
 _NO_LIMITS = np.zeros(0, np.int64)
@@ -91,7 +88,7 @@ class Index:
         self._directions = [Direction.of(structure, records) for structure in structures]
         self._handle = Handle(self._directions[0], self._directions[-1])
         self._reach = min(self._size, structures[0].reach())
-        self._quick_size = self._size if self._reach <= _BRIEF_SYMBOLS else -1
+        self._quick_size = self._size if self._reach <= BRIEF_SYMBOLS else -1
         # Past memory, queries read page-wise. One that matches for `_far` symbols, under a method
         # that may scan so far, is asked again through `_with_read_ahead`.
         self._paged, self._far = outgrow_memory(structures), UNLIMITED
@@ -290,7 +287,7 @@ class Index:
             if (near := self._answer_one(direction, i, j, self._far)) < self._far:
                 return near
             direction = self._with_read_ahead[direction.structure.text.backward]
-        if self._reach <= _BRIEF_SYMBOLS:
+        if self._reach <= BRIEF_SYMBOLS:
             return self._answer_one(direction, i, j, limit)
         return runner.whole(
             "scanning", lambda: self._answer_one(direction, i, j, limit), self._reach
@@ -331,19 +328,7 @@ class Index:
     ) -> Words:
         answers = np.empty(arrays[0].shape, np.int64)
         answer = functools.partial(self._answer_span, direction, arrays, answers, UNLIMITED)
-
-        def answer_all(start: int, stop: int, piece: int) -> None:
-            brief = min(piece, stop - start) * self._reach <= _BRIEF_SYMBOLS
-            runner.each("answering", answer, spans(stop, piece, start), brief)
-
-        # A query takes from 20 ns to many microseconds, so the first few are timed. A piece must
-        # be worth handing out, and there should be enough for the threads to finish together.
-        probe, began = min(answers.size, _PROBE_QUERIES), time.perf_counter_ns()
-        answer_all(0, probe, _PROBE_QUERIES)
-        if answers.size > probe:
-            worthwhile = probe * _PIECE_NANOSECONDS // (time.perf_counter_ns() - began + 1)
-            piece = max(probe, worthwhile, answers.size // (4 * runner.threads))
-            answer_all(probe, answers.size, min(piece, _LARGEST_PIECE))
+        answer_in_pieces(answer, answers.size, self._reach, runner)
         return answers
 
 
