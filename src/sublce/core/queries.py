@@ -22,7 +22,7 @@ from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.intrinsics import keep_out_of_line, prefetch, stack_table
 from sublce.machine.struct import Struct
 
-_PREFETCH_QUERIES = 24
+_PREFETCH_QUERIES = 40
 # Under every method, a lone query scans _FAR_BYTES (264) before it asks the structure, which it
 # starts to prefetch after _NEAR_BYTES. That is for a forward query on one record of bytes, away
 # from its end. Any other lone query compares only one word first.
@@ -101,23 +101,30 @@ class Direction(Struct):
         return self.structure.extend_one(self._in_view(i), self._in_view(j), ~head, scanned)
 
     @inline
-    def _answer_short(self, batch: Batch, slot: int) -> int:
-        """Answer from `slot` on while pairs differ in their first word. Returns the next slot."""
-        text, last = self.structure.text, len(batch.answers) - 1
+    def _fill_plain(
+        self, batch: Batch, slot: int, queue: Words, waiting: int, look: bool
+    ) -> tuple[int, int]:
+        """`_fill` with no records or limits, forward. It stops early at a pair that needs care."""
+        text, stop = self.structure.text, len(batch.answers) - _PREFETCH_QUERIES
         data, log_width, roomy = text.data, text.log_width, np.uint64(max(0, text.size - 8))
-        while slot < last - _PREFETCH_QUERIES:
+        while slot < stop and waiting < QUEUE_ROWS - 1:
             here, coming = np.uint64(slot), np.uint64(slot + _PREFETCH_QUERIES)
-            prefetch(data, batch.first[coming] << log_width)
-            prefetch(data, batch.second[coming] << log_width)
-            i, j = batch.first[here], batch.second[here]
-            if max(np.uint64(i), np.uint64(j)) >= roomy:
+            i, j, matched = batch.first[here], batch.second[here], 8
+            if max(np.uint64(i), np.uint64(j)) >= roomy or i == j:
                 break
-            matched = common_word(data, i << log_width, data, j << log_width, False)
-            if matched == 8:
-                break
-            batch.answers[here] = matched >> log_width
+            if look:
+                for start in (batch.first[coming] << log_width, batch.second[coming] << log_width):
+                    prefetch(data, start)
+                    prefetch(data, start + 7)
+                matched = common_word(data, i << log_width, data, j << log_width, False)
+                batch.answers[here] = matched >> log_width
+            # Every query is written to the queue, and stays only if it must. A branch on that
+            # would often be guessed wrong.
+            row = queue[np.uint64(waiting)]
+            row[FIRST], row[SECOND], row[LIMIT], row[SLOT] = i, j, text.size - max(i, j), slot
+            waiting += matched >> 3
             slot += 1
-        return slot
+        return slot, waiting
 
     @inline
     def _fill(self, batch: Batch, slot: int, queue: Words, look: bool) -> tuple[int, int]:
@@ -127,11 +134,11 @@ class Direction(Struct):
         the caller's arrays cannot cause a read outside the text.
         """
         text, last = self.structure.text, len(batch.answers) - 1
-        plain = look and not (text.backward or len(batch.limits) or len(self.records.bounds) > 2)
+        plain = not (text.backward or len(batch.limits) or len(self.records.bounds) > 2)
         waiting = 0
         while slot <= last and waiting < QUEUE_ROWS:
             if plain:
-                slot = self._answer_short(batch, slot)
+                slot, waiting = self._fill_plain(batch, slot, queue, waiting, look)
             here, coming = np.uint64(slot), np.uint64(min(slot + _PREFETCH_QUERIES, last))
             if look:
                 text.prefetch_word(self._in_view(batch.first[coming]))
@@ -159,11 +166,12 @@ def answer_one(direction: Direction, i: int, j: int, limit: int) -> int:
 def answer_batch(direction: Direction, batch: Batch) -> int:
     """Returns ALL_VALID, or the first slot with a position out of range.
 
-    The answers to one queue predict those of the next. While they are mostly long, a look at the
-    text would only add cache misses, so queries go straight to the structure.
+    The answers to one queue predict those of the next. While a look at the first word would settle
+    few, it would only add work and cache misses, so queries go straight to the structure.
     """
     queue = stack_table(QUEUE_ROWS, QUEUE_COLUMNS)
-    long = HEAD_BYTES >> direction.structure.text.log_width
+    log_width = direction.structure.text.log_width
+    word, long = 8 >> log_width, HEAD_BYTES >> log_width
     slot, expect_long, look = 0, False, True
     while slot < len(batch.answers):
         start = slot
@@ -171,11 +179,12 @@ def answer_batch(direction: Direction, batch: Batch) -> int:
         if waiting == _INVALID:
             return slot
         direction.structure.extend_all(queue, waiting, expect_long)
-        long_ones = 0
+        long_ones = past_a_word = 0
         for row in range(waiting):
-            batch.answers[queue[row, SLOT]] = queue[row, ANSWER]
-            long_ones += queue[row, ANSWER] >= long
-        expect_long, look = 2 * long_ones > waiting, 4 * long_ones < 3 * (slot - start)
+            answer = batch.answers[np.uint64(queue[row, SLOT])] = queue[row, ANSWER]
+            long_ones += answer >= long
+            past_a_word += answer >= word
+        expect_long, look = 2 * long_ones > waiting, 4 * past_a_word < 3 * (slot - start)
     return ALL_VALID
 
 

@@ -7,9 +7,9 @@ from sublce.machine.intrinsics import keep_out_of_line
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
 
-# A queue holds the queries that a batch takes through its stages together, one to a row. With 64,
-# what one stage prefetches has arrived, and is still in the first-level cache, by the next.
-QUEUE_ROWS = 64
+# A queue holds the queries that a batch takes through its stages together, one to a row. Each stage
+# waits for memory once, as it starts, and with this many rows that is a small part of its time.
+QUEUE_ROWS = 512
 QUEUE_COLUMNS = 5
 FIRST, SECOND, LIMIT, ANSWER, SLOT = range(QUEUE_COLUMNS)
 

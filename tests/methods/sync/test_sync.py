@@ -6,7 +6,7 @@ import random
 import naive
 import numpy as np
 import pytest
-from counters import HINTED_ROUTES, doubled, work
+from counters import HINTED_ROUTES, QUEUED, doubled, work
 from samples import RUNNER, WORDS, array, build, noise, patchwork, periodic, view
 
 import sublce
@@ -84,3 +84,26 @@ def test_a_query_inside_two_runs_reads_one_period():
     first = np.arange(100, 2000, 3)
     symbols, _ = work(index, first, first + len(run) + 4, HINTED_ROUTES)
     assert 0 < symbols <= 2 * (3 + 2)
+
+
+def test_a_batch_reads_no_text_in_one_run_or_in_two_that_end_alike():
+    tau, run = 60, b"abc" * 1000
+    index = build(b"#" + run + b"$" + run[:2400] + b"%" + noise(500), "sync", tau, seed=0)
+    first = np.arange(700, 2000)
+    for second in (first + 300, first + 2401):
+        assert work(index, first, second, [(QUEUED, True)]) == (0, 0)
+
+
+@pytest.mark.parametrize("tau", [6, 12, 30])
+def test_runs_that_end_in_step_but_differ_in_period_or_phase(tau):
+    units = [b"a", b"b", b"ab", b"ba", b"aab", b"aba", b"aaab", b"a" * 9 + b"b"]
+    runs = [b"#" + (unit * 200)[: 150 + k] for k in range(3) for unit in units]
+    symbols = array(b"".join(runs) + b"#" * 100)
+    ends, index = np.cumsum([len(run) for run in runs]), build(symbols, "sync", tau, seed=0)
+    back, shift = np.arange(2 * tau - 3, 156), np.arange(3)[:, None, None, None]
+    first, second = np.broadcast_arrays(ends[:, None, None] - back, ends[:, None] - back + shift)
+    first, second = (np.maximum(side, 0).ravel()[::7] for side in (first, second))
+    assert index.lce(first, second).tolist() == naive.lces(symbols, first, second)
+    # A batch of short answers scans first, so ask the samples directly as well.
+    distinct = np.flatnonzero(first != second)[::5]
+    work(index, first[distinct], second[distinct], [(QUEUED, True)])

@@ -8,45 +8,29 @@ Random hashes choose the set, so the index's O(n/τ) words are expected, not wor
 takes O(n/τ + τ) words, since each thread also holds the hashes of O(τ) windows.
 """
 
-from dataclasses import field, replace
+from dataclasses import replace
 from random import Random, SystemRandom
 from typing import Self
 
 import numpy as np
 
-from sublce.core.structure import (
-    ANSWER,
-    FIRST,
-    HEAD_BYTES,
-    LIMIT,
-    PREFETCH_ROWS,
-    QUEUE_ROWS,
-    SECOND,
-    Structure,
-)
 from sublce.core.view import View
 from sublce.core.window_hashes import draw_multipliers
-from sublce.machine.arrays import Array, Bytes, Words
+from sublce.machine.arrays import Array, Words
 from sublce.machine.checks import (
     require,
     require_array,
     require_equal,
     require_number,
 )
-from sublce.machine.compile import inline, kernel, routine
+from sublce.machine.compile import kernel
 from sublce.machine.intrinsics import (
     VECTOR_ITEMS,
-    as_word,
-    count_ones,
-    items_at_most,
-    keep_out_of_line,
-    prefetch,
-    stack_table,
 )
 from sublce.machine.runner import Runner
-from sublce.machine.struct import SAVED_AS
 from sublce.methods.base import DEFAULT_TAU, Method, Request
 from sublce.methods.sync.checks import is_consistent, is_dense, is_sorted
+from sublce.methods.sync.queries import SyncStructure
 from sublce.methods.sync.synchronizing_set import synchronizing_set
 from sublce.suffixes.rmq import RangeMinima
 from sublce.suffixes.sparse import SortedSuffixes, length_type
@@ -54,21 +38,13 @@ from sublce.suffixes.sparse import SortedSuffixes, length_type
 # The build holds 6τ hashes for each thread, which is 12 MB here.
 LARGEST_TAU = 1 << 19
 
-_PREFETCH_BYTES = 512
-_SCAN_AHEAD = 4
 _LONGEST_STORED_PERIOD = 255
-_POSITION_ITEMS = 0x5555  # the even items of a vector of `samples`, which are the positions
-_UNSETTLED = -1
 # A set with over _UNLUCKY times the usual samples is drawn again. The last draw is always kept.
 _DRAWS, _UNLUCKY = 3, 1.9
 
 
-class SyncIndex(Structure):
-    samples: Array  # position and rank by turns, so that one cache line has both; then padding
-    directory: Array  # the last sample at or before the start of each block
-    block_bits: int = field(metadata={SAVED_AS: "shift"})  # a block is 1 << block_bits positions
-    periods: Bytes  # of the run after a sample that has no other within τ; 0 if it is too long
-    minima: RangeMinima
+class SyncIndex(SyncStructure):
+    """The structure with its build, and the checks of a saved copy."""
 
     @classmethod
     def of(cls, text: View, tau: int, random: Random, runner: Runner) -> Self:
@@ -150,162 +126,6 @@ class SyncIndex(Structure):
         fresh = replace(self, directory=self.directory.copy(), periods=np.zeros_like(self.periods))
         runner.whole("checking", lambda: _fill_tables(fresh), len(ranks) + len(self.directory))
         require_equal(self, fresh, "the text")
-
-    @inline
-    def _position(self, sample: int) -> int:
-        return as_word(self.samples[np.uint64(2 * sample)])
-
-    @inline
-    def _rank(self, sample: int) -> int:
-        return as_word(self.samples[np.uint64(2 * sample + 1)])
-
-    @inline
-    def _block_sample(self, i: int) -> int:
-        return as_word(self.directory[np.uint64(i >> self.block_bits)])
-
-    @inline
-    def _sample_before(self, i: int) -> int:
-        """The last sample at or before i."""
-        sample = self._block_sample(i)
-        while True:
-            passed = count_ones(items_at_most(self.samples, 2 * sample + 2, i) & _POSITION_ITEMS)
-            sample += passed
-            if passed < VECTOR_ITEMS // 2:
-                return sample
-
-    @inline
-    def _in_step(self, i: int, j: int, a: int, b: int) -> bool:
-        return i - self._position(a) == j - self._position(b)
-
-    @inline
-    def _from_samples(self, i: int, a: int, b: int) -> int:
-        """The LCE of samples a and b, counted from i instead of from sample a."""
-        return self._position(a) - i + self.minima.between(self._rank(a), self._rank(b))
-
-    @inline
-    def _in_first_period(self, i: int, sample: int) -> int:
-        """i moved back by whole periods to the start of its run, which is likelier to be cached."""
-        period, start = as_word(self.periods[sample]), self._position(sample) + 1
-        return start + (i - start) % period if period and i > start else i
-
-    @inline
-    def _what_to_scan(self, i: int, j: int, a: int, b: int) -> tuple[int, int, int]:
-        """Two starts and up to 3τ symbols. If they match, the samples after a and b answer."""
-        next_a, next_b = self._position(a + 1), self._position(b + 1)
-        if min(next_a - self._position(a), next_b - self._position(b)) > self.tau:
-            # Both are inside runs, which agree throughout if they do for a period of each.
-            p, q = as_word(self.periods[a]), as_word(self.periods[b])
-            span = 1 + (p if p == q and p else 2 * (self.tau // 3))
-            return self._in_first_period(i, a), self._in_first_period(j, b), span
-        return i, j, next_a - i if next_a - i == next_b - j else 3 * self.tau
-
-    @routine
-    def _scan_to_samples(self, i: int, j: int, a: int, b: int) -> int:
-        keep_out_of_line()
-        x, y, span = self._what_to_scan(i, j, a, b)
-        matched = self.text.match(x, y, span)
-        if matched < span:
-            return matched
-        if self._in_step(i, j, a + 1, b + 1):
-            return self._from_samples(i, a + 1, b + 1)
-        # Both are in runs of one period, and the match ends with the run that ends first. A run
-        # ends 2τ - 1 symbols after the first sample past i or j.
-        return min(self._position(a + 1) - i, self._position(b + 1) - j) + 2 * self.tau - 1
-
-    @inline
-    def _scan_head(self, i: int, j: int, limit: int, expect_long: bool) -> int:
-        """The answer if it is short, or if the limit leaves no room for a sample to follow."""
-        if expect_long and limit >= 2 * self.tau:
-            return _UNSETTLED
-        head = limit if limit < 2 * self.tau else min(limit, HEAD_BYTES >> self.text.log_width)
-        matched = self.text.match(i, j, head)
-        return matched if matched < head or head == limit else _UNSETTLED
-
-    @inline
-    def prefetch_query(self, i: int, j: int) -> None:
-        for first in (2 * self._block_sample(i), 2 * self._block_sample(j)):
-            prefetch(self.samples, first)
-            prefetch(self.samples, first + VECTOR_ITEMS + 1)
-
-    @inline
-    def extend(self, i: int, j: int, limit: int) -> int:
-        return self.extend_one(i, j, limit, False)
-
-    @inline
-    def extend_one(self, i: int, j: int, limit: int, expect_long: bool) -> int:
-        prefetch(self.directory, i >> self.block_bits)
-        prefetch(self.directory, j >> self.block_bits)
-        answer = self._scan_head(i, j, limit, expect_long)
-        return answer if answer >= 0 else min(self._look_up(i, j), limit)
-
-    @routine
-    def _look_up(self, i: int, j: int) -> int:
-        keep_out_of_line()
-        answer = _UNSETTLED
-        a, b = self._sample_before(i), self._sample_before(j)
-        # Inside a repeat the samples behind the two positions answer, with no scan at all.
-        if self._in_step(i, j, a, b):
-            answer = self._from_samples(i, a, b)
-        return answer if answer >= 0 else self._scan_to_samples(i, j, a, b)
-
-    @routine
-    def extend_all(self, queue: Words, count: int, expect_long: bool) -> None:
-        """`extend` cut into stages, each of which prefetches what the next will read."""
-        keep_out_of_line()
-        found = stack_table(QUEUE_ROWS, 3)  # a row of the queue, and its two samples
-        waiting = 0
-        for row in range(-PREFETCH_ROWS, count):
-            if not expect_long and row + PREFETCH_ROWS < count:
-                self.prefetch_head(queue, row + PREFETCH_ROWS)
-            if row >= 0:
-                i, j, limit = queue[row, FIRST], queue[row, SECOND], queue[row, LIMIT]
-                queue[row, ANSWER] = self._scan_head(i, j, limit, expect_long)
-                if queue[row, ANSWER] < 0:
-                    found[waiting, 0] = row
-                    waiting += 1
-                    prefetch(self.directory, i >> self.block_bits)
-                    prefetch(self.directory, j >> self.block_bits)
-        self._scan_all(queue, found, self._look_up_all(queue, found, waiting))
-
-    @inline
-    def _look_up_all(self, queue: Words, found: Words, count: int) -> int:
-        """Answer from the samples behind. Those that need a scan move to the front of `found`."""
-        for k in range(count):
-            row = queue[np.uint64(found[k, 0])]
-            self.prefetch_query(row[FIRST], row[SECOND])
-        for k in range(count):
-            row = queue[np.uint64(found[k, 0])]
-            a, b = self._sample_before(row[FIRST]), self._sample_before(row[SECOND])
-            found[k, 1], found[k, 2] = a, b
-            if self._in_step(row[FIRST], row[SECOND], a, b):
-                self.minima.prefetch_between(self._rank(a), self._rank(b))
-        waiting = 0
-        for k in range(count):
-            row, a, b = queue[np.uint64(found[k, 0])], found[k, 1], found[k, 2]
-            if self._in_step(row[FIRST], row[SECOND], a, b):
-                row[ANSWER] = min(self._from_samples(row[FIRST], a, b), row[LIMIT])
-            if row[ANSWER] < 0:
-                found[waiting, 0], found[waiting, 1], found[waiting, 2] = found[k, 0], a, b
-                waiting += 1
-        return waiting
-
-    @routine
-    def _scan_all(self, queue: Words, found: Words, count: int) -> None:
-        text = self.text
-        for k in range(-_SCAN_AHEAD, count):
-            if k + _SCAN_AHEAD < count:
-                coming = found[k + _SCAN_AHEAD]
-                i, j, a, b = queue[coming[0], FIRST], queue[coming[0], SECOND], coming[1], coming[2]
-                x, y, span = self._what_to_scan(i, j, a, b)
-                text.prefetch_span(x, min(span, _PREFETCH_BYTES >> text.log_width))
-                text.prefetch_span(y, min(span, _PREFETCH_BYTES >> text.log_width))
-                if self._in_step(i, j, a + 1, b + 1):
-                    self.minima.prefetch_between(self._rank(a + 1), self._rank(b + 1))
-            if k >= 0:
-                row = found[k, 0]
-                i, j = queue[row, FIRST], queue[row, SECOND]
-                answer = self._scan_to_samples(i, j, found[k, 1], found[k, 2])
-                queue[row, ANSWER] = min(answer, queue[row, LIMIT])
 
 
 def _block_bits(tau: int) -> int:
