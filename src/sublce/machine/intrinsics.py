@@ -19,7 +19,6 @@ from sublce.machine.struct import borrowed_array
 VECTOR_BYTES = 64
 NARROW_BYTES = 16
 VECTOR_ITEMS = 16
-DOT_BYTES = 32
 HALF_VECTOR_BYTES = 32
 _SPREADER = 0x1E3779B1  # an odd 32-bit multiplier with well-spread bits
 
@@ -444,31 +443,6 @@ def product_bits(emit: _Emitter, a: Any, b: Any, lowest: Any) -> Any:
     """64 bits of the unsigned 128-bit product of a and b, from bit `lowest` up."""
     a, b, lowest = (emit.ir.zext(word, _I128) for word in (a, b, lowest))
     return emit.ir.trunc(emit.ir.lshr(emit.ir.mul(a, b), lowest), _I64)
-
-
-@_intrinsic
-def limb_dot(
-    emit: _Emitter, data: Any, offset: Any, limbs: Any, column: Any, row_length: Any, count: Any
-) -> Any:
-    """The dot product of `count` bytes with 32-bit weights, from two rows of 16-bit limbs.
-
-    Weight k is limbs[column + k] + (limbs[row_length + column + k] << 16), both signed.
-    `count` is a multiple of 32, and at most 256 so that the sums fit in 32 bits.
-    """
-    builder = emit.ir
-    wide, half = ir.VectorType(_I32, DOT_BYTES), ir.VectorType(_I32, DOT_BYTES // 2)
-    rows = [column, builder.add(column, row_length)]
-    sums = [cgutils.alloca_once_value(builder, half(None)) for _ in rows]
-    with cgutils.for_range_slice(builder, _I64(0), count, _I64(DOT_BYTES)) as (step, _):
-        digits = builder.zext(emit.vector(data, builder.add(offset, step), DOT_BYTES), wide)
-        for row, total in zip(rows, sums, strict=True):
-            weights = builder.sext(emit.vector(limbs, builder.add(row, step), DOT_BYTES), wide)
-            terms = builder.mul(digits, weights)
-            # Adding neighbours is the shape that LLVM turns into one multiply-add instruction.
-            pairs = builder.add(*(emit.pick(terms, range(k, DOT_BYTES, 2)) for k in (0, 1)))
-            builder.store(builder.add(builder.load(total), pairs), total)
-    low, high = (builder.sext(emit.reduce("add", builder.load(total)), _I64) for total in sums)
-    return builder.add(low, builder.shl(high, _I64(16)))
 
 
 def _stack_table(_: Any, rows: Any, columns: Any) -> Any:

@@ -40,7 +40,7 @@ def prefix_at(prefixes, position, lane):
 
 @kernel
 def nearest_sample(sampling, block, remainder):
-    return sampling.nearest(block, remainder)[0]
+    return sampling.nearest(block, sampling.fraction(remainder))[0]
 
 
 @kernel

@@ -13,13 +13,15 @@ import numpy as np
 
 from sublce.core.view import View
 from sublce.machine.arrays import Array, Words, aligned_zeros
+from sublce.machine.branches import either, rarely_called
 from sublce.machine.checks import (
     require,
     require_array,
     require_equal,
 )
 from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import DOT_BYTES, as_word, keep_out_of_line, limb_dot
+from sublce.machine.dot_products import DOT_BYTES, LIMBS, limb_dots
+from sublce.machine.intrinsics import VECTOR_BYTES, as_word, keep_out_of_line, prefetch, stack_table
 from sublce.machine.struct import Struct
 from sublce.methods.fingerprint.modular import MERSENNE_61, Field, is_prime
 
@@ -27,12 +29,17 @@ MAX_LANES = 32
 _CHUNK = 256
 _POWERS = _CHUNK + 1
 _ROW = DOT_BYTES + _CHUNK + DOT_BYTES  # zeros on both sides absorb a ragged end
-_LIMBS = 4
-TABLE_BYTES_PER_LANE = 2 * _LIMBS * _ROW + 2 * 8 * _POWERS
+TABLE_BYTES_PER_LANE = 2 * LIMBS * _ROW + 2 * 8 * _POWERS
 
 
 def _powers(base: int, prime: int) -> list[int]:
     return list(itertools.accumulate([base] * _CHUNK, lambda a, b: a * b % prime, initial=1))
+
+
+@inline
+def _in_whole_steps(count: int) -> int:
+    """The bytes that a dot product loads."""
+    return (count + DOT_BYTES - 1) & -DOT_BYTES
 
 
 class Hasher(Struct):
@@ -51,8 +58,8 @@ class Hasher(Struct):
         powers = np.array([_powers(base, prime) for base in bases], np.int64)
         inverses = np.array([_powers(pow(base, -1, prime), prime) for base in bases], np.int64)
         weights = powers[:, :_CHUNK] if text.backward else powers[:, _CHUNK - 1 :: -1]
-        limbs = aligned_zeros(len(bases) * _LIMBS * _ROW, np.int16).reshape(-1, _LIMBS, _ROW)
-        for limb in range(_LIMBS):
+        limbs = aligned_zeros(len(bases) * LIMBS * _ROW, np.int16).reshape(-1, LIMBS, _ROW)
+        for limb in range(LIMBS):
             limbs[:, limb, DOT_BYTES:-DOT_BYTES] = low = weights.astype(np.int16)
             weights = (weights - low) >> 16
         bias = -(-(1 << 48) // prime) * prime
@@ -84,7 +91,7 @@ class Hasher(Struct):
 
     @routine
     def _chunk_by_bytes(self, lane: int, start: int, count: int) -> int:
-        keep_out_of_line()
+        rarely_called()
         field, value = self.field, 0
         for offset in range(start, start + count):
             scaled = field.multiply(value, self.base(lane))
@@ -92,49 +99,73 @@ class Hasher(Struct):
         return value
 
     @inline
-    def _chunk(self, lane: int, start: int, count: int) -> int:
+    def chunk(self, lane: int, start: int, count: int) -> int:
         """The fingerprint of up to 256 bytes, as a dot product."""
         data, field = self.text.data, self.field
-        rounded = (count + DOT_BYTES - 1) & -DOT_BYTES
+        rounded = _in_whole_steps(count)
         if start + rounded > len(data):
             return self._chunk_by_bytes(lane, start, count)
         offset, column = start, DOT_BYTES + _CHUNK - count
         if self.text.backward:
             offset, column = len(data) - start - rounded, DOT_BYTES + count - rounded
-        rows = lane * _LIMBS * _ROW
-        low = limb_dot(data, offset, self.limbs, rows + column, _ROW, rounded)
-        high = limb_dot(data, offset, self.limbs, rows + 2 * _ROW + column, _ROW, rounded)
+        sums = stack_table(1, LIMBS)[0]
+        limb_dots(data, offset, rounded, self.limbs, lane * LIMBS * _ROW + column, _ROW, sums)
+        low, high = sums[0] + (sums[1] << 16), sums[2] + (sums[3] << 16)
+        if field.prime == MERSENNE_61:
+            # 2^61 is 1, so the bits of high·2^32 from there up count as units.
+            total = ((high & ((1 << 29) - 1)) << 32) + (high >> 29) + low
+            return field.add(field.subtract(total, 0), 0)
         scaled = field.multiply(high + self.bias, self.two_to_32)
         return field.add(scaled, field.multiply(low + self.bias, 1))
 
     @inline
+    def _appended(self, lane: int, value: int, start: int, count: int) -> int:
+        power = self.powers[np.uint64(lane * _POWERS + count)]
+        return self.field.add(self.field.multiply(value, power), self.chunk(lane, start, count))
+
+    @inline
     def advance(self, lane: int, value: int, start: int, stop: int) -> int:
         """`move` for long stretches forward. With its length a constant, a chunk's loop unrolls."""
-        log_width, power = self.text.log_width, self.powers[lane * _POWERS + _CHUNK]
-        while ((stop - start) << log_width) >= _CHUNK:
-            chunk = self._chunk(lane, start << log_width, _CHUNK)
-            value = self.field.add(self.field.multiply(value, power), chunk)
-            start += _CHUNK >> log_width
-        return self.move(lane, value, start, stop) if start < stop else value
+        here, goal = start << self.text.log_width, stop << self.text.log_width
+        while goal - here >= _CHUNK:
+            value = self._appended(lane, value, here, _CHUNK)
+            here += _CHUNK
+        return self._appended(lane, value, here, goal - here) if here < goal else value
+
+    @inline
+    def move_over(self, lane: int, value: int, chunk: int, count: int) -> int:
+        """Move `value` over a `chunk` of `count` bytes, or back over it if `count` is negative."""
+        field, forward, cell = self.field, count > 0, np.uint64(lane * _POWERS + abs(count))
+        power = either(forward, self.powers[cell], self.inverse_powers[cell])
+        value = field.multiply(field.subtract(value, either(forward, 0, chunk)), power)
+        return field.add(value, either(forward, chunk, 0))
 
     @routine
     def move(self, lane: int, value: int, start: int, stop: int) -> int:
         """From the fingerprint of text[:start], that of text[:stop], on either side."""
         keep_out_of_line()
-        field = self.field
         self.text.note_read(abs(stop - start))
         here, goal = start << self.text.log_width, stop << self.text.log_width
         while here != goal:
-            count = min(abs(goal - here), _CHUNK)
-            forward = here < goal
-            chunk = self._chunk(lane, here if forward else here - count, count)
-            power = lane * _POWERS + count
-            if forward:
-                value = field.add(field.multiply(value, self.powers[power]), chunk)
-            else:
-                value = field.multiply(field.subtract(value, chunk), self.inverse_powers[power])
-            here += count if forward else -count
+            count = max(-_CHUNK, min(goal - here, _CHUNK))
+            chunk = self.chunk(lane, here + min(count, 0), abs(count))
+            value = self.move_over(lane, value, chunk, count)
+            here += count
         return value
+
+    @inline
+    def is_quick_chunk(self, start: int, count: int) -> bool:
+        """Whether these bytes are one `chunk`, which takes none of its rare branches."""
+        inside = start + _in_whole_steps(count) <= len(self.text.data)
+        return self.field.prime == MERSENNE_61 and count <= _CHUNK and inside
+
+    @inline
+    def prefetch_chunk(self, start: int, count: int) -> None:
+        """Asking twice for a cache line costs less than a branch that is guessed wrong."""
+        data, last = self.text.data, min(_in_whole_steps(count), _CHUNK) - (count > 0)
+        first = len(data) - 1 - start - last if self.text.backward else start
+        for step in range(0, _CHUNK + 1, VECTOR_BYTES):
+            prefetch(data, first + min(step, last))
 
     @inline
     def scaled(self, lane: int, value: int, symbols: int) -> int:

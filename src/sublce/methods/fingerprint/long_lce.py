@@ -3,17 +3,23 @@
 import math
 from typing import Self
 
+from sublce.core.structure import ANSWER, FIRST, LIMIT, QUEUE_ROWS, SECOND
 from sublce.core.view import View
+from sublce.machine.arrays import Words
 from sublce.machine.checks import (
     require_equal,
 )
-from sublce.machine.compile import routine
+from sublce.machine.compile import inline, routine
+from sublce.machine.intrinsics import as_word, keep_out_of_line, prefetch, stack_table
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
 from sublce.suffixes.difference_cover import Cover
 from sublce.suffixes.sparse import SortedSuffixes
 
 AT_MOST_TAU_SQUARED = -1
+# A query's δ, and for i + δ and j + δ their samples, and later their ranks, in both orders.
+_PLACES = 5
+_DELTA, _SUFFIX_I, _SUFFIX_J, _PREFIX_I, _PREFIX_J = range(_PLACES)
 
 
 class LongLce(Struct):
@@ -59,17 +65,66 @@ class LongLce(Struct):
         self.cover.check_sorted(self.suffixes, size)
         self.cover.check_sorted(self.prefixes, size, mirrored=True)
 
+    @inline
+    def _find_samples(self, place: Words, i: int, j: int, limit: int) -> None:
+        cover, last = self.cover, len(self.prefixes.ranks) - 1
+        delta = place[_DELTA] = cover.delta(i, j)
+        if delta <= limit:
+            a, b = cover.sample(i + delta), cover.sample(j + delta)
+            place[_SUFFIX_I], place[_SUFFIX_J] = a, b
+            place[_PREFIX_I], place[_PREFIX_J] = last - a, last - b
+            for sample in (a, b):
+                prefetch(self.suffixes.ranks, sample)
+                prefetch(self.prefixes.ranks, last - sample)
+
+    @inline
+    def _find_ranks(self, place: Words, limit: int) -> None:
+        if place[_DELTA] <= limit:
+            _rank_both(self.suffixes, place, _SUFFIX_I)
+            _rank_both(self.prefixes, place, _PREFIX_I)
+
+    @inline
+    def _answer(self, place: Words, limit: int) -> int:
+        """docs/paper.md corrects §3.6's formula."""
+        delta: int = place[_DELTA]
+        if (
+            delta > limit
+            or self.prefixes.minima.between(place[_PREFIX_I], place[_PREFIX_J]) < delta
+        ):
+            return AT_MOST_TAU_SQUARED
+        return min(limit, delta + self.suffixes.minima.between(place[_SUFFIX_I], place[_SUFFIX_J]))
+
     @routine
     def lce(self, i: int, j: int, limit: int) -> int:
-        """min(lce(i, j), limit), or AT_MOST_TAU_SQUARED. docs/paper.md corrects §3.6's formula."""
-        cover = self.cover
-        if cover.rows == 0:
+        """min(lce(i, j), limit), or AT_MOST_TAU_SQUARED."""
+        if self.cover.rows == 0:
             return AT_MOST_TAU_SQUARED
-        delta = cover.delta(i, j)
-        if delta > limit:
-            return AT_MOST_TAU_SQUARED
-        a, b = cover.sample(i + delta), cover.sample(j + delta)
-        last = len(self.prefixes.ranks) - 1
-        if self.prefixes.lce(last - a, last - b) < delta:
-            return AT_MOST_TAU_SQUARED
-        return min(limit, delta + self.suffixes.lce(a, b))
+        place = stack_table(1, _PLACES)[0]
+        self._find_samples(place, i, j, limit)
+        self._find_ranks(place, limit)
+        return self._answer(place, limit)
+
+    @routine
+    def lce_all(self, queue: Words, count: int) -> None:
+        """`lce` for a queue's first `count` rows, in stages that each prefetch for the next."""
+        keep_out_of_line()
+        if self.cover.rows == 0:
+            for row in range(count):
+                queue[row, ANSWER] = AT_MOST_TAU_SQUARED
+            return
+        places = stack_table(QUEUE_ROWS, _PLACES)
+        for row in range(count):
+            self._find_samples(
+                places[row], queue[row, FIRST], queue[row, SECOND], queue[row, LIMIT]
+            )
+        for row in range(count):
+            self._find_ranks(places[row], queue[row, LIMIT])
+        for row in range(count):
+            queue[row, ANSWER] = self._answer(places[row], queue[row, LIMIT])
+
+
+@inline
+def _rank_both(order: SortedSuffixes, place: Words, first: int) -> None:
+    a, b = as_word(order.ranks[place[first]]), as_word(order.ranks[place[first + 1]])
+    order.minima.prefetch_between(a, b)
+    place[first], place[first + 1] = a, b

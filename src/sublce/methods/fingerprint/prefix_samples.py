@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from sublce.machine.arrays import Words
+from sublce.machine.branches import either
 from sublce.machine.compile import inline, kernel, routine, small_kernel
 from sublce.machine.intrinsics import as_word, prefetch, trailing_zeros
 from sublce.machine.runner import Runner, spans
@@ -19,7 +20,6 @@ from sublce.methods.fingerprint.karp_rabin import Hasher
 
 _PIECE_BYTES = 1 << 24
 _PIECE_BLOCKS = 1 << 16
-_PREFETCH_BYTES = 512
 _STREAM_AHEAD_BYTES = 2048
 
 
@@ -57,22 +57,34 @@ class Sampling(Struct):
         return block * self.tau + ((number * self.tau) >> depth)
 
     @inline
-    def slot(self, block: int, depth: int, number: int) -> int:
+    def _level_and_index(self, block: int, depth: int, number: int) -> tuple[int, int]:
         """Sample 2^depth of a block is the first of the next."""
-        zeros = trailing_zeros(number)
-        if zeros >= depth:
-            return block + (number >> depth)
+        zeros = min(trailing_zeros(number), depth)
         level = depth - zeros
-        within_level = ((block >> (2 * level)) << (level - 1)) + (number >> (zeros + 1))
-        return as_word(self.level_starts[level]) + within_level
+        index = (((block >> (2 * level)) << level) + (number >> zeros)) >> 1
+        return level, either(level, index, block + (number >> depth))
 
     @inline
-    def nearest(self, block: int, remainder: int) -> tuple[int, int]:
-        """The position and the slot of the sample closest to block·τ + remainder."""
+    def slot_in(self, level: int, index: int) -> int:
+        return as_word(self.level_starts[np.uint64(level)]) + index
+
+    @inline
+    def slot(self, block: int, depth: int, number: int) -> int:
+        return self.slot_in(*self._level_and_index(block, depth, number))
+
+    @inline
+    def fraction(self, remainder: int) -> int:
+        """A place in a block, in halves of the finest samples' spacing, rounded down."""
+        return (remainder << (len(self.level_starts) - 1)) // self.tau
+
+    @inline
+    def nearest(self, block: int, fraction: int) -> tuple[int, int, int]:
+        """The sample closest to that `fraction` of the block: its position, level and index."""
         depth = self.depth(block)
-        number = ((remainder << depth) + (self.tau >> 1)) // self.tau
+        number = ((fraction >> (len(self.level_starts) - 2 - depth)) + 1) >> 1
         number -= self.position(block, depth, number) > self.size
-        return self.position(block, depth, number), self.slot(block, depth, number)
+        level, index = self._level_and_index(block, depth, number)
+        return self.position(block, depth, number), level, index
 
 
 @kernel
@@ -135,8 +147,9 @@ class Prefixes(Struct):
     @routine
     def at(self, position: int, lane: int) -> int:
         """The fingerprint of text[:position]."""
-        tau = self.sampling.tau
-        sample, slot = self.sampling.nearest(position // tau, position % tau)
+        block, remainder = divmod(position, self.sampling.tau)
+        sample, level, index = self.sampling.nearest(block, self.sampling.fraction(remainder))
+        slot = self.sampling.slot_in(level, index)
         return self.hasher.move(lane, self.at_slot(slot, lane), sample, position)
 
     @inline
@@ -151,15 +164,6 @@ class Prefixes(Struct):
         lanes = self.hasher.lanes
         prefetch(self.values, slot * lanes)
         prefetch(self.values, slot * lanes + lanes - 1)
-
-    @inline
-    def prefetch_near(self, block: int, remainder: int) -> None:
-        text = self.hasher.text
-        sample, slot = self.sampling.nearest(block, remainder)
-        position = block * self.sampling.tau + remainder
-        self.prefetch_slot(slot)
-        span = min(abs(position - sample) + 32, _PREFETCH_BYTES >> text.log_width)
-        text.prefetch_span(min(sample, position), span)
 
 
 @kernel
