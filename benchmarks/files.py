@@ -52,7 +52,7 @@ def _packed(folder: Path) -> Table:
     tiny, jsonl = folder / "tiny", folder / "documents.jsonl"
     tiny.write_bytes(b"abab")
     with jsonl.open("wb") as file:
-        for document in texts.random_bases(200 * 2_000_000).reshape(-1, 200):
+        for document in texts.random_bases(200 * 1_000_000).reshape(-1, 200):
             file.write(b'{"text": "%b%b"}\n' % (document[3:].tobytes(), "añ😀".encode()))
     command("pack", jsonl, "-o", folder / "plain.sublce")
     command("pack", jsonl, "-o", folder / "codes.sublce", "--codes")

@@ -38,6 +38,11 @@ def test_docstrings_of_index(name):
     assert run_examples(getattr(sublce.Index, name).__doc__) > 0
 
 
+@pytest.mark.parametrize("name", ["of", "save"])
+def test_docstrings_of_text(name):
+    assert run_examples(getattr(sublce.Text, name).__doc__) > 0
+
+
 @pytest.mark.parametrize("name", ["count", "find", "iter_find", "matches", "iter_matches", "save"])
 def test_docstrings_of_finder(name):
     assert run_examples(getattr(sublce.Finder, name).__doc__) > 0

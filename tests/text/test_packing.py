@@ -1,4 +1,5 @@
 import bz2
+import contextlib
 import gzip
 import io
 import itertools
@@ -175,6 +176,8 @@ def test_one_query_has_the_answer_of_the_whole_text(backward, all_symbols):
         ("a.jsonl", "contamination {} --items {} --words 5"),
         ("a.jsonl", "search {} harbor -k 1"),
         ("a.jsonl", "query {} a.jsonl:1:3 a.jsonl:3:1"),
+        ("a.jsonl", "find {} harbour --context 3"),
+        ("a.jsonl", "find {} --matches {} -l 20"),
         ("a.fa", "dedup {} -l 20"),
         ("a.fa", "mems {} {} -l 20"),
         ("a.fa", "search {} --patterns {} -k 1"),
@@ -329,8 +332,53 @@ def test_no_crafted_header_or_bounds_leads_outside_the_text():
     assert 900 < refused < 1500
 
 
+def test_a_record_with_characters_must_have_bytes(corpus):
+    description, arrays = CONTAINER.read(Path("corpus.sublce"))
+    arrays["byte_bounds"] = arrays["byte_bounds"][[0, 0, 2, 3, 4, 5]]
+    description["bounds_checksum"] = packed.bounds_checksum(arrays)
+    description["header_checksum"] = packed.header_checksum(description, arrays)
+    with pytest.raises(sublce.FormatError, match="cannot fill its bytes"):
+        sublce.duplicates(PackedText("crafted", description, arrays), 20, sources=True)
+
+
 def test_damaged_utf8_is_refused_where_it_is_decoded(corpus):
     Path("bad.sublce").write_bytes(corpus.replace(b"plain", b"p\x80\x80\x80n"))
     for use in (lambda text: text.symbols, sublce.build):
         with pytest.raises(sublce.FormatError, match="decodes to"):
             use(sublce.open_text("bad.sublce"))
+
+
+@pytest.mark.parametrize(
+    "job",
+    [
+        lambda text: sublce.duplicates(text, 20, sources=True),
+        lambda text: sublce.duplicates(text, 20, against=PASSAGE),
+        lambda text: sublce.duplicates(PASSAGE, 20, against=text),
+        lambda text: sublce.contamination(text, text, 3),
+        lambda text: sublce.duplicates(text, 3, unit="word"),
+        lambda text: sublce.build_finder(text, 8).find("harbour wall"),
+    ],
+)
+def test_jobs_on_stored_utf8_survive_any_bytes_and_ascending_bounds(job):
+    """Under NUMBA_BOUNDSCHECK, a kernel that leaves the text raises an IndexError."""
+    sublce.Text.of([f"{each}ñ😀😀😀😀 end" for each in DOCUMENTS] * 3).save("good")
+    generator, finished = np.random.default_rng(0), 0
+    for _ in range(1000):
+        description, arrays = CONTAINER.read(Path("good"))
+        data = arrays["symbols"] = arrays["symbols"].copy()
+        for start in [*generator.integers(len(data), size=3), len(data) - generator.integers(40)]:
+            data[start : start + generator.integers(200)] = generator.choice([97, 0x80, 0xF0, 0xFF])
+        moves, together = (
+            generator.integers(-2, 3, len(DOCUMENTS) * 3 - 1).clip(0),
+            generator.integers(3),
+        )
+        for name in ("bounds", "byte_bounds"):
+            inner = arrays[name][1:-1] + (moves if together else generator.permutation(moves))
+            inner = np.sort(inner.clip(0, arrays[name][-1]))
+            arrays[name] = np.concatenate([[0], inner, arrays[name][-1:]])
+        description["bounds_checksum"] = packed.bounds_checksum(arrays)
+        description["header_checksum"] = packed.header_checksum(description, arrays)
+        with contextlib.suppress(sublce.FormatError):
+            job(PackedText("crafted", description, arrays))
+            finished += 1
+    assert finished

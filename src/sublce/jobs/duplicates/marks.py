@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from sublce.core.scanning import common_bytes
+from sublce.errors import FormatError
 from sublce.jobs.duplicates.rules import COLUMNS, EXTENT_BITS, EXTENT_MASK, WHERE
 from sublce.jobs.shared.bits import next_bit, no_bits, set_bits
 from sublce.jobs.shared.coding import Coding
@@ -164,6 +165,10 @@ def joined_across_pieces(pieces: Iterable[tuple[Words, int]]) -> Iterator[Words]
 def split_at_records(ranges: Words, bounds: Words) -> Words:
     """Cut the ranges that run from one record into the next."""
     first = bounds.searchsorted(ranges[:, 0], "right")
+    if ranges[:, 1].max(initial=0) > bounds[-1]:
+        raise FormatError(
+            "the text has more characters than it should: it is damaged or has changed"
+        )
     crossing = np.flatnonzero(bounds[first] < ranges[:, 1])
     if len(crossing) == 0:
         return ranges

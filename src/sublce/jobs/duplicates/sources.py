@@ -28,6 +28,7 @@ _PIECE_BITS = 23
 # A window takes its text twice, and this much for its slots, its part of the filter and its rows.
 _WINDOW_BYTES = 320
 _LEAST_BYTES = 1 << 20
+_UNSTEADY = "the text keeps changing while it is read, or is a packed text that is damaged"
 
 
 @kernel
@@ -42,6 +43,7 @@ def _copy_windows(
         data, nbytes = bytes_at(corpus.rest(record)), places[k, 1] - record
         at, position = coding.advance(data, at, places[k, 2] - position, nbytes), places[k, 2]
         window, copy = data[at : coding.advance(data, at, length, nbytes)], out[bounds[k] :]
+        window = window[: len(copy)]  # In damaged UTF-8, a character can have any length.
         for offset in range(len(window)):
             copy[offset] = window[offset]
         bounds[k + 1] = bounds[k] + len(window)
@@ -68,6 +70,8 @@ def earliest_in(
     )
     # Equal windows share an entry, which is known by the first of them.
     leaders = table.records_of(entries)
+    if len(leaders) != len(own):
+        raise FormatError(_UNSTEADY)
     first, second = np.full((2, len(own)), UNLIMITED)
     search, position = partial(table.places_in, most=2), 0
     for places, symbols in runner.scatter("tracing", search, pieces_in(origin, _PIECE_BITS)):
@@ -78,7 +82,7 @@ def earliest_in(
         position += symbols
     sources: Words = np.where(first[leaders] == own, second[leaders], first[leaders])
     if (sources == UNLIMITED).any():
-        raise FormatError("the text keeps changing while it is read")
+        raise FormatError(_UNSTEADY)
     return sources
 
 

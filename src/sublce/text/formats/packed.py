@@ -15,6 +15,7 @@ from sublce.errors import FormatError
 from sublce.machine.arrays import Array, Words
 from sublce.machine.container import Container, checksum_of
 from sublce.machine.files import joined
+from sublce.machine.runner import spans
 from sublce.text.joining import join_texts
 from sublce.text.names import Names, Packed, WithSurrogates
 from sublce.text.narrowing import Alphabet, Narrow, remember_narrowed
@@ -39,10 +40,12 @@ _DTYPES = {
     np.dtype(f"{order}{sign}{width}").str for order in "<>" for sign in "iu" for width in "1248"
 }
 _CODE_POINT_TYPES = ("|u1", "<u2", "<u4")
+_BOUNDS = ("bounds", "byte_bounds")
+_BOUNDS_A_PIECE = 1 << 16
 
 
 def bounds_checksum(arrays: dict[str, Any]) -> str:
-    return checksum_of(*(arrays[key] for key in ("bounds", "byte_bounds") if key in arrays)).hex()
+    return checksum_of(*(arrays[key] for key in _BOUNDS if key in arrays)).hex()
 
 
 def header_checksum(description: dict[str, Any], arrays: dict[str, Any]) -> str:
@@ -143,6 +146,10 @@ class PackedText(Text):
             not self._utf8 or ascends_to(arrays["byte_bounds"], len(arrays["symbols"]))
         )
         self._require(ascend, "its records' bounds do not ascend from 0 to the text's length")
+        for start, stop in spans(len(arrays.get("byte_bounds", ())), _BOUNDS_A_PIECE):
+            sizes, nbytes = (np.diff(arrays[name][start : stop + 1]) for name in _BOUNDS)
+            possible = (sizes <= nbytes) & (nbytes <= 4 * sizes)
+            self._require(possible.all(), "a record's characters cannot fill its bytes")
 
     @functools.cached_property
     def bounds(self) -> Words:  # type: ignore[override]
@@ -162,7 +169,7 @@ class PackedText(Text):
         first, after = bounds.searchsorted(positions), bounds.searchsorted(positions, "right")
         kept = np.unique(np.clip([0, *first - 1, *first, *after, records], 0, records))
         arrays = dict(self.arrays)
-        for name in arrays.keys() & {"bounds", "byte_bounds", "name_bounds"}:
+        for name in arrays.keys() & {*_BOUNDS, "name_bounds"}:
             arrays[name] = arrays[name][kept]
             arrays[name].flags.writeable = False
         changed = {"records": len(kept) - 1, "bounds_checksum": bounds_checksum(arrays)}
