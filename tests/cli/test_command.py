@@ -7,7 +7,7 @@ import pytest
 from samples import noise, records_of, write, write_megatron
 
 import sublce
-from sublce.text import compression
+from sublce.text import compressing, compression
 
 PNG = b"\x89PNG"
 
@@ -136,7 +136,7 @@ def test_dedup_keeps_other_fields_and_whole_characters(run):
 @pytest.mark.parametrize("codec", [None, "bgzip", "xz", "bzip2", "zstd"])
 def test_dedup_writes_each_format_as_it_came(run, name, before, after, options, codec):
     name += {None: "", "bgzip": ".gz", "xz": ".xz", "bzip2": ".bz2", "zstd": ".zst"}[codec]
-    write(name, b"".join(compression.compressed([before], codec)))
+    write(name, b"".join(compressing.compressed([before], codec)))
     assert run("dedup", name, "-l", 4, "-o", "out", *options).status == 0
     written = Path("out", name).read_bytes()
     assert compression.compression_of(written) == codec

@@ -22,7 +22,7 @@ from sublce.machine import files
 from sublce.machine.crew import Crew, helped
 from sublce.machine.mapping import place_of
 from sublce.machine.runner import Runner
-from sublce.text import cleaning, compression, joining, passes, sources, stream
+from sublce.text import cleaning, compressing, compression, joining, passes, sources, stream
 from sublce.text.coerce import as_text, stored_alike
 from sublce.text.formats import line_files, sequences
 from sublce.text.opening import read_sources, sources_of
@@ -244,11 +244,11 @@ def test_the_first_fault_in_the_texts_order_is_the_one_reported(small_blocks, th
         sublce.open_text("in", threads=threads)
 
 
-@pytest.mark.parametrize("name", compression._COMPRESSORS)
+@pytest.mark.parametrize("name", compressing._COMPRESSORS)
 def test_compressed_copies_are_the_same_for_any_threads(small_blocks, name, monkeypatch):
-    monkeypatch.setitem(compression._COMPRESSORS, name, (compression._COMPRESSORS[name][0], 500))
+    monkeypatch.setitem(compressing._COMPRESSORS, name, (compressing._COMPRESSORS[name][0], 500))
     documents = shards("abc", [200])
-    data = b"".join(compression.compressed([lines_of(documents)], name))
+    data = b"".join(compressing.compressed([lines_of(documents)], name))
     path = write("x.jsonl", data)
     one, three = (cleaned(path, [(0, 1)], threads) for threads in (1, 3))
     assert one == three
@@ -261,7 +261,7 @@ def test_compressed_copies_are_the_same_for_any_threads(small_blocks, name, monk
 
 def test_bgzip_members_have_their_true_sizes_even_for_noise():
     data = random.Random(0).randbytes(200_000)
-    packed, sizes = b"".join(compression.compressed([data], "bgzip")), []
+    packed, sizes = b"".join(compressing.compressed([data], "bgzip")), []
     assert gzip.decompress(packed) == data
     assert packed.endswith(bytes.fromhex("02001b0003000000000000000000"))
     while packed:
@@ -338,7 +338,7 @@ def test_bgzip_members_are_shared_out(tail, monkeypatch):
     monkeypatch.setattr(
         compression, "_inflated", lambda *given: sizes.append(len(given[1])) or inflated(*given)
     )
-    path = write("x.gz", b"".join(compression.compressed([data], "bgzip")) + tail)
+    path = write("x.gz", b"".join(compressing.compressed([data], "bgzip")) + tail)
     assert sublce.open_text(path, threads=2).symbols.tobytes() == data + gzip.decompress(tail)
     assert sorted(sizes) == [15, 16]
 

@@ -17,13 +17,13 @@ from samples import noise, records_of, write, write_megatron
 
 import sublce
 from sublce.machine import files
-from sublce.text import compression, stream
+from sublce.text import compressing, compression, stream
 from sublce.text.formats import line_files, sequences
 from sublce.text.formats.sequence_parser import LONGEST_NAME
 
 COMPRESSORS = {
     "gz": gzip.compress,
-    "bgz": lambda data: b"".join(compression.compressed([data], "bgzip")),
+    "bgz": lambda data: b"".join(compressing.compressed([data], "bgzip")),
     "xz": lzma.compress,
     "lzma": lambda data: lzma.compress(data, lzma.FORMAT_ALONE),
     "bz2": bz2.compress,
@@ -298,7 +298,7 @@ def test_damage_gives_a_sound_text_or_a_format_error(name, data):
 
 def test_a_flipped_bit_in_written_zstd_never_reads_as_another_text():
     data = noise(3000)
-    packed = b"".join(compression.compressed([data], "zstd"))
+    packed = b"".join(compressing.compressed([data], "zstd"))
     for offset in range(20, len(packed), 7):
         damaged = packed[:offset] + bytes([packed[offset] ^ 4]) + packed[offset + 1 :]
         with contextlib.suppress(sublce.FormatError):

@@ -5,15 +5,25 @@ import numpy as np
 import pytest
 from wording import documents, text_of, words_in
 
-from sublce.text import vocabulary, words
+from sublce import Text
+from sublce.text import utf8, vocabulary, words
 from sublce.text.coerce import as_text
+
+
+def words_of(string):
+    found, origin = [], 0
+    for passage in words.passages_in(Text.of([string]).stored):
+        starts, ends = ((origin + passage.positions(each)).tolist() for each in passage.spans())
+        found += [(a, b, string[a:b].casefold()) for a, b in zip(starts, ends, strict=True)]
+        origin += passage.size()
+    return found
 
 
 @pytest.mark.parametrize("passage_bytes", [5, 200, 1 << 20])
 def test_words_of_a_string(passage_bytes, monkeypatch):
     monkeypatch.setattr(words, "_PASSAGE_BYTES", passage_bytes)
     for string in [*documents(1, 20, 200), "".join(f"a{chr(code)}" for code in range(0x250))]:
-        assert words.words_of(string) == words_in(string)
+        assert words_of(string) == words_in(string)
 
 
 def numbered(known, string, adding=True):
@@ -26,7 +36,7 @@ def test_every_character_is_classed_and_folded_as_python_does():
     codes = (code for code in range(sys.maxunicode + 1) if chr(code).isprintable())
     string = " ".join(map(chr, codes))
     expected, numbers, known = words_in(string), {}, vocabulary.Vocabulary(2)
-    assert words.words_of(string) == expected
+    assert words_of(string) == expected
     wanted = [numbers.setdefault(word, len(numbers) + 1) for _, _, word in expected]
     assert numbered(known, string) == wanted
     assert known.table.spelled()[0].tobytes().decode() == "".join(numbers)
@@ -87,4 +97,6 @@ def test_shrinking_to_whole_words(passage_bytes, monkeypatch):
         for low, high in ranges.tolist():
             inside = [span for span in spans if low <= span[0] and span[1] <= high]
             expected.append([inside[0][0], inside[-1][1]] if inside else [low, low])
-        assert words.shrunk_to_words(text.stored, text.kind, ranges).tolist() == expected
+        stored = words.as_bytes(text.stored, text.kind)
+        offsets = utf8.offsets_of(stored.blocks[0], np.arange(len(text) + 1))
+        assert np.array_equal(words.shrunk_to_words(stored, offsets[ranges]), offsets[expected])

@@ -7,17 +7,14 @@ import numpy as np
 
 from sublce.machine.arrays import Array, Bytes, Words
 from sublce.machine.compile import inline, kernel
-from sublce.machine.intrinsics import HALF_VECTOR_BYTES, as_word, copy_half_vector, leading_zeros
+from sublce.machine.intrinsics import HALF_VECTOR_BYTES, as_word, copy_half_vector
 from sublce.machine.runner import spans
+from sublce.text.digits import LONGEST_NUMBER, put_number
 from sublce.text.printed_names import PrintedNames
 
 # The cells and the lines of one call of the kernel both stay in the cache.
 _ROWS_A_CALL = 1 << 13
 _BYTES_A_CALL = 1 << 20
-_MOST_DIGITS = 19
-_POWERS_OF_TEN = 10 ** np.arange(_MOST_DIGITS, dtype=np.int64)
-_DIGIT_PAIRS = np.frombuffer(b"".join(b"%02d" % pair for pair in range(100)), np.uint8)
-_SPACE, _ZERO = b" 0"
 
 
 class Labels(NamedTuple):
@@ -48,26 +45,6 @@ def _put_label(labels: Bytes, starts: Words, label: int, out: Bytes, at: int) ->
     return as_word(at + size)
 
 
-@inline
-def _put_number(value: int, width: int, out: Bytes, at: int) -> int:
-    # 1233 / 4096 is just under log10(2), so this is the number of digits or one fewer.
-    digits = ((64 - leading_zeros(value | 1)) * 1233) >> 12
-    digits += (value | 1) >= _POWERS_OF_TEN[digits]
-    end = at + max(digits, width)
-    for place in range(at, end - digits):
-        out[np.uint64(place)] = _SPACE
-    rest, place = np.uint64(value), end
-    while rest >= np.uint64(10):
-        pair = np.uint64(2) * (rest % np.uint64(100))
-        rest //= np.uint64(100)
-        place -= 2
-        out[np.uint64(place)] = _DIGIT_PAIRS[pair]
-        out[np.uint64(place + 1)] = _DIGIT_PAIRS[pair + np.uint64(1)]
-    if digits & 1:
-        out[np.uint64(place - 1)] = np.uint64(_ZERO) + rest
-    return end
-
-
 @kernel
 def _format(
     cells: Words, first: int, stop: int, widths: Words, labels: Bytes, starts: Words, out: Bytes
@@ -83,7 +60,7 @@ def _format(
             if value < 0:
                 written = _put_label(labels, starts, ~value, out, written)
             else:
-                written = _put_number(value, widths[column], out, written)
+                written = put_number(value, widths[column], out, written)
             written = _put_label(labels, starts, column, out, written)
         row += 1
     return row, written
@@ -133,7 +110,7 @@ def formatted(columns: Sequence[Column], endings: Sequence[str]) -> Iterator[mem
             sources.append(column)
     data, starts = _packed(labels)
     # No row has a label twice.
-    longest_row = widths.clip(_MOST_DIGITS).sum() + len(data)
+    longest_row = widths.clip(LONGEST_NUMBER).sum() + len(data)
     out = np.empty(_BYTES_A_CALL + longest_row + HALF_VECTOR_BYTES, np.uint8)
     cells = np.empty((len(columns), _ROWS_A_CALL), np.int64)
     for start, stop in spans(len(sources[0]), _ROWS_A_CALL):

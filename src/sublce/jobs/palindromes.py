@@ -20,6 +20,7 @@ from sublce.jobs.shared.sieve import Sieve
 from sublce.jobs.shared.unknowns import known_letters, masking, noting_gaps
 from sublce.machine.arrays import Array, Words
 from sublce.machine.compile import kernel, routine
+from sublce.machine.intrinsics import wrapping_sum
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
 from sublce.text.coerce import TextLike, text_for
@@ -98,7 +99,7 @@ class _Finder(Struct):
                     for depth in range(shallowest, min(stride, ((y - x) >> 1) + 1)):
                         room = min(x - first, last - y) + depth
                         count = self._check(x + depth, y - depth, room, out, count)
-                    places &= places - 1
+                    places &= wrapping_sum(places, -1)
                 nearest += sieve.width()
             if count > len(out):
                 return before, x

@@ -25,7 +25,7 @@ from sublce.jobs.shared.sieve import Sieve
 from sublce.jobs.shared.unknowns import known_letters, masked, masking, noting_gaps
 from sublce.machine.arrays import Array, Words
 from sublce.machine.compile import kernel, routine
-from sublce.machine.intrinsics import keep_out_of_line
+from sublce.machine.intrinsics import keep_out_of_line, wrapping_sum
 from sublce.machine.runner import Runner, spans
 from sublce.machine.struct import Struct
 from sublce.text.coerce import TextLike, text_for
@@ -152,7 +152,7 @@ class _Pass(Struct):
                     period = shortest + sieve.first_of(places)
                     if x >= self.settled[period - band.shortest]:
                         count = self._check(x, period, first, last, out, count)
-                    places &= places - 1
+                    places &= wrapping_sum(places, -1)
                 shortest += sieve.width()
             if count > len(out):
                 return before, x

@@ -74,12 +74,24 @@ class Place(NamedTuple):
         return map_path(self.path, stamp=self.stamp)[self.start : self.stop].view(self.dtype)
 
 
+def lenders_of(array: Array) -> list[Any]:
+    """The array, then each object that its memory is borrowed through, and last the owner.
+
+    The owner is None where NumPy allocated the memory.
+    """
+    chain: list[Any] = [array]
+    while isinstance(last := chain[-1], memoryview) or hasattr(last, "base"):
+        chain.append(last.obj if isinstance(last, memoryview) else last.base)
+    return chain
+
+
 def place_of(array: Array) -> Place | None:
     """The place of a contiguous array, if it is mapped from a file that has a name."""
-    owner: Any = array
-    while isinstance(owner, np.ndarray | memoryview):
-        owner = owner.base if isinstance(owner, np.ndarray) else owner.obj
+    *views, owner = lenders_of(array)
     if not (isinstance(owner, _Mapping) and owner.path and len(array)):
+        return None
+    # A caller's array comes through a wrapper. Its pickle must not depend on a file.
+    if not all(isinstance(view, np.ndarray | memoryview) for view in views):
         return None
     start = array.ctypes.data - np.frombuffer(owner, np.uint8).ctypes.data
     return Place(owner.path, start, start + array.nbytes, array.dtype.str, owner.stamp)

@@ -5,13 +5,12 @@ import functools
 import mmap
 import sys
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import numpy as np
 
 from sublce.machine.arrays import Array, Bytes, Words
 from sublce.machine.limits import usable_memory
-from sublce.machine.mapping import _Mapping, place_of
+from sublce.machine.mapping import _Mapping, lenders_of, place_of
 
 _madvise = ctypes.CDLL(None).madvise
 _madvise.argtypes = ctypes.c_void_p, ctypes.c_size_t, ctypes.c_int
@@ -30,16 +29,9 @@ def _advise(array: Array, advice: int) -> bool:
     return bool(_madvise(array.ctypes.data - before, array.nbytes + before, advice) == 0)
 
 
-def _owner(array: Array) -> object:
-    owner: Any = array
-    while isinstance(owner, memoryview) or hasattr(owner, "base"):
-        owner = owner.obj if isinstance(owner, memoryview) else owner.base
-    return owner
-
-
 def is_mapped(array: Array) -> bool:
     """Whether the array may be a file's pages, which the system can drop and read again."""
-    return not isinstance(_owner(array), bytes | bytearray | None)
+    return not isinstance(lenders_of(array)[-1], bytes | bytearray | None)
 
 
 def memory_if_short(arrays: Iterable[Array], more_bytes: int = 0) -> int | None:
@@ -60,7 +52,7 @@ def read_ahead(array: Array) -> None:
 def release(array: Array) -> None:
     """Stop counting a mapped file's pages as this process's. They stay in the system's cache."""
     # On any other memory this advice could lose the data.
-    if len(array) and isinstance(_owner(array), _Mapping):
+    if len(array) and isinstance(lenders_of(array)[-1], _Mapping):
         _advise(array, mmap.MADV_DONTNEED)
 
 
@@ -109,7 +101,7 @@ def page_wise_mapper() -> Callable[[Array], Array]:
     mapped_again = functools.cache(_mapped_again)
 
     def page_wise(array: Array) -> Array:
-        owner = _owner(array)
+        owner = lenders_of(array)[-1]
         if not (len(array) and isinstance(owner, mmap.mmap)):
             return array
         if (again := mapped_again(owner)) is None:

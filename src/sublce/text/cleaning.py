@@ -19,7 +19,7 @@ from sublce.machine.cluster import Cluster
 from sublce.machine.files import GrowingArray, atomic_write, pieces_of, remove_partial
 from sublce.machine.mapping import by_reference, stamp_of
 from sublce.machine.runner import Runner
-from sublce.text.compression import compressed
+from sublce.text.compressing import compressed
 from sublce.text.cut_rules import CutRules
 from sublce.text.cuts import Cuts
 from sublce.text.formats import companions, raw, saved_datasets

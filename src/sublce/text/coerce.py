@@ -12,6 +12,7 @@ from sublce.errors import Option, OptionTypeError, Part
 from sublce.machine.arrays import Array
 from sublce.machine.cluster import Cluster
 from sublce.machine.files import GrowingArray, joined
+from sublce.machine.mapping import lenders_of
 from sublce.machine.runner import Runner
 from sublce.text import utf8
 from sublce.text.characters import code_points
@@ -83,12 +84,9 @@ class _Pinned:
 
     def __init__(self, array: Array) -> None:
         self.base = array  # as on a view, so that the memory's owner can be found
-        self.holds: list[Any] = []
-        owner: Any = array
-        while isinstance(owner, np.ndarray | memoryview):
-            # NumPy refuses to resize a weakly referenced array, even with refcheck=False.
-            self.holds += [owner, weakref.ref(owner)]
-            owner = owner.base if isinstance(owner, np.ndarray) else owner.obj
+        *views, owner = lenders_of(array)
+        # NumPy refuses to resize a weakly referenced array, even with refcheck=False.
+        self.holds: list[Any] = [weakref.ref(v) for v in views if isinstance(v, np.ndarray)]
         # While a buffer is exported, a bytearray cannot be resized nor an mmap closed.
         with contextlib.suppress(TypeError):
             self.holds.append(memoryview(owner))

@@ -1,13 +1,12 @@
-"""Compressed files, read and written as a stream. A cut or damaged one is always an error."""
+"""Compressed files, read as a stream. A cut or damaged one is always an error."""
 
 import bz2
 import functools
 import itertools
 import lzma
 import re
-import struct
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 from isal import isal_zlib
@@ -26,7 +25,7 @@ CHUNK_BYTES = 1 << 20
 SUFFIXES = (".gz", ".gzip", ".bgz", ".bgzf", ".xz", ".lzma", ".bz2", ".zst", ".zstd")
 # Text shrinks some 5 times, and gzip cannot shrink anything over 1,032 times.
 MAX_EXPANSION = 2000
-_FREE_BYTES = 1 << 28  # what any file may hold
+_FREE_BYTES = 1 << 28  # any file may expand to this, whatever its size
 
 _MAGIC = {
     "bgzip": rb"\x1f\x8b\x08\x04.{8}BC",
@@ -36,17 +35,14 @@ _MAGIC = {
     "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
     "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
 }
-# The old .lzma has no magic. Its usual settings stand for one, and with its suffix any will do.
+# The old .lzma format has no magic number. Above, its usual settings stand in for one. A file that
+# is named .lzma may have any valid settings.
 _LZMA_SETTINGS = rb"[\0-\xe0].{4}(\xff{8}|.{6}\0\0)\0"
-_GZIP_WINDOW, _BARE_DEFLATE = 31, -15
-_GZIP_HEADER = bytes.fromhex("1f8b08000000000000ff")
-# ISA-L's default is 15 times as fast as zlib's. Its files are smaller than those of `gzip -1`, and
-# a fifth larger than those of `gzip -6`.
-_GZIP_LEVEL = 2
-_BGZIP_BLOCK, _BGZIP_LARGEST = 0xFF00, 1 << 16
-_BGZIP_GROUP = 16  # members, to a thread at a time
+_GZIP_WINDOW = 31
+_BGZIP_LARGEST = 1 << 16
+BGZIP_GROUP = 16  # members, to a thread at a time
 _BGZIP_SIZE = re.compile(rb"\x1f\x8b\x08\x04.{6}\x06\0BC\x02\0(..)", re.DOTALL)
-_BGZIP_HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
+BGZIP_HEADER = bytes.fromhex("1f8b08040000000000ff060042430200")
 # zlib copies all the input that follows a member, so it is given little at a time.
 _GZIP_INPUT_BYTES = 1 << 16
 _DAMAGE: tuple[Any, ...] = (OSError, isal_zlib.error, lzma.LZMAError, zstd.ZstdError)
@@ -130,7 +126,7 @@ def _every_stream(inputs: Iterator[bytes], compression: str, name: str) -> Itera
         while not stream.eof:
             if stream.needs_input and not data and not (data := next(inputs, b"")):
                 raise FormatError(f"{name} is cut short: its {compression} stream is truncated")
-            last_head += data[: len(_BGZIP_HEADER) - len(last_head)]
+            last_head += data[: len(BGZIP_HEADER) - len(last_head)]
             try:
                 output, data = stream.decompress(data, CHUNK_BYTES), b""
             except _DAMAGE as error:
@@ -174,7 +170,7 @@ def _bgzip_streams(inputs: Iterator[bytes], compression: str, name: str) -> Iter
                     break
                 group.append(data[start:stop])
                 start = stop
-                if len(group) == _BGZIP_GROUP:
+                if len(group) == BGZIP_GROUP:
                     yield group
                     group = []
             rest = data[start:]
@@ -184,94 +180,3 @@ def _bgzip_streams(inputs: Iterator[bytes], compression: str, name: str) -> Iter
 
     yield from filter(None, helped(functools.partial(_inflated, name), groups()))
     yield from _every_stream(itertools.chain([rest], inputs), compression, name)
-
-
-def regrouped(chunks: Iterable[Chunk], nbytes: int) -> Iterator[bytes]:
-    """Blocks of exactly `nbytes`, and a last one that is shorter, or empty if all is."""
-    pending: list[memoryview] = []
-    room, any_given = nbytes, False
-    for chunk in chunks:
-        if isinstance(chunk, bytes) and len(chunk) == room == nbytes:
-            yield chunk
-            any_given = True
-            continue
-        rest = memoryview(chunk)
-        while len(rest) >= room:
-            yield b"".join([*pending, rest[:room]])
-            pending, rest, room, any_given = [], rest[room:], nbytes, True
-        pending.append(rest)
-        room -= len(rest)
-    if room < nbytes or not any_given:
-        yield b"".join(pending)
-
-
-def _deflated(data: Chunk, ending: int) -> bytes:
-    stream = isal_zlib.compressobj(_GZIP_LEVEL, wbits=_BARE_DEFLATE)
-    return stream.compress(data) + stream.flush(ending)
-
-
-def _gzip_trailer(checksum: int, nbytes: int) -> bytes:
-    return struct.pack("<II", checksum, nbytes & 0xFFFFFFFF)
-
-
-def _gzipped(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    """One member, since some readers stop after the first. As in pigz, blocks end on a byte."""
-    checksum = nbytes = 0
-
-    def summed() -> Iterator[bytes]:
-        nonlocal checksum, nbytes
-        for block in blocks:
-            checksum, nbytes = isal_zlib.crc32(block, checksum), nbytes + len(block)
-            yield block
-
-    yield _GZIP_HEADER
-    yield from helped(functools.partial(_deflated, ending=isal_zlib.Z_SYNC_FLUSH), summed())
-    yield _deflated(b"", isal_zlib.Z_FINISH) + _gzip_trailer(checksum, nbytes)
-
-
-def _bgzip_member(data: bytes) -> bytes:
-    body = _deflated(data, isal_zlib.Z_FINISH) if data else b"\3\0"  # the standard's last block
-    if len(body) > len(data) + 5:  # stored as it is, or it might not fit a member's 64 KiB
-        body = struct.pack("<BHH", 1, len(data), len(data) ^ 0xFFFF) + data
-    body += _gzip_trailer(isal_zlib.crc32(data), len(data))
-    return _BGZIP_HEADER + struct.pack("<H", len(_BGZIP_HEADER) + len(body) + 1) + body
-
-
-def _bgzip_members(data: bytes) -> bytes:
-    starts = range(0, len(data), _BGZIP_BLOCK)
-    return b"".join(_bgzip_member(data[start : start + _BGZIP_BLOCK]) for start in starts)
-
-
-def _bgzipped(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    return itertools.chain(helped(_bgzip_members, blocks), [_bgzip_member(b"")])
-
-
-def _zstd_compress(data: bytes) -> bytes:
-    # Unlike the zstd command, the library writes no checksum unless it is asked to.
-    return zstd.compress(data, options={zstd.CompressionParameter.checksum_flag: 1})
-
-
-def _lzma_stream(blocks: Iterable[bytes]) -> Iterator[bytes]:
-    """The format has one stream to a file, so one thread must write it."""
-    stream = lzma.LZMACompressor(lzma.FORMAT_ALONE)
-    yield from map(stream.compress, blocks)
-    yield stream.flush()
-
-
-# Each with the size of the blocks that are compressed apart: a few times its window.
-_COMPRESSORS: dict[str, tuple[Callable[[Iterable[bytes]], Iterator[bytes]], int]] = {
-    "gzip": (_gzipped, 1 << 20),
-    "bgzip": (_bgzipped, _BGZIP_GROUP * _BGZIP_BLOCK),
-    "xz": (functools.partial(helped, lzma.compress), 1 << 24),
-    "lzma": (_lzma_stream, 1 << 20),
-    "bzip2": (functools.partial(helped, bz2.compress), 2_690_000),
-    "zstd": (functools.partial(helped, _zstd_compress), 1 << 23),
-}
-
-
-def compressed(chunks: Iterable[Chunk], compression: str | None) -> Iterator[Chunk]:
-    """The bytes depend on the data alone: not on its chunks, nor on the number of threads."""
-    if compression is None:
-        return iter(chunks)
-    compress, block_bytes = _COMPRESSORS[compression]
-    return compress(regrouped(chunks, block_bytes))

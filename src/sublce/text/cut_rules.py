@@ -11,10 +11,10 @@ from sublce.machine.arrays import Bytes, Words
 from sublce.machine.compile import kernel
 from sublce.text.cuts import Cuts
 from sublce.text.lines import LF
-from sublce.text.locating import Located, located
+from sublce.text.locating import located
 from sublce.text.stored import Stored
 from sublce.text.text import Kind, unit_of
-from sublce.text.utf8 import count_characters
+from sublce.text.utf8 import positions_of
 from sublce.text.words import shrunk_to_words
 
 ACTIONS = ("cut", "drop", "annotate")
@@ -85,7 +85,7 @@ class CutRules:
         touched = records[firsts]
         lengths = bounds[touched + 1] - bounds[touched]
         going = np.add.reduceat(cuts.ends - cuts.starts, firsts)
-        # As a quotient, 29 of 100 equals a share of 0.29. As a product it would exceed it.
+        # Divide, and do not multiply: 29 / 100 is exactly the float 0.29, but 0.29 * 100 < 29.
         drops = (lengths - going < self.min_remaining) | (going / lengths > self.max_share)
         dropped = touched[drops | (self.action == "drop")]
         if row_starts is not None:
@@ -115,27 +115,14 @@ def _to_whole_lines(data: Bytes, edges: Words, limits: Words) -> None:
         edges[k, 0], edges[k, 1] = start, end
 
 
-@kernel
-def _count_between(data: Bytes, starts: Words, stops: Words, out: Words) -> None:
-    for k in range(len(out)):
-        out[k] = count_characters(data, starts[k], stops[k])
-
-
-def _symbols_between(some: Located, starts: Words, stops: Words) -> Words:
-    counts = stops - starts
-    if some.part.utf8:
-        _count_between(some.data, starts.copy(), stops.copy(), counts)
-    return counts
-
-
 def _shrunk(cuts: Cuts, bounds: Words, stored: Stored, boundary: str) -> Cuts:
+    """The work is done in bytes, so only the ranges' edges have to be counted in characters."""
     starts, ends = cuts.starts.copy(), cuts.ends.copy()
     for some in located(stored, bounds, cuts):
         if boundary == "word":
-            # In bytes, only the ranges' edges have to be counted in characters, not every word's.
-            inner = shrunk_to_words(Stored.of(some.data, some.part.bounds), "bytes", some.edges)
+            inner = shrunk_to_words(some.part, some.edges)
         else:
             _to_whole_lines(some.data, inner := some.edges.copy(), some.limits)
-        starts[some.which] += _symbols_between(some, some.edges[:, 0], inner[:, 0])
-        ends[some.which] -= _symbols_between(some, inner[:, 1], some.edges[:, 1])
+        edges = positions_of(some.data, inner.ravel()) if some.part.utf8 else inner.ravel()
+        starts[some.which], ends[some.which] = some.origin + edges.reshape(-1, 2).T
     return cuts.with_ranges(starts, ends)

@@ -25,11 +25,17 @@ def copy_bytes(data: Bytes, start: int, stop: int, out: Bytes, at: int) -> int:
 
 
 @kernel
-def _copy_between(data: Bytes, starts: Words, ends: Words, out: Bytes) -> int:
-    copied = at = 0
+def _gather(data: Bytes, starts: Words, ends: Words, out: Bytes) -> int:
+    at = 0
     for k in range(len(starts)):
-        at, copied = copy_bytes(data, copied, starts[k], out, at), ends[k]
-    return copy_bytes(data, copied, len(data), out, at)
+        at = copy_bytes(data, starts[k], ends[k], out, at)
+    return at
+
+
+def gathered(items: Array, starts: Words, ends: Words) -> Array:
+    """Disjoint ranges of the items, end to end in the order given."""
+    out, width = np.empty(items.nbytes + VECTOR_BYTES, np.uint8), items.itemsize
+    return out[: _gather(items.view(np.uint8), starts * width, ends * width, out)].view(items.dtype)
 
 
 class Cuts:
@@ -81,12 +87,10 @@ class Cuts:
 
     def without(self, symbols: Array, origin: int = 0) -> Array:
         """What is left of a few symbols, the first of which is at position `origin`."""
-        cuts, width = self.between(origin, origin + len(symbols)), symbols.itemsize
+        cuts = self.between(origin, origin + len(symbols))
         if cuts.total == 0:
             return symbols
-        out = np.empty(symbols.nbytes + VECTOR_BYTES, np.uint8)
-        nbytes = _copy_between(symbols.view(np.uint8), cuts.starts * width, cuts.ends * width, out)
-        return out[:nbytes].view(symbols.dtype)
+        return gathered(symbols, np.append(0, cuts.ends), np.append(cuts.starts, len(symbols)))
 
     def kept(self, symbols: Array) -> Iterator[memoryview]:
         """The bytes of what is left of all the symbols, in pieces."""

@@ -46,7 +46,6 @@ def translated(symbols: Array, table: bytes, backward: bool = False) -> Iterator
     lookup = np.frombuffer(table, np.uint8)
     for piece in list(pieces_of(symbols.view(np.uint8)))[:: -1 if backward else 1]:
         out = np.empty(len(piece), np.uint8)
-        piece.flags.writeable = False  # or the kernel would compile for both kinds
         _translate(piece, lookup, backward, out)
         yield out
 

@@ -12,7 +12,6 @@ from sublce.text.opening import read_again
 from sublce.text.stored import Stored
 from sublce.text.text import Source
 from sublce.text.utf8 import offsets_of
-from sublce.text.words import read_only
 
 _PART_BYTES = 1 << 22
 
@@ -22,12 +21,13 @@ class Located(NamedTuple):
 
     which: slice  # of the ranges
     part: Stored  # of one block
+    origin: int  # the position of the part's first symbol
     edges: Words  # a row of start and end for each range, in the part's bytes
     limits: Words  # the same for each range's record
 
     @property
     def data(self) -> Bytes:
-        return read_only(self.part.blocks[0])
+        return self.part.blocks[0]
 
 
 def records_in(stored: Stored, first: int, stop: int) -> Stored:
@@ -63,4 +63,4 @@ def located(stored: Stored, bounds: Words, cuts: Cuts) -> Iterator[Located]:
             edges = offsets_of(part.blocks[0], edges) if part.utf8 else edges * width
             records = own.searchsorted(cuts.starts[which], "right") - 1
             limits = part.bounds[np.column_stack([records, records + 1])] * width
-            yield Located(which, part, edges.reshape(-1, 2), limits)
+            yield Located(which, part, int(own[0]), edges.reshape(-1, 2), limits)

@@ -9,7 +9,7 @@ START, END, COUNT, VALUES = range(4)
 UNUSUAL = -1
 
 _MOST_VALUES = 2
-_MOST_DIGITS = 18
+_MOST_DIGITS = 18  # so that no value overflows
 _LF, _CR, _ZERO, _NINE, _QUOTE = b'\n\r09"'
 _SEPARATORS = tuple(b" \t,;")
 
@@ -28,11 +28,12 @@ def _split(data: Bytes, rows: Words) -> int:
             quoted = data[position] == _QUOTE
             position += quoted
             first, value = position, 0
-            while _ZERO <= data[position] <= _NINE:
+            while _ZERO <= data[position] <= _NINE and position - first < _MOST_DIGITS:
                 value = 10 * value + (data[position] - _ZERO)
                 position += 1
             closed = quoted and data[position] == _QUOTE
-            if 0 < position - first <= _MOST_DIGITS and closed == quoted and count < _MOST_VALUES:
+            is_whole = position > first and not _ZERO <= data[position] <= _NINE
+            if is_whole and closed == quoted and count < _MOST_VALUES:
                 row[VALUES + count] = value
                 count += 1
                 position += closed

@@ -12,7 +12,7 @@ import numpy as np
 from sublce.machine.arrays import Array, Bytes, Words
 from sublce.machine.compile import kernel
 from sublce.machine.files import GrowingArray
-from sublce.machine.intrinsics import shift_right
+from sublce.machine.intrinsics import shift_right, wrapping_product, wrapping_sum
 from sublce.machine.runner import spans
 from sublce.text.names import InFields, Numbered, Packed, parts_of
 
@@ -26,15 +26,13 @@ def _hash(data: Bytes, starts: Words, out: Words) -> None:
     for name in range(len(out)):
         value = starts[name + 1] - starts[name]
         for byte in data[starts[name] : starts[name + 1]]:
-            value = (value + 256 + byte) * _MULTIPLIER
+            value = wrapping_product(wrapping_sum(value, 256 + byte), _MULTIPLIER)
             value ^= shift_right(value, 29)
         out[name] = value
 
 
 def _hashed(data: Bytes, starts: Words) -> Words:
     out = np.empty(len(starts) - 1, np.int64)
-    data = data.view()
-    data.flags.writeable = False  # or the kernel would compile for both kinds
     _hash(data, starts - starts[0], out)
     return out
 

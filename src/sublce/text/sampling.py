@@ -10,7 +10,8 @@ import numpy as np
 
 from sublce.errors import open_input
 from sublce.machine.files import IN_MEMORY_BYTES
-from sublce.text.compression import compressed, decompressed
+from sublce.text.compressing import compressed
+from sublce.text.compression import decompressed
 from sublce.text.formats import PACKED, TABLE_FORMATS, TOKEN_FORMATS
 from sublce.text.formats.packed import CONTAINER, PackedText
 from sublce.text.passes import size_of

@@ -44,7 +44,7 @@ def lead_bytes(data: Bytes, i: int) -> int:
 @inline
 def nth_set_bit(mask: int, n: int) -> int:
     for _ in range(n):
-        mask &= mask - 1
+        mask &= wrapping_sum(mask, -1)
     return trailing_zeros(mask)
 
 
@@ -171,6 +171,21 @@ def offsets_of(data: Bytes, positions: Words) -> Words:
     offsets = positions.astype(np.int64)
     _to_offsets(data, offsets)
     return offsets
+
+
+@kernel
+def _to_positions(data: Bytes, offsets: Words) -> None:
+    offset = count = 0
+    for k in range(len(offsets)):
+        count += count_characters(data, offset, offsets[k])
+        offset, offsets[k] = offsets[k], count
+
+
+def positions_of(data: Bytes, offsets: Words) -> Words:
+    """How many characters start before each of the ascending `offsets`."""
+    positions = offsets.astype(np.int64)
+    _to_positions(data, positions)
+    return positions
 
 
 @inline

@@ -24,12 +24,12 @@ from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
 from sublce.text.characters import code_points
 from sublce.text.utf8 import put_character
-from sublce.text.words import character_at, read_only
+from sublce.text.words import character_at
 
 UNKNOWN = 0
 
 _CASED_CODES = 0x20000  # no character in a later plane has a case
-_GROWTH = 3  # folding makes at most so many characters of one, and so many bytes of one
+_GROWTH = 3  # folding multiplies a word's characters, and its bytes, by at most this
 _CODE_BITS = 21
 _CODE_MASK = (1 << _CODE_BITS) - 1
 _HIGH_BITS = ~0x7F7F7F7F7F7F7F7F
@@ -121,7 +121,7 @@ def _letters(data: Bytes, starts: Words, ends: Words, foldings: Words, out: Byte
 def letters_of(data: Bytes, starts: Words, ends: Words) -> Bytes:
     """A byte for each of the words at these offsets. Equal words have equal bytes."""
     out = np.empty(len(starts), np.uint8)
-    _letters(read_only(data), read_only(starts), read_only(ends), _foldings(), out)
+    _letters(data, starts, ends, _foldings(), out)
     return out
 
 
@@ -251,12 +251,10 @@ class Vocabulary:
 
     def numbers(self, data: Bytes, starts: Words, ends: Words, adding: bool) -> Hashes:
         """Of the words at these offsets. Unless `adding`, a new word is UNKNOWN."""
-        out, wide = (
-            np.empty(len(starts), np.uint32),
-            np.empty(_GROWTH * len(data) // 8 + 2, np.int64),
-        )
+        out = np.empty(len(starts), np.uint32)
+        wide = np.empty(_GROWTH * len(data) // 8 + 2, np.int64)
         folded = wide.view(np.uint8)
-        data, starts, ends, done = read_only(data), read_only(starts), read_only(ends), 0
+        done = 0
         while True:
             left = starts[done:], ends[done:]
             done += self.table.number(data, *left, adding, _foldings(), folded, wide, out[done:])

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from sublce.errors import OptionError, Part
-from sublce.machine.arrays import UNLIMITED, Array, Bytes, Words
+from sublce.machine.arrays import UNLIMITED, Bytes, Words
 from sublce.machine.compile import inline, kernel
 from sublce.machine.intrinsics import (
     VECTOR_BYTES,
@@ -30,7 +30,7 @@ from sublce.machine.mapping import by_reference
 from sublce.text.coerce import stored_as_utf8
 from sublce.text.stored import Stored
 from sublce.text.text import Kind, Text, unit_of
-from sublce.text.utf8 import count_characters, encoded_length, is_lead
+from sublce.text.utf8 import encoded_length, is_lead, positions_of
 
 _BETWEEN, _JOINING, _ALONE = range(3)
 # The other planes are unassigned or for private use.
@@ -144,7 +144,10 @@ def _to_edges(inside: Words, breaks: Words) -> int:
 
 @kernel
 def _list_bits(bits: Words, out: Words) -> None:
-    """It writes up to _BITS_AT_ONCE items more, since the count in 64 bits cannot be predicted."""
+    """Write the place of each set bit. `out` needs room for _BITS_AT_ONCE more than there are.
+
+    Writing a fixed number at a time saves a branch that the processor could not predict.
+    """
     count = 0
     for k in range(len(bits)):
         left = bits[k]
@@ -166,21 +169,6 @@ def _next_break(data: Bytes, at: int, classes: Bytes) -> int:
     return at
 
 
-@kernel
-def _to_characters(data: Bytes, offsets: Words) -> None:
-    counted = count = 0
-    for k in range(len(offsets)):
-        count += count_characters(data, counted, offsets[k])
-        counted, offsets[k] = offsets[k], count
-
-
-def read_only(data: Array) -> Array:
-    """So that a kernel compiles for one kind of array."""
-    view = data.view()
-    view.flags.writeable = False
-    return view
-
-
 @dataclass(frozen=True, eq=False)
 class Passage:
     """A stretch of one block that starts and ends between words. It may start inside a record."""
@@ -196,7 +184,7 @@ class Passage:
     def spans(self) -> tuple[Words, Words]:
         """The offsets in `data` at which its words start, and those at which they end."""
         inside, breaks = np.zeros((2, len(self.data) // 64 + 1), np.int64)
-        _mark(read_only(self.data), self.bounds - self.offset, _classes(), inside, breaks)
+        _mark(self.data, self.bounds - self.offset, _classes(), inside, breaks)
         count = _to_edges(inside, breaks)
         starts, ends = np.empty((2, count + _BITS_AT_ONCE), np.int64)
         _list_bits(inside, starts)
@@ -205,9 +193,7 @@ class Passage:
 
     def positions(self, offsets: Words) -> Words:
         """Ascending offsets in `data`, as symbols from its start."""
-        if self.utf8:
-            _to_characters(read_only(self.data), offsets := offsets.copy())
-        return offsets
+        return positions_of(self.data, offsets) if self.utf8 else offsets
 
     def size(self) -> int:
         return int(self.positions(np.array([len(self.data)]))[0])
@@ -215,7 +201,7 @@ class Passage:
 
 def passages_in(stored: Stored, nbytes: int | None = None) -> Iterator[Passage]:
     """All of what `as_bytes` gave, in passages of about `nbytes`."""
-    for block, origin in zip(map(read_only, stored.blocks), stored.starts.tolist(), strict=False):
+    for block, origin in zip(stored.blocks, stored.starts.tolist(), strict=False):
         start = 0
         while start < len(block):
             stop = min(start + (nbytes or _PASSAGE_BYTES), len(block))
@@ -238,30 +224,25 @@ def as_bytes(stored: Stored, kind: Kind) -> Stored:
     return stored_as_utf8(Text._of_stored(stored, kind, stored.bounds, ()))
 
 
-def _located(stored: Stored) -> Iterator[tuple[Words, Words]]:
-    """The words' starts and ends, in symbols from the text's start. No batch is empty."""
-    origin = 0
-    for passage in passages_in(stored):
-        starts, ends = passage.spans()
-        if len(starts):
-            yield origin + passage.positions(starts), origin + passage.positions(ends)
-        origin += passage.size()
-
-
 def count_words(stored: Stored, kind: Kind) -> int:
     return sum(len(passage.spans()[0]) for passage in passages_in(as_bytes(stored, kind)))
 
 
-def shrunk_to_words(stored: Stored, kind: Kind, ranges: Words) -> Words:
+def shrunk_to_words(stored: Stored, ranges: Words) -> Words:
     """Each range from the start of its first whole word to the end of its last.
 
-    `ranges` are ascending, disjoint rows of start and end, in symbols from the start of `stored`.
+    `ranges` are ascending, disjoint rows of start and end, in bytes from the start of `stored`.
     One that holds no whole word becomes empty, at its own start.
     """
     lows, highs = ranges.T.copy()
     shrunk = np.full((len(ranges), 2), UNLIMITED)
     lows_done = highs_done = last_end = 0
-    for starts, ends in _located(as_bytes(stored, kind)):
+    for passage in passages_in(stored):
+        starts, ends = (offsets + passage.offset for offsets in passage.spans())
+        if len(starts) == 0:
+            continue
+        # The ranges' starts up to this passage's last word move on to a word's start, and their
+        # ends before that word's end move back to a word's end, perhaps of an earlier passage.
         some = slice(lows_done, lows_done := int(lows.searchsorted(starts[-1], "right")))
         shrunk[some, 0] = starts[starts.searchsorted(lows[some])]
         some = slice(highs_done, highs_done := int(highs.searchsorted(ends[-1])))
@@ -273,13 +254,3 @@ def shrunk_to_words(stored: Stored, kind: Kind, ranges: Words) -> Words:
     empty = shrunk[:, 0] >= shrunk[:, 1]
     shrunk[empty] = lows[empty, None]
     return shrunk
-
-
-def words_of(string: str) -> list[tuple[int, int, str]]:
-    """The start, the end and the folded form of each word."""
-    data = np.frombuffer(string.encode(errors="surrogatepass"), np.uint8)
-    return [
-        (start, end, string[start:end].casefold())
-        for starts, ends in _located(Stored.of_utf8(data, np.array([0, len(data)])))
-        for start, end in zip(starts.tolist(), ends.tolist(), strict=True)
-    ]

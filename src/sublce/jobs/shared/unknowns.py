@@ -99,9 +99,8 @@ def _stretches(text: Text, shortest: int) -> Words:
     kept = np.frombuffer(masking(known_letters(text)), np.uint8)
     found, out = GrowingArray(np.int64), np.empty((_STRETCHES_A_CALL, 2), np.int64)
     origin = 0
-    for block in text.stored.blocks:
-        letters, at = block.view(), 0
-        letters.flags.writeable = False  # or the kernel would compile for both kinds
+    for letters in text.stored.blocks:
+        at = 0
         while at < len(letters):
             count, at = _find_stretches(letters, kept, shortest, at, out)
             found.append(out[:count].ravel() + origin)

@@ -8,7 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from sublce.text.formats import tables
+from sublce.text.formats import table_cleaning, tables
 from sublce.text.formats.arrow_columns import slices_of
 from sublce.text.formats.arrow_records import Batch, Schema
 from sublce.text.formats.tables import Piece
@@ -116,5 +116,5 @@ class _ArrowFile:
 visit = functools.partial(tables.visit, _ArrowFile)
 read = functools.partial(tables.read, _ArrowFile)
 sample = functools.partial(tables.sample, _ArrowFile)
-check_cuttable = functools.partial(tables.check_cuttable, _ArrowFile)
-rewrite = functools.partial(tables.rewrite, _ArrowFile)
+check_cuttable = functools.partial(table_cleaning.check_cuttable, _ArrowFile)
+rewrite = functools.partial(table_cleaning.rewrite, _ArrowFile)

@@ -14,13 +14,12 @@ import pyarrow as pa
 from numpy.typing import DTypeLike
 
 from sublce.machine.arrays import Array, Bytes, Words
-from sublce.machine.compile import kernel
 from sublce.text.cuts import Cuts
 from sublce.text.fields import EACH, Steps
 from sublce.text.names import Numbered
 from sublce.text.stored import Stored
 from sublce.text.text import Kind, Text
-from sublce.text.utf8 import count_characters, offsets_of, valid_bytes
+from sublce.text.utf8 import offsets_of, positions_of, valid_bytes
 
 Column: TypeAlias = Any  # a pyarrow.Array
 ArrowType: TypeAlias = Any
@@ -136,12 +135,6 @@ def _like(original: Column, plain: Column) -> Column:
     return pa.DictionaryArray.from_arrays(indices, values, ordered=type.ordered)
 
 
-@kernel
-def _count_characters(data: Bytes, byte_bounds: Words, bounds: Words) -> None:
-    for k in range(len(bounds) - 1):
-        bounds[k + 1] = bounds[k] + count_characters(data, byte_bounds[k], byte_bounds[k + 1])
-
-
 def _undecodable(data: Bytes, bounds: Words) -> Array:
     """Valid UTF-8 that is split only where characters start is valid in every part."""
     inner = bounds[: bounds.searchsorted(len(data))]
@@ -174,11 +167,8 @@ class Documents:
             )
         offsets = _offsets(plain)
         data = np.frombuffer(plain.buffers()[2] or b"", np.uint8)[offsets[0] : offsets[-1]]
-        data.flags.writeable = False  # as elsewhere, so that kernels are compiled once
-        bounds = byte_bounds = offsets - offsets[0]
-        if utf8:
-            bounds = np.zeros_like(byte_bounds)
-            _count_characters(data, byte_bounds, bounds)
+        byte_bounds = offsets - offsets[0]
+        bounds = positions_of(data, byte_bounds) if utf8 else byte_bounds
         return cls(data, byte_bounds, bounds, nulls, utf8)
 
     def undecodable(self) -> Array:

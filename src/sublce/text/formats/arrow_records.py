@@ -8,10 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from sublce.errors import FormatError, Option
-from sublce.machine.arrays import Array, Bytes, Words
-from sublce.machine.compile import kernel
-from sublce.machine.intrinsics import VECTOR_BYTES
-from sublce.text.cuts import copy_bytes
+from sublce.machine.arrays import Array, Words
+from sublce.text.cuts import gathered
 from sublce.text.fields import EACH, Field, Steps, fields_of, readings_of
 from sublce.text.formats.arrow_columns import Column, Documents, is_list, kind_of, reached
 from sublce.text.stored import BYTE, Stored
@@ -111,20 +109,6 @@ class Layout:
         return len(self.paths) == 1 and len(self.paths[0]) == 1
 
 
-@kernel
-def _gather(data: Bytes, starts: Words, ends: Words, out: Bytes) -> int:
-    at = 0
-    for k in range(len(starts)):
-        at = copy_bytes(data, starts[k], ends[k], out, at)
-    return at
-
-
-def _gathered(items: Array, starts: Words, ends: Words) -> Array:
-    """Disjoint ranges of the items, end to end in the order given."""
-    out, width = np.empty(items.nbytes + VECTOR_BYTES, np.uint8), items.itemsize
-    return out[: _gather(items.view(np.uint8), starts * width, ends * width, out)].view(items.dtype)
-
-
 class Records(NamedTuple):
     """Those of one batch, in the order of the rows, then of the fields, then of the lists."""
 
@@ -150,7 +134,7 @@ class Records(NamedTuple):
                 starts[own] = documents.item_bounds[self.numbers[own]] + origin
                 ends[own] = documents.item_bounds[self.numbers[own] + 1] + origin
                 origin += len(documents.items)
-            data = _gathered(np.concatenate(items), starts, ends)
+            data = gathered(np.concatenate(items), starts, ends)
             bounds = np.concatenate([[0], np.cumsum(ends - starts)])
         return Stored.of_utf8(data, bounds) if dtype is None else Stored.of(data, bounds)
 

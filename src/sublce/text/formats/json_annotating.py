@@ -7,6 +7,7 @@ from sublce.machine.arrays import Bytes, Words
 from sublce.machine.compile import inline, kernel, routine
 from sublce.machine.struct import Struct
 from sublce.text.cuts import copy_bytes
+from sublce.text.digits import put_number
 from sublce.text.fields import EACH, steps_of
 from sublce.text.formats.json_strings import INVALID
 from sublce.text.formats.json_values import (
@@ -25,22 +26,11 @@ from sublce.text.text import Source
 
 _KEY = b"duplicates"
 _BEFORE_VALUE = b', "' + _KEY + b'": '
-_ZERO = ord("0")
 # The most bytes that each of these adds.
 _ROW_BYTES = len(_BEFORE_VALUE + b"[]")
 _RECORD_BYTES = len(", []")
 _RANGE_BYTES = len(f", [{1 << 63}, {1 << 63}]")
 _DONE, _TAKEN, _CHANGED = range(3)
-
-
-@inline
-def _put_number(out: Bytes, at: int, number: int) -> int:
-    end, rest = at + 1, number // 10
-    while rest:
-        end, rest = end + 1, rest // 10
-    for k in range(end - 1, at - 1, -1):
-        out[k], number = _ZERO + number % 10, number // 10
-    return end
 
 
 @inline
@@ -79,9 +69,9 @@ class _Annotator(Struct):
         for record in range(first, last):
             at = _open_list(out, at) if self.nested else at
             for k in range(self.first_ranges[record], self.first_ranges[record + 1]):
-                at = _put_number(out, _open_list(out, at), self.starts[k])
+                at = put_number(self.starts[k], 0, out, _open_list(out, at))
                 out[at], out[at + 1] = COMMA, SPACE
-                at = _close_list(out, _put_number(out, at + 2, self.ends[k]))
+                at = _close_list(out, put_number(self.ends[k], 0, out, at + 2))
             at = _close_list(out, at) if self.nested else at
         return _close_list(out, at)
 

@@ -16,6 +16,7 @@ from sublce.machine.intrinsics import (
     copy_vector,
     count_ones,
     trailing_zeros,
+    wrapping_sum,
 )
 from sublce.text.cuts import copy_bytes
 from sublce.text.lines import line_end_bytes
@@ -105,7 +106,7 @@ def _skip(data: Bytes, i: int, count: int) -> int:
         if special & 1:
             return INVALID
         # A special byte is a lead byte too, so this includes the start of the first one.
-        starts = lead_bytes(data, i) & (special ^ (special - 1))
+        starts = lead_bytes(data, i) & (special ^ wrapping_sum(special, -1))
         if count_ones(starts) > count:
             return i + nth_set_bit(starts, count)
         count -= count_ones(starts) - as_word(special != 0)

@@ -4,6 +4,7 @@ from sublce.machine.arrays import Bytes, Words
 from sublce.machine.compile import inline, kernel
 from sublce.machine.intrinsics import as_word
 from sublce.text.cuts import copy_bytes
+from sublce.text.digits import put_number
 from sublce.text.lines import CR, LF
 
 MOST_DIGITS = 18
@@ -66,21 +67,11 @@ def parse_rows(data: Bytes, i: int, rows: Words) -> int:
     return count
 
 
-@inline
-def _put_number(number: int, out: Bytes, at: int) -> int:
-    digits, rest = 1, number // 10
-    while rest:
-        digits, rest = digits + 1, rest // 10
-    for k in range(digits):
-        out[at + digits - 1 - k], number = _ZERO + number % 10, number // 10
-    return at + digits
-
-
 @kernel
 def write_rows(data: Bytes, rows: Words, out: Bytes) -> int:
     at = 0
     for k in range(len(rows)):
-        at = _put_number(rows[k, 0], out, at)
+        at = put_number(rows[k, 0], 0, out, at)
         out[at] = _COMMA
-        at = copy_bytes(data, rows[k, 2], rows[k, 3], out, _put_number(rows[k, 1], out, at + 1))
+        at = copy_bytes(data, rows[k, 2], rows[k, 3], out, put_number(rows[k, 1], 0, out, at + 1))
     return at

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from sublce.text.compression import Chunk
 from sublce.text.cuts import Cuts
 from sublce.text.fields import fields_of
-from sublce.text.formats import tables
+from sublce.text.formats import table_cleaning, tables
 from sublce.text.formats.arrow_columns import nbytes_of, strings_of
 from sublce.text.formats.arrow_records import Schema
 from sublce.text.formats.tables import Piece
@@ -152,7 +152,7 @@ def _codec(name: str) -> str:
 visit = functools.partial(tables.visit, _ParquetFile)
 read = functools.partial(tables.read, _ParquetFile)
 sample = functools.partial(tables.sample, _ParquetFile)
-check_cuttable = functools.partial(tables.check_cuttable, _ParquetFile)
+check_cuttable = functools.partial(table_cleaning.check_cuttable, _ParquetFile)
 
 
 def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[Chunk]:
@@ -162,4 +162,4 @@ def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[
     opener = functools.partial(
         _ParquetFile, decoded=_Decoded(field, text.stored) if is_kept else None
     )
-    return tables.rewrite(opener, stream, source, text, cuts)
+    return table_cleaning.rewrite(opener, stream, source, text, cuts)

@@ -22,7 +22,7 @@ from sublce.text.formats.line_files import (
 from sublce.text.lines import CR, LF, Lines, line_end, next_line
 from sublce.text.stream import Stream
 from sublce.text.text import Source, Text
-from sublce.text.utf8 import count_characters, offsets_of, valid_bytes
+from sublce.text.utf8 import count_characters, offsets_of, positions_of, valid_bytes
 
 DROPS = True
 
@@ -66,15 +66,6 @@ def visit(
     return read_blocks(stream, source, _parse, visitor)
 
 
-@kernel
-def _count_before(data: Bytes, offsets: Words) -> None:
-    """Replace each of the ascending offsets by the number of characters before it."""
-    offset = count = 0
-    for k in range(len(offsets)):
-        count += count_characters(data, offset, offsets[k])
-        offset, offsets[k] = offsets[k], count
-
-
 def _kept_apart(data: Bytes, line_starts: Words) -> Bytes:
     """A CR and then an empty line's LF would read as one line end, so such a CR becomes a CRLF."""
     inner = line_starts[(line_starts > 0) & (line_starts < len(data))]
@@ -85,8 +76,8 @@ def _kept_apart(data: Bytes, line_starts: Words) -> Bytes:
 def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[Chunk]:
     def without_cuts(block: Lines) -> Bytes:
         padded, nbytes, records, owners, starts, ends = cuts_in(block, source, text, cuts)
-        data, origins = padded[:nbytes], records[owners]
-        _count_before(data, origins)
+        data = padded[:nbytes]
+        origins = positions_of(data, records[owners])
         edges = offsets_of(data, np.column_stack([origins + starts, origins + ends]).ravel())
         own = Cuts(*edges.reshape(-1, 2).T.copy())
         return _kept_apart(own.without(data), own.moved(records))

@@ -11,7 +11,7 @@ from sublce.machine.crew import helped
 from sublce.machine.files import GrowingArray
 from sublce.text.alphabets import kind_of
 from sublce.text.characters import as_utf8, encoding_of
-from sublce.text.compression import regrouped
+from sublce.text.compressing import regrouped
 from sublce.text.cuts import Cuts
 from sublce.text.formats.sequence_parser import (
     BASES,
