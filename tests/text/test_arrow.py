@@ -228,6 +228,34 @@ def test_parquet_from_duckdb_keeps_its_types(run):
     assert (before.types, before.fetchall()) == (after.types, after.fetchall())
 
 
+@pytest.mark.parametrize(
+    ("value", "warning"),
+    [
+        ("interval 3 day", "column 'x' loses its type Interval"),
+        ("'12:00:01+00'::timetz", "column 'x' loses its type Time(isAdjustedToUTC=true"),
+        ("{'a': [1], 'b': timestamptz '2020-01-02', 'c': time '12:00:01'}", ""),
+    ],
+)
+def test_a_type_that_pyarrow_cannot_write_gets_a_warning(run, value, warning):
+    duckdb.sql(f"copy (select '{P}' as text, {value} as x) to 't.parquet'")
+    said = run("dedup", "t.parquet", "-l", LENGTH, "-o", "out").err
+    assert warning in said and ("pyarrow cannot" in said) == bool(warning)
+
+
+@pytest.mark.parametrize(("unit", "value"), [("us", 253402214400 * 10**6 + 1), ("ns", 10**18 + 1)])
+@pytest.mark.parametrize("nested", [False, True])
+def test_sparks_timestamps_keep_their_years_and_their_nanoseconds(run, unit, value, nested):
+    type = pa.timestamp(unit)
+    times = pa.array([value, None], type)
+    if nested:
+        times = pa.array([[{"at": value}], None], pa.list_(pa.struct({"at": type})))
+    table = TWO.append_column("time", times)
+    pq.write_table(table, "t.parquet", use_deprecated_int96_timestamps=True, store_schema=False)
+    assert cleaned(run, "t.parquet")["text"].to_pylist() == ["1 " + P, "2"]
+    copy = pq.read_table("out/t.parquet", coerce_int96_timestamp_unit=unit)
+    assert copy["time"] == table["time"]
+
+
 @for_each_file
 def test_a_visitor_gets_blocks_and_nothing_is_kept(run, name):
     texts = documents(60)

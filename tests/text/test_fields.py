@@ -187,6 +187,11 @@ def test_lines_are_read_cut_and_dropped_as_in_python(small_blocks, seed):
     assert rewritten(text, ranges, dropped) == b"".join(map(bytes.__add__, bodies, ends))
 
 
+def test_an_emptied_last_line_is_still_a_line():
+    text = sublce.open_text(write("x.txt", b"a\rbb"), "lines")
+    assert rewritten(text, [[], [[0, 2]]], []).splitlines() == [b"a", b""]
+
+
 @pytest.mark.parametrize("seed", range(10))
 def test_mixed_line_ends_never_merge(small_blocks, seed):
     rng = random.Random(seed)

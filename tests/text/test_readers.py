@@ -325,3 +325,9 @@ def test_a_name_may_be_as_long_as_the_limit():
     assert sublce.open_text(write("x.fa", f">{name}\nA\n>{name[1:]}\nC")).names == [name, name[1:]]
     with pytest.raises(sublce.FormatError, match="longer than the limit"):
         sublce.open_text(write("x.fa", f">{name}n\nA"))
+
+
+def test_a_link_back_to_an_outer_folder_is_refused():
+    write("corpus/inner/a.txt", b"abc").with_name("again").symlink_to("..")
+    with pytest.raises(sublce.FormatError, match="corpus/inner/again is a link back to"):
+        sublce.open_text("corpus")

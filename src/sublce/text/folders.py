@@ -71,14 +71,17 @@ def _may_be_tokens(path: Path) -> bool:
     return bool(format_by_magic(head)) or not (text or container_of(path, head))
 
 
-def _walk(folder: Path) -> Iterator[Path]:
+def _walk(folder: Path, outer: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """`outer` has the folders that the walk is already inside, with their links resolved."""
+    if (real := folder.resolve()) in outer:
+        raise FormatError(f"{folder} is a link back to {real}, which holds it; remove the link")
     if (shards := saved_datasets.shards_in(folder)) is not None:
         yield from shards
         return
     for path in saved_datasets.splits_in(folder) or sorted(folder.iterdir()):
         if path.name.startswith(".") or path.name.lower().endswith(_SIDECARS):
             continue
-        yield from _walk(path) if path.is_dir() else [path]
+        yield from _walk(path, (*outer, real)) if path.is_dir() else [path]
 
 
 def _data_among(files: list[Path], format: str | None, tokens: bool) -> list[Path]:

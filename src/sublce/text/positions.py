@@ -22,16 +22,17 @@ LONGEST_LINE = 1 << 20
 
 _MOST_HEADER_ROWS = 10
 _NPY_ROWS = 1 << 18
+# A line may be a megabyte long, so these expressions must not backtrack over it from each start.
 # A spreadsheet's error cell, such as #N/A, is a field and not a comment.
 _FIELD = re.compile(r""""([^"]*)"|'([^']*)'|(#(?!N/A|[A-Z/0]+[!?]).*)|([^\s,;\ufeff]+)""")
 _POSITION = re.compile(
-    r"\s*(?:(.+):)?([+-]?[0-9]{1,30}(?:\.[0-9]{0,30})?(?:[eE][+-]?[0-9]{1,2})?)\s*", re.DOTALL
+    r"\s*+(?:(.+):)?([+-]?[0-9]{1,30}(?:\.[0-9]{0,30})?(?:[eE][+-]?[0-9]{1,2})?)\s*", re.DOTALL
 )
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}\.[0-9]{3}")
-_QUOTED_OR_COMMENT = re.compile(rb""""[^"]*"|'[^']*'|\s*(?<!\\)#.*""")
+_QUOTED_OR_COMMENT = re.compile(rb""""[^"]*"|'[^']*'|(?<!\s)\s*+(?<!\\)#.*""")
 _CELL_ENDS = b",;\t"
 _NEVER_A_HEADING = re.compile(r"#.*|.*:[0-9].*|na|nan|null", re.IGNORECASE)
-_NUMERIC = re.compile(r"\s*[+-]?[0-9.,]*[0-9][0-9.,eE+-]*\s*")
+_NUMERIC = re.compile(r"\s*+[+-]?[.,]*+[0-9][0-9.,eE+-]*+\s*")
 
 
 def looks_like_a_position(field: str) -> bool:
@@ -57,8 +58,9 @@ def _whole_number(digits: str) -> int:
 def parse_position(field: str, text: Text, direction: int = 0) -> int:
     """A position in the whole text, or NAME:OFFSET.
 
-    For a query in `direction` 1 or -1, the record's last edge that way becomes the text's, where
-    nothing matches. Otherwise it would stand for the start of the neighbouring record.
+    A record's end is the same position as the next one's start, but a forward query (`direction` 1)
+    from NAME's end must match nothing. So that becomes the text's end. Likewise, NAME:0 becomes the
+    text's start for a backward query (-1).
     """
     parsed = _POSITION.fullmatch(field)
     if parsed is None:
@@ -120,7 +122,7 @@ class _Reader:
         return [parse_position(field, self.text, self.direction) for field in fields]
 
     def _refuse_empty_cells(self, first_line: int, block: bytes, rows: Words) -> None:
-        """Or a table that has lost one column would be read as pairs from the other."""
+        """Otherwise a table with one empty column would be read as one position to a row."""
         cell_ends = np.isin(np.frombuffer(block, np.uint8), list(_CELL_ENDS)).nonzero()[0]
         numbers = np.unique(rows[:, START].searchsorted(cell_ends, "right") - 1)
         for number in numbers[rows[numbers, COUNT] == 1].tolist():

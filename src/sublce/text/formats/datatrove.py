@@ -21,7 +21,7 @@ from sublce.text.text import Source, Text
 
 DROPS = True
 _METADATA = re.compile(
-    rb"(?P<tokenizer>[^\r\n]*?(?:\|(?P<width>[24]))?)(?P<end>\r?\n)\d+(?:\r?\n[^\r\n]*)?(?P<tail>\s*)"
+    rb"(?P<tokenizer>[^\r\n]*?(?:\|(?P<width>[24]))?)(?P<end>\r?\n)\d+(?:\r?\n[^\r\n]*+)?(?P<tail>\s*)"
 )
 
 
@@ -32,10 +32,9 @@ def _metadata(data: Bytes, name: object) -> re.Match[bytes]:
 
 
 def _stated_width(metadata: Path | None, source: Source) -> int | None:
-    width = (
-        metadata
-        and _metadata(companions.load(metadata, source.max_expansion)[0], metadata)["width"]
-    )
+    if metadata is None:
+        return None
+    width = _metadata(companions.load(metadata, source.max_expansion)[0], metadata)["width"]
     return int(width) if width else None
 
 
@@ -59,9 +58,8 @@ def read(stream: Stream, source: Source) -> Text:
         raise FormatError(f"{stream.name} has no .ds.index beside it; give its ", Option("dtype"))
     else:
         text = Text(raw.as_symbols(data, dtype, stream.name), "integers", names=[source.name])
-    if (loss := beside.get(".ds.loss")) and (
-        size := len(companions.load(loss, source.max_expansion)[0])
-    ) != len(text):
+    loss = beside.get(".ds.loss")
+    if loss and (size := len(companions.load(loss, source.max_expansion)[0])) != len(text):
         raise FormatError(
             f"{loss} has {counted(size, 'bytes')}, but {stream.name} has {len(text):,} tokens"
         )
@@ -95,6 +93,8 @@ def rewrite_companion(
         yield bounds[1:][kept].astype("<u8").tobytes()
     elif suffix == ".ds.loss":
         yield from map(bytes, cuts.kept(data))
+    elif cuts.total == 0:
+        yield data.tobytes()
     else:
         old, count = _metadata(data, source.path), len(text) - cuts.total
         yield old["end"].join([old["tokenizer"], b"%d" % count, _metric(count)]) + old["tail"]

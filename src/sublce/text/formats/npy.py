@@ -2,8 +2,6 @@
 
 import io
 import math
-import tokenize
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -26,17 +24,17 @@ def read_array(stream: Stream, kinds: str = "iu") -> Array:
     data = stream.whole()
     header = io.BytesIO(data[:_LONGEST_HEADER].tobytes())
     try:
-        with warnings.catch_warnings(action="ignore"):
-            if npy_format.read_magic(header)[0] == 1:
-                shape, by_column, dtype = npy_format.read_array_header_1_0(header)
-            else:
-                shape, by_column, dtype = npy_format.read_array_header_2_0(header)
-    except (ValueError, SyntaxError, TypeError, tokenize.TokenError):
+        if npy_format.read_magic(header)[0] == 1:
+            shape, by_column, dtype = npy_format.read_array_header_1_0(header)
+        else:
+            shape, by_column, dtype = npy_format.read_array_header_2_0(header)
+        np.broadcast_to(0, shape)  # which refuses a shape that no array can have
+    except Exception:  # NumPy reads the header as a Python literal, which fails in many ways.
         raise FormatError(f"{stream.name} has no valid .npy header") from None
     if dtype.kind not in kinds:
         raise FormatError(f"{stream.name} holds {dtype}, not integers")
     body, expected = data[header.tell() :], math.prod(shape) * dtype.itemsize
-    if len(body) != expected or min(shape, default=0) < 0:
+    if len(body) != expected:
         raise FormatError(
             f"{stream.name} is cut short or damaged: {counted(len(body), 'bytes')} of data, "
             f"where its header says {expected:,}"

@@ -1,4 +1,4 @@
-"""Parquet. A copy keeps the row groups, and how each column is compressed and encoded."""
+"""Parquet. A copy keeps the row groups, and each column's codec and use of a dictionary."""
 
 import functools
 import io
@@ -15,28 +15,30 @@ from sublce.text.fields import fields_of
 from sublce.text.formats import table_cleaning, tables
 from sublce.text.formats.arrow_columns import nbytes_of, strings_of
 from sublce.text.formats.arrow_records import Schema
+from sublce.text.formats.parquet_types import changed_types, int96_unit
 from sublce.text.formats.tables import Piece
 from sublce.text.locating import records_in
 from sublce.text.stored import Stored
-from sublce.text.stream import Stream
+from sublce.text.stream import Stream, note
 from sublce.text.text import Source, Text
 
 DROPS = ANNOTATES = REUSES_SYMBOLS = True
 
-# A batch stays in the processor's cache while it is checked, counted and cut. Its size is known
-# only as encoded, where a repeated string takes a few bits, so its rows are limited too.
+# A batch should stay in the processor's cache while it is checked, counted and cut. The file gives
+# only its encoded size, in which a repeated string takes a few bits, so its rows are limited too.
 _BATCH_BYTES, _BATCH_ROWS = 1 << 20, 4096
 # A row group is written whole, so a larger one is split.
 _GROUP_BYTES = 1 << 26
-# Pages with more than both of these, the second for each value, hold values and not indices.
+# A column's data pages hold values, and not just indices into its dictionary, if they are larger
+# than the first of these in all, and than the second for each value.
 _FULL_DICTIONARY_BYTES, _INDEX_BYTES = 1 << 16, 16
 
 
-def _leaf_paths(schema: Schema, **options: Any) -> list[str]:
-    """What the writer calls each column. Other writers name the levels of a list differently."""
+def _as_written(schema: Schema, **options: Any) -> Any:
+    """The Parquet schema that pyarrow makes. Other writers name a list's levels differently."""
     empty = pa.BufferOutputStream()
     pq.ParquetWriter(empty, schema, **options).close()
-    return [column.path for column in pq.ParquetFile(empty.getvalue()).schema]
+    return pq.ParquetFile(empty.getvalue()).schema
 
 
 class _Decoded(NamedTuple):
@@ -47,7 +49,7 @@ class _Decoded(NamedTuple):
 
 
 def _kept_its_dictionary(chunk: Any) -> bool:
-    """A writer gives its dictionary up at about a megabyte, having hashed that much in vain."""
+    """If the first writer gave its dictionary up for being too large, trying again wastes time."""
     if not chunk.has_dictionary_page:
         return False
     dictionary_bytes = chunk.data_page_offset - chunk.dictionary_page_offset
@@ -56,13 +58,18 @@ def _kept_its_dictionary(chunk: Any) -> bool:
 
 
 class _ParquetFile:
-    def __init__(self, data: Any, decoded: _Decoded | None = None) -> None:
-        self._file = pq.ParquetFile(data, pre_buffer=False, page_checksum_verification=True)
+    def __init__(self, data: Any, unit: str = "ns", decoded: _Decoded | None = None) -> None:
+        self._file = pq.ParquetFile(
+            data,
+            pre_buffer=False,
+            page_checksum_verification=True,
+            coerce_int96_timestamp_unit=unit,
+        )
         self.schema = self._file.schema_arrow
         self._decoded = decoded
 
     def _decoded_column(self) -> int | None:
-        """The number of the column that has just the decoded records, if it can be made of them."""
+        """The number of the column that can be rebuilt from the decoded records, if any."""
         if self._decoded is None:
             return None
         (field, stored), names = self._decoded, self.schema.names
@@ -112,7 +119,10 @@ class _ParquetFile:
         }
         if not (metadata.num_row_groups and leaves):
             return options
-        paths = _leaf_paths(schema, **options)
+        written = _as_written(schema, **options)
+        paths = [leaf.path for leaf in written]
+        for change in changed_types(self._file.schema, written):
+            note(f"pyarrow cannot write every Parquet type, so in the copy {change}")
         # A new column comes last, and is stored like the one before it.
         group = metadata.row_group(0)
         chunks = {path: group.column(min(k, len(leaves) - 1)) for k, path in enumerate(paths)}
@@ -159,7 +169,9 @@ def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[
     """A plain column of strings is not decoded again if the text has kept it."""
     field, *others = fields_of(source.field)
     is_kept = not others and text._keeps_symbols and text.stored.utf8
-    opener = functools.partial(
-        _ParquetFile, decoded=_Decoded(field, text.stored) if is_kept else None
-    )
+    decoded = _Decoded(field, text.stored) if is_kept else None
+
+    def opener(data: Any) -> _ParquetFile:
+        return _ParquetFile(data, int96_unit(data), decoded)
+
     return table_cleaning.rewrite(opener, stream, source, text, cuts)

@@ -80,7 +80,11 @@ def rewrite(stream: Stream, source: Source, text: Text, cuts: Cuts) -> Iterator[
         origins = positions_of(data, records[owners])
         edges = offsets_of(data, np.column_stack([origins + starts, origins + ends]).ravel())
         own = Cuts(*edges.reshape(-1, 2).T.copy())
-        return _kept_apart(own.without(data), own.moved(records))
+        kept, line_starts = own.without(data), own.moved(records)
+        # A last line that has no line end would vanish once it is empty.
+        if own.total and data[-1] not in (LF, CR) and line_starts[-1] == len(kept):
+            kept = np.append(kept, np.uint8(LF))
+        return _kept_apart(kept, line_starts)
 
     def chunks() -> Iterator[Chunk]:
         last = LF
