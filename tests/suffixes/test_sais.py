@@ -30,3 +30,14 @@ def test_few_distinct_stretches_are_ranked_by_hashing(monkeypatch, alphabet):
         order = sais.suffix_array(array(data).copy(), 256, Runner(1))
         assert order.tolist() == sorted(range(len(data)), key=lambda start: data[start:])
     assert sum(outcome is not None for outcome in outcomes) > 20
+
+
+@pytest.mark.parametrize("alphabet", [300, 1 << 16])
+@pytest.mark.parametrize("seed", range(8))
+def test_repeats_among_symbols_that_occur_once(alphabet, seed):
+    random = np.random.default_rng(seed)
+    string = random.permutation(alphabet)[:300].astype(np.int32)
+    for source, target in [*random.integers(290, size=(seed, 2)), (5, 290)]:
+        string[target : target + 10] = string[source : source + 10].copy()
+    expected = sorted(range(len(string)), key=lambda i: string[i:].tolist())
+    assert suffix_array(string, alphabet, Runner(1)).tolist() == expected

@@ -1,9 +1,13 @@
+import itertools
+from os.path import commonprefix
+
 import numpy as np
 import pytest
-from samples import WORDS, array
+from samples import WORDS, array, mutated
 
 from sublce.core.view import View
 from sublce.machine.runner import Runner
+from sublce.suffixes import sparse
 from sublce.suffixes.sparse import SortedSuffixes
 
 
@@ -15,3 +19,20 @@ def test_sampled_suffixes_are_sorted_in_linear_work(work_of, word):
     work = work_of(SortedSuffixes.of, View.of(array(data)), starts, ends, Runner(1))
     assert starts[work.result.ranks.argsort()].tolist() == sorted(starts, key=lambda i: data[i:])
     assert work.symbols <= 3 * len(data)
+
+
+@pytest.mark.parametrize("word", WORDS)
+@pytest.mark.parametrize("few", [0, 10**6])
+def test_pieces_and_dropped_copies_change_nothing(word, few, monkeypatch):
+    monkeypatch.setattr(sparse, "_FEW_STRINGS", few)
+    monkeypatch.setattr(sparse, "_PIECE", 7)
+    data, step = mutated(WORDS[word](2000) * 2, 5), 8
+    # A second row of samples, and two empty ones after each, as a difference cover has.
+    rows = [np.arange(first, len(data) + 2 * step, step) for first in (0, 3)]
+    starts = np.minimum(np.concatenate(rows), len(data))
+    ends = np.minimum(starts + step, len(data))
+    found = SortedSuffixes.of(View.of(array(data)), starts, ends, Runner(2))
+    suffixes = [data[start:] for start in starts[found.ranks.argsort()]]
+    assert suffixes == sorted(suffixes)
+    expected = [len(commonprefix(pair)) for pair in itertools.pairwise(suffixes)]
+    assert found.minima.lcp[: len(starts)].tolist() == [0, *expected]

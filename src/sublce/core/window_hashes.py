@@ -1,4 +1,4 @@
-"""A 31-bit hash of every window of a stretch of text.
+"""A hash of 15 or 31 bits for every window of a stretch of text.
 
 Hashes of longer windows are mixed from four of shorter ones. Unlike a rolling hash, that has no
 chain of dependent steps, so each pass vectorizes. Equal windows get equal hashes; nothing that
@@ -9,24 +9,24 @@ from random import Random
 from typing import Self
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from sublce.core.view import View
-from sublce.machine.arrays import Hashes, aligned_zeros
+from sublce.machine.arrays import Array, Bytes, Hashes, aligned_zeros
 from sublce.machine.compile import inline, routine
 from sublce.machine.intrinsics import (
     VECTOR_ITEMS,
     as_word,
     keep_out_of_line,
     load_word,
-    mix_hashes,
     shift_right,
-    spread_bytes,
     wrapping_product,
 )
+from sublce.machine.mixing import PARTS, mix_bytes, mix_hashes
 from sublce.machine.struct import Struct
 
 GOLDEN = 0x1E3779B97F4A7C15  # an odd multiplier with well-spread bits
-PADDING = 4 * VECTOR_ITEMS
+_PADDING = 8 * VECTOR_ITEMS
 
 
 @inline
@@ -40,38 +40,36 @@ class WindowHasher(Struct):
 
     text: View
     multipliers: Hashes
-    hashes: Hashes
+    hashes: Array
+    letters: Bytes  # a stretch of bytes in the view's order, with room for vectors to overshoot
 
     @classmethod
-    def of(cls, text: View, multipliers: Hashes, symbols: int) -> Self:
-        """A hasher for stretches of up to `symbols`."""
-        return cls(text, multipliers, aligned_zeros(symbols + PADDING, np.uint32))
+    def of(cls, text: View, multipliers: Hashes, symbols: int, dtype: DTypeLike) -> Self:
+        """A hasher for stretches of up to `symbols`, into uint16 or uint32."""
+        room = symbols + _PADDING
+        return cls(text, multipliers, aligned_zeros(room, dtype), np.zeros(room, np.uint8))
 
     @routine
     def hash_windows(self, start: int, count: int, length: int) -> None:
         """Hash the windows of `length` in text[start:start + count]."""
         keep_out_of_line()
-        text, hashes = self.text, self.hashes
-        data = text.data[text.offset(start, count) :]
-        if text.log_width == 0 and length > 4:
-            # Four bytes are their own hash, until the next pass mixes them.
-            whole = max(0, count - VECTOR_ITEMS) & -VECTOR_ITEMS
-            spread_bytes(data, count, text.backward, hashes, whole)
-            for k in range(whole, count - 3):
-                hashes[k] = self._four_bytes(start + k)
-            widen(hashes, self.multipliers, count, 4, length)
-        else:
+        text, hashes, gram = self.text, self.hashes, PARTS * self.hashes.itemsize
+        if text.log_width or length < gram:
+            gram = 1
             for k in range(count):
                 hashes[k] = self._symbol_hash(start + k)
-            widen(hashes, self.multipliers, count, 1, length)
-
-    @inline
-    def _four_bytes(self, position: int) -> int:
-        data, offset = self.text.data, np.uint64(self.text.offset(position, 4))
-        word = 0
-        for k in range(4):
-            word |= as_word(data[offset + np.uint64(k)]) << (8 * k)
-        return word
+        else:
+            data = text.data[text.offset(start, count) :]
+            if text.backward:
+                for k in range(count):
+                    self.letters[np.uint64(k)] = data[np.uint64(count - 1 - k)]
+                data = self.letters
+            elif len(data) < count + _PADDING:
+                for k in range(count):
+                    self.letters[np.uint64(k)] = data[np.uint64(k)]
+                data = self.letters
+            mix_bytes(data, hashes, count - gram + 1, self.multipliers)
+        widen(hashes, self.multipliers, count, gram, length)
 
     @inline
     def _symbol_hash(self, position: int) -> int:
@@ -84,11 +82,12 @@ class WindowHasher(Struct):
             for k in range(1 << text.log_width):
                 word |= text.data[offset + k] << (unused_bits + 8 * k)
         multiplier = (as_word(self.multipliers[0]) << 32) | as_word(self.multipliers[1])
-        return shift_right(wrapping_product(shift_right(word, unused_bits), multiplier), 33)
+        product = wrapping_product(shift_right(word, unused_bits), multiplier)
+        return shift_right(product, 65 - 8 * self.hashes.itemsize)
 
 
 @routine
-def widen(hashes: Hashes, multipliers: Hashes, count: int, length: int, target: int) -> None:
+def widen(hashes: Array, multipliers: Hashes, count: int, length: int, target: int) -> None:
     """Turn the hashes of windows of `length`, in `count` symbols, into those of `target`."""
     while length < target:
         # Loads at a multiple of 16 are aligned, and twice as fast.

@@ -29,7 +29,7 @@ from sublce.suffixes.excerpts import Excerpts, gathered
 from sublce.suffixes.radix_sort import group_by_key
 from sublce.suffixes.string_sort import (
     Substrings,
-    leading_words,
+    add_leading_words,
     sort_substrings,
     sort_within_groups,
 )
@@ -80,7 +80,7 @@ def _distinct_in_segments(
 ) -> tuple[Words, Words]:
     """The first of each segment's equal strings, and its first word. It links the others to it."""
     text, starts, ends = strings.structure.text, strings.starts, strings.ends
-    is_first, words = np.ones(len(starts), bool), np.empty_like(starts)
+    is_first, words = np.ones(len(starts), bool), np.arange(len(starts))
 
     def sort_segment(span: tuple[int, int]) -> None:
         first, stop = starts.searchsorted(span).tolist()
@@ -91,7 +91,7 @@ def _distinct_in_segments(
         low, high = (text.size - high, text.size - low) if text.backward else (low, high)
         read_ahead(text.data[low << text.log_width : high << text.log_width])
         local = Substrings(strings.structure, starts[first:stop], ends[first:stop])
-        leading_words(local, words[first:stop], 0, stop - first)
+        add_leading_words(strings, words[first:stop], 0)
         order, lcp = sort_substrings(local, Runner(1))
         order += first
         equal = np.flatnonzero(lcp[1:] == (ends[order] - starts[order])[1:])

@@ -36,12 +36,6 @@ def sort_by_top_bits(words: Words, low_bits: int) -> Words:
 
 
 @kernel
-def _number(keys: Words, low_bits: int) -> None:
-    for k in range(len(keys)):
-        keys[k] = ((keys[k] >> low_bits) << low_bits) | k
-
-
-@kernel
 def _split(words: Words, low_bits: int, edges: Words) -> int:
     """Leave only the low bits, and list where the top bits change."""
     count = previous = 0
@@ -54,12 +48,23 @@ def _split(words: Words, low_bits: int, edges: Words) -> int:
     return count + 1
 
 
+def number_bits(count: int) -> int:
+    """How many low bits of a key make way for its number, if there are `count` items."""
+    return max(count.bit_length(), 64 - 4 * _DIGIT_BITS)
+
+
+def group_numbered(keys: Words, low_bits: int) -> tuple[Words, Words]:
+    """`group_by_key` for keys that have their numbers in their `low_bits`."""
+    order, edges = sort_by_top_bits(keys, low_bits), np.empty(len(keys) + 1, np.int64)
+    return order, edges[: _split(order, low_bits, edges)]
+
+
 def group_by_key(keys: Words) -> tuple[Words, Words]:
     """The items' numbers in order of key, and the edges of the groups. It overwrites `keys`.
 
     Only a key's top bits count, since the item's number travels in the low ones.
     """
-    low_bits = max(len(keys).bit_length(), 64 - 4 * _DIGIT_BITS)
-    _number(keys, low_bits)
-    order, edges = sort_by_top_bits(keys, low_bits), np.empty(len(keys) + 1, np.int64)
-    return order, edges[: _split(order, low_bits, edges)]
+    low_bits = number_bits(len(keys))
+    keys &= -1 << low_bits
+    keys |= np.arange(len(keys))
+    return group_numbered(keys, low_bits)

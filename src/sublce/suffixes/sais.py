@@ -12,12 +12,14 @@ from collections.abc import Callable
 import numpy as np
 
 from sublce.machine.arrays import Array, Bytes, position_type
-from sublce.machine.compile import kernel
+from sublce.machine.compile import inline, kernel
 from sublce.machine.intrinsics import as_word, prefetch
 from sublce.machine.runner import Result, Runner
 from sublce.suffixes.lms_names import named_by_hashing
 
-_AHEAD = 48
+_AHEAD, _FAR, _NEAR = 48, 32, 16
+# With more symbols than this, their buckets' cursors no longer stay in the cache.
+_CACHED_SYMBOLS = 1 << 15
 
 
 @kernel
@@ -26,6 +28,8 @@ def _classify(string: Array, counts: Array, lms: Array) -> int:
     slot = len(lms) - 1
     following, is_s = -1, False
     for position in range(len(string) - 1, -1, -1):
+        if len(counts) > _CACHED_SYMBOLS:
+            prefetch(counts, string[max(position - _AHEAD, 0)])
         symbol = string[position]
         counts[symbol] += 1
         # On equal symbols a suffix has the type of the next one.
@@ -36,10 +40,20 @@ def _classify(string: Array, counts: Array, lms: Array) -> int:
     return slot + 1
 
 
+@inline
+def _prefetch_bucket(string: Array, order: Array, cursors: Array, far: int, near: int) -> None:
+    """For two positions that are soon to be placed: the cursor of one, the slot of the other."""
+    prefetch(cursors, string[np.uint64(max(far, 0))])
+    prefetch(order, cursors[np.uint64(string[np.uint64(max(near, 0))])])
+
+
 @kernel
 def _seed(string: Array, order: Array, tails: Array, lms: Array) -> None:
     for k in range(len(lms) - 1, -1, -1):
         prefetch(string, lms[max(k - _AHEAD, 0)])
+        if len(tails) > _CACHED_SYMBOLS:
+            far, near = lms[max(k - _FAR, 0)], lms[max(k - _NEAR, 0)]
+            _prefetch_bucket(string, order, tails, as_word(far), as_word(near))
         symbol = string[lms[k]]
         tails[symbol] -= 1
         order[tails[symbol]] = lms[k]
@@ -56,6 +70,9 @@ def _induce_l_type(string: Array, order: Array, heads: Array) -> None:
     last = len(string) - 1
     for rank in range(-1, last + 1):
         prefetch(string, order[min(rank + _AHEAD, last)] - 1)
+        if len(heads) > _CACHED_SYMBOLS:
+            far, near = order[min(rank + _FAR, last)], order[min(rank + _NEAR, last)]
+            _prefetch_bucket(string, order, heads, far - 1, near - 1)
         position = last + 1  # the empty suffix comes first
         if rank >= 0:
             position = order[rank]
@@ -72,6 +89,9 @@ def _induce_s_type(string: Array, order: Array, tails: Array) -> None:
     """Place the S-type suffixes, from right to left, and undo the complements."""
     for rank in range(len(string) - 1, -1, -1):
         prefetch(string, order[max(rank - _AHEAD, 0)] - 1)
+        if len(tails) > _CACHED_SYMBOLS:
+            far, near = order[max(rank - _FAR, 0)], order[max(rank - _NEAR, 0)]
+            _prefetch_bucket(string, order, tails, far - 1, near - 1)
         position = order[rank]
         if position > 0:
             position -= 1
@@ -163,9 +183,33 @@ def suffix_array(string: Array, alphabet: int, runner: Runner) -> Array:
             step(lambda: ranked.put(reduced, lms))
         return ranked
 
+    def deciding() -> Array | None:
+        """The positions that a comparison can reach, if they are few enough to sort alone.
+
+        Any comparison ends at a symbol that occurs once, and its own suffix needs none.
+        """
+        repeated = (counts > 1)[string]
+        reached: Array = repeated | np.append(False, repeated[:-1])
+        return reached if 4 * np.count_nonzero(reached) < 3 * size else None
+
+    def sorted_from(reached: Array) -> Array:
+        kept = np.flatnonzero(reached).astype(dtype)
+        reduced, used = string[kept].astype(dtype, copy=False), np.zeros(alphabet, bool)
+        used[reduced] = True
+        step(lambda: _gather(np.cumsum(used, dtype=dtype) - 1, reduced))
+        ranked = suffix_array(reduced, int(np.count_nonzero(used)), runner)
+        ranked, tails = ranked.astype(dtype, copy=False), np.cumsum(counts, dtype=dtype)
+        step(lambda: _gather(kept, ranked))
+        step(lambda: _seed(string, order, tails, ranked))
+        step(lambda: _seed(string, order, tails, np.flatnonzero(~reached).astype(dtype)))
+        return order
+
     if size == 0:
         return np.zeros(0, dtype)
     counts, order = np.zeros(alphabet, dtype), np.empty(size, dtype)
     found = np.empty(size // 2 + 1, dtype)
     first = step(lambda: _classify(string, counts, found))
+    if 4 * np.count_nonzero(counts == 1) > size and (reached := step(deciding)) is not None:
+        del found
+        return sorted_from(reached)
     return induced(sorted_lms(found[first:]))

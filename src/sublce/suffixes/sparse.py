@@ -13,6 +13,7 @@ that is done in passes.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -28,12 +29,14 @@ from sublce.machine.intrinsics import as_word, prefetch
 from sublce.machine.paging import memory_if_short
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
+from sublce.suffixes.copies import mark_copies, name_copies
 from sublce.suffixes.external_sort import sort_substrings_in_passes
 from sublce.suffixes.rmq import RangeMinima
 from sublce.suffixes.sais import suffix_array
 from sublce.suffixes.string_sort import Substrings, sort_substrings
 
-_PIECE = 1 << 18
+_PIECE = 1 << 16
+_FEW_STRINGS = 1 << 12  # these are sorted within the cache, copies and all
 _AHEAD = 8
 _SORTING_BYTES = 32  # what `sort_substrings` allocates for each string
 
@@ -49,30 +52,50 @@ class _Sorted(Struct):
     names: Array
     order: Array
     ranks: Array
-    minima: RangeMinima
+    lcp: Array
+    unknown: int  # in `lcp`, and above every LCP
 
 
 @kernel
-def _name(strings: Substrings, order: Words, lcp: Words, names: Array) -> int:
-    name = -1
-    for rank in range(len(order)):
-        coming = order[min(rank + 4 * _AHEAD, len(order) - 1)]
-        prefetch(strings.starts, coming)
-        prefetch(strings.ends, coming)
-        sample = order[rank]
-        name += rank == 0 or lcp[rank] < strings.ends[sample] - strings.starts[sample]
-        names[sample] = name
-    return name + 1
+def _name(
+    strings: Substrings, order: Words, lcp: Words, names: Array, start: int, stop: int
+) -> None:
+    """A string's name is the rank of the first that equals it."""
+    starts, ends = strings.starts, strings.ends
+    name = start
+    while 0 < name < stop and lcp[name] == ends[order[name]] - starts[order[name]]:
+        name -= 1
+    for rank in range(start, stop):
+        coming = order[min(rank + 4 * _AHEAD, stop - 1)]
+        prefetch(starts, coming)
+        prefetch(ends, coming)
+        prefetch(names, coming)
+        string = order[rank]
+        name = rank if lcp[rank] < ends[string] - starts[string] else name
+        names[string] = name
 
 
 @kernel
-def _finish_lcp(samples: _Sorted, start: int, stop: int) -> None:
-    """Turn the LCP array of the substrings into that of the suffixes, by Kasai's walk over names.
+def _rank(samples: _Sorted, name_lcp: Array, start: int, stop: int) -> None:
+    """Fill in the ranks, and the LCPs where the name changes, which are those of the substrings."""
+    names, order = samples.names, samples.order
+    previous = as_word(names[order[start - 1]]) if start else -1
+    for rank in range(start, stop):
+        coming = order[min(rank + 4 * _AHEAD, stop - 1)]
+        prefetch(samples.ranks, coming)
+        prefetch(names, coming)
+        name, samples.ranks[order[rank]] = as_word(names[order[rank]]), rank
+        samples.lcp[rank] = samples.unknown if name == previous else as_word(name_lcp[name])
+        previous = name
 
-    Where the name changes between two ranks, the substrings' LCP is already the suffixes'. Where
-    it does not, the two suffixes agree up to their first successors with different names, and the
-    LCE of those is an RMQ. Its minimum is where a name changes, so it is the same whether or not
-    the other entries are finished. No text is read.
+
+@kernel
+def _finish_lcp(samples: _Sorted, minima: RangeMinima, start: int, stop: int) -> None:
+    """Find the LCPs of neighbours with one name, by Kasai's walk over names.
+
+    The two suffixes agree up to their first successors with different names, and the LCE of those
+    is an RMQ. Its minimum is where a name changes, so it is the same whether or not the other
+    entries are finished. No text is read.
 
     Samples are visited by number. On coming to each:
 
@@ -87,14 +110,14 @@ def _finish_lcp(samples: _Sorted, start: int, stop: int) -> None:
     shared, expected, end = 0, -1, 0
     for sample in range(start, stop):
         far = ranks[min(sample + 2 * _AHEAD, stop - 1)]
-        prefetch(order, far - 1)
-        prefetch(samples.minima.lcp, far)
-        prefetch(names, order[ranks[min(sample + _AHEAD, stop - 1)] - 1])
+        prefetch(samples.lcp, far)
+        near = ranks[min(sample + _AHEAD, stop - 1)]
+        prefetch(order, near - 1 if samples.lcp[near] == samples.unknown else 0)
         rank = ranks[sample]
-        before = order[rank - 1]
-        if rank == 0 or names[before] != names[sample]:
+        if samples.lcp[rank] != samples.unknown:
             shared, expected = 0, -1
             continue
+        before = order[rank - 1]
         if before != expected:
             # Only an empty substring can equal another and have no successor.
             while (
@@ -102,43 +125,39 @@ def _finish_lcp(samples: _Sorted, start: int, stop: int) -> None:
                 and starts[sample + shared] < samples.size
             ):
                 shared += 1
-            a, b = ranks[before + shared], ranks[sample + shared]
-            end = starts[sample + shared] + samples.minima.between(as_word(a), as_word(b))
-        samples.minima.lcp[rank] = end - starts[sample]
+            end, a, b = starts[sample + shared], ranks[before + shared], ranks[sample + shared]
+            if end < samples.size:
+                end += minima.between(as_word(a), as_word(b))
+        samples.lcp[rank] = end - starts[sample]
         shared, expected = max(shared - 1, 0), before + 1 if shared else -1
 
 
-def _sort(strings: Substrings, runner: Runner) -> tuple[Words, Words]:
+def _long_pieces(count: int, runner: Runner) -> int:
+    """The length of pieces that each start by walking one match in full, and so must be few."""
+    return max(_PIECE, count // (4 * runner.threads) + 1)
+
+
+def _sort(strings: Substrings, names: Array, runner: Runner) -> tuple[Words, Words]:
+    """The order and LCP array of the strings, but for the copies that it marks in `names`."""
     starts = strings.starts
     memory = memory_if_short([strings.structure.text.data], _SORTING_BYTES * len(starts))
-    if memory is None or (starts[1:] < starts[:-1]).any():
-        return sort_substrings(strings, runner)
-    return sort_substrings_in_passes(strings, memory, runner)
+    if memory is not None and (starts[1:] >= starts[:-1]).all():
+        return sort_substrings_in_passes(strings, memory, runner)
+    if len(starts) > _FEW_STRINGS:
+        mark_copies(strings, names, runner)
+    return sort_substrings(strings, runner, np.flatnonzero(names == 0))
 
 
-def _named(text: View, starts: Words, ends: Words, runner: Runner) -> tuple[Array, int, Array]:
-    count = len(starts)
+def _named(text: View, starts: Words, ends: Words, runner: Runner) -> tuple[Array, Array]:
+    """Each substring's name, and for each name the LCP with the one before."""
     strings = Substrings(scanner(text), starts, ends)
-    order, string_lcp = _sort(strings, runner)
-    names = np.empty(count, position_type(count + 1))
-    alphabet = runner.whole("naming", lambda: _name(strings, order, string_lcp, names), count)
-    lcp = RangeMinima.allocate(count, length_type(text.size))
-    lcp[:count] = string_lcp
-    return names, alphabet, lcp
-
-
-def _inverse(order: Array, runner: Runner) -> Array:
-    """The rank of each item, from the items in order."""
-    ranks = np.empty_like(order)
-    runner.over("ranking", lambda *span: _invert(order, ranks, *span), len(order), 4 * _PIECE)
-    return ranks
-
-
-@kernel
-def _invert(order: Array, ranks: Array, start: int, stop: int) -> None:
-    for rank in range(start, stop):
-        prefetch(ranks, order[min(rank + 4 * _AHEAD, stop - 1)])
-        ranks[order[rank]] = rank
+    names = np.zeros(len(starts), position_type(len(starts) + 1))
+    order, lcp = _sort(strings, names, runner)
+    naming = partial(_name, strings, order, lcp, names)
+    runner.over("naming", naming, len(order), _long_pieces(len(order), runner))
+    if len(order) < len(names):
+        runner.whole("naming", lambda: name_copies(names), len(names))
+    return names, lcp.astype(length_type(text.size))
 
 
 class SortedSuffixes(Struct):
@@ -150,15 +169,14 @@ class SortedSuffixes(Struct):
     @classmethod
     def of(cls, text: View, starts: Words, ends: Words, runner: Runner) -> Self:
         """Sort the suffixes at `starts`, whose substrings end at `ends`."""
-        names, alphabet, lcp = _named(text, starts, ends, runner)
-        order = suffix_array(names, alphabet, runner)
-        samples = _Sorted(
-            text.size, starts, names, order, _inverse(order, runner), RangeMinima.of(lcp)
-        )
-        # A piece starts by walking one match in full, so pieces are few.
-        piece = max(_PIECE, len(starts) // (4 * runner.threads))
-        runner.over("finding LCPs", lambda *span: _finish_lcp(samples, *span), len(starts), piece)
-        return cls(samples.ranks, RangeMinima.of(lcp))
+        count, (names, name_lcp) = len(starts), _named(text, starts, ends, runner)
+        order = suffix_array(names, len(name_lcp), runner)
+        ranks, lcp = np.empty_like(order), RangeMinima.allocate(count, length_type(text.size))
+        samples = _Sorted(text.size, starts, names, order, ranks, lcp, np.iinfo(lcp.dtype).max)
+        runner.over("ranking", partial(_rank, samples, name_lcp), count, _PIECE)
+        finish = partial(_finish_lcp, samples, RangeMinima.of(lcp))
+        runner.over("finding LCPs", finish, count, _long_pieces(count, runner))
+        return cls(ranks, RangeMinima.of(lcp))
 
     @classmethod
     def empty(cls) -> Self:

@@ -2,8 +2,12 @@
 
 Strings are grouped by their first word, then each group is merge sorted. The merge carries LCPs
 (Ng and Kakehi, "Merging String Sequences by Longest Common Prefixes"), so it compares two strings
-only past what they are known to share: b strings take O(b log b) steps, and no symbol of a string
-matches twice.
+only past what they are known to share, and b strings take O(b log b) steps.
+
+Most steps read no text, because an LCP travels as an offset-value code. A string is cut into
+columns of four bytes. Its code names the first column in which it differs from the string before
+it, and holds its value there. Two codes from the same predecessor compare as their strings do, and
+the larger is still right with the smaller string as its predecessor. Only equal codes need the text.
 """
 
 import itertools
@@ -11,15 +15,23 @@ import itertools
 import numpy as np
 
 from sublce.core.structure import Structure
-from sublce.machine.arrays import Words
+from sublce.machine.arrays import UNLIMITED, Words
 from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import prefetch
+from sublce.machine.intrinsics import (
+    as_word,
+    keep_out_of_line,
+    leading_zeros,
+    prefetch,
+    shift_right,
+)
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
-from sublce.suffixes.radix_sort import group_by_key
+from sublce.suffixes.radix_sort import group_numbered, number_bits
 
 _PIECE = 1 << 15
 _PREFETCH_STRINGS = 16
+_COLUMN_BYTES = 4
+_FIRST_LOOK = 24  # symbols; most strings differ from all others by then
 
 
 class Substrings(Struct):
@@ -29,116 +41,154 @@ class Substrings(Struct):
     starts: Words
     ends: Words
 
-    @inline
-    def common(self, a: int, b: int, known: int) -> int:
-        """The LCP of strings a and b, which is at least `known`."""
-        i, j = self.starts[a] + known, self.starts[b] + known
-        limit: int = min(self.ends[a] - i, self.ends[b] - j)
-        return known + (limit if limit == 0 or i == j else self.structure.extend(i, j, limit))
+    @routine
+    def compare(self, a: int, b: int, depth: int) -> tuple[int, bool]:
+        """The LCP of strings a and b, and whether a <= b.
+
+        With zeros past their ends, they must agree for `depth` symbols.
+        """
+        keep_out_of_line()
+        text, i, j = self.structure.text, self.starts[np.uint64(a)], self.starts[np.uint64(b)]
+        length = self.ends[np.uint64(a)] - i
+        limit = min(length, self.ends[np.uint64(b)] - j)
+        common = limit if i == j else min(depth, limit)
+        # A word spans fewer cache lines than the vectors of `extend`, and is mostly enough.
+        by_word = text.match_word(i + common, text, j + common) if limit - common >= 8 else 8
+        if by_word < (8 >> text.log_width):
+            common += by_word
+        elif common < limit:
+            common += self.structure.extend(i + common, j + common, limit - common)
+        if common == limit:
+            return common, length == limit
+        return common, text.symbol(i + common) < text.symbol(j + common)
 
     @inline
-    def in_order(self, a: int, b: int, common: int) -> bool:
-        """Whether string a <= string b, given their LCP."""
-        i, j = self.starts[a] + common, self.starts[b] + common
-        if i == self.ends[a] or j == self.ends[b]:
-            return bool(i == self.ends[a])
-        return self.structure.text.symbol(i) < self.structure.text.symbol(j)
+    def _value_bits(self) -> int:
+        """A code is a negated depth above a value, which is cut short if the depth needs room."""
+        return min(8 * _COLUMN_BYTES, leading_zeros(self.structure.text.size) - 1)
+
+    @routine
+    def code(self, string: int, common: int) -> int:
+        """The code of a string that shares `common` symbols with its predecessor."""
+        text, bits = self.structure.text, self._value_bits()
+        depth = common & -max(1, _COLUMN_BYTES >> text.log_width)
+        start = self.starts[np.uint64(string)] + depth
+        word = text.leading_word(start, self.ends[np.uint64(string)] - start)
+        return (-depth << bits) | shift_right(word, 64 - bits)
+
+    @inline
+    def depth(self, code: int) -> int:
+        """Where a code's column starts."""
+        return -(code >> self._value_bits())
 
 
 class _Run(Struct):
     order: Words
-    lcp: Words
+    codes: Words
 
 
 @kernel
-def leading_words(strings: Substrings, keys: Words, start: int, stop: int) -> None:
-    text = strings.structure.text
-    for k in range(start, stop):
-        text.prefetch_word(strings.starts[min(k + _PREFETCH_STRINGS, stop - 1)])
-        keys[k] = text.leading_word(strings.starts[k], strings.ends[k] - strings.starts[k])
+def add_leading_words(strings: Substrings, keys: Words, low_bits: int) -> None:
+    """Each key is a string's number. Keep its `low_bits`, and put the string's first word above."""
+    text, numbers = strings.structure.text, (1 << low_bits) - 1
+    for k in range(len(keys)):
+        text.prefetch_word(strings.starts[keys[min(k + 2 * _PREFETCH_STRINGS, len(keys) - 1)]])
+        start = strings.starts[keys[k]]
+        word = text.leading_word(start, strings.ends[keys[k]] - start)
+        keys[k] = (word & ~numbers) | (keys[k] & numbers)
 
 
 @routine
 def _merge(strings: Substrings, run: _Run, spare: _Run, start: int, middle: int, stop: int) -> None:
-    count = middle - start
+    keep_out_of_line()
+    order, codes, count = run.order, run.codes, middle - start
     for k in range(count):
-        spare.order[k], spare.lcp[k] = run.order[start + k], run.lcp[start + k]
-    left, right, out = 0, middle, start
-    left_lcp = right_lcp = 0  # of each side's next string, with the last one written
+        source, target = np.uint64(start + k), np.uint64(k)
+        spare.order[target], spare.codes[target] = order[source], codes[source]
+    left, right = 0, middle
     while left < count:
-        take_left = right == stop or left_lcp > right_lcp
-        written_lcp = left_lcp if take_left else right_lcp
-        if right < stop and left_lcp == right_lcp:
-            common = strings.common(spare.order[left], run.order[right], left_lcp)
-            take_left = strings.in_order(spare.order[left], run.order[right], common)
-            left_lcp = right_lcp = common
-        run.lcp[out] = written_lcp
-        if take_left:
-            run.order[out] = spare.order[left]
-            left += 1
-            left_lcp = spare.lcp[left]
-        else:
-            run.order[out] = run.order[right]
-            right += 1
-            right_lcp = run.lcp[right] if right < stop else 0
-        out += 1
-    if right < stop:
-        run.lcp[right] = right_lcp
+        x, y, out = np.uint64(left), np.uint64(min(right, stop - 1)), left + right - count
+        a, b, code = spare.order[x], order[y], spare.codes[x]
+        other = codes[y] if right < stop else UNLIMITED
+        take_left = code < other
+        if code == other:
+            depth = strings.depth(code)
+            common, take_left = strings.compare(a, b, depth)
+            larger = strings.code(b if take_left else a, max(common, depth))
+            (codes[right:] if take_left else spare.codes[left:])[0] = larger
+        # Which side goes first cannot be predicted, so it is chosen with no branch.
+        order[np.uint64(out)] = b ^ ((a ^ b) & -as_word(take_left))
+        codes[np.uint64(out)] = min(code, other)
+        left, right = left + take_left, right + 1 - take_left
 
 
 @kernel
-def _sort_groups(strings: Substrings, run: _Run, spare: _Run, edges: Words) -> None:
-    text = strings.structure.text
+def _sort_groups(strings: Substrings, run: _Run, spare: _Run, edges: Words, shared: int) -> None:
+    """Sort each group, and leave in `codes` the LCPs of all strings but the very first."""
+    text, order, codes = strings.structure.text, run.order, run.codes
     last = edges[-1] - 1
     for group in range(len(edges) - 1):
         start, stop = edges[group], edges[group + 1]
         for k in range(start, stop):
-            far = run.order[min(k + 2 * _PREFETCH_STRINGS, last)]
+            far = order[np.uint64(min(k + 2 * _PREFETCH_STRINGS, last))]
             prefetch(strings.starts, far)
             prefetch(strings.ends, far)
-            text.prefetch_span(strings.starts[run.order[min(k + _PREFETCH_STRINGS, last)]], 64)
-            # Merging as soon as two runs are equally long keeps their text in the cache.
-            done, width = k + 1 - start, 1
-            while (done & width) == 0:
-                _merge(strings, run, spare, k + 1 - 2 * width, k + 1 - width, k + 1)
-                width *= 2
-        # One sorted run is left for each set bit of the group's count. Merge them from the
-        # shortest, which is last; x & -x is the lowest set bit of x.
-        merged = (stop - start) & -(stop - start)
-        while merged < stop - start:
-            width = (stop - start - merged) & -(stop - start - merged)
-            _merge(strings, run, spare, stop - merged - width, stop - merged, stop)
-            merged += width
-        if group:
-            run.lcp[start] = strings.common(run.order[start - 1], run.order[start], 0)
+            near = order[np.uint64(min(k + _PREFETCH_STRINGS, last))]
+            text.prefetch_span(strings.starts[np.uint64(near)], _FIRST_LOOK)
+            if stop - start > 1:
+                codes[np.uint64(k)] = strings.code(order[np.uint64(k)], shared)
+            # There is a sorted run for each set bit of `done`, and x & -x is the lowest of x.
+            # Merging as soon as two are equally long keeps their text in the cache.
+            done, merged = k + 1 - start, 1
+            while merged < done:
+                width = (done - merged) & -(done - merged)
+                if width > merged and k + 1 < stop:
+                    break
+                _merge(strings, run, spare, k + 1 - merged - width, k + 1 - merged, k + 1)
+                merged += width
+        for k in range(start + (group == 0), stop):
+            depth = strings.depth(codes[np.uint64(k)]) if k > start else 0
+            before, string = order[np.uint64(k - 1)], order[np.uint64(k)]
+            codes[np.uint64(k)] = strings.compare(before, string, depth)[0]
 
 
-@kernel
-def _join_pieces(strings: Substrings, run: _Run, cuts: Words) -> None:
-    for cut in cuts:
-        run.lcp[cut] = strings.common(run.order[cut - 1], run.order[cut], 0)
+def sort_within_groups(
+    strings: Substrings, order: Words, edges: Words, runner: Runner, shared: int = 0
+) -> Words:
+    """Sort each group of `order` in place, stably. Returns the LCP array.
 
-
-def sort_within_groups(strings: Substrings, order: Words, edges: Words, runner: Runner) -> Words:
-    """Sort each group of `order` in place, stably. Returns the LCP array."""
+    With zeros past their ends, the strings of a group must agree for `shared` symbols.
+    """
     count = len(order)
-    run = _Run(order, np.zeros(count, np.int64))
+    run = _Run(order, np.empty(count, np.int64))
     cuts = np.unique(np.searchsorted(edges, [*range(0, count, _PIECE), count]))
     pieces = [edges[first : last + 1] for first, last in itertools.pairwise(cuts)]
 
     def sort_piece(piece: Words) -> None:
-        spare = np.empty((2, np.diff(piece).max() + 1), np.int64)
-        _sort_groups(strings, run, _Run(*spare), piece)
+        spare = np.empty((2, np.diff(piece).max()), np.int64)
+        _sort_groups(strings, run, _Run(*spare), piece, shared)
 
     runner.each("sorting", sort_piece, pieces)
-    _join_pieces(strings, run, edges[cuts[1:-1]])
-    return run.lcp
+    for cut in edges[cuts[1:-1]]:
+        sort_piece(np.arange(cut - 1, cut + 2))  # two groups of one, for the LCP between them
+    run.codes[:1] = 0
+    return run.codes
 
 
-def sort_substrings(strings: Substrings, runner: Runner) -> tuple[Words, Words]:
-    """The strings' numbers in sorted order, equal strings by number, and the LCP array."""
-    count = len(strings.starts)
-    keys = np.empty(count, np.int64)
-    runner.over("sorting", lambda *span: leading_words(strings, keys, *span), count, 8 * _PIECE)
-    order, edges = runner.whole("sorting", lambda: group_by_key(keys), count)
-    return order, sort_within_groups(strings, order, edges, runner)
+def sort_substrings(
+    strings: Substrings, runner: Runner, numbers: Words | None = None
+) -> tuple[Words, Words]:
+    """The strings' numbers in sorted order, equal strings by number, and the LCP array.
+
+    Given ascending `numbers`, it sorts only those strings, and overwrites the array.
+    """
+    keys = np.arange(len(strings.starts)) if numbers is None else numbers
+    low_bits = number_bits(len(strings.starts))
+
+    def add_words(start: int, stop: int) -> None:
+        add_leading_words(strings, keys[start:stop], low_bits)
+
+    runner.over("sorting", add_words, len(keys), 2 * _PIECE)
+    order, edges = runner.whole("sorting", lambda: group_numbered(keys, low_bits), len(keys))
+    shared = ((64 - low_bits) // 8) >> strings.structure.text.log_width
+    return order, sort_within_groups(strings, order, edges, runner, shared)

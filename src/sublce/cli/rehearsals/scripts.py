@@ -24,6 +24,7 @@ Settings = dict[str, object]  # new values for the package's constants, by their
 _WIDER: list[Settings] = [
     {"machine.arrays.NARROW_LIMIT": limit} for limit in (SYMBOLS * 3 // 4, SYMBOLS // 5, 0)
 ]
+_MANY_SAMPLES: Settings = {"suffixes.sparse._FEW_STRINGS": 0}
 _LONG_WINDOWS: Settings = {"jobs.shared.minimizers._NARROW_INDEX_BITS": -1}
 _SHORT_OF_MEMORY: Settings = {
     "machine.paging._ALWAYS_FITS_BYTES": 0,
@@ -58,7 +59,8 @@ def _method(name: str, *options: str) -> Rehearsal:
             "query bytes --pairs pairs --index index",
             "sort bytes --positions positions --index index",
         ]
-    return Rehearsal(steps, [*_WIDER, _SHORT_OF_MEMORY, _WIDER[1] | _SHORT_OF_MEMORY])
+    wider = [each | _MANY_SAMPLES for each in _WIDER]
+    return Rehearsal(steps, [*wider, _SHORT_OF_MEMORY, _WIDER[1] | _SHORT_OF_MEMORY])
 
 
 def _from_python() -> None:
