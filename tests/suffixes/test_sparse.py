@@ -1,6 +1,6 @@
 import itertools
-from os.path import commonprefix
 
+import naive
 import numpy as np
 import pytest
 from samples import WORDS, array, mutated
@@ -34,5 +34,5 @@ def test_pieces_and_dropped_copies_change_nothing(word, few, monkeypatch):
     found = SortedSuffixes.of(View.of(array(data)), starts, ends, Runner(2))
     suffixes = [data[start:] for start in starts[found.ranks.argsort()]]
     assert suffixes == sorted(suffixes)
-    expected = [len(commonprefix(pair)) for pair in itertools.pairwise(suffixes)]
+    expected = [naive.common_prefix(*pair) for pair in itertools.pairwise(suffixes)]
     assert found.minima.lcp[: len(starts)].tolist() == [0, *expected]

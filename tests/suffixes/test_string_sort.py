@@ -1,7 +1,7 @@
 import dataclasses
 import itertools
-from os.path import commonprefix
 
+import naive
 import numpy as np
 import pytest
 from samples import DTYPES, array, noise
@@ -39,4 +39,4 @@ def test_zeros_differ_from_a_strings_end(dtype, backward, value_bits, monkeypatc
     order, lcp = sort_substrings(Substrings(scanner(text), starts, ends), Runner(2))
     assert order.tolist() == sorted(range(len(strings)), key=strings.__getitem__)
     pairs = itertools.pairwise(strings[k] for k in order)
-    assert lcp.tolist() == [0, *(len(commonprefix(pair)) for pair in pairs)]
+    assert lcp.tolist() == [0, *(naive.common_prefix(*pair) for pair in pairs)]

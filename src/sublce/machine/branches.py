@@ -2,21 +2,21 @@
 
 from typing import Any
 
-from sublce.machine.intrinsics import _I64, _Emitter, _intrinsic
+from sublce.machine.emitter import I64, Emitter, intrinsic
 
 
-@_intrinsic
-def either(emit: _Emitter, condition: Any, chosen: Any, otherwise: Any) -> Any:
+@intrinsic
+def either(emit: Emitter, condition: Any, chosen: Any, otherwise: Any) -> Any:
     """`chosen if condition else otherwise`, with no branch for the processor to guess wrong."""
     builder = emit.ir
-    value = builder.select(builder.icmp_signed("!=", condition, _I64(0)), chosen, otherwise)
+    value = builder.select(builder.icmp_signed("!=", condition, I64(0)), chosen, otherwise)
     value.set_metadata("unpredictable", builder.module.add_metadata([]))
     return value
 
 
-@_intrinsic
-def rarely_called(emit: _Emitter) -> Any:
+@intrinsic
+def rarely_called(emit: Emitter) -> Any:
     """Never inline the calling function, and let its callers keep no registers free for it."""
     for attribute in ("noinline", "cold"):
         emit.ir.function.attributes.add(attribute)
-    return _I64(0)
+    return I64(0)

@@ -9,7 +9,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from sublce.machine.intrinsics import _I32, _I64, _Emitter, _intrinsic
+from sublce.machine.emitter import I32, I64, Emitter, intrinsic
 
 DOT_BYTES = 32
 LIMBS = 4
@@ -30,14 +30,14 @@ def _merged(builder: Any, first: Any, second: Any, run: int) -> Any:
             for side in (0, _SUMS)
             for item in range(run)
         ]
-        return builder.shuffle_vector(first, second, ir.VectorType(_I32, _SUMS)(picks))
+        return builder.shuffle_vector(first, second, ir.VectorType(I32, _SUMS)(picks))
 
     return builder.add(interleaved(0), interleaved(2))
 
 
-@_intrinsic
+@intrinsic
 def limb_dots(
-    emit: _Emitter,
+    emit: Emitter,
     data: Any,
     offset: Any,
     count: Any,
@@ -51,10 +51,10 @@ def limb_dots(
     That is for k below `count`, a multiple of 32 that is at most 256, so that sums fit in 32 bits.
     """
     builder = emit.ir
-    wide, half = ir.VectorType(_I32, DOT_BYTES), ir.VectorType(_I32, _SUMS)
-    rows = [builder.add(column, builder.mul(row_length, _I64(row))) for row in range(LIMBS)]
+    wide, half = ir.VectorType(I32, DOT_BYTES), ir.VectorType(I32, _SUMS)
+    rows = [builder.add(column, builder.mul(row_length, I64(row))) for row in range(LIMBS)]
     sums = [cgutils.alloca_once_value(builder, half(None)) for _ in rows]
-    with cgutils.for_range_slice(builder, _I64(0), count, _I64(DOT_BYTES)) as (step, _):
+    with cgutils.for_range_slice(builder, I64(0), count, I64(DOT_BYTES)) as (step, _):
         digits = builder.zext(emit.vector(data, builder.add(offset, step), DOT_BYTES), wide)
         for row, total in zip(rows, sums, strict=True):
             weights = builder.sext(emit.vector(limbs, builder.add(row, step), DOT_BYTES), wide)
@@ -66,5 +66,5 @@ def limb_dots(
     totals = _merged(builder, _merged(builder, a, b, 1), _merged(builder, c, d, 1), 2)
     for items in (2 * LIMBS, LIMBS):
         totals = builder.add(*(emit.pick(totals, range(k, k + items)) for k in (0, items)))
-    emit.store(builder.sext(totals, ir.VectorType(_I64, LIMBS)), out, _I64(0), LIMBS)
-    return _I64(0)
+    emit.store(builder.sext(totals, ir.VectorType(I64, LIMBS)), out, I64(0))
+    return I64(0)

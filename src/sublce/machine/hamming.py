@@ -5,14 +5,15 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from sublce.machine.intrinsics import _I8, _I64, VECTOR_BYTES, _Emitter, _intrinsic
+from sublce.machine.emitter import I8, I64, Emitter, intrinsic
+from sublce.machine.intrinsics import VECTOR_BYTES
 
 LONGEST_PATTERN = 255  # each place counts its matches in one byte
 
 
-@_intrinsic
+@intrinsic
 def places_with_matches(
-    emit: _Emitter,
+    emit: Emitter,
     data: Any,
     offset: Any,
     step: Any,
@@ -27,15 +28,15 @@ def places_with_matches(
 
     data[offset + k + i·step] | ignored == table[data[pattern + i·pattern_step]]
     """
-    builder, zeros = emit.ir, ir.VectorType(_I8, VECTOR_BYTES)(None)
+    builder, zeros = emit.ir, ir.VectorType(I8, VECTOR_BYTES)(None)
     matches = cgutils.alloca_once_value(builder, zeros)
     with cgutils.for_range(builder, length) as loop:
         here, there = (
             builder.add(start, builder.mul(loop.index, stride))
             for start, stride in ((offset, step), (pattern, pattern_step))
         )
-        symbol = builder.zext(emit.load(data, there, _I8, 1), _I64)
-        wanted = emit.splat(builder.zext(emit.load(table, symbol, _I8, 1), _I64), zeros)
+        symbol = builder.zext(emit.load(data, there, I8, 1), I64)
+        wanted = emit.splat(builder.zext(emit.load(table, symbol, I8, 1), I64), zeros)
         found = builder.or_(emit.vector(data, here, VECTOR_BYTES), emit.splat(ignored, zeros))
         equal = builder.zext(builder.icmp_unsigned("==", found, wanted), zeros.type)
         builder.store(builder.add(builder.load(matches), equal), matches)

@@ -1,8 +1,9 @@
 """Finding substrings that equal an earlier one, so that they need not be sorted.
 
 Equal strings are the dearest to sort: each is read to its end, far from the last one read. Here
-they are met in the text's order instead. In a copy of a long passage, each string's original follows
-the last one's, so both sides are read straight through, and overlapping strings are compared once.
+they are met in the text's order instead. In a copy of a long passage, each string's original
+follows the last one's, so both sides are read straight through, and overlapping strings are
+compared once.
 
 A hash only proposes an original, and symbols decide. Some copies are missed, which costs only time.
 """

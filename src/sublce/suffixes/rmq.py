@@ -23,8 +23,8 @@ from sublce.machine.intrinsics import (
     keep_out_of_line,
     leading_zeros,
     prefetch,
-    smallest,
 )
+from sublce.machine.minima import smallest
 from sublce.machine.runner import spans
 from sublce.machine.struct import Struct
 

@@ -193,8 +193,9 @@ def suffix_array(string: Array, alphabet: int, runner: Runner) -> Array:
         return reached if 4 * np.count_nonzero(reached) < 3 * size else None
 
     def sorted_from(reached: Array) -> Array:
-        kept = np.flatnonzero(reached).astype(dtype)
-        reduced, used = string[kept].astype(dtype, copy=False), np.zeros(alphabet, bool)
+        kept: Array = np.flatnonzero(reached).astype(dtype)
+        reduced: Array = string[kept].astype(dtype, copy=False)
+        used = np.zeros(alphabet, bool)
         used[reduced] = True
         step(lambda: _gather(np.cumsum(used, dtype=dtype) - 1, reduced))
         ranked = suffix_array(reduced, int(np.count_nonzero(used)), runner)

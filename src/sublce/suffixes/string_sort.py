@@ -7,7 +7,8 @@ only past what they are known to share, and b strings take O(b log b) steps.
 Most steps read no text, because an LCP travels as an offset-value code. A string is cut into
 columns of four bytes. Its code names the first column in which it differs from the string before
 it, and holds its value there. Two codes from the same predecessor compare as their strings do, and
-the larger is still right with the smaller string as its predecessor. Only equal codes need the text.
+the larger is still right with the smaller string as its predecessor. Only equal codes need the
+text.
 """
 
 import itertools

@@ -13,13 +13,13 @@ from sublce.machine.arrays import Array, Bytes, Words
 from sublce.machine.compile import inline, kernel
 from sublce.machine.intrinsics import (
     as_word,
-    hash_vectors,
     leading_zeros,
     load_word,
     product_bits,
     shift_right,
     wrapping_product,
 )
+from sublce.machine.mixing import hash_vectors
 from sublce.machine.struct import Struct
 
 

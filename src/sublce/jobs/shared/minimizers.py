@@ -23,16 +23,14 @@ from sublce.machine.intrinsics import (
     as_word,
     changes,
     count_ones,
-    hash_qgrams,
     keep_out_of_line,
     leading_zeros,
-    least_of_several,
-    least_ranks,
-    narrow_symbols,
     shift_right,
     trailing_zeros,
     wrapping_sum,
 )
+from sublce.machine.minima import least_of_several, least_ranks
+from sublce.machine.mixing import hash_qgrams, narrow_symbols
 from sublce.machine.struct import Struct
 
 # With this many windows, a chunk's hashes and ranks stay in the first-level cache.

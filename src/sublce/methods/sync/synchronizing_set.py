@@ -15,9 +15,16 @@ from sublce.core.view import View
 from sublce.core.window_hashes import WindowHasher, widen
 from sublce.machine.arrays import Array, Hashes, Words, untouched
 from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import VECTOR_ITEMS, as_word, smallest, trailing_zeros
+from sublce.machine.intrinsics import (
+    MASK_ITEMS,
+    VECTOR_ITEMS,
+    as_word,
+    mask_below,
+    mask_equal,
+    trailing_zeros,
+)
+from sublce.machine.minima import smallest, smallest_of_many
 from sublce.machine.runner import Runner
-from sublce.machine.wide_masks import MASK_ITEMS, mask_below, mask_equal, smallest_of_many
 
 _BORDER = 0
 _CHUNK = 1 << 13
