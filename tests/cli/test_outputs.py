@@ -67,3 +67,19 @@ def test_a_place_that_cannot_take_the_output_fails_first(run, line, message):
 def test_an_index_may_hide_in_its_folder(run):
     assert run("build", ".", "-o", ".index").status == 0
     assert run("query", ".", 0, 3, "--index", ".index").out == "3\n"
+
+
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [
+        *WRITERS[:2],
+        ("build text -o {} --finder 4", "old.lce"),
+        ("pack text -o {}", "old.sublce"),
+        ("dedup text -l 3 --report {}", "old.html"),
+        ("dedup text -l 3 --summary {}", "old.json"),
+    ],
+)
+def test_a_file_that_is_replaced_keeps_its_permissions(run, line, name):
+    write(name, "").chmod(0o604)
+    assert run(*line.format(name).split()).status == 0
+    assert Path(name).stat().st_size and Path(name).stat().st_mode & 0o777 == 0o604

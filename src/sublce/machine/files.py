@@ -137,9 +137,24 @@ def remove_partial(targets: Iterable[Path]) -> None:
                 path.unlink(missing_ok=True)
 
 
+def _copy_permissions(original: Path, file: IO[bytes]) -> None:
+    # The original may not exist, and some file systems keep no permissions.
+    with suppress(OSError):
+        status = original.stat()
+        with suppress(OSError):  # Only a group's members may give it a file.
+            os.fchown(file.fileno(), -1, status.st_gid)
+        os.fchmod(file.fileno(), status.st_mode & 0o777)
+
+
 @contextmanager
-def atomic_write(path: str | os.PathLike[Any], durable: bool = True) -> Iterator[IO[bytes]]:
-    """A file that takes the name `path` only once it is complete and, if `durable`, on the disk."""
+def atomic_write(
+    path: str | os.PathLike[Any], durable: bool = True, like: Path | None = None
+) -> Iterator[IO[bytes]]:
+    """A file that takes the name `path` only once it is complete and, if `durable`, on the disk.
+
+    It has the permissions of `like`, or else of the file that it replaces, before it has any data.
+    So private data stays private.
+    """
     target = Path(path).resolve()
     if target.exists() and not target.is_file():
         raise OSError(errno.EEXIST, "Not a regular file", os.fspath(path))
@@ -147,6 +162,7 @@ def atomic_write(path: str | os.PathLike[Any], durable: bool = True) -> Iterator
     leftovers.track(partial)
     try:
         with partial.open("xb") as file:
+            _copy_permissions(like or target, file)
             yield file
             if durable:
                 file.flush()

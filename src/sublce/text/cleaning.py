@@ -4,12 +4,11 @@ import contextlib
 import dataclasses
 import functools
 import itertools
-import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -70,19 +69,6 @@ class _Shard(NamedTuple):
     target: Path
 
 
-@contextlib.contextmanager
-def _copy_of(original: Path, target: Path) -> Iterator[IO[bytes]]:
-    """It has the original's permissions before it has any data, so private data stays private."""
-    status = original.stat()
-    with atomic_write(target) as file:
-        # Only a group's members may give it a file, and some file systems keep no permissions.
-        with contextlib.suppress(OSError):
-            os.fchown(file.fileno(), -1, status.st_gid)
-        with contextlib.suppress(OSError):
-            os.fchmod(file.fileno(), status.st_mode & 0o777)
-        yield file
-
-
 def _check_unchanged(source: Source) -> None:
     with open_input(source.path) as file:
         if stamp_of(file) != source.stamp:
@@ -106,7 +92,7 @@ def _written(
             chunks = reader.rewrite_companion(suffix, data, source, text, cuts)
             parts.append((path, chunks, compression))
         for path, chunks, compression in parts:
-            file = copies.enter_context(_copy_of(path, target.with_name(path.name)))
+            file = copies.enter_context(atomic_write(target.with_name(path.name), like=path))
             for chunk in compressed(chunks, compression):
                 file.write(chunk)
                 advance(0)
@@ -275,6 +261,6 @@ def write_cleaned(
         batches = in_batches(shards, sizes, runner)
         done = Written.total(over_files(runner, "writing", work, batches, sum(sizes), files_of))
     for original, target, content in saved_datasets.descriptions(text.sources, targets):
-        with _copy_of(original, target) as file:
+        with atomic_write(target, like=original) as file:
             file.write(content)
     return done
