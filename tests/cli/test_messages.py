@@ -99,6 +99,7 @@ def test_a_slip_in_the_arguments_is_bad_usage(run, line, message):
         ("runs text text", "text is given more than once"),
         ("search two.fa acgt", None),
         ("search text .", None),
+        ("distance --strings two.fa test.jsonl", None),
         (f"search text {'a' * 5000}", None),
     ],
     ids=lambda value: str(value)[:30],

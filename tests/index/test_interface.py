@@ -5,6 +5,7 @@ import gc
 import inspect
 import mmap
 import pickle
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import naive
@@ -323,3 +324,19 @@ def test_memory_is_freed_without_the_cycle_collector():
         assert [item for item in left if type(item) is sublce.Index and len(item) == 50_000] == []
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize("text", ["book.txt", ["book.txt"], "shards/a"])
+def test_a_file_name_in_place_of_a_path_gets_a_warning(text, in_a_scratch_folder):
+    for name in ("book.txt", "shards/a", "word"):
+        write(name, "some longer content")
+    with pytest.warns(UserWarning, match=r"is itself the text; to read that file, pass Path\("):
+        assert len(sublce.build(text)) == 8
+    with warnings.catch_warnings(action="error"):
+        for harmless in ("word", ".", "/", "other.txt", "a.b" * 1000, "a.b\0", "a.b\ud800"):
+            assert len(sublce.build(harmless)) == len(harmless)
+
+
+def test_an_index_in_place_of_its_handle_is_told_so():
+    with pytest.raises(numba.TypingError, match=r"pass index\.handle, not the index"):
+        sublce.jit.lce(sublce.build(b"abab"), 0, 2)

@@ -3,9 +3,10 @@
 import functools
 import os
 from collections.abc import Callable, Sequence
-from typing import Any, overload
+from typing import Any, NoReturn, overload
 
 import numpy as np
+from numba.extending import typeof_impl
 from numpy.typing import ArrayLike
 
 from sublce.core.page_wise import LONGEST_SCAN_BYTES, outgrow_memory, page_wise, scans_far
@@ -330,6 +331,12 @@ class Index:
         answer = functools.partial(self._answer_span, direction, arrays, answers, UNLIMITED)
         answer_in_pieces(answer, answers.size, self._reach, runner)
         return answers
+
+
+@typeof_impl.register(Index)  # type: ignore[untyped-decorator]
+def _refuse_in_numba(*_: object) -> NoReturn:
+    """Numba quotes this, below its own complaint about an argument that has no type."""
+    raise ValueError("pass index.handle, not the index, and query it with sublce.jit.lce")
 
 
 def restored(

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import sys
 import weakref
 from typing import Any, TypeAlias
@@ -21,11 +22,14 @@ from sublce.text.opening import open_text, read_sources, sources_of
 from sublce.text.sharing import shared_stored, shared_text
 from sublce.text.sources import label_of
 from sublce.text.stored import Stored
+from sublce.text.stream import note
 from sublce.text.text import Text
 
 # bytes, any contiguous buffer, a 1-D integer array, a str, a list or column of documents,
 # a Text or a pathlib.Path.
 TextLike: TypeAlias = Any
+
+_FILE_NAME, _LONGEST_PATH = re.compile(r"\w[./]\w"), 4096
 
 
 def is_paths(source: TextLike) -> bool:
@@ -34,14 +38,27 @@ def is_paths(source: TextLike) -> bool:
     return all(isinstance(item, os.PathLike) for item in items)
 
 
+def _note_file_name(source: TextLike) -> None:
+    """A str that names a file, alone or first in a list, was most likely meant as a path."""
+    name = source[0] if isinstance(source, list | tuple) and source else source
+    is_name = isinstance(name, str) and len(name) <= _LONGEST_PATH and _FILE_NAME.search(name)
+    if is_name and os.path.exists(name):  # noqa: PTH110, since Path raises for a long name
+        note(f"the str {name!r} is itself the text; to read that file, pass Path({name!r})")
+
+
+def text_of_str(characters: str) -> Text:
+    return Text(code_points(characters), "characters")
+
+
 def as_text(source: TextLike) -> Text:
     """Wrap `source` without copying it. Only a str is encoded, and documents are joined."""
     if isinstance(source, Text):
         return source
     if is_paths(source):
         return open_text(source)
+    _note_file_name(source)
     if isinstance(source, str):
-        return Text(code_points(source), "characters")
+        return text_of_str(source)
     if is_column(source):
         return text_of_column(source)
     symbols = source if isinstance(source, np.ndarray) else _buffer_as_array(source)

@@ -12,7 +12,7 @@ from sublce.machine.arrays import Array
 from sublce.machine.files import pieces_of
 from sublce.text.alphabets import SEQUENCE_KINDS
 from sublce.text.characters import as_utf8, encoding_of
-from sublce.text.coerce import as_text
+from sublce.text.coerce import as_text, text_of_str
 from sublce.text.compression import MAX_EXPANSION
 from sublce.text.formats import PACKED, packed, sequences
 from sublce.text.lines import line_blocks
@@ -44,7 +44,8 @@ def _symbols_of(typed: str, text: Text) -> str | bytes | Array:
 
 def parse_pattern(typed: str, text: Text) -> Text:
     """Characters for decoded text, numbers for tokens, and otherwise the bytes as typed."""
-    return as_text(_symbols_of(typed, text))
+    symbols = _symbols_of(typed, text)
+    return text_of_str(symbols) if isinstance(symbols, str) else as_text(symbols)
 
 
 def absent_letters(patterns: Text, text: Text, u_is_t: bool) -> str:

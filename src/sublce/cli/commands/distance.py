@@ -54,10 +54,11 @@ def distance(
       sublce distance --strings kitten sitting --cigar
     """
     from sublce.cli.tables import write_line
+    from sublce.text.coerce import text_of_str
 
     if strings and reading.given():
         raise click.UsageError(f"--{min(reading.given())} is for files, not for --strings")
-    first, second = (a, b) if strings else _sequences_in(a, b, reading)
+    first, second = map(text_of_str, (a, b)) if strings else _sequences_in(a, b, reading)
     measure = sublce.align if cigar else sublce.edit_distance
     result = measure(
         first, second, max_distance, mask_unknown=mask_unknown, progress=wants_progress()

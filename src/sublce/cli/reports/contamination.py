@@ -11,7 +11,7 @@ from sublce.cli.reports.samples import first_records, sample, stored_records
 from sublce.errors import counted
 from sublce.jobs.duplicates import duplicates
 from sublce.machine.arrays import Array
-from sublce.text.coerce import as_text
+from sublce.text.coerce import as_text, text_of_str
 from sublce.text.stored import Stored
 from sublce.text.text import Text
 from sublce.text.words import as_bytes
@@ -72,9 +72,7 @@ def _alone(text: Text, record: int, stored: Stored) -> Text:
 
 def _marked(record: Text, other: Text, words: int) -> Markup:
     """With the windows that `other` has too."""
-    if (
-        other.kind != record.kind
-    ):  # Words are the same in UTF-8 as in the characters that it spells.
+    if other.kind != record.kind:
         other = _read_as(other, record)
     ranges = duplicates(record, words, against=other, unit="word", threads=1)
     marked = ranges[["start", "end"]][:_MOST_SYMBOLS].tolist()
@@ -82,8 +80,11 @@ def _marked(record: Text, other: Text, words: int) -> Markup:
 
 
 def _read_as(text: Text, like: Text) -> Text:
+    """As bytes or as characters, to suit `like`. The words are the same either way."""
     data = text.stored.blocks[0]
-    return as_text(data.data if like.kind == "bytes" else str(data.data, "utf-8", "replace"))
+    if like.kind == "bytes":
+        return as_text(data.data)
+    return text_of_str(str(data.data, "utf-8", "replace"))
 
 
 def _worst(corpus: Text, items: Text, rows: Array, words: int) -> Iterator[Markup]:
