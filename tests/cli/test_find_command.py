@@ -22,10 +22,11 @@ def corpus(run):
 def test_info_and_verify(run, corpus):
     described = json.loads(run("info", "f.lce", "--json").out)
     assert (described["method"], described["min_length"]) == ("finder", 8)
+    assert described["depth"] == 256 and ["depth", "256"] in run("info", "f.lce").rows
     assert run("verify", "f.lce").out == "ok: the finder is whole\n"
     assert "is what this text gives" in run("verify", "f.lce", corpus).out
     other = write("d.jsonl", Path(corpus).read_text().replace("more", "mare"))
-    assert "checksum does not match" in run("verify", "f.lce", other).error
+    assert "checksum does not match; give the same text" in run("verify", "f.lce", other).error
     data = bytearray(Path("f.lce").read_bytes())
     data[-20] ^= 1
     Path("f.lce").write_bytes(data)

@@ -73,6 +73,15 @@ def test_errors_about_methods_and_directions_name_only_flags(run):
         ("search two.fa ACGT --patterns text", "--patterns FILE, not both"),
         ("dedup text -l 2 --against-field q", "--against-field goes with --against"),
         ("distance --strings a b --format text", "--format is for files"),
+        ("distance --strings a b --skip-bad", "--skip-bad is for files"),
+        ("dedup text", "100 is usual"),
+        ("mems text text", "50 to 100 is usual"),
+        ("mems text text -l 2 --unique", "Give reference or both."),
+        ("build text -o i --finder", "such as 64"),
+        ("mems text text -l 2 -o out", "add > FILE"),
+        ("mems text text -l 2 --format paf", "give --output-format"),
+        ("runs text --format=BED", "give --output-format"),
+        ("clean text", "Use 'sublce dedup -o FOLDER'"),
         ("query - --pairs -", "only one input"),
         ("sort - --positions -", "only one input"),
         ("search - --patterns -", "only one input"),
@@ -97,6 +106,8 @@ def test_a_slip_in_the_arguments_is_bad_usage(run, line, message):
         ("dedup text -l 2 --against text", "text is also in --against"),
         ("dedup tokens.npy -l 2 --against text", "tokens.npy holds tokens, but text is read as"),
         ("runs text text", "text is given more than once"),
+        ("contamination train.jsonl --items text", "all of text is one item; for an item on each"),
+        ("contamination train.jsonl --items text --items-format text", None),
         ("search two.fa acgt", None),
         ("search text .", None),
         ("distance --strings two.fa test.jsonl", None),
@@ -159,6 +170,11 @@ def test_the_help_is_whole(run):
     assert all(f"\n  {name} " in summaries for name in cli.command.commands)
     assert "..." not in summaries and "without them." in " ".join(summaries.split())
     assert all(option.help for name in cli.command.commands for option in options_of(name))
+
+
+def test_mismatches_have_the_same_flags_everywhere():
+    for name in ("search", "tandem-repeats", "palindromes"):
+        assert ["-k", "--mismatches"] in [each.opts for each in options_of(name)]
 
 
 def test_a_flag_has_one_type_and_one_long_name():

@@ -38,6 +38,7 @@ from sublce.cli.commands import (
     verify,
 )
 from sublce.cli.messages import naming_flags, say, warn
+from sublce.cli.usage import with_advice
 from sublce.machine.limits import address_space_limit
 from sublce.machine.scratch import check_temporary_folder
 
@@ -152,8 +153,8 @@ def run(arguments: Sequence[str]) -> int:
         sys.stdout.flush()
     except click.exceptions.Exit as done:
         return done.exit_code
-    except click.ClickException as error:
-        error.show()
+    except click.UsageError as error:
+        with_advice(error, command, list(arguments)).show()
         return error.exit_code
     except BrokenPipeError:
         return 0
@@ -170,6 +171,6 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     process.prepare()
-    # Importing Numba and compiling make many objects and little garbage.
+    # Collect garbage seldom: importing Numba and compiling make many objects, and free few.
     gc.set_threshold(500_000)
     process.run_and_exit(lambda: run(sys.argv[1:]))

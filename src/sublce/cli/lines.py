@@ -109,7 +109,7 @@ def formatted(columns: Sequence[Column], endings: Sequence[str]) -> Iterator[mem
         else:
             sources.append(column)
     data, starts = _packed(labels)
-    # No row has a label twice.
+    # No row has a label twice, so all the labels together bound a row's share of them.
     longest_row = widths.clip(LONGEST_NUMBER).sum() + len(data)
     out = np.empty(_BYTES_A_CALL + longest_row + HALF_VECTOR_BYTES, np.uint8)
     cells = np.empty((len(columns), _ROWS_A_CALL), np.int64)

@@ -1,4 +1,4 @@
-"""Lines for people, which nothing from a user's file can break."""
+"""Notes, warnings and errors. Each is one line, whatever a user's file or its name holds."""
 
 import collections
 import contextlib
@@ -11,7 +11,7 @@ import click
 
 from sublce.errors import Message, Option
 
-# What comes before the name of a flag, where a command has two of its kind.
+# "against-" while the text of --against is read, so that messages say --against-field, and so on.
 _PREFIX: ContextVar[str] = ContextVar("prefix", default="")
 
 
@@ -26,6 +26,10 @@ def say(message: str) -> None:
     print(f"sublce: {one_line(message)}", file=sys.stderr, flush=True)
 
 
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
 def _flag(option: Option) -> str | None:
     """The option as it is typed, if the running command has a flag for it."""
     context = click.get_current_context(silent=True)
@@ -33,11 +37,9 @@ def _flag(option: Option) -> str | None:
     flags = {flag.lstrip("-"): flag for each in parameters for flag in each.opts if flag[0] == "-"}
     name = option.name.replace("_", "-")
     flag = flags.get(_PREFIX.get() + name) or flags.get(name)
-    return (
-        flag
-        if flag is None or option.value is None or option.value is True
-        else f"{flag} {option.value}"
-    )
+    if flag is None or option.value is None or option.value is True:
+        return flag
+    return f"{flag} {option.value}"
 
 
 def with_flags(message: object) -> str:
@@ -46,7 +48,7 @@ def with_flags(message: object) -> str:
 
 @contextlib.contextmanager
 def naming_flags(prefix: str = "") -> Iterator[None]:
-    """Messages from inside name the running command's flags: those with `prefix`, if it has any."""
+    """Spell the options in messages as flags, preferring those that start with `prefix`."""
     token = _PREFIX.set(prefix)
     try:
         yield

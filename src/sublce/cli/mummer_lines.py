@@ -13,7 +13,8 @@ from sublce.machine.arrays import Array, Words
 from sublce.machine.runner import spans
 from sublce.text.text import Text
 
-# A row has a match's start in the sections laid end to end, in the whole reference, and its length.
+# A row is a match: its start in all the sections laid end to end, its start in the whole reference,
+# and its length.
 ALONG, REFERENCE_START, LENGTH = range(3)
 COLUMNS = 3
 
@@ -37,7 +38,7 @@ def in_slices(batches: Iterable[Words]) -> Iterator[Words]:
 
 @dataclass
 class Sections:
-    """One output, which is written once."""
+    """The layout of one output. It counts the headers that it prints, so `write` only once."""
 
     reference: Text
     query: Text

@@ -33,7 +33,7 @@ def as_path(argument: str) -> Path:
 
 class _Path(click.Path):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        # Whether it is readable is left to the library, so that it is bad input and not bad usage.
+        # The library checks that it is readable, so a missing file is bad input and not bad usage.
         return as_path(value)
 
 
@@ -41,7 +41,10 @@ PATH = _Path()
 
 
 def _bundle(name: str, cls: Any, *options: Decorator, prefix: str = "") -> Decorator:
-    """Options that reach the command as one dataclass. Each is named `prefix` + its field."""
+    """Pass `options` to the command as one argument `name`, an instance of the dataclass `cls`.
+
+    Each option is named `prefix` and then its field.
+    """
 
     def decorate(function: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(function)
@@ -69,6 +72,7 @@ class Building(OptionGroup):
 
 
 def extra(module: str, name: str) -> ModuleType:
+    """Import a module that comes with the package's extra `name`."""
     try:
         return importlib.import_module(module)
     except ImportError:
@@ -121,7 +125,7 @@ class Distributing:
 _READING: dict[str, dict[str, Any]] = {
     "format": {
         "type": click.Choice(list(MODULES), case_sensitive=False),
-        "help": "Default: from each file's name.",
+        "help": "The format of the input. Default: from each file's name.",
     },
     "dtype": {"metavar": "TYPE", "help": "The integer type of a raw token file, such as uint16."},
     "field": {
@@ -136,11 +140,14 @@ _READING: dict[str, dict[str, Any]] = {
         "default": None,
         "help": "Pass over rows that are malformed, or whose field is null or missing.",
     },
-    "encoding": {"metavar": "NAME", "help": "Of text with no byte-order mark. Default: UTF-8."},
+    "encoding": {
+        "metavar": "NAME",
+        "help": "The encoding, unless a byte-order mark gives it. Default: UTF-8.",
+    },
     "max-expansion": {
         "type": int,
         "metavar": "RATIO",
-        "help": "Refuse a file that decompresses to more times its size. Default: 2000.",
+        "help": "Refuse a file that decompresses to over RATIO times its size. Default: 2000.",
     },
 }
 reading = _bundle(
@@ -166,14 +173,12 @@ building = _bundle(
     click.option(
         "--method", type=click.Choice(NAMES), help="Default: auto, which is always exact."
     ),
-    click.option(
-        "--tau", type=int, help="The trade-off, in symbols: larger is smaller and slower."
-    ),
+    click.option("--tau", type=int, help="In symbols. A larger tau makes a smaller, slower index."),
     click.option(
         "--max-bytes", metavar="SIZE", help="Pick tau so that the index fits, such as 64MB."
     ),
     click.option("--seed", type=int, help="Fix the randomness."),
-    click.option("--lanes", type=int, help="Fingerprints to a tuple, for the fingerprint methods."),
+    click.option("--lanes", type=int, help="How many 61-bit hashes make up one fingerprint."),
     click.option(
         "--long-lce/--no-long-lce", default=None, help="Force or forbid the long-LCE structure."
     ),
@@ -197,6 +202,9 @@ distributing = _bundle(
 )
 texts = click.argument("paths", metavar="TEXT...", nargs=-1, required=True, type=PATH)
 threads = click.option("--threads", type=int, help="Default: every core, within any CPU quota.")
+output_file = click.option(
+    "-o", "--output", type=PATH, required=True, metavar="FILE", help="Where to save it."
+)
 saved_index = click.option(
     "--index", "index_path", type=PATH, metavar="FILE", help="Use this saved index."
 )
@@ -227,14 +235,13 @@ reporting = _bundle(
 )
 
 
-def min_length(**default: Any) -> Decorator:
-    return click.option(
-        "-l",
-        "--min-length",
-        type=int,
-        help="The shortest to report, in symbols.",
-        **(default or {"required": True}),
-    )
+def min_length(help: str = "The shortest to report, in symbols.", **settings: Any) -> Decorator:
+    return click.option("-l", "--min-length", type=int, help=help, **settings)
+
+
+def mismatches(name: str, help: str, **settings: Any) -> Decorator:
+    """`name` is that of the Python argument."""
+    return click.option("-k", "--mismatches", name, type=int, help=help, **settings)
 
 
 def output_format(*others: str) -> Decorator:
@@ -243,7 +250,7 @@ def output_format(*others: str) -> Decorator:
         type=click.Choice(["tsv", *others], case_sensitive=False),
         default="tsv",
         show_default=True,
-        help="Of what is printed.",
+        help="The format of the results.",
     )
 
 

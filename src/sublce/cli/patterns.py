@@ -20,11 +20,14 @@ patterns_file = click.option(
 )
 
 
-def texts_to_search(arguments: tuple[str, ...], patterns_path: Path | None) -> list[Path]:
+def texts_to_search(
+    arguments: tuple[str, ...], patterns_path: Path | None, flag: str = "--patterns"
+) -> list[Path]:
+    """The arguments that are texts: all of them, if `flag` gave a file in the pattern's place."""
     *texts, last = arguments
     if patterns_path:
         if texts and is_missing(last) and not {".", "/"} & set(last):
-            raise click.UsageError(f"give a PATTERN such as {last!r} or --patterns FILE, not both")
+            raise click.UsageError(f"give a PATTERN such as {last!r} or {flag} FILE, not both")
         texts.append(last)
     elif not texts:
         raise click.UsageError("give TEXT PATTERN, or TEXT --patterns FILE")

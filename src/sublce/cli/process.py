@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 from sublce.cli.messages import one_line
 from sublce.machine import leftovers
 
-# Beside the usual three, those with which batch schedulers announce the end of a job's time.
+# The last three are how batch schedulers announce the end of a job's time.
 _STOPPING = [
     signal.SIGINT,
     signal.SIGTERM,
@@ -62,8 +62,9 @@ def _as_text(raw: io.FileIO, like: Any, line_buffering: bool) -> io.TextIOWrappe
 
 
 def _secure_streams() -> None:
-    # The next file opened would take the number of a closed stream, and receive what is meant for
-    # that. The stand-ins for input and results are opened the wrong way round, so using them fails.
+    # If a standard stream is closed, the next file to be opened would take its number, and get what
+    # was meant for the stream. So /dev/null takes its place. For stdin and stdout it is opened in
+    # the wrong direction, so that using them is still an error.
     for number, mode in enumerate([os.O_WRONLY, os.O_RDONLY, os.O_WRONLY]):
         try:
             os.fstat(number)
@@ -137,7 +138,7 @@ def prepare() -> None:
     for number in _STOPPING:
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup, or in a shell's background
             signal.signal(number, lambda received, _: leave(128 + received))
-    # We use no BLAS, whose thread and buffer for each core of the host can exhaust a limit.
+    # We use no BLAS. It would take a thread and a buffer for each core, which can exhaust a ulimit.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     filters = [_QUIET_CHILDREN, os.environ.get("PYTHONWARNINGS")]
     os.environ["PYTHONWARNINGS"] = ",".join(filter(None, filters))

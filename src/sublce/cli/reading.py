@@ -36,7 +36,10 @@ def _note_indexes(paths: Sequence[Path]) -> None:
     from sublce.index.container import is_index
 
     for path in filter(is_index, filter(Path.is_file, paths)):
-        warn(f"{path} is an index, but is read as a text; an index holds no text of its own")
+        warn(
+            f"{path} is an index, but is read as a text; an index holds no text of its own, "
+            "so give the files that it was built from"
+        )
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ def write_rows(*columns: Column) -> None:
 
 
 def write_batches(write_batch: Callable[[Array], None], batches: Iterable[Array]) -> None:
-    """write_batch(rows) for each batch in order, while the next is made if --threads allows."""
+    """Write the batches in order. If --threads allows, one is written while the next is made."""
     context = click.get_current_context(silent=True)
     overlapping = Runner(context.params.get("threads") if context else 1).threads > 1
     printing: Future[None] | None = None

@@ -30,6 +30,7 @@ _TEXT = {"symbols": int, "symbol_bytes": int, "checksum": str}
 _MOST_SYMBOLS = 1 << 56
 # Release 1.0.0 saved 0.0 for a bound too small for a float.
 _NEGLIGIBLE_BOUND = 1e-250
+SAME_TEXT = "give the same text, read with the same options, or build again"
 
 
 def check_keys(source: object, prefix: str, found: dict[str, Any], types: dict[str, type]) -> None:
@@ -91,12 +92,12 @@ class SavedIndex:
             raise FormatError(
                 f"{differs}: it has {counted(len(text), 'symbols')} "
                 f"of {counted(symbols.itemsize, 'bytes')}, "
-                f"not {saved['symbols']:,} of {saved['symbol_bytes']}"
+                f"not {saved['symbols']:,} of {saved['symbol_bytes']}; {SAME_TEXT}"
             )
         if narrow and alphabet is None:
-            raise FormatError(f"{differs}: it does not have the same characters")
+            raise FormatError(f"{differs}: it does not have the same characters; {SAME_TEXT}")
         if check and text_checksum(view, alphabet, runner) != saved["checksum"]:
-            raise FormatError(f"{differs}: its checksum does not match")
+            raise FormatError(f"{differs}: its checksum does not match; {SAME_TEXT}")
         structures = rebuild(method, self._fields, view, self.path)
         return Index(text, method, structures, runner, saved["checksum"], alphabet)
 

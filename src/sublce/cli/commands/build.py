@@ -8,21 +8,21 @@ import click
 
 import sublce
 from sublce.cli import options
-from sublce.cli.messages import say
-from sublce.cli.options import PATH, Building, Distributing
+from sublce.cli.messages import flag_of, say
+from sublce.cli.options import Building, Distributing
 from sublce.cli.reading import Reading
 
 
 def _refuse_beside_finder(given: dict[str, Any]) -> None:
     for name, value in given.items():
         if value is not None and name != "seed":
-            flag = "no-long-lce" if value is False else name.replace("_", "-")
-            raise click.UsageError(f"--{flag} is for an LCE index, and does not go with --finder")
+            flag = "--no-long-lce" if value is False else flag_of(name)
+            raise click.UsageError(f"{flag} is for an LCE index, and does not go with --finder")
 
 
 @click.command()
 @options.texts
-@click.option("-o", "--output", type=PATH, required=True, metavar="FILE", help="Where to save it.")
+@options.output_file
 @options.overwrite
 @click.option("--backward", is_flag=True, help="Also for backward queries, at twice the size.")
 @click.option(

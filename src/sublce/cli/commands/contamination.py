@@ -25,7 +25,7 @@ _ROWS_A_WRITE = 1 << 16
 def counts_by_file(
     items: "Text", rows: "Array", words: int
 ) -> Iterator[tuple[str, dict[str, int]]]:
-    """Each item is counted once."""
+    """For each file of items, how many are of each kind. No item is of two kinds."""
     first = 0
     for source in items.sources:
         own, first = rows[first : first + source.records], first + source.records
@@ -38,6 +38,12 @@ def counts_by_file(
             "too_short": short,
         }
         yield source.name, {kind: int(which.sum()) for kind, which in kinds.items()}
+
+
+def _note_one_item(items: "Text") -> None:
+    """A benchmark in a .csv or a .txt would pass for one item, and look hardly covered."""
+    if len(items.sources) == 1 and (only := items.sources[0]).format in ("raw", "text"):
+        warn(f"all of {only.name} is one item; for an item on each line, give --items-format lines")
 
 
 def _write(corpus: "Text", items: "Text", rows: "Array") -> None:
@@ -67,7 +73,9 @@ def _write(corpus: "Text", items: "Text", rows: "Array") -> None:
     metavar="TEXT",
     help="A benchmark's file or folder, with an item in each record. Repeat it for several.",
 )
-@click.option("--words", type=int, default=13, show_default=True, help="The length of a window.")
+@click.option(
+    "--words", type=int, default=13, show_default=True, help="How many words in a row must match."
+)
 @options.reporting
 @options.reading
 @options.items_reading
@@ -107,6 +115,8 @@ def contamination(
         with naming_flags("items-"):
             items = read_sources(item_sources, runner)[0]
             items_reading.check_used(items)
+        if not (items_reading.format or reading.format):
+            _note_one_item(items)
         # A page quotes the corpus, and a pipe cannot be read again for that.
         must_store = reporting.report and not all(source.path.is_file() for source in sources)
         given = read_sources(sources, runner)[0] if must_store else sources

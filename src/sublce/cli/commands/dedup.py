@@ -10,7 +10,7 @@ from click.core import ParameterSource
 
 import sublce
 from sublce.cli import options
-from sublce.cli.messages import naming_flags, outlasting_the_pipe, say
+from sublce.cli.messages import flag_of, naming_flags, outlasting_the_pipe, say
 from sublce.cli.options import PATH, Distributing
 from sublce.cli.reading import Reading, stdin_once
 from sublce.cli.reports import Reporting
@@ -30,12 +30,11 @@ def _check_usage(
     against: Sequence[Path],
     against_index: Path | None,
     against_reading: Reading,
-    idle_reports: bool,
+    reports_on_dry_run: bool,
 ) -> None:
     if against_reading.given() and not against:
-        raise click.UsageError(
-            f"--against-{min(against_reading.given()).replace('_', '-')} goes with --against"
-        )
+        flag = flag_of(f"against_{min(against_reading.given())}")
+        raise click.UsageError(f"{flag} goes with --against")
     source_of = click.get_current_context().get_parameter_source
     if against_index and not against:
         raise click.UsageError("--against-index goes with --against, since a finder holds no text")
@@ -43,8 +42,8 @@ def _check_usage(
         raise click.UsageError("--check and --no-check go with --against-index")
     for name in _FOR_OUTPUT:
         if not output and source_of(name) != ParameterSource.DEFAULT:
-            raise click.UsageError(f"--{name.replace('_', '-')} goes with -o")
-    if idle_reports:
+            raise click.UsageError(f"{flag_of(name)} goes with -o")
+    if reports_on_dry_run:
         raise click.UsageError("--dry-run finds nothing to put in --report or --summary")
 
 
@@ -68,7 +67,9 @@ def _say_written(done: "Written", output: "Output") -> None:
 
 @click.command()
 @options.texts
-@options.min_length()
+@options.min_length(
+    "The shortest repeat, in symbols or --unit. 100 is usual for web text.", required=True
+)
 @click.option(
     "--keep",
     type=click.Choice(["first", "none"]),
@@ -87,7 +88,7 @@ def _say_written(done: "Written", output: "Output") -> None:
     "--against-index",
     type=PATH,
     metavar="FILE",
-    help="A finder of --against, from build --finder. Time then follows the corpus alone.",
+    help="A finder of --against, from build --finder. Time then depends only on the corpus.",
 )
 @options.check_text
 @click.option(
@@ -111,7 +112,7 @@ def _say_written(done: "Written", output: "Output") -> None:
     type=int,
     default=0,
     metavar="SYMBOLS",
-    help="With -o, join ranges that are at most so far apart.",
+    help="With -o, join ranges that are at most this far apart.",
 )
 @click.option(
     "--cut-at",
@@ -228,10 +229,9 @@ def dedup(
                 other = read_input(inputs[1], runner)
                 against_reading.check_used(other)
             note_shared_files(corpus, other)
-            running = options.running(threads)
             finder = None
             if against_index:
-                finder = sublce.load(against_index, other, check=check, **running)
+                finder = sublce.load(against_index, other, check=check, **options.running(threads))
             wanted = with_against(wanted, other, finder, runner)
         if dry_run:
             from sublce.cli.dry_run import print_forecast

@@ -6,7 +6,7 @@ import click
 
 import sublce
 from sublce.cli import options
-from sublce.cli.messages import wants_progress
+from sublce.cli.messages import flag_of, wants_progress
 from sublce.cli.reading import Reading, is_missing
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ def distance(
     from sublce.text.coerce import text_of_str
 
     if strings and reading.given():
-        raise click.UsageError(f"--{min(reading.given())} is for files, not for --strings")
+        raise click.UsageError(f"{flag_of(min(reading.given()))} is for files, not for --strings")
     first, second = map(text_of_str, (a, b)) if strings else _sequences_in(a, b, reading)
     measure = sublce.align if cigar else sublce.edit_distance
     result = measure(

@@ -12,7 +12,7 @@ from sublce.cli import options
 from sublce.cli.messages import naming_flags, say
 from sublce.cli.options import PATH
 from sublce.cli.patterns import patterns_file, patterns_for, texts_and_pattern, texts_to_search
-from sublce.cli.reading import Reading, is_missing, stdin_once
+from sublce.cli.reading import Reading
 from sublce.errors import counted, integer
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from sublce.text.text import Text
 
 _USUAL_LENGTH = 64
-_EXCERPT_SYMBOLS = 1 << 20  # about so many are held at once
+_EXCERPT_SYMBOLS = 1 << 20  # how much of --context is held in memory at once, roughly
 
 
 def _check_usage() -> None:
@@ -43,17 +43,8 @@ def _check_usage() -> None:
             raise click.UsageError("--check and --no-check go with --index")
 
 
-def _texts_to_match(arguments: tuple[str, ...], query_path: Path) -> list[Path]:
-    *texts, last = arguments
-    if texts and is_missing(last) and not {".", "/"} & set(last):
-        raise click.UsageError(f"give a PATTERN such as {last!r} or --matches FILE, not both")
-    paths = list(map(options.as_path, arguments))
-    stdin_once(*paths, query_path)
-    return paths
-
-
 def _read_query(path: Path, text: "Text", reading: Reading, own: Reading) -> "Text":
-    """As the text is read. Beside characters, a plain file is decoded without being told."""
+    """Read as the text is, unless `own` differs. If that has characters, a plain file is UTF-8."""
     decoded: dict[str, Any] = {"encoding": "utf-8"} if text.kind == "characters" else {}
     with naming_flags("matches-"):
         query = dataclasses.replace(reading, **decoded | reading.given() | own.given()).read([path])
@@ -135,12 +126,12 @@ def _print_places(
 @options.check_text
 @patterns_file
 @click.option("--count", is_flag=True, help="Print only how often each pattern occurs.")
-@click.option("--limit", type=int, help="At most so many of each pattern.")
+@click.option("--limit", type=int, help="Print at most this many occurrences of each pattern.")
 @click.option(
     "--context",
     type=int,
     metavar="SYMBOLS",
-    help="Also print each occurrence, with so much of the text on either side.",
+    help="Also print each occurrence, with this much of the text on either side.",
 )
 @click.option(
     "--matches",
@@ -149,11 +140,8 @@ def _print_places(
     metavar="QUERY",
     help="Print the stretches of this file that occur in the text; - is standard input.",
 )
-@click.option(
-    "-l",
-    "--min-length",
-    type=int,
-    help=f"With --matches, the shortest to report. Default: the finder's, or {_USUAL_LENGTH}.",
+@options.min_length(
+    f"With --matches, the shortest to report. Default: the finder's, or {_USUAL_LENGTH}."
 )
 @click.option("--show", is_flag=True, help="With --matches, print the query with them marked.")
 @options.reading
@@ -192,7 +180,7 @@ def find(
         if value is not None:
             integer(name, value, least)
     if query_path:
-        paths = _texts_to_match(arguments, query_path)
+        paths = texts_to_search(arguments, query_path, "--matches")
     else:
         paths = texts_to_search(arguments, patterns_path)
     from sublce.jobs.finder.occurrences import Occurrences
@@ -218,7 +206,7 @@ def find(
     if finder is not None and found.too_short:
         say(
             f"scanning all the text for {counted(found.too_short, 'patterns')} of fewer than "
-            f"{finder.min_length} symbols, the finder's least; a smaller --finder would be quicker"
+            f"{finder.min_length} symbols, the finder's minimum; a smaller --finder is quicker"
         )
     if count:
         _print_counts(found, asked, named)

@@ -10,6 +10,7 @@ from sublce.cli.options import PATH
 
 
 def description_of(path: Path) -> dict[str, Any]:
+    from sublce.index.saved import SavedIndex
     from sublce.jobs.loading import open_saved
     from sublce.text import packing
 
@@ -17,7 +18,8 @@ def description_of(path: Path) -> dict[str, Any]:
         return packing.described(path)
     saved = open_saved(path)
     components = {name: array.nbytes for name, array in saved.arrays.items()}
-    return {**saved.summary, "nbytes": sum(components.values()), "components": components}
+    depth = {} if isinstance(saved, SavedIndex) else {"depth": saved.depth}
+    return {**saved.summary, **depth, "nbytes": sum(components.values()), "components": components}
 
 
 @click.command()

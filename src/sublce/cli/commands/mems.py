@@ -17,7 +17,7 @@ from sublce.errors import integer
 @click.command()
 @click.argument("reference_path", metavar="REFERENCE", type=PATH)
 @click.argument("query_paths", metavar="QUERY...", nargs=-1, required=True, type=PATH)
-@options.min_length(default=None)
+@options.min_length("The shortest match, in symbols. 50 to 100 is usual for whole genomes.")
 @click.option(
     "--unique",
     type=click.Choice(["reference", "both"], case_sensitive=False),
@@ -49,8 +49,8 @@ def mems(
 ) -> None:
     """Print the maximal exact matches between two texts.
 
-    Memory follows the query, so put the smaller text second; with --unique or --longest it follows
-    the reference. --output-format mummer counts a reverse match along the reverse strand, which
+    Memory grows with the query, so put the smaller text second; with --unique or --longest, put it
+    first. --output-format mummer counts a reverse match along the reverse strand, which
     mummerplot misdraws: it needs the -c of `sublce mummer -b -c`.
 
     \b
@@ -58,7 +58,8 @@ def mems(
       sublce mems genome.fa reads.fa -l 12 --both-strands --plot dots.png
     """
     if min_length is None and not longest:
-        raise click.MissingParameter(param_hint="'-l' / '--min-length'", param_type="option")
+        option = next(each for each in mems.params if each.name == "min_length")
+        raise click.MissingParameter(param=option)
     if longest and unique:
         raise click.UsageError("give --longest or --unique, not both")
     from sublce.cli import match_tables, pictures

@@ -6,13 +6,12 @@ import click
 
 from sublce.cli import options
 from sublce.cli.messages import say
-from sublce.cli.options import PATH
 from sublce.cli.reading import Reading
 
 
 @click.command()
 @options.texts
-@click.option("-o", "--output", type=PATH, required=True, metavar="FILE", help="Where to save it.")
+@options.output_file
 @options.overwrite
 @click.option(
     "--codes", is_flag=True, help="Also store characters as an index reads them: 1 or 2 bytes each."
@@ -45,7 +44,7 @@ def pack(
     outputs.check_name(output)
     outputs.refuse_inside(output, paths)
     packing.check_name(output)
-    with notes_kept():  # They come again when the files are read.
+    with notes_kept():  # Reading the files gives the same warnings again.
         inputs = unread(sources_of(paths, **reading.given()))
     outputs.check_file(output, overwrite, CONTAINER.holds, inputs)
     packing.save(reading.open(paths), output, codes, Runner(**options.running(threads)))

@@ -16,12 +16,11 @@ from sublce.cli.reading import Reading
     "--max-gap", type=int, default=0, show_default=True, help="Between the arms, in symbols."
 )
 @click.option("--complement", is_flag=True, help="Pair A with T and C with G: inverted repeats.")
-@click.option(
-    "--mismatches",
-    type=int,
+@options.mismatches(
+    "mismatches",
+    "The most pairs within the arms that do not match. Above 0, a column counts them.",
     default=0,
     show_default=True,
-    help="The most pairs within the arms that do not match. Above 0, a column counts them.",
 )
 @options.mask_unknown
 @options.output_format("bed")

@@ -12,7 +12,7 @@ from sublce.cli.options import PATH, Building
 from sublce.cli.reading import Reading, is_missing, stdin_once
 
 
-# Unknown options pass, so that a negative position gets the error for a position.
+# Click would take a negative position for an unknown option, so the command refuses those itself.
 @click.command(context_settings={"ignore_unknown_options": True})
 @click.argument("arguments", metavar="TEXT... [I J]", nargs=-1, required=True)
 @click.option("--pairs", type=PATH, metavar="FILE", help="Pairs of positions; - is standard input.")

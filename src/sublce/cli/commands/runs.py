@@ -12,8 +12,10 @@ from sublce.cli.reading import Reading
 @click.command()
 @options.texts
 @options.min_length(default=2, show_default=True)
-@click.option("--min-period", type=int, default=1, show_default=True, help="In symbols.")
-@click.option("--max-period", type=int, help="In symbols.")
+@click.option(
+    "--min-period", type=int, default=1, show_default=True, help="The shortest copy, in symbols."
+)
+@click.option("--max-period", type=int, help="The longest copy, in symbols.")
 @options.mask_unknown
 @options.output_format("bed")
 @options.reading

@@ -12,8 +12,8 @@ from sublce.cli.reading import Reading
 
 @click.command()
 @texts_and_pattern
-@click.option("-k", type=int, default=0, show_default=True, help="The most errors in a match.")
-@click.option("--indels", is_flag=True, help="Count insertions and deletions, not just mismatches.")
+@options.mismatches("k", "The most errors in a match.", default=0, show_default=True)
+@click.option("--indels", is_flag=True, help="Let insertions and deletions count in -k too.")
 @patterns_file
 @click.option("--iupac", is_flag=True, help="Let a pattern's R, Y, N and so on match their bases.")
 @options.both_strands

@@ -27,7 +27,7 @@ def sort(
     reading: Reading,
     threads: int | None,
 ) -> None:
-    """Sort chosen suffixes, and print each position with its LCE with the one before.
+    """Sort chosen suffixes, and print each position and its LCE with the previous one.
 
     \b
     Example:

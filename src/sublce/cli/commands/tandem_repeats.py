@@ -11,9 +11,14 @@ from sublce.cli.reading import Reading
 
 @click.command("tandem-repeats")
 @options.texts
-@click.option("-k", type=int, required=True, help="The most mismatches between adjacent copies.")
-@click.option("--min-period", type=int, required=True, help="In symbols. It must exceed -k.")
-@click.option("--max-period", type=int, required=True, help="In symbols.")
+@options.mismatches("k", "The most mismatches between adjacent copies.", required=True)
+@click.option(
+    "--min-period",
+    type=int,
+    required=True,
+    help="The shortest copy, in symbols. It must exceed -k.",
+)
+@click.option("--max-period", type=int, required=True, help="The longest copy, in symbols.")
 @options.min_length(default=0, show_default=True)
 @options.mask_unknown
 @options.output_format("bed")

@@ -20,7 +20,7 @@ from sublce.methods import MODULES
 Step = str | Callable[[], object]  # a command line on the files of samples.py, or a function
 Settings = dict[str, object]  # new values for the package's constants, by their dotted names
 
-# Texts of gigabytes need 64 bits: first for positions, then for lengths, at last for samples.
+# As a text grows to gigabytes, its positions need 64 bits, then its lengths, and then its samples.
 _WIDER: list[Settings] = [
     {"machine.arrays.NARROW_LIMIT": limit} for limit in (SYMBOLS * 3 // 4, SYMBOLS // 5, 0)
 ]

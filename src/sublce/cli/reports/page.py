@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import sublce
+from sublce.cli.messages import flag_of
 from sublce.cli.reports import PAGE_START
 
 # The page has no scripts and loads nothing, and tells the browser to hold it to that.
@@ -85,7 +86,7 @@ def page(title: str, settings: Mapping[str, object], *content: Markup) -> str:
     def spelled(value: object) -> str:
         return ", ".join(value) if isinstance(value, list) else str(value)
 
-    flags = (f"--{name.replace('_', '-')} {spelled(value)}" for name, value in settings.items())
+    flags = (f"{flag_of(name)} {spelled(value)}" for name, value in settings.items())
     parts = [tag("h1", title), faint(f"sublce {sublce.__version__}, with ", " ".join(flags))]
     return (
         f'{PAGE_START}<meta charset="utf-8">\n'

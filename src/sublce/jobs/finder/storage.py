@@ -17,7 +17,7 @@ import xxhash
 from sublce.core.view import View
 from sublce.errors import FormatError, counted
 from sublce.index import container
-from sublce.index.saved import check_keys
+from sublce.index.saved import SAME_TEXT, check_keys
 from sublce.index.storage import flatten, malformed, naming_fields, struct_from, text_checksum
 from sublce.jobs.finder.building import LONGEST_WINDOW, build_trees
 from sublce.jobs.finder.items import Items, Ruler
@@ -162,6 +162,7 @@ class SavedFinder:
         with naming_fields(source, [parts.trees, parts.ruler], _NAMES):
             _check_trees(parts.trees, parts.min_length, text["records"])
             _check_packed(parts.ruler.marks, Ruler.mark_count(absent, text["symbols"]))
+        self.depth = parts.trees.depth
 
     def _parts(self, view: View, bounds: Words) -> Parts:
         left = self._fields | {_BOUNDS: bounds}
@@ -179,9 +180,11 @@ class SavedFinder:
         for name, number in _described(text, view).items():
             if number != saved[name]:
                 unit = {"items": "bytes of UTF-8", "item_bytes": "bytes a symbol"}.get(name, name)
-                raise FormatError(f"{differs}: it has {counted(number, unit)}, not {saved[name]:,}")
+                raise FormatError(
+                    f"{differs}: it has {counted(number, unit)}, not {saved[name]:,}; {SAME_TEXT}"
+                )
         if check and _checksum(view, items.bounds, runner) != saved["checksum"]:
-            raise FormatError(f"{differs}: its checksum does not match")
+            raise FormatError(f"{differs}: its checksum does not match; {SAME_TEXT}")
         return self._parts(view, items.bounds)
 
     def checked_against(self, text: Text, runner: Runner) -> Parts:
