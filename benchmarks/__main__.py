@@ -21,7 +21,7 @@ SUITES = {
     "applications": "DNA GENOME CHROMOSOME: edit distance, search, repeats and palindromes",
     "search": "FASTA: many patterns, beside one, sassy and seqkit",
     "cluster": "FILE: dedup on Dask",
-    "curve": "FILE: size against speed, as a picture beside the page",
+    "curve": "FILE: size against speed as tau varies, with a picture beside the page",
 }
 
 

@@ -87,15 +87,12 @@ class Table:
         print(self._line(self.rows[-1]), flush=True)
 
     def write_into(self, page: Path) -> None:
-        """Replace what stands between this table's two markers in `page`, or append it."""
+        """Replace what stands between this table's two markers, if `page` has them."""
         lines = map(self._line, [self.columns, ["---"] * len(self.columns), *self.rows])
         opening, closing = f"<!-- table: {self.name} -->", "<!-- end -->"
         block = "\n".join([opening, *lines, closing])
-        old = page.read_text() if page.exists() else ""
         pattern = re.compile(f"{re.escape(opening)}.*?{closing}", re.DOTALL)
-        page.write_text(
-            pattern.sub(lambda _: block, old) if opening in old else f"{old}\n{block}\n"
-        )
+        page.write_text(pattern.sub(lambda _: block, page.read_text()))
 
 
 def process(*command: Any, output: Path | None = None, **options: Any) -> tuple[float, int]:
