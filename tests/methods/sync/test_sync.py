@@ -11,13 +11,16 @@ from samples import RUNNER, WORDS, array, build, noise, patchwork, periodic, vie
 
 import sublce
 from sublce.core.structure import HEAD_BYTES
+from sublce.core.view import View
 from sublce.core.window_hashes import draw_multipliers
 from sublce.methods.sync import synchronizing_set
 
 
-@pytest.mark.parametrize("tau", [1, 2, 3, 5, 6, 9, 17, 18, 35, 52])
-@pytest.mark.parametrize("seed", range(4))
-def test_a_synchronizing_set_is_consistent_and_dense(tau, seed, monkeypatch):
+@pytest.mark.parametrize("tau", [1, 2, 3, 5, 6, 9, 17, 18, 35, 52, 70])
+@pytest.mark.parametrize(("seed", "wide_hashes"), [(0, False), (1, False), (2, False), (3, True)])
+def test_a_synchronizing_set_is_consistent_and_dense(tau, seed, wide_hashes, monkeypatch):
+    if wide_hashes:
+        monkeypatch.setattr(synchronizing_set, "_LONGEST_NARROW_TAU", 0)
     monkeypatch.setattr(synchronizing_set, "_CHUNK", 1)
     monkeypatch.setattr(synchronizing_set, "_PIECE", 700)
     data = patchwork(1200, seed) + b"".join(
@@ -55,6 +58,17 @@ def test_sync_has_no_slow_or_large_case(word):
     shifts = [1, 7, 72, 987, 6144, 19 * 20 * 21, 30 * 31, 59 * 60, 61, len(symbols) // 2]
     assert work(index, first, first + np.resize(shifts, 2000))[0] <= 2 * (3 * tau + HEAD_BYTES) + 4
     assert index.nbytes * tau / len(symbols) <= 60
+
+
+@pytest.mark.parametrize("tau", [64, 512, 8192, 20_000])
+@pytest.mark.parametrize("letters", [(0, 128), (0, 1), (127, 255)])
+def test_letters_that_differ_in_one_bit_get_the_usual_samples(tau, letters):
+    """Multiplying pushes a top bit out of a hash, so such texts would be the first to tie."""
+    symbols = np.random.default_rng(0).choice(np.array(letters, np.uint8), 300 * tau)
+    for seed in range(3):
+        multipliers = draw_multipliers(random.Random(seed))
+        pieces = synchronizing_set.synchronizing_set(View.of(symbols), tau, multipliers, RUNNER)
+        assert 500 < sum(map(len, pieces)) < 700
 
 
 def test_no_seed_makes_sync_large_on_a_fibonacci_word():

@@ -24,7 +24,11 @@ Settings = dict[str, object]  # new values for the package's constants, by their
 _WIDER: list[Settings] = [
     {"machine.arrays.NARROW_LIMIT": limit} for limit in (SYMBOLS * 3 // 4, SYMBOLS // 5, 0)
 ]
-_MANY_SAMPLES: Settings = {"suffixes.sparse._FEW_STRINGS": 0}
+_MANY_SAMPLES: Settings = {
+    "suffixes.sparse._FEW_STRINGS": 0,
+    "methods.deterministic.sparse_build._PIECE_SUFFIXES": 1,
+}
+_LARGE_TAU: Settings = {"methods.sync.synchronizing_set._LONGEST_NARROW_TAU": 0}
 _LONG_WINDOWS: Settings = {"jobs.shared.minimizers._NARROW_INDEX_BITS": -1}
 _SHORT_OF_MEMORY: Settings = {
     "machine.paging._ALWAYS_FITS_BYTES": 0,
@@ -60,7 +64,9 @@ def _method(name: str, *options: str) -> Rehearsal:
             "sort bytes --positions positions --index index",
         ]
     wider = [each | _MANY_SAMPLES for each in _WIDER]
-    return Rehearsal(steps, [*wider, _SHORT_OF_MEMORY, _WIDER[1] | _SHORT_OF_MEMORY])
+    return Rehearsal(
+        steps, [*wider, _MANY_SAMPLES | _LARGE_TAU, _SHORT_OF_MEMORY, _WIDER[1] | _SHORT_OF_MEMORY]
+    )
 
 
 def _from_python() -> None:
