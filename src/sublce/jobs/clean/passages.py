@@ -12,7 +12,7 @@ import numpy as np
 from sublce.machine.arrays import Bytes, Words
 from sublce.machine.compile import kernel
 from sublce.machine.files import GrowingArray
-from sublce.machine.intrinsics import as_word
+from sublce.machine.intrinsics import as_word, wrapping_product
 from sublce.machine.runner import spans
 from sublce.text.locating import cuts_in, located, stored_file
 from sublce.text.text import Text
@@ -33,7 +33,8 @@ def _hash_ranges(data: Bytes, edges: Words, out: Words) -> None:
     for k in range(len(edges)):
         value = edges[k, 1] - edges[k, 0]
         for i in range(edges[k, 0], edges[k, 1]):
-            value = (value ^ (value >> 32) ^ as_word(data[np.uint64(i)])) * _ODD_MULTIPLIER
+            mixed = value ^ (value >> 32) ^ as_word(data[np.uint64(i)])
+            value = wrapping_product(mixed, _ODD_MULTIPLIER)
         out[k] = value
 
 
