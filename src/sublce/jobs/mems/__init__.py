@@ -10,7 +10,6 @@ from random import SystemRandom
 
 import numpy as np
 
-from sublce.errors import Option as Option
 from sublce.errors import check_flag, choice, integer
 from sublce.jobs.mems.anchors import find_anchors
 from sublce.jobs.mems.entries import Side
@@ -22,28 +21,11 @@ from sublce.jobs.shared.extender import Extender, LazyIndex
 from sublce.jobs.shared.results import fields, gathered, table
 from sublce.jobs.shared.row_sorting import sort_rows
 from sublce.jobs.shared.rows import FINISHED, produce_rows, sorted_rows
-from sublce.jobs.shared.unknowns import UNMATCHED as UNMATCHED
 from sublce.jobs.shared.unknowns import check_rule
-from sublce.jobs.shared.unknowns import known_letters as known_letters
-from sublce.jobs.shared.unknowns import masking as masking
-from sublce.jobs.shared.unknowns import note_much_masked as note_much_masked
-from sublce.jobs.shared.unknowns import require_letters as require_letters
 from sublce.machine.arrays import Array, Words
-from sublce.machine.files import joined as joined
 from sublce.machine.paging import release
 from sublce.machine.runner import Runner, spans
 from sublce.text.coerce import TextLike, text_for
-from sublce.text.coerce import comparable as comparable
-from sublce.text.dna import COMPLEMENT as COMPLEMENT
-from sublce.text.dna import SAME as SAME
-from sublce.text.dna import U_AS_T as U_AS_T
-from sublce.text.dna import as_dna as as_dna
-from sublce.text.dna import only_bases as only_bases
-from sublce.text.dna import recoded as recoded
-from sublce.text.dna import refuse_protein as refuse_protein
-from sublce.text.dna import require_dna as require_dna
-from sublce.text.dna import translated as translated
-from sublce.text.stream import note as note
 from sublce.text.text import Text
 
 MEM = fields("ref_record", "ref_start", "query_record", "query_start", "length", flags=["reverse"])

@@ -104,7 +104,7 @@ def _list_seeds(
 
 
 @kernel
-def _fill(entries: Words, bits: int, owner_bits: int, bloom: Words, directory: Words) -> int:
+def _fill(entries: Words, bits: int, bloom: Words, directory: Words) -> int:
     """Move the distinct ones of the sorted entries to the front, enter them, and count them."""
     count = 0
     for entry in entries:
@@ -169,7 +169,7 @@ class Seeds(Struct):
         # Two to four entries a word, but a small table has room to spare in the nearest cache.
         bits = min(max(count >> 2, 1 << 10).bit_length(), 63 - owner_bits - _FILTER_BITS)
         bloom, directory = np.zeros(1 << bits, np.int64), np.zeros((1 << bits) + 1, np.int64)
-        entries = entries[: _fill(entries, bits, owner_bits, bloom, directory)]
+        entries = entries[: _fill(entries, bits, bloom, directory)]
         lists = np.concatenate(unseeded), _words(scans), _words(probes), entries, directory, bloom
         return cls(needles, rules.k, rules.indels, reach, *lists, bits, distance_bits, owner_bits)
 
