@@ -81,7 +81,7 @@ def _cache(path: Path) -> None:
 
 def _compile_the_passes(shards: Path) -> None:
     """Some kernels run only past memory, and must not be compiled while they are timed."""
-    with mock.patch.object(plan, "usable_memory", lambda: 0):
+    with mock.patch.object(plan, "_fits_in_memory", lambda *_: False):
         sublce.duplicates(min(shards.iterdir()), 100)
 
 

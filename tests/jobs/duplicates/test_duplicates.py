@@ -23,6 +23,7 @@ from samples import (
 import sublce
 from sublce.jobs.duplicates import finding, groups, plan, settling, shuffle, streaming, tasks
 from sublce.jobs.shared import minimizers, pieces
+from sublce.machine import paging
 from sublce.machine.compile import inline
 from sublce.machine.runner import Runner
 from sublce.text.opening import sources_of
@@ -388,7 +389,8 @@ def test_a_parcels_last_character_ends_with_the_parcel(monkeypatch, length):
 
 
 def test_out_of_memory_each_task_reads_only_its_own_piece(monkeypatch):
-    monkeypatch.setattr(plan, "usable_memory", lambda: 1_000_000)
+    monkeypatch.setattr(paging, "usable_memory", lambda: 1_000_000)
+    monkeypatch.setattr(paging, "_ALWAYS_FITS_BYTES", 0)
     monkeypatch.setattr(plan, "_PIECE_SYMBOLS", 1 << 12)
     monkeypatch.setattr(shuffle, "corpus_of", None)
     documents = [noise(300, k % 400) + noise(50, k) for k in range(1000)]
@@ -411,7 +413,8 @@ def test_out_of_memory_a_later_round_reads_only_around_its_windows(monkeypatch, 
 
 
 def test_a_text_that_is_not_mapped_always_fits(monkeypatch):
-    monkeypatch.setattr(plan, "usable_memory", lambda: 0)
+    monkeypatch.setattr(paging, "usable_memory", lambda: 0)
+    monkeypatch.setattr(paging, "_ALWAYS_FITS_BYTES", 0)
     monkeypatch.setattr(tasks, "send_parcels", None)
     for text in (b"abcabc", array(b"abcabc").copy()):
         assert sublce.duplicates(text, 3).tolist() == [(0, 3, 6)]

@@ -33,7 +33,6 @@ _LONG_WINDOWS: Settings = {"jobs.shared.minimizers._NARROW_INDEX_BITS": -1}
 _SHORT_OF_MEMORY: Settings = {
     "machine.paging._ALWAYS_FITS_BYTES": 0,
     "machine.paging._MEMORY_TO_USE": 0,
-    "jobs.duplicates.plan._MEMORY_TO_USE": 0,
 }
 
 

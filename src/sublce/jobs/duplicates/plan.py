@@ -10,7 +10,7 @@ from sublce.jobs.duplicates.rules import COLUMNS, LARGEST_PIECE_BITS
 from sublce.jobs.shared.anchoring import Anchoring
 from sublce.machine.cluster import Cluster
 from sublce.machine.limits import usable_memory
-from sublce.machine.paging import is_mapped
+from sublce.machine.paging import is_mapped, memory_if_short
 from sublce.machine.runner import Runner, spans
 from sublce.text.stored import Stored
 
@@ -30,8 +30,6 @@ _TASKS_PER_THREAD = 8
 _USEFUL_SHARE = 1 << 24
 # Budgets are met to within this, so a smaller one is never refused.
 _SLACK_BYTES = 1 << 21
-# The part of the usable memory that the text, the shuffle and the tasks may count on.
-_MEMORY_TO_USE = 0.9
 
 
 @dataclass(frozen=True)
@@ -80,11 +78,9 @@ def default_budget(symbols: int) -> int:
 
 def _fits_in_memory(texts: Sequence[Stored], rows: int, budget: int) -> bool:
     """Whether the text would stay cached while the shuffle goes through the cache too."""
-    mapped = sum(len(block) for text in texts for block in text.blocks if is_mapped(block))
-    return (
-        mapped == 0
-        or mapped + min(rows * ROW_BYTES, mapped) + budget <= _MEMORY_TO_USE * usable_memory()
-    )
+    mapped = [block for text in texts for block in text.blocks if is_mapped(block)]
+    shuffled = min(rows * ROW_BYTES, sum(map(len, mapped)))
+    return memory_if_short(mapped, shuffled + budget) is None
 
 
 def make_plan(
