@@ -412,6 +412,11 @@ def test_out_of_memory_a_later_round_reads_only_around_its_windows(monkeypatch, 
     assert work["rounds"] > 1 and 2 * len(data) < sum(read) < 3 * len(data)
 
 
+@pytest.mark.parametrize("max_bytes", [2**63, 10**30, "99999999999TB"])
+def test_a_budget_that_no_word_holds(max_bytes):
+    assert sublce.duplicates(b"abcabc", 3, max_bytes=max_bytes).tolist() == [(0, 3, 6)]
+
+
 def test_a_text_that_is_not_mapped_always_fits(monkeypatch):
     monkeypatch.setattr(paging, "usable_memory", lambda: 0)
     monkeypatch.setattr(paging, "_ALWAYS_FITS_BYTES", 0)

@@ -34,7 +34,7 @@ from sublce.jobs.shared.numbering import WordText
 from sublce.jobs.shared.results import fields, ranges_in_records, table
 from sublce.jobs.shared.rows import coalesced
 from sublce.jobs.shared.unknowns import Unknowns, note_rna_against_dna
-from sublce.machine.arrays import Array, Words
+from sublce.machine.arrays import UNLIMITED, Array, Words
 from sublce.machine.cluster import Cluster
 from sublce.machine.mapping import place_of
 from sublce.machine.runner import Runner
@@ -79,7 +79,8 @@ class Wanted:
     ) -> "Wanted":
         """A caller's options, checked. `against` is still to be read."""
         length, mode = integer("min_length", min_length, 1), KEEP[choice("keep", keep, KEEP)]
-        budget = None if max_bytes is None else byte_count("max_bytes", max_bytes)
+        # Shares of the budget are added to words, so it must fit in one.
+        budget = None if max_bytes is None else min(byte_count("max_bytes", max_bytes), UNLIMITED)
         check_flag("mask_unknown", mask_unknown)
         check_flag("sources", sources)
         if choice("unit", unit, UNITS) == "word" and mask_unknown:
