@@ -1,8 +1,8 @@
 """Every window of a small text in a hash table, for a large text to stream past.
 
-Most windows of the large text need no look at the table. Every few symbols, a k-mer that all the
-windows since the last one contain is tried against a Bloom filter of the small text's k-mers. A hit
-in the table is compared with the text and extended, so a long match is one look too.
+Most windows of the large text need no look at the table, since a filter of the small text's k-mers
+rules them out (`sifting.py`). A hit in the table is compared with the text and extended, so a long
+match takes only one look.
 """
 
 from functools import partial
@@ -13,25 +13,24 @@ import numpy as np
 
 from sublce.core.records import Records
 from sublce.core.scanning import common_bytes
-from sublce.core.window_hashes import GOLDEN, scrambled
+from sublce.core.window_hashes import GOLDEN
 from sublce.jobs.duplicates.marks import Marks
+from sublce.jobs.duplicates.sifting import LONGEST_STRIDE, Sifter
 from sublce.jobs.shared.anchoring import Anchoring
 from sublce.jobs.shared.coding import Coding
 from sublce.jobs.shared.hashing import folded_product, hash_bytes
 from sublce.jobs.shared.minimizers import Minimizers
 from sublce.jobs.shared.pieces import Piece, pieces_in
-from sublce.jobs.shared.walking import Walker
 from sublce.machine.arrays import Array, Bytes, Words
 from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import as_word, leading_zeros, prefetch, shift_right, trailing_zeros
+from sublce.machine.intrinsics import as_word, leading_zeros, prefetch, trailing_zeros
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
 from sublce.text.stored import Stored
 
-# A slot is some bits of a window's key, above one more than where the window starts.
+# A slot has the top bits of a window's key, and below them 1 + the window's offset. 0 is empty.
 _ADDRESS_BITS = 36
 _ADDRESS_MASK = (1 << _ADDRESS_BITS) - 1
-_LONGEST_STRIDE = 16
 _HITS_AHEAD = 4
 _SHORT_WINDOW = 32
 _PIECE_BITS = 22
@@ -47,10 +46,8 @@ class WindowTable(Struct):
     coding: Coding
     data: Bytes
     records: Records  # in bytes
-    sieve: Words  # four bits for each k-mer, in one word
+    sieve: Words  # this and `offsets` are the filter that a `Sifter` reads
     slots: Words  # the first occurrence of each window
-    # Only if windows lie apart, when few that contain a k-mer are in the table: by a k-mer's hash,
-    # a bit for each offset at which a window has it. So the stride is at most 16.
     offsets: Array
 
     @staticmethod
@@ -84,7 +81,7 @@ class WindowTable(Struct):
     @classmethod
     def _empty(cls, text: Stored, symbols: int, length: int, random: Random, apart: bool) -> Self:
         """If the windows lie `apart`, each is a record, and `symbols` is the number of those."""
-        stride = max(1, min(length // 3, _LONGEST_STRIDE))
+        stride = max(1, min(length // 3, LONGEST_STRIDE))
         anchoring = Anchoring.with_choices(length, stride, random)
         data = np.concatenate([np.zeros(0, np.uint8), *text.blocks])
         records, slots = Records.of(text.bounds * text.dtype.itemsize), _slots_for(symbols)
@@ -113,55 +110,41 @@ class WindowTable(Struct):
         room = (piece.stop - piece.start) >> self.coding.log_width
         places = np.empty(2 * min(room, most * len(self.slots) or room), np.int64)
         seen = np.zeros(len(self.slots) if most else 0, np.uint8)
-        fields: list[Any] = [
-            *self._fields(piece, filling),
-            most,
-            seen,
-            places,
-            np.zeros(1, np.int64),
-        ]
-        lister = _Lister(*fields)
-        for _ in lister.walk(piece):
-            pass
+        lister = _Lister.after_walking(
+            self, piece, filling, most, seen, places, np.zeros(1, np.int64)
+        )
         symbols = lister.count_symbols()
         return places[: lister.filled[0]].reshape(-1, 2), symbols
 
     def records_of(self, entries: Words) -> Words:
         return self.records.bounds.searchsorted(entries, "right") - 1
 
-    def _fields(self, piece: Piece, filling: bool) -> tuple[Any, ...]:
-        """Those of a `_Streamer`."""
-        corpus, minimizers = (
-            piece.corpus(),
-            Minimizers.of(self.anchoring, self.coding, whole_kmers=True),
-        )
-        marks = Marks.of(piece, corpus, self.coding, self.anchoring.length, False)
-        hits = np.empty(minimizers.chunk + 1, np.int64)
-        return minimizers, corpus, piece.start, _NOTHING, self, filling, marks, hits
-
     def _walk(self, piece: Piece, filling: bool) -> Marks:
-        walker = _Streamer(*self._fields(piece, filling))
-        for _ in walker.walk(piece):
-            pass
-        return walker.marks
-
-    @inline
-    def sieve_place(self, kmer_hash: int) -> tuple[int, int]:
-        mixed = scrambled(kmer_hash)
-        bits = (1 << shift_right(mixed, 58)) | (1 << ((mixed >> 52) & 63))
-        bits |= (1 << ((mixed >> 46) & 63)) | (1 << ((mixed >> 40) & 63))
-        return (mixed >> 16) & (len(self.sieve) - 1), bits
+        return _Streamer.after_walking(self, piece, filling).marks
 
 
-class _Streamer(Walker):
+class _Streamer(Sifter):
+    """Marks the windows of a piece that are in the table. When `filling`, the others go in."""
+
     table: WindowTable
-    filling: int  # the text is the table's own, and its new windows go in
     marks: Marks
-    hits: Words  # the k-mers of a chunk that pass the filter, each above its offsets to look up
+
+    @classmethod
+    def after_walking(cls, table: WindowTable, piece: Piece, filling: bool, *more: Any) -> Self:
+        """One that has visited all of the piece. `more` are the fields of a subclass."""
+        corpus, anchoring = piece.corpus(), table.anchoring
+        minimizers = Minimizers.of(anchoring, table.coding, whole_kmers=True)
+        walking = minimizers, corpus, piece.start, _NOTHING
+        sifting = table.sieve, table.offsets, filling, np.empty(minimizers.chunk + 1, np.int64)
+        marks = Marks.of(piece, corpus, table.coding, anchoring.length, False)
+        streamer = cls(*walking, *sifting, table, marks, *more)
+        for _ in streamer.walk(piece):
+            pass
+        return streamer
 
     @inline
     def _key(self, data: Bytes, window: int, uneven: bool) -> int:
-        """Letters stand for many symbols each, so a short window's key is from its own bytes."""
+        """A k-mer's hash sees one byte for each symbol, which is too little for a short window."""
         minimizers, anchoring = self.minimizers, self.table.anchoring
         if anchoring.length <= _SHORT_WINDOW:
             start = minimizers.offset(window, uneven)
@@ -203,83 +186,15 @@ class _Streamer(Walker):
 
     @inline
     def _take(self, key: int, data: Bytes, address: int, nbytes: int, stop: int) -> int:
-        """Do the first window of data[:stop]. Returns where the next to do starts, or 0."""
+        """Look up the first window of data[:stop], and mark all of its match.
+
+        Returns the offset of the first window that the match leaves out, or 0 if there is no match.
+        """
         matched, _ = self._look_up(key, data, address, nbytes, stop)
         if matched == 0:
             return 0
         self.marks.mark(address - self.start, matched)
         return self.table.coding.retreat(data, matched, self.table.anchoring.length - 1)
-
-    @inline
-    def _sift(self, windows: int) -> int:
-        """List the k-mers, one of each stride, that pass the filter. Counts them."""
-        table, hashes, stride = self.table, self.minimizers.hashes, self.table.anchoring.choices
-        new = range(windows + stride - 1 if self.filling else 0)
-        for kmer in range(len(new) if len(table.offsets) else 0):
-            prefetch(table.sieve, table.sieve_place(as_word(hashes[np.uint64(kmer)]))[0])
-            prefetch(table.offsets, self._offsets_place(kmer))
-        for kmer in new:
-            word, bits = table.sieve_place(as_word(hashes[np.uint64(kmer)]))
-            table.sieve[np.uint64(word)] |= bits
-            if len(table.offsets):
-                table.offsets[self._offsets_place(kmer)] |= 1 << kmer
-        count, kmers = 0, range(stride - 1, windows + stride - 1, stride)
-        for kmer in kmers:
-            self._expect(kmer)
-        for kmer in kmers:
-            self.hits[np.uint64(count)] = kmer
-            count += self._passes(kmer)
-        return self._narrow(count, windows)
-
-    @inline
-    def _expect(self, kmer: int) -> None:
-        kmer_hash = as_word(self.minimizers.hashes[np.uint64(kmer)])
-        prefetch(self.table.sieve, self.table.sieve_place(kmer_hash)[0])
-
-    @inline
-    def _passes(self, kmer: int) -> bool:
-        word, bits = self.table.sieve_place(as_word(self.minimizers.hashes[np.uint64(kmer)]))
-        return bool((self.table.sieve[np.uint64(word)] & bits) == bits)
-
-    @inline
-    def _narrow(self, count: int, windows: int) -> int:
-        """Give each hit a bit for its offset in each window to look up. Counts those that have any.
-
-        Texts share far more k-mers than windows. Each window of a hit also has the k-mer half a
-        stride before it or the one after it, so two more tries of the filter spare most looks.
-        """
-        table, hits, stride = self.table, self.hits, self.table.anchoring.choices
-        half, last, kept = stride >> 1, windows + stride - 2, 0
-        for kmer in hits[:count]:
-            if len(table.offsets):
-                prefetch(table.offsets, self._offsets_place(kmer))
-            else:
-                self._expect(kmer - half)
-                self._expect(min(kmer + stride - half, last))
-        for kmer in hits[:count]:
-            offsets = ~(-1 << stride) & (-1 << max(0, kmer + 1 - windows))
-            if len(table.offsets):
-                offsets &= as_word(table.offsets[self._offsets_place(kmer)])
-            else:
-                before = (-1 << half) * self._passes(kmer - half)
-                after = ~(-1 << half) * self._passes(min(kmer + stride - half, last))
-                offsets &= before | after
-            hits[np.uint64(kept)] = (kmer << _LONGEST_STRIDE) | offsets
-            kept += offsets != 0
-        return kept
-
-    @inline
-    def _offsets_place(self, kmer: int) -> int:
-        mixed = scrambled(as_word(self.minimizers.hashes[np.uint64(kmer)]))
-        return (mixed >> 16) & (len(self.table.offsets) - 1)
-
-    @inline
-    def _windows_of(self, hit: int, count: int, resume: int, uneven: bool) -> tuple[int, int]:
-        """One of the `count` hits and its offsets; none if all its windows lie before `resume`."""
-        if not 0 <= hit < count:
-            return 0, 0
-        kmer, offsets = self.hits[hit] >> _LONGEST_STRIDE, self.hits[hit] & ~(-1 << _LONGEST_STRIDE)
-        return kmer, offsets * (self.minimizers.offset(kmer, uneven) >= resume)
 
     @routine
     def visit(self, data: Bytes, address: int, stop: int) -> int:
@@ -288,13 +203,13 @@ class _Streamer(Walker):
         windows, uneven = minimizers.hash_kmers(data, stop)
         if windows == 0:
             return stop
-        count, resume = self._sift(windows), 0
+        count, resume = self.sift(windows), 0
         for hit in range(-_HITS_AHEAD, count):
-            last, offsets = self._windows_of(hit + _HITS_AHEAD, count, resume, uneven)
+            last, offsets = self.windows_of(hit + _HITS_AHEAD, count, resume, uneven)
             while offsets:
                 window, offsets = last - trailing_zeros(offsets), offsets & (offsets - 1)
                 prefetch(table.slots, self._key(data, window, uneven) & (len(table.slots) - 1))
-            last, offsets = self._windows_of(hit, count, resume, uneven)
+            last, offsets = self.windows_of(hit, count, resume, uneven)
             while offsets:
                 farthest = 63 - leading_zeros(offsets)
                 window, offsets = last - farthest, offsets ^ (1 << farthest)
@@ -317,7 +232,7 @@ class _Lister(_Streamer):
     most: int
     seen: Bytes  # how many rows each slot has, if there is a `most`
     places: Words
-    filled: Words  # one item: how much of `places` is
+    filled: Words  # one cell: how many words of `places` are in use
 
     @inline
     def _is_done_with(self, slot: int) -> bool:
