@@ -165,3 +165,13 @@ def test_bases_and_protein_are_still_one_text():
 def test_pir_is_not_quietly_taken_for_fasta():
     with pytest.warns(UserWarning, match="title lines are read as sequence"):
         sublce.open_text(write("x.fa", ">P1;name\nA title\nMKLE*\n"))
+
+
+@pytest.mark.parametrize("other", [b"MKVL\0\0\0\0HEDW", "MKVL\0\0\0\0HEDW"])
+def test_a_masked_residue_does_not_match_a_zero_byte(other):
+    protein = fasta("MKVLXXXXHEDW", "p.faa")
+    with pytest.raises(ValueError, match="a zero byte"):
+        sublce.mems(other, protein, 3, mask_unknown=True)
+    with pytest.raises(ValueError, match="a zero byte"):
+        sublce.edit_distance(protein, other, mask_unknown=True)
+    assert sublce.edit_distance(protein, "MKVLXXXXHEDW", mask_unknown=True) == 4

@@ -41,6 +41,10 @@ def known_letters(*texts: Text) -> bytes:
     """Those that `mask_unknown` leaves, in either case. It refuses a text that is no sequence."""
     kinds = [text.kind for text in texts]
     if "protein" in kinds:
+        # A str or bytes may hold anything beside protein, except what a masked letter becomes.
+        others = (text.stored for text in texts if text.kind not in SEQUENCE_KINDS)
+        if any(UNMATCHED in piece for stored in others for piece in stored.pieces()):
+            raise OptionError(Option("mask_unknown"), " needs letters, but a text has a zero byte")
         return KNOWN_RESIDUES + KNOWN_RESIDUES.lower()
     for text in texts:
         if text.kind != "bases":
