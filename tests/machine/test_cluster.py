@@ -90,6 +90,33 @@ def test_against_and_empty_input(client, shards):
     assert len(sublce.duplicates(shards / "1.jsonl.gz", 40, client=client)) == 0
 
 
+@pytest.mark.parametrize("unit", ["symbol", "word"])
+@pytest.mark.filterwarnings("ignore:a finder matches symbols")
+def test_against_a_finder(client, shards, unit):
+    old = sublce.open_text(shards / "3.jsonl.gz")
+    finder, length = sublce.build_finder(old, 20), 40 if unit == "symbol" else 1
+    options = {"unit": unit, "sources": True}
+    expected = sublce.duplicates(shards, length, against=old, **options).tolist()
+    assert len(expected) > 6
+    for text in (shards, sublce.open_text(shards)):
+        found = sublce.duplicates(
+            text, length, against=finder, client=client, work_dir="work", **options
+        )
+        assert found.tolist() == expected
+    sublce.clean(shards, "here", length, against=old, unit=unit)
+    sublce.clean(shards, "there", length, against=finder, unit=unit, client=client, work_dir="work")
+    assert contents("there") == contents("here") and contents("work") == {}
+
+
+def test_a_finder_answers_on_workers(client, shards):
+    text = sublce.open_text(shards)
+    finder, patterns = sublce.build_finder(text, 20), [noise(150, k).decode() for k in range(12)]
+    counts = client.submit(sublce.Finder.count, finder, patterns).result().tolist()
+    records = records_of(text)
+    assert counts == [len(naive.occurrences(records, list(map(ord, each)))) for each in patterns]
+    assert all(counts)
+
+
 def test_no_text_passes_through_the_scheduler(client, monkeypatch):
     sizes, submit = [], client.submit
 
