@@ -21,7 +21,7 @@ from sublce.text.narrowing import narrowed
 from sublce.text.stored import Stored
 from sublce.text.text import Text
 
-_WINDOW = 768  # its k-mers, and so the long pairs, are 256 symbols or more
+_WINDOW = 768  # its k-mers, and so the long pairs, are 240 symbols or more
 _MOST_WINDOWS = 1 << 21
 _LONGEST_CHECK = 1 << 20
 _PROBE_PAIRS = 1 << 10

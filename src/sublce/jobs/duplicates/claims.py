@@ -25,8 +25,8 @@ from sublce.machine.intrinsics import as_word, prefetch, shift_right
 from sublce.suffixes.radix_sort import sort_by_top_bits
 
 CLAIM_COLUMNS = 2  # the original's address, and the copy's extent
-# Two passes of the radix sort. Claims that start closer together than it sees may come in any
-# order.
+# Claims are sorted by this many top bits of their offsets, in two passes of the radix sort.
+# Those that tie stay unsorted. That can break a chain in two, but never changes what is claimed.
 _SORTED_BITS = 22
 _AHEAD = 16
 
@@ -35,7 +35,13 @@ _AHEAD = 16
 def _claim(
     rules: Rules, rows: Words, table: Array, copied: Bytes, claims: Tray, repeats: Tray
 ) -> int:
-    """Whether a row is new cannot be predicted, so no branch depends on it."""
+    """Claim the rows that copy an earlier one, move the others to the front, and count those.
+
+    A slot of `table` is 1 + the number of a kept row that is a source, or 0. Whether a row is new
+    cannot be predicted, so no branch depends on it: each row is first written as the next kept one,
+    where an empty slot then finds it, and it stays only if it was new. With keep="none" an original
+    repeats too, and `copied` says which ones are already in `repeats`.
+    """
     bits, kept = cleared_table(table, len(rows) // COLUMNS), 0
     for row in range(0, len(rows), COLUMNS):
         coming = rows[np.uint64(min(row + _AHEAD * COLUMNS, len(rows) - COLUMNS) + IDENTITY)]
@@ -86,6 +92,7 @@ def _number(rules: Rules, claims: Words, keys: Words) -> None:
 
 @kernel
 def _chain(rules: Rules, piece: int, claims: Words, order: Words, chains: Tray) -> None:
+    """Join the claims that overlap on one diagonal. The open chain is start..stop of the piece."""
     mask, diagonal, start, stop = (1 << (64 - _SORTED_BITS)) - 1, 0, 0, 0
     for k in range(len(order)):
         prefetch(claims, CLAIM_COLUMNS * (order[min(k + _AHEAD, len(order) - 1)] & mask))

@@ -23,11 +23,13 @@ _FEW_BYTES = 256
 
 class ContextFinder(Walker):
     rules: Rules
-    recent: Words  # by its low bits, an identity, and the extent from its context to its span's end
+    # A cache of contexts, two words a slot: an identity, whose low bits choose the slot, and the
+    # extent from that context's start to the end of the text that was being walked.
+    recent: Words
     identities: Words  # of the next few super-k-mers
-    marks: Marks  # copies, where a copy is a repeat
+    marks: Marks  # of the copies, which are repeats unless there is an `against`
     rows: Tray
-    copies: Tray  # copies, where a copy only shares its original's fate: with `against`
+    copies: Tray  # with `against`, the copies: each repeats only where its original does
 
     @inline
     def is_full(self) -> bool:
@@ -38,6 +40,7 @@ class ContextFinder(Walker):
 
     @inline
     def _matching_bytes(self, original: int, data: Bytes, start: int, stop: int) -> int:
+        """How far data[start:stop] agrees with the extent `original`."""
         theirs = bytes_at(self.corpus.rest(self.start + (original >> EXTENT_BITS)))
         limit = min(original & EXTENT_MASK, stop - start)
         return common_bytes(
@@ -96,6 +99,7 @@ class ContextFinder(Walker):
             if known == identity:
                 reach += self._matching_bytes(original, data, start, stop)
             if reach >= chunk_end:
+                # The copy covers the rest of the chunk, so the walk resumes at its end.
                 end = rules.coding.whole_symbols(data, reach)
                 resume = rules.coding.retreat(data, end, tail)
                 self._note_copy(original, address + start, resume - start, end - start)

@@ -21,9 +21,10 @@ _AHEAD = 12
 
 
 class Marks(Struct):
-    """Marks either all that repeated windows cover, or only where they start.
+    """A bit for each item that a repeated window covers or, with `starts`, where one starts.
 
-    The first is the answer. The second costs more in UTF-8, but says which windows are meant.
+    The covered items are the result itself. Starts cost a count of characters in UTF-8, but tell
+    which windows repeat, as `follow_copies` and a later round need to know.
     """
 
     coding: Coding
@@ -90,8 +91,10 @@ class Marks(Struct):
 
     @kernel
     def follow_copies(self, copies: Words) -> None:
-        """Mark each window of a copy whose original is marked. A row is the original's offset, and
-        the extent of the copy's window starts. They come in order, since a copy may be copied.
+        """Mark each window of a copy whose original is marked.
+
+        A row is the original's offset, and the extent of the copy's window starts. Rows must be in
+        the text's order, since a copy may itself be an original.
         """
         bits, log_width = self.bits, self.coding.log_width
         for row in range(0, len(copies), 2):
@@ -99,7 +102,8 @@ class Marks(Struct):
             target = (extent >> EXTENT_BITS) >> log_width
             count = (extent & EXTENT_MASK) >> log_width
             while count:
-                # As many bits as lie in one word on both sides, and are not yet to be written.
+                # A step stays inside one word on each side. It is no longer than the distance to
+                # the original, so that a copy which overlaps that reads only finished bits.
                 step = min(count, target - source, 64 - max(source & 63, target & 63))
                 copied = shift_right(bits[source >> 6], source & 63) & shift_right(-1, 64 - step)
                 bits[target >> 6] |= copied << (target & 63)
@@ -141,9 +145,10 @@ class Marks(Struct):
             out[found - 1] = symbols + self.unmarked
             counted, low = high, next_bit(bits, high, last, True)
         address = self.start + (counted << log_width)
-        return found, symbols + self.symbols_between(address, self.stop) - self.symbols_between(
-            self.stop, address
-        )
+        # The last mark ends either before the piece does or past it, so one of these is 0.
+        short = self.symbols_between(address, self.stop)
+        beyond = self.symbols_between(self.stop, address)
+        return found, symbols + short - beyond
 
 
 def joined_across_pieces(pieces: Iterable[tuple[Words, int]]) -> Iterator[Words]:

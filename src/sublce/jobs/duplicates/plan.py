@@ -40,9 +40,7 @@ class Plan:
     share: int  # the bytes that one task may hold
     spool_bytes: int  # that each shuffle may keep in memory
     piece_bits: int
-    sequential: (
-        bool  # the text is only read in order, and what is to be compared travels in parcels
-    )
+    sequential: bool  # the text is only read in order, so what is compared travels in parcels
     other_readers: int  # for `Spool.read`; -1 where spools stay cached or tasks go to any machine
 
     def _rows(self, bytes_each: int) -> int:
@@ -62,7 +60,7 @@ class Plan:
         return self.share // 4
 
     def buckets(self, rows: int, context_bytes: int) -> int:
-        """How many ranges of keys so many rows need. An even bucket has half of what it may."""
+        """How many ranges of keys so many rows need, for an average one to fill half its room."""
         fitting = max(1, min(self.rows_to_group, self.room // context_bytes) // 2)
         return max(rows // fitting, min(rows // _BUCKET_ROWS, _MANY_BUCKETS)) + 1
 
@@ -94,7 +92,8 @@ def make_plan(
     last_address = nbytes + (1 << LARGEST_PIECE_BITS)
     anchoring = Anchoring.of(length, min(16, (length + 3) // 2), last_address, Random(0))
     rows = int(symbols * anchoring.density())
-    # Below this the parts are too small to read, or a chunk cannot hold a few windows.
+    # With a smaller share, each part would have too little for each bucket to be worth a read, or
+    # a task could not hold a few windows.
     least = max(int(1024 * math.sqrt(rows)), 64 * anchoring.length)
     if isinstance(runner, Cluster):
         budget, sharers, threads = (
@@ -115,7 +114,8 @@ def make_plan(
     budget = max(budget, sharers * least)
     sequential = isinstance(runner, Cluster) or not _fits_in_memory(texts, rows, budget)
     share, symbol_bytes = budget * 7 // 8 // sharers, nbytes / symbols
-    # A piece's rows should make one part, and out of memory the piece itself is held too.
+    # A piece should be so small that its rows make one part. When the text is read in order, the
+    # task holds the piece's text too.
     fitting = share / (_BYTES_TO_FIND * anchoring.density() / symbol_bytes + 1 / 2)
     wanted = max(_PIECE_SYMBOLS * symbol_bytes * (1 + 15 * sequential), nbytes / _MANY_PIECES)
     piece = min(wanted, fitting, nbytes / (2 * threads), share / 4 if sequential else wanted)

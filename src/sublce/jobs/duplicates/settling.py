@@ -39,7 +39,7 @@ from sublce.machine.struct import Struct
 
 _MEMBER, _NEAR, _FAR, _ENTRY = range(4)
 _START, _STOP, _DISTANCES, _LIST = range(4)
-FEW = 8
+FEW = 8  # the most sources in a list that is compared in pairs
 _PARTS = 2
 _AHEAD = 12
 
@@ -50,7 +50,10 @@ def _slot_symbols(rules: Rules) -> int:
 
 
 def _entries_each(rules: Rules) -> int:
-    """Each split on the way down leaves the lists of all its parts waiting."""
+    """The most entries that one member has at once.
+
+    Each split halves the distances, and leaves the lists of all its parts waiting on the stack.
+    """
     return 1 + _PARTS * (1 + (rules.anchoring.choices - 1).bit_length())
 
 
@@ -66,10 +69,10 @@ class Settler(Struct):
     corpus: Corpus
     rows: Words
     edges: Array
-    slot: int  # symbols
+    slot: int  # a member's room in the pool, in symbols
     pool: Bytes  # with a vector to spare at each end
     wide_pool: Hashes  # the same memory, for characters that are not all ASCII
-    offsets: Words  # what decoding them leaves
+    offsets: Words  # room for what `decode_utf8` lists, which is not used
     found: Words  # for each member, `found_words` with a bit for each distance that repeats
     found_words: int
     entries: Array
@@ -113,6 +116,7 @@ class Settler(Struct):
         """Copy a group into the pool, and make it the first list. Returns the log of its width."""
         rules, rows, length = self.rules, self.rows, self.rules.anchoring.length
         log_width = rules.coding.log_width
+        # Comparing needs one width, so if any context has more bytes than characters, all widen.
         for row in range(start * COLUMNS, stop * COLUMNS if rules.coding.utf8 else 0, COLUMNS):
             _, near, far = rules.anchoring.unpack(rows[np.uint64(row + PLACE)])
             if (rows[np.uint64(row + KEY)] & rules.length_mask) != length + far - near:
@@ -183,8 +187,9 @@ class Settler(Struct):
     def _compare(self, start: int, stop: int, sources: int, few: int, log_width: int) -> int:
         """Compare a list's entries with the earlier sources that have windows of their own.
 
-        While those are at most `few`, each meets them all; after that, only the first and the last.
-        Returns `start` if that settled the list. Otherwise the list now ends where it returns.
+        While there are at most `few` such sources, an entry meets them all, and the list is then
+        settled: the result is `start`. With more, an entry meets only the first and the last, and
+        the result is the new end of the list, without the entries that have no window left.
         """
         kept = kept_sources = start
         bits, is_settled = 64 * self.found_words, True
@@ -201,7 +206,9 @@ class Settler(Struct):
                     set_bits(self.found, member * bits + low, member * bits + high + 1)
                     if self.rules.mode == NONE:
                         set_bits(self.found, other * bits + low, other * bits + high + 1)
-                    near, far = high + 1 if low == near else near, low - 1 if high == far else far
+                    # Found windows leave the entry if they lie at one end of its range.
+                    near = high + 1 if low == near else near
+                    far = low - 1 if high == far else far
             self._put_entry(kept, member, near, far)
             kept += _ENTRY * (near <= far)
             kept_sources = kept if member < sources else kept_sources  # sources come first
@@ -251,8 +258,9 @@ class Settler(Struct):
                 high = next_bit(found, low, 64 * last, False)
                 address, _, far = rules.anchoring.unpack(self.rows[np.uint64(row + PLACE)])
                 following = next_bit(found, high, 64 * last, True)
-                # A member's windows all overlap, so a gap between two changes no symbol's fate.
-                # With `against`, though, copies follow their originals window by window.
+                # A member's windows all overlap, so those between two found ones cover nothing
+                # more, and one extent does for all. With `against` the extents must be exact, since
+                # `Marks.follow_copies` passes marks on window by window.
                 while rules.mode != AGAINST and following < 64 * last:
                     high = next_bit(found, following, 64 * last, False)
                     following = next_bit(found, high, 64 * last, True)
@@ -296,8 +304,7 @@ def settle(rules: Rules, corpus: Corpus, rows: Words, edges: Array, repeats: Out
     if len(rows):
         count = len(rows) // COLUMNS
         if rules.mode == AGAINST:
-            spare_bytes = (
-                rows[KEY::COLUMNS] & rules.length_mask
-            ).sum() - count * rules.anchoring.length
-            count += int(spare_bytes) // 2
+            # Every second window may be an extent of its own. Each after the first takes a byte.
+            nbytes = int((rows[KEY::COLUMNS] & rules.length_mask).sum())
+            count += (nbytes - count * rules.anchoring.length) // 2
         Settler.of(rules, corpus, rows, edges).settle(repeats.tray(count))

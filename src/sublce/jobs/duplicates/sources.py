@@ -50,7 +50,7 @@ def _copy_windows(
 
 
 def _windows_at(starts: Words, length: int, text: Text, stored: Stored) -> Stored:
-    """A record for each."""
+    """The windows at these ascending positions, copied into a text with a record for each."""
     coding, records = Coding.of(stored), text.records_of(starts)
     edges = (stored.bounds[records + k] << coding.log_width for k in (0, 1))
     places = np.column_stack([*edges, starts - text.bounds[records]])

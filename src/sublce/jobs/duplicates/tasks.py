@@ -69,29 +69,20 @@ def find_contexts(this: Round, piece: Piece) -> None:
             piece.expect(piece.start + (extents >> EXTENT_BITS), extents & EXTENT_MASK)
             starts.mark_extents(extents)
         wanted = starts.bits
-    minimizers, marks = (
-        Minimizers.of(rules.anchoring, rules.coding),
-        this.marks(piece, corpus, False),
-    )
-    recent = np.zeros(
-        1 << (min(_RECENT_WORDS, this.plan.share // 64 + 2).bit_length() - 1), np.int64
-    )
+    minimizers = Minimizers.of(rules.anchoring, rules.coding)
+    marks, against = this.marks(piece, corpus, False), rules.mode == AGAINST
+    recent_bits = min(_RECENT_WORDS, this.plan.share // 64 + 2).bit_length() - 1
+    recent = np.zeros(1 << recent_bits, np.int64)
     most = min(this.plan.rows_to_find, piece.stop - piece.start) + minimizers.chunk
     with (
         outbox(this.contexts, piece.number, COLUMNS, most) as rows,
         this.copies.writing(piece.number) as send_copies,
     ):
-        copies = Outbox(
-            1,
-            2,
-            (this.plan.rows_to_group + minimizers.chunk) * (rules.mode == AGAINST),
-            send_copies,
-        )
+        copies = Outbox(1, 2, (this.plan.rows_to_group + minimizers.chunk) * against, send_copies)
 
         def trays() -> tuple[Tray, Tray]:
-            return rows.tray(minimizers.chunk), copies.tray(
-                minimizers.chunk * (rules.mode == AGAINST)
-            )
+            """Makes room for a chunk's rows. The finder keeps its trays, so they stay the same."""
+            return rows.tray(minimizers.chunk), copies.tray(minimizers.chunk * against)
 
         finder = ContextFinder(
             minimizers,
@@ -124,7 +115,8 @@ def _unclaimed(
             rows = np.concatenate([kept, words[start:stop]]) if len(kept) else words[start:stop]
             kept = claim_copies(this.rules, rows, claims, repeats)
             if is_whole and this.rules.mode == AGAINST and this.rules.anchoring.choices == 1:
-                # A lone window that no source claimed is new, and would only pile up.
+                # A context is one window here, and all the sources come first. So an unclaimed one
+                # of the corpus occurs in no source, and is dropped before it crowds the bucket.
                 kept = kept[: COLUMNS * addresses(this.rules, kept).searchsorted(this.rules.split)]
     yield kept, is_whole
 
@@ -142,7 +134,8 @@ def sort_out(this: Round, task: int) -> int:
             for rows, is_whole in _unclaimed(this, batches, claims, repeats):
                 if not is_whole:
                     windows += to_their_pieces(rules, rows, crowded)
-                elif rules.anchoring.choices > 1:  # or contexts are windows, and claims settle all
+                elif rules.anchoring.choices > 1:
+                    # With one choice a context is one window, so the claims have settled it.
                     members, edges, too_many = shared_groups(rules, rows, room)
                     windows += to_their_pieces(rules, too_many, crowded)
                     if this.corpus is None:

@@ -40,14 +40,14 @@ def _union(ranges: Words) -> Words:
 
 
 class _Suspects(NamedTuple):
-    """Those of one passage."""
+    """The words of one passage that may lie in a window of the small text."""
 
     passage: Passage
     numbers: Hashes
     starts: Words  # in the passage's data
     ends: Words
     firsts: Words  # for each record that starts in the passage, how many come before it
-    gaps: Words  # those that do not follow the one before them in the text
+    gaps: Words  # the indexes of those whose word before them in the text is no suspect
 
     @property
     def breaks(self) -> Words:
@@ -74,7 +74,7 @@ class WordTable:
         spellings, edges = vocabulary.table.spelled()
         letters = letters_of(spellings, edges[:-1], edges[1:])[numbers.symbols - 1]
         vocabulary.share(runner)
-        # A longer one has no window either.
+        # No record has a window of this length or of any longer one, and this one fits in a word.
         length = min(length, int(np.diff(numbers.bounds).max(initial=0)) + 1)
         rest = len(numbers), length, SystemRandom(), runner
         by_letters = WindowTable.of(Stored.of(letters, numbers.bounds), *rest)
@@ -97,10 +97,11 @@ class WordTable:
         return _Suspects(passage, numbers, starts, ends, chosen.searchsorted(firsts), gaps)
 
     def _pieces(self, block: Stored) -> Iterator[tuple[_Suspects, Piece | None, int]]:
-        """Each passage's suspects, their numbers if those make a window, and a count of others.
+        """Each passage's suspects, a piece of their numbers, and how many words it carries over.
 
-        Those others come first in the piece: the last words of a record that goes on are the start
-        of its next windows. Idle threads help with the passages, so one huge record uses them all.
+        A window may start in the passage before, so that one's last words come first in the piece.
+        The piece is None if it is shorter than a window. Idle threads help with the passages, so
+        one huge record uses them all.
         """
         tail = np.zeros(0, np.uint32)
         for suspects in helped(self._suspects_in, passages_in(block, _PASSAGE_BYTES)):
@@ -120,7 +121,7 @@ class WordTable:
             record += len(suspects.firsts)
 
     def ranges_in(self, block: Stored) -> Words:
-        """The union of those windows, as rows of start and end in a block of characters."""
+        """The union of a block's windows that the table has, as starts and ends in characters."""
         # Each row has the start and the end among all the suspects, and then in characters.
         rows, starts, counted, origin = [np.zeros((0, 4), np.int64)], np.zeros(0, np.int64), 0, 0
         for suspects, piece, carried in self._pieces(block) if block.utf8 else ():

@@ -23,7 +23,7 @@ from sublce.suffixes.sparse import length_type
 
 # Sides are sorted at least this deep. Each step deeper costs the build a cache line of every copy.
 DEPTH = 1 << 8
-# With longer windows a finder would be no smaller in effect, and each thread's buffers larger.
+# A finder with this window is already tiny, and a longer one only enlarges each thread's buffers.
 LONGEST_WINDOW = 1 << 16
 _PIECE = 1 << 22
 _MOST_PIECES = 1 << 10
@@ -157,7 +157,8 @@ def build_trees(
         raise ValueError(f"a finder takes fewer than {1 << POSITION_BITS:,} symbols")
     # The directory of records takes at most a word for every 64 windows' length.
     records = Records.of(bounds, max(4, 64 * length * len(bounds) / max(1, text.size)))
-    # Short windows are not chosen to save space, so their buckets may be small and quick.
+    # The average entries of a bucket. Small ones are quicker to search but enlarge the directory,
+    # which matters least where a short window has made the finder large anyway.
     load = min(max(length // 4, 2), 16)
     buckets = int(text.size * anchoring.density() / load) + 1
     positions, directory, runs = _bucketed(text, records, anchoring, buckets, runner)

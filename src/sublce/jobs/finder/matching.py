@@ -123,7 +123,8 @@ class Matcher(Search):
                 for entry in range(low if is_leaf else middle, high if is_leaf else middle + 1):
                     best, common, order = self._try_entry(entry, anchor, cell, least, best)
                 if not is_leaf:
-                    # No entry beyond the splitter agrees further than it does. The others go first.
+                    # On the splitter's far side from the query, no entry agrees further than the
+                    # splitter does. The near half may, so it goes on top and is searched first.
                     near, far = cells[top + 1], cell
                     near[RIGHT], near[LEFT] = cell[RIGHT], cell[LEFT]
                     near[_SIDE] = far[_SIDE] = side ^ 1
@@ -216,7 +217,8 @@ class Matcher(Search):
                 return window
         low, high = runs.classes(query, window, period)
         earliest = max(start, out[state[_ROWS] - 1, START] + 1) if state[_ROWS] else start
-        # An earlier sweep wrote those that start before ours, unless a match took it past them.
+        # Matches that start before this sweep's first window were written by an earlier sweep,
+        # unless a match that reaches this far made that one skip their windows.
         if state[_REACHED] - length + 1 < state[_BEGAN]:
             earliest = max(earliest, state[_BEGAN])
         for first in range(earliest, min(end - self.min_length + 1, stop)):
@@ -249,6 +251,8 @@ class Matcher(Search):
                 else:
                     window = self._sweep_run(window, period, last, out)
                 if state[_ROWS] == len(out):
+                    # The next call starts at the last match and finds it again. If that is no
+                    # progress, no rows are returned, which asks for a larger `out`.
                     resume = out[-1, START]
                     return (len(out), resume) if resume > state[_BEGAN] else (0, state[_BEGAN])
             record += 1

@@ -67,16 +67,17 @@ class _Orderer(Struct):
 
     @routine
     def _shared_by(self, cell: Words, side: int) -> int:
+        """What the first and last of a sorted cell share, in the units of `shared_shift`."""
         sorter, text = self.sorter, self.sorter.text
         here, length = sorter.side_of(cell[0] >> (2 * TREE_BITS), side, 0)
         there, their_length = sorter.side_of(cell[-1] >> (2 * TREE_BITS), side, 0)
-        common = compare_sides(text.data, here, text.data, there, min(length, their_length), side)[
-            0
-        ]
+        limit = min(length, their_length)
+        common, _ = compare_sides(text.data, here, text.data, there, limit, side)
         return min(common >> (text.log_width + shared_shift(self.depth)), 0xFF)
 
     @inline
     def _split(self, cell: Words, splitter: int, side: int) -> None:
+        """A stable partition around the splitter, by rank on one side, with no branch."""
         spare, less, greater = self.sorter.spare, 0, 0
         mask = _RANK_MASK << (side * TREE_BITS)
         for k in range(len(cell)):

@@ -26,7 +26,8 @@ ANCHOR, FIRST_ENTRY, STOP_ENTRY, COUNT, _PERIOD, _CANDIDATES, _PATTERN_COLUMNS =
 # side bounds the cell: two bits for each side. Between four such splitters, every entry matches.
 _PATTERN, _LOW, _HIGH, _SIDE, _FENCES, _CELL_COLUMNS = range(6)
 _BOTH_FENCES = 0b11
-# Deeper cells are always higher on the stack, so it has at most 2·GROUP of each level.
+# Deeper cells are always higher on the stack, and a batch of GROUP cells pushes two each. So the
+# stack has at most 2·GROUP cells of each level.
 _MOST_LEVELS = 32
 _MOST_CANDIDATES = 8
 _CANDIDATE_COLUMNS = 2 * _MOST_CANDIDATES  # an anchor and its bucket for each

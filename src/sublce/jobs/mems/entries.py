@@ -20,8 +20,9 @@ from sublce.machine.struct import Struct
 from sublce.text.stored import Stored
 from sublce.text.text import Text
 
-# The words after a BUNDLE are its other members' positions. Those after a SPLIT mean nothing: its
-# key's entries have moved to a finer level. Either way the second word has their number.
+# The words after a BUNDLE are its other members' positions. Those after a SPLIT are only skipped,
+# since its key's entries have moved to a finer level. In both, the second word also has the number
+# of all their words, above its position.
 LONE, BUNDLE, SPLIT = range(3)
 KIND_BITS = 2
 _AHEAD = 8
@@ -40,6 +41,7 @@ class Side(Struct):
 
     @inline
     def room_before(self, anchor: int) -> int:
+        """How many symbols of the anchor's own record lie before it."""
         return self.records.room_before(anchor + 1) - 1
 
 
@@ -92,7 +94,7 @@ class Entries(Struct):
 
     @inline
     def _mark(self, words: Words, start: int, stop: int, kind: int) -> None:
-        """Make lone entries one. If a word cannot count so many, they become several."""
+        """Turn lone entries into one of this `kind`, or several if their count overflows a word."""
         while stop - start > 1:
             count = min(stop - start, shift_right(-1, max(self.position_bits, 1)))
             words[start] |= kind << self.place_bits

@@ -20,9 +20,9 @@ class Candidates(Struct):
     bits: Words  # end e of the needle in row r is bit r * _ROW_BITS + e - _LOW
     state: Words
     rows: Words  # for each needle, 1 + its row, or 0
-    needles: Words  # for each row
-    firsts: Words  # and its least and greatest end
-    lasts: Words
+    needles: Words  # for each row, its needle
+    firsts: Words  # for each row, its least marked end
+    lasts: Words  # and its greatest
 
     @classmethod
     def of(cls, needles: int, chunk: int, slack: int) -> Self:
@@ -51,7 +51,7 @@ class Candidates(Struct):
 
     @inline
     def fit(self, times: int) -> bool:
-        """Whether there is room for the marks so many `times` over. If not once, some are lost."""
+        """Whether `bits` could hold the rows so many `times` over. Marks past its end are lost."""
         return bool(times * self.count() * self.state[_ROW_BITS] <= 64 * len(self.bits))
 
     @inline

@@ -27,7 +27,8 @@ _SAMPLES = 1 << 10
 # Nanoseconds, from profiles on a genome: a symbol of a vector scan, a look-up in the table, making
 # a seed, comparing a needle's tail, following a hit, and a column of Myers's algorithm.
 _SCAN, _PROBE, _SEED, _COMPARE, _HIT, _COLUMN = 0.1, 0.8, 30.0, 1.5, 12.0, 2.2
-# In real texts a symbol says much about the next, so after two that agree, more are this likely to.
+# Symbols of real texts are not independent: once two agree, each further one agrees at least this
+# often.
 _LEAST_CHANCE = 0.28
 _SET_SIZES = np.array([max(1, each.bit_count()) for each in range(16)])
 
@@ -42,6 +43,7 @@ class Plan(NamedTuple):
     coded: bool = False  # seeds are of codes, not of letters
 
     def allowance(self, number: int, k: int) -> int:
+        """The errors that a piece may have. Over all pieces, allowance + 1 adds up to k + 1."""
         return (k + 1 + number) // self.pieces - 1
 
 

@@ -89,6 +89,10 @@ class _Sweep(Struct):
 
     @kernel
     def find(self, start: int, stop: int, out: Words) -> tuple[int, int]:
+        """The matches that end in start..stop, as `produce_rows` asks.
+
+        A chunk is halved if its candidates do not fit, or if its rows alone overflow `out`.
+        """
         found, slack = self.candidates, self.slack
         count, chunk, low, stop = 0, self.chunk, start - self.origin, stop - self.origin
         while low < stop:
@@ -114,7 +118,11 @@ class _Sweep(Struct):
 
 @kernel
 def _make_starts_ascend(rows: Words, records: Words, starts: Words) -> None:
-    """Two best alignments that cross can swap starts. The arrays hold each needle's latest row."""
+    """Raise each start to that of its needle's row before, so that rows sort alike by both edges.
+
+    Two best alignments that cross can swap their starts, so the new start is as good as the old.
+    `records` and `starts` hold each needle's latest row from one batch to the next.
+    """
     for row in range(len(rows)):
         needle = rows[row, NEEDLE]
         if rows[row, RECORD] == records[needle]:

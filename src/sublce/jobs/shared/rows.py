@@ -98,7 +98,10 @@ def _stored_runs(batches: Iterable[Words], columns: int, step: int) -> tuple[lis
 
 
 def sorted_rows(batches: Iterable[Words], columns: int) -> Iterator[Words]:
-    """Distinct rows in order: sorted runs go to a temporary file, and merge between splitters."""
+    """The rows in order: sorted runs go to a temporary file, and merge between splitters.
+
+    Equal rows all come out, but in one batch, so memory is bounded only if few are equal.
+    """
     step = max(1, RUN_ROWS // _SAMPLES_PER_RUN)
     runs, samples = _stored_runs(batches, columns, step)
     stride, cursors = _rows_at_once(sum(map(len, runs))) // step, [0] * len(runs)
