@@ -91,7 +91,7 @@ def test_against_and_empty_input(client, shards):
 
 
 @pytest.mark.parametrize("unit", ["symbol", "word"])
-@pytest.mark.filterwarnings("ignore:a finder matches symbols")
+@pytest.mark.filterwarnings("ignore:a finder matches symbols", "ignore:.*is also in against")
 def test_against_a_finder(client, shards, unit):
     old = sublce.open_text(shards / "3.jsonl.gz")
     finder, length = sublce.build_finder(old, 20), 40 if unit == "symbol" else 1
