@@ -99,9 +99,11 @@ class Needles(Struct):
     @inline
     def accepting(self, start: int, letter: int) -> int:
         """Bit i is set where the needles' symbol start + i may match `letter`."""
-        if self.iupac:
-            return bytes_equal_to(self.sets, start, 0xFF, ~(1 << ((letter & CODE_BITS) >> 1)))
-        return bytes_equal_to(self.letters, start, letter, 0)
+        # One comparison serves both cases. With one in each branch, LLVM merges the two as vectors
+        # of bits, which without AVX-512 makes Myers's algorithm three times slower.
+        other_codes = ~(1 << ((letter & CODE_BITS) >> 1))
+        wanted, ignored = (0xFF, other_codes) if self.iupac else (letter, 0)
+        return bytes_equal_to(self.sets if self.iupac else self.letters, start, wanted, ignored)
 
     @inline
     def _differing(self, start: int, length: int, letters: Bytes, end: int) -> int:
