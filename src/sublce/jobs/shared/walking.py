@@ -48,7 +48,9 @@ class Walker(Struct):
         while stop - at >= length << coding.log_width:
             if self.is_full():
                 return first + at
-            at += self.visit(data[at:], first + at, stop - at)
+            done = self.visit(data[at:], first + at, stop - at)
+            # Only UTF-8 that is damaged, or that changes meanwhile, can make a visit get nowhere.
+            at = at + done if done > 0 else coding.advance(data, at, 1, stop)
         return last
 
     @kernel
