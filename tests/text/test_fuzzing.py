@@ -300,6 +300,17 @@ def test_streams_are_read_whole_wherever_a_chunk_ends_and_damage_never_changes_o
     assert refused
 
 
+def test_a_gzip_header_may_be_split_anywhere_but_must_end():
+    for seed in range(60):
+        data = gzip.compress(b"one") + gzip_member(random.Random(seed), b"two" * 9)
+        for cut in range(len(data)):
+            pieces = compression.decompressed(iter([data[:cut], data[cut:]]), "gzip", "x")
+            assert b"".join(pieces) == b"one" + b"two" * 9
+    endless = itertools.chain([b"\x1f\x8b\x08\x08"], itertools.repeat(b"n" * 9999))
+    with pytest.raises(sublce.FormatError, match="header has no end"):
+        list(compression.decompressed(endless, "gzip", "x"))
+
+
 def test_damaged_utf8_is_checked_and_split_into_words_as_in_python():
     rng = random.Random(0)
     for _ in range(300 * ROUNDS):

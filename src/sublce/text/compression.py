@@ -39,6 +39,8 @@ _MAGIC = {
 # is named .lzma may have any valid settings.
 _LZMA_SETTINGS = rb"[\0-\xe0].{4}(\xff{8}|.{6}\0\0)\0"
 _GZIP_WINDOW = 31
+_GZIP_FIXED_BYTES, _LONGEST_GZIP_HEADER = 10, 1 << 20
+_HAS_CHECKSUM, _HAS_EXTRA, _HAS_NAME, _HAS_COMMENT = 2, 4, 8, 16
 _BGZIP_LARGEST = 1 << 16
 BGZIP_GROUP = 16  # members, to a thread at a time
 _BGZIP_SIZE = re.compile(rb"\x1f\x8b\x08\x04.{6}\x06\0BC\x02\0(..)", re.DOTALL)
@@ -48,14 +50,38 @@ _GZIP_INPUT_BYTES = 1 << 16
 _DAMAGE: tuple[Any, ...] = (OSError, isal_zlib.error, lzma.LZMAError, zstd.ZstdError)
 
 
+def _ends_in_gzip_header(data: bytes) -> bool:
+    """Whether the first bytes of a member stop short of its compressed data (RFC 1952)."""
+    if len(data) < _GZIP_FIXED_BYTES:
+        return data.startswith(b"\x1f\x8b\x08"[: len(data)])
+    flags, end = data[3], _GZIP_FIXED_BYTES
+    if flags & _HAS_EXTRA:
+        end += 2 + int.from_bytes(data[end : end + 2], "little")
+    for flag in (_HAS_NAME, _HAS_COMMENT):
+        if flags & flag:
+            end = data.find(b"\0", end) + 1 or len(data)
+    return data.startswith(b"\x1f\x8b") and len(data) <= end + (2 if flags & _HAS_CHECKSUM else 0)
+
+
 class _GzipMember:
-    """zlib behind the interface that the other decompressors share."""
+    """zlib behind the interface that the other decompressors share.
+
+    ISA-L loses its place in a header that comes in two parts, so it gets each header whole.
+    """
 
     def __init__(self) -> None:
         self._zlib = isal_zlib.decompressobj(_GZIP_WINDOW)
         self.eof, self.needs_input, self.unused_data = False, True, b""
+        self._header: bytes | None = b""  # as much as has come, until it is whole
 
     def decompress(self, data: bytes, max_length: int) -> bytes:
+        if self._header is not None:
+            data = self._header = self._header + data
+            if _ends_in_gzip_header(data):
+                if len(data) > _LONGEST_GZIP_HEADER:
+                    raise OSError("a member's header has no end")
+                return b""
+            self._header = None
         output = self._zlib.decompress(self._zlib.unconsumed_tail + data, max_length)
         self.eof, self.unused_data = self._zlib.eof, self._zlib.unused_data
         self.needs_input = len(output) < max_length
