@@ -33,6 +33,7 @@ class Alphabet:
         absent = _ASCII + len(non_ascii)
         self.dtype: np.dtype[Any] = np.min_scalar_type(absent)
         self.largest = int(non_ascii.max(initial=_ASCII - 1))
+        self.saves_room = self.dtype.itemsize < np.min_scalar_type(self.largest).itemsize
         # The code of each code point, and last that of all those past the largest.
         self.table = np.full(self.largest + 2, absent, self.dtype)
         self.table[:_ASCII] = np.arange(_ASCII)
@@ -104,7 +105,7 @@ def narrowed(text: Text, runner: Runner) -> Narrow:
         return Narrow(text.symbols)
     if text not in _NARROWED:
         alphabet = _alphabet_of(text.stored, runner)
-        if alphabet and alphabet.dtype.itemsize < np.min_scalar_type(alphabet.largest).itemsize:
+        if alphabet and alphabet.saves_room:
             _NARROWED[text] = _in_codes(text, alphabet, runner)
         else:
             _NARROWED[text] = Narrow(text.symbols)

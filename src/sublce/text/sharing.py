@@ -3,6 +3,7 @@
 import functools
 import itertools
 import secrets
+import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,9 +15,10 @@ from sublce.machine.cluster import Cluster, shared
 from sublce.machine.files import spilling_into, write_array
 from sublce.machine.mapping import Place, map_path, pickled_apart, place_of, unpickled
 from sublce.machine.runner import Runner
+from sublce.text.narrowing import Alphabet, Narrow
 from sublce.text.stored import Stored
 from sublce.text.text import Text
-from sublce.text.utf8 import count_characters, decode, narrowest_type, spans_of
+from sublce.text.utf8 import count_characters, decode, mark_non_ascii, narrowest_type, spans_of
 
 _BLOCK_BYTES = 1 << 25
 
@@ -126,31 +128,57 @@ def _measure(place: Place) -> tuple[int, int]:
     return count_characters(data, 0, len(data)), int(data.max())
 
 
-def _copy(path: Path, dtype: np.dtype[Any], utf8: bool, block: _Block) -> None:
+def _non_ascii_in(place: Place) -> Array:
+    seen = np.zeros(sys.maxunicode + 1, np.uint8)
+    mark_non_ascii(place.open(), seen)
+    return np.flatnonzero(seen)
+
+
+def _copy(path: Path, dtype: np.dtype[Any], read: Callable[[Array], Array], block: _Block) -> None:
     """It always writes the same bytes, so it can safely run twice."""
     with path.open("r+b") as file:
         file.seek(block.start * dtype.itemsize)
         for place, start, stop in block.slices:
-            write_array(file, (decode(place.open()) if utf8 else place.open())[start:stop], dtype)
+            write_array(file, read(place.open())[start:stop], dtype)
 
 
-def _joined_by_workers(cluster: Cluster, stored: Stored) -> Array:
-    if stored.nbytes == 0 or (len(stored.blocks) == 1 and not stored.utf8):
-        return stored.symbols()
+def _places_of(stored: Stored) -> list[Place]:
     parts = [block.view(stored.dtype) for block in stored.blocks]
     if stored.utf8:
         parts = [part[slice(*span)] for part in parts for span in spans_of(part, _BLOCK_BYTES // 4)]
-    places = list(filter(None, map(place_of, parts)))
-    sizes, dtype = list(map(len, parts)), stored.dtype
+    return list(filter(None, map(place_of, parts)))
+
+
+def _joined_by_workers(cluster: Cluster, stored: Stored, alphabet: Alphabet | None = None) -> Array:
+    """The symbols in one file, or their codes in an `alphabet`."""
+    if stored.nbytes == 0 or (len(stored.blocks) == 1 and not stored.utf8):
+        return stored.symbols()
+    places, dtype = _places_of(stored), stored.dtype
+    sizes = [(place.stop - place.start) // dtype.itemsize for place in places]
+    read: Callable[[Array], Array] = np.asarray
     if stored.utf8:
         measures = list(cluster.scatter("measuring", _measure, places))
         sizes = [size for size, _ in measures]
-        dtype = narrowest_type(max(largest for _, largest in measures))
+        dtype, read = narrowest_type(max(largest for _, largest in measures)), decode
+    if alphabet:
+        dtype, read = alphabet.dtype, functools.partial(decode, table=alphabet.table)
     folder = cluster.new_folder()
     path = folder.path / "symbols"
     with path.open("wb") as file:
         file.truncate(sum(sizes) * dtype.itemsize)
     slices = (_Slice(place, 0, size) for place, size in zip(places, sizes, strict=True))
-    copy = functools.partial(_copy, path, dtype, stored.utf8)
+    copy = functools.partial(_copy, path, dtype, read)
     list(cluster.scatter("joining", copy, _blocks(slices, _BLOCK_BYTES // dtype.itemsize)))
     return map_path(path, keeps=folder).view(dtype)
+
+
+def narrowed_by_workers(text: Text, cluster: Cluster) -> Narrow:
+    """`narrowed` for a shared text, of which the client reads nothing."""
+    if text.stored.utf8 and text.stored.nbytes:
+        found = cluster.scatter("listing characters", _non_ascii_in, _places_of(text.stored))
+        alphabet = Alphabet(functools.reduce(np.union1d, found))
+        if alphabet.saves_room:
+            return Narrow(
+                text._all_of(_joined_by_workers(cluster, text.stored, alphabet)), alphabet
+            )
+    return Narrow(text.symbols)
