@@ -1,3 +1,5 @@
+import gc
+import signal
 from types import SimpleNamespace
 from typing import NamedTuple
 
@@ -19,6 +21,10 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Numba's compiler makes millions of objects, and the collector would keep going through them.
+gc.set_threshold(500_000)
+# A shell's background job ignores Ctrl-C, and so would the processes that tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -50,14 +50,26 @@ def false_collisions(data, positions, lengths, bases, prime):
 def _windows(records, length):
     for number, record in enumerate(records):
         for start in range(len(record) - length + 1):
-            yield number, start, tuple(record[start : start + length])
+            yield number, start, record[start : start + length]
 
 
 def duplicates(records, length, keep="first", against=None):
-    counts = Counter(window for *_, window in _windows(records, length))
+    """Symbols become letters, since strings hash quickly. Many tests ask the same question."""
+    letters = defaultdict(lambda: chr(len(letters)))
+    ours, theirs = (
+        tuple("".join(map(letters.__getitem__, record)) for record in side)
+        for side in (records, against or [])
+    )
+    return list(_duplicates(ours, length, keep, None if against is None else theirs))
+
+
+@functools.lru_cache(64)
+def _duplicates(records, length, keep, against):
+    windows = list(_windows(records, length))
+    counts = Counter(window for *_, window in windows)
     others = {window for *_, window in _windows(against or [], length)}
     covered, seen = [bytearray(len(record)) for record in records], set()
-    for number, start, window in _windows(records, length):
+    for number, start, window in windows:
         repeats = window in seen if keep == "first" else counts[window] > 1
         if repeats if against is None else window in others:
             covered[number][start : start + length] = b"\1" * length

@@ -1,11 +1,14 @@
 """What only shows in a process of its own: imports, the cache, signals, pipes, forks and limits."""
 
+import fcntl
 import os
 import resource
 import shutil
 import signal
 import subprocess
 import sys
+import termios
+import time
 from pathlib import Path
 
 import pytest
@@ -118,11 +121,11 @@ def test_pairs_are_answered_as_they_arrive_and_a_closed_pipe_is_silent():
         assert all(b"read text" in line or b"compiling" in line for line in child.stderr)
 
 
-def test_ctrl_c_stops_a_kernel_that_would_run_for_hours():
+def test_ctrl_c_stops_a_kernel_that_would_run_for_minutes():
     command = [
         *COMMAND,
         "query",
-        write("text", b"a" * 50_000_000),
+        write("text", b"a" * 100_000_000),
         "--pairs",
         "-",
         "--method",
@@ -130,8 +133,13 @@ def test_ctrl_c_stops_a_kernel_that_would_run_for_hours():
     ]
     with subprocess.Popen(command, bufsize=0, **PIPES) as child:
         child.stdin.write(b"0 1\n")
-        assert child.stdout.readline() == b"49999999\n"
-        child.stdin.write(b"0 1\n" * 30_000)
+        assert child.stdout.readline() == b"99999999\n"
+        child.stdin.write(
+            b"0 1\n" * 15_000
+        )  # which a pipe holds, so this does not wait for answers
+        while any(fcntl.ioctl(child.stdin, termios.FIONREAD, bytes(4))):
+            time.sleep(0.01)
+        time.sleep(0.3)  # for the pairs to reach the kernel
         child.send_signal(signal.SIGINT)
         assert child.wait(20) == 130 and b"Traceback" not in child.stderr.read()
 

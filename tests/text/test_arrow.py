@@ -4,6 +4,7 @@ import gzip
 import itertools
 import json
 import random
+import re
 import sys
 from pathlib import Path
 
@@ -228,18 +229,22 @@ def test_parquet_from_duckdb_keeps_its_types(run):
     assert (before.types, before.fetchall()) == (after.types, after.fetchall())
 
 
-@pytest.mark.parametrize(
-    ("value", "warning"),
-    [
-        ("interval 3 day", "column 'x' loses its type Interval"),
-        ("'12:00:01+00'::timetz", "column 'x' loses its type Time(isAdjustedToUTC=true"),
-        ("{'a': [1], 'b': timestamptz '2020-01-02', 'c': time '12:00:01'}", ""),
-    ],
-)
-def test_a_type_that_pyarrow_cannot_write_gets_a_warning(run, value, warning):
-    duckdb.sql(f"copy (select '{P}' as text, {value} as x) to 't.parquet'")
+def test_just_the_types_that_pyarrow_cannot_write_get_a_warning(run):
+    """Which kind of time of day it writes depends on its version, so DuckDB says what was lost."""
+    values = {
+        "interval": "interval 3 day",
+        "utc": "'12:00:01+00'::timetz",
+        "local": "time '12:00:01'",
+        "nested": "{'a': [1], 'b': timestamptz '2020-01-02'}",
+    }
+    columns = ", ".join(f'{value} as "{name}"' for name, value in values.items())
+    duckdb.sql(f"copy (select '{P}' as text, {columns}) to 't.parquet'")
     said = run("dedup", "t.parquet", "-l", LENGTH, "-o", "out").err
-    assert warning in said and ("pyarrow cannot" in said) == bool(warning)
+    before, after = (duckdb.sql(f"from '{path}'") for path in ("t.parquet", "out/t.parquet"))
+    types = zip(before.columns, before.types, after.types, strict=True)
+    lost = [name for name, old, new in types if old != new]
+    assert re.findall(r"column '(.*?)' loses its type", said) == lost
+    assert "interval" in lost and "nested" not in lost
 
 
 @pytest.mark.parametrize(("unit", "value"), [("us", 253402214400 * 10**6 + 1), ("ns", 10**18 + 1)])

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -21,6 +22,11 @@ _SIGNED_IN = {"png": "Software", "svg": "Creator", "pdf": "Creator"}
 def _figure_class() -> Any:
     # With a read-only home, matplotlib logs that it keeps its font list in a temporary folder.
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    try:
+        Path.home()
+    except RuntimeError:
+        # Older versions fail if there is no home, but take a temporary folder for an unusable one.
+        os.environ.setdefault("MPLCONFIGDIR", os.devnull)
     return extra("matplotlib.figure", "plot").Figure
 
 
