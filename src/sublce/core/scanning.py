@@ -9,7 +9,6 @@ from sublce.machine.compile import inline, routine
 from sublce.machine.intrinsics import (
     NARROW_BYTES,
     VECTOR_BYTES,
-    bytes_equal_to,
     differing_bytes,
     differing_narrow,
     keep_out_of_line,
@@ -73,14 +72,3 @@ def common_narrow(data: Bytes, i: int, j: int, start: int, stop: int) -> int:
 def _agreeing_bits(differing: int, backward: int) -> int:
     from_the_top, from_the_bottom = leading_zeros(differing), trailing_zeros(differing)
     return from_the_top if backward else from_the_bottom
-
-
-@inline
-def find_byte(data: Bytes, start: int, stop: int, value: int) -> int:
-    """The first offset in start..stop that holds `value`, or `stop`. It loads 63 bytes more."""
-    while start < stop:
-        found = bytes_equal_to(data, start, value, 0)
-        if found:
-            return min(start + trailing_zeros(found), stop)
-        start += VECTOR_BYTES
-    return stop
