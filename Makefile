@@ -7,12 +7,13 @@ BIN = $(VENV)/bin
 demo: $(VENV)/core
 	$(BIN)/sublce demo
 
-# The second run compiles every kernel again, with bounds checks and less optimizing. The two share
-# the cores.
+# The second run compiles every kernel again, with bounds checks and less optimizing. It is the
+# shorter, so it gives way whenever the first can use every core.
 # Tests start hundreds of processes, which need the bytecode even where Python is told to write none.
 test: $(VENV)/test
 	$(BIN)/python -m compileall -q src
-	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 $(BIN)/pytest -q -p no:cacheprovider -m "not process" > $(VENV)/checked.log 2>&1 & \
+	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 nice $(BIN)/pytest -q -p no:cacheprovider -m "not process" \
+		> $(VENV)/checked.log 2>&1 & \
 	$(BIN)/pytest -q; plain=$$?; wait $$!; checked=$$?; \
 	echo "With bounds checks:"; cat $(VENV)/checked.log; exit $$((plain | checked))
 
