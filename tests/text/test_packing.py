@@ -363,7 +363,7 @@ def test_jobs_on_stored_utf8_survive_any_bytes_and_ascending_bounds(job):
     """Under NUMBA_BOUNDSCHECK, a kernel that leaves the text raises an IndexError."""
     sublce.Text.of([f"{each}ñ😀😀😀😀 end" for each in DOCUMENTS] * 3).save("good")
     generator, finished = np.random.default_rng(0), 0
-    for _ in range(400):
+    for _ in range(1000):
         description, arrays = CONTAINER.read(Path("good"))
         data = arrays["symbols"] = arrays["symbols"].copy()
         for start in [*generator.integers(len(data), size=3), len(data) - generator.integers(40)]:
