@@ -13,6 +13,7 @@ import sys
 import time
 from pathlib import Path
 
+import dask.config
 import distributed
 import naive
 import numpy as np
@@ -21,6 +22,7 @@ import wording
 from samples import noise, records_of, write
 
 import sublce
+from sublce.cli.options import KEEP_RESTARTING, Distributing
 from sublce.jobs.duplicates import plan
 from sublce.machine import watchdog
 from sublce.machine.cluster import runner_for
@@ -39,6 +41,7 @@ LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "
 @pytest.fixture(scope="module")
 def client():
     with (
+        dask.config.set(KEEP_RESTARTING),
         distributed.LocalCluster(n_workers=2, **LOOPBACK) as cluster,
         distributed.Client(cluster.scheduler_address) as client,
     ):
@@ -184,7 +187,7 @@ def test_a_worker_killed_in_any_round_changes_nothing(client, shards, run, task,
         "submit",
         lambda self, *rest, **options: submit(self, *[deadly][: len(rest) > 1], *rest, **options),
     )
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=120)
     outcome = run(
         "dedup",
         shards,
@@ -221,6 +224,17 @@ def test_scheduler_local(shards, run):
     done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=300)
     assert done.stdout == run("dedup", shards, "-l", 40).out
     assert all(line.startswith("sublce: ") for line in done.stderr.splitlines())
+
+
+def test_a_local_worker_that_is_slow_to_restart_is_not_given_up():
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1ms"}),
+        Distributing("local", None).connect(1) as running,
+    ):
+        client = running["client"]
+        (before,) = client.run(os.getpid).values()
+        os.kill(before, signal.SIGKILL)
+        assert client.submit(os.getpid).result(timeout=60) != before
 
 
 def test_a_workers_warning_reaches_the_user(client):
@@ -310,7 +324,7 @@ def test_a_late_worker_gets_tasks_and_is_checked(own_client):
 def test_a_frozen_worker_is_dropped_and_a_slow_one_is_not(own_client, monkeypatch, caplog):
     monkeypatch.setattr(watchdog, "_POLL_SECONDS", 0.1)
     own_client.cluster.scale(2)
-    own_client.wait_for_workers(2)
+    own_client.wait_for_workers(2, timeout=120)
     log, runner = write("log", ""), runner_for(None, False, own_client)
     list(runner.scatter("trying", logging_task(log, "time.sleep(3)"), [{"number": 0}]))
     assert len(pids_in(log)) == 1 and "stopped answering" not in caplog.text

@@ -22,6 +22,9 @@ from sublce.text.formats import MODULES
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 _CONNECT_SECONDS = 10
+# Some seconds after a worker dies, Dask gives it up if it is absent at that instant: even when it
+# had come back, and is restarting once more. With no worker left, a job would wait for ever.
+KEEP_RESTARTING = {"distributed.deploy.lost-worker-timeout": "365 days"}
 
 
 def as_path(argument: str) -> Path:
@@ -104,7 +107,7 @@ class Distributing:
             if address == "local":
                 scratch = WorkFolder(Path(tempfile.gettempdir()))
                 stack.callback(scratch.remove)
-                settings = {"temporary-directory": str(scratch.path)}
+                settings = {"temporary-directory": str(scratch.path), **KEEP_RESTARTING}
                 stack.enter_context(extra("dask.config", "dask").set(settings))
                 local = distributed.LocalCluster(
                     n_workers=Runner(threads).threads,
