@@ -6,7 +6,7 @@ import pytest
 from samples import write
 
 from sublce import cli
-from sublce.cli import mummer_lines
+from sublce.cli import mummer_lines, mummer_matches
 from sublce.jobs.shared import rows
 
 FILES = {
@@ -138,6 +138,7 @@ def test_against_brute_force_in_small_batches(mode, only_bases, run, monkeypatch
     monkeypatch.setattr(rows, "_SAMPLES_PER_RUN", 4)
     monkeypatch.setattr(mummer_lines, "_HEADERS_A_WRITE", 3)
     monkeypatch.setattr(mummer_lines, "_LETTERS_A_WRITE", 20)
+    monkeypatch.setattr(mummer_matches, "_PIECE", 37)
     random = Random(1)
     words = ["ACGTA", "TTGCA", "NNNNN", "AAAAAA", "GAUUR", *"ACGTN"]
     references, queries = (

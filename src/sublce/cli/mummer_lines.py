@@ -126,7 +126,10 @@ class Sections:
 
     def _write_batch(self, rows: Words) -> None:
         """In parts, since a few rows can have millions of headers between them, or of letters."""
-        sections = self.holding(rows[:, ALONG])
+        along = np.ascontiguousarray(rows[:, ALONG])
+        first, last = self.holding(along[[0, -1]])
+        counts = np.diff(along.searchsorted(self.bounds[first : last + 2]))
+        sections = np.arange(first, last + 1).repeat(counts)
         parts = sections // _HEADERS_A_WRITE
         if self.substrings:
             parts += rows[:, LENGTH].cumsum() // _LETTERS_A_WRITE

@@ -1,5 +1,6 @@
 """`mems` under the rules of MUMmer 3's `mummer`: its letters and its names."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -11,9 +12,10 @@ from sublce.cli.mummer_lines import COLUMNS, Naming, Sections
 from sublce.cli.mummer_order import by_query_and_suffix, by_reference
 from sublce.jobs.shared.rows import sorted_rows
 from sublce.machine.arrays import Array, Bytes, Words
+from sublce.machine.compile import kernel
 from sublce.machine.files import joined, pieces_of
-from sublce.machine.runner import Runner
-from sublce.text.dna import COMPLEMENT, SAME, as_dna, recoded, translated
+from sublce.machine.runner import Runner, spans
+from sublce.text.dna import COMPLEMENT, SAME, as_dna, recoded
 from sublce.text.names import names_at
 from sublce.text.repeated_names import repeated_hashes
 from sublce.text.stream import note
@@ -23,6 +25,7 @@ from sublce.text.text import Text
 _U_AS_N = bytes.maketrans(b"U", b"N")
 _CODES = b"ACGTRYKMBVDHSWN"
 _COMPLEMENT = bytes(COMPLEMENT[byte] if byte in _CODES else ord("N") for byte in SAME)
+_PIECE = 1 << 20
 
 
 def naming(text: Text, role: str) -> Naming:
@@ -36,24 +39,39 @@ def _without_u(letters: Bytes) -> Bytes:
     return letters if as_dna(letters) is letters else recoded(letters, _U_AS_N)
 
 
-def _strands(sections: Sections, only_bases: bool) -> tuple[Text, Words]:
-    """The query's strands as one text, and where each of its records starts among the sections."""
-    letters, count = sections.query.symbols, len(sections.reverse)
-    forward = _U_AS_N if only_bases else SAME
-    pieces = (
-        piece
-        for reverse in sections.reverse
-        for piece in translated(letters, _COMPLEMENT if reverse else forward, reverse)
-    )
-    # Reversing a whole text reverses the order of its records too.
-    order = np.concatenate(
-        [
-            np.arange(strand, len(sections.bounds) - 1, count)[:: -1 if reverse else 1]
-            for strand, reverse in enumerate(sections.reverse)
-        ]
-    )
-    bounds = np.append(0, np.diff(sections.bounds)[order].cumsum())
-    return Text(joined(pieces, np.uint8), "bases", bounds), sections.bounds[order]
+@kernel
+def _spell_sections(
+    letters: Bytes, bounds: Words, reverse: Words, tables: Bytes, start: int, out: Bytes
+) -> None:
+    """Fill `out` from `start` on in all the sections. `bounds` begin at the record there."""
+    at = len(reverse) * bounds[0] - start
+    for record in range(len(bounds) - 1):
+        first, size = bounds[record], bounds[record + 1] - bounds[record]
+        for backward in reverse:
+            origin, step = (first + size - 1, -1) if backward else (first, 1)
+            for k in range(max(0, -at), min(size, len(out) - at)):
+                out[np.uint64(at + k)] = tables[backward, letters[np.uint64(origin + step * k)]]
+            at += size
+
+
+def _strands(sections: Sections, only_bases: bool) -> Text:
+    """A record for each section, so that matches are found in the order of printing."""
+    query, reverse = sections.query, np.array(sections.reverse, np.int64)
+    tables = np.frombuffer((_U_AS_N if only_bases else SAME) + _COMPLEMENT, np.uint8).reshape(2, -1)
+
+    def piece(start: int, stop: int) -> Bytes:
+        first, last = query.records_of(np.array([start, stop - 1]) // len(reverse))
+        out = np.empty(stop - start, np.uint8)
+        _spell_sections(query.symbols, query.bounds[first : last + 2], reverse, tables, start, out)
+        return out
+
+    pieces = itertools.starmap(piece, spans(sections.bounds[-1], _PIECE))
+    return Text(joined(pieces, np.uint8), "bases", sections.bounds)
+
+
+def _in_whole(text: Text, found: Array, side: str) -> Words:
+    starts: Words = text.bounds[found[f"{side}_record"]] + found[f"{side}_start"]
+    return starts
 
 
 def _unsorted(
@@ -66,26 +84,20 @@ def _unsorted(
         query = Text(letters, "bases", sections.query.bounds)
         yield from map(sections.rows_of, find(query, both_strands=sections.reverse[-1]))
         return
-    strands, origins = _strands(sections, only_bases)
+    strands = _strands(sections, only_bases)
     for found in find(strands):
-        along = origins[found["query_record"]] + found["query_start"]
-        starts = sections.reference.bounds[found["ref_record"]] + found["ref_start"]
-        yield np.column_stack([along, starts, found["length"]])
+        starts = _in_whole(strands, found, "query"), _in_whole(sections.reference, found, "ref")
+        yield np.column_stack([*starts, found["length"]])
 
 
 def _every_match(
     find: Callable[..., Iterator[Array]], reference: Text, sections: Sections, only_bases: bool
 ) -> Iterator[Words]:
     """Sorted rows. The sides swap, so that the reference is indexed once and the strands stream."""
-    strands, origins = _strands(sections, only_bases)
-
-    def rows_of(found: Array) -> Words:
-        along = origins[found["ref_record"]] + found["ref_start"]
-        starts = reference.bounds[found["query_record"]] + found["query_start"]
-        return np.column_stack([along, starts, found["length"]])
-
-    rows = map(rows_of, find(strands, reference))
-    return rows if (np.diff(origins) >= 0).all() else sorted_rows(rows, COLUMNS)
+    strands = _strands(sections, only_bases)
+    for found in find(strands, reference):
+        starts = _in_whole(strands, found, "ref"), _in_whole(reference, found, "query")
+        yield np.column_stack([*starts, found["length"]])
 
 
 def matches(
@@ -98,6 +110,6 @@ def matches(
     find = partial(sublce.iter_mems, min_length=min_length, unique=unique, **rule, **running)
     if unique is None:
         rows = _every_match(find, reference, sections, only_bases)
-        return by_query_and_suffix(reference, only_bases, rows, Runner(**running))
+        return by_query_and_suffix(reference, only_bases, min_length, rows, Runner(**running))
     rows = _unsorted(partial(find, reference), sections, only_bases)
     return by_reference(sections, rows) if unique == "both" else sorted_rows(rows, COLUMNS)

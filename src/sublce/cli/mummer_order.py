@@ -68,7 +68,7 @@ def _whole_positions(batches: Iterator[Words]) -> Iterator[Words]:
 
 
 def by_query_and_suffix(
-    reference: Text, only_bases: bool, batches: Iterator[Words], runner: Runner
+    reference: Text, only_bases: bool, min_length: int, batches: Iterator[Words], runner: Runner
 ) -> Iterator[Words]:
     """The batches must be sorted by the query's positions."""
     index = None
@@ -83,5 +83,5 @@ def by_query_and_suffix(
         starts = rows[:, REFERENCE_START] + reference.records_of(rows[:, REFERENCE_START])
         suffixes = Substrings(index, starts, np.full(len(rows), text.size))
         order = np.arange(len(rows))
-        sort_within_groups(suffixes, order, edges, runner.quiet())
+        sort_within_groups(suffixes, order, edges, runner.quiet(), min_length, with_lcp=False)
         yield rows.take(order, axis=0)

@@ -124,8 +124,10 @@ def _merge(strings: Substrings, run: _Run, spare: _Run, start: int, middle: int,
 
 
 @kernel
-def _sort_groups(strings: Substrings, run: _Run, spare: _Run, edges: Words, shared: int) -> None:
-    """Sort each group, and leave in `codes` the LCPs of all strings but the very first."""
+def _sort_groups(
+    strings: Substrings, run: _Run, spare: _Run, edges: Words, shared: int, with_lcp: bool
+) -> None:
+    """Sort each group. `with_lcp`, leave in `codes` the LCPs of all strings but the very first."""
     text, order, codes = strings.structure.text, run.order, run.codes
     last = edges[-1] - 1
     for group in range(len(edges) - 1):
@@ -147,16 +149,22 @@ def _sort_groups(strings: Substrings, run: _Run, spare: _Run, edges: Words, shar
                     break
                 _merge(strings, run, spare, k + 1 - merged - width, k + 1 - merged, k + 1)
                 merged += width
-        for k in range(start + (group == 0), stop):
+        for k in range(start + (group == 0), stop if with_lcp else 0):
             depth = strings.depth(codes[np.uint64(k)]) if k > start else 0
             before, string = order[np.uint64(k - 1)], order[np.uint64(k)]
             codes[np.uint64(k)] = strings.compare(before, string, depth)[0]
 
 
 def sort_within_groups(
-    strings: Substrings, order: Words, edges: Words, runner: Runner, shared: int = 0
+    strings: Substrings,
+    order: Words,
+    edges: Words,
+    runner: Runner,
+    shared: int = 0,
+    *,
+    with_lcp: bool = True,
 ) -> Words:
-    """Sort each group of `order` in place, stably. Returns the LCP array.
+    """Sort each group of `order` in place, stably. Returns the LCP array, or else only codes.
 
     With zeros past their ends, the strings of a group must agree for `shared` symbols.
     """
@@ -167,7 +175,7 @@ def sort_within_groups(
 
     def sort_piece(piece: Words) -> None:
         spare = np.empty((2, np.diff(piece).max()), np.int64)
-        _sort_groups(strings, run, _Run(*spare), piece, shared)
+        _sort_groups(strings, run, _Run(*spare), piece, shared, with_lcp)
 
     runner.each("sorting", sort_piece, pieces)
     for cut in edges[cuts[1:-1]]:

@@ -254,6 +254,8 @@ class Text:
 
     def records_of(self, positions: Any) -> Words:
         """The record that holds each position, unchecked. Position n is in the last one."""
+        if len(self.bounds) == 2:
+            return np.zeros(np.shape(positions), np.int64)
         return np.asarray(np.searchsorted(self.bounds[:-1], positions, "right") - 1)
 
     @functools.cached_property
