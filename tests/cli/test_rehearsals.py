@@ -1,13 +1,16 @@
 """`sublce compile` leaves nothing for a later run to compile."""
 
+import contextlib
 import json
 import os
 import re
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import psutil
 import pytest
 from samples import mutated, noise, write
 
@@ -97,3 +100,53 @@ def test_a_cache_that_cannot_be_written_is_an_error():
     nowhere = write("file", "").absolute() / "folder"
     done = python("-m", "sublce", "compile", "--threads", 1, NUMBA_CACHE_DIR=str(nowhere))
     assert done.returncode == 1 and done.stderr.startswith("sublce: error: cannot write to")
+
+
+# Does some work, and prints the files of the cache that this reads.
+READING = """
+import json, sys
+from sublce import cli
+from sublce.cli.rehearsals import late_kernels, samples
+from sublce.machine import cache
+
+read, path_of = set(), cache.KernelCache._path
+cache.KernelCache._path = lambda *given: (read.add((path := path_of(*given)).name), path)[1]
+samples.write_samples()
+exec(sys.argv[1])
+print(json.dumps(sorted(read)))
+"""
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "build many.jsonl -o index --tau 8",
+        "dedup wide.jsonl -l 50 -o out",
+        "mems genome.fa reads.fq -l 20 --both-strands",
+    ],
+)
+def test_the_second_core_compiles_only_what_the_command_needs(line, rehearsed):
+    def read_by(code):
+        done = python("-c", READING, code)
+        assert done.returncode == 0, done.stderr
+        return set(json.loads(done.stdout.splitlines()[-1]))
+
+    late = read_by(f"late_kernels.LATE_KERNELS[{line.split()[0]!r}]()")
+    assert len(late) >= 5 and late < read_by(f"assert cli.run({line.split()}) == 0")
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_second_process_compiles_unless_there_is_one_thread_and_ends_with_the_first(threads):
+    line = [sys.executable, "-m", "sublce", "mems", *[write("a.fa", ">a\nACGT\n")] * 2, "-l", "2"]
+    empty = os.environ | {"NUMBA_CACHE_DIR": str(Path("cache").absolute())}
+    with subprocess.Popen([*line, f"--threads={threads}"], env=empty) as command:
+        while command.poll() is None and not list(Path("cache").glob("*/*-*")):
+            time.sleep(0.05)
+        others = psutil.Process(command.pid).children()
+        command.kill()
+    assert len(others) == threads - 1
+    for other in others:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            while other.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.05)
+    assert not list(Path("cache").glob("*/Matcher.match-*"))

@@ -130,6 +130,11 @@ def run_and_exit(work: Callable[[], int]) -> NoReturn:
     sys.exit(status)
 
 
+def is_the_command() -> bool:
+    """False where another program runs a command line inside its own process."""
+    return isinstance(getattr(getattr(sys.stderr, "buffer", None), "raw", None), _Remarks)
+
+
 def prepare() -> None:
     """Call this before anything opens a file or imports NumPy."""
     _secure_streams()

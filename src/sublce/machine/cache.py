@@ -30,6 +30,8 @@ _SOURCE_ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from (sublce[\w.]*) import \(?([\w, ]*)", re.MULTILINE)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _RUNTIME_SYMBOLS = (b"NRT_", b".numba.unresolved$")  # the latter stands for a recursive call
+# These are called once, when a process first finds a kernel missing.
+BEFORE_COMPILING: list[Callable[[], None]] = []
 
 
 @functools.cache
@@ -67,6 +69,8 @@ def cache_folder() -> Path:
 @functools.cache
 def _announce_compiling() -> None:
     logging.getLogger("sublce").info("compiling for this machine; later runs reuse the result")
+    for prepare in BEFORE_COMPILING:
+        prepare()
 
 
 @functools.cache

@@ -5,29 +5,14 @@ NumPy's, taken in Python where it can be seen. They check no bounds unless NUMBA
 """
 
 import copy
-import functools
 from collections.abc import Callable
-from types import BuiltinFunctionType
 from typing import Any, TypeVar, cast
 
-import llvmlite.binding as llvm
 import numba
-from numba.core import codegen, compiler, compiler_lock
 
 from sublce.machine.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-# These serve closures, array expressions, `with` blocks and other things that no kernel has.
-_UNUSED_PASSES = {
-    "with_lifting",
-    "inline_closure_likes",
-    "make_function_op_code_to_jit_function",
-    "inline_inlinables",
-    "find_literally",
-    "literal_unroll",
-    "LiteralPropagation",
-    "nopython_rewrites",
-}
 
 if numba.config.DISABLE_JIT:
     raise OSError("sublce's kernels run only compiled; unset NUMBA_DISABLE_JIT")
@@ -43,85 +28,34 @@ class _IntegersOnly(KernelCache):
         super().save_overload(signature, result)
 
 
-class _RoutineCode(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """Numba would optimize a routine with all its callees, and make machine code that never runs.
-
-    Each kernel links its own copy of the routines that it calls, and optimizes them there, once.
-    """
-
-    _final_module: Any
-
-    def _optimize_final_module(self) -> None:
-        code = self._shared_module = self._final_module
-        for function in code.functions:
-            if not function.is_declaration and function.linkage == llvm.Linkage.external:
-                function.linkage = "linkonce_odr"  # so that a caller drops what it has inlined
-        # Numba looks up only these variables in what is left to become machine code.
-        variables = (str(each) for each in code.global_variables if "NumbaEnv" in each.name)
-        self._final_module = llvm.parse_assembly("\n".join(variables))
+def _writable(kinds: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(k.copy(readonly=False) if isinstance(k, numba.types.Array) else k for k in kinds)
 
 
-@functools.cache
-def _remembering(context: Any) -> Any:
-    """A typing context that tries the many meanings of `+` or `min` once for the same types."""
-    remembered = functools.cache(lambda call, kinds: context.resolve_function_type(call, kinds, {}))
-
-    def resolve(call: Any, kinds: Any, keywords: Any) -> Any:
-        if keywords or not isinstance(call, BuiltinFunctionType | numba.types.Function):
-            return context.resolve_function_type(call, kinds, keywords)
-        return remembered(call, tuple(kinds))
-
-    other = copy.copy(context)
-    other.resolve_function_type = resolve
-    return other
-
-
-class _Pipeline(compiler.CompilerBase):  # type: ignore[misc]
-    def define_pipelines(self) -> list[Any]:
-        state = self.state
-        state.typingctx = _remembering(state.typingctx)
-        if state.flags.no_cpython_wrapper:
-            state.library = _RoutineCode(state.targetctx.codegen(), state.func_id.func_qualname)
-            state.library.enable_object_caching()
-        pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(state)
-        pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _UNUSED_PASSES]
-        pipeline.finalize()
-        return [pipeline]
-
-
-def _share_with_read_only_arrays(dispatcher: Any) -> None:
+class _Shared(_IntegersOnly):
     """Numba would compile a kernel once for a mapped text, and once more for a text in memory."""
-    compile_exactly = dispatcher.compile
 
-    def compile_as_writable(given: Any) -> Any:
-        if not isinstance(given, tuple) or given in dispatcher.overloads:
-            return compile_exactly(given)
-        array = numba.types.Array
-        writable = tuple(k.copy(readonly=False) if isinstance(k, array) else k for k in given)
-        code = compile_exactly(writable)
-        if given != writable:
-            result = dispatcher.overloads[writable]
-            signature, described = result.signature.replace(args=given), copy.copy(result.fndesc)
-            described.argtypes = given
-            dispatcher.targetctx.insert_user_function(code, described, [result.library])
-            dispatcher.add_overload(result._replace(signature=signature))
-        return code
+    def __init__(self, dispatcher: Any) -> None:
+        super().__init__(dispatcher.py_func)
+        self._dispatcher = dispatcher
 
-    # Two threads must not both add the same signature.
-    dispatcher.compile = compiler_lock.global_compiler_lock(compile_as_writable)
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if not isinstance(signature, tuple) or (writable := _writable(signature)) == signature:
+            return super().load_overload(signature, context)
+        self._dispatcher.compile(writable)
+        result = self._dispatcher.overloads[writable]
+        retyped, described = result.signature.replace(args=signature), copy.copy(result.fndesc)
+        described.argtypes = signature
+        return result._replace(signature=retyped, fndesc=described, metadata=None)
 
 
 def _compile(function: Function, *, from_python: bool, inlined: bool) -> Function:
     # Each flag is given, since one that is not would be inherited from the first caller.
-    options = {
-        "no_cpython_wrapper": not from_python,
-        "forceinline": inlined,
-        "pipeline_class": _Pipeline,
-    }
+    options = {"no_cpython_wrapper": not from_python, "forceinline": inlined}
     dispatcher = numba.njit(
         function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options
     )
-    dispatcher._cache = _IntegersOnly(function)
+    dispatcher._cache = _Shared(dispatcher) if from_python else _IntegersOnly(function)
     resolve = dispatcher.get_call_template
 
     # Numba would compile a callee once more for each constant that a caller passes.
@@ -129,8 +63,6 @@ def _compile(function: Function, *, from_python: bool, inlined: bool) -> Functio
         return resolve(tuple(map(numba.types.unliteral, arguments)), keywords)
 
     dispatcher.get_call_template = resolve_without_literals
-    if from_python:
-        _share_with_read_only_arrays(dispatcher)
     return cast(Function, dispatcher)
 
 

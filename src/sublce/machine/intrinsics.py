@@ -56,16 +56,17 @@ def bytes_equal_to(emit: Emitter, data: Any, offset: Any, value: Any, ignored: A
     return emit.mask(emit.ir.icmp_unsigned("==", vector, emit.splat(value, vector)))
 
 
+def _compared(
+    emit: Emitter, relation: str, array: Any, index: Any, value: Any, items: int = MASK_ITEMS
+) -> Any:
+    vector = emit.vector(array, index, items)
+    return emit.mask(emit.ir.icmp_unsigned(relation, vector, emit.splat(value, vector)))
+
+
 @intrinsic
 def items_at_most(emit: Emitter, array: Any, index: Any, value: Any) -> Any:
     """Bit k is set where array[index + k] <= value, for 16 elements taken as unsigned."""
-    vector = emit.vector(array, index, VECTOR_ITEMS)
-    return emit.mask(emit.ir.icmp_unsigned("<=", vector, emit.splat(value, vector)))
-
-
-def _compared(emit: Emitter, relation: str, array: Any, index: Any, value: Any) -> Any:
-    vector = emit.vector(array, index, MASK_ITEMS)
-    return emit.mask(emit.ir.icmp_unsigned(relation, vector, emit.splat(value, vector)))
+    return _compared(emit, "<=", array, index, value, VECTOR_ITEMS)
 
 
 @intrinsic

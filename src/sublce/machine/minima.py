@@ -21,9 +21,7 @@ def smallest(emit: Emitter, array: Any, start: Any, stop: Any) -> Any:
         left = emit.splat(builder.sub(stop, index), vector)
         wanted = builder.icmp_signed("<", kind(list(range(VECTOR_ITEMS))), left)
         vector = builder.select(wanted, vector, largest)
-        so_far = builder.load(least)
-        lower = builder.icmp_unsigned("<", vector, so_far)
-        builder.store(builder.select(lower, vector, so_far), least)
+        builder.store(emit.least(vector, builder.load(least)), least)
     return builder.zext(emit.reduce("umin", builder.load(least)), I64)
 
 

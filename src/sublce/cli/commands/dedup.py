@@ -14,6 +14,7 @@ from sublce.cli.messages import flag_of, naming_flags, outlasting_the_pipe, say
 from sublce.cli.options import PATH, Distributing
 from sublce.cli.reading import Reading, stdin_once
 from sublce.cli.reports import Reporting
+from sublce.cli.second_core import help_to_compile
 from sublce.errors import counted
 
 if TYPE_CHECKING:
@@ -196,6 +197,8 @@ def dedup(
     from sublce.text.opening import unread
     from sublce.text.targets import files_written
 
+    if not (dry_run or against_index):
+        help_to_compile("dedup", threads)
     wanted = Wanted.of(min_length, keep, mask_unknown, max_bytes, unit=unit, sources=sources)
     rules = CutRules.of(action, join_gaps, cut_at, min_remaining, max_share)
     out = Output(output, rules, end_token) if output else None

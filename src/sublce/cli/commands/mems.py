@@ -11,6 +11,7 @@ from sublce.cli import options
 from sublce.cli.messages import outlasting_the_pipe
 from sublce.cli.options import PATH
 from sublce.cli.reading import Reading
+from sublce.cli.second_core import help_to_compile
 from sublce.errors import integer
 
 
@@ -65,6 +66,8 @@ def mems(
     from sublce.cli import match_tables, pictures
     from sublce.cli.dot_plot import DotPlot
 
+    if not (longest or unique):
+        help_to_compile("mems", threads)
     reference, query = reading.open_two([reference_path], query_paths)
     if plot:
         pictures.check_picture(plot, overwrite, reference, query)

@@ -7,6 +7,7 @@ import click
 from sublce.cli import options
 from sublce.cli.options import PATH, Decorator
 from sublce.cli.reading import Reading
+from sublce.cli.second_core import help_to_compile
 
 # As for mummer, a file is FASTA whatever its name.
 _FASTA = Reading("fasta", None, None, None, None, None)
@@ -68,6 +69,8 @@ def mummer(
     from sublce.cli.mummer_matches import matches, naming
     from sublce.text.alphabets import SEQUENCE_KINDS
 
+    if maxmatch:
+        help_to_compile("mems", threads)
     reference, query = _FASTA.open_two([reference_path], query_paths)
     for text in (reference, query):
         if text.kind not in SEQUENCE_KINDS:
