@@ -35,23 +35,31 @@ BEFORE_COMPILING: list[Callable[[], None]] = []
 
 
 @functools.cache
-def _imports(path: Path) -> list[Path]:
-    modules = [
-        candidate
-        for package, names in _IMPORT.findall(path.read_text(encoding="utf-8"))
+def _module_file(module: str) -> str | None:
+    path = _SOURCE_ROOT / f"{module.replace('.', '/')}.py"
+    return str(path) if path.is_file() else None
+
+
+@functools.cache
+def _digest_and_imports(file: str) -> tuple[bytes, list[str]]:
+    source = Path(file).read_bytes()
+    files = (
+        _module_file(candidate)
+        for package, names in _IMPORT.findall(source.decode(errors="replace"))
         for candidate in [package, *(f"{package}.{name.strip()}" for name in names.split(","))]
-    ]
-    paths = (_SOURCE_ROOT / f"{module.replace('.', '/')}.py" for module in modules)
-    return [path for path in paths if path.is_file()]
+    )
+    return hashlib.sha256(source).digest(), list(filter(None, files))
 
 
 @functools.cache
 def source_digest(file: str) -> str:
     """A digest of a source file and of every module of this package that it leads to."""
-    reached = [Path(file)]
-    for path in reached:
-        reached.extend(found for found in _imports(path) if found not in reached)
-    return hashlib.sha256(b"\0".join(path.read_bytes() for path in reached)).hexdigest()[:16]
+    digest, reached = hashlib.sha256(), [file]
+    for each in reached:
+        own, imported = _digest_and_imports(each)
+        digest.update(own)
+        reached.extend(found for found in imported if found not in reached)
+    return digest.hexdigest()[:16]
 
 
 @functools.cache

@@ -174,8 +174,11 @@ def _join(prefixes: Prefixes, piece: HashedPiece, carry: Words) -> None:
     for lane in range(lanes):
         read, before, block_power = lane, carry[lane], hasher.power(lane, sampling.tau)
         for block in range(piece.first, piece.stop):
+            cell = np.uint64(block * lanes + lane)
+            prefixes.values[cell] = field.add(before, piece.values[np.uint64(read)])
+            read += lanes
             depth, within, last = sampling.depth(block), before, block * sampling.tau
-            for number in range(1 << depth):
+            for number in range(1, 1 << depth):
                 position = sampling.position(block, depth, number)
                 within, last = hasher.scaled(lane, within, position - last), position
                 cell = np.uint64(sampling.slot(block, depth, number) * lanes + lane)
