@@ -2,12 +2,13 @@
 
 from argparse import Namespace
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.contenders import Ours, SharedLibrary
-from benchmarks.measure import Table
+from benchmarks.measure import Table, timed
 from benchmarks.pairs import GROUPS, pairs_for
 from benchmarks.queries import by_group
 from sublce.cli.pictures import figure
@@ -48,15 +49,18 @@ def run(arguments: Namespace) -> Iterator[Table]:
     text = np.fromfile(path, np.uint8)
     contenders = [Ours(method, tau) for method in _METHODS for tau in _TAUS]
     contenders += [Ours("scan", None), *map(SharedLibrary, arguments.peer)]
-    for contender in contenders:
-        contender.build(text, 2)
+    builds = [timed(partial(contender.build, text, 1))[0] for contender in contenders]
     rows = by_group([contender.batch for contender in contenders], pairs_for(text))
-    table = Table(f"{path.name}: curve", ["", "τ", "size, % of text", *GROUPS])
+    table = Table(f"{path.name}: curve", ["", "τ", "build, s", "size, % of text", *GROUPS])
     points: dict[str, list[tuple[float, float]]] = {}
-    for contender, times in zip(contenders, rows, strict=True):
+    for contender, seconds, times in zip(contenders, builds, rows, strict=True):
         size = round(100 * contender.nbytes / len(text), 2)
         table.add(
-            contender.name, contender.index.tau if contender.name in _METHODS else "-", size, *times
+            contender.name,
+            contender.index.tau if contender.name in _METHODS else "-",
+            seconds,
+            size,
+            *times,
         )
         points.setdefault(contender.name, []).append((size, times[GROUPS.index(_GROUP)]))
     title = f"{path.name}: batches with LCEs from 4 K to 64 K, one thread"
