@@ -23,8 +23,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 # Numba's compiler makes millions of objects, and the collector would keep going through them.
 gc.set_threshold(500_000)
-# A shell's background job ignores Ctrl-C, and so would the processes that tests interrupt.
+# A shell's background job ignores Ctrl-C, and one under nohup a hang-up. So would the processes
+# that tests send these to, since a signal stays ignored in a child, though a handler does not.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+    signal.signal(signal.SIGHUP, lambda *_: None)
 
 
 @pytest.fixture(autouse=True)
