@@ -102,37 +102,38 @@ def test_a_cache_that_cannot_be_written_is_an_error():
     assert done.returncode == 1 and done.stderr.startswith("sublce: error: cannot write to")
 
 
-# Does some work, and prints the files of the cache that this reads.
-READING = """
+# Does some work, and prints the kernels that Python calls in it, with their types.
+CALLED = """
 import json, sys
 from sublce import cli
 from sublce.cli.rehearsals import late_kernels, samples
-from sublce.machine import cache
+from sublce.machine.compile import _Shared
 
-read, path_of = set(), cache.KernelCache._path
-cache.KernelCache._path = lambda *given: (read.add((path := path_of(*given)).name), path)[1]
+called, path_of = set(), _Shared._path
+_Shared._path = lambda *given: (called.add((path := path_of(*given)).name), path)[1]
 samples.write_samples()
 exec(sys.argv[1])
-print(json.dumps(sorted(read)))
+print(json.dumps(sorted(called)))
 """
 
 
 @pytest.mark.parametrize(
-    "line",
+    "lines",
     [
-        "build many.jsonl -o index --tau 8",
-        "dedup wide.jsonl -l 50 -o out",
-        "mems genome.fa reads.fq -l 20 --both-strands",
+        ["build many.jsonl -o index --tau 8"],
+        ["dedup wide.jsonl -l 50 -o out", "dedup bytes -l 8 --keep none"],
+        ["mems genome.fa reads.fq -l 20 --both-strands"],
     ],
 )
-def test_the_second_core_compiles_only_what_the_command_needs(line, rehearsed):
-    def read_by(code):
-        done = python("-c", READING, code)
+def test_the_second_core_compiles_only_what_the_command_needs(lines, rehearsed):
+    def called_by(code):
+        done = python("-c", CALLED, code)
         assert done.returncode == 0, done.stderr
         return set(json.loads(done.stdout.splitlines()[-1]))
 
-    late = read_by(f"late_kernels.LATE_KERNELS[{line.split()[0]!r}]()")
-    assert len(late) >= 5 and late < read_by(f"assert cli.run({line.split()}) == 0")
+    late = called_by(f"late_kernels.LATE_KERNELS[{lines[0].split()[0]!r}]()")
+    needed = called_by(f"assert not any(cli.run(line.split()) for line in {lines})")
+    assert len(late) >= 5 and late < needed
 
 
 @pytest.mark.parametrize("threads", [1, 2])

@@ -329,3 +329,9 @@ def test_long_patterns_in_periodic_text_cost_k_queries_a_symbol(work_of, indels)
         return work_of(sublce.search, text, patterns, 2, indels, threads=1).reads
 
     assert reads(10_000) < 1.2 * reads(500) < 20 * len(text)
+
+
+@pytest.mark.parametrize("indels", [False, True])
+def test_a_match_that_starts_at_the_origin_does_not_cross_it(indels):
+    found = sublce.search(b"GATTACACCCCCCCCC", b"GATTACA", 0, indels, circular=True)
+    assert found[["start", "end"]].tolist() == [(0, 7)]
