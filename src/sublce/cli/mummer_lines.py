@@ -36,6 +36,12 @@ def in_slices(batches: Iterable[Words]) -> Iterator[Words]:
     return (rows[start:stop] for rows in batches for start, stop in spans(len(rows), _ROWS_A_SLICE))
 
 
+def in_whole(text: Text, matches: Array, side: str) -> Words:
+    """Where the matches start in the whole text, which is their "ref" or "query" `side`."""
+    starts: Words = text.bounds[matches[f"{side}_record"]] + matches[f"{side}_start"]
+    return starts
+
+
 @dataclass
 class Sections:
     """The layout of one output. It counts the headers that it prints, so `write` only once."""
@@ -64,8 +70,7 @@ class Sections:
         # A record's reverse section ends where the section after it starts.
         edges = self.bounds[len(self.reverse) * matches["query_record"] + 2 * reverse]
         along = edges + np.where(reverse, -starts - lengths, starts)
-        ref_starts = self.reference.bounds[matches["ref_record"]] + matches["ref_start"]
-        return np.column_stack([along, ref_starts, lengths])
+        return np.column_stack([along, in_whole(self.reference, matches, "ref"), lengths])
 
     @cached_property
     def _name_width(self) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import sublce
-from sublce.cli.mummer_lines import COLUMNS, Naming, Sections
+from sublce.cli.mummer_lines import COLUMNS, Naming, Sections, in_whole
 from sublce.cli.mummer_order import by_query_and_suffix, by_reference
 from sublce.jobs.shared.rows import sorted_rows
 from sublce.machine.arrays import Array, Bytes, Words
@@ -69,11 +69,6 @@ def _strands(sections: Sections, only_bases: bool) -> Text:
     return Text(joined(pieces, np.uint8), "bases", sections.bounds)
 
 
-def _in_whole(text: Text, found: Array, side: str) -> Words:
-    starts: Words = text.bounds[found[f"{side}_record"]] + found[f"{side}_start"]
-    return starts
-
-
 def _unsorted(
     find: Callable[..., Iterator[Array]], sections: Sections, only_bases: bool
 ) -> Iterator[Words]:
@@ -86,7 +81,7 @@ def _unsorted(
         return
     strands = _strands(sections, only_bases)
     for found in find(strands):
-        starts = _in_whole(strands, found, "query"), _in_whole(sections.reference, found, "ref")
+        starts = in_whole(strands, found, "query"), in_whole(sections.reference, found, "ref")
         yield np.column_stack([*starts, found["length"]])
 
 
@@ -96,7 +91,7 @@ def _every_match(
     """Sorted rows. The sides swap, so that the reference is indexed once and the strands stream."""
     strands = _strands(sections, only_bases)
     for found in find(strands, reference):
-        starts = _in_whole(strands, found, "ref"), _in_whole(reference, found, "query")
+        starts = in_whole(strands, found, "ref"), in_whole(reference, found, "query")
         yield np.column_stack([*starts, found["length"]])
 
 
