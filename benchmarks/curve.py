@@ -48,6 +48,8 @@ def run(arguments: Namespace) -> Iterator[Table]:
     path = arguments.files[0]
     text = np.fromfile(path, np.uint8)
     contenders = [Ours(method, tau) for method in _METHODS for tau in _TAUS]
+    # Without §3.6, the smallest τ is slower than the larger ones.
+    contenders[_METHODS.index("monte-carlo") * len(_TAUS)].options["long_lce"] = True
     contenders += [Ours("scan", None), *map(SharedLibrary, arguments.peer)]
     builds = [timed(partial(contender.build, text, 1))[0] for contender in contenders]
     rows = by_group([contender.batch for contender in contenders], pairs_for(text))

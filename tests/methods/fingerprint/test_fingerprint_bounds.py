@@ -13,7 +13,6 @@ from sublce.methods.fingerprint import collisions
 from sublce.methods.fingerprint.derandomizing import Derandomizer
 from sublce.methods.fingerprint.karp_rabin import Hasher
 from sublce.methods.fingerprint.las_vegas import is_collision_free
-from sublce.methods.fingerprint.long_lce import LongLce
 from sublce.methods.fingerprint.modular import MERSENNE_61, Field
 from sublce.methods.fingerprint.prefix_samples import Prefixes, Sampling
 from sublce.methods.fingerprint.search import compared_lengths
@@ -47,13 +46,6 @@ def test_long_lces_take_constant_time_where_tau_is_below_log_n(method):
     assert work_at_length(doubled(method, 4, 1 << 14), 8000) == (0, 0)
     assert work_at_length(doubled(method, 4, 1 << 14, long_lce=False), 8000)[1] > 10
     assert work_at_length(doubled(method, 20, 1 << 14, long_lce=True), 8000) == (0, 0)
-
-
-@pytest.mark.parametrize(
-    ("size", "tau", "wanted"), [(1 << 24, 64, True), (1 << 24, 65, False), (1 << 23, 64, False)]
-)
-def test_a_large_text_gets_constant_time_at_a_small_tau_by_default(size, tau, wanted):
-    assert LongLce.is_wanted(size, tau, None) == wanted and not LongLce.is_wanted(size, tau, False)
 
 
 @pytest.mark.parametrize("tau", [16, 17, 100, 512, 1000])

@@ -17,9 +17,6 @@ from sublce.suffixes.difference_cover import Cover
 from sublce.suffixes.sparse import SortedSuffixes
 
 AT_MOST_TAU_SQUARED = -1
-# Once a text has outgrown the cache, each check of Algorithm 1 costs as much as scanning hundreds
-# of symbols. A τ this small then gains nothing without this structure; see docs/benchmarks.md.
-_SMALL_TAU, _LARGE_TEXT = 64, 1 << 24
 # A query's δ, and for i + δ and j + δ their samples, and later their ranks, in both orders.
 _PLACES = 5
 _DELTA, _SUFFIX_I, _SUFFIX_J, _PREFIX_I, _PREFIX_J = range(_PLACES)
@@ -34,8 +31,8 @@ class LongLce(Struct):
 
     @staticmethod
     def is_wanted(size: int, tau: int, long_lce: bool | None) -> bool:
-        """By default where log(ℓ/τ) checks can cost more than τ. Past √n, no LCE is above τ²."""
-        needed = tau < math.log2(max(size / tau, 1)) or (tau <= _SMALL_TAU and size >= _LARGE_TEXT)
+        """By default only where log(ℓ/τ) can exceed τ. Past √n, every LCE is at most τ² anyway."""
+        needed = tau < math.log2(max(size / tau, 1))
         return tau * tau < size and (needed if long_lce is None else long_lce)
 
     @classmethod
