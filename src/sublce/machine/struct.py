@@ -10,7 +10,7 @@ import functools
 import hashlib
 import inspect
 from collections.abc import Iterator
-from typing import Any, ClassVar, dataclass_transform
+from typing import Any, ClassVar, TypeAlias, dataclass_transform
 
 import numba
 import numpy as np
@@ -28,6 +28,9 @@ from sublce.machine.mapping import by_reference
 SAVED_AS = "saved_as"
 _WORD = ir.IntType(64)
 _SLOTS_PER_FIELD = 2  # an array needs its address and its length
+# What a field holds: an int, an array's dtype, or a struct's class and its fields' kinds. Small
+# calls make many structs, and these hash far faster than Numba's types.
+_Kind: TypeAlias = Any
 
 
 @dataclass_transform(frozen_default=True, eq_default=False, field_specifiers=(dataclasses.field,))
@@ -49,12 +52,26 @@ class Struct:
                 _lower_method(name)
 
     def __post_init__(self) -> None:
-        packed = [_pack(value) for value in self.fields().values()]
-        slots = np.array([pair for _, pair in packed], np.int64)
-        vars(self).update(
-            _slots=slots,
-            _address=slots.ctypes.data,
-            _numba_type_=_struct_type(type(self), tuple(kind for kind, _ in packed)),
+        own = vars(self)
+        kinds: list[_Kind] = []
+        words: list[int] = []
+        for name in self._field_names:
+            value = own[name]
+            if isinstance(value, np.ndarray):
+                if value.ndim != 1 or not value.flags.c_contiguous:
+                    raise TypeError("a struct holds only contiguous 1-D arrays")
+                kinds.append(value.dtype)
+                words += value.ctypes.data, len(value)
+            elif isinstance(value, Struct):
+                kinds.append(vars(value)["_kind"])
+                words += vars(value)["_address"], 0
+            else:
+                kinds.append(int)
+                words += value, 0
+        kind: _Kind = type(self), tuple(kinds)
+        slots = np.array(words, np.int64)
+        own.update(
+            _slots=slots, _address=slots.ctypes.data, _kind=kind, _numba_type_=_numba_type(kind)
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -79,19 +96,11 @@ class Struct:
 
 
 @functools.cache
-def _array_type(dtype: np.dtype[Any]) -> Any:
-    # Typed as writable even when it is not, or each kernel would compile twice.
-    return types.Array(numba.from_dtype(dtype), 1, "C")
-
-
-def _pack(value: Any) -> tuple[Any, tuple[int, int]]:
-    if isinstance(value, Struct):
-        return vars(value)["_numba_type_"], (vars(value)["_address"], 0)
-    if isinstance(value, np.ndarray):
-        if value.ndim != 1 or not value.flags.c_contiguous:
-            raise TypeError("a struct holds only contiguous 1-D arrays")
-        return _array_type(value.dtype), (value.ctypes.data, len(value))
-    return types.int64, (value, 0)
+def _numba_type(kind: _Kind) -> Any:
+    if isinstance(kind, tuple):
+        return StructType(kind[0], tuple(map(_numba_type, kind[1])))
+    # An array is typed as writable even when it is not, or each kernel would compile twice.
+    return types.int64 if kind is int else types.Array(numba.from_dtype(kind), 1, "C")
 
 
 class StructType(types.Type):  # type: ignore[misc]
@@ -105,7 +114,6 @@ class StructType(types.Type):  # type: ignore[misc]
         )
 
 
-_struct_type: Any = functools.cache(StructType)
 extending.register_model(StructType)(extending.models.OpaqueModel)
 
 
