@@ -10,6 +10,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+from processes import is_alive
 from samples import noise, write
 
 import sublce
@@ -51,13 +52,6 @@ def paused_dedup(*arguments, **options):
     assert b"paused\n" in child.stderr
     assert list(Path("out").glob(".*.partial"))
     return child
-
-
-def is_alive(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 @pytest.mark.parametrize(

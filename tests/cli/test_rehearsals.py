@@ -1,6 +1,5 @@
 """`sublce compile` leaves nothing for a later run to compile."""
 
-import contextlib
 import json
 import os
 import re
@@ -12,6 +11,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+from processes import is_alive
 from samples import mutated, noise, write
 
 import sublce
@@ -146,8 +146,6 @@ def test_a_second_process_compiles_unless_there_is_one_thread_and_ends_with_the_
         others = psutil.Process(command.pid).children()
         command.kill()
     assert len(others) == threads - 1
-    for other in others:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            while other.status() != psutil.STATUS_ZOMBIE:
-                time.sleep(0.05)
+    while any(map(is_alive, others)):
+        time.sleep(0.05)
     assert not list(Path("cache").glob("*/Matcher.match-*"))

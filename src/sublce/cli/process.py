@@ -8,6 +8,7 @@ import resource
 import select
 import signal
 import sys
+import threading
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -27,6 +28,9 @@ _ENOUGH_OPEN_FILES = 1 << 16
 # For child processes only. Workers would each repeat our warning about the cache, and Python's
 # tracker of semaphores would complain of those that it frees after a signal.
 _QUIET_CHILDREN = "ignore:cannot keep compiled kernels,ignore:resource_tracker"
+
+# It stays clear where another program runs a command line inside its own process.
+PREPARED = threading.Event()
 
 
 class _NoInput(io.FileIO):
@@ -130,13 +134,9 @@ def run_and_exit(work: Callable[[], int]) -> NoReturn:
     sys.exit(status)
 
 
-def is_the_command() -> bool:
-    """False where another program runs a command line inside its own process."""
-    return isinstance(getattr(getattr(sys.stderr, "buffer", None), "raw", None), _Remarks)
-
-
 def prepare() -> None:
     """Call this before anything opens a file or imports NumPy."""
+    PREPARED.set()
     _secure_streams()
     _allow_more_open_files()
     # An exception can be swallowed inside LLVM's callbacks, so the handler does the exiting.

@@ -27,5 +27,5 @@ def help_to_compile(job: str, threads: int | None) -> None:
     from sublce.machine.cache import BEFORE_COMPILING
     from sublce.machine.runner import Runner
 
-    if process.is_the_command() and Runner(threads).threads > 1:
+    if process.PREPARED.is_set() and Runner(threads).threads > 1:
         BEFORE_COMPILING.append(partial(_start, job))

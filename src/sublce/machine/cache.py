@@ -30,6 +30,7 @@ _SOURCE_ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from (sublce[\w.]*) import \(?([\w, ]*)", re.MULTILINE)
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _RUNTIME_SYMBOLS = (b"NRT_", b".numba.unresolved$")  # the latter stands for a recursive call
+_NOT_KEPT = "cannot keep compiled kernels"
 # These are called once, when a process first finds a kernel missing.
 BEFORE_COMPILING: list[Callable[[], None]] = []
 
@@ -81,6 +82,11 @@ def _announce_compiling() -> None:
         prepare()
 
 
+def require_keeping() -> None:
+    """For a process that only fills the cache: a kernel that is not kept raises RuntimeWarning."""
+    warnings.filterwarnings("error", _NOT_KEPT)
+
+
 @functools.cache
 def _warn_unwritable() -> None:
     try:
@@ -88,7 +94,7 @@ def _warn_unwritable() -> None:
     except OSError as error:
         reason = str(error)
     warnings.warn(
-        f"cannot keep compiled kernels ({reason}), so every run compiles anew; "
+        f"{_NOT_KEPT} ({reason}), so every run compiles anew; "
         "set NUMBA_CACHE_DIR to a writable folder",
         RuntimeWarning,
         stacklevel=1,

@@ -5,7 +5,6 @@ import io
 import multiprocessing
 import os
 import tempfile
-import warnings
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
@@ -15,7 +14,7 @@ from unittest import mock
 from sublce.cli import run
 from sublce.cli.rehearsals.samples import write_samples
 from sublce.cli.rehearsals.scripts import REHEARSALS, Step
-from sublce.machine.cache import cache_folder
+from sublce.machine.cache import cache_folder, require_keeping
 from sublce.machine.cluster import WorkFolder
 from sublce.machine.runner import Runner
 
@@ -41,7 +40,7 @@ def rehearse(root: Path, name: str) -> None:
     tempfile.tempdir = tempfile.mkdtemp(dir=root)
     os.chdir(tempfile.tempdir)
     write_samples()
-    warnings.filterwarnings("error", "cannot keep compiled kernels")
+    require_keeping()
     for settings in [{}, *REHEARSALS[name].also]:
         with contextlib.ExitStack() as stack:
             for constant, value in settings.items():

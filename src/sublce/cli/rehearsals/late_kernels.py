@@ -7,7 +7,6 @@ import gc
 import os
 import sys
 import threading
-import warnings
 from collections.abc import Callable
 from random import Random
 
@@ -31,6 +30,7 @@ from sublce.jobs.shared.outbox import Outbox, Tray
 from sublce.jobs.shared.pieces import piece_of
 from sublce.jobs.shared.row_sorting import sort_rows
 from sublce.machine import leftovers
+from sublce.machine.cache import require_keeping
 from sublce.machine.compile import entry_point
 from sublce.machine.runner import Runner
 from sublce.suffixes.copies import mark_copies
@@ -95,6 +95,6 @@ def _leave_with_the_command() -> None:
 if __name__ == "__main__":
     threading.Thread(target=_leave_with_the_command, daemon=True).start()
     gc.disable()
-    warnings.filterwarnings("error", "cannot keep compiled kernels")
+    require_keeping()
     LATE_KERNELS[sys.argv[1]]()
     os._exit(0)
