@@ -26,6 +26,7 @@ from sublce.jobs.shared.spool_parts import (
     Parts,
     read_no_further,
     read_words,
+    write_words,
 )
 from sublce.machine.arrays import Words
 from sublce.machine.compile import kernel
@@ -161,7 +162,7 @@ class LocalSpool(Spool):
         try:
             with naming_the_temporary_folder():
                 start = file.tell() // 8
-                file.write(part.data)
+                write_words(file, part)
                 file.flush()
         finally:
             self._idle.put(file)
@@ -195,7 +196,7 @@ class NamedSpool(Spool):
 
         def add(part: Words) -> None:
             starts.append(file.tell() // 8)
-            file.write(part.data)
+            write_words(file, part)
 
         with atomic_write(self._path(writer), durable=False) as file:
             yield add
