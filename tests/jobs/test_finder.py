@@ -2,6 +2,7 @@ import itertools
 import pickle
 import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import naive
 import numpy as np
@@ -15,6 +16,7 @@ from sublce.core.view import View
 from sublce.index import container
 from sublce.jobs.finder import building, matching
 from sublce.jobs.finder.searching import Search
+from sublce.jobs.finder.trees import LARGE_CELL, LEAF
 from sublce.jobs.loading import open_saved
 from sublce.jobs.shared import rows
 from sublce.machine.arrays import Words
@@ -133,6 +135,14 @@ class CountingSearch(Search):
         self.comparisons[0] += 1
 
 
+class CountingMatcher(matching.Matcher):
+    comparisons: Words
+
+    @inline
+    def note_comparison(self):
+        self.comparisons[0] += 1
+
+
 def count_and_work(finder, pattern):
     search = CountingSearch.of(
         finder._lookup.trees, View.of(np.frombuffer(pattern, np.uint8)), np.zeros(1, np.int64)
@@ -176,6 +186,49 @@ def test_no_text_is_a_slow_case(name):
         count, comparisons = count_and_work(finder, pattern)
         assert count == len(candidates) and comparisons < 1000
         assert np.array_equal(finder.find(pattern)["start"], candidates)
+
+
+def test_a_small_tree_is_a_k_d_tree():
+    """Copies that part late on either side, in buckets of every size up to a few large cells."""
+    passages = [noise(120, seed, b"abcdefgh") for seed in range(70)]
+    text = b"".join(mutated(each, 1, k) for n, each in enumerate(passages) for k in range(n))
+    trees = sublce.build_finder(text, 32, seed=0)._lookup.trees
+    kmer, depth = trees.anchoring.kmer, trees.depth
+    sides = lambda at: text[at : at + depth], lambda at: text[: at + kmer][::-1][:depth]
+
+    def check(cell, side):
+        if len(cell) > LEAF:
+            keys, middle = list(map(sides[side], cell)), len(cell) // 2
+            assert max(keys[:middle]) <= keys[middle] <= min(keys[middle:])
+            check(cell[:middle], side ^ 1), check(cell[middle + 1 :], side ^ 1)
+
+    edges = trees.directory.numbers(0, trees.directory.count).tolist()
+    assert {LEAF + 1, LARGE_CELL - 1, LARGE_CELL} <= set(np.diff(edges))
+    for first, stop in itertools.pairwise(edges):
+        check(trees.entries.numbers(first, stop).tolist(), 0)
+
+
+@pytest.mark.parametrize("least", [9, 16, 17, 30, 61])
+def test_matches_longer_than_a_window_are_not_skipped(small_parts, least):
+    """Stretches that are just long enough, among others that are just too short."""
+    text, random = patchwork(1500, least), np.random.default_rng(least)
+    starts, sizes = random.integers(1400, size=400), random.integers(least - 1, least + 1, 400)
+    query = b"".join(text[at : at + size] + b"N" for at, size in zip(starts, sizes, strict=True))
+    expected = stretches([text], [query], least)
+    assert sublce.build_finder(text, 8, seed=0).matches(query, least).tolist() == expected != []
+
+
+def test_a_long_min_length_spares_most_searches(monkeypatch):
+    tally = np.zeros(1, np.int64)
+    counting = SimpleNamespace(of=lambda *fields: CountingMatcher.of(*fields, tally))
+    monkeypatch.setattr(matching, "Matcher", counting)
+    text, comparisons = HARD["logs"](), []
+    finder, query = sublce.build_finder(text, 32, seed=1), mutated(text[:20_000], 2000)
+    for least in (32, 160):
+        tally[0] = 0
+        finder.matches(query, least, threads=1)
+        comparisons.append(int(tally[0]))
+    assert 0 < 5 * comparisons[1] < comparisons[0], comparisons
 
 
 def test_threads_change_nothing(small_parts):

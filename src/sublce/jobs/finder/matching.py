@@ -16,7 +16,7 @@ from sublce.core.view import View
 from sublce.jobs.finder.periods import first_periodic, run_end
 from sublce.jobs.finder.sampling import key_at, load_windows
 from sublce.jobs.finder.searching import COUNT, Search
-from sublce.jobs.finder.trees import LEAF, LEFT, RIGHT, AnchorTrees
+from sublce.jobs.finder.trees import LARGE_CELL, LEAF, LEFT, RIGHT, AnchorTrees
 from sublce.jobs.shared.extender import Extender, LazyIndex
 from sublce.jobs.shared.minimizers import chunk_of
 from sublce.jobs.shared.rows import FINISHED, produce_rows
@@ -30,8 +30,9 @@ from sublce.text.utf8 import is_lead
 START, END, OCCURRENCES, SOURCE, COLUMNS = range(5)
 _PIECE = 1 << 20
 _AHEAD = 2
-# The state of a sweep: its first window, the rows written, the end of the latest, and the record.
-_BEGAN, _ROWS, _REACHED, _RECORD_START, _RECORD_END, _STATE = range(6)
+# The state of a sweep: its first window, the rows written, the end of the latest, the earliest
+# start that the next can have, and the record.
+_BEGAN, _ROWS, _REACHED, _EARLIEST, _RECORD_START, _RECORD_END, _STATE = range(7)
 # A cell to search has, in columns RIGHT and LEFT, the most that its entries can agree on each side.
 _LOW, _HIGH, _SIDE, _CELL_COLUMNS = range(2, 6)
 _Sides: TypeAlias = tuple[int, int]  # the lengths of a match's left and right sides
@@ -107,7 +108,7 @@ class Matcher(Search):
         for root in range(first, stop, 1 << trees.tree_bits):
             cell, top = cells[0], 1
             cell[RIGHT] = self.state[_RECORD_END] - anchor
-            cell[LEFT] = anchor + trees.anchoring.kmer - self.state[_RECORD_START]
+            cell[LEFT] = anchor + trees.anchoring.kmer - self.state[_EARLIEST]
             cell[_LOW], cell[_HIGH] = root, min(root + (1 << trees.tree_bits), stop)
             cell[_SIDE] = RIGHT
             while top:
@@ -150,6 +151,7 @@ class Matcher(Search):
         least_end = max(first + anchoring.length, self.state[_REACHED] + 1)
         least = kmer_end - last, least_end - anchor, self.min_length + anchoring.kmer
         left, right = self._furthest(anchor, bucket, least)
+        self.state[_EARLIEST] = (kmer_end - left if left else last) + 1
         if left == 0:
             return False
         start, end, earliest = kmer_end - left, anchor + right, UNLIMITED
@@ -174,6 +176,25 @@ class Matcher(Search):
             trees.prefetch_sides(first, middle, length, 1)
             trees.prefetch_sides(middle + 1, stop, length, 1)
 
+    @inline
+    def _cheapest_from(self, number: int, loaded: int) -> int:
+        """The super-k-mer to search next, if no match that is left starts before this one.
+
+        A match has at least `min_length - length + 1` windows. So one that starts from here on has
+        a window in, or starts after, any super-k-mer that begins among that many. Of those, the one
+        with the smallest bucket is taken. That spares most of boilerplate's large trees.
+        """
+        trees, edges = self.trees, self.minimizers.edges
+        latest = edges[number] + self.min_length - trees.anchoring.length
+        cheapest, least = number, UNLIMITED
+        while number < loaded and edges[number] <= latest:
+            first, stop = trees.entries_of(self.buckets[number])
+            # Small trees all cost about the same, so of those the furthest is best.
+            if max(stop - first, LARGE_CELL) <= least:
+                cheapest, least = number, max(stop - first, LARGE_CELL)
+            number += 1
+        return cheapest
+
     @routine
     def _sweep(self, window: int, stop: int, out: Words) -> int:
         """Write the matches that have one of these windows, none of them periodic.
@@ -182,6 +203,7 @@ class Matcher(Search):
         """
         keep_out_of_line()
         trees, minimizers, edges = self.trees, self.minimizers, self.minimizers.edges
+        self.state[_EARLIEST] = self.state[_RECORD_START]
         while window < stop:
             origin, loaded = window, load_windows(minimizers, self.query, window, stop)
             for number in range(loaded):
@@ -198,7 +220,7 @@ class Matcher(Search):
                     if self._write_next(anchor, self.buckets[number], window, last, out):
                         window = self.state[_REACHED] - trees.anchoring.length + 1
                     else:
-                        window = last + 1
+                        window = origin + edges[self._cheapest_from(number + 1, loaded)]
         return window
 
     @routine

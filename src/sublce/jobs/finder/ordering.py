@@ -1,8 +1,11 @@
 """Putting the entries of each tree in the order that `trees.py` defines.
 
-They are sorted by each side. A cell's splitter is then in the middle of one list, and a stable
-partition of the other keeps both sorted for the two cells below. The ends of a sorted list share
-what all its entries share.
+A large tree's entries are sorted by each side. A cell's splitter is then in the middle of one list,
+and a stable partition of the other keeps both sorted for the two cells below. The ends of a sorted
+list share what all its entries share.
+
+A tree with no large cell has at most three levels of splitters, and each is selected in turn.
+Copies of a passage are then compared to their ends only if a splitter is among them.
 """
 
 import itertools
@@ -11,7 +14,14 @@ import numpy as np
 
 from sublce.core.records import Records
 from sublce.core.view import View
-from sublce.jobs.finder.side_sort import FIRST_LOOK, GROUP_COLUMNS, PADDING, SIDE_BITS, SideSorter
+from sublce.jobs.finder.side_sort import (
+    EVERY_RANK,
+    FIRST_LOOK,
+    GROUP_COLUMNS,
+    PADDING,
+    SIDE_BITS,
+    SideSorter,
+)
 from sublce.jobs.finder.trees import (
     LARGE_CELL,
     LEAF,
@@ -25,7 +35,7 @@ from sublce.jobs.finder.trees import (
 )
 from sublce.machine.arrays import Array, Bytes, Words
 from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import as_word, prefetch, shift_right, stack_table
+from sublce.machine.intrinsics import as_word, leading_zeros, prefetch, shift_right, stack_table
 from sublce.machine.runner import Runner
 from sublce.machine.struct import Struct
 
@@ -52,12 +62,18 @@ class _Orderer(Struct):
         return (((position << SIDE_BITS) | left) << SIDE_BITS) | right
 
     @inline
-    def _sort_lists(self, count: int) -> None:
-        sorter, lists = self.sorter, self.lists
-        numbers = sorter.sort(count, RIGHT)
+    def _number_keys(self, count: int) -> None:
+        for number in range(count):
+            self.sorter.keys[np.uint64(number)] = number
+
+    @inline
+    def _sort_lists(self, count: int, bits: int) -> None:
+        sorter, lists, numbers = self.sorter, self.lists, (1 << bits) - 1
+        sorter.sort(0, count, RIGHT, bits, EVERY_RANK)
         for rank in range(count):
             lists[np.uint64(sorter.keys[np.uint64(rank)] & numbers)] = rank
-        sorter.sort(count, LEFT)
+        self._number_keys(count)
+        sorter.sort(0, count, LEFT, bits, EVERY_RANK)
         for rank in range(count):
             number = sorter.keys[np.uint64(rank)] & numbers
             ranks = (rank << TREE_BITS) | lists[np.uint64(number)]
@@ -90,21 +106,40 @@ class _Orderer(Struct):
             cell[np.uint64(less + 1 + k)] = spare[np.uint64(k)]
 
     @inline
-    def _split_cells(self, root: int, count: int) -> None:
-        lists, waiting, top = self.lists, stack_table(64, 3), 1
+    def _split_lists(self, root: int, count: int, low: int, high: int, side: int) -> None:
+        lists, middle, other = self.lists, (low + high) >> 1, (side ^ 1) * count
+        for each in range(2 * (high - low >= LARGE_CELL)):
+            cell = lists[each * count + low : each * count + high]
+            self.shared[shared_slot(root + middle, each)] = self._shared_by(cell, each)
+        self._split(lists[other + low : other + high], lists[side * count + middle], side)
+
+    @inline
+    def _order_tree(self, root: int, count: int, positions: Array) -> None:
+        sorter, bits, is_small = self.sorter, 64 - leading_zeros(count), count < LARGE_CELL
+        self._number_keys(count)
+        if not is_small:
+            self._sort_lists(count, bits)
+        waiting, top = stack_table(64, 3), 1
         waiting[0, 0], waiting[0, 1], waiting[0, 2] = 0, count, RIGHT
         while top:
             top -= 1
             low, high, side = waiting[top, 0], waiting[top, 1], waiting[top, 2]
             while high - low > LEAF:
-                middle, other = low + ((high - low) >> 1), (side ^ 1) * count
-                for each in range(2 * (high - low >= LARGE_CELL)):
-                    cell = lists[each * count + low : each * count + high]
-                    self.shared[shared_slot(root + middle, each)] = self._shared_by(cell, each)
-                self._split(lists[other + low : other + high], lists[side * count + middle], side)
+                middle = (low + high) >> 1
+                if is_small:
+                    sorter.sort(low, high, side, bits, middle)
+                else:
+                    self._split_lists(root, count, low, high, side)
                 side ^= 1
                 waiting[top, 0], waiting[top, 1], waiting[top, 2] = middle + 1, high, side
                 high, top = middle, top + 1
+        for k in range(count):
+            if is_small:
+                number = sorter.keys[np.uint64(k)] & ((1 << bits) - 1)
+            else:
+                number = self.lists[np.uint64(k)] >> (2 * TREE_BITS)
+            entry = sorter.entries[np.uint64(number)]
+            positions[np.uint64(root + k)] = shift_right(entry, 2 * SIDE_BITS)
 
     @kernel
     def order(self, positions: Array, edges: Words) -> None:
@@ -121,11 +156,7 @@ class _Orderer(Struct):
                     prefetch(text.data, (coming << text.log_width) + FIRST_LOOK - 1)
                 entries[np.uint64(k)] = self._entry(as_word(positions[np.uint64(root + k)]))
             if count > LEAF:
-                self._sort_lists(count)
-                self._split_cells(root, count)
-                for k in range(count):
-                    entry = entries[np.uint64(self.lists[np.uint64(k)] >> (2 * TREE_BITS))]
-                    positions[np.uint64(root + k)] = shift_right(entry, 2 * SIDE_BITS)
+                self._order_tree(root, count, positions)
 
 
 def order_trees(

@@ -47,6 +47,7 @@ FIRST_LOOK = 2 * NARROW_BYTES
 _AHEAD = 16
 _COPY_BYTES = 192
 PADDING = _FEW
+EVERY_RANK = -1
 _GROUPS_AHEAD = 4
 # A group is a range of keys whose sides have some first bytes in common.
 _LOW, _HIGH, _SHARED, _FETCHED, GROUP_COLUMNS = range(5)
@@ -182,15 +183,16 @@ class SideSorter(Struct):
                 self.prefetch(number, side, group[_SHARED], _COPY_BYTES)
 
     @routine
-    def sort(self, count: int, side: int) -> int:
-        """Sort the first `count` entries. The r-th's number is then keys[r] & the result."""
+    def sort(self, low: int, high: int, side: int, bits: int, only: int) -> None:
+        """Sort the entries whose numbers are in the last `bits` of keys[low:high].
+
+        Unless `only` is EVERY_RANK, they are just partitioned around the one that belongs there.
+        """
         keep_out_of_line()
-        keys, groups, bits = self.keys, self.groups, 64 - leading_zeros(count)
-        for number in range(count):
-            keys[np.uint64(number)] = number
+        keys, groups = self.keys, self.groups
         # The groups that wait are disjoint and of two entries or more, so they fit. The latest go
         # first, while their text is in the cache.
-        groups[_LOW], groups[_HIGH], groups[_SHARED], top = 0, count, 0, 1
+        groups[_LOW], groups[_HIGH], groups[_SHARED], top = low, high, 0, 1
         while top:
             top -= 1
             group = groups[top * GROUP_COLUMNS :]
@@ -206,11 +208,11 @@ class SideSorter(Struct):
                 if stop < high and (keys[np.uint64(stop)] ^ key) >> bits == 0:
                     continue
                 parting = key >> _PARTING_SHIFT
-                if stop - first > 1 and parting != _SAME:
+                is_wanted = only == EVERY_RANK or first <= only < stop
+                if stop - first > 1 and parting != _SAME and is_wanted:
                     group, top = groups[top * GROUP_COLUMNS :], top + 1
                     group[_LOW], group[_HIGH] = first, stop
                     group[_SHARED], group[_FETCHED] = shared + min(parting, _LAST - parting), False
                 first = stop
             for waiting in range(max(0, top - _GROUPS_AHEAD), top):
                 self._prefetch_group(groups[waiting * GROUP_COLUMNS :], side, bits)
-        return (1 << bits) - 1

@@ -1,8 +1,9 @@
 """A finder in an index file, and the checks that it passes before it is believed.
 
-The file depends on how anchors are chosen and hashed, in `jobs/shared/minimizers.py`. A change
-there needs a new format version. Entries and buckets are clamped as they are read, so no value of
-theirs can lead outside the text, and a query need not read them all first.
+The file depends on how anchors are chosen and hashed, in `jobs/shared/minimizers.py`, and its full
+check on how `ordering.py` arranges ties and leaves. A change to either needs a new format version.
+Entries and buckets are clamped as they are read, so no value of theirs can lead outside the text,
+and a query need not read them all first.
 """
 
 import dataclasses
