@@ -26,11 +26,10 @@ from sublce.jobs.shared.spool_parts import (
     Parts,
     read_no_further,
     read_words,
-    write_words,
 )
 from sublce.machine.arrays import Words
 from sublce.machine.compile import kernel
-from sublce.machine.files import atomic_write, discard, naming_the_temporary_folder
+from sublce.machine.files import atomic_write, discard, naming_the_temporary_folder, write_array
 from sublce.machine.runner import Result, Task
 
 AddPart: TypeAlias = Callable[[Words], None]
@@ -162,7 +161,7 @@ class LocalSpool(Spool):
         try:
             with naming_the_temporary_folder():
                 start = file.tell() // 8
-                write_words(file, part)
+                write_array(file, part)
                 file.flush()
         finally:
             self._idle.put(file)
@@ -196,7 +195,7 @@ class NamedSpool(Spool):
 
         def add(part: Words) -> None:
             starts.append(file.tell() // 8)
-            write_words(file, part)
+            write_array(file, part)
 
         with atomic_write(self._path(writer), durable=False) as file:
             yield add

@@ -19,9 +19,6 @@ from sublce.machine.intrinsics import bytes_at
 
 # In place of a file's descriptor.
 _IN_MEMORY, _NOT_OPEN = -1, -2
-# Linux caches a large write in large blocks of memory, which a virtual machine has often given back
-# to its host. Writes of 256 KB reuse smaller blocks, and took half as long as whole parts did.
-_WRITTEN_AT_ONCE = 1 << 15
 _pread = types.ExternalFunction(
     "pread", types.int64(types.intc, types.uintp, types.int64, types.int64)
 )
@@ -31,11 +28,6 @@ def read_no_further(file: IO[bytes]) -> None:
     """What follows a read is for another task, so reading ahead would read it twice."""
     if hasattr(os, "posix_fadvise"):
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
-
-
-def write_words(file: IO[bytes], words: Words) -> None:
-    for start in range(0, len(words), _WRITTEN_AT_ONCE):
-        file.write(words[start : start + _WRITTEN_AT_ONCE].data)
 
 
 def read_words(file: IO[bytes], offset: int, out: Words) -> None:
