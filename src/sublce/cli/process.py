@@ -25,6 +25,7 @@ _STOPPING = [
     signal.SIGUSR2,
 ]
 _ENOUGH_OPEN_FILES = 1 << 16
+_REUSED_BYTES = 1 << 24
 # For child processes only. Workers would each repeat our warning about the cache, and Python's
 # tracker of semaphores would complain of those that it frees after a signal.
 _QUIET_CHILDREN = "ignore:cannot keep compiled kernels,ignore:resource_tracker"
@@ -86,6 +87,16 @@ def _allow_more_open_files() -> None:
     if 0 <= soft < most:
         with contextlib.suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (most, hard))
+
+
+def keep_freed_memory() -> None:
+    """For a job that takes and frees a few megabytes a block, which would be new pages every time.
+
+    Once glibc has freed a mapped allocation, it serves smaller ones from its heap, and keeps twice
+    as much before it gives any back (mallopt(3)). This one is never touched, so it costs nothing.
+    Jobs that keep arrays of many sizes are better without: their peak rises by up to 40 MB.
+    """
+    bytes(_REUSED_BYTES)
 
 
 def _signal_workers(number: int) -> None:

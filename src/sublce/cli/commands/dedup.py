@@ -12,6 +12,7 @@ import sublce
 from sublce.cli import options
 from sublce.cli.messages import flag_of, naming_flags, outlasting_the_pipe, say
 from sublce.cli.options import PATH, Distributing
+from sublce.cli.process import keep_freed_memory
 from sublce.cli.reading import Reading, stdin_once
 from sublce.cli.reports import Reporting
 from sublce.cli.second_core import help_to_compile
@@ -197,6 +198,7 @@ def dedup(
     from sublce.text.opening import unread
     from sublce.text.targets import files_written
 
+    keep_freed_memory()
     if not (dry_run or against_index):
         help_to_compile("dedup", threads)
     wanted = Wanted.of(min_length, keep, mask_unknown, max_bytes, unit=unit, sources=sources)
