@@ -204,9 +204,9 @@ def test_the_command_streams_past_a_small_text(counts, run, monkeypatch):
         opening, "visit_source", lambda *given: visitors.append(given[2]) or visit(*given)
     )
     command = ["dedup", "in", "-l", 40, "--against", other, "-o"]
-    assert "need a folder there" in run(*command, write("file", "")).err and visitors == [None]
+    assert "need a folder there" in run(*command, write("file", "")).err and visitors == []
     assert len(run(*command, "out").rows[1:]) == len(expected) > 3
-    assert len(visitors) == 7 and all(visitors[2:]) and len(contents("out")) == 5
+    assert len(visitors) == 6 and all(visitors[1:]) and len(contents("out")) == 5
 
 
 @pytest.mark.parametrize("name", ["a.jsonl", "a.jsonl.gz", "a.fq", "a.raw"])

@@ -143,11 +143,15 @@ def _check_bytes_are_symbols(sources: Sequence[Source]) -> None:
         )
 
 
+def refuse_as_folder(needed: Path) -> None:
+    if needed.exists() and not needed.is_dir():
+        raise ValueError(f"{needed} is a file, but the cleaned files need a folder there")
+
+
 def make_folders(folder: Path, targets: Sequence[Path], runner: Runner) -> None:
     """Fail now, not after the work, if the targets cannot be written."""
     for needed in sorted({folder, *(target.parent for target in targets)}):
-        if needed.exists() and not needed.is_dir():
-            raise ValueError(f"{needed} is a file, but the cleaned files need a folder there")
+        refuse_as_folder(needed)
         needed.mkdir(parents=True, exist_ok=True)
         if not os.access(needed, os.W_OK):
             raise ValueError(f"cannot write to the folder {needed}")

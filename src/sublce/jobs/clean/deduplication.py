@@ -23,6 +23,7 @@ from sublce.text.targets import (
     check_understood,
     files_written,
     make_folders,
+    refuse_as_folder,
     refuse_packed,
     targets_in,
 )
@@ -52,6 +53,7 @@ class Output:
 
     def check_names(self, *inputs: Text | Sequence[Source]) -> list[Path]:
         """Refuse all that the names of the corpus's files, and of any others, tell. The targets."""
+        refuse_as_folder(self.folder)
         text, *others = (each if isinstance(each, Text) else unread(each) for each in inputs)
         # A file that is raw by its name may yet be known by its content.
         check_capable((each for each in text.sources if each.format != "raw"), self.rules)
