@@ -188,6 +188,16 @@ def test_no_text_is_a_slow_case(name):
         assert np.array_equal(finder.find(pattern)["start"], candidates)
 
 
+def test_no_seed_anchors_most_lines_at_their_indentation():
+    """Such a hash gives the fewest anchors, and trees that are slow to search."""
+    words = noise(1 << 20, 0, b"abcdefghijklmnopqrstuvwxyz")
+    text = b"".join(b"\n" + b" " * 11 + words[at : at + 32] for at in range(0, len(words), 32))
+    for seed in range(40):
+        directory = sublce.build_finder(text, seed=seed)._lookup.trees.directory
+        sizes = np.diff(directory.numbers(0, directory.count))
+        assert sizes.max() < sizes.sum() / 10, seed
+
+
 def test_a_small_tree_is_a_k_d_tree():
     """Copies that part late on either side, in buckets of every size up to a few large cells."""
     passages = [noise(120, seed, b"abcdefgh") for seed in range(70)]

@@ -34,6 +34,10 @@ _BATCH = 1 << 18
 _FEWEST_TRIALS, _MOST_TRIALS = 4, 64
 # A trial reads several pieces, each a small share of the text at most.
 _TRIAL_PIECES, _TRIAL_PIECE, _TRIAL_SHARE = 8, 1 << 15, 512
+_TRIAL_BUCKETS = 1 << 16
+# A k-mer with a tenth of the anchors weighs as much as a tenth more anchors. On indented source
+# code, one with a sixth of them made `matches` six times slower.
+_CROWDING_WEIGHT = 10
 
 
 def _kmer(text: View, length: int) -> int:
@@ -41,11 +45,20 @@ def _kmer(text: View, length: int) -> int:
     return min(-(-3 * length // 5), max(3, (12 if length < 128 else 16) >> text.log_width))
 
 
+def _crowding(anchors: Words) -> float:
+    """The chance that two different anchors are in one bucket."""
+    sizes = np.bincount(anchors >> OFFSET_BITS)
+    return int(sizes @ (sizes - 1)) / max(1, len(anchors) * (len(anchors) - 1))
+
+
 def anchoring_for(text: View, length: int, random: Random) -> Anchoring:
-    """The hash that gives a sample of the text the fewest anchors, of several that are tried.
+    """Of several hashes, the one that gives a sample of the text few anchors, in small buckets.
 
     Where a window has its least k-mer twice, anchors come at each copy. So in a text of few
     distinct k-mers most hashes are poor. More are then tried, some with longer k-mers.
+
+    Few anchors are not enough. A hash that ranks first a k-mer of nearly every line, such as its
+    indentation, gives the fewest, but most searches then go through that k-mer's huge trees.
     """
     length = min(length, LONGEST_WINDOW)
     kmer, records = _kmer(text, length), Records.of(np.array([0, text.size]))
@@ -54,21 +67,27 @@ def anchoring_for(text: View, length: int, random: Random) -> Anchoring:
     if piece < 4 * length:
         return best
     starts = [random.randrange(text.size - piece) for _ in range(_TRIAL_PIECES)]
+    enough = 1.05 * best.density()
 
-    def density(anchoring: Anchoring) -> float:
-        samples = (sample(text, records, anchoring, 1, at, at + piece) for at in starts)
-        entries = sum(len(found.anchors) + len(found.runs) for found in samples)
-        return entries / (piece * _TRIAL_PIECES)
+    def cost(anchoring: Anchoring) -> tuple[float, float]:
+        """Crowding decides only between hashes with few enough anchors, so the size holds."""
+        samples = [
+            sample(text, records, anchoring, _TRIAL_BUCKETS, at, at + piece) for at in starts
+        ]
+        anchors = np.concatenate([found.anchors for found in samples])
+        entries = len(anchors) + sum(len(found.runs) for found in samples)
+        density = entries / (piece * _TRIAL_PIECES)
+        return max(density, enough), density * (1 + _CROWDING_WEIGHT * _crowding(anchors))
 
-    least, enough = density(best), 1.05 * best.density()
+    least = cost(best)
     for trial in range(1, _MOST_TRIALS):
-        if trial >= _FEWEST_TRIALS and least <= enough:
+        if trial >= _FEWEST_TRIALS and least[0] <= enough:
             break
         longer = random.randint(kmer, max(kmer, length // 3))
         drawn = Anchoring.with_choices(
             length, length - (kmer if trial < _FEWEST_TRIALS or trial % 2 else longer) + 1, random
         )
-        if (found := density(drawn)) < least:
+        if (found := cost(drawn)) < least:
             best, least = drawn, found
     return best
 
