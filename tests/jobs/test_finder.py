@@ -198,6 +198,15 @@ def test_no_seed_anchors_most_lines_at_their_indentation():
         assert sizes.max() < sizes.sum() / 10, seed
 
 
+def test_less_crowding_is_not_bought_with_many_more_anchors(monkeypatch):
+    """Longer k-mers crowd a text of two letters less, and leave a window fewer to choose from."""
+    monkeypatch.setattr(building, "_CROWDING_WEIGHT", 1e9)
+    text = noise(1 << 20, 0, b"ab")
+    for seed in range(5):
+        anchors = sublce.build_finder(text, seed=seed)._lookup.trees.entries.count
+        assert anchors < 1.1 * 2 * len(text) / (64 - 12 + 2), seed
+
+
 def test_a_small_tree_is_a_k_d_tree():
     """Copies that part late on either side, in buckets of every size up to a few large cells."""
     passages = [noise(120, seed, b"abcdefgh") for seed in range(70)]
