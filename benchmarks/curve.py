@@ -11,7 +11,7 @@ from benchmarks.contenders import Ours, SharedLibrary
 from benchmarks.measure import Table, timed
 from benchmarks.pairs import GROUPS, pairs_for
 from benchmarks.queries import by_group
-from sublce.cli.pictures import figure
+from sublce.cli.output.pictures import figure
 
 _METHODS, _TAUS, _GROUP = ("sync", "monte-carlo"), (64, 128, 256, 512, 1024, 2048, 8192), "4 K"
 

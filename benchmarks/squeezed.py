@@ -20,7 +20,7 @@ import numpy as np
 import sublce
 from benchmarks.measure import Table, command, require, timed
 from sublce.jobs.duplicates import plan
-from sublce.machine.limits import usable_memory
+from sublce.system.limits import usable_memory
 
 LEFT_BYTES = 2 * 10**9
 _HELD_BYTES, _COPIES, _QUERIES, _SHARDS = 1 << 26, 10, 20_000, 40

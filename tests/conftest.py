@@ -10,7 +10,7 @@ from probes import READS, SYMBOLS, SamplesFirst, TalliedView
 
 from sublce import cli
 from sublce.core.view import View
-from sublce.jobs.shared import extender
+from sublce.matching import extender
 from sublce.methods.sync.method import SyncIndex
 
 settings.register_profile(

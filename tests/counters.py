@@ -10,9 +10,9 @@ from samples import build, noise
 from sublce.core.structure import ANSWER, FIRST, LIMIT, QUEUE_COLUMNS, SECOND
 from sublce.core.view import View
 from sublce.index import storage
-from sublce.machine.arrays import Words
-from sublce.machine.compile import inline, kernel
-from sublce.machine.intrinsics import stack_table
+from sublce.kernels.compile import inline, kernel
+from sublce.kernels.intrinsics import stack_table
+from sublce.system.arrays import Words
 
 LARGE = 1 << 18
 

@@ -5,9 +5,9 @@ from dataclasses import field
 import numpy as np
 
 from sublce.core.view import View
-from sublce.machine.arrays import Words
-from sublce.machine.compile import inline
+from sublce.kernels.compile import inline
 from sublce.methods.sync.method import SyncIndex
+from sublce.system.arrays import Words
 
 SYMBOLS, READS = range(2)
 _match_word, _common = View.match_word, View._common

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import sublce
 from sublce.core.view import View
-from sublce.machine.runner import Runner
 from sublce.methods import MODULES
+from sublce.run.runner import Runner
 
 RUNNER = Runner(1)
 METHODS = list(MODULES)

@@ -6,7 +6,10 @@
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
+
+from sublce.moved import OldModules
 
 if TYPE_CHECKING:
     from sublce import jit
@@ -28,6 +31,8 @@ if TYPE_CHECKING:
     from sublce.jobs.tandem_repeats import iter_tandem_repeats, tandem_repeats
     from sublce.text.opening import open_text
     from sublce.text.text import Text
+
+sys.meta_path.append(OldModules())
 
 __version__ = "1.1.0"
 __all__ = [

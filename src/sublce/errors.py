@@ -26,7 +26,10 @@ Part: TypeAlias = str | Option | list[Option]
 
 
 class Message(Exception):
-    """An error or a warning that keeps the options that it names apart from its words."""
+    """An error or a warning for the user. It keeps the options that it names apart from its words.
+
+    The command prints these and the system's errors as bad input. Any other exception is a bug.
+    """
 
     def __init__(self, *parts: Part) -> None:
         self.parts = parts
@@ -43,12 +46,16 @@ class Message(Exception):
         return "".join(map(words, self.parts))
 
 
-class OptionError(Message, ValueError):
-    """A bad value for an option, or input that another value would suit."""
+class InputError(Message, ValueError):
+    """A bad value for an argument, or input that another value would suit."""
 
 
-class OptionTypeError(Message, TypeError):
+class InputTypeError(Message, TypeError):
     """The same, where a type is at fault."""
+
+
+class PositionError(Message, IndexError):
+    """A position outside the text."""
 
 
 class Note(Message, UserWarning):
@@ -64,26 +71,26 @@ class FormatError(Message, ValueError):
 def integer(name: str, value: Any, minimum: int | None = None) -> int:
     """`value` as an int: a TypeError if it is none, a ValueError if it is below `minimum`."""
     if isinstance(value, bool) or not hasattr(value, "__index__"):
-        raise OptionTypeError(
+        raise InputTypeError(
             Option(name), f" must be an integer, not {type(value).__name__} {value!r}"
         )
     number = operator.index(value)
     if minimum is not None and number < minimum:
-        raise OptionError(Option(name), f" must be at least {minimum}, not {number}")
+        raise InputError(Option(name), f" must be at least {minimum}, not {number}")
     return number
 
 
 def choice(name: str, value: Any, allowed: Collection[str]) -> str:
     """`value` if it is one of `allowed`, else a ValueError that lists them."""
     if not isinstance(value, str) or value not in allowed:
-        raise OptionError(Option(name), f" must be one of {', '.join(allowed)}; not {value!r}")
+        raise InputError(Option(name), f" must be one of {', '.join(allowed)}; not {value!r}")
     return value
 
 
 def check_flag(name: str, value: object) -> None:
     """Truth is not enough, since "no" is true. NumPy's bool counts."""
     if not (isinstance(value, bool) or str(getattr(value, "dtype", "")) == "bool"):
-        raise OptionError(Option(name), f" must be True or False, not {value!r}")
+        raise InputError(Option(name), f" must be True or False, not {value!r}")
 
 
 def byte_count(name: str, value: int | str) -> int:
@@ -92,7 +99,7 @@ def byte_count(name: str, value: int | str) -> int:
         return integer(name, value, minimum=0)
     parsed = _SIZE.fullmatch(value)
     if parsed is None:
-        raise OptionError(
+        raise InputError(
             Option(name), f" must be a size such as 1000000, 64MB or 2GiB, not {value!r}"
         )
     number, prefix, binary = parsed.groups()
@@ -105,8 +112,8 @@ def counted(count: int, things: str) -> str:
     return f"{count:,} {things.removesuffix('s') if count == 1 else things}"
 
 
-def out_of_range(position: object, size: int) -> IndexError:
-    return IndexError(
+def out_of_range(position: object, size: int) -> PositionError:
+    return PositionError(
         f"position {position} is out of range for a text of {counted(size, 'symbols')}"
     )
 

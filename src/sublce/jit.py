@@ -16,9 +16,9 @@ a bare pointer, so do not store it in a jitclass or a typed container.
 """
 
 from sublce.core.queries import Direction, Handle
-from sublce.machine.arrays import UNLIMITED
-from sublce.machine.compile import inline, small_kernel
-from sublce.machine.intrinsics import as_word
+from sublce.kernels.compile import inline, small_kernel
+from sublce.kernels.intrinsics import as_word
+from sublce.system.arrays import UNLIMITED
 
 __all__ = ["lce", "lce_back"]
 

@@ -141,7 +141,7 @@ def test_matches(run, corpus):
 
 def test_only_our_own_escape_codes_reach_a_terminal(run, monkeypatch):
     text = write("t\x1b[31m", "\x1b]0;title\x07 copied\r\x9b")
-    monkeypatch.setattr("sublce.cli.excerpts._has_colours", lambda: True)
+    monkeypatch.setattr("sublce.cli.output.excerpts._has_colours", lambda: True)
     shown = run("find", text, "--matches", text, "-l", 4, "--show").out
     assert "\x1b[33m" in shown and r"\x1b]0;title\x07 copied\r\x9b" in shown
     assert click.unstyle(shown).replace("\n", "").isprintable() and "\x1b[31m" not in shown

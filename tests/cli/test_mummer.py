@@ -6,8 +6,8 @@ import pytest
 from samples import write
 
 from sublce import cli
-from sublce.cli import mummer_lines, mummer_matches
-from sublce.jobs.shared import rows
+from sublce.cli.output import mummer_lines, mummer_matches
+from sublce.matching import rows
 
 FILES = {
     "one": ">r first\nTTGACCAGTCCnnnnRYKMacgu\n",

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from samples import noise, with_records
 
 import sublce
-from sublce.cli.dot_plot import DotPlot
-from sublce.cli.tradeoff_plot import draw_tradeoff
+from sublce.cli.output.dot_plot import DotPlot
+from sublce.cli.output.tradeoff_plot import draw_tradeoff
 from sublce.jobs.workload import Point
 
 

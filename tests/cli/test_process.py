@@ -14,7 +14,8 @@ from processes import is_alive
 from samples import noise, write
 
 import sublce
-from sublce.machine import cache, leftovers
+from sublce.kernels import cache
+from sublce.system import leftovers
 
 pytestmark = pytest.mark.process
 COMMAND = f'"{sys.executable}" -m sublce'

@@ -23,7 +23,7 @@ ROOT = Path(__file__).parents[2]
 LISTING = """
 import json, pathlib, sys
 from sublce.cli import rehearsals
-from sublce.machine import cache
+from sublce.kernels import cache
 
 read, path_of = set(), cache.KernelCache._path
 def noted(self, *arguments):
@@ -107,7 +107,7 @@ CALLED = """
 import json, sys
 from sublce import cli
 from sublce.cli.rehearsals import late_kernels, samples
-from sublce.machine.compile import _Shared
+from sublce.kernels.compile import _Shared
 
 called, path_of = set(), _Shared._path
 _Shared._path = lambda *given: (called.add((path := path_of(*given)).name), path)[1]

@@ -4,7 +4,7 @@ import click
 import numpy as np
 import pytest
 
-from sublce.cli import lines, tables
+from sublce.cli.output import lines, tables
 from sublce.text.printed_names import PrintedNames
 
 NUMBERS = sorted(

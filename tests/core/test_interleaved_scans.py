@@ -8,8 +8,8 @@ from samples import patchwork, view, widened
 
 from sublce.core.interleaved_scans import FEWEST_SCANS, scan_rows
 from sublce.core.structure import ANSWER, FIRST, LIMIT, QUEUE_COLUMNS, QUEUE_ROWS, SECOND
-from sublce.machine.arrays import UNLIMITED
-from sublce.machine.compile import kernel
+from sublce.kernels.compile import kernel
+from sublce.system.arrays import UNLIMITED
 
 
 @kernel

@@ -6,8 +6,8 @@ from samples import noise, view
 from sublce.core.queries import Batch, Direction, answer_batch, answer_one
 from sublce.core.records import Records
 from sublce.core.structure import ANSWER, FIRST, HEAD_BYTES, LIMIT, QUEUE_ROWS, SECOND, Structure
-from sublce.machine.arrays import UNLIMITED, Words
-from sublce.machine.compile import inline, routine
+from sublce.kernels.compile import inline, routine
+from sublce.system.arrays import UNLIMITED, Words
 
 HALF = 2000
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sublce.core.records import Records
-from sublce.machine.compile import kernel
+from sublce.kernels.compile import kernel
 
 
 @kernel

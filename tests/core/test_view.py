@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sublce.core.view import View
-from sublce.machine.arrays import UNLIMITED
-from sublce.machine.compile import kernel
+from sublce.kernels.compile import kernel
+from sublce.system.arrays import UNLIMITED
 
 
 @kernel

@@ -8,7 +8,7 @@ from samples import noise, widened
 
 from sublce.core.view import View
 from sublce.core.window_hashes import WindowHasher, draw_multipliers
-from sublce.machine.compile import kernel
+from sublce.kernels.compile import kernel
 
 
 @kernel

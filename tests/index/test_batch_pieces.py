@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from sublce.index import pieces
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
 
 COUNT = 1_000_000
 

@@ -13,7 +13,7 @@ from samples import write
 import sublce
 from sublce import jit
 from sublce.index.saved import SavedIndex
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
 from sublce.text import narrowing
 from sublce.text.characters import code_points
 from sublce.text.narrowing import narrowed

@@ -17,7 +17,7 @@ from samples import METHODS, array, build, fibonacci, long_pairs, noise, patchwo
 import sublce
 from sublce import jit
 from sublce.errors import byte_count
-from sublce.machine import arrays
+from sublce.system import arrays
 from sublce.text.stream import Stream
 
 MASK = "mask_unknown=False"

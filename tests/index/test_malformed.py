@@ -16,9 +16,9 @@ import sublce
 from sublce.core.view import View
 from sublce.index import container
 from sublce.index.saved import SavedIndex
-from sublce.machine.checks import FieldError
-from sublce.machine.runner import Runner
+from sublce.kernels.checks import FieldError
 from sublce.methods.sync import method as sync
+from sublce.run.runner import Runner
 from sublce.text.coerce import as_text
 
 SAVED = Path(__file__).parents[1] / "saved" / "version-1"

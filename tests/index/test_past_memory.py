@@ -14,7 +14,7 @@ from samples import noise
 import sublce
 from sublce.core.page_wise import LONGEST_SCAN_BYTES, for_queries
 from sublce.index import index as index_module
-from sublce.machine import paging
+from sublce.system import paging
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux maps pages twice")
 

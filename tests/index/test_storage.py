@@ -11,7 +11,7 @@ from samples import METHODS, array, noise, write
 
 import sublce
 from sublce.index import container
-from sublce.machine.mapping import place_of
+from sublce.system.mapping import place_of
 
 SAVED = Path(__file__).parents[1] / "saved"
 TEXT = noise(300) * 4

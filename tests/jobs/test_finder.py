@@ -18,10 +18,10 @@ from sublce.jobs.finder import building, matching
 from sublce.jobs.finder.searching import Search
 from sublce.jobs.finder.trees import LARGE_CELL, LEAF
 from sublce.jobs.loading import open_saved
-from sublce.jobs.shared import rows
-from sublce.machine.arrays import Words
-from sublce.machine.compile import inline
-from sublce.machine.runner import Runner
+from sublce.kernels.compile import inline
+from sublce.matching import rows
+from sublce.run.runner import Runner
+from sublce.system.arrays import Words
 
 SAVED = Path(__file__).parents[1] / "saved" / "version-2"
 

@@ -11,8 +11,8 @@ from samples import WORDS, any_texts, mutated, noise, record_lists, records_of, 
 import sublce
 from sublce.jobs.mems import levels, sides
 from sublce.jobs.mems.entries import Side
-from sublce.jobs.shared import minimizers, rows
-from sublce.machine.runner import Runner
+from sublce.matching import minimizers, rows
+from sublce.run.runner import Runner
 
 
 @pytest.fixture(autouse=True)

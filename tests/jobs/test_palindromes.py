@@ -15,8 +15,8 @@ from samples import (
 
 import sublce
 from sublce.jobs import palindromes
-from sublce.jobs.shared import rows
-from sublce.machine.compile import routine
+from sublce.kernels.compile import routine
+from sublce.matching import rows
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from samples import (
 
 import sublce
 from sublce.jobs import runs
-from sublce.jobs.shared import extender, rows
+from sublce.matching import extender, rows
 
 FIBONACCI = [1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233, 377, 610, 987, 1597, 2584]
 

@@ -20,8 +20,8 @@ import sublce
 from sublce.jobs.search import candidates, plan, rings, sweeping
 from sublce.jobs.search.needles import Needles, Rules, spelled
 from sublce.jobs.search.verifying import Verifier
-from sublce.jobs.shared import rows
-from sublce.machine.runner import Runner
+from sublce.matching import rows
+from sublce.run.runner import Runner
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from samples import WORDS, any_texts, array, mutated, noise, records_of, with_re
 
 import sublce
 from sublce.jobs import tandem_repeats
-from sublce.jobs.shared import extender, rows
+from sublce.matching import extender, rows
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from samples import mutated, noise, record_lists, with_records
 
 import sublce
 from sublce.jobs.finder import building, matching
-from sublce.jobs.shared import rows
+from sublce.matching import rows
 
 
 @pytest.fixture(autouse=True)

@@ -4,7 +4,7 @@ from samples import DTYPES, RUNNER, array, mutated, noise, periodic
 
 from sublce.core.structure import scanner
 from sublce.core.view import View
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
 from sublce.suffixes import copies
 from sublce.suffixes.string_sort import Substrings
 

@@ -2,7 +2,7 @@ import pytest
 from samples import array, fibonacci
 
 from sublce.core.view import View
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
 from sublce.suffixes.difference_cover import Cover
 
 

@@ -8,10 +8,10 @@ import sublce
 from sublce.core.structure import scanner
 from sublce.core.view import View
 from sublce.index.storage import flatten
-from sublce.machine import paging
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
 from sublce.suffixes import excerpts, external_sort
 from sublce.suffixes.string_sort import Substrings, sort_substrings
+from sublce.system import paging
 
 SIZE, TAU = 200_000, 64
 

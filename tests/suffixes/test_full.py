@@ -2,7 +2,7 @@ import pytest
 from samples import WORDS, array
 
 from sublce.core.view import View
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
 from sublce.suffixes.full import sort_all_suffixes
 
 

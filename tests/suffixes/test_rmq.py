@@ -1,6 +1,6 @@
 import numpy as np
 
-from sublce.machine.compile import kernel
+from sublce.kernels.compile import kernel
 from sublce.suffixes.rmq import RangeMinima
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from samples import WORDS, all_strings, array, noise
 
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
 from sublce.suffixes import sais
 from sublce.suffixes.sais import suffix_array
 

@@ -6,7 +6,7 @@ import pytest
 from samples import WORDS, array, mutated
 
 from sublce.core.view import View
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
 from sublce.suffixes import sparse
 from sublce.suffixes.sparse import SortedSuffixes
 

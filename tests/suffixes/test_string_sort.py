@@ -8,7 +8,7 @@ from samples import DTYPES, array, noise
 
 from sublce.core.structure import scanner
 from sublce.core.view import View
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
 from sublce.suffixes import string_sort
 from sublce.suffixes.string_sort import Substrings, sort_substrings
 

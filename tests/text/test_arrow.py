@@ -15,7 +15,7 @@ import pytest
 from samples import write
 
 import sublce
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
 from sublce.text.formats import arrow, parquet
 from sublce.text.opening import read_sources, sources_of
 from sublce.text.sampling import estimate

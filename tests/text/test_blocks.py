@@ -17,11 +17,11 @@ from counters import peak_bytes
 from samples import noise, records_of, write
 
 import sublce
-from sublce.jobs.shared.unknowns import Unknowns
-from sublce.machine import files
-from sublce.machine.crew import Crew, helped
-from sublce.machine.mapping import place_of
-from sublce.machine.runner import Runner
+from sublce.matching.unknowns import Unknowns
+from sublce.run.crew import Crew, helped
+from sublce.run.runner import Runner
+from sublce.system import files
+from sublce.system.mapping import place_of
 from sublce.text import cleaning, compressing, compression, joining, passes, sources, stream
 from sublce.text.coerce import as_text, stored_alike
 from sublce.text.formats import line_files, sequences

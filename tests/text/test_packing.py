@@ -15,8 +15,8 @@ import safetensors.numpy
 
 import sublce
 from sublce.jobs.duplicates import finding
-from sublce.machine.mapping import place_of
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
+from sublce.system.mapping import place_of
 from sublce.text import narrowing, repeated_names
 from sublce.text.formats import packed
 from sublce.text.formats.packed import CONTAINER, PackedText

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from samples import noise, records_of, write, write_megatron
 
 import sublce
-from sublce.machine import files
+from sublce.system import files
 from sublce.text import compressing, compression, stream
 from sublce.text.formats import line_files, sequences
 from sublce.text.formats.sequence_parser import LONGEST_NAME

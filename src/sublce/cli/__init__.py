@@ -39,8 +39,9 @@ from sublce.cli.commands import (
 )
 from sublce.cli.messages import naming_flags, say, warn
 from sublce.cli.usage import with_advice
-from sublce.machine.limits import address_space_limit
-from sublce.machine.scratch import check_temporary_folder
+from sublce.errors import Message
+from sublce.system.limits import address_space_limit
+from sublce.system.scratch import check_temporary_folder
 
 BAD_INPUT = 1
 _BY_USE = {
@@ -158,7 +159,7 @@ def run(arguments: Sequence[str]) -> int:
         return error.exit_code
     except BrokenPipeError:
         return 0
-    except (ValueError, IndexError, TypeError, OSError, MemoryError) as error:
+    except (Message, OSError, MemoryError) as error:
         say(f"error: {_reason(error)}")
         return BAD_INPUT
     except ImportError as error:

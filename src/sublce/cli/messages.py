@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from sublce.errors import Message, Option
+from sublce.errors import InputError, Message, Option
 
 # "against-" while the text of --against is read, so that messages say --against-field, and so on.
 _PREFIX: ContextVar[str] = ContextVar("prefix", default="")
@@ -53,7 +53,7 @@ def naming_flags(prefix: str = "") -> Iterator[None]:
     try:
         yield
     except Message as error:
-        raise ValueError(with_flags(error)) from None
+        raise InputError(with_flags(error)) from None
     finally:
         _PREFIX.reset(token)
 

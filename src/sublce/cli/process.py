@@ -13,7 +13,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from sublce.cli.messages import one_line
-from sublce.machine import leftovers
+from sublce.system import leftovers
 
 # The last three are how batch schedulers announce the end of a job's time.
 _STOPPING = [

@@ -24,8 +24,8 @@ def _start(job: str) -> None:
 
 def help_to_compile(job: str, threads: int | None) -> None:
     """If any kernel turns out to be missing. `job` is a key of `LATE_KERNELS`."""
-    from sublce.machine.cache import BEFORE_COMPILING
-    from sublce.machine.runner import Runner
+    from sublce.kernels.cache import BEFORE_COMPILING
+    from sublce.run.runner import Runner
 
     if process.PREPARED.is_set() and Runner(threads).threads > 1:
         BEFORE_COMPILING.append(partial(_start, job))

@@ -9,9 +9,8 @@ import numpy as np
 
 from sublce.core.structure import ANSWER, FIRST, LIMIT, QUEUE_ROWS, SECOND
 from sublce.core.view import View
-from sublce.machine.arrays import Words
-from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import (
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.intrinsics import (
     VECTOR_BYTES,
     differing_bytes,
     keep_out_of_line,
@@ -20,6 +19,7 @@ from sublce.machine.intrinsics import (
     stack_table,
     trailing_zeros,
 )
+from sublce.system.arrays import Words
 
 _SCANS_AHEAD = 16
 # A round of fewer scans would mostly wait. Each is then finished alone, after a long prefetch.

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sublce.core.structure import Structure
-from sublce.machine.paging import memory_if_short, page_wise_mapper
-from sublce.machine.struct import Struct
+from sublce.kernels.struct import Struct
+from sublce.system.paging import memory_if_short, page_wise_mapper
 
 AnyStruct = TypeVar("AnyStruct", bound=Struct)
 

@@ -17,10 +17,10 @@ from sublce.core.structure import (
     SLOT,
     Structure,
 )
-from sublce.machine.arrays import UNLIMITED, Bytes, Words
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import keep_out_of_line, prefetch, stack_table
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import keep_out_of_line, prefetch, stack_table
+from sublce.kernels.struct import Struct
+from sublce.system.arrays import UNLIMITED, Bytes, Words
 
 _PREFETCH_QUERIES = 40
 # Under every method, a lone query scans _FAR_BYTES (264) before it asks the structure, which it

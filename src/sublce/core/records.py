@@ -4,10 +4,10 @@ from typing import Self
 
 import numpy as np
 
-from sublce.machine.arrays import Words
-from sublce.machine.compile import inline, routine
-from sublce.machine.files import pieces_of
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.struct import Struct
+from sublce.system.arrays import Words
+from sublce.system.files import pieces_of
 
 _RECORDS_PER_BLOCK = 4
 

@@ -4,9 +4,8 @@ A load may look past `count`, but never past `room`, which is what both buffers 
 direction: a mapped file can end at a page's end.
 """
 
-from sublce.machine.arrays import Bytes
-from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import (
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.intrinsics import (
     NARROW_BYTES,
     VECTOR_BYTES,
     differing_bytes,
@@ -16,6 +15,7 @@ from sublce.machine.intrinsics import (
     load_word,
     trailing_zeros,
 )
+from sublce.system.arrays import Bytes
 
 
 @routine

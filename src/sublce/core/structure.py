@@ -1,11 +1,11 @@
 """What every LCE structure offers, and the plainest one: the text alone."""
 
 from sublce.core.view import View
-from sublce.machine.arrays import Words
-from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import keep_out_of_line
-from sublce.machine.runner import Runner
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.intrinsics import keep_out_of_line
+from sublce.kernels.struct import Struct
+from sublce.run.runner import Runner
+from sublce.system.arrays import Words
 
 # A queue holds the queries that a batch takes through its stages together, one to a row. Each stage
 # waits for memory once, as it starts, and with this many rows that is a small part of its time.

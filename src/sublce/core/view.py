@@ -11,9 +11,8 @@ from typing import Self
 import numpy as np
 
 from sublce.core.scanning import common_bytes, common_word
-from sublce.machine.arrays import Array, Bytes
-from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import (
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.intrinsics import (
     VECTOR_BYTES,
     keep_out_of_line,
     load_word,
@@ -21,7 +20,8 @@ from sublce.machine.intrinsics import (
     shift_right,
     swap_bytes,
 )
-from sublce.machine.struct import Struct
+from sublce.kernels.struct import Struct
+from sublce.system.arrays import Array, Bytes
 
 SIGN_BIT = -(1 << 63)
 _PREFETCH_BYTES = 256

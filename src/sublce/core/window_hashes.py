@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from sublce.core.view import View
-from sublce.machine.arrays import Array, Bytes, Hashes, aligned_zeros
-from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import (
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.intrinsics import (
     VECTOR_ITEMS,
     as_word,
     keep_out_of_line,
@@ -22,8 +21,9 @@ from sublce.machine.intrinsics import (
     shift_right,
     wrapping_product,
 )
-from sublce.machine.mixing import PARTS, mix_bytes, mix_hashes
-from sublce.machine.struct import Struct
+from sublce.kernels.mixing import PARTS, mix_bytes, mix_hashes
+from sublce.kernels.struct import Struct
+from sublce.system.arrays import Array, Bytes, Hashes, aligned_zeros
 
 GOLDEN = 0x1E3779B97F4A7C15  # an odd multiplier with well-spread bits
 _PADDING = 8 * VECTOR_ITEMS

@@ -9,13 +9,13 @@ from typing import Any
 
 from sublce.core.structure import Structure, scanner
 from sublce.core.view import View
-from sublce.errors import Option, OptionError, byte_count, check_flag, choice, integer
+from sublce.errors import InputError, Option, byte_count, check_flag, choice, integer
 from sublce.index.index import Index
 from sublce.index.storage import text_checksum
-from sublce.machine.cluster import Cluster, runner_for
-from sublce.machine.runner import Runner
 from sublce.methods import NAMES, method_named
 from sublce.methods.base import DEFAULT_TAU, Method, Request
+from sublce.run.cluster import Cluster, runner_for
+from sublce.run.runner import Runner
 from sublce.text.coerce import TextLike, text_for
 from sublce.text.narrowing import narrowed
 from sublce.text.sharing import narrowed_by_workers
@@ -28,7 +28,7 @@ _SMALLEST_USEFUL_TAU = 64
 _MOST_BLOCKS = 1 << 25
 
 
-class _NoRoomError(OptionError):
+class _NoRoomError(InputError):
     """No τ that may be tried gives an index within `max_bytes`."""
 
 
@@ -109,7 +109,7 @@ def _taus_to_try(
 ) -> range:
     largest = method.most_tau(text.size)
     if tau is not None and tau > largest and method.largest_tau:
-        raise OptionError(
+        raise InputError(
             Option("tau"), f" must be from 1 to {largest} for {name} on this text, not {tau}"
         )
     if tau is None and capped:
@@ -143,7 +143,7 @@ def _fitting(
 
 def check_distributable(method: str) -> None:
     if method != "monte-carlo":
-        raise OptionError(
+        raise InputError(
             "only ", Option("method", "monte-carlo"), f" builds on a cluster, not {method!r}"
         )
 
@@ -163,7 +163,7 @@ def _check_options(name: str, method: Method, options: dict[str, Any]) -> None:
     for option, value in options.items():
         if option not in known:
             others = "; its options are " if known else "; it has none"
-            raise OptionError(
+            raise InputError(
                 Option("method", name),
                 " has no option ",
                 Option(option),

@@ -1,6 +1,6 @@
 """The container that indexes and finders are saved in."""
 
-from sublce.machine.container import Container
+from sublce.system.container import Container
 
 VERSION = 2  # the newest
 FINDER = "finder"  # in place of a method's name

@@ -14,13 +14,13 @@ from sublce.core.queries import ALL_VALID, Batch, Direction, Handle, answer_batc
 from sublce.core.records import Records
 from sublce.core.structure import Structure
 from sublce.core.view import View
-from sublce.errors import Option, OptionError, integer, out_of_range
+from sublce.errors import InputError, InputTypeError, Option, integer, out_of_range
 from sublce.index.pieces import BRIEF_SYMBOLS, answer_in_pieces
 from sublce.index.storage import flatten, rebuild, save, text_checksum
-from sublce.machine.arrays import UNLIMITED, Array, Words
-from sublce.machine.compile import entry_point
-from sublce.machine.limits import address_space_limit
-from sublce.machine.runner import Runner, spans
+from sublce.kernels.compile import entry_point
+from sublce.run.runner import Runner, spans
+from sublce.system.arrays import UNLIMITED, Array, Words
+from sublce.system.limits import address_space_limit
 from sublce.text.narrowing import Alphabet, Narrow, in_narrow_coding
 from sublce.text.text import Text
 
@@ -42,7 +42,7 @@ def integer_array(name: str, values: ArrayLike) -> Array:
     if array.dtype.kind in "iu" or array.size == 0:
         return array
     if isinstance(values, np.ndarray) and array.dtype != object:
-        raise TypeError(f"{name} must hold integers, not {array.dtype}")
+        raise InputTypeError(f"{name} must hold integers, not {array.dtype}")
     array = np.asarray(values, object)
     for value in array.flat:
         integer(name, value)
@@ -196,7 +196,7 @@ class Index:
         3
         """
         if not self.backward:
-            raise OptionError(
+            raise InputError(
                 "a backward query needs an index built with ", Option("backward", True)
             )
         return self._answer(self._directions[1], i, j, limit, threads)
@@ -211,7 +211,7 @@ class Index:
         (True, False, False)
         """
         if length is None:
-            raise TypeError("length must be an integer, not None")
+            raise InputTypeError("length must be an integer, not None")
         same = self._answer(self._directions[0], i, j, length, None, "length") == length
         return same if isinstance(same, np.ndarray) else bool(same)
 
@@ -336,7 +336,7 @@ class Index:
 @typeof_impl.register(Index)  # type: ignore[untyped-decorator]
 def _refuse_in_numba(*_: object) -> NoReturn:
     """Numba quotes this, below its own complaint about an argument that has no type."""
-    raise ValueError("pass index.handle, not the index, and query it with sublce.jit.lce")
+    raise InputError("pass index.handle, not the index, and query it with sublce.jit.lce")
 
 
 def restored(

@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
 
 Span = tuple[int, int]
 

@@ -19,11 +19,11 @@ from sublce.core.structure import Structure
 from sublce.core.view import View
 from sublce.errors import FormatError
 from sublce.index import container
-from sublce.machine.checks import FieldError, require, require_number
-from sublce.machine.container import DTYPES
-from sublce.machine.runner import Runner, spans
-from sublce.machine.struct import Struct
+from sublce.kernels.checks import FieldError, require, require_number
+from sublce.kernels.struct import Struct
 from sublce.methods import MODULES, method_named
+from sublce.run.runner import Runner, spans
+from sublce.system.container import DTYPES
 from sublce.text.narrowing import Alphabet
 from sublce.text.sources import refuse_to_overwrite
 from sublce.text.text import Text

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sublce.errors import check_flag, integer
-from sublce.jobs.shared.extender import Extender, LazyIndex, with_extenders
-from sublce.jobs.shared.unknowns import known_letters, masked, note_rna_against_dna
-from sublce.machine.arrays import UNLIMITED, Words
-from sublce.machine.compile import inline, kernel
-from sublce.machine.runner import Runner
+from sublce.errors import InputError, check_flag, integer
+from sublce.kernels.compile import inline, kernel
+from sublce.matching.extender import Extender, LazyIndex, with_extenders
+from sublce.matching.unknowns import known_letters, masked, note_rna_against_dna
+from sublce.run.runner import Runner
+from sublce.system.arrays import UNLIMITED, Words
 from sublce.text.coerce import TextLike, comparable, text_for
 from sublce.text.documents import numbered_words
 
@@ -98,7 +98,7 @@ class _Aligner:
         texts = [text_for(side, runner) for side in numbered_words(a, b)]
         for name, text in zip("ab", texts, strict=True):
             if len(text.names) > 1:
-                raise ValueError(
+                raise InputError(
                     f"an edit distance is between two sequences, "
                     f"but {name} has {len(text.names)} records"
                 )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from sublce.errors import FormatError
 from sublce.index import container
 from sublce.index.saved import SavedIndex
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
 from sublce.text.coerce import TextLike, text_for
 
 if TYPE_CHECKING:

@@ -13,16 +13,16 @@ import numpy as np
 from sublce.core.records import Records
 from sublce.core.view import View
 from sublce.errors import Option, check_flag, integer
-from sublce.jobs.shared.mirror import COMPLEMENTARY, LITERAL, Mirror, Pairing, lazy_mirror
-from sublce.jobs.shared.results import fields, gathered, ranges_in_records
-from sublce.jobs.shared.rows import FINISHED, produce_rows, sorted_rows
-from sublce.jobs.shared.sieve import Sieve
-from sublce.jobs.shared.unknowns import known_letters, masking, noting_gaps
-from sublce.machine.arrays import Array, Words
-from sublce.machine.compile import kernel, routine
-from sublce.machine.intrinsics import wrapping_sum
-from sublce.machine.runner import Runner
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import kernel, routine
+from sublce.kernels.intrinsics import wrapping_sum
+from sublce.kernels.struct import Struct
+from sublce.matching.mirror import COMPLEMENTARY, LITERAL, Mirror, Pairing, lazy_mirror
+from sublce.matching.results import fields, gathered, ranges_in_records
+from sublce.matching.rows import FINISHED, produce_rows, sorted_rows
+from sublce.matching.sieve import Sieve
+from sublce.matching.unknowns import known_letters, masking, noting_gaps
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array, Words
 from sublce.text.coerce import TextLike, text_for
 from sublce.text.dna import refuse_protein, require_dna
 from sublce.text.narrowing import narrowed

@@ -11,15 +11,15 @@ import numpy as np
 
 from sublce.core.records import Records
 from sublce.errors import integer
-from sublce.jobs.shared.extender import Extender, LazyIndex
-from sublce.jobs.shared.qgrams import LONGEST_QGRAM, find_qgram, qgram_at
-from sublce.jobs.shared.results import fields, gathered, ranges_in_records
-from sublce.jobs.shared.rows import FINISHED, produce_rows, sorted_rows
-from sublce.jobs.shared.unknowns import Unknowns
-from sublce.machine.arrays import UNLIMITED, Array, Words
-from sublce.machine.compile import kernel, routine
-from sublce.machine.runner import Runner, spans
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import kernel, routine
+from sublce.kernels.struct import Struct
+from sublce.matching.extender import Extender, LazyIndex
+from sublce.matching.qgrams import LONGEST_QGRAM, find_qgram, qgram_at
+from sublce.matching.results import fields, gathered, ranges_in_records
+from sublce.matching.rows import FINISHED, produce_rows, sorted_rows
+from sublce.matching.unknowns import Unknowns
+from sublce.run.runner import Runner, spans
+from sublce.system.arrays import UNLIMITED, Array, Words
 from sublce.text.coerce import TextLike, text_for
 from sublce.text.narrowing import narrowed
 from sublce.text.text import Text

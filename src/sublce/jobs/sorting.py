@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 from sublce.core.page_wise import for_queries
 from sublce.core.structure import Structure, scanner
 from sublce.core.view import View
-from sublce.errors import out_of_range
+from sublce.errors import InputError, out_of_range
 from sublce.index.index import Index, integer_array
-from sublce.jobs.shared.extender import SCANS_PER_SYMBOL, TAU
-from sublce.machine.arrays import Words
-from sublce.machine.runner import Runner
+from sublce.matching.extender import SCANS_PER_SYMBOL, TAU
 from sublce.methods.sync.method import SyncIndex
+from sublce.run.runner import Runner
 from sublce.suffixes.string_sort import Substrings, sort_substrings
+from sublce.system.arrays import Words
 from sublce.text.coerce import TextLike, text_for
 from sublce.text.narrowing import narrowed
 
@@ -47,7 +47,7 @@ def sort_suffixes(
     whole = text.text if isinstance(text, Index) else text_for(text, runner)
     starts = checked_positions(positions, len(whole))
     if len(twice := starts[1:][starts[1:] == starts[:-1]]):
-        raise ValueError(f"position {twice[0]} is given twice; positions must be distinct")
+        raise InputError(f"position {twice[0]} is given twice; positions must be distinct")
     if isinstance(text, Index):
         structure = text.handle.forward.structure
     else:
@@ -61,7 +61,7 @@ def checked_positions(positions: ArrayLike, size: int) -> Words:
     """A caller's positions, in ascending order."""
     given = integer_array("positions", positions)
     if given.ndim != 1:
-        raise ValueError(f"positions must be 1-D, not of shape {given.shape}")
+        raise InputError(f"positions must be 1-D, not of shape {given.shape}")
     ascending = np.sort(given)
     for position in (*ascending[:1], *ascending[-1:]):
         if not 0 <= position <= size:

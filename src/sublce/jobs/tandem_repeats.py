@@ -17,17 +17,17 @@ import numpy as np
 
 from sublce.core.records import Records
 from sublce.core.view import View
-from sublce.errors import Option, OptionError, check_flag, integer
-from sublce.jobs.shared.extender import Extender, LazyIndex
-from sublce.jobs.shared.results import fields, gathered, ranges_in_records
-from sublce.jobs.shared.rows import FINISHED, produce_rows, sorted_rows
-from sublce.jobs.shared.sieve import Sieve
-from sublce.jobs.shared.unknowns import known_letters, masked, masking, noting_gaps
-from sublce.machine.arrays import Array, Words
-from sublce.machine.compile import kernel, routine
-from sublce.machine.intrinsics import keep_out_of_line, wrapping_sum
-from sublce.machine.runner import Runner, spans
-from sublce.machine.struct import Struct
+from sublce.errors import InputError, Option, check_flag, integer
+from sublce.kernels.compile import kernel, routine
+from sublce.kernels.intrinsics import keep_out_of_line, wrapping_sum
+from sublce.kernels.struct import Struct
+from sublce.matching.extender import Extender, LazyIndex
+from sublce.matching.results import fields, gathered, ranges_in_records
+from sublce.matching.rows import FINISHED, produce_rows, sorted_rows
+from sublce.matching.sieve import Sieve
+from sublce.matching.unknowns import known_letters, masked, masking, noting_gaps
+from sublce.run.runner import Runner, spans
+from sublce.system.arrays import Array, Words
 from sublce.text.coerce import TextLike, text_for
 from sublce.text.dna import SAME
 from sublce.text.narrowing import narrowed
@@ -212,7 +212,7 @@ def iter_tandem_repeats(
     check_flag("mask_unknown", mask_unknown)
     k, shortest = integer("k", k, 0), integer("min_period", min_period, 1)
     if shortest <= k:
-        raise OptionError(
+        raise InputError(
             Option("min_period"),
             " must exceed ",
             Option("k"),

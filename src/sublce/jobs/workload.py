@@ -12,11 +12,11 @@ from sublce.errors import FormatError
 from sublce.index.building import build
 from sublce.index.index import Index
 from sublce.jobs.mems.anchors import KEY, find_anchors, positions_of
-from sublce.jobs.shared.anchoring import Anchoring
-from sublce.machine.arrays import Words
-from sublce.machine.runner import Result, Runner
+from sublce.matching.anchoring import Anchoring
 from sublce.methods import method_named
+from sublce.run.runner import Result, Runner
 from sublce.suffixes.radix_sort import group_by_key
+from sublce.system.arrays import Words
 from sublce.text.narrowing import narrowed
 from sublce.text.stored import Stored
 from sublce.text.text import Text

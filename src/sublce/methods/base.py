@@ -6,8 +6,8 @@ from random import Random
 
 from sublce.core.structure import Structure
 from sublce.core.view import View
-from sublce.machine.arrays import UNLIMITED
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
+from sublce.system.arrays import UNLIMITED
 
 DEFAULT_TAU = 512
 

@@ -4,12 +4,12 @@ import math
 
 from sublce.core.structure import Structure
 from sublce.core.view import View
-from sublce.machine.checks import (
+from sublce.kernels.checks import (
     require_equal,
 )
-from sublce.machine.compile import routine
-from sublce.machine.runner import Runner
+from sublce.kernels.compile import routine
 from sublce.methods.base import Method, Request
+from sublce.run.runner import Runner
 from sublce.suffixes.difference_cover import Cover
 from sublce.suffixes.sparse import SortedSuffixes
 

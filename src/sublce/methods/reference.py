@@ -3,9 +3,9 @@
 import numpy as np
 
 from sublce.core.structure import Structure
-from sublce.machine.arrays import Array, Words
-from sublce.machine.compile import kernel
-from sublce.machine.runner import Runner
+from sublce.kernels.compile import kernel
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array, Words
 
 _PIECE = 1 << 14
 

@@ -3,16 +3,16 @@
 import numpy as np
 
 from sublce.core.structure import ANSWER, FIRST, LIMIT, SECOND, Structure
-from sublce.machine.arrays import Words
-from sublce.machine.checks import (
+from sublce.kernels.checks import (
     require_equal,
 )
-from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import prefetch
-from sublce.machine.runner import Runner
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.intrinsics import prefetch
 from sublce.methods.base import Method, Request
+from sublce.run.runner import Runner
 from sublce.suffixes.full import sort_all_suffixes
 from sublce.suffixes.sparse import SortedSuffixes
+from sublce.system.arrays import Words
 
 
 class SuffixArray(Structure):

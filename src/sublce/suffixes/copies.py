@@ -11,11 +11,11 @@ A hash only proposes an original, and symbols decide. Some copies are missed, wh
 import numpy as np
 
 from sublce.core.window_hashes import scrambled
-from sublce.machine.arrays import Array, Words
-from sublce.machine.compile import inline, kernel
-from sublce.machine.intrinsics import as_word, leading_zeros, load_word, prefetch, shift_right
-from sublce.machine.runner import Runner
+from sublce.kernels.compile import inline, kernel
+from sublce.kernels.intrinsics import as_word, leading_zeros, load_word, prefetch, shift_right
+from sublce.run.runner import Runner
 from sublce.suffixes.string_sort import Substrings
+from sublce.system.arrays import Array, Words
 
 _HEAD_BYTES = 24
 _AHEAD = 16

@@ -9,11 +9,11 @@ from typing import Self
 import numpy as np
 
 from sublce.core.view import View
-from sublce.machine.arrays import Words
-from sublce.machine.compile import inline
-from sublce.machine.runner import Runner
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline
+from sublce.kernels.struct import Struct
+from sublce.run.runner import Runner
 from sublce.suffixes.sparse import SortedSuffixes
+from sublce.system.arrays import Words
 
 
 class Cover(Struct):

@@ -13,11 +13,11 @@ from typing import IO, NamedTuple, Self
 import numpy as np
 
 from sublce.core.view import View
-from sublce.machine.arrays import Bytes, Words
-from sublce.machine.compile import kernel
-from sublce.machine.files import discard, naming_the_temporary_folder
-from sublce.machine.paging import read_ranges_ahead
-from sublce.machine.runner import Runner, spans
+from sublce.kernels.compile import kernel
+from sublce.run.runner import Runner, spans
+from sublce.system.arrays import Bytes, Words
+from sublce.system.files import discard, naming_the_temporary_folder
+from sublce.system.paging import read_ranges_ahead
 
 
 class Excerpts(NamedTuple):

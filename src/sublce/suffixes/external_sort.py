@@ -19,12 +19,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sublce.core.structure import scanner
-from sublce.machine.arrays import Array, Words, position_type
-from sublce.machine.compile import kernel
-from sublce.machine.intrinsics import leading_zeros, prefetch
-from sublce.machine.paging import read_ahead
-from sublce.machine.runner import Runner, spans
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import kernel
+from sublce.kernels.intrinsics import leading_zeros, prefetch
+from sublce.kernels.struct import Struct
+from sublce.run.runner import Runner, spans
 from sublce.suffixes.excerpts import Excerpts, gathered
 from sublce.suffixes.radix_sort import group_by_key
 from sublce.suffixes.string_sort import (
@@ -33,6 +31,8 @@ from sublce.suffixes.string_sort import (
     sort_substrings,
     sort_within_groups,
 )
+from sublce.system.arrays import Array, Words, position_type
+from sublce.system.paging import read_ahead
 
 # A pass copies up to _FIRST_REACH symbols of a string, and each later one _GROWTH times as many.
 _FIRST_REACH = _GROWTH = 64

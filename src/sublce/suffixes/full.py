@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 
 from sublce.core.view import View
-from sublce.machine.arrays import UNLIMITED, Array, position_type
-from sublce.machine.compile import kernel
-from sublce.machine.intrinsics import prefetch
-from sublce.machine.runner import Runner
+from sublce.kernels.compile import kernel
+from sublce.kernels.intrinsics import prefetch
+from sublce.run.runner import Runner
 from sublce.suffixes.rmq import RangeMinima
 from sublce.suffixes.sais import suffix_array
 from sublce.suffixes.sparse import SortedSuffixes, length_type
+from sublce.system.arrays import UNLIMITED, Array, position_type
 
 _AHEAD = 24
 _SMALLEST_PIECE = 1 << 20

@@ -7,9 +7,9 @@ cache. That spares SA-IS its first induced sort, which misses the cache for ever
 import numpy as np
 
 from sublce.core.window_hashes import scrambled
-from sublce.machine.arrays import Array, Bytes, Words
-from sublce.machine.compile import inline, kernel
-from sublce.machine.intrinsics import as_word, shift_right
+from sublce.kernels.compile import inline, kernel
+from sublce.kernels.intrinsics import as_word, shift_right
+from sublce.system.arrays import Array, Bytes, Words
 
 _START, _STOP = range(2)
 # The distinct LMS substrings are sorted in Python, so they may total only 1/_SHARE of the text.

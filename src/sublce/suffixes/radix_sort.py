@@ -5,9 +5,9 @@ NumPy's vectorized sort takes 65 ns a word on AMD's Zen 4; this radix sort takes
 
 import numpy as np
 
-from sublce.machine.arrays import Words
-from sublce.machine.compile import kernel
-from sublce.machine.intrinsics import shift_right
+from sublce.kernels.compile import kernel
+from sublce.kernels.intrinsics import shift_right
+from sublce.system.arrays import Words
 
 _DIGIT_BITS = 11
 _DIGITS = 1 << _DIGIT_BITS

@@ -8,25 +8,25 @@ from typing import Self
 
 import numpy as np
 
-from sublce.machine.arrays import UNLIMITED, Array
-from sublce.machine.checks import (
+from sublce.kernels.checks import (
     require,
     require_array,
     require_equal,
     require_number,
     require_range,
 )
-from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import (
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.intrinsics import (
     VECTOR_ITEMS,
     as_word,
     keep_out_of_line,
     leading_zeros,
     prefetch,
 )
-from sublce.machine.minima import smallest
-from sublce.machine.runner import spans
-from sublce.machine.struct import Struct
+from sublce.kernels.minima import smallest
+from sublce.kernels.struct import Struct
+from sublce.run.runner import spans
+from sublce.system.arrays import UNLIMITED, Array
 
 # A block is scanned with vectors. At 64 entries the table over blocks is smaller than the array
 # for any length that 64 bits can hold.

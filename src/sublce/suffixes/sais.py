@@ -11,11 +11,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sublce.machine.arrays import Array, Bytes, position_type
-from sublce.machine.compile import inline, kernel
-from sublce.machine.intrinsics import as_word, prefetch
-from sublce.machine.runner import Result, Runner
+from sublce.kernels.compile import inline, kernel
+from sublce.kernels.intrinsics import as_word, prefetch
+from sublce.run.runner import Result, Runner
 from sublce.suffixes.lms_names import named_by_hashing
+from sublce.system.arrays import Array, Bytes, position_type
 
 _AHEAD, _FAR, _NEAR = 48, 32, 16
 # With more symbols than this, their buckets' cursors no longer stay in the cache.

@@ -20,20 +20,20 @@ import numpy as np
 
 from sublce.core.structure import scanner
 from sublce.core.view import View
-from sublce.machine.arrays import Array, Words, position_type
-from sublce.machine.checks import (
+from sublce.kernels.checks import (
     require_array,
 )
-from sublce.machine.compile import inline, kernel
-from sublce.machine.intrinsics import as_word, prefetch
-from sublce.machine.paging import memory_if_short
-from sublce.machine.runner import Runner
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, kernel
+from sublce.kernels.intrinsics import as_word, prefetch
+from sublce.kernels.struct import Struct
+from sublce.run.runner import Runner
 from sublce.suffixes.copies import mark_copies, name_copies
 from sublce.suffixes.external_sort import sort_substrings_in_passes
 from sublce.suffixes.rmq import RangeMinima
 from sublce.suffixes.sais import suffix_array
 from sublce.suffixes.string_sort import Substrings, sort_substrings
+from sublce.system.arrays import Array, Words, position_type
+from sublce.system.paging import memory_if_short
 
 _PIECE = 1 << 16
 _FEW_STRINGS = 1 << 12  # these are sorted within the cache, copies and all

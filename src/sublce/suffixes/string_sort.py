@@ -16,18 +16,18 @@ import itertools
 import numpy as np
 
 from sublce.core.structure import Structure
-from sublce.machine.arrays import UNLIMITED, Words
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import (
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import (
     as_word,
     keep_out_of_line,
     leading_zeros,
     prefetch,
     shift_right,
 )
-from sublce.machine.runner import Runner
-from sublce.machine.struct import Struct
+from sublce.kernels.struct import Struct
+from sublce.run.runner import Runner
 from sublce.suffixes.radix_sort import group_numbered, number_bits
+from sublce.system.arrays import UNLIMITED, Words
 
 _PIECE = 1 << 15
 _PREFETCH_STRINGS = 16

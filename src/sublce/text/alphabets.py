@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from sublce.machine.arrays import Bytes, Words
-from sublce.machine.paging import release
+from sublce.system.arrays import Bytes, Words
+from sublce.system.paging import release
 
 SEQUENCE_KINDS = ("bases", "protein")
 KNOWN_BASES = b"ACGTU"

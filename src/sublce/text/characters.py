@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from sublce.errors import FormatError, Option
-from sublce.machine.arrays import Array
+from sublce.errors import FormatError, InputError, Option
+from sublce.system.arrays import Array
 from sublce.text.compression import Chunk
 from sublce.text.stream import Stream
 
@@ -27,7 +27,7 @@ def check_encoding(encoding: str) -> str:
     try:
         "a".encode(encoding)
     except LookupError:
-        raise ValueError(f"unknown encoding {encoding!r}") from None
+        raise InputError(f"unknown encoding {encoding!r}") from None
     return codecs.lookup(encoding).name
 
 

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sublce.errors import changed_input, open_input
-from sublce.machine.arrays import Bytes, Words
-from sublce.machine.cluster import Cluster
-from sublce.machine.files import GrowingArray, atomic_write, pieces_of, remove_partial
-from sublce.machine.mapping import by_reference, stamp_of
-from sublce.machine.runner import Runner
+from sublce.run.cluster import Cluster
+from sublce.run.runner import Runner
+from sublce.system.arrays import Bytes, Words
+from sublce.system.files import GrowingArray, atomic_write, pieces_of, remove_partial
+from sublce.system.mapping import by_reference, stamp_of
 from sublce.text.compressing import compressed
 from sublce.text.cut_rules import CutRules
 from sublce.text.cuts import Cuts

@@ -9,12 +9,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from sublce.errors import Option, OptionTypeError, Part
-from sublce.machine.arrays import Array
-from sublce.machine.cluster import Cluster
-from sublce.machine.files import GrowingArray, joined
-from sublce.machine.mapping import lenders_of
-from sublce.machine.runner import Runner
+from sublce.errors import InputError, InputTypeError, Option, Part
+from sublce.run.cluster import Cluster
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array
+from sublce.system.files import GrowingArray, joined
+from sublce.system.mapping import lenders_of
 from sublce.text import utf8
 from sublce.text.characters import code_points
 from sublce.text.documents import is_column, text_of_column
@@ -63,11 +63,11 @@ def as_text(source: TextLike) -> Text:
         return text_of_column(source)
     symbols = source if isinstance(source, np.ndarray) else _buffer_as_array(source)
     if symbols.dtype.kind not in "iu":
-        raise TypeError(f"a text must hold integers, not {symbols.dtype}")
+        raise InputTypeError(f"a text must hold integers, not {symbols.dtype}")
     if symbols.ndim != 1:
-        raise ValueError(f"a text must be 1-D, not of shape {symbols.shape}")
+        raise InputError(f"a text must be 1-D, not of shape {symbols.shape}")
     if not symbols.flags.c_contiguous:
-        raise ValueError("a text must be contiguous; np.ascontiguousarray makes a copy that is")
+        raise InputError("a text must be contiguous; np.ascontiguousarray makes a copy that is")
     is_bytes = symbols.dtype == np.uint8 and not isinstance(source, np.ndarray)
     return Text(_pinned(symbols), "bytes" if is_bytes else "integers")
 
@@ -88,7 +88,7 @@ def _buffer_as_array(source: Any) -> Array:
     try:
         buffer = memoryview(source)
     except TypeError:
-        raise TypeError(
+        raise InputTypeError(
             "a text must be bytes, a buffer, an integer array, a str, a list of documents, a Text "
             f"or a pathlib.Path, not {type(source).__name__}"
         ) from None
@@ -145,7 +145,7 @@ def _coding(stored: Stored) -> np.dtype[Any] | None:
 def check_kinds(first: Text, second: Text) -> None:
     kinds = {first.kind, second.kind}
     if "characters" in kinds and kinds & {"bytes", "integers"}:
-        raise OptionTypeError(
+        raise InputTypeError(
             f"cannot compare {first.kind} with {second.kind}", *_advice(first, second)
         )
 
@@ -156,7 +156,7 @@ def _common_coding(*sides: Stored) -> np.dtype[Any] | None:
     for coding in (*map(_coding, longer_first), np.dtype(np.int64)):
         if all(fits(side, coding) for side in sides):
             return coding
-    raise ValueError("no integer type holds the symbols of both texts")
+    raise InputError("no integer type holds the symbols of both texts")
 
 
 def comparable(first: Text, second: Text) -> tuple[Array, Array]:

@@ -15,7 +15,7 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
-from sublce.machine.crew import helped
+from sublce.run.crew import helped
 from sublce.text.compression import BGZIP_GROUP, BGZIP_HEADER, Chunk
 
 _BARE_DEFLATE = -15

@@ -17,7 +17,7 @@ else:
     from backports import zstd
 
 from sublce.errors import FormatError, Option
-from sublce.machine.crew import helped
+from sublce.run.crew import helped
 
 Chunk: TypeAlias = bytes | memoryview
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sublce.errors import Option, OptionError, OptionTypeError, choice, integer
-from sublce.machine.arrays import Bytes, Words
-from sublce.machine.compile import kernel
+from sublce.errors import InputError, InputTypeError, Option, choice, integer
+from sublce.kernels.compile import kernel
+from sublce.system.arrays import Bytes, Words
 from sublce.text.cuts import Cuts
 from sublce.text.lines import LF
 from sublce.text.locating import located
@@ -37,9 +37,9 @@ class CutRules:
     ) -> "CutRules":
         """A caller's options, checked."""
         if isinstance(max_share, bool) or not isinstance(max_share, numbers.Real):
-            raise OptionTypeError(Option("max_share"), f" must be a number, not {max_share!r}")
+            raise InputTypeError(Option("max_share"), f" must be a number, not {max_share!r}")
         if not 0 <= float(max_share) <= 1:
-            raise OptionError(Option("max_share"), f" must be from 0 to 1, not {max_share}")
+            raise InputError(Option("max_share"), f" must be from 0 to 1, not {max_share}")
         return cls(
             choice("action", action, ACTIONS),
             integer("join_gaps", join_gaps, 0),
@@ -59,7 +59,7 @@ class CutRules:
 
     def check_kind(self, kind: Kind) -> None:
         if self.cut_at != "symbol" and kind not in ("characters", "bytes"):
-            raise OptionError(
+            raise InputError(
                 Option("cut_at", self.cut_at),
                 f" is for characters or bytes, but this text holds {unit_of(kind)}",
             )

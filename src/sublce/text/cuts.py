@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sublce.machine.arrays import Array, Bytes, Words
-from sublce.machine.compile import inline, kernel
-from sublce.machine.intrinsics import VECTOR_BYTES, copy_vector
-from sublce.machine.runner import spans
+from sublce.kernels.compile import inline, kernel
+from sublce.kernels.intrinsics import VECTOR_BYTES, copy_vector
+from sublce.run.runner import spans
+from sublce.system.arrays import Array, Bytes, Words
 
 _PIECE_BYTES = 1 << 19
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from sublce.machine.arrays import Bytes
-from sublce.machine.compile import inline
-from sublce.machine.intrinsics import leading_zeros
+from sublce.kernels.compile import inline
+from sublce.kernels.intrinsics import leading_zeros
+from sublce.system.arrays import Bytes
 
 LONGEST_NUMBER = 19  # digits
 _POWERS_OF_TEN = 10 ** np.arange(LONGEST_NUMBER, dtype=np.int64)

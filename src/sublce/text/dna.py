@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sublce.errors import Option, OptionError, Part
-from sublce.machine.arrays import Array, Bytes
-from sublce.machine.compile import kernel
-from sublce.machine.files import joined, pieces_of
+from sublce.errors import InputError, Option, Part
+from sublce.kernels.compile import kernel
+from sublce.system.arrays import Array, Bytes
+from sublce.system.files import joined, pieces_of
 from sublce.text.text import Text
 
 _CODES, _COMPLEMENTS = b"ACGTURYKMBVDHSWNX", b"TGCAAYRMKVBHDSWNX"
@@ -28,10 +28,10 @@ def only_bases(replacement: int) -> bytes:
 
 def require_dna(symbols: Array, *needed_by: Part) -> None:
     if symbols.itemsize != 1:
-        raise OptionError(*needed_by, f" needs DNA, but this text's symbols are {symbols.dtype}")
+        raise InputError(*needed_by, f" needs DNA, but this text's symbols are {symbols.dtype}")
     for piece in pieces_of(symbols):
         if strange := piece.tobytes().translate(None, _LETTERS):
-            raise OptionError(*needed_by, f" needs DNA, but this text has {chr(strange[0])!r}")
+            raise InputError(*needed_by, f" needs DNA, but this text has {chr(strange[0])!r}")
 
 
 @kernel
@@ -74,7 +74,7 @@ def dna_of(text: Text) -> Array:
 
 def refuse_protein(text: Text, option: Option) -> None:
     if text.kind == "protein":
-        raise OptionError(option, " needs DNA, but this text is protein")
+        raise InputError(option, " needs DNA, but this text is protein")
 
 
 def reverse_complement(text: Text) -> Text:

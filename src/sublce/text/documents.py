@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sublce.errors import counted
-from sublce.machine.arrays import Array
+from sublce.errors import InputError, InputTypeError, counted
+from sublce.system.arrays import Array
 from sublce.text.joining import join_texts
 from sublce.text.names import Numbered
 from sublce.text.stored import Stored
@@ -57,8 +57,8 @@ def _integers(sequence: Any, label: str) -> Array:
         try:
             return np.array(list(map(int, sequence)), np.uint64 if min(sequence) >= 0 else np.int64)
         except OverflowError:
-            raise ValueError(f"no integer type holds the symbols of {label}") from None
-    raise TypeError(
+            raise InputError(f"no integer type holds the symbols of {label}") from None
+    raise InputTypeError(
         f"{label} must be a str, bytes or a sequence of integers, "
         f"not {type(sequence).__name__} {sequence!r:.60}"
     )
@@ -120,7 +120,9 @@ def _groups(documents: Iterable[Any]) -> Iterator[Text]:
     for number, document in enumerate(documents):
         own_kind, symbols = _kind_and_symbols(document, number)
         if number and own_kind != kind:
-            raise TypeError(f"document {number} holds {own_kind}, but those before it hold {kind}")
+            raise InputTypeError(
+                f"document {number} holds {own_kind}, but those before it hold {kind}"
+            )
         if size >= _GROUP_SYMBOLS:
             yield _text_of_group(kind, group)
             group, size = [], 0
@@ -137,7 +139,7 @@ def text_of(documents: Iterable[Any], names: Iterable[str] | None) -> Text:
         or is_instance_of(documents, "pandas", "DataFrame")
         or is_instance_of(documents, "pyarrow", "Table", "RecordBatch")
     ):
-        raise TypeError(
+        raise InputTypeError(
             f"documents must be a list, an iterator or one column, not {type(documents).__name__}"
         )
     if _is_arrow(documents):
@@ -152,7 +154,7 @@ def text_of(documents: Iterable[Any], names: Iterable[str] | None) -> Text:
     elif not isinstance(names, str | bytes):
         names = list(map(str, names))
         if len(names) != records:
-            raise ValueError(
+            raise InputError(
                 f"got {counted(len(names), 'names')} for {counted(records, 'documents')}"
             )
     return Text._of_stored(text.stored, text.kind, text.bounds, _checked_names(names, records))
@@ -191,13 +193,15 @@ def numbered_words(*sides: Any) -> list[Any]:
     numbered = []
     for side, words in zip(sides, lists, strict=True):
         if words is None:
-            raise TypeError(
+            raise InputTypeError(
                 f"cannot compare a list of words with {type(side).__name__}; split both or neither"
             )
         for word in words:
             if not isinstance(word, str | bytes):
-                raise TypeError(f"a word must be a str or bytes, not {word!r:.60}")
+                raise InputTypeError(f"a word must be a str or bytes, not {word!r:.60}")
         numbered.append(np.array([numbers.setdefault(w, len(numbers)) for w in words], np.uint32))
     if len({isinstance(word, str) for word in numbers}) > 1:
-        raise TypeError("cannot compare words of str with words of bytes; encode or decode them")
+        raise InputTypeError(
+            "cannot compare words of str with words of bytes; encode or decode them"
+        )
     return numbered

@@ -10,7 +10,7 @@ import re
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from sublce.errors import Option, OptionError, Part
+from sublce.errors import InputError, Option, Part
 
 Field: TypeAlias = str | tuple[str, ...]
 # The way from a row to its strings: keys, and EACH for every element of a list.
@@ -26,7 +26,7 @@ def checked_field(field: object) -> Field:
     """One field as a str, or several different ones as a tuple."""
     fields = field if isinstance(field, list | tuple) else [field]
     if not fields or not all(isinstance(each, str) for each in fields):
-        raise OptionError(
+        raise InputError(
             Option("field"), f" must be a name, a path or a list of them, not {field!r}"
         )
     distinct = tuple(dict.fromkeys(map(str, fields)))

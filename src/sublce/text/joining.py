@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from sublce.errors import FormatError, Option
-from sublce.machine import files
-from sublce.machine.arrays import Array, Bytes, Words
-from sublce.machine.files import GrowingArray, joined, pieces_of
-from sublce.machine.mapping import pickled_apart, unpickled
+from sublce.system import files
+from sublce.system.arrays import Array, Bytes, Words
+from sublce.system.files import GrowingArray, joined, pieces_of
+from sublce.system.mapping import pickled_apart, unpickled
 from sublce.text.alphabets import SEQUENCE_KINDS
 from sublce.text.names import Names
 from sublce.text.stored import Stored

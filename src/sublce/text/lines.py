@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from sublce.errors import FormatError
-from sublce.machine.arrays import Bytes
-from sublce.machine.compile import inline, kernel
-from sublce.machine.intrinsics import (
+from sublce.kernels.compile import inline, kernel
+from sublce.kernels.intrinsics import (
     VECTOR_BYTES,
     as_word,
     bytes_equal_to,
     count_ones,
     trailing_zeros,
 )
+from sublce.system.arrays import Bytes
 
 LF, CR = b"\n\r"
 _PADDING = b"\n" * (2 * VECTOR_BYTES)

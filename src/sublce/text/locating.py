@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sublce.machine.arrays import Bytes, Words
+from sublce.system.arrays import Bytes, Words
 from sublce.text.cuts import Cuts
 from sublce.text.opening import read_again
 from sublce.text.stored import Stored

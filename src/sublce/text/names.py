@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sublce.machine.arrays import Bytes, Words
+from sublce.system.arrays import Bytes, Words
 from sublce.text.fields import Steps, spelled
 
 

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sublce.machine.arrays import Array, Bytes
-from sublce.machine.files import joined
-from sublce.machine.runner import Result, Runner
+from sublce.run.runner import Result, Runner
+from sublce.system.arrays import Array, Bytes
+from sublce.system.files import joined
 from sublce.text.stored import Stored
 from sublce.text.text import Text
 from sublce.text.utf8 import decode, mark_non_ascii, spans_of

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sublce.machine.arrays import Bytes, Words
-from sublce.machine.compile import kernel
+from sublce.kernels.compile import kernel
+from sublce.system.arrays import Bytes, Words
 
 START, END, COUNT, VALUES = range(4)
 UNUSUAL = -1

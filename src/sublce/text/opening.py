@@ -12,11 +12,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike
 
-from sublce.errors import Option, OptionError, changed_input, check_flag, choice, counted, integer
-from sublce.machine.cluster import Cluster, WorkFolder, runner_for
-from sublce.machine.files import spilling_into
-from sublce.machine.journal import Journal
-from sublce.machine.runner import Runner
+from sublce.errors import InputError, Option, changed_input, check_flag, choice, counted, integer
+from sublce.run.cluster import Cluster, WorkFolder, runner_for
+from sublce.run.journal import Journal
+from sublce.run.runner import Runner
+from sublce.system.files import spilling_into
 from sublce.text.characters import check_encoding
 from sublce.text.compression import MAX_EXPANSION
 from sublce.text.fields import checked_field
@@ -96,7 +96,7 @@ def sources_of(
     given = [path_or_paths] if isinstance(path_or_paths, str | os.PathLike) else path_or_paths
     paths = [Path(path) for path in given]
     if not paths:
-        raise ValueError("no files were given")
+        raise InputError("no files were given")
     check_flag("skip_bad", skip_bad)
     options = {
         "format": None if format is None else choice("format", format, MODULES),
@@ -136,7 +136,7 @@ def read_again(sources: Sequence[Source]) -> Text:
     """The text of files that were read before."""
     for source in sources:
         if source.stamp is None:
-            raise ValueError(f"cannot read {name_of(source.path)} twice; save it to a file first")
+            raise InputError(f"cannot read {name_of(source.path)} twice; save it to a file first")
     with notes_kept():
         text, _ = _read(sources, Runner(), None)
     for before, now in zip(sources, text.sources, strict=True):
@@ -155,7 +155,7 @@ def _note_bad_rows(sources: Sequence[Source]) -> None:
 def _refuse_pipes(sources: Sequence[Source]) -> None:
     for path in (source.path for source in sources):
         if path in (STANDARD_INPUT, Path("/dev/stdin")) or (path.exists() and not path.is_file()):
-            raise ValueError(
+            raise InputError(
                 f"a cluster's workers cannot read {name_of(path)}; save it to a shared file"
             )
 
@@ -210,7 +210,7 @@ def _integer_dtype(dtype: DTypeLike) -> np.dtype[Any]:
     with contextlib.suppress(TypeError, ValueError, SyntaxError):
         if np.dtype(dtype).kind in "iu":
             return np.dtype(dtype)
-    raise OptionError(Option("dtype"), f" must be an integer type such as uint16, not {dtype!r}")
+    raise InputError(Option("dtype"), f" must be an integer type such as uint16, not {dtype!r}")
 
 
 def _summary(text: Text) -> str:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from sublce.errors import Option, OptionError, check_flag
-from sublce.machine.arrays import Array
-from sublce.machine.files import GrowingArray
-from sublce.machine.runner import Runner, spans
+from sublce.errors import InputError, Option, check_flag
+from sublce.run.runner import Runner, spans
+from sublce.system.arrays import Array
+from sublce.system.files import GrowingArray
 from sublce.text.coerce import fits, stored_as_utf8
 from sublce.text.compression import SUFFIXES
 from sublce.text.formats import PACKED, packed
@@ -54,7 +54,7 @@ def _in_utf8(text: Text) -> tuple[Text, np.dtype[Any]]:
     if text.stored.utf8:
         return text, narrowest_type(text.stored.largest_byte())
     if not fits(text.stored, None):
-        raise ValueError("a text of characters must hold code points, from 0 to 0x10FFFF")
+        raise InputError("a text of characters must hold code points, from 0 to 0x10FFFF")
     dtype = np.dtype(f"u{min(text.stored.dtype.itemsize, 4)}")
     join = functools.partial(packed.code_points, dtype)
     return Text._of_stored(stored_as_utf8(text), text.kind, text.bounds, (), (), join), dtype
@@ -62,13 +62,13 @@ def _in_utf8(text: Text) -> tuple[Text, np.dtype[Any]]:
 
 def check_name(path: Path) -> None:
     if path.suffix.lower() in SUFFIXES:
-        raise ValueError(f"{path} is named as compressed, but a packed text is not, to be mapped")
+        raise InputError(f"{path} is named as compressed, but a packed text is not, to be mapped")
 
 
 def save(text: Text, path: str | os.PathLike[str], codes: bool, runner: Runner) -> None:
     check_flag("codes", codes)
     if codes and text.kind != "characters":
-        raise OptionError(
+        raise InputError(
             Option("codes"), f" is for characters, but this text holds {unit_of(text.kind)}"
         )
     check_name(Path(path))

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TypeAlias
 
 from sublce.errors import Note
-from sublce.machine.cluster import Cluster
-from sublce.machine.crew import Crew
-from sublce.machine.retries import is_passing
-from sublce.machine.runner import Result, Runner, Task
+from sublce.run.cluster import Cluster
+from sublce.run.crew import Crew
+from sublce.run.retries import is_passing
+from sublce.run.runner import Result, Runner, Task
 from sublce.text.stream import note, notes_kept
 
 # It is told how many more bytes of input have been read.

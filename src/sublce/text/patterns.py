@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sublce.errors import FormatError
-from sublce.machine.arrays import Array
-from sublce.machine.files import pieces_of
+from sublce.errors import FormatError, InputError
+from sublce.system.arrays import Array
+from sublce.system.files import pieces_of
 from sublce.text.alphabets import SEQUENCE_KINDS
 from sublce.text.characters import as_utf8, encoding_of
 from sublce.text.coerce import as_text, text_of_str
@@ -33,11 +33,11 @@ def _symbols_of(typed: str, text: Text) -> str | bytes | Array:
             [int(token) for token in re.findall(r"[^\s,;]+", typed)], text.symbols.dtype
         )
     except OverflowError:
-        raise ValueError(
+        raise InputError(
             f"the pattern {typed[:60]!r} has a number that {text.symbols.dtype} tokens cannot hold"
         ) from None
     except ValueError:
-        raise ValueError(
+        raise InputError(
             f"a pattern of {text.symbols.dtype} tokens is numbers such as 5,6,7; not {typed[:60]!r}"
         ) from None
 

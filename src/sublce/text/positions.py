@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sublce.errors import FormatError, counted, out_of_range
-from sublce.machine.arrays import Array, Words
-from sublce.machine.runner import spans
+from sublce.errors import FormatError, InputError, counted, out_of_range
+from sublce.run.runner import spans
+from sublce.system.arrays import Array, Words
 from sublce.text.characters import as_utf8, encoding_of
 from sublce.text.formats import npy
 from sublce.text.lines import line_blocks
@@ -45,13 +45,13 @@ def _whole_number(digits: str) -> int:
         return int(digits)
     number = Decimal(digits)
     if _MAYBE_THOUSANDS.fullmatch(digits):
-        raise ValueError(f"{digits!r} may have a thousands separator; write it with digits only")
+        raise InputError(f"{digits!r} may have a thousands separator; write it with digits only")
     if number != int(number):
-        raise ValueError(f"{digits!r} is not a position: it is not a whole number")
+        raise InputError(f"{digits!r} is not a position: it is not a whole number")
     _, figures, exponent = number.as_tuple()
     # R writes 100000 as 1e+05, but a spreadsheet's 1.23457E+11 has lost its last digits.
     if int(exponent) > 0 and len(figures) > 1:
-        raise ValueError(f"{digits!r} may have been rounded; write it with all its digits")
+        raise InputError(f"{digits!r} may have been rounded; write it with all its digits")
     return int(number)
 
 
@@ -64,7 +64,7 @@ def parse_position(field: str, text: Text, direction: int = 0) -> int:
     """
     parsed = _POSITION.fullmatch(field)
     if parsed is None:
-        raise ValueError(
+        raise InputError(
             f"{field[:60]!r} is not a position: expected a whole number or NAME:OFFSET"
         )
     name, number = parsed[1], _whole_number(parsed[2])
@@ -115,7 +115,7 @@ class _Reader:
             self.headings += 1
             return []
         if len(fields) > self.width:
-            raise ValueError(
+            raise InputError(
                 f"{len(fields)} values, where a row has at most {self.width}; "
                 "remove other columns, row numbers and thousands separators"
             )

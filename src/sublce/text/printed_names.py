@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sublce.machine.arrays import Array
+from sublce.system.arrays import Array
 from sublce.text.names import names_at
 from sublce.text.repeated_names import hashes_of, repeated_hashes
 from sublce.text.stream import note

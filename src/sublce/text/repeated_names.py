@@ -9,11 +9,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sublce.machine.arrays import Array, Bytes, Words
-from sublce.machine.compile import kernel
-from sublce.machine.files import GrowingArray
-from sublce.machine.intrinsics import shift_right, wrapping_product, wrapping_sum
-from sublce.machine.runner import spans
+from sublce.kernels.compile import kernel
+from sublce.kernels.intrinsics import shift_right, wrapping_product, wrapping_sum
+from sublce.run.runner import spans
+from sublce.system.arrays import Array, Bytes, Words
+from sublce.system.files import GrowingArray
 from sublce.text.names import InFields, Numbered, Packed, parts_of
 
 _NAMES_A_BATCH = 1 << 14

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sublce.errors import open_input
-from sublce.machine.files import IN_MEMORY_BYTES
+from sublce.errors import InputError, open_input
+from sublce.system.files import IN_MEMORY_BYTES
 from sublce.text.compressing import compressed
 from sublce.text.compression import decompressed
 from sublce.text.formats import PACKED, TABLE_FORMATS, TOKEN_FORMATS
@@ -129,7 +129,7 @@ def estimate(sources: Sequence[Source], in_words: bool = False) -> Estimate:
     kinds: dict[tuple[str, str], list[Source]] = defaultdict(list)
     for source in sources:
         if source.path == STANDARD_INPUT or (source.path.exists() and not source.path.is_file()):
-            raise ValueError(
+            raise InputError(
                 f"{name_of(source.path)} has no size to go by; save it to a file first"
             )
         if not source.path.exists() or size_of(source.path):

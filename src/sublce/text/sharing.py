@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sublce.machine.arrays import Array, Bytes
-from sublce.machine.cluster import Cluster, shared
-from sublce.machine.files import spilling_into, write_array
-from sublce.machine.mapping import Place, map_path, pickled_apart, place_of, unpickled
-from sublce.machine.runner import Runner
+from sublce.run.cluster import Cluster, shared
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array, Bytes
+from sublce.system.files import spilling_into, write_array
+from sublce.system.mapping import Place, map_path, pickled_apart, place_of, unpickled
 from sublce.text.narrowing import Alphabet, Narrow
 from sublce.text.stored import Stored
 from sublce.text.text import Text

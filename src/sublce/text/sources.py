@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import ModuleType
 
-from sublce.errors import FormatError, Option, OptionError
-from sublce.machine.crew import helped
+from sublce.errors import FormatError, InputError, Option
+from sublce.run.crew import helped
 from sublce.text.characters import mark_of
 from sublce.text.compression import SUFFIXES, compression_of
 from sublce.text.containers import advice_for, container_of, unread_compression
@@ -76,7 +76,7 @@ def refuse_irregular(targets: Iterable[Path]) -> None:
     for target in filter(Path.exists, targets):
         if not target.is_file():
             kind = "a folder" if target.is_dir() else "not a regular file"
-            raise ValueError(f"cannot write {target}: it is {kind}")
+            raise InputError(f"cannot write {target}: it is {kind}")
 
 
 def refuse_to_overwrite(targets: Iterable[Path], *texts: Text) -> None:
@@ -90,7 +90,7 @@ def refuse_to_overwrite(targets: Iterable[Path], *texts: Text) -> None:
     inputs = set(map(identity, filter(Path.exists, paths)))
     for target in filter(Path.exists, targets):
         if identity(target) in inputs:
-            raise ValueError(f"writing {target} would overwrite an input; choose another name")
+            raise InputError(f"writing {target} would overwrite an input; choose another name")
 
 
 def format_by_name(source: Source) -> str:
@@ -198,7 +198,7 @@ def visit_source(
             *TOKEN_FORMATS,
             *TABLE_FORMATS,
         ):
-            raise OptionError(
+            raise InputError(
                 Option("dtype"), f" is for token files, but {stream.name} is read as {format}"
             )
         reader, results = reader_of(source), []

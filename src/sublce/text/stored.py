@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike
 
-from sublce.machine.arrays import Array, Bytes, Words
-from sublce.machine.files import joined, pieces_of
-from sublce.machine.mapping import by_reference
+from sublce.system.arrays import Array, Bytes, Words
+from sublce.system.files import joined, pieces_of
+from sublce.system.mapping import by_reference
 from sublce.text.utf8 import decode, narrowest_type, spans_of
 
 BYTE = np.dtype(np.uint8)

@@ -15,10 +15,10 @@ from typing import cast
 import numpy as np
 
 from sublce.errors import FormatError, Note, Part, open_input
-from sublce.machine.arrays import Bytes
-from sublce.machine.container import needs_more
-from sublce.machine.files import joined
-from sublce.machine.mapping import map_file, stamp_of
+from sublce.system.arrays import Bytes
+from sublce.system.container import needs_more
+from sublce.system.files import joined
+from sublce.system.mapping import map_file, stamp_of
 from sublce.text.compression import (
     CHUNK_BYTES,
     MAX_EXPANSION,

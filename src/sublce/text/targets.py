@@ -5,9 +5,9 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from sublce.errors import Option, OptionError
-from sublce.machine.cluster import Cluster
-from sublce.machine.runner import Runner
+from sublce.errors import InputError, Option
+from sublce.run.cluster import Cluster
+from sublce.run.runner import Runner
 from sublce.text.characters import encoding_of, mark_of
 from sublce.text.containers import advice_for, container_of
 from sublce.text.cut_rules import CutRules
@@ -32,7 +32,7 @@ def targets_in(folder: Path, text: Text, *other_inputs: Text) -> list[Path]:
     for source in text.sources:
         refuse_packed(source)
         if not source.path.is_file():
-            raise ValueError(
+            raise InputError(
                 f"cannot write a cleaned copy of {name_of(source.path)}; save it to a file first"
             )
         name = Path(source.name)
@@ -42,7 +42,7 @@ def targets_in(folder: Path, text: Text, *other_inputs: Text) -> list[Path]:
             output = targets[-1].with_name(path.name)
             # Token files may share a companion, which each of them copies alike.
             if output in taken and (path == source.path or taken[output] != path):
-                raise ValueError(f"{taken[output]} and {path} would both become {output}")
+                raise InputError(f"{taken[output]} and {path} would both become {output}")
             taken[output] = path
     refuse_to_overwrite(taken, text, *other_inputs)
     return targets
@@ -67,7 +67,7 @@ def check_understood(text: Text, format: str | None) -> None:
             check(source)
         unparsed = source.format in ("raw", "text", "lines") and format != "raw"
         if unparsed and (container := container_of(source.path, _head_of(source))):
-            raise OptionError(
+            raise InputError(
                 f"{source.path} is {container}, and cutting its bytes would ruin it; ",
                 *advice_for(container),
                 ", or give ",
@@ -86,7 +86,7 @@ def refuse_packed(source: Source) -> None:
     """By its content too, since a file that streams past is not read before the work."""
     unread = source.stamp is None and source.asked_format != "raw" and source.path.is_file()
     if source.format == PACKED or (unread and CONTAINER.holds(source.path)):
-        raise ValueError(
+        raise InputError(
             f"cannot write a cleaned copy of {name_of(source.path)}: a packed text has none of its "
             "files' other content; clean the original files, and pack the result"
         )
@@ -98,7 +98,7 @@ def check_capable(sources: Iterable[Source], rules: CutRules) -> None:
         refuse_packed(source)
         reader = reader_of(source)
         if rules.action == "annotate" and not getattr(reader, "ANNOTATES", False):
-            raise OptionError(
+            raise InputError(
                 Option("action", "annotate"),
                 f" adds a field to each row, but {source.path} is read as {source.format}, "
                 "which has no place for one",
@@ -109,7 +109,7 @@ def check_capable(sources: Iterable[Source], rules: CutRules) -> None:
         has_documents = getattr(reader, "lists_documents", lambda _: True)
         drops = getattr(reader, "DROPS", False) and has_documents(source)
         if rules.dropping and not (drops or is_one_document(source)):
-            raise OptionError(
+            raise InputError(
                 rules.dropping,
                 f" drops whole documents, but {source.path} is read as {source.format}, with "
                 "nothing that says where they end",
@@ -124,7 +124,7 @@ def _check_bytes_are_symbols(sources: Sequence[Source]) -> None:
     for source in sources:
         head = _head_of(source)
         if (encoding := encoding_of(head, None)) != "utf-8" and mark_of(head):
-            raise OptionError(
+            raise InputError(
                 f"{source.path} is {encoding} text, and cutting its bytes would split characters; "
                 "give ",
                 Option("format", "text"),
@@ -145,7 +145,7 @@ def _check_bytes_are_symbols(sources: Sequence[Source]) -> None:
 
 def refuse_as_folder(needed: Path) -> None:
     if needed.exists() and not needed.is_dir():
-        raise ValueError(f"{needed} is a file, but the cleaned files need a folder there")
+        raise InputError(f"{needed} is a file, but the cleaned files need a folder there")
 
 
 def make_folders(folder: Path, targets: Sequence[Path], runner: Runner) -> None:
@@ -154,6 +154,6 @@ def make_folders(folder: Path, targets: Sequence[Path], runner: Runner) -> None:
         refuse_as_folder(needed)
         needed.mkdir(parents=True, exist_ok=True)
         if not os.access(needed, os.W_OK):
-            raise ValueError(f"cannot write to the folder {needed}")
+            raise InputError(f"cannot write to the folder {needed}")
     if isinstance(runner, Cluster):
         runner.check([], [folder])

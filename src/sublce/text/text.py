@@ -10,10 +10,19 @@ from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
-from sublce.errors import FormatError, choice, counted, integer, out_of_range
-from sublce.machine.arrays import Array, Words
-from sublce.machine.files import pieces_of
-from sublce.machine.mapping import by_reference
+from sublce.errors import (
+    FormatError,
+    InputError,
+    InputTypeError,
+    PositionError,
+    choice,
+    counted,
+    integer,
+    out_of_range,
+)
+from sublce.system.arrays import Array, Words
+from sublce.system.files import pieces_of
+from sublce.system.mapping import by_reference
 from sublce.text.compression import MAX_EXPANSION
 from sublce.text.fields import Field
 from sublce.text.names import Names, Numbered
@@ -74,21 +83,21 @@ def _checked_bounds(given: Any, size: int) -> Words:
     array = np.asarray(given)
     whole = array.dtype.kind in "iu" or (array.dtype.kind == "f" and (array % 1 == 0).all())
     if array.ndim != 1 or not whole:
-        raise ValueError("bounds must be a 1-D sequence of integers")
+        raise InputError("bounds must be a 1-D sequence of integers")
     bounds = np.require(array, np.int64, ["C", "A"]).view()
     bounds.flags.writeable = False
     if not ascends_to(bounds, size):
-        raise ValueError("bounds must ascend from 0 to the number of symbols")
+        raise InputError("bounds must ascend from 0 to the number of symbols")
     return bounds
 
 
 def _checked_names(names: Sequence[str], records: int) -> Names:
     if isinstance(names, str | bytes):
-        raise TypeError(f"names must be a sequence with a name for each record, not {names!r}")
+        raise InputTypeError(f"names must be a sequence with a name for each record, not {names!r}")
     if len(names) == 1 != records and names[0] == "text":
         names = Numbered("text", range(records))
     if len(names) != records:
-        raise ValueError(
+        raise InputError(
             f"the bounds make {counted(records, 'records')}, but there are names for {len(names):,}"
         )
     return names if isinstance(names, Names) else Names([names])
@@ -120,9 +129,9 @@ class Text:
         sources: Sequence[Source] = (),
     ) -> None:
         if not isinstance(symbols, np.ndarray) or symbols.dtype.kind not in "iu":
-            raise TypeError("symbols must be a NumPy array of integers")
+            raise InputTypeError("symbols must be a NumPy array of integers")
         if symbols.ndim != 1 or not symbols.flags.c_contiguous:
-            raise ValueError("symbols must be 1-D and contiguous")
+            raise InputError("symbols must be 1-D and contiguous")
         self.symbols, self.kind = symbols, kind
         choice("kind", kind, get_args(Kind))
         self.bounds = _checked_bounds([0, len(symbols)] if bounds is None else bounds, len(symbols))
@@ -157,7 +166,7 @@ class Text:
         >>> sublce.open_text("two.sublce").names
         ['first', 'second']
         """
-        from sublce.machine.runner import Runner
+        from sublce.run.runner import Runner
         from sublce.text.packing import save
 
         save(self, path, codes, Runner())
@@ -238,11 +247,13 @@ class Text:
         )
         if not 0 <= number < len(self.names):
             records = counted(len(self.names), "records")
-            raise IndexError(f"record {number} is out of range for {records}")
+            raise PositionError(f"record {number} is out of range for {records}")
         start, end = self.bounds[number : number + 2].tolist()
         if not 0 <= integer("offset", offset) <= end - start:
             length = counted(end - start, "symbols")
-            raise IndexError(f"offset {offset} is out of range for record {record!r} of {length}")
+            raise PositionError(
+                f"offset {offset} is out of range for record {record!r} of {length}"
+            )
         return int(start + offset)
 
     def locate(self, position: int) -> tuple[int, int]:
@@ -268,9 +279,9 @@ class Text:
     def record_number(self, name: str) -> int:
         """The number of the one record with this name."""
         if name not in self._numbers:
-            raise ValueError(f"no record is named {name!r}; the names start {self.names[:3]}")
+            raise InputError(f"no record is named {name!r}; the names start {self.names[:3]}")
         if self._numbers[name] == _SHARED_NAME:
-            raise ValueError(
+            raise InputError(
                 f"the name {name!r} is ambiguous: more than one record has it; use a number instead"
             )
         return self._numbers[name]

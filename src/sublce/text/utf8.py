@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from sublce.machine.arrays import Array, Bytes, Words
-from sublce.machine.compile import inline, kernel
-from sublce.machine.intrinsics import (
+from sublce.kernels.compile import inline, kernel
+from sublce.kernels.intrinsics import (
     VECTOR_BYTES,
     as_word,
     bytes_equal_to,
@@ -23,6 +22,7 @@ from sublce.machine.intrinsics import (
     trailing_zeros,
     wrapping_sum,
 )
+from sublce.system.arrays import Array, Bytes, Words
 
 _PIECE_BYTES = 1 << 20
 _NO_TABLE = np.zeros(0, np.uint32)

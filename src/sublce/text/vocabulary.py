@@ -9,9 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from sublce.machine.arrays import Bytes, Hashes, Words
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import (
+from sublce.errors import InputError
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import (
     keep_out_of_line,
     leading_zeros,
     load_word,
@@ -20,8 +20,9 @@ from sublce.machine.intrinsics import (
     shift_right,
     wrapping_product,
 )
-from sublce.machine.runner import Runner
-from sublce.machine.struct import Struct
+from sublce.kernels.struct import Struct
+from sublce.run.runner import Runner
+from sublce.system.arrays import Bytes, Hashes, Words
 from sublce.text.characters import code_points
 from sublce.text.utf8 import put_character
 from sublce.text.words import character_at
@@ -269,7 +270,7 @@ class Vocabulary:
     def _grow(self, more_bytes: int) -> None:
         spellings, bounds = self.table.spelled()
         if len(bounds) == _MOST_WORDS:
-            raise ValueError(f"the text has more than {_MOST_WORDS - 1:,} different words")
+            raise InputError(f"the text has more than {_MOST_WORDS - 1:,} different words")
         words = len(self.table.ends) << (len(bounds) == len(self.table.ends))
         self.table = Table.of(
             words, max(len(self.table.spellings), 3 * len(spellings) + more_bytes)

@@ -14,10 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from sublce.errors import OptionError, Part
-from sublce.machine.arrays import UNLIMITED, Bytes, Words
-from sublce.machine.compile import inline, kernel
-from sublce.machine.intrinsics import (
+from sublce.errors import InputError, Part
+from sublce.kernels.compile import inline, kernel
+from sublce.kernels.intrinsics import (
     VECTOR_BYTES,
     as_word,
     bytes_equal_to,
@@ -26,7 +25,8 @@ from sublce.machine.intrinsics import (
     trailing_zeros,
     wrapping_sum,
 )
-from sublce.machine.mapping import by_reference
+from sublce.system.arrays import UNLIMITED, Bytes, Words
+from sublce.system.mapping import by_reference
 from sublce.text.coerce import stored_as_utf8
 from sublce.text.stored import Stored
 from sublce.text.text import Kind, Text, unit_of
@@ -214,7 +214,7 @@ def passages_in(stored: Stored, nbytes: int | None = None) -> Iterator[Passage]:
 
 def require_words(kind: Kind, asked_by: Part) -> None:
     if kind not in ("characters", "bytes"):
-        raise OptionError(asked_by, f" needs text, but {unit_of(kind)} have no words")
+        raise InputError(asked_by, f" needs text, but {unit_of(kind)} have no words")
 
 
 def as_bytes(stored: Stored, kind: Kind) -> Stored:

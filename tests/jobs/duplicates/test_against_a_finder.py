@@ -9,7 +9,7 @@ from samples import any_texts, mutated, patchwork, write
 import sublce
 from sublce.jobs.duplicates import finding, sources
 from sublce.jobs.finder import matching
-from sublce.jobs.shared import rows
+from sublce.matching import rows
 
 
 @pytest.fixture(autouse=True)

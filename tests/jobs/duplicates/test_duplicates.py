@@ -22,10 +22,10 @@ from samples import (
 
 import sublce
 from sublce.jobs.duplicates import finding, groups, plan, settling, shuffle, streaming, tasks
-from sublce.jobs.shared import minimizers, pieces
-from sublce.machine import paging
-from sublce.machine.compile import inline
-from sublce.machine.runner import Runner
+from sublce.kernels.compile import inline
+from sublce.matching import minimizers, pieces
+from sublce.run.runner import Runner
+from sublce.system import paging
 from sublce.text.opening import sources_of
 from sublce.text.stored import Stored
 
@@ -439,7 +439,7 @@ def test_a_corpus_streams_past_a_small_text_with_no_copy():
 
 
 def test_a_small_budget_lowers_only_the_default_threads(monkeypatch):
-    monkeypatch.setattr("sublce.machine.runner.default_threads", lambda: 128)
+    monkeypatch.setattr("sublce.run.runner.default_threads", lambda: 128)
     text = bytes(30_000_000)
     assert len(sublce.duplicates(text, 100, max_bytes="10MB")) == 1
     with pytest.raises(ValueError, match="too small"):

@@ -7,10 +7,9 @@ import wording
 from wording import documents, saved, words_in
 
 import sublce
-from sublce.jobs.duplicates import finding, sources, word_table
+from sublce.jobs.duplicates import finding, numbering, sources, word_table
 from sublce.jobs.duplicates.forecast import forecast
-from sublce.jobs.shared import numbering
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
 from sublce.text import vocabulary
 from sublce.text.opening import sources_of
 

@@ -24,12 +24,12 @@ from samples import (
 
 import sublce
 from sublce.core.view import View
-from sublce.machine.compile import kernel
-from sublce.machine.runner import Runner
+from sublce.kernels.compile import kernel
 from sublce.methods.deterministic import sparse_build
 from sublce.methods.deterministic.linear_build import from_suffix_array
 from sublce.methods.deterministic.periods import run_ends, short_period
 from sublce.methods.deterministic.sparse_build import from_sparse_suffix_array
+from sublce.run.runner import Runner
 
 
 @kernel

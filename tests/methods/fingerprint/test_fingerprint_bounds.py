@@ -8,7 +8,6 @@ from counters import FINGERPRINTED, LARGE, UNIFORM, counting, doubled, work_at_l
 from samples import RUNNER, array, build, noise, periodic, view
 
 from sublce.core.view import View
-from sublce.machine.runner import Runner
 from sublce.methods.fingerprint import collisions
 from sublce.methods.fingerprint.derandomizing import Derandomizer
 from sublce.methods.fingerprint.karp_rabin import Hasher
@@ -16,6 +15,7 @@ from sublce.methods.fingerprint.las_vegas import is_collision_free
 from sublce.methods.fingerprint.modular import MERSENNE_61, Field
 from sublce.methods.fingerprint.prefix_samples import Prefixes, Sampling
 from sublce.methods.fingerprint.search import compared_lengths
+from sublce.run.runner import Runner
 
 
 @pytest.mark.parametrize("method", FINGERPRINTED)

@@ -11,7 +11,7 @@ from samples import RUNNER, WORDS, array, long_pairs, noise, patchwork, repetiti
 
 import sublce
 from sublce.core.view import View
-from sublce.machine.compile import kernel
+from sublce.kernels.compile import kernel
 from sublce.methods.fingerprint import collisions, prefix_samples
 from sublce.methods.fingerprint.derandomizing import Derandomizer
 from sublce.methods.fingerprint.karp_rabin import Hasher

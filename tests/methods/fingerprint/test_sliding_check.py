@@ -8,9 +8,8 @@ import pytest
 from samples import RUNNER, array, noise, patchwork, view, widened
 
 from sublce.core.view import View
-from sublce.machine.compile import kernel
-from sublce.machine.runner import Runner
-from sublce.machine.sliding import STRETCHES
+from sublce.kernels.compile import kernel
+from sublce.kernels.sliding import STRETCHES
 from sublce.methods.fingerprint import collisions
 from sublce.methods.fingerprint.collisions import count_collisions
 from sublce.methods.fingerprint.karp_rabin import Hasher
@@ -18,6 +17,7 @@ from sublce.methods.fingerprint.las_vegas import is_collision_free
 from sublce.methods.fingerprint.modular import MERSENNE_61, Field
 from sublce.methods.fingerprint.prefix_samples import Prefixes, Sampling
 from sublce.methods.fingerprint.windows import Windows
+from sublce.run.runner import Runner
 
 
 def prefixes_of(text, tau, bases, prime=MERSENNE_61):

@@ -7,10 +7,10 @@ from typing import Any
 import click
 
 import sublce
-from sublce.cli import options
+from sublce.cli.inputs import options
+from sublce.cli.inputs.options import Building, Distributing
+from sublce.cli.inputs.reading import Reading
 from sublce.cli.messages import flag_of, say
-from sublce.cli.options import Building, Distributing
-from sublce.cli.reading import Reading
 from sublce.cli.second_core import help_to_compile
 
 
@@ -59,7 +59,7 @@ def build(
         _refuse_beside_finder(
             building.given() | {"backward": backward or None} | asdict(distributing)
         )
-    from sublce.cli import outputs
+    from sublce.cli.output import outputs
     from sublce.index.building import check_distributable
     from sublce.index.container import is_index
 

@@ -2,7 +2,7 @@
 
 import click
 
-from sublce.cli import options
+from sublce.cli.inputs import options
 from sublce.cli.messages import say
 
 
@@ -19,8 +19,8 @@ def compile_all(threads: int | None) -> None:
       sublce compile
     """
     from sublce.cli.rehearsals import rehearse_all
-    from sublce.machine.cache import cache_folder
-    from sublce.machine.runner import Runner
+    from sublce.kernels.cache import cache_folder
+    from sublce.run.runner import Runner
 
     rehearse_all(Runner(**options.running(threads)))
     say(f"every kernel is compiled, in {cache_folder()}")

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 
 import click
 
-from sublce.cli import options
+from sublce.cli.inputs import options
+from sublce.cli.inputs.options import PATH, Distributing
+from sublce.cli.inputs.reading import Reading, stdin_once
 from sublce.cli.messages import naming_flags, say, warn
-from sublce.cli.options import PATH, Distributing
-from sublce.cli.reading import Reading, stdin_once
 from sublce.cli.reports import Reporting
 from sublce.errors import counted, integer
 
 if TYPE_CHECKING:
-    from sublce.machine.arrays import Array
+    from sublce.system.arrays import Array
     from sublce.text.text import Text
 
 _MOST_PERCENT = 80
@@ -49,7 +49,7 @@ def _note_one_item(items: "Text") -> None:
 def _write(corpus: "Text", items: "Text", rows: "Array") -> None:
     import numpy as np
 
-    from sublce.cli.tables import Labels, write_line, write_rows
+    from sublce.cli.output.tables import Labels, write_line, write_rows
     from sublce.text.printed_names import PrintedNames
 
     item_names, record_names = PrintedNames(items.names, "tsv"), PrintedNames(corpus.names, "tsv")
@@ -98,7 +98,7 @@ def contamination(
       sublce contamination corpus.jsonl --items questions.jsonl --words 4
     """
     from sublce.jobs.contamination import find_contamination
-    from sublce.machine.cluster import runner_for
+    from sublce.run.cluster import runner_for
     from sublce.text.opening import read_sources
 
     integer("words", words, 1)

@@ -9,11 +9,11 @@ import click
 from click.core import ParameterSource
 
 import sublce
-from sublce.cli import options
+from sublce.cli.inputs import options
+from sublce.cli.inputs.options import PATH, Distributing
+from sublce.cli.inputs.reading import Reading, stdin_once
 from sublce.cli.messages import flag_of, naming_flags, outlasting_the_pipe, say
-from sublce.cli.options import PATH, Distributing
 from sublce.cli.process import keep_freed_memory
-from sublce.cli.reading import Reading, stdin_once
 from sublce.cli.reports import Reporting
 from sublce.cli.second_core import help_to_compile
 from sublce.errors import counted
@@ -186,14 +186,14 @@ def dedup(
       sublce dedup corpus.jsonl -l 20 -o cleaned --cut-at word --max-share 0.5 --report run.html
     """
     _check_usage(output, against, against_index, against_reading, dry_run and bool(reporting.files))
-    from sublce.cli import outputs
-    from sublce.cli.tables import write_ranges
+    from sublce.cli.output import outputs
+    from sublce.cli.output.tables import write_ranges
     from sublce.jobs.clean import Cleaned
     from sublce.jobs.clean.deduplication import Deduplication, Output, note_shared_files
     from sublce.jobs.duplicates.against import read_input, with_against
     from sublce.jobs.duplicates.finding import Wanted
     from sublce.jobs.duplicates.resuming import resuming
-    from sublce.machine.cluster import runner_for
+    from sublce.run.cluster import runner_for
     from sublce.text.cut_rules import CutRules
     from sublce.text.opening import unread
     from sublce.text.targets import files_written
@@ -239,7 +239,7 @@ def dedup(
                 finder = sublce.load(against_index, other, check=check, **options.running(threads))
             wanted = with_against(wanted, other, finder, runner)
         if dry_run:
-            from sublce.cli.dry_run import print_forecast
+            from sublce.cli.output.dry_run import print_forecast
 
             print_forecast(corpus, wanted, runner, output, work_dir)
             return

@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 import sublce
-from sublce.cli import options
+from sublce.cli.inputs import options
 from sublce.errors import counted
 
 _QUERIES = 1_000_000
@@ -29,7 +29,7 @@ def demo(threads: int | None) -> None:
       sublce demo
     """
     from sublce.jobs import workload
-    from sublce.machine.runner import Runner
+    from sublce.run.runner import Runner
     from sublce.text.coerce import as_text
 
     text, runner = as_text(_standard_library()), Runner(threads)

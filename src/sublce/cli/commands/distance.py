@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 import click
 
 import sublce
-from sublce.cli import options
+from sublce.cli.inputs import options
+from sublce.cli.inputs.reading import Reading, is_missing
 from sublce.cli.messages import flag_of, wants_progress
-from sublce.cli.reading import Reading, is_missing
+from sublce.errors import InputError
 
 if TYPE_CHECKING:
     from sublce.text.text import Text
@@ -17,13 +18,13 @@ def _sequences_in(a: str, b: str, reading: Reading) -> tuple["Text", "Text"]:
     from sublce.text.sources import label_of
 
     if is_missing(a) and is_missing(b):
-        raise ValueError(
+        raise InputError(
             f"no file is named {a[:60]!r}; for the sequences themselves, give --strings"
         )
     texts = reading.open_two([options.as_path(a)], [options.as_path(b)])
     for text in texts:
         if len(text.names) > 1:
-            raise ValueError(
+            raise InputError(
                 f"{label_of(text)} has {len(text.names):,} records, but a distance is between "
                 "two single sequences; put each in a file of its own"
             )
@@ -53,7 +54,7 @@ def distance(
     Example:
       sublce distance --strings kitten sitting --cigar
     """
-    from sublce.cli.tables import write_line
+    from sublce.cli.output.tables import write_line
     from sublce.text.coerce import text_of_str
 
     if strings and reading.given():

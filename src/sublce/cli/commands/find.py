@@ -8,11 +8,16 @@ import click
 from click.core import ParameterSource
 
 import sublce
-from sublce.cli import options
+from sublce.cli.inputs import options
+from sublce.cli.inputs.options import PATH
+from sublce.cli.inputs.patterns import (
+    patterns_file,
+    patterns_for,
+    texts_and_pattern,
+    texts_to_search,
+)
+from sublce.cli.inputs.reading import Reading
 from sublce.cli.messages import naming_flags, say
-from sublce.cli.options import PATH
-from sublce.cli.patterns import patterns_file, patterns_for, texts_and_pattern, texts_to_search
-from sublce.cli.reading import Reading
 from sublce.errors import counted, integer
 
 if TYPE_CHECKING:
@@ -54,8 +59,8 @@ def _read_query(path: Path, text: "Text", reading: Reading, own: Reading) -> "Te
 
 
 def _print_matches(finder: "Finder", query: "Text", min_length: int | None, show: bool) -> None:
-    from sublce.cli.excerpts import show_matches
-    from sublce.cli.tables import write_ranges
+    from sublce.cli.output.excerpts import show_matches
+    from sublce.cli.output.tables import write_ranges
     from sublce.jobs.finder.finder import MATCH
 
     if not show:
@@ -70,7 +75,7 @@ def _print_matches(finder: "Finder", query: "Text", min_length: int | None, show
 def _print_counts(found: "Occurrences", patterns: "Text", named: bool) -> None:
     import numpy as np
 
-    from sublce.cli.tables import Labels, write_line, write_rows
+    from sublce.cli.output.tables import Labels, write_line, write_rows
     from sublce.text.printed_names import PrintedNames
 
     counts = found.counts()
@@ -92,10 +97,10 @@ def _print_places(
 ) -> None:
     import numpy as np
 
-    from sublce.cli.excerpts import as_cell
-    from sublce.cli.lines import Column
-    from sublce.cli.tables import Labels, write_line, write_rows
-    from sublce.machine.arrays import UNLIMITED
+    from sublce.cli.output.excerpts import as_cell
+    from sublce.cli.output.lines import Column
+    from sublce.cli.output.tables import Labels, write_line, write_rows
+    from sublce.system.arrays import UNLIMITED
     from sublce.text.printed_names import PrintedNames
 
     ours, theirs = PrintedNames(patterns.names, "tsv", "patterns"), PrintedNames(text.names, "tsv")
@@ -185,7 +190,7 @@ def find(
         paths = texts_to_search(arguments, patterns_path)
     from sublce.jobs.finder.occurrences import Occurrences
     from sublce.jobs.loading import require_finder
-    from sublce.machine.runner import Runner
+    from sublce.run.runner import Runner
 
     if index_path:
         require_finder(index_path)

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from sublce.cli.options import PATH
+from sublce.cli.inputs.options import PATH
 
 
 def description_of(path: Path) -> dict[str, Any]:

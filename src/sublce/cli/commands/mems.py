@@ -7,10 +7,10 @@ from typing import Any
 import click
 
 import sublce
-from sublce.cli import options
+from sublce.cli.inputs import options
+from sublce.cli.inputs.options import PATH
+from sublce.cli.inputs.reading import Reading
 from sublce.cli.messages import outlasting_the_pipe
-from sublce.cli.options import PATH
-from sublce.cli.reading import Reading
 from sublce.cli.second_core import help_to_compile
 from sublce.errors import integer
 
@@ -63,8 +63,8 @@ def mems(
         raise click.MissingParameter(param=option)
     if longest and unique:
         raise click.UsageError("give --longest or --unique, not both")
-    from sublce.cli import match_tables, pictures
-    from sublce.cli.dot_plot import DotPlot
+    from sublce.cli.output import match_tables, pictures
+    from sublce.cli.output.dot_plot import DotPlot
 
     if not (longest or unique):
         help_to_compile("mems", threads)

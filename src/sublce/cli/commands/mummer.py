@@ -4,10 +4,11 @@ from pathlib import Path
 
 import click
 
-from sublce.cli import options
-from sublce.cli.options import PATH, Decorator
-from sublce.cli.reading import Reading
+from sublce.cli.inputs import options
+from sublce.cli.inputs.options import PATH, Decorator
+from sublce.cli.inputs.reading import Reading
 from sublce.cli.second_core import help_to_compile
+from sublce.errors import InputError
 
 # As for mummer, a file is FASTA whatever its name.
 _FASTA = Reading("fasta", None, None, None, None, None)
@@ -65,8 +66,8 @@ def mummer(
     _at_most_one({"-b": both_strands, "-r": only_reverse})
     if forward_positions and not (both_strands or only_reverse):
         raise click.UsageError("-c goes with -b or -r")
-    from sublce.cli.mummer_lines import Sections
-    from sublce.cli.mummer_matches import matches, naming
+    from sublce.cli.output.mummer_lines import Sections
+    from sublce.cli.output.mummer_matches import matches, naming
     from sublce.text.alphabets import SEQUENCE_KINDS
 
     if maxmatch:
@@ -74,10 +75,10 @@ def mummer(
     reference, query = _FASTA.open_two([reference_path], query_paths)
     for text in (reference, query):
         if text.kind not in SEQUENCE_KINDS:
-            raise ValueError(f"{text.sources[0].name} holds {text.kind}, and no FASTA record")
+            raise InputError(f"{text.sources[0].name} holds {text.kind}, and no FASTA record")
     for source in (*reference.sources, *query.sources):
         if not source.records:
-            raise ValueError(f"{source.name} holds no FASTA record")
+            raise InputError(f"{source.name} holds no FASTA record")
     sections = Sections(
         reference,
         query,

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from sublce.cli import options
+from sublce.cli.inputs import options
+from sublce.cli.inputs.reading import Reading
 from sublce.cli.messages import say
-from sublce.cli.reading import Reading
 
 
 @click.command()
@@ -34,8 +34,8 @@ def pack(
     Example:
       sublce pack corpus.jsonl -o corpus.sublce
     """
-    from sublce.cli import outputs
-    from sublce.machine.runner import Runner
+    from sublce.cli.output import outputs
+    from sublce.run.runner import Runner
     from sublce.text import packing
     from sublce.text.formats.packed import CONTAINER
     from sublce.text.opening import sources_of, unread

@@ -7,9 +7,9 @@ from pathlib import Path
 import click
 
 import sublce
-from sublce.cli import options
-from sublce.cli.options import PATH, Building
-from sublce.cli.reading import Reading, is_missing, stdin_once
+from sublce.cli.inputs import options
+from sublce.cli.inputs.options import PATH, Building
+from sublce.cli.inputs.reading import Reading, is_missing, stdin_once
 
 
 # Click would take a negative position for an unknown option, so the command refuses those itself.
@@ -57,7 +57,7 @@ def query(
     stdin_once(*paths, pairs)
     import numpy as np
 
-    from sublce.cli.tables import write_line, write_rows
+    from sublce.cli.output.tables import write_line, write_rows
     from sublce.jobs.loading import require_index
     from sublce.text.formats.packed import PackedText
     from sublce.text.positions import looks_like_a_position, parse_position, read_positions

@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 import sublce
-from sublce.cli import options
-from sublce.cli.reading import Reading
+from sublce.cli.inputs import options
+from sublce.cli.inputs.reading import Reading
 
 
 @click.command()
@@ -36,7 +36,7 @@ def runs(
     Example:
       sublce runs genome.fa -l 8 --output-format bed
     """
-    from sublce.cli.tables import write_ranges
+    from sublce.cli.output.tables import write_ranges
 
     text = reading.open(paths)
     batches = sublce.iter_runs(

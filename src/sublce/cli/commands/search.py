@@ -4,10 +4,15 @@ from pathlib import Path
 
 import click
 
-from sublce.cli import options
+from sublce.cli.inputs import options
+from sublce.cli.inputs.patterns import (
+    patterns_file,
+    patterns_for,
+    texts_and_pattern,
+    texts_to_search,
+)
+from sublce.cli.inputs.reading import Reading
 from sublce.cli.messages import warn
-from sublce.cli.patterns import patterns_file, patterns_for, texts_and_pattern, texts_to_search
-from sublce.cli.reading import Reading
 
 
 @click.command()
@@ -48,10 +53,10 @@ def search(
     paths = texts_to_search(arguments, patterns_path)
     import numpy as np
 
-    from sublce.cli.tables import Labels, write_line, write_rows
+    from sublce.cli.output.tables import Labels, write_line, write_rows
     from sublce.jobs.search import matches
     from sublce.jobs.search.needles import Rules
-    from sublce.machine.runner import Runner
+    from sublce.run.runner import Runner
     from sublce.text.alphabets import SEQUENCE_KINDS
     from sublce.text.patterns import absent_letters
     from sublce.text.printed_names import PrintedNames

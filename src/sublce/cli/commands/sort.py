@@ -5,9 +5,9 @@ from pathlib import Path
 import click
 
 import sublce
-from sublce.cli import options
-from sublce.cli.options import PATH
-from sublce.cli.reading import Reading, stdin_once
+from sublce.cli.inputs import options
+from sublce.cli.inputs.options import PATH
+from sublce.cli.inputs.reading import Reading, stdin_once
 
 
 @click.command()
@@ -36,7 +36,7 @@ def sort(
     stdin_once(*paths, positions)
     import numpy as np
 
-    from sublce.cli.tables import write_line, write_rows
+    from sublce.cli.output.tables import write_line, write_rows
     from sublce.jobs.loading import require_index
     from sublce.text.positions import read_positions
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 import sublce
-from sublce.cli import options
-from sublce.cli.reading import Reading
+from sublce.cli.inputs import options
+from sublce.cli.inputs.reading import Reading
 
 
 @click.command("tandem-repeats")
@@ -41,7 +41,7 @@ def tandem_repeats(
     Example:
       sublce tandem-repeats genome.fa -k 2 --min-period 4 --max-period 50
     """
-    from sublce.cli.tables import write_ranges
+    from sublce.cli.output.tables import write_ranges
 
     text = reading.open(paths)
     batches = sublce.iter_tandem_repeats(

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from sublce.cli import options
-from sublce.cli.reading import Reading
-from sublce.errors import integer
+from sublce.cli.inputs import options
+from sublce.cli.inputs.reading import Reading
+from sublce.errors import InputError, integer
 from sublce.methods import MODULES
 
 _PAIRS = 200_000
@@ -53,17 +53,17 @@ def tradeoff(
     Example:
       sublce tradeoff book.txt --tau 16 --tau 64 --plot curve.png
     """
-    from sublce.cli import pictures
-    from sublce.cli.tables import write_line
-    from sublce.cli.tradeoff_plot import draw_tradeoff
+    from sublce.cli.output import pictures
+    from sublce.cli.output.tables import write_line
+    from sublce.cli.output.tradeoff_plot import draw_tradeoff
     from sublce.jobs import workload
-    from sublce.machine.runner import Runner
+    from sublce.run.runner import Runner
     from sublce.text.narrowing import narrowed
 
     integer("tau", min(taus), 1)
     text, runner = reading.open(paths), Runner(**options.running(threads))
     if len(text) == 0:
-        raise ValueError("the text is empty, so there is nothing to measure")
+        raise InputError("the text is empty, so there is nothing to measure")
     if plot:
         pictures.check_picture(plot, overwrite, text)
     write_line(*workload.Point._fields)

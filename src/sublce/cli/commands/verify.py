@@ -4,9 +4,9 @@ from pathlib import Path
 
 import click
 
-from sublce.cli import options
-from sublce.cli.options import PATH
-from sublce.cli.reading import Reading
+from sublce.cli.inputs import options
+from sublce.cli.inputs.options import PATH
+from sublce.cli.inputs.reading import Reading
 
 _SPOT_CHECKS = 10_000
 
@@ -29,7 +29,7 @@ def verify(path: Path, paths: tuple[Path, ...], reading: Reading, threads: int |
     """
     from sublce.index.saved import SavedIndex
     from sublce.jobs.loading import open_saved
-    from sublce.machine.runner import Runner
+    from sublce.run.runner import Runner
     from sublce.text import packing
 
     if packing.is_packed(path):

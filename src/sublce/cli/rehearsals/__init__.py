@@ -14,9 +14,9 @@ from unittest import mock
 from sublce.cli import run
 from sublce.cli.rehearsals.samples import write_samples
 from sublce.cli.rehearsals.scripts import REHEARSALS, Step
-from sublce.machine.cache import cache_folder, require_keeping
-from sublce.machine.cluster import WorkFolder
-from sublce.machine.runner import Runner
+from sublce.kernels.cache import cache_folder, require_keeping
+from sublce.run.cluster import WorkFolder
+from sublce.run.runner import Runner
 
 
 def _take(step: Step) -> None:

@@ -12,30 +12,30 @@ from random import Random
 
 import numpy as np
 
-from sublce.cli.lines import formatted
+from sublce.cli.output.lines import formatted
 from sublce.core.structure import scanner
 from sublce.core.view import View
 from sublce.jobs.duplicates.claims import chain_claims, claim_copies
 from sublce.jobs.duplicates.groups import shared_groups, to_their_pieces
 from sublce.jobs.duplicates.marks import Marks
+from sublce.jobs.duplicates.outbox import Outbox, Tray
 from sublce.jobs.duplicates.rules import COLUMNS, FIRST, Rules
 from sublce.jobs.duplicates.settling import Settler
 from sublce.jobs.mems.entries import Entries, Side
 from sublce.jobs.mems.levels import LEVELS, Level
 from sublce.jobs.mems.matching import Matcher
-from sublce.jobs.shared.anchoring import Anchoring
-from sublce.jobs.shared.coding import Coding
-from sublce.jobs.shared.extender import LazyIndex
-from sublce.jobs.shared.outbox import Outbox, Tray
-from sublce.jobs.shared.pieces import piece_of
-from sublce.jobs.shared.row_sorting import sort_rows
-from sublce.machine import leftovers
-from sublce.machine.cache import require_keeping
-from sublce.machine.compile import entry_point
-from sublce.machine.runner import Runner
+from sublce.kernels.cache import require_keeping
+from sublce.kernels.compile import entry_point
+from sublce.matching.anchoring import Anchoring
+from sublce.matching.coding import Coding
+from sublce.matching.extender import LazyIndex
+from sublce.matching.pieces import piece_of
+from sublce.matching.row_sorting import sort_rows
+from sublce.run.runner import Runner
 from sublce.suffixes.copies import mark_copies
 from sublce.suffixes.rmq import RangeMinima
 from sublce.suffixes.string_sort import Substrings, sort_substrings
+from sublce.system import leftovers
 from sublce.text.formats.json_strings import cut_strings
 from sublce.text.text import Text
 

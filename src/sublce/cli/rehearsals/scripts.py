@@ -22,17 +22,17 @@ Settings = dict[str, object]  # new values for the package's constants, by their
 
 # As a text grows to gigabytes, its positions need 64 bits, then its lengths, and then its samples.
 _WIDER: list[Settings] = [
-    {"machine.arrays.NARROW_LIMIT": limit} for limit in (SYMBOLS * 3 // 4, SYMBOLS // 5, 0)
+    {"system.arrays.NARROW_LIMIT": limit} for limit in (SYMBOLS * 3 // 4, SYMBOLS // 5, 0)
 ]
 _MANY_SAMPLES: Settings = {
     "suffixes.sparse._FEW_STRINGS": 0,
     "methods.deterministic.sparse_build._PIECE_SUFFIXES": 1,
 }
 _LARGE_TAU: Settings = {"methods.sync.synchronizing_set._LONGEST_NARROW_TAU": 0}
-_LONG_WINDOWS: Settings = {"jobs.shared.minimizers._NARROW_INDEX_BITS": -1}
+_LONG_WINDOWS: Settings = {"matching.minimizers._NARROW_INDEX_BITS": -1}
 _SHORT_OF_MEMORY: Settings = {
-    "machine.paging._ALWAYS_FITS_BYTES": 0,
-    "machine.paging._MEMORY_TO_USE": 0,
+    "system.paging._ALWAYS_FITS_BYTES": 0,
+    "system.paging._MEMORY_TO_USE": 0,
 }
 
 

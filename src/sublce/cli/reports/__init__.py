@@ -10,6 +10,7 @@ import click
 
 import sublce
 from sublce.cli.messages import say
+from sublce.errors import InputError
 
 if TYPE_CHECKING:
     from sublce.text.text import Source
@@ -25,7 +26,7 @@ def _is_ours(path: Path) -> bool:
 
 
 def _write(path: Path, content: str) -> None:
-    from sublce.machine.files import atomic_write
+    from sublce.system.files import atomic_write
 
     with atomic_write(path) as file:
         file.write(content.encode())
@@ -52,7 +53,7 @@ class Reporting:
         """Fail now, not after the work. The run will make `folder`, and write `copies` in it."""
         if not self.files:
             return
-        from sublce.cli import outputs
+        from sublce.cli.output import outputs
         from sublce.text.opening import unread
 
         texts, taken = list(map(unread, inputs)), {path.resolve() for path in copies}
@@ -61,7 +62,7 @@ class Reporting:
             if path == Path("-"):
                 raise click.UsageError("--report and --summary each need the name of a file")
             if path.resolve() in taken:
-                raise ValueError(f"{path} would be written twice; choose another name")
+                raise InputError(f"{path} would be written twice; choose another name")
             taken.add(path.resolve())
             outputs.refuse_inside(path, given)
             if not (folder and path.parent.resolve() == folder.resolve() and not folder.exists()):

@@ -10,7 +10,7 @@ from sublce.cli.reports.page import Markup, bar, faint, figures, page, percent, 
 from sublce.cli.reports.samples import first_records, sample, stored_records
 from sublce.errors import counted
 from sublce.jobs.duplicates import duplicates
-from sublce.machine.arrays import Array
+from sublce.system.arrays import Array
 from sublce.text.coerce import as_text, text_of_str
 from sublce.text.stored import Stored
 from sublce.text.text import Text

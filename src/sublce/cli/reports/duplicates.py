@@ -12,8 +12,8 @@ from sublce.cli.reports.samples import first_records, sample, stored_records
 from sublce.errors import counted
 from sublce.jobs.clean import Cleaned
 from sublce.jobs.clean.passages import costliest
-from sublce.machine.arrays import Words
-from sublce.machine.files import pieces_of
+from sublce.system.arrays import Words
+from sublce.system.files import pieces_of
 from sublce.text.text import Text
 
 _FILES_SHOWN, _PASSAGES_SHOWN = 50, 20

@@ -6,12 +6,12 @@ import os
 from pathlib import Path
 from typing import Any
 
-from sublce.errors import integer
+from sublce.errors import InputError, InputTypeError, integer
 from sublce.jobs.clean.deduplication import Deduplication, Output, note_shared_files
 from sublce.jobs.duplicates.against import inputs_of, with_against
 from sublce.jobs.duplicates.finding import Wanted
 from sublce.jobs.duplicates.resuming import resuming
-from sublce.machine.cluster import runner_for
+from sublce.run.cluster import runner_for
 from sublce.text.cleaning import Written
 from sublce.text.coerce import TextLike, is_paths
 from sublce.text.cut_rules import CutRules
@@ -92,14 +92,14 @@ def clean(
     """
     wanted = Wanted.of(min_length, keep, mask_unknown, max_bytes, unit=unit)
     if not os.fspath(output):
-        raise ValueError("the name of the output folder is empty")
+        raise InputError("the name of the output folder is empty")
     out = Output(
         Path(output),
         CutRules.of(action, join_gaps, cut_at, min_remaining, max_share),
         None if end_token is None else integer("end_token", end_token),
     )
     if not (text.sources if isinstance(text, Text) else is_paths(text)):
-        raise TypeError(
+        raise InputTypeError(
             "clean writes files again, so it needs a pathlib.Path, a list of them, or a Text from "
             "open_text; for a text in memory, duplicates gives the ranges"
         )

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from sublce.errors import Option, OptionError
+from sublce.errors import InputError, Option
 from sublce.jobs.duplicates import finding
 from sublce.jobs.duplicates.finding import Wanted
 from sublce.jobs.duplicates.forecast import check_space
-from sublce.machine.arrays import Array, Words
-from sublce.machine.files import GrowingArray
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array, Words
+from sublce.system.files import GrowingArray
 from sublce.text import cleaning
 from sublce.text.cut_rules import CutRules
 from sublce.text.opening import read_sources, unread
@@ -71,11 +71,11 @@ class Output:
 
 def _check_end_token(text: Text, token: int) -> None:
     if text.kind != "integers":
-        raise OptionError(
+        raise InputError(
             Option("end_token"), f" is for token files, but this text holds {text.kind}"
         )
     if not any((piece == token).any() for piece in text.stored.pieces()):
-        raise OptionError(Option("end_token", token), " is nowhere in the text; check its ID")
+        raise InputError(Option("end_token", token), " is nowhere in the text; check its ID")
 
 
 def _suggest_end_token(text: Text) -> None:

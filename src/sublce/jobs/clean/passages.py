@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sublce.machine.arrays import Bytes, Words
-from sublce.machine.compile import kernel
-from sublce.machine.files import GrowingArray
-from sublce.machine.intrinsics import as_word, wrapping_product
-from sublce.machine.runner import spans
+from sublce.kernels.compile import kernel
+from sublce.kernels.intrinsics import as_word, wrapping_product
+from sublce.run.runner import spans
+from sublce.system.arrays import Bytes, Words
+from sublce.system.files import GrowingArray
 from sublce.text.locating import cuts_in, located, stored_file
 from sublce.text.text import Text
 

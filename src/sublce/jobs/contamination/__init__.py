@@ -13,11 +13,11 @@ import numpy as np
 
 from sublce.errors import integer
 from sublce.jobs.contamination.items import Items, Tally
-from sublce.jobs.shared.results import fields, table
-from sublce.machine.arrays import Array, Words
-from sublce.machine.cluster import Cluster, runner_for
-from sublce.machine.files import GrowingArray
-from sublce.machine.runner import Runner
+from sublce.matching.results import fields, table
+from sublce.run.cluster import Cluster, runner_for
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array, Words
+from sublce.system.files import GrowingArray
 from sublce.text.coerce import TextLike, as_text, is_paths, text_for
 from sublce.text.opening import read_sources, sources_of
 from sublce.text.passes import Advance, over_files

@@ -9,9 +9,9 @@ from typing import Any, Self
 import numpy as np
 
 from sublce.jobs.duplicates.word_table import WordTable
-from sublce.machine.arrays import Array, Words
-from sublce.machine.mapping import by_reference
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array, Words
+from sublce.system.mapping import by_reference
 from sublce.text.stored import Stored
 from sublce.text.text import Text
 

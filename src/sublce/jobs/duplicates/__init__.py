@@ -16,10 +16,10 @@ from sublce.jobs.duplicates.against import Input, inputs_of, with_against
 from sublce.jobs.duplicates.finding import DUPLICATE, WITH_SOURCE, Wanted, find_duplicates
 from sublce.jobs.duplicates.forecast import check_space
 from sublce.jobs.duplicates.resuming import resuming
-from sublce.jobs.shared.results import gathered
-from sublce.machine.arrays import Array
-from sublce.machine.cluster import runner_for
-from sublce.machine.runner import Runner
+from sublce.matching.results import gathered
+from sublce.run.cluster import runner_for
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array
 from sublce.text.coerce import TextLike
 from sublce.text.text import Text
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from sublce.errors import Option
 from sublce.jobs.duplicates.finding import Wanted
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
 from sublce.text.coerce import TextLike, as_text, is_paths, text_for
 from sublce.text.opening import read_sources, sources_of
 from sublce.text.stream import note

@@ -7,6 +7,7 @@ one makes the job start again with new hashes.
 
 import numpy as np
 
+from sublce.jobs.duplicates.outbox import Outbox, Tray
 from sublce.jobs.duplicates.rules import (
     COLUMNS,
     EXTENT_BITS,
@@ -17,12 +18,11 @@ from sublce.jobs.duplicates.rules import (
     PLACE,
     Rules,
 )
-from sublce.jobs.shared.hashing import cleared_table, table_for
-from sublce.jobs.shared.outbox import Outbox, Tray
-from sublce.machine.arrays import Array, Bytes, Words
-from sublce.machine.compile import kernel
-from sublce.machine.intrinsics import as_word, prefetch, shift_right
+from sublce.kernels.compile import kernel
+from sublce.kernels.intrinsics import as_word, prefetch, shift_right
+from sublce.matching.hashing import cleared_table, table_for
 from sublce.suffixes.radix_sort import sort_by_top_bits
+from sublce.system.arrays import Array, Bytes, Words
 
 CLAIM_COLUMNS = 2  # the original's address, and the copy's extent
 # Claims are sorted by this many top bits of their offsets, in two passes of the radix sort.

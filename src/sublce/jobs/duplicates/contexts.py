@@ -9,13 +9,13 @@ import numpy as np
 
 from sublce.core.scanning import common_bytes
 from sublce.jobs.duplicates.marks import Marks
+from sublce.jobs.duplicates.outbox import Tray
 from sublce.jobs.duplicates.rules import AGAINST, EXTENT_BITS, EXTENT_MASK, NONE, Rules
-from sublce.jobs.shared.hashing import hash_bytes
-from sublce.jobs.shared.outbox import Tray
-from sublce.jobs.shared.walking import Walker
-from sublce.machine.arrays import Bytes, Words
-from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import bytes_at, prefetch
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.intrinsics import bytes_at, prefetch
+from sublce.matching.hashing import hash_bytes
+from sublce.matching.walking import Walker
+from sublce.system.arrays import Bytes, Words
 
 HASHED_AHEAD = 16
 _FEW_BYTES = 256

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sublce.errors import (
+    InputError,
     Option,
-    OptionError,
     byte_count,
     changed_input,
     check_flag,
@@ -19,6 +19,7 @@ from sublce.errors import (
     integer,
 )
 from sublce.jobs.duplicates.marks import split_at_records
+from sublce.jobs.duplicates.numbering import WordText
 from sublce.jobs.duplicates.plan import Plan, make_plan
 from sublce.jobs.duplicates.rules import AGAINST, KEEP
 from sublce.jobs.duplicates.shuffle import Shuffle
@@ -30,14 +31,13 @@ from sublce.jobs.duplicates.streaming import (
     read_past,
     stream_past,
 )
-from sublce.jobs.shared.numbering import WordText
-from sublce.jobs.shared.results import fields, ranges_in_records, table
-from sublce.jobs.shared.rows import coalesced
-from sublce.jobs.shared.unknowns import Unknowns, note_rna_against_dna
-from sublce.machine.arrays import UNLIMITED, Array, Words
-from sublce.machine.cluster import Cluster
-from sublce.machine.mapping import place_of
-from sublce.machine.runner import Runner
+from sublce.matching.results import fields, ranges_in_records, table
+from sublce.matching.rows import coalesced
+from sublce.matching.unknowns import Unknowns, note_rna_against_dna
+from sublce.run.cluster import Cluster
+from sublce.run.runner import Runner
+from sublce.system.arrays import UNLIMITED, Array, Words
+from sublce.system.mapping import place_of
 from sublce.text.coerce import stored_alike, text_for
 from sublce.text.opening import read_sources
 from sublce.text.stored import Stored
@@ -84,7 +84,7 @@ class Wanted:
         check_flag("mask_unknown", mask_unknown)
         check_flag("sources", sources)
         if choice("unit", unit, UNITS) == "word" and mask_unknown:
-            raise OptionError(
+            raise InputError(
                 Option("mask_unknown"), " is for sequences, and ", Option("unit", unit), " for text"
             )
         return cls(length, mode, None, mask_unknown, budget, unit, bool(sources))

@@ -20,8 +20,8 @@ from sublce.jobs.duplicates.sources import tracing_bytes
 from sublce.jobs.duplicates.streaming import is_small
 from sublce.jobs.duplicates.window_table import WindowTable
 from sublce.jobs.duplicates.word_table import WordTable
-from sublce.machine.cluster import Cluster
-from sublce.machine.runner import Runner
+from sublce.run.cluster import Cluster
+from sublce.run.runner import Runner
 from sublce.text.passes import size_of
 from sublce.text.sampling import estimate
 from sublce.text.stored import BYTE, Stored

@@ -11,8 +11,8 @@ from sublce.jobs.duplicates.marks import split_at_records
 from sublce.jobs.duplicates.sources import with_sources
 from sublce.jobs.finder.finder import Finder
 from sublce.jobs.finder.matching import END, SOURCE, START
-from sublce.machine.arrays import Words
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
+from sublce.system.arrays import Words
 from sublce.text.names import Numbered
 from sublce.text.stored import Stored
 from sublce.text.text import Text

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from sublce.jobs.duplicates.outbox import Outbox, Tray
 from sublce.jobs.duplicates.rules import AGAINST, COLUMNS, KEY, PLACE, Rules
 from sublce.jobs.duplicates.settling import most_members
-from sublce.jobs.shared.hashing import Grouper
-from sublce.jobs.shared.outbox import Outbox, Tray
-from sublce.machine.arrays import Array, Words
-from sublce.machine.compile import kernel
+from sublce.kernels.compile import kernel
+from sublce.matching.hashing import Grouper
+from sublce.system.arrays import Array, Words
 
 
 @kernel

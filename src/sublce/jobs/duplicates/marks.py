@@ -8,14 +8,14 @@ import numpy as np
 from sublce.core.scanning import common_bytes
 from sublce.errors import FormatError
 from sublce.jobs.duplicates.rules import COLUMNS, EXTENT_BITS, EXTENT_MASK, WHERE
-from sublce.jobs.shared.bits import next_bit, no_bits, set_bits
-from sublce.jobs.shared.coding import Coding
-from sublce.jobs.shared.corpus import Corpus
-from sublce.jobs.shared.pieces import Piece
-from sublce.machine.arrays import Words, untouched
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import VECTOR_BYTES, bytes_at, shift_right
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import VECTOR_BYTES, bytes_at, shift_right
+from sublce.kernels.struct import Struct
+from sublce.matching.address_space import AddressSpace
+from sublce.matching.bits import next_bit, no_bits, set_bits
+from sublce.matching.coding import Coding
+from sublce.matching.pieces import Piece
+from sublce.system.arrays import Words, untouched
 
 _AHEAD = 12
 
@@ -28,7 +28,7 @@ class Marks(Struct):
     """
 
     coding: Coding
-    corpus: Corpus
+    corpus: AddressSpace
     start: int
     stop: int
     length: int
@@ -36,7 +36,9 @@ class Marks(Struct):
     bits: Words
 
     @classmethod
-    def of(cls, piece: Piece, corpus: Corpus, coding: Coding, length: int, starts: bool) -> Self:
+    def of(
+        cls, piece: Piece, corpus: AddressSpace, coding: Coding, length: int, starts: bool
+    ) -> Self:
         # The piece's last window reaches past its end.
         bits = no_bits((piece.stop - piece.start + length * coding.widest()) >> coding.log_width)
         return cls(coding, corpus, piece.start, piece.stop, length, (length - 1) * starts, bits)
@@ -70,7 +72,7 @@ class Marks(Struct):
             self.mark(extent >> EXTENT_BITS, extent & EXTENT_MASK)
 
     @kernel
-    def mark_claims(self, claims: Words, sources: Corpus) -> bool:
+    def mark_claims(self, claims: Words, sources: AddressSpace) -> bool:
         """Compare each extent with the bytes at its WHERE, and mark it. False if one differs."""
         for row in range(0, len(claims), COLUMNS):
             coming = claims[min(row + _AHEAD * COLUMNS, len(claims) - COLUMNS) :]

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sublce.jobs.duplicates.outbox import blank_part, to_cursors
 from sublce.jobs.duplicates.rules import COLUMNS, EXTENT_MASK, WHERE, Rules
-from sublce.jobs.shared.corpus import Corpus
-from sublce.jobs.shared.outbox import blank_part, to_cursors
-from sublce.machine.arrays import Words
-from sublce.machine.compile import inline, kernel
-from sublce.machine.intrinsics import as_word, bytes_at, load_word
+from sublce.kernels.compile import inline, kernel
+from sublce.kernels.intrinsics import as_word, bytes_at, load_word
+from sublce.matching.address_space import AddressSpace
+from sublce.system.arrays import Words
 
 _HEAD = COLUMNS - 1
 _AHEAD = 8
@@ -36,7 +36,7 @@ def _route(rules: Rules, rows: Words, row: int, contexts: bool) -> tuple[int, in
 
 @kernel
 def _pack(
-    rules: Rules, corpus: Corpus, rows: Words, contexts: bool, offsets: Words, out: Words
+    rules: Rules, corpus: AddressSpace, rows: Words, contexts: bool, offsets: Words, out: Words
 ) -> None:
     for row in range(0, len(rows), COLUMNS):
         bucket, nbytes = _route(rules, rows, row, contexts)
@@ -65,7 +65,7 @@ def sizes(rules: Rules, rows: Words, contexts: bool) -> Words:
 
 
 def packed(
-    rules: Rules, corpus: Corpus, rows: Words, contexts: bool, buckets: int, most: int
+    rules: Rules, corpus: AddressSpace, rows: Words, contexts: bool, buckets: int, most: int
 ) -> Iterator[Words]:
     """Parts of about `most` words, with a parcel for each row. The rows are contexts or chains."""
     nbytes = sizes(rules, rows, contexts)
@@ -86,7 +86,7 @@ def _unpack(words: Words, length_mask: int, rows: Words) -> int:
     return row
 
 
-def unpacked(words: Words, length_mask: int) -> tuple[Words, Corpus]:
+def unpacked(words: Words, length_mask: int) -> tuple[Words, AddressSpace]:
     """The parcels' rows, and the corpus in which they are now to be read."""
     rows = np.empty(len(words), np.int64)
-    return rows[: _unpack(words, length_mask, rows)], Corpus.of_one(words.view(np.uint8))
+    return rows[: _unpack(words, length_mask, rows)], AddressSpace.of_one(words.view(np.uint8))

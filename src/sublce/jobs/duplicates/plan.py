@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from random import Random
 
-from sublce.errors import Option, OptionError
+from sublce.errors import InputError, Option
 from sublce.jobs.duplicates.rules import COLUMNS, LARGEST_PIECE_BITS
-from sublce.jobs.shared.anchoring import Anchoring
-from sublce.machine.cluster import Cluster
-from sublce.machine.limits import usable_memory
-from sublce.machine.paging import is_mapped, memory_if_short
-from sublce.machine.runner import Runner, spans
+from sublce.matching.anchoring import Anchoring
+from sublce.run.cluster import Cluster
+from sublce.run.runner import Runner, spans
+from sublce.system.limits import usable_memory
+from sublce.system.paging import is_mapped, memory_if_short
 from sublce.text.stored import Stored
 
 ROW_BYTES = 8 * COLUMNS
@@ -107,7 +107,7 @@ def make_plan(
             budget // max(least, _USEFUL_SHARE if max_bytes is None else 1)
         ).threads
     if max_bytes is not None and max_bytes + _SLACK_BYTES < sharers * least:
-        raise OptionError(
+        raise InputError(
             Option("max_bytes", max_bytes),
             f" is too small for this text; it needs {sharers * least}",
         )

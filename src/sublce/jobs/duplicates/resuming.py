@@ -11,10 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from sublce.machine.arrays import Array
-from sublce.machine.files import pieces_of
-from sublce.machine.journal import Journal
-from sublce.machine.runner import Runner
+from sublce.errors import InputError
+from sublce.run.journal import Journal
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array
+from sublce.system.files import pieces_of
 from sublce.text.formats import TOKEN_FORMATS
 from sublce.text.formats.companions import companions_of
 from sublce.text.stream import STANDARD_INPUT
@@ -75,7 +76,7 @@ def resuming(
         return
     files = [source.path for each in inputs if not isinstance(each, Text) for source in each]
     if inside := [path for path in files if any(map(_is_a_runs_folder, path.parents))]:
-        raise ValueError(f"{inside[0]} is a work file; keep the work folder outside the corpus")
+        raise InputError(f"{inside[0]} is a work file; keep the work folder outside the corpus")
     with Journal(Path(work_dir), _key(inputs, options)) as journal:
         runner = copy.copy(runner)
         runner.journal = journal

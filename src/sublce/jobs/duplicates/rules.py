@@ -9,12 +9,12 @@ A super-k-mer's context is the text that its windows cover. Its row has three wo
 An extent is one word for some bytes of a piece: their offset in it, above their number.
 """
 
-from sublce.jobs.shared.anchoring import Anchoring
-from sublce.jobs.shared.coding import Coding
-from sublce.machine.arrays import UNLIMITED, Words
-from sublce.machine.compile import inline
-from sublce.machine.intrinsics import shift_right
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline
+from sublce.kernels.intrinsics import shift_right
+from sublce.kernels.struct import Struct
+from sublce.matching.anchoring import Anchoring
+from sublce.matching.coding import Coding
+from sublce.system.arrays import UNLIMITED, Words
 
 FIRST, NONE, AGAINST = range(3)
 KEEP = {"first": FIRST, "none": NONE}

@@ -17,15 +17,10 @@ from typing import Self
 
 import numpy as np
 
+from sublce.jobs.duplicates.outbox import Outbox, Tray
 from sublce.jobs.duplicates.rules import AGAINST, COLUMNS, KEY, NONE, PLACE, WHERE, Rules
-from sublce.jobs.shared.bits import next_bit, set_bits
-from sublce.jobs.shared.coding import OVERSHOOT, decode_utf8
-from sublce.jobs.shared.corpus import Corpus
-from sublce.jobs.shared.hashing import Grouper, hash_bytes
-from sublce.jobs.shared.outbox import Outbox, Tray
-from sublce.machine.arrays import Array, Bytes, Hashes, Words
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import (
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import (
     HALF_VECTOR_BYTES,
     VECTOR_BYTES,
     as_word,
@@ -35,7 +30,12 @@ from sublce.machine.intrinsics import (
     leading_zeros,
     trailing_zeros,
 )
-from sublce.machine.struct import Struct
+from sublce.kernels.struct import Struct
+from sublce.matching.address_space import AddressSpace
+from sublce.matching.bits import next_bit, set_bits
+from sublce.matching.coding import OVERSHOOT, decode_utf8
+from sublce.matching.hashing import Grouper, hash_bytes
+from sublce.system.arrays import Array, Bytes, Hashes, Words
 
 _MEMBER, _NEAR, _FAR, _ENTRY = range(4)
 _START, _STOP, _DISTANCES, _LIST = range(4)
@@ -66,7 +66,7 @@ def most_members(rules: Rules, room: int) -> int:
 
 class Settler(Struct):
     rules: Rules
-    corpus: Corpus
+    corpus: AddressSpace
     rows: Words
     edges: Array
     slot: int  # a member's room in the pool, in symbols
@@ -81,7 +81,7 @@ class Settler(Struct):
     grouper: Grouper
 
     @classmethod
-    def of(cls, rules: Rules, corpus: Corpus, rows: Words, edges: Array) -> Self:
+    def of(cls, rules: Rules, corpus: AddressSpace, rows: Words, edges: Array) -> Self:
         largest, slot = int(np.diff(edges).max()), _slot_symbols(rules)
         pool = np.empty((largest * slot * rules.coding.widest()) // 4 + 2 * OVERSHOOT, np.uint32)
         found_words, entries = -(-rules.anchoring.choices // 64), largest * _entries_each(rules)
@@ -299,7 +299,7 @@ class Settler(Struct):
             self._report(first, last, repeats)
 
 
-def settle(rules: Rules, corpus: Corpus, rows: Words, edges: Array, repeats: Outbox) -> None:
+def settle(rules: Rules, corpus: AddressSpace, rows: Words, edges: Array, repeats: Outbox) -> None:
     """Send the repeats in these groups to their pieces. The contexts are at WHERE in `corpus`."""
     if len(rows):
         count = len(rows) // COLUMNS

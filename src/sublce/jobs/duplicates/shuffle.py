@@ -25,15 +25,15 @@ from sublce.jobs.duplicates import tasks
 from sublce.jobs.duplicates.marks import joined_across_pieces
 from sublce.jobs.duplicates.plan import Plan
 from sublce.jobs.duplicates.rules import AGAINST, Rules
+from sublce.jobs.duplicates.spool import LocalSpool, NamedSpool, Spool, with_its_files
 from sublce.jobs.duplicates.tasks import Round
-from sublce.jobs.shared.anchoring import Anchoring
-from sublce.jobs.shared.coding import Coding
-from sublce.jobs.shared.hashing import draw_secrets
-from sublce.jobs.shared.pieces import corpus_of, pieces_in
-from sublce.jobs.shared.spool import LocalSpool, NamedSpool, Spool, with_its_files
-from sublce.machine.arrays import Words
-from sublce.machine.cluster import Cluster
-from sublce.machine.runner import Result, Runner
+from sublce.matching.anchoring import Anchoring
+from sublce.matching.coding import Coding
+from sublce.matching.hashing import draw_secrets
+from sublce.matching.pieces import corpus_of, pieces_in
+from sublce.run.cluster import Cluster
+from sublce.run.runner import Result, Runner
+from sublce.system.arrays import Words
 from sublce.text.stored import Stored
 
 # A false claim takes a collision of 64-bit hashes, so several in a row mean that the text changed.

@@ -8,10 +8,10 @@ filter, none of its windows occurs in the other text.
 import numpy as np
 
 from sublce.core.window_hashes import scrambled
-from sublce.jobs.shared.walking import Walker
-from sublce.machine.arrays import Array, Words
-from sublce.machine.compile import inline
-from sublce.machine.intrinsics import as_word, prefetch, shift_right
+from sublce.kernels.compile import inline
+from sublce.kernels.intrinsics import as_word, prefetch, shift_right
+from sublce.matching.walking import Walker
+from sublce.system.arrays import Array, Words
 
 # A set of a k-mer's windows has a bit for each, and must fit in an item of `Sifter.offsets`.
 LONGEST_STRIDE = 16

@@ -13,14 +13,14 @@ import numpy as np
 from sublce.errors import FormatError
 from sublce.jobs.duplicates.streaming import TABLE_BYTES
 from sublce.jobs.duplicates.window_table import WindowTable
-from sublce.jobs.shared.coding import Coding
-from sublce.jobs.shared.corpus import Corpus
-from sublce.jobs.shared.pieces import corpus_of, pieces_in
-from sublce.jobs.shared.rows import coalesced
-from sublce.machine.arrays import UNLIMITED, Bytes, Words
-from sublce.machine.compile import kernel
-from sublce.machine.intrinsics import bytes_at
-from sublce.machine.runner import Runner, spans
+from sublce.kernels.compile import kernel
+from sublce.kernels.intrinsics import bytes_at
+from sublce.matching.address_space import AddressSpace
+from sublce.matching.coding import Coding
+from sublce.matching.pieces import corpus_of, pieces_in
+from sublce.matching.rows import coalesced
+from sublce.run.runner import Runner, spans
+from sublce.system.arrays import UNLIMITED, Bytes, Words
 from sublce.text.stored import Stored
 from sublce.text.text import Text
 
@@ -33,7 +33,7 @@ _UNSTEADY = "the text keeps changing while it is read, or is a packed text that 
 
 @kernel
 def _copy_windows(
-    corpus: Corpus, coding: Coding, places: Words, length: int, out: Bytes, bounds: Words
+    corpus: AddressSpace, coding: Coding, places: Words, length: int, out: Bytes, bounds: Words
 ) -> None:
     """A place is the addresses of a record's start and end, and a position in it. They ascend."""
     record, at, position = -1, 0, 0

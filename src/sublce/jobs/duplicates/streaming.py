@@ -9,9 +9,9 @@ import numpy as np
 from sublce.jobs.duplicates.marks import joined_across_pieces
 from sublce.jobs.duplicates.window_table import WindowTable
 from sublce.jobs.duplicates.word_table import WordTable
-from sublce.jobs.shared.pieces import pieces_in
-from sublce.machine.arrays import Words
-from sublce.machine.runner import Runner
+from sublce.matching.pieces import pieces_in
+from sublce.run.runner import Runner
+from sublce.system.arrays import Words
 from sublce.text.coerce import stored_as_utf8
 from sublce.text.opening import Visitor, read_sources
 from sublce.text.sources import format_by_name

@@ -10,17 +10,17 @@ from sublce.jobs.duplicates.claims import CLAIM_COLUMNS, chain_claims, claim_cop
 from sublce.jobs.duplicates.contexts import HASHED_AHEAD, ContextFinder
 from sublce.jobs.duplicates.groups import addresses, shared_groups, to_their_pieces
 from sublce.jobs.duplicates.marks import Marks
+from sublce.jobs.duplicates.outbox import Outbox, Tray, outbox, whole_part
 from sublce.jobs.duplicates.parcels import packed, sizes, unpacked
 from sublce.jobs.duplicates.plan import Plan
 from sublce.jobs.duplicates.rules import AGAINST, COLUMNS, EXTENT_BITS, EXTENT_MASK, WHERE, Rules
 from sublce.jobs.duplicates.settling import settle
-from sublce.jobs.shared.corpus import Corpus
-from sublce.jobs.shared.minimizers import Minimizers
-from sublce.jobs.shared.outbox import Outbox, Tray, outbox, whole_part
-from sublce.jobs.shared.pieces import Piece
-from sublce.jobs.shared.spool import Spool
-from sublce.machine.arrays import Words
-from sublce.machine.runner import spans
+from sublce.jobs.duplicates.spool import Spool
+from sublce.matching.address_space import AddressSpace
+from sublce.matching.minimizers import Minimizers
+from sublce.matching.pieces import Piece
+from sublce.run.runner import spans
+from sublce.system.arrays import Words
 
 # The table of a piece's recent contexts has two words a slot, and stays in the second-level cache.
 _RECENT_WORDS = 1 << 16
@@ -33,7 +33,7 @@ class Round:
 
     plan: Plan
     rules: Rules
-    corpus: Corpus | None  # all of it, unless the plan is sequential
+    corpus: AddressSpace | None  # all of it, unless the plan is sequential
     tasks: Sequence[tuple[int, int]]  # ranges of buckets of keys
     wanted: Spool | None  # the round before's `crowded`; the first round does every window
     # To buckets of keys:
@@ -57,7 +57,7 @@ class Round:
         for words in spool.batches(piece.number, most, self.plan.other_readers):
             yield from (words[start:stop] for start, stop in spans(len(words), most))
 
-    def marks(self, piece: Piece, corpus: Corpus, starts: bool) -> Marks:
+    def marks(self, piece: Piece, corpus: AddressSpace, starts: bool) -> Marks:
         return Marks.of(piece, corpus, self.rules.coding, self.rules.anchoring.length, starts)
 
 
@@ -176,7 +176,7 @@ def settle_parcels(this: Round, task: int) -> None:
             settle(rules, corpus, members, edges, repeats)
 
 
-def _claims(this: Round, piece: Piece) -> Iterator[tuple[Words, Corpus]]:
+def _claims(this: Round, piece: Piece) -> Iterator[tuple[Words, AddressSpace]]:
     """A piece's chained claims, each batch with the corpus that has their originals."""
     if this.corpus is None:
         for words in this.originals.batches(

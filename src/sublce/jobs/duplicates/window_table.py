@@ -16,16 +16,16 @@ from sublce.core.scanning import common_bytes
 from sublce.core.window_hashes import GOLDEN
 from sublce.jobs.duplicates.marks import Marks
 from sublce.jobs.duplicates.sifting import LONGEST_STRIDE, Sifter
-from sublce.jobs.shared.anchoring import Anchoring
-from sublce.jobs.shared.coding import Coding
-from sublce.jobs.shared.hashing import folded_product, hash_bytes
-from sublce.jobs.shared.minimizers import Minimizers
-from sublce.jobs.shared.pieces import Piece, pieces_in
-from sublce.machine.arrays import Array, Bytes, Words
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import as_word, leading_zeros, prefetch, trailing_zeros
-from sublce.machine.runner import Runner
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import as_word, leading_zeros, prefetch, trailing_zeros
+from sublce.kernels.struct import Struct
+from sublce.matching.anchoring import Anchoring
+from sublce.matching.coding import Coding
+from sublce.matching.hashing import folded_product, hash_bytes
+from sublce.matching.minimizers import Minimizers
+from sublce.matching.pieces import Piece, pieces_in
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array, Bytes, Words
 from sublce.text.stored import Stored
 
 # A slot has the top bits of a window's key, and below them 1 + the window's offset. 0 is empty.

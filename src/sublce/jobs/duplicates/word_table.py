@@ -13,12 +13,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from sublce.jobs.duplicates.marks import split_at_records
+from sublce.jobs.duplicates.numbering import WordText
 from sublce.jobs.duplicates.window_table import WindowTable
-from sublce.jobs.shared.numbering import WordText
-from sublce.jobs.shared.pieces import Piece, piece_of
-from sublce.machine.arrays import Array, Hashes, Words
-from sublce.machine.crew import helped
-from sublce.machine.runner import Runner
+from sublce.matching.pieces import Piece, piece_of
+from sublce.run.crew import helped
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array, Hashes, Words
 from sublce.text.stored import Stored
 from sublce.text.text import Text
 from sublce.text.vocabulary import Vocabulary, letters_of

@@ -6,20 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sublce.core.bit_packing import Packed
 from sublce.core.records import Records
 from sublce.core.view import View
+from sublce.errors import InputError
 from sublce.jobs.finder.ordering import order_trees
 from sublce.jobs.finder.run_table import RUN_COLUMNS, RunTable
 from sublce.jobs.finder.sampling import OFFSET_BITS, sample
 from sublce.jobs.finder.side_sort import DEEPEST_BYTES, POSITION_BITS
 from sublce.jobs.finder.trees import TREE_BITS, AnchorTrees
-from sublce.jobs.shared.anchoring import Anchoring
-from sublce.jobs.shared.rows import coalesced
-from sublce.machine.arrays import Array, Words
-from sublce.machine.compile import kernel
-from sublce.machine.packed import Packed
-from sublce.machine.runner import Runner, spans
+from sublce.kernels.compile import kernel
+from sublce.matching.anchoring import Anchoring
+from sublce.matching.rows import coalesced
+from sublce.run.runner import Runner, spans
 from sublce.suffixes.sparse import length_type
+from sublce.system.arrays import Array, Words
 
 # Sides are sorted at least this deep. Each step deeper costs the build a cache line of every copy.
 DEPTH = 1 << 8
@@ -173,7 +174,7 @@ def build_trees(
     """
     length = anchoring.length
     if text.size >> POSITION_BITS:
-        raise ValueError(f"a finder takes fewer than {1 << POSITION_BITS:,} symbols")
+        raise InputError(f"a finder takes fewer than {1 << POSITION_BITS:,} symbols")
     # The directory of records takes at most a word for every 64 windows' length.
     records = Records.of(bounds, max(4, 64 * length * len(bounds) / max(1, text.size)))
     # The average entries of a bucket. Small ones are quicker to search but enlarge the directory,

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from sublce.core.view import View
-from sublce.errors import integer
+from sublce.errors import InputError, integer
 from sublce.jobs.finder import storage
 from sublce.jobs.finder.building import anchoring_for, build_trees
 from sublce.jobs.finder.items import Items, Ruler
 from sublce.jobs.finder.lookup import Lookup
 from sublce.jobs.finder.searching import Search
 from sublce.jobs.finder.trees import AnchorTrees
-from sublce.jobs.shared.results import fields, gathered, table
-from sublce.machine.arrays import UNLIMITED, Array, Words
-from sublce.machine.runner import Runner
+from sublce.matching.results import fields, gathered, table
+from sublce.run.runner import Runner
+from sublce.system.arrays import UNLIMITED, Array, Words
 from sublce.text.coerce import TextLike, as_text, text_for
 from sublce.text.documents import is_column
 from sublce.text.text import Text
@@ -127,7 +127,7 @@ class Finder:
         wanted = UNLIMITED if limit is None else integer("limit", limit, 0)
         patterns = as_text(pattern)
         if len(patterns.bounds) != 2:
-            raise ValueError(f"find takes one pattern, not {len(patterns.bounds) - 1:,}")
+            raise InputError(f"find takes one pattern, not {len(patterns.bounds) - 1:,}")
         items = self._items.coded(patterns, self._text)
         starts = iter(()) if len(items.foreign) else self._lookup.starts(items.array, self._runner)
         return self._located(starts, wanted)

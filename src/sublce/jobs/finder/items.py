@@ -9,13 +9,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from sublce.core.bit_packing import Packed
 from sublce.core.view import View
-from sublce.machine.arrays import Array, Words
-from sublce.machine.compile import kernel
-from sublce.machine.files import joined
-from sublce.machine.packed import Packed
-from sublce.machine.runner import Runner
-from sublce.machine.struct import Struct
+from sublce.errors import InputError
+from sublce.kernels.compile import kernel
+from sublce.kernels.struct import Struct
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array, Words
+from sublce.system.files import joined
 from sublce.text.alphabets import SEQUENCE_KINDS
 from sublce.text.coerce import check_kinds, stored_as_utf8
 from sublce.text.text import Text
@@ -65,7 +66,7 @@ class Items(NamedTuple):
         """Patterns to look for in these items, which are those of `text`."""
         if len(empty := np.flatnonzero(np.diff(patterns.bounds) == 0)):
             which = "the pattern" if len(patterns.bounds) == 2 else f"pattern {empty[0]}"
-            raise ValueError(f"{which} is empty")
+            raise InputError(f"{which} is empty")
         if len(patterns) == 0:  # no patterns at all, so of no kind
             return Items(self.array[:0], patterns.bounds)
         return Items.for_matching(patterns, text, self.array.dtype, any_case=True)

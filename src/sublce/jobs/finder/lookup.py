@@ -6,14 +6,14 @@ import numpy as np
 
 from sublce.core.page_wise import page_wise
 from sublce.core.view import View
-from sublce.errors import Option, OptionError, integer
+from sublce.errors import InputError, Option, integer
 from sublce.jobs.finder.items import Items, Ruler
 from sublce.jobs.finder.matching import END, SOURCE, START, super_maximal_matches
 from sublce.jobs.finder.searching import Search
 from sublce.jobs.finder.storage import Parts
-from sublce.machine.arrays import Array, Words
-from sublce.machine.paging import memory_if_short
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array, Words
+from sublce.system.paging import memory_if_short
 from sublce.text.text import Text
 
 _PIECE = 1 << 13
@@ -35,7 +35,7 @@ class Lookup:
         """A caller's `min_length`, which the finder must be able to answer."""
         length = self.min_length if min_length is None else integer("min_length", min_length, 1)
         if length < self.min_length:
-            raise OptionError(
+            raise InputError(
                 Option("min_length", length),
                 f" is below the finder's, which is {self.min_length}; build another for that",
             )

@@ -17,13 +17,13 @@ from sublce.jobs.finder.periods import first_periodic, run_end
 from sublce.jobs.finder.sampling import key_at, load_windows
 from sublce.jobs.finder.searching import COUNT, Search
 from sublce.jobs.finder.trees import LARGE_CELL, LEAF, LEFT, RIGHT, AnchorTrees
-from sublce.jobs.shared.extender import Extender, LazyIndex
-from sublce.jobs.shared.minimizers import chunk_of
-from sublce.jobs.shared.rows import FINISHED, produce_rows
-from sublce.machine.arrays import UNLIMITED, Array, Words
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import keep_out_of_line, stack_table
-from sublce.machine.runner import Runner, spans
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import keep_out_of_line, stack_table
+from sublce.matching.extender import Extender, LazyIndex
+from sublce.matching.minimizers import chunk_of
+from sublce.matching.rows import FINISHED, produce_rows
+from sublce.run.runner import Runner, spans
+from sublce.system.arrays import UNLIMITED, Array, Words
 from sublce.text.utf8 import is_lead
 
 # A match's stretch of the query, how often it occurs in the text, and where first.

@@ -14,9 +14,9 @@ from sublce.jobs.finder.finder import Finder
 from sublce.jobs.finder.items import Items, Ruler
 from sublce.jobs.finder.lookup import Lookup
 from sublce.jobs.finder.searching import ANCHOR, Search
-from sublce.machine.arrays import Array, Words
-from sublce.machine.compile import kernel
-from sublce.machine.runner import Runner, spans
+from sublce.kernels.compile import kernel
+from sublce.run.runner import Runner, spans
+from sublce.system.arrays import Array, Words
 from sublce.text.text import Text
 
 Batches = Iterator[tuple[Words, Words]]  # of patterns' numbers and their starts, sorted by both

@@ -33,11 +33,11 @@ from sublce.jobs.finder.trees import (
     shared_shift,
     shared_slot,
 )
-from sublce.machine.arrays import Array, Bytes, Words
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import as_word, leading_zeros, prefetch, shift_right, stack_table
-from sublce.machine.runner import Runner
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import as_word, leading_zeros, prefetch, shift_right, stack_table
+from sublce.kernels.struct import Struct
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array, Bytes, Words
 
 _PIECE = 1 << 17
 _AHEAD = 24

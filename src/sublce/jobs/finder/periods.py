@@ -6,9 +6,9 @@ and Wilf. So a string is either periodic as a whole, or has a window that is not
 """
 
 from sublce.core.view import View
-from sublce.jobs.shared.qgrams import LONGEST_QGRAM, find_qgram, qgram_at
-from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import keep_out_of_line
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.intrinsics import keep_out_of_line
+from sublce.matching.qgrams import LONGEST_QGRAM, find_qgram, qgram_at
 
 
 @routine

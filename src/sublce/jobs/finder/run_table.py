@@ -9,14 +9,14 @@ from typing import Self
 
 import numpy as np
 
+from sublce.core.bit_packing import Packed
 from sublce.core.view import View
 from sublce.core.window_hashes import scrambled
-from sublce.machine.arrays import UNLIMITED, Words
-from sublce.machine.compile import inline, kernel, routine, small_kernel
-from sublce.machine.intrinsics import keep_out_of_line, shift_right, wrapping_sum
-from sublce.machine.packed import Packed
-from sublce.machine.runner import Runner, spans
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, kernel, routine, small_kernel
+from sublce.kernels.intrinsics import keep_out_of_line, shift_right, wrapping_sum
+from sublce.kernels.struct import Struct
+from sublce.run.runner import Runner, spans
+from sublce.system.arrays import UNLIMITED, Words
 
 START, LENGTH, PERIOD, RUN_COLUMNS = range(4)
 _KEY_BITS = 24

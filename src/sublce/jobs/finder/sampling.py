@@ -9,12 +9,12 @@ from sublce.core.view import View
 from sublce.jobs.finder.periods import first_periodic, run_end
 from sublce.jobs.finder.run_table import LENGTH, PERIOD, RUN_COLUMNS, START
 from sublce.jobs.finder.trees import bucket_of
-from sublce.jobs.shared.anchoring import Anchoring
-from sublce.jobs.shared.coding import Coding
-from sublce.jobs.shared.minimizers import Minimizers
-from sublce.machine.arrays import Words, untouched
-from sublce.machine.compile import inline, kernel
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, kernel
+from sublce.kernels.struct import Struct
+from sublce.matching.anchoring import Anchoring
+from sublce.matching.coding import Coding
+from sublce.matching.minimizers import Minimizers
+from sublce.system.arrays import Words, untouched
 
 # While it is sampled, an anchor is one word: its bucket, above its offset in the piece.
 OFFSET_BITS = 28

@@ -13,11 +13,11 @@ from sublce.core.view import View
 from sublce.jobs.finder.periods import first_periodic, run_end
 from sublce.jobs.finder.sampling import key_at, load_windows, minimizers_for
 from sublce.jobs.finder.trees import LEAF, LEFT, RIGHT, AnchorTrees, compare_sides
-from sublce.jobs.shared.minimizers import Minimizers
-from sublce.machine.arrays import UNLIMITED, Words, untouched
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import keep_out_of_line, stack_table
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import keep_out_of_line, stack_table
+from sublce.kernels.struct import Struct
+from sublce.matching.minimizers import Minimizers
+from sublce.system.arrays import UNLIMITED, Words, untouched
 
 GROUP = 32
 # A row for each pattern of the group. The lengths of its sides are in columns RIGHT and LEFT.

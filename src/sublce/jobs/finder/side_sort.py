@@ -11,9 +11,8 @@ import numpy as np
 from sublce.core.view import View
 from sublce.core.window_hashes import scrambled
 from sublce.jobs.finder.trees import LEFT, RIGHT, compare_sides
-from sublce.machine.arrays import Words
-from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import (
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.intrinsics import (
     NARROW_BYTES,
     VECTOR_BYTES,
     VECTOR_ITEMS,
@@ -31,7 +30,8 @@ from sublce.machine.intrinsics import (
     swap_bytes,
     trailing_zeros,
 )
-from sublce.machine.struct import Struct
+from sublce.kernels.struct import Struct
+from sublce.system.arrays import Words
 
 # An entry is one word: its position, above the lengths of its two sides in bytes.
 SIDE_BITS = 12

@@ -1,6 +1,6 @@
 """A finder in an index file, and the checks that it passes before it is believed.
 
-The file depends on how anchors are chosen and hashed, in `jobs/shared/minimizers.py`, and its full
+The file depends on how anchors are chosen and hashed, in `matching/minimizers.py`, and its full
 check on how `ordering.py` arranges ties and leaves. A change to either needs a new format version.
 Entries and buckets are clamped as they are read, so no value of theirs can lead outside the text,
 and a query need not read them all first.
@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import xxhash
 
+from sublce.core.bit_packing import MOST_BITS, Packed
 from sublce.core.view import View
 from sublce.errors import FormatError, counted
 from sublce.index import container
@@ -25,16 +26,15 @@ from sublce.jobs.finder.items import Items, Ruler
 from sublce.jobs.finder.run_table import RunTable
 from sublce.jobs.finder.side_sort import DEEPEST_BYTES, POSITION_BITS
 from sublce.jobs.finder.trees import TREE_BITS, AnchorTrees, shared_bytes
-from sublce.machine.arrays import Array, Words
-from sublce.machine.checks import (
+from sublce.kernels.checks import (
     require,
     require_array,
     require_equal,
     require_number,
     require_range,
 )
-from sublce.machine.packed import MOST_BITS, Packed
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array, Words
 from sublce.text.sources import refuse_to_overwrite
 from sublce.text.text import Text
 

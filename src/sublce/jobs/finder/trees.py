@@ -19,16 +19,16 @@ share a bucket. A side ends with its record, and sorts by its bytes, as far as `
 
 import numpy as np
 
+from sublce.core.bit_packing import Packed
 from sublce.core.records import Records
 from sublce.core.scanning import common_bytes
 from sublce.core.view import View
 from sublce.jobs.finder.run_table import RunTable
-from sublce.jobs.shared.anchoring import Anchoring
-from sublce.machine.arrays import Bytes
-from sublce.machine.compile import inline
-from sublce.machine.intrinsics import as_word, leading_zeros, prefetch, product_bits
-from sublce.machine.packed import Packed
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline
+from sublce.kernels.intrinsics import as_word, leading_zeros, prefetch, product_bits
+from sublce.kernels.struct import Struct
+from sublce.matching.anchoring import Anchoring
+from sublce.system.arrays import Bytes
 
 RIGHT, LEFT = 0, 1  # a root splits by the right side
 # A cell of at most so many entries is in no order.

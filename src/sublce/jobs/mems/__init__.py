@@ -17,14 +17,14 @@ from sublce.jobs.mems.levels import anchoring_for, build_table
 from sublce.jobs.mems.matching import COLUMNS, Matcher
 from sublce.jobs.mems.sides import sides_of
 from sublce.jobs.mems.unique import longest, unique_in_both, unique_in_reference
-from sublce.jobs.shared.extender import Extender, LazyIndex
-from sublce.jobs.shared.results import fields, gathered, table
-from sublce.jobs.shared.row_sorting import sort_rows
-from sublce.jobs.shared.rows import FINISHED, produce_rows, sorted_rows
-from sublce.jobs.shared.unknowns import check_rule
-from sublce.machine.arrays import Array, Words
-from sublce.machine.paging import release
-from sublce.machine.runner import Runner, spans
+from sublce.matching.extender import Extender, LazyIndex
+from sublce.matching.results import fields, gathered, table
+from sublce.matching.row_sorting import sort_rows
+from sublce.matching.rows import FINISHED, produce_rows, sorted_rows
+from sublce.matching.unknowns import check_rule
+from sublce.run.runner import Runner, spans
+from sublce.system.arrays import Array, Words
+from sublce.system.paging import release
 from sublce.text.coerce import TextLike, text_for
 from sublce.text.text import Text
 

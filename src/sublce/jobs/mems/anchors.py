@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from sublce.jobs.shared.anchoring import Anchoring
-from sublce.jobs.shared.coding import Coding
-from sublce.jobs.shared.minimizers import Minimizers
-from sublce.jobs.shared.pieces import piece_of
-from sublce.jobs.shared.walking import Walker
-from sublce.machine.arrays import Bytes, Words
-from sublce.machine.compile import inline, routine
+from sublce.kernels.compile import inline, routine
+from sublce.matching.anchoring import Anchoring
+from sublce.matching.coding import Coding
+from sublce.matching.minimizers import Minimizers
+from sublce.matching.pieces import piece_of
+from sublce.matching.walking import Walker
+from sublce.system.arrays import Bytes, Words
 from sublce.text.stored import Stored
 
 KEY, PLACE, ANCHOR_COLUMNS = range(3)

@@ -11,12 +11,12 @@ import numpy as np
 
 from sublce.core.records import Records
 from sublce.core.view import View
-from sublce.jobs.shared.anchoring import Anchoring
-from sublce.jobs.shared.hashing import folded_product
-from sublce.machine.arrays import Words
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import shift_right
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import shift_right
+from sublce.kernels.struct import Struct
+from sublce.matching.anchoring import Anchoring
+from sublce.matching.hashing import folded_product
+from sublce.system.arrays import Words
 from sublce.text.stored import Stored
 from sublce.text.text import Text
 

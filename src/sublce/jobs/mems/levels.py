@@ -18,13 +18,13 @@ import numpy as np
 from sublce.core.view import View
 from sublce.jobs.mems.anchors import ANCHOR_COLUMNS, KEY, PLACE, find_anchors
 from sublce.jobs.mems.entries import KIND_BITS, Entries, Side
-from sublce.jobs.shared.anchoring import Anchoring
-from sublce.jobs.shared.hashing import folded_product, hash_bytes
-from sublce.machine.arrays import Array, Words, untouched
-from sublce.machine.compile import inline, kernel
-from sublce.machine.intrinsics import prefetch, product_bits
-from sublce.machine.runner import Runner, spans
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, kernel
+from sublce.kernels.intrinsics import prefetch, product_bits
+from sublce.kernels.struct import Struct
+from sublce.matching.anchoring import Anchoring
+from sublce.matching.hashing import folded_product, hash_bytes
+from sublce.run.runner import Runner, spans
+from sublce.system.arrays import Array, Words, untouched
 
 LEVELS = 4
 # From 16 to 64, human DNA takes about the same time.

@@ -9,12 +9,12 @@ import numpy as np
 from sublce.jobs.mems.anchors import KEY, PLACE
 from sublce.jobs.mems.entries import SPLIT, Entries, Side
 from sublce.jobs.mems.levels import Level, cell_key
-from sublce.jobs.shared.extender import Extender
-from sublce.jobs.shared.rows import FINISHED
-from sublce.machine.arrays import Words
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import keep_out_of_line
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import keep_out_of_line
+from sublce.kernels.struct import Struct
+from sublce.matching.extender import Extender
+from sublce.matching.rows import FINISHED
+from sublce.system.arrays import Words
 
 COLUMNS = 4  # the match's start on each side, its length, and whether it is on the reverse strand
 _AHEAD = 8

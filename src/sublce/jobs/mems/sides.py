@@ -5,18 +5,18 @@ import itertools
 import numpy as np
 
 from sublce.errors import Option
-from sublce.jobs.shared.unknowns import (
+from sublce.matching.unknowns import (
     UNMATCHED,
     known_letters,
     masking,
     note_much_masked,
     require_letters,
 )
-from sublce.machine.arrays import Array, Bytes, Words
-from sublce.machine.files import joined
-from sublce.machine.limits import usable_memory
-from sublce.machine.paging import release
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array, Bytes, Words
+from sublce.system.files import joined
+from sublce.system.limits import usable_memory
+from sublce.system.paging import release
 from sublce.text.coerce import comparable
 from sublce.text.dna import (
     COMPLEMENT,

@@ -15,8 +15,8 @@ import numpy as np
 from sublce.core.view import View
 from sublce.jobs.finder.building import anchoring_for, build_trees
 from sublce.jobs.finder.matching import END, OCCURRENCES, SOURCE, START, super_maximal_matches
-from sublce.machine.arrays import Words
-from sublce.machine.runner import Runner
+from sublce.run.runner import Runner
+from sublce.system.arrays import Words
 from sublce.text.text import Text
 
 # Longer windows would make the finder smaller, but no quicker.

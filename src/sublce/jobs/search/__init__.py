@@ -10,15 +10,15 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from sublce.errors import Option, OptionError, check_flag, integer
+from sublce.errors import InputError, Option, check_flag, integer
 from sublce.jobs.search.needles import Rules, spelled
 from sublce.jobs.search.rings import around
 from sublce.jobs.search.sweeping import sweep
-from sublce.jobs.shared.results import fields, gathered, table
-from sublce.jobs.shared.rows import sorted_rows
-from sublce.jobs.shared.unknowns import check_rule, has_gap, noting_gaps
-from sublce.machine.arrays import Array, Words
-from sublce.machine.runner import Runner
+from sublce.matching.results import fields, gathered, table
+from sublce.matching.rows import sorted_rows
+from sublce.matching.unknowns import check_rule, has_gap, noting_gaps
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array, Words
 from sublce.text.alphabets import SEQUENCE_KINDS
 from sublce.text.coerce import TextLike, is_paths, text_for
 from sublce.text.documents import is_documents
@@ -70,7 +70,7 @@ def matches(
         check_flag(name, getattr(rules, name))
     check_rule(rules.literal, rules.mask_unknown)
     if rules.literal and rules.iupac:
-        raise OptionError("give ", Option("literal"), " or ", Option("iupac"), ", not both")
+        raise InputError("give ", Option("literal"), " or ", Option("iupac"), ", not both")
     k = integer("k", rules.k, 0)
     whole, patterns = text_for(text, runner), text_for(pattern, runner)
     lengths = np.diff(patterns.bounds)
@@ -79,7 +79,7 @@ def matches(
     if several and len(lengths) == 0:
         return dtype, iter(())
     if len(lengths) == 0 or not lengths.all():
-        raise ValueError(
+        raise InputError(
             f"pattern {lengths.argmin()} is empty" if several else "the pattern is empty"
         )
     longest = int(lengths.max())

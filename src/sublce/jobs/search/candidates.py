@@ -8,9 +8,9 @@ from typing import Self
 
 import numpy as np
 
-from sublce.machine.arrays import Words
-from sublce.machine.compile import inline
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline
+from sublce.kernels.struct import Struct
+from sublce.system.arrays import Words
 
 POOL_WORDS = 1 << 17
 _USED, _LOW, _HIGH, _ROW_BITS = range(4)

@@ -9,11 +9,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from sublce.errors import Option, OptionError
-from sublce.jobs.shared.unknowns import known_letters, masked
-from sublce.machine.arrays import Array, Bytes, Words
-from sublce.machine.compile import inline
-from sublce.machine.intrinsics import (
+from sublce.errors import InputError, Option
+from sublce.kernels.compile import inline
+from sublce.kernels.intrinsics import (
     VECTOR_BYTES,
     bytes_equal_to,
     count_ones,
@@ -22,8 +20,10 @@ from sublce.machine.intrinsics import (
     stack_table,
     trailing_zeros,
 )
-from sublce.machine.runner import Runner
-from sublce.machine.struct import Struct
+from sublce.kernels.struct import Struct
+from sublce.matching.unknowns import known_letters, masked
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array, Bytes, Words
 from sublce.text.alphabets import SEQUENCE_KINDS
 from sublce.text.coerce import comparable
 from sublce.text.dna import (
@@ -154,7 +154,7 @@ def _require_iupac(patterns: Text) -> None:
             f"the pattern {patterns.names[record]!r}" if len(patterns.names) > 1 else "the pattern"
         )
         shown = symbol if patterns.kind == "integers" else chr(symbol)
-        raise OptionError(
+        raise InputError(
             f"{which} has {shown!r}, which is no IUPAC code; ",
             Option("iupac"),
             f" takes {''.join(sorted(_IUPAC))}",

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sublce.jobs.search.needles import CODE_BITS, TAIL, Needles, Rules
-from sublce.jobs.shared.qgrams import LONGEST_QGRAM
-from sublce.machine.arrays import Array, Words
+from sublce.matching.qgrams import LONGEST_QGRAM
+from sublce.system.arrays import Array, Words
 
 LONGEST_SEED = 16
 # Each end is checked; or each seed has a vector scan of its own; or all are in one table.

@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sublce.jobs.search.verifying import END, RECORD, START
-from sublce.machine.arrays import Array, Words
-from sublce.machine.files import joined
-from sublce.machine.runner import spans
+from sublce.run.runner import spans
+from sublce.system.arrays import Array, Words
+from sublce.system.files import joined
 
 _SEAM_SYMBOLS = 1 << 18  # copied at a time
 

@@ -14,10 +14,8 @@ from sublce.core.view import View
 from sublce.jobs.search.candidates import Candidates
 from sublce.jobs.search.needles import CODE_BITS, Needles, Rules
 from sublce.jobs.search.plan import HASHED, SCANNED, UNSEEDED, Plan
-from sublce.jobs.shared.qgrams import find_qgram
-from sublce.machine.arrays import Bytes, Words
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import (
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import (
     as_word,
     count_ones,
     load_word,
@@ -27,7 +25,9 @@ from sublce.machine.intrinsics import (
     wrapping_product,
     wrapping_sum,
 )
-from sublce.machine.struct import Struct
+from sublce.kernels.struct import Struct
+from sublce.matching.qgrams import find_qgram
+from sublce.system.arrays import Bytes, Words
 
 _ANY = -1
 _PROBE_FIELDS, _SCAN_FIELDS = 6, 4

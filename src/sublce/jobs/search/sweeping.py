@@ -15,14 +15,14 @@ from sublce.jobs.search.needles import BASE_SETS, TAIL, Needles, Rules
 from sublce.jobs.search.plan import planned
 from sublce.jobs.search.seeds import Seeds
 from sublce.jobs.search.verifying import COLUMNS, NEEDLE, RECORD, START, Verifier
-from sublce.jobs.shared.bits import next_bit
-from sublce.jobs.shared.extender import Extender, LazyIndex
-from sublce.jobs.shared.rows import FINISHED, produce_rows
-from sublce.machine.arrays import Array, Bytes, Words
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import as_word, keep_out_of_line, wrapping_sum
-from sublce.machine.runner import Runner, spans
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import as_word, keep_out_of_line, wrapping_sum
+from sublce.kernels.struct import Struct
+from sublce.matching.bits import next_bit
+from sublce.matching.extender import Extender, LazyIndex
+from sublce.matching.rows import FINISHED, produce_rows
+from sublce.run.runner import Runner, spans
+from sublce.system.arrays import Array, Bytes, Words
 
 _CHUNK = 1 << 13
 _PIECE = 1 << 22

@@ -4,11 +4,11 @@ import numpy as np
 
 from sublce.core.records import Records
 from sublce.jobs.search.needles import Needles
-from sublce.jobs.shared.extender import Extender
-from sublce.machine.arrays import UNLIMITED, Bytes, Words
-from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import keep_out_of_line
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.intrinsics import keep_out_of_line
+from sublce.kernels.struct import Struct
+from sublce.matching.extender import Extender
+from sublce.system.arrays import UNLIMITED, Bytes, Words
 
 NEEDLE, RECORD, START, END, DISTANCE = range(5)
 COLUMNS = 5

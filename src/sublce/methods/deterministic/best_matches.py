@@ -9,16 +9,16 @@ from typing import Self
 
 import numpy as np
 
-from sublce.machine.arrays import Words
-from sublce.machine.checks import (
+from sublce.kernels.checks import (
     require,
     require_array,
     require_number,
     require_range,
 )
-from sublce.machine.compile import inline
-from sublce.machine.intrinsics import leading_zeros
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline
+from sublce.kernels.intrinsics import leading_zeros
+from sublce.kernels.struct import Struct
+from sublce.system.arrays import Words
 
 
 class BestMatches(Struct):

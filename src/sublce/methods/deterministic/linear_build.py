@@ -8,14 +8,14 @@ serves several levels.
 import numpy as np
 
 from sublce.core.view import View
-from sublce.machine.arrays import Array, Words, position_type
-from sublce.machine.compile import kernel
-from sublce.machine.intrinsics import as_word
-from sublce.machine.runner import Runner, spans
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import kernel
+from sublce.kernels.intrinsics import as_word
+from sublce.kernels.struct import Struct
 from sublce.methods.deterministic.best_matches import BestMatches
+from sublce.run.runner import Runner, spans
 from sublce.suffixes.full import sort_all_suffixes
 from sublce.suffixes.sparse import SortedSuffixes
+from sublce.system.arrays import Array, Words, position_type
 
 _PIECE_SUFFIXES = 1 << 22
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from sublce.core.view import View
 from sublce.core.window_hashes import scrambled
-from sublce.machine.arrays import UNLIMITED, Words
-from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import keep_out_of_line, shift_right
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.intrinsics import keep_out_of_line, shift_right
+from sublce.kernels.struct import Struct
+from sublce.system.arrays import UNLIMITED, Words
 
 _SHORT = 64  # symbols that are scanned before any shortcut is tried
 _DIAGONAL, _START, _END, _COLUMNS = range(4)

@@ -10,23 +10,23 @@ import numpy as np
 from sublce.core.structure import Structure
 from sublce.core.view import View
 from sublce.errors import choice
-from sublce.machine.arrays import Words
-from sublce.machine.checks import (
+from sublce.kernels.checks import (
     require,
     require_array,
     require_equal,
     require_range,
 )
-from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import as_word
-from sublce.machine.limits import usable_memory
-from sublce.machine.runner import Runner
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.intrinsics import as_word
 from sublce.methods.base import Method, Request
 from sublce.methods.deterministic.best_matches import BestMatches
 from sublce.methods.deterministic.linear_build import from_suffix_array
 from sublce.methods.deterministic.periods import run_ends
 from sublce.methods.deterministic.sparse_build import from_sparse_suffix_array
 from sublce.methods.reference import true_lces
+from sublce.run.runner import Runner
+from sublce.system.arrays import Words
+from sublce.system.limits import usable_memory
 
 _BUILDS = {"sublinear": from_sparse_suffix_array, "linear": from_suffix_array}
 _LINEAR_BYTES_PER_SYMBOL = 64  # ample for the linear build

@@ -3,9 +3,9 @@
 import numpy as np
 
 from sublce.core.view import View
-from sublce.machine.arrays import Words
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.runner import Runner, spans
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.run.runner import Runner, spans
+from sublce.system.arrays import Words
 
 _PIECE_SYMBOLS = 1 << 22
 

@@ -5,12 +5,12 @@ from typing import Self
 import numpy as np
 
 from sublce.core.view import SIGN_BIT
-from sublce.machine.arrays import UNLIMITED, Words
-from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import keep_out_of_line, leading_zeros, stack_table
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.intrinsics import keep_out_of_line, leading_zeros, stack_table
+from sublce.kernels.struct import Struct
 from sublce.methods.deterministic.long_matches import LongMatches
 from sublce.suffixes.sparse import SortedSuffixes
+from sublce.system.arrays import UNLIMITED, Words
 
 _BATCH = 256
 # Comparing this many symbols again is one vector of bytes, which is cheaper than an RMQ.

@@ -11,13 +11,13 @@ import threading
 import numpy as np
 
 from sublce.core.view import View
-from sublce.machine.arrays import Words
-from sublce.machine.compile import kernel
-from sublce.machine.runner import Runner, spans
+from sublce.kernels.compile import kernel
 from sublce.methods.deterministic.best_matches import BestMatches
 from sublce.methods.deterministic.long_matches import LongMatches
 from sublce.methods.deterministic.sample_array import SampleArray
+from sublce.run.runner import Runner, spans
 from sublce.suffixes.sparse import SortedSuffixes
+from sublce.system.arrays import Words
 
 _PIECE_SUFFIXES = 1 << 16
 # A part takes a pass over its interval's samples, so it has this many suffixes for each of them.

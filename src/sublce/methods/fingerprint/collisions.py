@@ -27,20 +27,20 @@ from typing import NamedTuple
 import numpy as np
 
 from sublce.core.window_hashes import GOLDEN, scrambled
-from sublce.machine.arrays import UNLIMITED, Array, Words, position_type
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import (
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import (
     keep_out_of_line,
     prefetch,
     shift_right,
     stack_table,
     trailing_zeros,
 )
-from sublce.machine.runner import Runner, spans
-from sublce.machine.sliding import SIEVE_SHIFTS, SIFTED, STRETCHES, sifted
-from sublce.machine.struct import Struct
+from sublce.kernels.sliding import SIEVE_SHIFTS, SIFTED, STRETCHES, sifted
+from sublce.kernels.struct import Struct
 from sublce.methods.fingerprint.prefix_samples import Prefixes
 from sublce.methods.fingerprint.windows import Windows
+from sublce.run.runner import Runner, spans
+from sublce.system.arrays import UNLIMITED, Array, Words, position_type
 
 _SMALLEST_PIECE = 1 << 22
 _PIECE_ENTRIES = 1 << 15

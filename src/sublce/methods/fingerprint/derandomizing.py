@@ -21,25 +21,25 @@ from fractions import Fraction
 import numpy as np
 
 from sublce.core.view import View
-from sublce.errors import Option, OptionError
-from sublce.machine.arrays import UNLIMITED, Words
-from sublce.machine.runner import Runner, spans
+from sublce.errors import InputError, Option
 from sublce.methods.fingerprint.collisions import Collisions, count_collisions
 from sublce.methods.fingerprint.karp_rabin import MAX_LANES, Hasher
 from sublce.methods.fingerprint.modular import MERSENNE_61, Field, is_prime
 from sublce.methods.fingerprint.prefix_samples import Prefixes, Sampling
+from sublce.run.runner import Runner, spans
+from sublce.system.arrays import UNLIMITED, Words
 
 
 def check_eps(eps: object) -> None:
     if not isinstance(eps, float | np.floating | Fraction) or not 0 < eps < 1:
-        raise OptionError(Option("eps"), f" must be between 0 and 1, not {eps!r}")
+        raise InputError(Option("eps"), f" must be between 0 and 1, not {eps!r}")
 
 
 def small_prime(text: View, longest: int, eps: float) -> int:
     """The first prime from max(L)·n^ε. Symbols are split into bytes, so it is also above 256."""
     least = max(257, math.ceil((longest << text.log_width) * max(text.size, 2) ** eps))
     if least > MERSENNE_61:
-        raise OptionError(
+        raise InputError(
             Option("eps", eps), " needs a prime of more than 61 bits on this text; lower it"
         )
     return next(filter(is_prime, itertools.count(least)))
@@ -122,7 +122,7 @@ class Derandomizer:
                 elif found.colliding <= before / cut:
                     return base, found.colliding
         if best is None:
-            raise ValueError(
+            raise InputError(
                 f"no base modulo {prime} separates these substrings; use a larger prime"
             )
         return best
@@ -138,7 +138,7 @@ class Derandomizer:
         bases: list[int] = []
         while colliding or not bases:
             if len(bases) == MAX_LANES:
-                raise ValueError(f"{MAX_LANES} bases were not enough; use a larger eps or prime")
+                raise InputError(f"{MAX_LANES} bases were not enough; use a larger eps or prime")
             base, colliding = self._next_base(bases, colliding, cut, argmin)
             bases.append(base)
         return bases

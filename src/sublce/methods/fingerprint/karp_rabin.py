@@ -12,18 +12,18 @@ from typing import Self
 import numpy as np
 
 from sublce.core.view import View
-from sublce.machine.arrays import Array, Words, aligned_zeros
-from sublce.machine.branches import either, rarely_called
-from sublce.machine.checks import (
+from sublce.kernels.branches import either, rarely_called
+from sublce.kernels.checks import (
     require,
     require_array,
     require_equal,
 )
-from sublce.machine.compile import inline, routine
-from sublce.machine.dot_products import DOT_BYTES, LIMBS, limb_dots
-from sublce.machine.intrinsics import VECTOR_BYTES, as_word, keep_out_of_line, prefetch, stack_table
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.dot_products import DOT_BYTES, LIMBS, limb_dots
+from sublce.kernels.intrinsics import VECTOR_BYTES, as_word, keep_out_of_line, prefetch, stack_table
+from sublce.kernels.struct import Struct
 from sublce.methods.fingerprint.modular import MERSENNE_61, Field, is_prime
+from sublce.system.arrays import Array, Words, aligned_zeros
 
 MAX_LANES = 32
 _CHUNK = 256

@@ -7,7 +7,7 @@ of τ = √n. Each higher level follows from the one below in O(n).
 import numpy as np
 
 from sublce.core.view import View
-from sublce.machine.runner import Runner
+from sublce.errors import InputError
 from sublce.methods.base import Method, Request
 from sublce.methods.fingerprint.collisions import count_collisions
 from sublce.methods.fingerprint.karp_rabin import MAX_LANES
@@ -16,6 +16,7 @@ from sublce.methods.fingerprint.modular import MERSENNE_61, Field
 from sublce.methods.fingerprint.monte_carlo import checked_lanes, random_prefixes
 from sublce.methods.fingerprint.prefix_samples import Prefixes
 from sublce.methods.fingerprint.search import FingerprintSearch, compared_lengths
+from sublce.run.runner import Runner
 
 _DRAWS_PER_LANE_COUNT = 2
 
@@ -54,7 +55,7 @@ def verified_prefixes(
             prefixes = random_prefixes(request, field, count, uniform=uniform)
             if is_collision_free(prefixes, request.runner):
                 return prefixes
-    raise ValueError(f"no fingerprint modulo {prime} was free of collisions; use a larger prime")
+    raise InputError(f"no fingerprint modulo {prime} was free of collisions; use a larger prime")
 
 
 def build(

@@ -5,16 +5,16 @@ from typing import Self
 
 from sublce.core.structure import ANSWER, FIRST, LIMIT, QUEUE_ROWS, SECOND
 from sublce.core.view import View
-from sublce.machine.arrays import Words
-from sublce.machine.checks import (
+from sublce.kernels.checks import (
     require_equal,
 )
-from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import as_word, keep_out_of_line, prefetch, stack_table
-from sublce.machine.runner import Runner
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.intrinsics import as_word, keep_out_of_line, prefetch, stack_table
+from sublce.kernels.struct import Struct
+from sublce.run.runner import Runner
 from sublce.suffixes.difference_cover import Cover
 from sublce.suffixes.sparse import SortedSuffixes
+from sublce.system.arrays import Words
 
 AT_MOST_TAU_SQUARED = -1
 # A query's δ, and for i + δ and j + δ their samples, and later their ranks, in both orders.

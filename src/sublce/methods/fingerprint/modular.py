@@ -2,10 +2,10 @@
 
 from typing import Self
 
-from sublce.errors import Option, OptionError, integer
-from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import product_bits, wrapping_product, wrapping_sum
-from sublce.machine.struct import Struct
+from sublce.errors import InputError, Option, integer
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.intrinsics import product_bits, wrapping_product, wrapping_sum
+from sublce.kernels.struct import Struct
 
 MERSENNE_61 = (1 << 61) - 1
 # Miller-Rabin with these witnesses is exact below 2^64.
@@ -33,7 +33,7 @@ class Field(Struct):
     def of(cls, prime: int) -> Self:
         prime = integer("prime", prime)
         if not 3 <= prime <= MERSENNE_61 or not is_prime(prime):
-            raise OptionError(Option("prime"), f" must be a prime from 3 to 2^61 - 1, not {prime}")
+            raise InputError(Option("prime"), f" must be a prime from 3 to 2^61 - 1, not {prime}")
         bits = prime.bit_length()
         return cls(prime, bits, (1 << (63 + bits)) // prime - (1 << 64))
 

@@ -1,7 +1,7 @@
 """`monte-carlo`: §3.1 to §3.4 and §3.6, with random bases that nobody verifies."""
 
 from sublce.core.view import View
-from sublce.errors import Option, OptionError, integer
+from sublce.errors import InputError, Option, integer
 from sublce.methods.base import Method, Request
 from sublce.methods.fingerprint.karp_rabin import MAX_LANES, Hasher
 from sublce.methods.fingerprint.long_lce import LongLce
@@ -12,7 +12,7 @@ from sublce.methods.fingerprint.search import FingerprintSearch, collision_bound
 
 def checked_lanes(lanes: int) -> int:
     if integer("lanes", lanes, 1) > MAX_LANES:
-        raise OptionError(Option("lanes"), f" must be at most {MAX_LANES}, not {lanes}")
+        raise InputError(Option("lanes"), f" must be at most {MAX_LANES}, not {lanes}")
     return int(lanes)
 
 
@@ -24,7 +24,7 @@ def lanes_for(text: View, tau: int, prime: int, lanes: int | None) -> int:
     for enough in range(1, MAX_LANES + 1):
         if collision_bound(text, tau, prime, enough) * 2 * text.size <= 1:
             return enough
-    raise OptionError(
+    raise InputError(
         f"no number of lanes makes the prime {prime} safe on this text; give ", Option("lanes")
     )
 

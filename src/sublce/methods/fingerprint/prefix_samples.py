@@ -10,13 +10,13 @@ from typing import Self
 
 import numpy as np
 
-from sublce.machine.arrays import Words
-from sublce.machine.branches import either
-from sublce.machine.compile import inline, kernel, routine, small_kernel
-from sublce.machine.intrinsics import as_word, prefetch, trailing_zeros
-from sublce.machine.runner import Runner, spans
-from sublce.machine.struct import Struct
+from sublce.kernels.branches import either
+from sublce.kernels.compile import inline, kernel, routine, small_kernel
+from sublce.kernels.intrinsics import as_word, prefetch, trailing_zeros
+from sublce.kernels.struct import Struct
 from sublce.methods.fingerprint.karp_rabin import Hasher
+from sublce.run.runner import Runner, spans
+from sublce.system.arrays import Words
 
 _PIECE_BYTES = 1 << 24
 _PIECE_BLOCKS = 1 << 16

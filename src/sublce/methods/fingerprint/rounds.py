@@ -36,13 +36,13 @@ verify. A check that would pass the limit fails without comparing.
 import numpy as np
 
 from sublce.core.structure import ANSWER, FIRST, LIMIT, QUEUE_ROWS, SECOND
-from sublce.machine.arrays import Words
-from sublce.machine.branches import either, rarely_called
-from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import as_word, keep_out_of_line, leading_zeros, stack_table
+from sublce.kernels.branches import either, rarely_called
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.intrinsics import as_word, keep_out_of_line, leading_zeros, stack_table
 from sublce.methods.fingerprint.karp_rabin import MAX_LANES
 from sublce.methods.fingerprint.modular import MERSENNE_61
 from sublce.methods.fingerprint.prefix_samples import Prefixes
+from sublce.system.arrays import Words
 
 # A search is a column of a table, so that loops along the rows become vector instructions.
 # It answers the queue's _ROW. i starts _BLOCK_I, and j is _REMAINDER symbols, or a _FRACTION, into

@@ -7,20 +7,20 @@ import numpy as np
 
 from sublce.core.structure import ANSWER, FIRST, LIMIT, QUEUE_COLUMNS, SECOND, Structure
 from sublce.core.view import View
-from sublce.machine.arrays import Words
-from sublce.machine.checks import (
+from sublce.kernels.checks import (
     require,
     require_array,
     require_equal,
     require_range,
 )
-from sublce.machine.compile import routine
-from sublce.machine.intrinsics import stack_table
-from sublce.machine.runner import Runner
+from sublce.kernels.compile import routine
+from sublce.kernels.intrinsics import stack_table
 from sublce.methods.fingerprint.karp_rabin import TABLE_BYTES_PER_LANE
 from sublce.methods.fingerprint.long_lce import LongLce
 from sublce.methods.fingerprint.prefix_samples import Prefixes, Sampling
 from sublce.methods.fingerprint.rounds import search_all
+from sublce.run.runner import Runner
+from sublce.system.arrays import Words
 
 
 def compared_lengths(size: int, tau: int) -> list[int]:

@@ -8,13 +8,13 @@ from typing import Self
 
 import numpy as np
 
-from sublce.machine.arrays import Words, aligned_zeros
-from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import keep_out_of_line
-from sublce.machine.sliding import STRETCHES, slide_mersenne
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.intrinsics import keep_out_of_line
+from sublce.kernels.sliding import STRETCHES, slide_mersenne
+from sublce.kernels.struct import Struct
 from sublce.methods.fingerprint.modular import MERSENNE_61
 from sublce.methods.fingerprint.prefix_samples import Prefixes
+from sublce.system.arrays import Words, aligned_zeros
 
 _STRETCH_BYTES = 512
 _BYTES_PER_WORD = 1 << 15  # of text, for each word of a stretch

@@ -10,12 +10,12 @@ import numpy as np
 
 from sublce.core.structure import Structure
 from sublce.core.view import View
-from sublce.machine.arrays import Array, Bytes, Words
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import as_word, shift_right
-from sublce.machine.runner import Runner
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import as_word, shift_right
+from sublce.kernels.struct import Struct
 from sublce.methods.reference import true_lces
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array, Bytes, Words
 
 _PIECE = 1 << 22
 _FILTER_BITS_PER_SAMPLE = 32

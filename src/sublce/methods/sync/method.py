@@ -16,24 +16,24 @@ import numpy as np
 
 from sublce.core.view import View
 from sublce.core.window_hashes import draw_multipliers
-from sublce.machine.arrays import Array, Words
-from sublce.machine.checks import (
+from sublce.kernels.checks import (
     require,
     require_array,
     require_equal,
     require_number,
 )
-from sublce.machine.compile import kernel
-from sublce.machine.intrinsics import (
+from sublce.kernels.compile import kernel
+from sublce.kernels.intrinsics import (
     VECTOR_ITEMS,
 )
-from sublce.machine.runner import Runner
 from sublce.methods.base import DEFAULT_TAU, Method, Request
 from sublce.methods.sync.checks import is_consistent, is_dense, is_sorted
 from sublce.methods.sync.queries import SyncStructure
 from sublce.methods.sync.synchronizing_set import synchronizing_set
+from sublce.run.runner import Runner
 from sublce.suffixes.rmq import RangeMinima
 from sublce.suffixes.sparse import SortedSuffixes, length_type
+from sublce.system.arrays import Array, Words
 
 # The build holds 6τ hashes for each thread, which is 12 MB here.
 LARGEST_TAU = 1 << 19

@@ -15,9 +15,8 @@ from sublce.core.structure import (
     SECOND,
     Structure,
 )
-from sublce.machine.arrays import UNLIMITED, Array, Bytes, Words
-from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import (
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.intrinsics import (
     VECTOR_ITEMS,
     as_word,
     count_ones,
@@ -26,8 +25,9 @@ from sublce.machine.intrinsics import (
     prefetch,
     stack_table,
 )
-from sublce.machine.struct import SAVED_AS
+from sublce.kernels.struct import SAVED_AS
 from sublce.suffixes.rmq import RangeMinima
+from sublce.system.arrays import UNLIMITED, Array, Bytes, Words
 
 _POSITION_ITEMS = 0x5555  # the even items of a vector of `samples`, which are the positions
 _UNSETTLED = -1

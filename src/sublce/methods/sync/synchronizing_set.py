@@ -13,9 +13,8 @@ import numpy as np
 
 from sublce.core.view import View
 from sublce.core.window_hashes import WindowHasher, widen
-from sublce.machine.arrays import Array, Hashes, Words, untouched
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import (
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import (
     MASK_ITEMS,
     VECTOR_ITEMS,
     as_word,
@@ -23,8 +22,9 @@ from sublce.machine.intrinsics import (
     mask_equal,
     trailing_zeros,
 )
-from sublce.machine.minima import smallest, smallest_of_many
-from sublce.machine.runner import Runner
+from sublce.kernels.minima import smallest, smallest_of_many
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array, Hashes, Words, untouched
 
 _BORDER = 0
 _CHUNK = 1 << 13

@@ -13,7 +13,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import DTypeLike
 
-from sublce.machine.arrays import Array, Bytes, Words
+from sublce.errors import InputTypeError
+from sublce.system.arrays import Array, Bytes, Words
 from sublce.text.cuts import Cuts
 from sublce.text.fields import EACH, Steps
 from sublce.text.names import Numbered
@@ -127,7 +128,9 @@ def _like(original: Column, plain: Column) -> Column:
     type = original.type
     encoded = plain.dictionary_encode()
     if len(encoded.dictionary) - 1 > np.iinfo(str(type.index_type)).max:
-        raise TypeError(f"the cuts make more distinct values than {type.index_type} can number")
+        raise InputTypeError(
+            f"the cuts make more distinct values than {type.index_type} can number"
+        )
     indices, values = (
         encoded.indices.cast(type.index_type),
         encoded.dictionary.cast(type.value_type),
@@ -192,7 +195,7 @@ class Documents:
         cuts, plain = Cuts(starts, ends), _plain(original)
         items, bounds = cuts.without(self.items), cuts.moved(self.item_bounds)
         if pa.types.is_fixed_size_list(plain.type):
-            raise TypeError(FIXED_SIZE)
+            raise InputTypeError(FIXED_SIZE)
         if is_list(plain.type):
             tokens = elements_of(plain)[0]
             validity = validity_of(cuts.without(_nulls(tokens))) if tokens.null_count else None
@@ -259,7 +262,9 @@ def slices_of(rows: Any, nbytes: int) -> Iterator[Any]:
 def texts_of_column(column: Any) -> Iterator[Text]:
     """At least one text, for an array or a chunked array in memory."""
     if (kind := kind_of(column.type)) is None:
-        raise TypeError(f"documents must be strings, bytes or lists of integers, not {column.type}")
+        raise InputTypeError(
+            f"documents must be strings, bytes or lists of integers, not {column.type}"
+        )
     column.validate(full=True)
     chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
     pieces = (piece for chunk in chunks for piece in slices_of(chunk, _PIECE_BYTES))
@@ -267,7 +272,9 @@ def texts_of_column(column: Any) -> Iterator[Text]:
     for piece in pieces if len(column) else [pa.nulls(0, column.type)]:
         documents = Documents.of(piece, utf8=kind == "characters")
         if documents.nulls.any():
-            raise TypeError(f"document {first + documents.nulls.argmax()} is null, or has a null")
+            raise InputTypeError(
+                f"document {first + documents.nulls.argmax()} is null, or has a null"
+            )
         items = documents.items
         stored = Stored([items.view(np.uint8)], documents.item_bounds, items.dtype, documents.utf8)
         yield Text._of_stored(stored, kind, documents.bounds, Numbered("text", range(len(piece))))

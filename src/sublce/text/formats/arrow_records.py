@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from sublce.errors import FormatError, Option
-from sublce.machine.arrays import Array, Words
+from sublce.system.arrays import Array, Words
 from sublce.text.cuts import gathered
 from sublce.text.fields import EACH, Field, Steps, fields_of, readings_of
 from sublce.text.formats.arrow_columns import Column, Documents, is_list, kind_of, reached

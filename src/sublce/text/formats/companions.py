@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from sublce.errors import FormatError
-from sublce.machine.arrays import Bytes
+from sublce.system.arrays import Bytes
 from sublce.text.compression import SUFFIXES
 from sublce.text.stream import opened
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from sublce.errors import FormatError, Option, counted
-from sublce.machine.arrays import Bytes
+from sublce.system.arrays import Bytes
 from sublce.text.cuts import Cuts
 from sublce.text.formats import companions, raw
 from sublce.text.names import Numbered

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sublce.errors import FormatError
-from sublce.machine.arrays import Bytes, Words
-from sublce.machine.intrinsics import VECTOR_BYTES
+from sublce.kernels.intrinsics import VECTOR_BYTES
+from sublce.system.arrays import Bytes, Words
 from sublce.text.cuts import Cuts
 from sublce.text.formats import companions, raw
 from sublce.text.formats.offset_rows import MOST_DIGITS, parse_rows, write_rows

@@ -3,9 +3,9 @@
 import numpy as np
 
 from sublce.errors import FormatError, changed_input
-from sublce.machine.arrays import Bytes, Words
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.struct import Struct
+from sublce.system.arrays import Bytes, Words
 from sublce.text.cuts import copy_bytes
 from sublce.text.digits import put_number
 from sublce.text.fields import EACH, steps_of

@@ -8,10 +8,10 @@ memory than its own length.
 import numpy as np
 
 from sublce.errors import Option
-from sublce.machine.arrays import Bytes, Words
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import as_word
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import as_word
+from sublce.kernels.struct import Struct
+from sublce.system.arrays import Bytes, Words
 from sublce.text.formats.json_strings import BACKSLASH, QUOTE, unescape
 from sublce.text.formats.json_values import (
     CLOSE_ARRAY,

@@ -5,9 +5,9 @@ The parser checks a block's rows first, and then a kernel follows each field thr
 
 import numpy as np
 
-from sublce.machine.arrays import Bytes, Words
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.struct import Struct
+from sublce.system.arrays import Bytes, Words
 from sublce.text.fields import EACH, Field, fields_of, readings_of, spelled
 from sublce.text.formats.json_parser import check_lines, keys_of, missing_field
 from sublce.text.formats.json_strings import INVALID, QUOTE, unescape

@@ -7,9 +7,8 @@ an escaped low one that follows it are one character, and any other surrogate is
 
 import numpy as np
 
-from sublce.machine.arrays import Bytes, Words
-from sublce.machine.compile import inline, kernel, routine
-from sublce.machine.intrinsics import (
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import (
     VECTOR_BYTES,
     as_word,
     bytes_equal_to,
@@ -18,6 +17,7 @@ from sublce.machine.intrinsics import (
     trailing_zeros,
     wrapping_sum,
 )
+from sublce.system.arrays import Bytes, Words
 from sublce.text.cuts import copy_bytes
 from sublce.text.lines import line_end_bytes
 from sublce.text.utf8 import lead_bytes, nth_set_bit, put_character

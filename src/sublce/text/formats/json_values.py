@@ -3,9 +3,9 @@
 A file may have changed since it was checked, so every scan still stops at the line's end.
 """
 
-from sublce.machine.arrays import Bytes
-from sublce.machine.compile import inline, routine
-from sublce.machine.intrinsics import VECTOR_BYTES, as_word, bytes_equal_to, trailing_zeros
+from sublce.kernels.compile import inline, routine
+from sublce.kernels.intrinsics import VECTOR_BYTES, as_word, bytes_equal_to, trailing_zeros
+from sublce.system.arrays import Bytes
 from sublce.text.formats.json_strings import BACKSLASH, INVALID, QUOTE, unescape
 from sublce.text.lines import is_line_end, line_end_bytes
 

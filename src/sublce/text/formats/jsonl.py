@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sublce.errors import changed_input, counted
-from sublce.machine.arrays import Bytes
-from sublce.machine.crew import helped
+from sublce.run.crew import helped
+from sublce.system.arrays import Bytes
 from sublce.text.compression import Chunk
 from sublce.text.cuts import Cuts
 from sublce.text.fields import steps_of

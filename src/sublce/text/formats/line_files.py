@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from sublce.errors import FormatError, Part
-from sublce.machine.arrays import Bytes, Words
-from sublce.machine.compile import kernel
-from sublce.machine.crew import helped
-from sublce.machine.files import GrowingArray
+from sublce.kernels.compile import kernel
+from sublce.run.crew import helped
+from sublce.system.arrays import Bytes, Words
+from sublce.system.files import GrowingArray
 from sublce.text.characters import as_utf8, encoding_of, from_utf8, mark_of
 from sublce.text.compression import Chunk
 from sublce.text.cuts import Cuts

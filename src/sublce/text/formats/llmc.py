@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sublce.errors import FormatError, Option, counted
-from sublce.machine.arrays import Array, Bytes, Words
+from sublce.system.arrays import Array, Bytes, Words
 from sublce.text.compression import Chunk
 from sublce.text.cuts import Cuts
 from sublce.text.formats import companions, raw

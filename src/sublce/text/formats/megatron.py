@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sublce.errors import FormatError, Option, counted
-from sublce.machine.arrays import Array, Bytes, Words
+from sublce.system.arrays import Array, Bytes, Words
 from sublce.text.cuts import Cuts
 from sublce.text.formats import companions, raw
 from sublce.text.names import Numbered

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from sublce.errors import FormatError, Option
-from sublce.machine.arrays import Bytes
-from sublce.machine.files import pieces_of
+from sublce.system.arrays import Bytes
+from sublce.system.files import pieces_of
 from sublce.text.cuts import Cuts
 from sublce.text.formats import companions, raw
 from sublce.text.stream import Stream

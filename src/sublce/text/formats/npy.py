@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from sublce.errors import FormatError, counted
-from sublce.machine.arrays import Array
+from sublce.system.arrays import Array
 from sublce.text.compression import Chunk
 from sublce.text.cuts import Cuts
 from sublce.text.formats import raw

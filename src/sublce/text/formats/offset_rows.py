@@ -1,8 +1,8 @@
 """Kernels for a CSV whose rows start with two offsets. What follows them is only ever copied."""
 
-from sublce.machine.arrays import Bytes, Words
-from sublce.machine.compile import inline, kernel
-from sublce.machine.intrinsics import as_word
+from sublce.kernels.compile import inline, kernel
+from sublce.kernels.intrinsics import as_word
+from sublce.system.arrays import Bytes, Words
 from sublce.text.cuts import copy_bytes
 from sublce.text.digits import put_number
 from sublce.text.lines import CR, LF

@@ -12,10 +12,10 @@ from typing import Any, Self, get_args
 import numpy as np
 
 from sublce.errors import FormatError
-from sublce.machine.arrays import Array, Words
-from sublce.machine.container import Container, checksum_of
-from sublce.machine.files import joined
-from sublce.machine.runner import spans
+from sublce.run.runner import spans
+from sublce.system.arrays import Array, Words
+from sublce.system.container import Container, checksum_of
+from sublce.system.files import joined
 from sublce.text.joining import join_texts
 from sublce.text.names import Names, Packed, WithSurrogates
 from sublce.text.narrowing import Alphabet, Narrow, remember_narrowed

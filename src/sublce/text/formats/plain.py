@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sublce.machine.arrays import Bytes
-from sublce.machine.files import GrowingArray
+from sublce.system.arrays import Bytes
+from sublce.system.files import GrowingArray
 from sublce.text.characters import as_utf8, encoding_of, from_utf8, mark_of, undecodable
 from sublce.text.compression import Chunk
 from sublce.text.cuts import Cuts

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from sublce.errors import Option
-from sublce.machine.arrays import Bytes, Words
-from sublce.machine.compile import kernel
-from sublce.machine.crew import helped
+from sublce.kernels.compile import kernel
+from sublce.run.crew import helped
+from sublce.system.arrays import Bytes, Words
 from sublce.text.compression import Chunk
 from sublce.text.cuts import Cuts, copy_bytes
 from sublce.text.formats.line_files import (

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sublce.errors import FormatError, counted
-from sublce.machine.arrays import Array, Bytes
+from sublce.system.arrays import Array, Bytes
 from sublce.text.compression import Chunk
 from sublce.text.cuts import Cuts
 from sublce.text.stream import Stream

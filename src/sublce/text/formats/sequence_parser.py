@@ -11,10 +11,10 @@ from typing import Self
 
 import numpy as np
 
-from sublce.machine.arrays import Bytes, Words
-from sublce.machine.compile import inline, kernel
-from sublce.machine.intrinsics import VECTOR_BYTES, bytes_equal_to, copy_vector, trailing_zeros
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, kernel
+from sublce.kernels.intrinsics import VECTOR_BYTES, bytes_equal_to, copy_vector, trailing_zeros
+from sublce.kernels.struct import Struct
+from sublce.system.arrays import Bytes, Words
 
 LONGEST_NAME = 1 << 16
 

@@ -4,10 +4,10 @@ from typing import Self
 
 import numpy as np
 
-from sublce.machine.arrays import Bytes, Words
-from sublce.machine.compile import inline, kernel
-from sublce.machine.intrinsics import VECTOR_BYTES
-from sublce.machine.struct import Struct
+from sublce.kernels.compile import inline, kernel
+from sublce.kernels.intrinsics import VECTOR_BYTES
+from sublce.kernels.struct import Struct
+from sublce.system.arrays import Bytes, Words
 from sublce.text.cuts import copy_bytes
 
 _LINE_WIDTH = 80

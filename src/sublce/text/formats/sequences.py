@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sublce.errors import FormatError
-from sublce.machine.arrays import Bytes, Words
-from sublce.machine.crew import helped
-from sublce.machine.files import GrowingArray
+from sublce.run.crew import helped
+from sublce.system.arrays import Bytes, Words
+from sublce.system.files import GrowingArray
 from sublce.text.alphabets import kind_of
 from sublce.text.characters import as_utf8, encoding_of
 from sublce.text.compressing import regrouped

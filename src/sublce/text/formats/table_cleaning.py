@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from sublce.errors import FormatError, Option, OptionError, changed_input
-from sublce.machine.arrays import Array, Words
-from sublce.machine.crew import helped
+from sublce.errors import FormatError, InputError, Option, changed_input
+from sublce.run.crew import helped
+from sublce.system.arrays import Array, Words
 from sublce.text.compression import Chunk
 from sublce.text.cuts import Cuts
 from sublce.text.formats.arrow_columns import (
@@ -56,8 +56,8 @@ def _annotated(batch: Batch, schema: Schema, records: Records, ranges: _Ranges) 
     return pa.RecordBatch.from_arrays([*batch.columns, column], schema=schema)
 
 
-def _uncuttable(name: str, field: str, reason: object) -> OptionError:
-    return OptionError(
+def _uncuttable(name: str, field: str, reason: object) -> InputError:
+    return InputError(
         f"{name}: column {field!r} cannot be cut, since {reason}; give ",
         Option("action", "drop"),
         " or ",

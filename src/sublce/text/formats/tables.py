@@ -9,9 +9,9 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from sublce.errors import FormatError, Message, Option, OptionError
-from sublce.machine.crew import helped
-from sublce.machine.files import GrowingArray
+from sublce.errors import FormatError, InputError, Message, Option
+from sublce.run.crew import helped
+from sublce.system.files import GrowingArray
 from sublce.text.compression import check_expansion
 from sublce.text.fields import SKIP_ADVICE
 from sublce.text.formats.arrow_columns import (
@@ -76,7 +76,7 @@ def visit(
         layout = Layout.of(file.schema, source.field, stream.name)
         if source.dtype is not None and (layout.dtype is None or source.dtype != layout.dtype):
             held = "strings" if layout.dtype is None else layout.dtype
-            raise OptionError(f"{stream.name} holds {held}, whatever ", Option("dtype"), " says")
+            raise InputError(f"{stream.name} holds {held}, whatever ", Option("dtype"), " says")
         pieces = advancing(file.pieces(layout.columns), stream, nbytes)
         return _text_of(pieces, layout, stream, source, nbytes, function)
 

@@ -1,0 +1,49 @@
+"""`TEXT... PATTERN` or `TEXT... --patterns FILE`, as `search` and `find` take them."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from sublce.cli.inputs import options
+from sublce.cli.inputs.reading import is_missing, stdin_once
+from sublce.cli.messages import warn
+
+if TYPE_CHECKING:
+    from sublce.text.text import Text
+
+texts_and_pattern = click.argument(
+    "arguments", metavar="TEXT... [PATTERN]", nargs=-1, required=True
+)
+patterns_file = click.option(
+    "--patterns", "patterns_path", type=options.PATH, metavar="FILE", help="One a line, or FASTA."
+)
+
+
+def texts_to_search(
+    arguments: tuple[str, ...], patterns_path: Path | None, flag: str = "--patterns"
+) -> list[Path]:
+    """The arguments that are texts: all of them, if `flag` gave a file in the pattern's place."""
+    *texts, last = arguments
+    if patterns_path:
+        if texts and is_missing(last) and not {".", "/"} & set(last):
+            raise click.UsageError(f"give a PATTERN such as {last!r} or {flag} FILE, not both")
+        texts.append(last)
+    elif not texts:
+        raise click.UsageError("give TEXT PATTERN, or TEXT --patterns FILE")
+    elif not is_missing(last) and last != "-":
+        if is_missing(texts[0]):
+            raise click.UsageError(f"no file is named {texts[0]!r}; the pattern comes last")
+        if Path(last).is_file():
+            warn(f"searching for {last!r} itself; for the patterns in that file, give --patterns")
+    paths = [options.as_path(path) for path in texts]
+    stdin_once(*paths, patterns_path)
+    return paths
+
+
+def patterns_for(text: "Text", arguments: tuple[str, ...], patterns_path: Path | None) -> "Text":
+    from sublce.text.patterns import parse_pattern, read_patterns
+
+    if patterns_path:
+        return read_patterns(patterns_path, text)
+    return parse_pattern(arguments[-1], text)

@@ -1,0 +1,54 @@
+"""A matplotlib figure that becomes a file."""
+
+import contextlib
+import logging
+import os
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from sublce.cli.inputs.options import extra
+from sublce.cli.output.outputs import check_file
+from sublce.errors import InputError
+from sublce.system.files import atomic_write, pieces_of
+from sublce.system.mapping import map_path
+from sublce.text.text import Text
+
+# A picture is signed, so that a later run can replace it and spare any other file.
+_SIGNATURE = "sublce, with Matplotlib"
+_SIGNED_IN = {"png": "Software", "svg": "Creator", "pdf": "Creator"}
+
+
+def _figure_class() -> Any:
+    # With a read-only home, matplotlib logs that it keeps its font list in a temporary folder.
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    try:
+        Path.home()
+    except RuntimeError:
+        # Older versions fail if there is no home, but take a temporary folder for an unusable one.
+        os.environ.setdefault("MPLCONFIGDIR", os.devnull)
+    return extra("matplotlib.figure", "plot").Figure
+
+
+def _is_signed(path: Path) -> bool:
+    return any(_SIGNATURE.encode() in piece.tobytes() for piece in pieces_of(map_path(path)))
+
+
+def check_picture(path: Path, overwrite: bool, *texts: Text) -> None:
+    """Fail now, not after the work, if the picture cannot be made."""
+    if path.suffix[1:].lower() not in _SIGNED_IN:
+        raise InputError(f"cannot draw {path}: name it .png, .svg or .pdf")
+    check_file(path, overwrite, _is_signed, *texts)
+    _figure_class()
+
+
+@contextlib.contextmanager
+def figure(path: Path, width: float, height: float) -> Iterator[Any]:
+    drawing = _figure_class()((width, height), 110, layout="constrained")
+    yield drawing
+    kind = path.suffix[1:].lower()
+    with atomic_write(path) as file, warnings.catch_warnings():
+        # A name in a script that the font lacks would give a warning for each letter.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        drawing.savefig(file, format=kind, metadata={_SIGNED_IN[kind]: _SIGNATURE})

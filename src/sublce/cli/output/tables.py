@@ -1,0 +1,77 @@
+"""Tab-separated output, and printing while the job goes on."""
+
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import click
+
+from sublce.cli.messages import one_line
+from sublce.cli.output.lines import Column, formatted
+from sublce.cli.output.lines import Labels as Labels
+from sublce.run.runner import Runner
+from sublce.system.arrays import Array
+from sublce.text.printed_names import PrintedNames
+from sublce.text.text import Text
+
+# Fewer rows are printed in about the time that it takes to hand them to another thread.
+_ROWS_FOR_A_THREAD = 1 << 12
+
+
+def write(data: bytes | memoryview) -> None:
+    sys.stdout.buffer.write(data)
+    sys.stdout.buffer.flush()
+
+
+def write_line(*cells: object) -> None:
+    write("\t".join(one_line(str(cell)) for cell in cells).encode() + b"\n")
+
+
+def write_rows(*columns: Column) -> None:
+    for block in formatted(columns, ["\t"] * (len(columns) - 1) + ["\n"]):
+        write(block)
+
+
+def write_batches(write_batch: Callable[[Array], None], batches: Iterable[Array]) -> None:
+    """Write the batches in order. If --threads allows, one is written while the next is made."""
+    context = click.get_current_context(silent=True)
+    overlapping = Runner(context.params.get("threads") if context else 1).threads > 1
+    printing: Future[None] | None = None
+    with ThreadPoolExecutor(1) as printer:
+        for rows in batches:
+            if printing:
+                printing.result()
+            if overlapping and len(rows) >= _ROWS_FOR_A_THREAD:
+                try:
+                    printing = printer.submit(write_batch, rows)
+                    continue
+                except RuntimeError:  # The system allows no more threads.
+                    overlapping = False
+            write_batch(rows)
+        if printing:
+            printing.result()
+
+
+def write_ranges(
+    text: Text,
+    batches: Iterable[Array],
+    fields: Sequence[str],
+    output_format: str,
+    origin: Text | None = None,
+) -> None:
+    """Rows of record, start, end and more. BED has the fourth field as a feature's name.
+
+    A `source_record` is one of `origin`, by default of `text`. BED has its start as the score.
+    """
+    names = theirs = PrintedNames(text.names, output_format)
+    if origin is not None and "source_record" in fields:
+        theirs = PrintedNames(origin.names, output_format)
+    if output_format == "tsv":
+        write_line(*fields)
+    shown = fields[1:] if output_format == "tsv" or "source_record" in fields else fields[1:4]
+
+    def write_batch(rows: Array) -> None:
+        rest = (Labels(theirs, rows[key]) if key == "source_record" else rows[key] for key in shown)
+        write_rows(Labels(names, rows["record"]), *rest)
+
+    write_batches(write_batch, batches)

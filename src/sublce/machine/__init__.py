@@ -1,1 +1,0 @@
-"""What ties the package to Numba, LLVM, threads and temporary files."""

@@ -1,0 +1,1 @@
+"""Files, mappings, paging, limits and scratch space: what the operating system gives."""

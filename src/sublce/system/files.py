@@ -1,0 +1,179 @@
+"""Arrays that grow in temporary files, and files that appear whole or not at all."""
+
+import errno
+import io
+import os
+import secrets
+import tempfile
+import weakref
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from sublce.system import leftovers
+from sublce.system.arrays import Array
+from sublce.system.mapping import map_file, map_path
+from sublce.system.scratch import check_temporary_folder
+
+IN_MEMORY_BYTES = 1 << 22
+# Linux caches a large write in large blocks of memory, which a virtual machine has often given back
+# to its host. Writes of this size reuse smaller blocks, and took half as long as writes of 5 MB.
+_WRITE_BYTES = 1 << 18
+_SPILLING: ContextVar[list[Any] | None] = ContextVar("spilling", default=None)
+
+
+def pieces_of(array: Array, nbytes: int | None = None) -> Iterator[Array]:
+    """Slices small enough to copy or convert one at a time."""
+    step = (nbytes or IN_MEMORY_BYTES) // array.itemsize
+    return (array[start : start + step] for start in range(0, len(array), step))
+
+
+def write_array(file: IO[bytes], array: Array, dtype: DTypeLike | None = None) -> None:
+    for piece in pieces_of(array, _WRITE_BYTES):
+        file.write(np.ascontiguousarray(piece, dtype).view(np.uint8).data)
+
+
+@contextmanager
+def naming_the_temporary_folder() -> Iterator[None]:
+    """Say where the disk is full, and how to choose another."""
+    check_temporary_folder()
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        advice = f"{error.strerror} for temporary files; set TMPDIR to a folder with more room"
+        raise OSError(error.errno, advice, tempfile.gettempdir()) from None
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """A failed write does not say which file it was to."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno and error.filename is None:
+            raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+        raise
+
+
+def discard(file: IO[bytes]) -> None:
+    """Close a temporary file whose last writes no longer matter."""
+    with suppress(OSError):
+        file.close()
+
+
+@contextmanager
+def spilling_into(folder: Path, keeps: object = None) -> Iterator[None]:
+    """This thread's growing arrays go to named files in `folder`, which others can map too."""
+    spilling = [folder, keeps]
+    token = _SPILLING.set(spilling)
+    try:
+        yield
+    finally:
+        spilling.clear()  # Dask's event loop keeps copies of the context, which must not hold it
+        _SPILLING.reset(token)
+
+
+class GrowingArray:
+    """An array written from front to back: in memory while small, then in a temporary file.
+
+    The file is filled by write calls. Writing through a mapping would turn a full disk into SIGBUS.
+    """
+
+    def __init__(self, dtype: DTypeLike) -> None:
+        self.dtype = np.dtype(dtype)
+        self._count = 0
+        self._file: IO[bytes] = io.BytesIO()
+        spilling = _SPILLING.get()
+        self._path = spilling[0] / secrets.token_hex(8) if spilling else None
+        self._keeps = spilling[1] if spilling else None
+
+    def __len__(self) -> int:
+        return self._count
+
+    def _naming_the_folder(self) -> AbstractContextManager[None]:
+        return naming(self._path.parent) if self._path else naming_the_temporary_folder()
+
+    def append(self, values: Array) -> None:
+        self._count += len(values)
+        with self._naming_the_folder():
+            small = self._file
+            if isinstance(small, io.BytesIO) and len(self) * self.dtype.itemsize > IN_MEMORY_BYTES:
+                self._file = self._path.open("xb+") if self._path else tempfile.TemporaryFile()  # noqa: SIM115
+                weakref.finalize(self, discard, self._file)
+                self._file.write(small.getbuffer())
+            write_array(self._file, values, self.dtype)
+
+    def finish(self) -> Array:
+        """The whole array, read-only. Nothing can be appended afterwards."""
+        with self._naming_the_folder(), self._file as file:
+            if isinstance(file, io.BytesIO):
+                return np.frombuffer(file.getvalue(), self.dtype)
+            file.flush()
+            if self._path is None:
+                return map_file(file).view(self.dtype)
+        # NFS settles a file's time of change only when it is closed.
+        return map_path(self._path, self._keeps).view(self.dtype)
+
+
+def joined(parts: Iterable[Array], dtype: DTypeLike) -> Array:
+    """The parts end to end, in a temporary file unless they are small."""
+    whole = GrowingArray(dtype)
+    for part in parts:
+        whole.append(part)
+    return whole.finish()
+
+
+def remove_partial(targets: Iterable[Path]) -> None:
+    """What `atomic_write` left of these files when its process was killed."""
+    resolved = [target.resolve() for target in targets]
+    starts = {target.with_name(f".{target.name[:64]}") for target in resolved}
+    for folder in {target.parent for target in resolved}:
+        for path in folder.glob(f".*.{'[0-9a-f]' * 12}.partial"):
+            if path.with_suffix("").with_suffix("") in starts:
+                path.unlink(missing_ok=True)
+
+
+def _copy_permissions(original: Path, file: IO[bytes]) -> None:
+    # The original may not exist, and some file systems keep no permissions.
+    with suppress(OSError):
+        status = original.stat()
+        with suppress(OSError):  # Only a group's members may give it a file.
+            os.fchown(file.fileno(), -1, status.st_gid)
+        os.fchmod(file.fileno(), status.st_mode & 0o777)
+
+
+@contextmanager
+def atomic_write(
+    path: str | os.PathLike[Any], durable: bool = True, like: Path | None = None
+) -> Iterator[IO[bytes]]:
+    """A file that takes the name `path` only once it is complete and, if `durable`, on the disk.
+
+    It has the permissions of `like`, or else of the file that it replaces, before it has any data.
+    So private data stays private.
+    """
+    target = Path(path).resolve()
+    if target.exists() and not target.is_file():
+        raise OSError(errno.EEXIST, "Not a regular file", os.fspath(path))
+    partial = target.with_name(f".{target.name[:64]}.{secrets.token_hex(6)}.partial")
+    leftovers.track(partial)
+    try:
+        with partial.open("xb") as file:
+            _copy_permissions(like or target, file)
+            yield file
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
+        partial.replace(target)
+    except OSError as error:
+        if error.errno and error.filename in (None, os.fspath(partial)):
+            raise OSError(error.errno, error.strerror, os.fspath(path)) from None
+        raise
+    finally:
+        leftovers.remove(partial)
