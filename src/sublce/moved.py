@@ -15,7 +15,6 @@ MODULES = {
     "jobs.shared.coding": "matching.coding",
     "jobs.shared.hashing": "matching.hashing",
     "machine.mapping": "system.mapping",
-    "machine.packed": "core.bit_packing",
     "machine.runner": "run.runner",
     "machine.struct": "kernels.struct",
     "parts.best_matches": "methods.deterministic.best_matches",

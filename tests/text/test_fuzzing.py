@@ -27,12 +27,12 @@ from samples import RUNNER, array, records_of, with_records, write, write_megatr
 from wording import words_in
 
 import sublce
+from sublce.cli.inputs.positions import read_positions
 from sublce.text import compressing, compression, stream, utf8, words
 from sublce.text.cleaning import write_cleaned
 from sublce.text.cut_rules import CutRules
 from sublce.text.formats import MODULES, TABLE_FORMATS, line_files, sequences
 from sublce.text.patterns import read_patterns
-from sublce.text.positions import read_positions
 from sublce.text.targets import check_understood, targets_in
 
 pytestmark = pytest.mark.filterwarnings("ignore")

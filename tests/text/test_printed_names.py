@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from samples import write
 
 import sublce
+from sublce.cli.inputs.positions import parse_position
 from sublce.text import repeated_names
 from sublce.text.names import Names, Numbered, Packed
-from sublce.text.positions import parse_position
 from sublce.text.printed_names import PrintedNames, escaped
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* shared by several patterns")

@@ -1,6 +1,8 @@
+import contextlib
 import itertools
 import random
 
+import numba
 import numpy as np
 import pytest
 
@@ -28,6 +30,21 @@ def test_every_kind_of_sequence_is_judged_as_python_does_at_any_place_in_a_vecto
     for sequence in itertools.product(leads, followers, b"A\x80\xe1", b"A\xbf"):
         raw = (b"a" * offset + bytes(sequence)).ljust(200, b"z")
         assert utf8.valid_bytes(data_of(raw)) == valid_by_python(raw), raw
+
+
+@pytest.mark.parametrize("after", [b"", b"z" * 8])
+def test_one_character_is_decoded_as_python_does_and_any_other_byte_is_a_nul(after):
+    character_at = numba.njit(lambda data, stop: utf8.character_at(data, 0, stop))
+    for sequence in itertools.product(range(256), b"A\x80\x8f\x90\xa0\xbf\xc2", b"A\x80", b"A\xbf"):
+        for stop in (2, 4):
+            expected = 1, 0
+            for length in range(stop, 0, -1):
+                with contextlib.suppress(UnicodeDecodeError):
+                    expected = (
+                        length,
+                        ord(bytes(sequence[:length]).decode(errors="surrogatepass")[0]),
+                    )
+            assert character_at(data_of(bytes(sequence) + after), stop) == expected
 
 
 def test_text_that_is_cut_anywhere_is_valid_up_to_its_last_whole_character():

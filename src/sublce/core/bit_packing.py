@@ -32,12 +32,12 @@ def _pack(numbers: Array, bits: int, words: Words, start: int, stop: int) -> Non
 
 
 @kernel
-def _unpack(packed: "Packed", start: int, out: Words) -> None:
+def _unpack(packed: "PackedArray", start: int, out: Words) -> None:
     for k in range(len(out)):
         out[k] = packed.at(start + k)
 
 
-class Packed(Struct):
+class PackedArray(Struct):
     """Number k is at bit k·`bits`, little-endian. A spare word follows, for the last one's load."""
 
     data: Bytes

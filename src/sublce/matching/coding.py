@@ -34,8 +34,8 @@ def decode_utf8(
 ) -> None:
     """Put the `count` characters of data[:nbytes] at out[first], and list their offsets.
 
-    A character is its bytes packed into an item, which tells it from all others as well as its
-    code point does. What follows in `data` may be loaded, but need not be text.
+    No code point is computed: a character's bytes, packed into an item, tell it from all others
+    just as well. What follows in `data` may be loaded, but need not be text.
     """
     keep_out_of_line()
     done = at = 0

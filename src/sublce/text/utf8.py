@@ -84,23 +84,37 @@ def _valid_vectors(data: Bytes, i: int) -> int:
 
 
 @inline
-def _length_and_code(data: Bytes, i: int) -> tuple[int, int]:
-    """Of the character whose lead byte is data[i]. The length is 0 if the data ends inside it."""
-    code = as_word(data[i])
-    if code < 0x80:
-        return 1, code
-    length = 2 + as_word(code >= 0xE0) + as_word(code >= 0xF0)
-    if i + length > len(data):
-        return 0, 0
-    code &= 0x7F >> length
-    for k in range(1, length):
-        code = (code << 6) | (as_word(data[i + k]) & 0x3F)
-    return length, code
+def encoded_length(code: int) -> int:
+    return 1 + as_word(code >= 0x80) + as_word(code >= 0x800) + as_word(code >= 0x10000)
 
 
 @inline
-def encoded_length(code: int) -> int:
-    return 1 + as_word(code >= 0x80) + as_word(code >= 0x800) + as_word(code >= 0x10000)
+def _first_character(word: int) -> tuple[int, int]:
+    """The length and code of the character that starts a loaded word. It checks nothing."""
+    word = swap_bytes(word)
+    ones = min(leading_zeros(~word), 4)  # as many as the character has bytes, but none for ASCII
+    lead, length = shift_right(word, 56) & (0x7F >> ones), max(ones, 1)
+    code = (lead << 18) | ((word >> 36) & 0x3F000) | ((word >> 34) & 0xFC0) | ((word >> 32) & 0x3F)
+    return length, code >> (6 * (4 - length))
+
+
+@inline
+def character_at(data: Bytes, at: int, stop: int) -> tuple[int, int]:
+    """The length and code of the character at data[at:stop]. A byte that starts none is a NUL."""
+    lead = word = as_word(data[at])
+    if lead < 0x80:
+        return 1, lead
+    if at + 8 <= len(data):
+        word = load_word(data, at)
+    else:
+        for k in range(1, len(data) - at):
+            word |= as_word(data[at + k]) << (8 * k)
+    length, code = _first_character(word)
+    not_continued = (word ^ 0x80808000) & 0xC0C0C000 & ((1 << (8 * length)) - 1)
+    is_whole = 0xC0 <= lead <= 0xF4 and at + length <= stop and not not_continued
+    if is_whole and code <= 0x10FFFF and encoded_length(code) == length:
+        return length, code
+    return 1, 0
 
 
 @kernel
@@ -108,14 +122,9 @@ def valid_bytes(data: Bytes) -> int:
     """The length of the longest prefix that is whole, valid characters."""
     i = _valid_vectors(data, 0)
     while i < len(data):
-        length, code = _length_and_code(data, i)
-        if not is_lead(data[i]) or data[i] > 0xF4 or length != encoded_length(code):
-            return i
-        if code > 0x10FFFF or 0xD800 <= code < 0xE000:
-            return i
-        for k in range(1, length):
-            if is_lead(data[i + k]):
-                return i
+        length, code = character_at(data, i, len(data))
+        if (code == 0 and data[i] != 0) or 0xD800 <= code < 0xE000:
+            break
         i += length
     return i
 
@@ -188,16 +197,6 @@ def positions_of(data: Bytes, offsets: Words) -> Words:
     return positions
 
 
-@inline
-def _code_at(data: Bytes, i: int) -> int:
-    """The code point whose lead byte is data[i], with no branch. It loads 8 bytes."""
-    word = swap_bytes(load_word(data, i))
-    ones = min(leading_zeros(~word), 4)  # as many as the character has bytes, but none for ASCII
-    lead = shift_right(word, 56) & (0x7F >> ones)
-    code = (lead << 18) | ((word >> 36) & 0x3F000) | ((word >> 34) & 0xFC0) | ((word >> 32) & 0x3F)
-    return code >> (6 * (4 - max(ones, 1)))
-
-
 @kernel
 def mark_non_ascii(data: Bytes, seen: Bytes) -> None:
     """Set seen[c] for each code point c past ASCII. Threads may share `seen`."""
@@ -205,14 +204,15 @@ def mark_non_ascii(data: Bytes, seen: Bytes) -> None:
     while i + VECTOR_BYTES + 8 <= len(data):
         leads = _starting_with(data, i, 0xC0, 2)
         while leads:
-            code = np.uint64(min(_code_at(data, i + trailing_zeros(leads)), len(seen) - 1))
-            if not seen[code]:  # A write would take the cache line from the other threads.
-                seen[code] = 1
+            _, code = _first_character(load_word(data, i + trailing_zeros(leads)))
+            slot = np.uint64(min(code, len(seen) - 1))
+            if not seen[slot]:  # A write would take the cache line from the other threads.
+                seen[slot] = 1
             leads &= wrapping_sum(leads, -1)
         i += VECTOR_BYTES
     for k in range(i, len(data)):
         if data[k] >= 0xC0:
-            seen[min(_length_and_code(data, k)[1], len(seen) - 1)] = 1
+            seen[min(character_at(data, k, len(data))[1], len(seen) - 1)] = 1
 
 
 @inline
@@ -230,13 +230,13 @@ def _decode(data: Bytes, table: Array, out: Array) -> int:
                 out[np.uint64(count + k)] = data[np.uint64(i + k)]
             count, leads = count + VECTOR_BYTES, 0
         while leads:
-            code = _code_at(data, i + trailing_zeros(leads))
+            _, code = _first_character(load_word(data, i + trailing_zeros(leads)))
             out[np.uint64(count)] = _looked_up(table, code)
             count, leads = count + 1, leads & wrapping_sum(leads, -1)
         i += VECTOR_BYTES
     for k in range(i, len(data)):
         if is_lead(data[k]):
-            out[count] = _looked_up(table, _length_and_code(data, k)[1])
+            out[count] = _looked_up(table, character_at(data, k, len(data))[1])
             count += 1
     return count
 

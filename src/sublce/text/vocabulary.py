@@ -24,8 +24,7 @@ from sublce.kernels.struct import Struct
 from sublce.run.runner import Runner
 from sublce.system.arrays import Bytes, Hashes, Words
 from sublce.text.characters import code_points
-from sublce.text.utf8 import put_character
-from sublce.text.words import character_at
+from sublce.text.utf8 import character_at, put_character
 
 UNKNOWN = 0
 

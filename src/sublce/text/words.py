@@ -18,7 +18,6 @@ from sublce.errors import InputError, Part
 from sublce.kernels.compile import inline, kernel
 from sublce.kernels.intrinsics import (
     VECTOR_BYTES,
-    as_word,
     bytes_equal_to,
     count_ones,
     shift_right,
@@ -30,7 +29,7 @@ from sublce.system.mapping import by_reference
 from sublce.text.coerce import stored_as_utf8
 from sublce.text.stored import Stored
 from sublce.text.text import Kind, Text, unit_of
-from sublce.text.utf8 import encoded_length, is_lead, positions_of
+from sublce.text.utf8 import character_at, is_lead, positions_of
 
 _BETWEEN, _JOINING, _ALONE = range(3)
 # The other planes are unassigned or for private use.
@@ -67,25 +66,6 @@ def _classes() -> Bytes:
         some = classes[first : last + 1]
         some[some == _JOINING] = _ALONE
     return classes
-
-
-@inline
-def character_at(data: Bytes, at: int, stop: int) -> tuple[int, int]:
-    """The length and code of the character at data[at:stop]. A byte that starts none is a NUL."""
-    code = as_word(data[at])
-    if code < 0x80:
-        return 1, code
-    length = 2 + as_word(code >= 0xE0) + as_word(code >= 0xF0)
-    if code < 0xC0 or code > 0xF4 or at + length > stop:
-        return 1, 0
-    code &= 0x7F >> length
-    for k in range(1, length):
-        if is_lead(data[at + k]):
-            return 1, 0
-        code = (code << 6) | (as_word(data[at + k]) & 0x3F)
-    if code > 0x10FFFF or encoded_length(code) != length:
-        return 1, 0
-    return length, code
 
 
 @inline

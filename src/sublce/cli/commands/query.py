@@ -57,10 +57,10 @@ def query(
     stdin_once(*paths, pairs)
     import numpy as np
 
+    from sublce.cli.inputs.positions import looks_like_a_position, parse_position, read_positions
     from sublce.cli.output.tables import write_line, write_rows
     from sublce.jobs.loading import require_index
     from sublce.text.formats.packed import PackedText
-    from sublce.text.positions import looks_like_a_position, parse_position, read_positions
 
     if any(is_missing(str(path)) and looks_like_a_position(str(path)) for path in paths):
         raise click.UsageError(

@@ -36,9 +36,9 @@ def sort(
     stdin_once(*paths, positions)
     import numpy as np
 
+    from sublce.cli.inputs.positions import read_positions
     from sublce.cli.output.tables import write_line, write_rows
     from sublce.jobs.loading import require_index
-    from sublce.text.positions import read_positions
 
     if index_path:
         require_index(index_path)

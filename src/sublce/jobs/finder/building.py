@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sublce.core.bit_packing import Packed
+from sublce.core.bit_packing import PackedArray
 from sublce.core.records import Records
 from sublce.core.view import View
 from sublce.errors import InputError
@@ -186,7 +186,7 @@ def build_trees(
     depth, tree_bits = (like.depth, like.tree_bits) if like else (depth, TREE_BITS)
     edges = _tree_edges(directory, tree_bits)
     shared = order_trees(text, records, anchoring.kmer, depth, positions, edges, runner)
-    packed = Packed.of(directory, runner), Packed.of(positions, runner)
+    packed = PackedArray.of(directory, runner), PackedArray.of(positions, runner)
     return AnchorTrees(
         text, records, anchoring, depth, tree_bits, *packed, shared, RunTable.of(text, runs, runner)
     )

@@ -62,7 +62,7 @@ class Finder:
 
     __module__ = "sublce"
 
-    def __init__(self, text: Text, parts: storage.Parts, runner: Runner) -> None:
+    def __init__(self, text: Text, parts: storage.FinderParts, runner: Runner) -> None:
         self._text, self._parts, self._runner = text, parts, runner
         self._lookup = Lookup(text, parts)  # for the other jobs too
         self._items, self._lone = self._lookup.items, _Lone(self._lookup.trees)
@@ -228,5 +228,5 @@ def build_finder(
     items = Items.of(whole)
     view = View.of(items.array)
     trees = build_trees(view, items.bounds, anchoring_for(view, length, random), runner)
-    parts = storage.Parts(length, trees, Ruler.of(view, len(whole), runner))
+    parts = storage.FinderParts(length, trees, Ruler.of(view, len(whole), runner))
     return Finder(whole, parts, Runner(threads, progress))

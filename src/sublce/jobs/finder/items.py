@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from sublce.core.bit_packing import Packed
+from sublce.core.bit_packing import PackedArray
 from sublce.core.view import View
 from sublce.errors import InputError
 from sublce.kernels.compile import kernel
@@ -95,7 +95,7 @@ class Ruler(Struct):
     """Turns positions in items into positions in symbols."""
 
     text: View
-    marks: Packed  # the characters before every 4,096th byte; empty if each item is a symbol
+    marks: PackedArray  # the characters before every 4,096th byte; empty if each item is a symbol
 
     @classmethod
     def of(cls, text: View, symbols: int, runner: Runner) -> Self:
@@ -105,7 +105,7 @@ class Ruler(Struct):
             _count_between_marks(text, counts, start, stop)
 
         runner.over("counting characters", count, max(0, len(counts) - 1), _MARKS_A_PIECE)
-        return cls(text, Packed.of(counts.cumsum(), runner))
+        return cls(text, PackedArray.of(counts.cumsum(), runner))
 
     @staticmethod
     def mark_count(text: View, symbols: int) -> int:

@@ -10,7 +10,7 @@ from sublce.errors import InputError, Option, integer
 from sublce.jobs.finder.items import Items, Ruler
 from sublce.jobs.finder.matching import END, SOURCE, START, super_maximal_matches
 from sublce.jobs.finder.searching import Search
-from sublce.jobs.finder.storage import Parts
+from sublce.jobs.finder.storage import FinderParts
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array, Words
 from sublce.system.paging import memory_if_short
@@ -22,7 +22,7 @@ _PIECE = 1 << 13
 class Lookup:
     """If the text does not fit in memory, `trees` and `ruler` read it page-wise; `items` never."""
 
-    def __init__(self, text: Text, parts: Parts) -> None:
+    def __init__(self, text: Text, parts: FinderParts) -> None:
         self.text, self.min_length = text, parts.min_length
         self.trees, self.ruler = parts.trees, parts.ruler
         self.items = Items(self.trees.text.symbols(), self.trees.records.bounds)

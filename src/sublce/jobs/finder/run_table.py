@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from sublce.core.bit_packing import Packed
+from sublce.core.bit_packing import PackedArray
 from sublce.core.view import View
 from sublce.core.window_hashes import scrambled
 from sublce.kernels.compile import inline, kernel, routine, small_kernel
@@ -62,11 +62,11 @@ class RunTable(Struct):
     """Classes are sorted by key, and then longest first. A class's runs are in the text's order."""
 
     text: View
-    keys: Packed
-    lengths: Packed
-    periods: Packed
-    edges: Packed  # each class's first run, and then the number of runs
-    starts: Packed  # of the runs
+    keys: PackedArray
+    lengths: PackedArray
+    periods: PackedArray
+    edges: PackedArray  # each class's first run, and then the number of runs
+    starts: PackedArray  # of the runs
 
     @classmethod
     def of(cls, text: View, runs: Words, runner: Runner) -> Self:
@@ -79,7 +79,7 @@ class RunTable(Struct):
         firsts = edges[:-1]
         columns = keys[order[firsts]], runs[firsts, LENGTH], runs[firsts, PERIOD], edges
         starts = np.ascontiguousarray(runs[:, START])
-        return cls(text, *(Packed.of(column, runner) for column in (*columns, starts)))
+        return cls(text, *(PackedArray.of(column, runner) for column in (*columns, starts)))
 
     @inline
     def _first_from(self, key: int) -> int:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import xxhash
 
-from sublce.core.bit_packing import MOST_BITS, Packed
+from sublce.core.bit_packing import MOST_BITS, PackedArray
 from sublce.core.view import View
 from sublce.errors import FormatError, counted
 from sublce.index import container
@@ -47,7 +47,7 @@ _TEXT = {"symbols": int, "records": int, "items": int, "item_bytes": int, "check
 
 
 @dataclass(frozen=True)
-class Parts:
+class FinderParts:
     min_length: int
     trees: AnchorTrees
     ruler: Ruler
@@ -70,7 +70,7 @@ def _described(text: Text, view: View) -> dict[str, Any]:
     }
 
 
-def contents(text: Text, parts: Parts) -> tuple[dict[str, Any], dict[str, Array]]:
+def contents(text: Text, parts: FinderParts) -> tuple[dict[str, Any], dict[str, Array]]:
     """The summary and the arrays, as `container.read` gives them."""
     fields = flatten([parts.trees, parts.ruler], _NAMES)
     del fields[_BOUNDS]
@@ -85,7 +85,7 @@ def contents(text: Text, parts: Parts) -> tuple[dict[str, Any], dict[str, Array]
     return summary, arrays
 
 
-def save(path: str | os.PathLike[str], text: Text, parts: Parts, runner: Runner) -> None:
+def save(path: str | os.PathLike[str], text: Text, parts: FinderParts, runner: Runner) -> None:
     refuse_to_overwrite([Path(path)], text)
     checksum = parts.checksum or _checksum(parts.trees.text, parts.trees.records.bounds, runner)
     summary, arrays = contents(text, dataclasses.replace(parts, checksum=checksum))
@@ -93,11 +93,11 @@ def save(path: str | os.PathLike[str], text: Text, parts: Parts, runner: Runner)
     container.write(path, summary, arrays, version)
 
 
-def _check_packed(packed: Packed, count: int | None = None) -> None:
+def _check_packed(packed: PackedArray, count: int | None = None) -> None:
     require(packed, "bits", 1 <= packed.bits <= MOST_BITS, f"is not from 1 to {MOST_BITS}")
     require(packed, "count", packed.count >= 0, "is negative")
     require_number(packed, "count", packed.count if count is None else count)
-    require_array(packed, "data", np.uint8, Packed.bytes_for(packed.count, packed.bits))
+    require_array(packed, "data", np.uint8, PackedArray.bytes_for(packed.count, packed.bits))
 
 
 def _check_runs(runs: RunTable, window: int) -> None:
@@ -165,15 +165,17 @@ class SavedFinder:
             _check_packed(parts.ruler.marks, Ruler.mark_count(absent, text["symbols"]))
         self.depth = parts.trees.depth
 
-    def _parts(self, view: View, bounds: Words) -> Parts:
+    def _parts(self, view: View, bounds: Words) -> FinderParts:
         left = self._fields | {_BOUNDS: bounds}
         trees = struct_from(AnchorTrees, "trees", left, view, self.source)
         ruler = struct_from(Ruler, "ruler", left, view, self.source)
         if left:
             raise malformed(self.source, repr(next(iter(left))), "is no part of a finder")
-        return Parts(self.summary["min_length"], trees, ruler, self.summary["text"]["checksum"])
+        return FinderParts(
+            self.summary["min_length"], trees, ruler, self.summary["text"]["checksum"]
+        )
 
-    def parts_for(self, text: Text, check: bool, runner: Runner) -> Parts:
+    def parts_for(self, text: Text, check: bool, runner: Runner) -> FinderParts:
         """Without `check`, any text of the right size and number of records will do."""
         items, saved = Items.of(text), self.summary["text"]
         view = View.of(items.array)
@@ -188,7 +190,7 @@ class SavedFinder:
             raise FormatError(f"{differs}: its checksum does not match; {SAME_TEXT}")
         return self._parts(view, items.bounds)
 
-    def checked_against(self, text: Text, runner: Runner) -> Parts:
+    def checked_against(self, text: Text, runner: Runner) -> FinderParts:
         """The parts, once they have proved equal to those that the same hashes give afresh."""
         parts = self.parts_for(text, True, runner)
         trees, ruler = parts.trees, parts.ruler

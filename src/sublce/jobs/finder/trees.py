@@ -19,7 +19,7 @@ share a bucket. A side ends with its record, and sorts by its bytes, as far as `
 
 import numpy as np
 
-from sublce.core.bit_packing import Packed
+from sublce.core.bit_packing import PackedArray
 from sublce.core.records import Records
 from sublce.core.scanning import common_bytes
 from sublce.core.view import View
@@ -84,8 +84,8 @@ class AnchorTrees(Struct):
     anchoring: Anchoring
     depth: int
     tree_bits: int
-    directory: Packed  # each bucket's first entry, and then the number of entries
-    entries: Packed  # the anchors' positions
+    directory: PackedArray  # each bucket's first entry, and then the number of entries
+    entries: PackedArray  # the anchors' positions
     shared: Bytes  # for each side of each large cell, at its `shared_slot`
     runs: RunTable
 

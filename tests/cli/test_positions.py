@@ -1,6 +1,8 @@
+import cProfile
 import gzip
 import io
 import itertools
+import pstats
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +12,8 @@ from hypothesis import strategies as st
 from samples import with_records, write
 
 import sublce
+from sublce.cli.inputs.positions import read_positions
 from sublce.text import stream
-from sublce.text.positions import read_positions
 
 TEXT = with_records([b"a" * 10, b"b" * 10])
 PAIRS = [[0, 12], [3, 20]]
@@ -100,6 +102,30 @@ def test_pairs_as_people_save_them(data, chunk, monkeypatch):
 def test_an_error_names_its_line(data, message):
     with pytest.raises(sublce.FormatError, match=message):
         read(data)
+
+
+@pytest.mark.parametrize("row", ["{}\t{}\n", "{},{}\r\n", "{};{}\n", "{} {}\n", "{}\n{}\n"])
+def test_plain_pairs_are_not_read_one_by_one(row):
+    pairs = np.random.default_rng(0).integers(21, size=(5000, 2)).tolist()
+    data = "i,j\n" + "".join(row.format(*pair) for pair in pairs)
+    with cProfile.Profile() as profile:
+        assert read(data) == pairs
+    assert pstats.Stats(profile).total_calls < len(pairs)
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        ("1,\n", "one of the pair's two columns is empty"),
+        ("1,2,3\n4\n", "3 values"),
+        ("1,21\n", "position 21 is out of range"),
+        (f"1,{2**64 + 1}\n", f"position {2**64 + 1} is out of range"),
+        ("7", "1 value"),
+    ],
+)
+def test_a_slip_among_plain_pairs_names_its_line(slip, message):
+    with pytest.raises(sublce.FormatError, match=f"line 101: {message}"):
+        read("0,1\n" * 100 + slip)
 
 
 @pytest.mark.parametrize("data", ["", "i,j\n"])
