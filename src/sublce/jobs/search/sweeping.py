@@ -153,8 +153,10 @@ def sweep(
         start, stop = max(span[0], resume), span[1]
         letters, ends = _letters(symbols, start - margin, stop + margin), min(chunk, stop - start)
         window = View(letters, len(letters), 0, False, False, False)
-        passed, *cells = np.zeros((4, ends + 2 * margin), np.int64)
-        verifier = Verifier(extender, needles, BASE_SETS, records, rules.k, rules.indels, *cells)
+        passed, rows, origins, distances = np.zeros((4, ends + 2 * margin), np.int64)
+        verifier = Verifier(
+            rows, origins, distances, extender, needles, BASE_SETS, records, rules.k, rules.indels
+        )
         candidates = Candidates.of(count, ends, slack)
         state = _Sweep(window, start - margin, seeds, candidates, passed, verifier, chunk, slack)
         return state.find(start, stop, out)
