@@ -9,10 +9,12 @@ import contextlib
 import functools
 import hashlib
 import logging
+import os
 import pickle
 import re
 import secrets
 import sys
+import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -24,43 +26,20 @@ import numpy as np
 import platformdirs
 from numba.core import caching, compiler, serialize, sigutils
 
+from sublce.kernels import digests
+from sublce.kernels.codegen import Pipeline
 from sublce.system import leftovers
 
-_SOURCE_ROOT = Path(__file__).parents[2]
-_IMPORT = re.compile(r"^from (sublce[\w.]*) import \(?([\w, ]*)", re.MULTILINE)
+_DAY = 24 * 60 * 60
+# An entry's modification time is the day of its last use. Other installs may share the folder, so
+# only age shows that nobody needs an entry.
+_UNUSED_SECONDS = 42 * _DAY
+_ENTRY_NAME = re.compile(r".+-[0-9a-f]{32}")
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _RUNTIME_SYMBOLS = (b"NRT_", b".numba.unresolved$")  # the latter stands for a recursive call
 _NOT_KEPT = "cannot keep compiled kernels"
 # These are called once, when a process first finds a kernel missing.
 BEFORE_COMPILING: list[Callable[[], None]] = []
-
-
-@functools.cache
-def _module_file(module: str) -> str | None:
-    path = _SOURCE_ROOT / f"{module.replace('.', '/')}.py"
-    return str(path) if path.is_file() else None
-
-
-@functools.cache
-def _digest_and_imports(file: str) -> tuple[bytes, list[str]]:
-    source = Path(file).read_bytes()
-    files = (
-        _module_file(candidate)
-        for package, names in _IMPORT.findall(source.decode(errors="replace"))
-        for candidate in [package, *(f"{package}.{name.strip()}" for name in names.split(","))]
-    )
-    return hashlib.sha256(source).digest(), list(filter(None, files))
-
-
-@functools.cache
-def source_digest(file: str) -> str:
-    """A digest of a source file and of every module of this package that it leads to."""
-    digest, reached = hashlib.sha256(), [file]
-    for each in reached:
-        own, imported = _digest_and_imports(each)
-        digest.update(own)
-        reached.extend(found for found in imported if found not in reached)
-    return digest.hexdigest()[:16]
 
 
 @functools.cache
@@ -101,30 +80,57 @@ def _warn_unwritable() -> None:
     )
 
 
+@functools.cache
+def _prune(folder: Path) -> None:
+    oldest = time.time() - _UNUSED_SECONDS
+    for path in folder.iterdir():
+        with contextlib.suppress(OSError):  # another process may be pruning too
+            if _ENTRY_NAME.fullmatch(path.name) and path.stat().st_mtime < oldest:
+                path.unlink()
+
+
+def _record_use(path: Path) -> None:
+    with contextlib.suppress(OSError):  # the cache may be read-only
+        if path.stat().st_mtime < time.time() - _DAY:
+            os.utime(path)
+
+
+@functools.cache
+def _compiler_digest(codegen: Any) -> str:
+    versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+    settings = numba.config.BOUNDSCHECK, int(numba.config.OPT)
+    return digests.digest_of(Pipeline, codegen.magic_tuple(), versions, settings)
+
+
+def _describe_type(kind: Any) -> Any:
+    """Numba's name for a named tuple leaves out its module and its fields."""
+    if isinstance(kind, numba.types.BaseTuple):
+        return getattr(kind, "instance_class", None), [_describe_type(item) for item in kind]
+    return str(kind)
+
+
 class KernelCache(caching.NullCache):  # type: ignore[misc]
     """Stands in for the cache of one Numba dispatcher."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    # Code that was compiled with a patched constant is linked into its callers, under keys that
+    # do not show the patch. So from then on the process keeps nothing.
+    _keys_are_true = True
+
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher = dispatcher
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        function = self._function
-        key = (
-            source_digest(function.__code__.co_filename),
-            function.__module__,
-            [str(argument) for argument in sigutils.normalize_signature(signature)[0]],
-            codegen.magic_tuple(),
-            (sys.version, numba.__version__, llvmlite.__version__, np.__version__),
-            (numba.config.BOUNDSCHECK, int(numba.config.OPT)),
-        )
-        digest = hashlib.sha256(repr(key).encode()).hexdigest()[:32]
-        return cache_folder() / f"{function.__qualname__}-{digest}"
+        kinds = [_describe_type(kind) for kind in sigutils.normalize_signature(signature)[0]]
+        digest = digests.digest_of(self._dispatcher, kinds, _compiler_digest(codegen))
+        return cache_folder() / f"{self._dispatcher.__qualname__}-{digest}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with contextlib.suppress(OSError):
-            stored = self._path(signature, context.codegen()).read_bytes()
+            path = self._path(signature, context.codegen())
+            stored = path.read_bytes()
             checksum, payload = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
             if hashlib.sha256(payload).digest() == checksum:
+                _record_use(path)
                 # Only the compiler needs Numba's registries, which are slow to load. But loading
                 # them also starts its runtime, and LLVM aborts on a symbol that is missing.
                 if any(symbol in payload for symbol in _RUNTIME_SYMBOLS):
@@ -134,6 +140,10 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
+        if digests.has_changed(self._dispatcher):
+            KernelCache._keys_are_true = False
+        if not KernelCache._keys_are_true:
+            return
         payload = serialize.dumps(result._reduce())
         try:
             path = self._path(signature, result.codegen)
@@ -147,5 +157,6 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
                 partial.replace(path)
             finally:
                 leftovers.remove(partial)
+            _prune(path.parent)
         except OSError:
             _warn_unwritable()

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 
 from sublce.kernels.cache import KernelCache
+from sublce.kernels.codegen import Pipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,10 +36,6 @@ def _writable(kinds: tuple[Any, ...]) -> tuple[Any, ...]:
 class _Shared(_IntegersOnly):
     """Numba would compile a kernel once for a mapped text, and once more for a text in memory."""
 
-    def __init__(self, dispatcher: Any) -> None:
-        super().__init__(dispatcher.py_func)
-        self._dispatcher = dispatcher
-
     def load_overload(self, signature: Any, context: Any) -> Any:
         if not isinstance(signature, tuple) or (writable := _writable(signature)) == signature:
             return super().load_overload(signature, context)
@@ -51,11 +48,16 @@ class _Shared(_IntegersOnly):
 
 def _compile(function: Function, *, from_python: bool, inlined: bool) -> Function:
     # Each flag is given, since one that is not would be inherited from the first caller.
-    options = {"no_cpython_wrapper": not from_python, "forceinline": inlined}
-    dispatcher = numba.njit(
-        function, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False, **options
-    )
-    dispatcher._cache = _Shared(dispatcher) if from_python else _IntegersOnly(function)
+    options = {
+        "nogil": True,
+        "error_model": "numpy",
+        "forceinline": inlined,
+        "no_cpython_wrapper": not from_python,
+        "no_cfunc_wrapper": True,
+        "_nrt": False,
+    }
+    dispatcher = numba.njit(function, pipeline_class=Pipeline, **options)
+    dispatcher._cache = _Shared(dispatcher) if from_python else _IntegersOnly(dispatcher)
     resolve = dispatcher.get_call_template
 
     # Numba would compile a callee once more for each constant that a caller passes.

@@ -7,8 +7,6 @@ serves every index. Its fields also drive pickling, saving and `nbytes`.
 
 import dataclasses
 import functools
-import hashlib
-import inspect
 from collections.abc import Iterator
 from typing import Any, ClassVar, TypeAlias, dataclass_transform
 
@@ -20,7 +18,7 @@ from numba.core import imputils
 from numba.core.dispatcher import Dispatcher
 from numba.core.typing import templates
 
-from sublce.kernels.cache import source_digest
+from sublce.kernels.digests import digest_of
 from sublce.system.arrays import Array
 from sublce.system.mapping import by_reference
 
@@ -107,11 +105,18 @@ class StructType(types.Type):  # type: ignore[misc]
     def __init__(self, cls: type[Struct], members: tuple[Any, ...]) -> None:
         self.cls = cls
         self.members = dict(zip(cls._field_names, members, strict=True))
-        # The name is part of every cache key, users' too, so it changes with the methods' source.
-        identity = (cls.__module__, source_digest(inspect.getfile(cls)), list(map(str, members)))
-        super().__init__(
-            f"{cls.__name__}_{hashlib.sha256(repr(identity).encode()).hexdigest()[:16]}"
-        )
+        # The name is part of every cache key, users' too, so it changes with the methods' code.
+        identity = digest_of(_class_digest(cls), list(map(str, members)))
+        super().__init__(f"{cls.__name__}_{identity[:16]}")
+
+
+@functools.cache
+def _class_digest(cls: Any) -> str:
+    """Covers what compiled code can reach through a struct, and how it reaches that."""
+    members = {name: value for base in reversed(cls.__mro__) for name, value in vars(base).items()}
+    methods = {name: value for name, value in members.items() if isinstance(value, Dispatcher)}
+    lowering = _unbox, _Attributes, _lower_method, _get_field
+    return digest_of(cls.__module__, cls.__qualname__, cls._field_names, methods, lowering)
 
 
 extending.register_model(StructType)(extending.models.OpaqueModel)
