@@ -106,12 +106,12 @@ class StructType(types.Type):  # type: ignore[misc]
         self.cls = cls
         self.members = dict(zip(cls._field_names, members, strict=True))
         # The name is part of every cache key, users' too, so it changes with the methods' code.
-        identity = digest_of(_class_digest(cls), list(map(str, members)))
+        identity = digest_of(_class_digest(cls), list(map(str, members)))  # type: ignore[arg-type]
         super().__init__(f"{cls.__name__}_{identity[:16]}")
 
 
 @functools.cache
-def _class_digest(cls: Any) -> str:
+def _class_digest(cls: type[Struct]) -> str:
     """Covers what compiled code can reach through a struct, and how it reaches that."""
     members = {name: value for base in reversed(cls.__mro__) for name, value in vars(base).items()}
     methods = {name: value for name, value in members.items() if isinstance(value, Dispatcher)}
