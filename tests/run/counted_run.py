@@ -54,7 +54,7 @@ if __name__ == "__main__":
 
     def append_at_once(self, *arguments, **options):
         append(self, *arguments, **options)
-        self._flush()
+        self._writer.finish()
 
     def stop(name, count):
         if (name, count) == (stage, int(allowed)):

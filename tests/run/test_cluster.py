@@ -25,11 +25,12 @@ import sublce
 from sublce.cli.inputs.options import KEEP_RESTARTING, Distributing
 from sublce.jobs.duplicates import plan
 from sublce.methods.fingerprint import prefix_samples
-from sublce.run import watchdog
+from sublce.run import cluster as clusters
 from sublce.run.cluster import runner_for
 from sublce.system.mapping import place_of
-from sublce.text import passes, sharing
+from sublce.text import passes
 from sublce.text.coerce import text_for
+from sublce.text.narrowing import narrowed
 from sublce.text.opening import read_sources, sources_of
 
 pytestmark = pytest.mark.process
@@ -55,7 +56,7 @@ def shards(monkeypatch):
     monkeypatch.setattr(plan, "_BUCKET_ROWS", 30)
     monkeypatch.setattr(plan, "_SMALLEST_PIECE", 1)
     monkeypatch.setattr(passes, "_SMALLEST_BATCH_BYTES", 1)
-    monkeypatch.setattr(sharing, "_BLOCK_BYTES", 4096)
+    monkeypatch.setattr(clusters, "_BLOCK_BYTES", 4096)
     passages = [noise(150, seed).decode() + "д" * (seed == 11) for seed in range(12)]
     for number, count in enumerate([30, 0, 1, 7, 0, 12]):
         documents = (
@@ -142,8 +143,10 @@ def test_workers_decode_into_named_files_and_join_them_only_on_demand(client, fo
     expected, runner = sublce.open_text("large", format), runner_for(None, False, client, "work")
     text = text_for(sublce.open_text("large", format, client=client, work_dir="work"), runner)
     assert len(text.stored.blocks) > 1 and len(pickle.dumps(text.stored)) < 2000
-    assert not list(Path("work").rglob("symbols"))
-    assert place_of(text.symbols).path.name == "symbols" and place_of(text.bounds)
+    assert not list(Path("work").rglob("joined*"))
+    assert place_of(narrowed(text, runner).symbols).path.name.startswith("joined") and place_of(
+        text.bounds
+    )
     assert np.array_equal(text.symbols, expected.symbols) and text.names[-1] == expected.names[-1]
     assert text.symbols.dtype == expected.symbols.dtype
     _, sizes = read_sources(sources_of("large", format), runner, operator.attrgetter("nbytes"))
@@ -303,7 +306,7 @@ with open({str(log.absolute())!r}, "a") as file:
 
 def test_a_late_worker_gets_tasks_and_is_checked(own_client):
     log, runner = write("log", ""), runner_for(None, False, own_client)
-    assert runner.slots == 1 and runner.sized_for(10**10).slots > 32
+    assert runner.slots == 1 and runner.slots_for(10**10) > 32
     # The first task ends only once another process has taken one from far behind it.
     wait = "while number == 0 and '\\n39 ' not in logged(): time.sleep(0.05)"
     own_client.cluster.scale(2)
@@ -319,25 +322,6 @@ def test_a_late_worker_gets_tasks_and_is_checked(own_client):
     own_client.run(exec, "import sublce; sublce.__version__ = '0.0.1'")
     with pytest.raises(ValueError, match=r"has sublce version 0\.0\.1"):
         list(runner.scatter("trying", abs, [1]))
-
-
-def test_a_frozen_worker_is_dropped_and_a_slow_one_is_not(own_client, monkeypatch, caplog):
-    monkeypatch.setattr(watchdog, "_POLL_SECONDS", 0.1)
-    own_client.cluster.scale(2)
-    own_client.wait_for_workers(2, timeout=120)
-    log, runner = write("log", ""), runner_for(None, False, own_client)
-    list(runner.scatter("trying", logging_task(log, "time.sleep(3)"), [{"number": 0}]))
-    assert len(pids_in(log)) == 1 and "stopped answering" not in caplog.text
-
-    log.write_text("")
-    freeze = "if logged().count('\\n') == 1: os.kill(os.getpid(), signal.SIGSTOP)"
-    try:
-        list(runner.scatter("trying", logging_task(log, freeze), [{"number": 0}]))
-    finally:
-        os.kill(int(pids_in(log)[0]), signal.SIGCONT)
-    assert len(set(pids_in(log))) == 2 and "stopped answering" in caplog.text
-    half = noise(100_000)
-    assert sublce.duplicates(half * 2, 50, client=own_client).tolist() == [(0, 100_000, 200_000)]
 
 
 def test_a_run_on_a_cluster_continues(client, shards, monkeypatch):

@@ -18,8 +18,8 @@ from samples import noise, records_of, write
 
 import sublce
 from sublce.matching.unknowns import Unknowns
-from sublce.run.crew import Crew, helped
 from sublce.run.runner import Runner
+from sublce.run.threads import Pool, share_out
 from sublce.system import files
 from sublce.system.mapping import place_of
 from sublce.text import cleaning, compressing, compression, joining, passes, sources, stream
@@ -229,11 +229,9 @@ def test_helpers_take_few_tasks_ahead_and_report_the_earliest_error():
             yield task
         raise KeyError
 
-    crew = Crew(3)
-    with crew.member(), pytest.raises(ZeroDivisionError):
-        for done, result in enumerate(helped(lambda task: 1 / task, tasks())):
+    with Pool(3, caller_works=True) as pool, pool.sharing(), pytest.raises(ZeroDivisionError):
+        for done, result in enumerate(share_out(lambda task: 1 / task, tasks())):
             assert result == 1 / (100 - done) and len(taken) <= done + 8
-    crew.dismiss()
 
 
 @pytest.mark.parametrize("threads", [1, 3])

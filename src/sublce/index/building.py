@@ -14,11 +14,10 @@ from sublce.index.index import Index
 from sublce.index.storage import text_checksum
 from sublce.methods import NAMES, method_named
 from sublce.methods.base import DEFAULT_TAU, Method, Request
-from sublce.run.cluster import Cluster, runner_for
+from sublce.run.cluster import runner_for
 from sublce.run.runner import Runner
 from sublce.text.coerce import TextLike, text_for
 from sublce.text.narrowing import narrowed
-from sublce.text.sharing import narrowed_by_workers
 
 # Up to here the longest possible scan stays in the cache and takes about 100 ns.
 _SHORT_TEXT_BYTES = 1 << 13
@@ -70,11 +69,7 @@ def build(
         check_distributable(method)
     runner = runner_for(threads, progress, client, work_dir)
     whole = text_for(text, runner)
-    symbols, alphabet = (
-        narrowed_by_workers(whole, runner)
-        if isinstance(runner, Cluster)
-        else narrowed(whole, runner)
-    )
+    symbols, alphabet = narrowed(whole, runner)
     view = View.of(symbols)
     views = [view, view.mirrored()] if backward else [view]
     name = _automatic(view, tau) if method == "auto" else method

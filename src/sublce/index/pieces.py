@@ -1,9 +1,6 @@
-"""Cutting a batch of queries into pieces, and sharing those among threads."""
+"""Cutting a batch of queries into pieces for the threads."""
 
-import contextlib
-import threading
 import time
-from collections import deque
 from collections.abc import Callable
 
 from sublce.run.runner import Runner
@@ -28,10 +25,9 @@ def answer_in_pieces(
         return
     worthwhile = probe * _SHORTEST_PIECE_NANOSECONDS // (time.perf_counter_ns() - began + 1)
     pieces = _shrinking_spans(probe, count, max(probe, worthwhile), runner.threads)
-    if (pieces[0][1] - probe) * reach <= BRIEF_SYMBOLS:
-        _with_the_caller(answer, pieces, runner)
-    else:
-        runner.each("answering", answer, pieces)
+    # A million cheap queries are over in 10 ms. If the caller only handed out such pieces, it would
+    # compete with its workers for the cores, and two threads would be no faster than one.
+    runner.each("answering", answer, pieces, (pieces[0][1] - probe) * reach <= BRIEF_SYMBOLS)
 
 
 def _shrinking_spans(start: int, stop: int, smallest: int, threads: int) -> list[Span]:
@@ -42,44 +38,3 @@ def _shrinking_spans(start: int, stop: int, smallest: int, threads: int) -> list
         pieces.append((start, min(start + size, stop)))
         start += size
     return pieces
-
-
-def _with_the_caller(answer: Callable[[Span], None], pieces: list[Span], runner: Runner) -> None:
-    """The caller and its helpers each take the next piece, until there is none.
-
-    A million cheap queries are over in 10 ms. If the caller only handed out pieces, as in
-    `Runner.each`, it would compete with its workers for the cores whenever it woke, and they would
-    wait for it. Two threads would then be no faster than one.
-    """
-    left = deque(pieces)
-    errors: dict[Span, Exception] = {}
-
-    def work(advance: Callable[[int], object]) -> None:
-        while not errors:
-            try:
-                piece = left.popleft()  # which is atomic
-            except IndexError:
-                return
-            try:
-                answer(piece)
-            except Exception as error:
-                errors[piece] = error
-            advance(1)
-
-    helpers = []
-    with runner.bar("answering", len(pieces)) as advance:
-        try:
-            # If the system allows no more threads, those that there are do the work.
-            with contextlib.suppress(RuntimeError):
-                for _ in range(min(runner.threads, len(pieces)) - 1):
-                    helper = threading.Thread(target=work, args=[advance])
-                    helper.start()
-                    helpers.append(helper)
-            work(advance)
-        finally:
-            left.clear()  # after a Ctrl-C
-        for helper in helpers:
-            helper.join()
-    if errors:
-        # Pieces are taken in order, so this is the error that one thread would have met.
-        raise errors[min(errors)]

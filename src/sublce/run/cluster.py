@@ -4,26 +4,27 @@ Scheduling and transport are Dask's. Large data never goes through it: tasks car
 names of files on storage that every worker shares.
 """
 
-import copy
 import os
 import pickle
 import secrets
 import tempfile
-import weakref
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
+from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from sublce.errors import InputError, InputTypeError, Option, open_input
 from sublce.run.retries import retried
-from sublce.run.runner import Result, Runner, Task, spans
-from sublce.run.watchdog import Watchdog, new_key
-from sublce.system import leftovers
+from sublce.run.runner import Advance, Result, Runner, Task, spans
+from sublce.run.transport import Folder, Saved, pickled_by_reference
+from sublce.run.transport import WorkFolder as WorkFolder
 from sublce.system.arrays import Array
-from sublce.system.files import atomic_write, write_array
-from sublce.system.mapping import Place, map_path, place_of
+from sublce.system.files import write_array
+from sublce.system.mapping import map_path, place_of
 from sublce.system.scratch import check_temporary_folder
 
 # Dask takes some milliseconds a task, so pieces go in bundles: enough for all to finish together.
@@ -34,30 +35,16 @@ _POSSIBLE_THREADS = 256
 # A job is cut up for one of those threads for every so many bytes.
 _BYTES_PER_THREAD = 1 << 25
 _WORKER_WAIT_SECONDS = 60
+_BLOCK_BYTES = 1 << 25
 
 
-class WorkFolder:
-    """A new folder, removed when the last reference to this object goes."""
-
-    def __init__(self, root: Path) -> None:
-        root.mkdir(parents=True, exist_ok=True)
-        self.path = root.absolute() / f"sublce-{secrets.token_hex(8)}"
-        leftovers.track(self.path)
-        self.path.mkdir(0o700)
-        self.remove = weakref.finalize(self, leftovers.remove, self.path)
-
-
-def shared(array: Array, spare_path: Path) -> Place:
-    """The array's place in a named file: where it already is, or else in a copy at `spare_path`."""
-    if place := place_of(array):
-        return place
-    with atomic_write(spare_path, durable=False) as file:
-        write_array(file, array)
-    return Place(spare_path, 0, array.nbytes, array.dtype.str)
+def _new_key(label: str) -> str:
+    """A task's name. The scheduler learns how long the tasks of each label take."""
+    return f"sublce-{label.replace(' ', '-')}-{secrets.token_hex(16)}"
 
 
 class Cluster(Runner):
-    piece_scale = 4
+    piece_scale, shares_memory = 4, False
 
     def __init__(self, threads: int | None, progress: bool, client: Any, root: Path) -> None:
         super().__init__(threads, progress)
@@ -67,31 +54,40 @@ class Cluster(Runner):
             )
         self.client, self.root = client, root.absolute()
         # An adaptive cluster starts a worker only for a task, and keeps it while it has a result.
-        self._reservation = client.submit(int, key=new_key("reservation"))
+        self._reservation = client.submit(int, key=_new_key("reservation"))
         client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
-        self.slots = self._threads_present()
-        self._watchdog = Watchdog(client)
-        self._needs: set[tuple[str, int]] = set()  # every path that was checked, with its mode
+        self._needs: set[tuple[str, int]] = set()  # every path that was required, with its mode
 
-    def _threads_present(self) -> int:
+    @property
+    def slots(self) -> int:
         return max(1, sum(self.client.nthreads().values()))
 
-    def sized_for(self, nbytes: int) -> Self:
-        """The same, with `slots` for all the threads that a job of this size could keep busy."""
-        other = copy.copy(self)
-        other.slots = max(
-            self._threads_present(), min(nbytes // _BYTES_PER_THREAD, _POSSIBLE_THREADS)
-        )
-        return other
+    def slots_for(self, nbytes: int) -> int:
+        return max(self.slots, min(nbytes // _BYTES_PER_THREAD, _POSSIBLE_THREADS))
 
-    def check(self, readable: Sequence[Path], writable: Sequence[Path] = ()) -> None:
-        """Refuse to start unless every worker has this version and sees these paths."""
+    @property
+    def temporary_folder(self) -> Path:
+        return self.root
+
+    def require(self, readable: Sequence[Path], writable: Sequence[Path] = ()) -> None:
+        """Every worker must also have this version."""
         for path in readable:
+            is_stdin = os.fspath(path) in ("-", "/dev/stdin")
+            if is_stdin or (path.exists() and not path.is_file()):
+                name = "standard input" if is_stdin else path
+                raise InputError(
+                    f"a cluster's workers cannot read {name}; save it to a shared file"
+                )
             open_input(path).close()
         needs = [(os.fspath(path.absolute()), os.R_OK) for path in readable]
         needs += [(os.fspath(path.absolute()), os.W_OK) for path in writable]
         self._needs.update(needs)
         self._check_workers(needs)
+
+    check = require
+
+    def require_again(self) -> None:
+        self._check_workers(sorted(need for need in self._needs if os.access(*need)))
 
     def _check_workers(self, needs: Sequence[tuple[str, int]]) -> None:
         version_here = _version_finder()
@@ -99,11 +95,9 @@ class Cluster(Runner):
         def inspect() -> tuple[str, list[str]]:
             return version_here(), [path for path, mode in needs if not os.access(path, mode)]
 
-        with self._watchdog.watching():
-            answers = self.client.run(inspect, on_error="return")
-        for worker, answer in answers.items():
+        for worker, answer in self.client.run(inspect, on_error="return").items():
             if isinstance(answer, OSError):
-                continue  # The worker has left, or was dropped.
+                continue  # The worker has left.
             if isinstance(answer, BaseException):
                 raise answer
             version, unseen = answer
@@ -118,19 +112,27 @@ class Cluster(Runner):
                     " must be on storage that all workers share, at the same path",
                 )
 
-    def new_folder(self) -> WorkFolder:
-        # Inside a journal's folder, what a killed run leaves is found by the next.
-        folder = WorkFolder(self.journal.path if self.journal else self.root)
-        self.check([], [folder.path])
+    def path_for_tasks(self, path: Path) -> Path:
+        return path.absolute()
+
+    def work_folder(self) -> Folder:
+        folder = self.journal or WorkFolder(self.root)
+        self.require([], [folder.path])
         return folder
 
-    def share(self, array: Array) -> Array:
-        """The same values, mapped from a file that the workers can map too."""
-        if place := place_of(array):
-            self.check([place.path])
-            return array
-        folder = self.new_folder()
-        return map_path(shared(array, folder.path / "array").path, keeps=folder).view(array.dtype)
+    new_folder: Any = work_folder
+
+    def share_all(self, arrays: Sequence[Array]) -> list[Array]:
+        places = list(map(place_of, arrays))
+        self.require(list({place.path for place in places if place}))
+        loose = [array for array, place in zip(arrays, places, strict=True) if not place]
+        if not loose:
+            return list(arrays)
+        folder = self.work_folder()
+        copies = iter(Saved.made_by(lambda: loose, folder.path).load(folder))
+        return [
+            array if place else next(copies) for array, place in zip(arrays, places, strict=True)
+        ]
 
     def scatter(
         self, label: str, work: Callable[[Task], Result], tasks: Sequence[Task], brief: bool = False
@@ -140,13 +142,13 @@ class Cluster(Runner):
         running: deque[Any] = deque()
         # As bytes, `work` is not unpickled by the scheduler, which may not see the files.
         packed, run = pickle.dumps(work), _checking_the_version()
-        ahead = _BUNDLES_PER_THREAD * max(self._threads_present(), _POSSIBLE_THREADS)
+        ahead = _BUNDLES_PER_THREAD * max(self.slots, _POSSIBLE_THREADS)
         per_bundle = min(-(-len(tasks) // ahead), _LARGEST_BUNDLE)
         try:
-            with self.bar(label, len(tasks)) as advance, self._watchdog.watching():
+            with self.bar(label, len(tasks)) as advance:
                 for start, stop in spans(len(tasks), max(1, per_bundle)):
-                    bundle = pickle.dumps(tasks[start:stop])
-                    running.append(self.client.submit(run, packed, bundle, key=new_key(label)))
+                    bundle = pickled_by_reference(tasks[start:stop])
+                    running.append(self.client.submit(run, packed, bundle, key=_new_key(label)))
                     while len(running) >= (ahead if stop < len(tasks) else 1):
                         results = self._result(running.popleft())
                         yield from results
@@ -160,12 +162,73 @@ class Cluster(Runner):
         try:
             return list(future.result())
         except (OSError, ValueError):
-            self.check_again()
+            self.require_again()
             raise
 
-    def check_again(self) -> None:
-        """A task may have failed because its worker came after the checks, and would fail them."""
-        self._check_workers(sorted(need for need in self._needs if os.access(*need)))
+    def scatter_files(
+        self,
+        label: str,
+        work: Callable[[Task, Advance], Result],
+        tasks: Sequence[Task],
+        nbytes: int,
+    ) -> Generator[Result, None, None]:
+        yield from self.scatter(label, partial(_without_progress, work), tasks)
+
+    def concatenate(
+        self,
+        label: str,
+        convert: Callable[[Array], Array],
+        pieces: Sequence[Array],
+        dtype: np.dtype[Any],
+    ) -> Array:
+        """The workers write the file, so the client reads none of it."""
+        sizes = list(self.scatter("measuring", partial(_converted_size, convert), pieces))
+        folder = self.work_folder()
+        path = folder.path / f"joined-{secrets.token_hex(8)}"
+        with path.open("xb") as file:
+            file.truncate(sum(sizes) * dtype.itemsize)
+        blocks = _blocks(pieces, sizes, _BLOCK_BYTES // dtype.itemsize)
+        deque(self.scatter(label, partial(_write_block, path, dtype, convert), blocks), maxlen=0)
+        return map_path(path, keeps=folder).view(dtype)
+
+
+def _without_progress(work: Callable[[Task, Advance], Result], task: Task) -> Result:
+    return work(task, lambda _: None)
+
+
+def _converted_size(convert: Callable[[Array], Array], piece: Array) -> int:
+    return len(convert(piece))
+
+
+class _Block(NamedTuple):
+    """A part of a joined file. NFS widens a write to whole pages, so blocks must share none."""
+
+    start: int
+    slices: list[tuple[Array, slice]]  # a piece, and which of its converted items go here
+
+
+def _blocks(pieces: Sequence[Array], sizes: Sequence[int], per_block: int) -> list[_Block]:
+    blocks: list[_Block] = []
+    position = 0
+    for piece, size in zip(pieces, sizes, strict=True):
+        start = 0
+        while start < size:
+            if position % per_block == 0:
+                blocks.append(_Block(position, []))
+            count = min(size - start, per_block - position % per_block)
+            blocks[-1].slices.append((piece, slice(start, start + count)))
+            start, position = start + count, position + count
+    return blocks
+
+
+def _write_block(
+    path: Path, dtype: np.dtype[Any], convert: Callable[[Array], Array], block: _Block
+) -> None:
+    """It always writes the same bytes, so it can safely run twice."""
+    with path.open("r+b") as file:
+        file.seek(block.start * dtype.itemsize)
+        for piece, wanted in block.slices:
+            write_array(file, convert(piece)[wanted], dtype)
 
 
 # Local functions are pickled by value, so these two run where sublce is missing or different.

@@ -16,20 +16,19 @@ import struct
 import zlib
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
-from typing import IO, Any, NamedTuple, TypeVar
+from typing import IO, Any, NamedTuple
 
 from sublce.errors import FormatError, counted
 from sublce.run.retries import is_passing
+from sublce.run.threads import Background, Result, Task
 from sublce.system import leftovers
 from sublce.system.files import naming
 
-Task = TypeVar("Task")
-Result = TypeVar("Result")
-
 _MAGIC = b"sublce journal\n"
 _FRAME = struct.Struct("<QI")  # an entry's length and checksum
+_UNWRITTEN_ENTRIES = 4096
 _log = logging.getLogger("sublce")
 
 
@@ -96,9 +95,8 @@ class Journal:
         root.mkdir(parents=True, exist_ok=True)
         self._key, self._stages = key, Counter[str]()
         self._entries: dict[str, _Entry] = {}
-        self._writer = ThreadPoolExecutor(1)
-        self._writes: deque[Future[None]] = deque()
-        self._is_worth_keeping = self.is_resumed = False
+        self._writer = Background(1, _UNWRITTEN_ENTRIES)
+        self._is_worth_keeping = self._is_over = self.is_resumed = False
         for folder, file in _abandoned(root.resolve()):
             if not self.is_resumed and key and self._load(folder, file, key):
                 self.path, self._file, self.is_resumed = folder, file, True
@@ -154,6 +152,8 @@ class Journal:
             )
 
     def _write(self, name: str, result: Any, files: Iterable[Path], released: str | None) -> None:
+        if self._is_over:
+            return
         entry = _Entry(name, result, {}, {}, released)
         for path in files:
             if path.is_relative_to(self.path):
@@ -171,13 +171,7 @@ class Journal:
         self, name: str, result: Any, files: Iterable[Path] = (), released: str | None = None
     ) -> None:
         """Waiting for the disk is left to another thread."""
-        while self._writes and self._writes[0].done():
-            self._writes.popleft().result()
-        self._writes.append(self._writer.submit(self._write, name, result, files, released))
-
-    def _flush(self) -> None:
-        while self._writes:
-            self._writes.popleft().result()
+        self._writer.start(partial(self._write, name, result, files, released))
 
     def recall(self, name: str) -> Any:
         """What an earlier run gave to `record`, or None."""
@@ -185,12 +179,12 @@ class Journal:
 
     def record(self, name: str, value: object) -> None:
         self._append(name, value)
-        self._flush()
+        self._writer.finish()
 
     def release(self, prefix: str) -> None:
         """Delete the work files whose names start so. Their tasks still count as finished."""
         self._append("", None, released=prefix)
-        self._flush()
+        self._writer.finish()
         for path in self.path.glob(f"{prefix}*"):
             path.unlink(missing_ok=True)
 
@@ -229,7 +223,9 @@ class Journal:
         """The work is kept unless it is over, unwanted, or of input that has to change first."""
         is_over = error is None or isinstance(error, GeneratorExit | BrokenPipeError)
         is_over = is_over or (isinstance(error, FormatError) and not is_passing(error))
-        self._writer.shutdown(cancel_futures=is_over)
+        self._is_over = is_over
+        with contextlib.suppress(OSError), self._writer:
+            pass  # An entry that cannot be written now only costs the next run some time.
         remark = leftovers.stop_keeping(self.path)
         if is_over or remark is None:
             _remove(self.path, self._file)

@@ -3,10 +3,8 @@
 import errno
 import time
 from collections.abc import Callable
-from typing import TypeVar
 
-Task = TypeVar("Task")
-Result = TypeVar("Result")
+from sublce.run.threads import Result, Task
 
 _PASSING = {
     errno.EIO,

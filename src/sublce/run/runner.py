@@ -1,30 +1,41 @@
-"""Runs pieces of work on threads, with progress and a prompt Ctrl-C.
+"""What a job asks to have run: pieces of work, with progress and a prompt Ctrl-C.
 
-A kernel cannot be interrupted, so long work runs on other threads while the caller's thread waits
-where a signal can reach it. Threads live for one call, so there are none to lose in a fork.
+`Runner` does it all on this machine's threads. A `Cluster` sends the work of `scatter` to Dask
+instead. A job is written once for both: it passes its arrays through `share`, and its files through
+`require`, and on threads those do nothing.
 """
 
 import copy
+import tempfile
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Any, Self, TypeAlias
 
-from sublce.errors import InputError, Option, integer
+import numpy as np
+
+from sublce.errors import integer
 from sublce.run.journal import Journal
+from sublce.run.threads import Pool
+from sublce.run.threads import Result as Result
+from sublce.run.threads import Task as Task
+from sublce.run.transport import Folder
 from sublce.system.arrays import Array
+from sublce.system.files import joined, spilling_into
 from sublce.system.limits import default_threads
 
-Task = TypeVar("Task")
-Result = TypeVar("Result")
+# It is told how much more of the work is done.
+Advance: TypeAlias = Callable[[int], object]
 
 # One pass over this many items takes well under a second, so it needs no thread.
 _BRIEF_ITEMS = 1 << 16
 # Even quadratic work on this many symbols is over at once.
 TINY_SYMBOLS = 1 << 12
 _BAR_DELAY_SECONDS = 0.5
+# Tasks with no result can be offered far ahead, so that no thread waits for the caller.
+_EFFECTS_AHEAD = 32
 
 
 def spans(total: int, step: int, start: int = 0) -> list[tuple[int, int]]:
@@ -36,6 +47,7 @@ class Runner:
     """The `threads` and `progress` options of one call."""
 
     piece_scale = 1  # how much larger than a thread's the pieces for `scatter` should be
+    shares_memory = True  # whether the tasks of `scatter` see this process's memory
     journal: Journal | None = None  # of a run that can be resumed
     _threads_chosen = True  # by the user; a pickle of release 1.0.0 does not say
 
@@ -45,10 +57,30 @@ class Runner:
         self.progress = progress
         self._symbols: int | None = None
 
+    @property
+    def slots(self) -> int:
+        """How many tasks of `scatter` run at once."""
+        return self.threads
+
+    def slots_for(self, nbytes: int) -> int:
+        """The same, counting those that may still come for a job of this size."""
+        return self.slots
+
+    @property
+    def temporary_folder(self) -> Path:
+        """Where the work files go."""
+        return self.journal.path.parent if self.journal else Path(tempfile.gettempdir())
+
     def quiet(self) -> Self:
         """The same runner with no bars, for work that has a bar of its own around it."""
         other = copy.copy(self)
         other.progress = False
+        return other
+
+    def unjournaled(self) -> Self:
+        """The same runner, for work that is quicker to do again than to keep."""
+        other = copy.copy(self)
+        other.journal = None
         return other
 
     def at_most(self, threads: int) -> Self:
@@ -63,9 +95,7 @@ class Runner:
         self._symbols = (self._symbols or 0) + symbols
 
     @contextmanager
-    def bar(
-        self, label: str, total: int | None, unit: str = ""
-    ) -> Iterator[Callable[[int], object]]:
+    def bar(self, label: str, total: int | None, unit: str = "") -> Iterator[Advance]:
         """A progress bar on stderr. Yields the function that advances it."""
         if not self.progress:
             yield lambda _: None
@@ -90,57 +120,39 @@ class Runner:
     ) -> Iterator[Result]:
         """Yield work(task) for each task, in order, with only a few results held at a time.
 
-        A `brief` task takes well under a second, so one thread need not hand it to another.
+        A `brief` task takes well under a second, so the caller's thread can take its share.
         """
-        tiny = self._symbols is not None and self._symbols <= TINY_SYMBOLS
-        if tiny or (brief and min(self.threads, len(tasks)) <= 1):
-            with self.bar(label, len(tasks)) as advance:
-                for task in tasks:
-                    yield work(task)
-                    advance(1)
-            return
-        ahead = 1 if self.threads == 1 else 2 * self.threads
-        pool = ThreadPoolExecutor(self.threads)
-        running: deque[Future[Result]] = deque()
-        try:
-            with self.bar(label, len(tasks) if len(tasks) > 1 else None) as advance:
-                for task in tasks:
-                    running.append(_submit(pool, work, task))
-                    if len(running) == ahead:
-                        yield _await(running.popleft(), advance)
-                while running:
-                    yield _await(running.popleft(), advance)
-        finally:
-            # A piece that is under way holds its own arrays, so it is safe to leave behind.
-            pool.shutdown(wait=False, cancel_futures=True)
-
-    def share(self, array: Array) -> Array:
-        """The same values, where the work of `scatter` can reach them."""
-        return array
-
-    def scatter(
-        self, label: str, work: Callable[[Task], Result], tasks: Sequence[Task], brief: bool = False
-    ) -> Iterator[Result]:
-        """`stream` for work that may run on another machine: it pickles, and can run twice."""
-        return self.stream(label, work, tasks, brief)
-
-    def resumed(
-        self,
-        label: str,
-        run: Callable[[Sequence[Task]], Iterable[Result]],
-        tasks: Sequence[Task],
-        files_of: Callable[[Task, Result], Iterable[Path]] = lambda *_: (),
-    ) -> Iterator[Result]:
-        """run(tasks), but a result that the journal has from an earlier run is not made again."""
-        if self.journal is None:
-            return iter(run(tasks))
-        return self.journal.resumed(label, run, tasks, files_of)
+        return self._on_threads(label, work, tasks, brief, 2 * self.threads - 1)
 
     def each(
         self, label: str, work: Callable[[Task], object], tasks: Sequence[Task], brief: bool = False
     ) -> None:
         """Run work(task) for each task, for its effect."""
-        deque(self.stream(label, work, tasks, brief), maxlen=0)
+        ahead = max(2 * self.threads, _EFFECTS_AHEAD)
+        deque(self._on_threads(label, work, tasks, brief, ahead), maxlen=0)
+
+    def _on_threads(
+        self,
+        label: str,
+        work: Callable[[Task], Result],
+        tasks: Sequence[Task],
+        brief: bool,
+        ahead: int,
+    ) -> Iterator[Result]:
+        tiny = self._symbols is not None and self._symbols <= TINY_SYMBOLS
+        threads = 1 if tiny else min(self.threads, len(tasks))
+        with (
+            self.bar(label, len(tasks) if len(tasks) > 1 else None) as advance,
+            ExitStack() as stack,
+        ):
+            if threads <= 1 and (tiny or brief):
+                results: Iterator[Result] = map(work, tasks)
+            else:
+                pool = stack.enter_context(Pool(threads, caller_works=brief))
+                results = pool.map(work, tasks, ahead if threads > 1 else 0, partial(advance, 0))
+            for result in results:
+                advance(1)
+                yield result
 
     def over(
         self,
@@ -162,22 +174,82 @@ class Runner:
         (result,) = self.stream(label, lambda _: work(), [None])
         return result
 
+    # The rest is for work that may run on another machine, or be taken from an earlier run.
 
-def _submit(pool: ThreadPoolExecutor, work: Callable[[Task], Result], task: Task) -> Future[Result]:
-    try:
-        return pool.submit(work, task)
-    except RuntimeError as error:
-        if "start new thread" not in str(error):
-            raise
-        raise InputError(
-            "the system allows no more threads; lower ",
-            Option("threads"),
-            ", or raise the limit on processes or on memory (ulimit -u, ulimit -v)",
-        ) from None
+    def require(self, readable: Sequence[Path], writable: Sequence[Path] = ()) -> None:
+        """Refuse paths that the work of `scatter` could not reach."""
 
+    def require_again(self) -> None:
+        """After a task has failed, since its worker may have come later than `require`."""
 
-def _await(future: Future[Result], advance: Callable[[int], object]) -> Result:
-    while not wait([future], _BAR_DELAY_SECONDS).done:
-        advance(0)
-    advance(1)
-    return future.result()
+    def path_for_tasks(self, path: Path) -> Path:
+        """The name by which the work of `scatter` finds this file."""
+        return path
+
+    def work_folder(self) -> Folder | None:
+        """A place for files that workers or a later run can open. None if there are neither."""
+        return self.journal
+
+    def spilling(self) -> AbstractContextManager[None]:
+        """Inside this, the calling thread's `GrowingArray`s go to a `work_folder`."""
+        folder = self.work_folder()
+        return spilling_into(folder.path, keeps=folder) if folder else nullcontext()
+
+    def share_all(self, arrays: Sequence[Array]) -> list[Array]:
+        """The same values, where the work of `scatter` can reach them."""
+        return list(arrays)
+
+    def share(self, array: Array) -> Array:
+        return self.share_all([array])[0]
+
+    def scatter(
+        self, label: str, work: Callable[[Task], Result], tasks: Sequence[Task], brief: bool = False
+    ) -> Iterator[Result]:
+        """`stream` for work that may run on another machine: it pickles, and can run twice."""
+        return self.stream(label, work, tasks, brief)
+
+    def scatter_files(
+        self,
+        label: str,
+        work: Callable[[Task, Advance], Result],
+        tasks: Sequence[Task],
+        nbytes: int,
+    ) -> Generator[Result, None, None]:
+        """`scatter` for `over_files`: work that counts its bytes, and may call `share_out`."""
+        # The work is a Python loop over small blocks, so a signal reaches it on any thread. But
+        # the caller takes no file while others have one, since they would wait for it to hand on.
+        alone = min(self.threads, len(tasks)) <= 1
+        with self.bar(label, nbytes or None, "B") as show, Pool(self.threads, alone) as pool:
+
+            def advance(count: int) -> None:
+                pool.stop_if_closed()
+                show(count)
+
+            def run(task: Task) -> Result:
+                with pool.sharing():
+                    return work(task, advance)
+
+            yield from pool.map(run, tasks, 0 if alone else 2 * self.threads - 1)
+
+    def concatenate(
+        self,
+        label: str,
+        convert: Callable[[Array], Array],
+        pieces: Sequence[Array],
+        dtype: np.dtype[Any],
+    ) -> Array:
+        """convert(piece) for each of these shared pieces, end to end in one shared array."""
+        return joined(self.stream(label, convert, pieces, brief=True), dtype)
+
+    def resumed(
+        self,
+        label: str,
+        run: Callable[[Sequence[Task]], Iterable[Result]],
+        tasks: Sequence[Task],
+        files_of: Callable[[Task, Result], Iterable[Path]] = lambda *_: (),
+    ) -> Generator[Result, None, None]:
+        """run(tasks), but a result that the journal has from an earlier run is not made again."""
+        if self.journal is None:
+            yield from run(tasks)
+        else:
+            yield from self.journal.resumed(label, run, tasks, files_of)

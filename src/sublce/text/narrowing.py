@@ -9,17 +9,16 @@ format 2 depend on this definition.
 import functools
 import sys
 import weakref
-from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sublce.run.runner import Result, Runner
+from sublce.run.runner import Runner
 from sublce.system.arrays import Array, Bytes
-from sublce.system.files import joined
+from sublce.system.files import pieces_of
 from sublce.text.stored import Stored
 from sublce.text.text import Text
-from sublce.text.utf8 import decode, mark_non_ascii, spans_of
+from sublce.text.utf8 import decode, mark_non_ascii, narrowest_type, spans_of
 
 _ASCII = 0x80
 _PIECE_BYTES = 1 << 21
@@ -58,37 +57,51 @@ class Narrow(NamedTuple):
 _NARROWED: weakref.WeakKeyDictionary[Text, Narrow] = weakref.WeakKeyDictionary()
 
 
-def _over_utf8(
-    label: str, work: Callable[[Bytes], Result], stored: Stored, runner: Runner
-) -> Iterator[Result]:
-    pieces = [
-        block[slice(*span)] for block in stored.blocks for span in spans_of(block, _PIECE_BYTES)
-    ]
-    return runner.stream(label, work, pieces, brief=True)
+def _pieces(stored: Stored) -> list[Array]:
+    """Short stretches of whole symbols, as they are stored."""
+    if stored.utf8:
+        spans = ((block, span) for block in stored.blocks for span in spans_of(block, _PIECE_BYTES))
+        return [block[slice(*span)] for block, span in spans]
+    return [piece for block in stored.blocks for piece in pieces_of(block.view(stored.dtype))]
+
+
+def _non_ascii_in(data: Bytes) -> Array:
+    seen = np.zeros(sys.maxunicode + 1, np.uint8)
+    mark_non_ascii(data, seen)
+    return np.flatnonzero(seen.view(bool))
 
 
 def _alphabet_of(stored: Stored, runner: Runner) -> Alphabet | None:
     """None for symbols that cannot be characters."""
-    seen = np.zeros(sys.maxunicode + 1, np.uint8)
+    seen, pieces = np.zeros(sys.maxunicode + 1, bool), _pieces(stored)
     if stored.utf8:
-        mark = functools.partial(mark_non_ascii, seen=seen)
-        list(_over_utf8("listing characters", mark, stored, runner))
+        for found in runner.scatter("listing characters", _non_ascii_in, pieces, brief=True):
+            seen[found] = True
     else:
-        for piece in stored.pieces():
+        for piece in pieces:
             if not 0 <= int(piece.min()) <= int(piece.max()) <= sys.maxunicode:
                 return None
             seen[piece] = True
-    return Alphabet(np.flatnonzero(seen[_ASCII:].view(bool)) + _ASCII)
+    return Alphabet(np.flatnonzero(seen[_ASCII:]) + _ASCII)
 
 
 def _in_codes(text: Text, alphabet: Alphabet, runner: Runner) -> Narrow:
     stored = text.stored
-    parts: Iterable[Array] = (
-        _over_utf8("coding characters", lambda data: decode(data, alphabet.table), stored, runner)
-        if stored.utf8
-        else map(alphabet.coded, stored.pieces())
-    )
-    return Narrow(text._all_of(joined(parts, alphabet.dtype)), alphabet)
+    code = functools.partial(decode, table=alphabet.table) if stored.utf8 else alphabet.coded
+    codes = runner.concatenate("coding characters", code, _pieces(stored), alphabet.dtype)
+    return Narrow(text._all_of(codes), alphabet)
+
+
+def _as_they_are(text: Text, runner: Runner) -> Narrow:
+    """`text.symbols`, which the runner makes if they are still in several blocks."""
+    if "symbols" not in vars(text) and len((stored := text.stored).blocks) > 1:
+        pieces, dtype = _pieces(stored), stored.dtype
+        if stored.utf8:
+            dtype = narrowest_type(int(max(runner.scatter("measuring", np.max, pieces, True))))
+        is_encoded = stored.utf8 and len(text) < stored.nbytes
+        read = functools.partial(decode, table=np.zeros(0, dtype)) if is_encoded else np.asarray
+        text.symbols = text._all_of(runner.concatenate("joining", read, pieces, dtype))
+    return Narrow(runner.share(text.symbols))
 
 
 def remember_narrowed(text: Text, narrow: Narrow) -> None:
@@ -99,16 +112,17 @@ def remember_narrowed(text: Text, narrow: Narrow) -> None:
 def narrowed(text: Text, runner: Runner) -> Narrow:
     """Codes, if the text is stored as UTF-8 and they are narrower than its code points.
 
-    They are made once for a text, in a temporary file unless they are few.
+    They are made once for a text, in a temporary file unless they are few. The work of `scatter`
+    can reach them if it can reach the text.
     """
     if not text.stored.utf8:
-        return Narrow(text.symbols)
+        return _as_they_are(text, runner)
     if text not in _NARROWED:
         alphabet = _alphabet_of(text.stored, runner)
         if alphabet and alphabet.saves_room:
             _NARROWED[text] = _in_codes(text, alphabet, runner)
         else:
-            _NARROWED[text] = Narrow(text.symbols)
+            _NARROWED[text] = _as_they_are(text, runner)
     return _NARROWED[text]
 
 

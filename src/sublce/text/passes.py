@@ -8,7 +8,6 @@ from typing import TypeAlias
 
 from sublce.errors import Note
 from sublce.run.cluster import Cluster
-from sublce.run.crew import Crew
 from sublce.run.retries import is_passing
 from sublce.run.runner import Result, Runner, Task
 from sublce.text.stream import note, notes_kept
@@ -107,25 +106,7 @@ def _outcomes(
     tasks: Sequence[Task],
     nbytes: int,
 ) -> Generator[_Outcome[Result], None, None]:
-    if isinstance(runner, Cluster):
-        for outcome in runner.scatter(label, functools.partial(_noted, work), tasks):
-            if isinstance(outcome[0], ValueError):
-                runner.check_again()
-            yield outcome
-        return
-    crew = Crew(runner.threads)
-    with runner.bar(label, nbytes or None, "B") as show:
-
-        def advance(count: int) -> None:
-            crew.stop_if_dismissed()
-            show(count)
-
-        def in_the_crew(task: Task) -> _Outcome[Result]:
-            with crew.member():
-                return _noted(work, task, advance)
-
-        try:
-            # The work is a Python loop over small blocks, so a signal reaches it on any thread.
-            yield from Runner(runner.threads).stream(label, in_the_crew, tasks, brief=True)
-        finally:
-            crew.dismiss()
+    for outcome in runner.scatter_files(label, functools.partial(_noted, work), tasks, nbytes):
+        if isinstance(outcome[0], ValueError):
+            runner.require_again()
+        yield outcome

@@ -5,16 +5,16 @@ import itertools
 import os
 import stat
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
-from contextvars import ContextVar
 from pathlib import Path
 from typing import cast
 
 import numpy as np
 
-from sublce.errors import FormatError, Note, Part, open_input
+from sublce.errors import FormatError, open_input
+from sublce.notes import note as note
+from sublce.notes import notes_kept as notes_kept
 from sublce.system.arrays import Bytes
 from sublce.system.container import needs_more
 from sublce.system.files import joined
@@ -27,7 +27,6 @@ from sublce.text.compression import (
     decompressed,
 )
 
-_KEPT_NOTES: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
 STANDARD_INPUT = Path("-")
 _MAGIC_BYTES = 16
 
@@ -100,24 +99,6 @@ class Stream:
         if not self.compression and self.stamp and self.stamp[0]:
             return map_file(self._file, self._path)
         return joined((np.frombuffer(chunk, np.uint8) for chunk in self.chunks), np.uint8)
-
-
-def note(*parts: Part) -> None:
-    if (kept := _KEPT_NOTES.get()) is None:
-        warnings.warn(Note(*parts), stacklevel=2)
-    else:
-        kept.append(Note(*parts))
-
-
-@contextmanager
-def notes_kept() -> Iterator[list[Note]]:
-    """Collect this thread's notes instead, since nobody sees a warning on a cluster's worker."""
-    notes: list[Note] = []
-    token = _KEPT_NOTES.set(notes)
-    try:
-        yield notes
-    finally:
-        _KEPT_NOTES.reset(token)
 
 
 @contextmanager

@@ -7,7 +7,6 @@ from sublce.cli.messages import one_line
 from sublce.errors import counted
 from sublce.jobs.duplicates import forecast
 from sublce.jobs.duplicates.finding import Wanted
-from sublce.run.cluster import Cluster
 from sublce.run.runner import Runner
 from sublce.text.text import Source
 
@@ -25,8 +24,8 @@ def print_forecast(
         return f"{forecast.in_units(nbytes)} in {one_line(str(folder))}{has}"
 
     expected = forecast.forecast(sources, wanted, runner)
-    folder = work_dir or forecast.temporary_folder(runner)
-    whose = " for each worker's thread" * isinstance(runner, Cluster)
+    folder = work_dir or runner.temporary_folder
+    whose = "" if runner.shares_memory else " for each worker's thread"
     print(f"text: about {counted(expected.symbols, 'symbols')} in {counted(len(sources), 'files')}")
     print(f"memory: about {forecast.in_units(expected.memory_bytes)}{whose}, beside the page cache")
     print(f"temporary space: about {space(expected.temporary_bytes, folder)}")

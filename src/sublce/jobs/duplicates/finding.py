@@ -34,7 +34,6 @@ from sublce.jobs.duplicates.streaming import (
 from sublce.matching.results import fields, ranges_in_records, table
 from sublce.matching.rows import coalesced
 from sublce.matching.unknowns import Unknowns, note_rna_against_dna
-from sublce.run.cluster import Cluster
 from sublce.run.runner import Runner
 from sublce.system.arrays import UNLIMITED, Array, Words
 from sublce.system.mapping import place_of
@@ -111,8 +110,6 @@ def _rows(text: Text, origin: Text, ranges: Iterable[Words]) -> Iterator[Array]:
 
 
 def plan_for(texts: Sequence[Stored], symbols: int, wanted: Wanted, runner: Runner) -> Plan:
-    if isinstance(runner, Cluster):
-        runner = runner.sized_for(sum(text.nbytes for text in texts))
     return make_plan(texts, symbols, wanted.length, wanted.max_bytes, runner)
 
 

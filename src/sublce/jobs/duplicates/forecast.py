@@ -5,7 +5,6 @@ import math
 import mmap
 import os
 import shutil
-import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,7 +19,6 @@ from sublce.jobs.duplicates.sources import tracing_bytes
 from sublce.jobs.duplicates.streaming import is_small
 from sublce.jobs.duplicates.window_table import WindowTable
 from sublce.jobs.duplicates.word_table import WordTable
-from sublce.run.cluster import Cluster
 from sublce.run.runner import Runner
 from sublce.text.passes import size_of
 from sublce.text.sampling import estimate
@@ -72,7 +70,7 @@ def _numbers_of(words: int) -> Text:
 def forecast(sources: Sequence[Source], wanted: Wanted, runner: Runner) -> Forecast:
     """It reads a few megabytes, however large the corpus is."""
     corpus, is_streamed = estimate(sources, wanted.unit == "word"), streams(sources, wanted)
-    other, threads = wanted.against, 1 if isinstance(runner, Cluster) else runner.threads
+    other, threads = wanted.against, runner.threads if runner.shares_memory else 1
     copies = corpus.index_bytes + (0 if is_streamed else corpus.copied_bytes)
     searched, beside = _stand_in(corpus.symbols, corpus.nbytes), 0.0
     if wanted.unit == "word":
@@ -124,12 +122,6 @@ def in_units(nbytes: int) -> str:
     return f"{value:,.{int(power > 0 and value < 10)}f} {['bytes', 'kB', 'MB', 'GB', 'TB'][power]}"
 
 
-def temporary_folder(runner: Runner) -> Path:
-    if runner.journal:
-        return runner.journal.path.parent
-    return runner.root if isinstance(runner, Cluster) else Path(tempfile.gettempdir())
-
-
 def _existing(folder: Path) -> Path:
     return next(filter(os.path.exists, [folder.absolute(), *folder.absolute().parents]))
 
@@ -174,7 +166,7 @@ def check_space(
         expected = forecast([each for each in sources if each.path.is_file()], wanted, runner)
     except ValueError:
         return  # The run itself says what is wrong, with the notes that explain it.
-    folder = folder or temporary_folder(runner)
+    folder = folder or runner.temporary_folder
     if (free := free_bytes(folder)) is not None:
         _require(
             folder,

@@ -1,19 +1,18 @@
 """A text as the numbers of its words, for a job that takes any symbols, and the way back."""
 
+import itertools
 from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from sublce.run.cluster import Cluster
+from sublce.run.passes import Advance, over_files
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array, Words
 from sublce.system.files import GrowingArray
 from sublce.text.coerce import text_for
 from sublce.text.names import Numbered
-from sublce.text.sharing import made_in, shared_stored, taken_from
+from sublce.text.sharing import shared_stored
 from sublce.text.stored import Stored
 from sublce.text.text import Text
 from sublce.text.vocabulary import Vocabulary
@@ -23,17 +22,25 @@ _PASSAGE_BYTES = 1 << 21
 _PASSAGE_WORDS = 1 << 16  # different ones, that there is room for at first
 
 
-def _numbered(passage: Passage) -> tuple[Array, tuple[Array, Words], Words, int]:
-    """Its words by a vocabulary of its own; that one; its records' first words; and its size."""
-    starts, ends = passage.spans()
-    own = Vocabulary(min(_PASSAGE_WORDS, 1 << len(starts).bit_length()))
-    numbers = own.numbers(passage.data, starts, ends, adding=True)
-    firsts = starts.searchsorted(passage.bounds - passage.offset)
-    return numbers, own.table.spelled(), firsts, passage.size()
+class _OwnNumbers(NamedTuple):
+    """A passage's words, numbered by a vocabulary of its own."""
+
+    numbers: Array
+    vocabulary: tuple[Array, Words]  # its words' spellings end to end, and their edges
+    first_words: Words  # of the records that start in the passage
+    symbols: int
 
 
-def _numbered_in(folder: Path, passage: Passage) -> bytes:
-    return made_in(folder, partial(_numbered, passage))
+def _number_words(passages: list[Passage], advance: Advance) -> list[_OwnNumbers]:
+    results = []
+    for passage in passages:
+        starts, ends = passage.spans()
+        own = Vocabulary(min(_PASSAGE_WORDS, 1 << len(starts).bit_length()))
+        numbers = own.numbers(passage.data, starts, ends, adding=True)
+        firsts = starts.searchsorted(passage.bounds - passage.offset)
+        results.append(_OwnNumbers(numbers, own.table.spelled(), firsts, passage.size()))
+        advance(passage.data.nbytes)
+    return results
 
 
 def _spans(task: tuple[Passage, Words]) -> Words:
@@ -55,12 +62,9 @@ class WordText:
         """Passages are numbered in parallel, and only their different words meet `vocabulary`."""
         stored = shared_stored(as_bytes(text.stored, text.kind), runner)
         passages = list(passages_in(stored, _PASSAGE_BYTES * runner.piece_scale))
-        if isinstance(runner, Cluster):
-            folder = runner.new_folder()
-            made = runner.scatter("splitting", partial(_numbered_in, folder.path), passages)
-            results = map(partial(taken_from, folder), made)
-        else:
-            results = map(tuple, runner.scatter("splitting", _numbered, passages, brief=True))
+        nbytes = [passage.data.nbytes for passage in passages]
+        batches = over_files(runner.unjournaled(), "splitting", _number_words, passages, nbytes)
+        results = itertools.chain.from_iterable(batches)
         numbers, bounds, sizes = GrowingArray(np.uint32), GrowingArray(np.int64), [(0, 0)]
         for own, (spellings, edges), firsts, size in results:
             translation = np.append(np.uint32(0), vocabulary.numbers_of(spellings, edges, adding))

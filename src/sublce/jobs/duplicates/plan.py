@@ -8,7 +8,6 @@ from random import Random
 from sublce.errors import InputError, Option
 from sublce.jobs.duplicates.rules import COLUMNS, LARGEST_PIECE_BITS
 from sublce.matching.anchoring import Anchoring
-from sublce.run.cluster import Cluster
 from sublce.run.runner import Runner, spans
 from sublce.system.limits import usable_memory
 from sublce.system.paging import is_mapped, memory_if_short
@@ -95,24 +94,20 @@ def make_plan(
     # With a smaller share, each part would have too little for each bucket to be worth a read, or
     # a task could not hold a few windows.
     least = max(int(1024 * math.sqrt(rows)), 64 * anchoring.length)
-    if isinstance(runner, Cluster):
-        budget, sharers, threads = (
-            _WORKER_BYTES if max_bytes is None else max_bytes,
-            1,
-            runner.slots,
-        )
-    else:
+    if runner.shares_memory:
         budget = default_budget(symbols) if max_bytes is None else max_bytes
-        threads = sharers = runner.at_most(
-            budget // max(least, _USEFUL_SHARE if max_bytes is None else 1)
-        ).threads
+        useful = max(least, _USEFUL_SHARE) if max_bytes is None else least
+        threads = sharers = runner.at_most(budget // useful).threads
+    else:
+        budget = _WORKER_BYTES if max_bytes is None else max_bytes
+        threads, sharers = runner.slots_for(nbytes), 1
     if max_bytes is not None and max_bytes + _SLACK_BYTES < sharers * least:
         raise InputError(
             Option("max_bytes", max_bytes),
             f" is too small for this text; it needs {sharers * least}",
         )
     budget = max(budget, sharers * least)
-    sequential = isinstance(runner, Cluster) or not _fits_in_memory(texts, rows, budget)
+    sequential = not runner.shares_memory or not _fits_in_memory(texts, rows, budget)
     share, symbol_bytes = budget * 7 // 8 // sharers, nbytes / symbols
     # A piece should be so small that its rows make one part. When the text is read in order, the
     # task holds the piece's text too.
@@ -130,5 +125,5 @@ def make_plan(
         budget // 32,
         min(max(piece_bits, 3), LARGEST_PIECE_BITS),
         sequential,
-        threads - 1 if sequential and not isinstance(runner, Cluster) else -1,
+        threads - 1 if sequential and runner.shares_memory else -1,
     )

@@ -31,8 +31,8 @@ from sublce.matching.anchoring import Anchoring
 from sublce.matching.coding import Coding
 from sublce.matching.hashing import draw_secrets
 from sublce.matching.pieces import corpus_of, pieces_in
-from sublce.run.cluster import Cluster
 from sublce.run.runner import Result, Runner
+from sublce.run.transport import WorkFolder
 from sublce.system.arrays import Words
 from sublce.text.stored import Stored
 
@@ -61,15 +61,11 @@ class Shuffle:
         origins = [0, self._split][: len(self.texts)]
         sides = zip(self.texts, origins, strict=True)
         self._pieces = [piece for text, origin in sides for piece in pieces_in(text, bits, origin)]
-        runner, self._folder = self.runner, None
-        if isinstance(runner, Cluster) and runner.journal:
-            runner.check([], [runner.journal.path])
-        elif isinstance(runner, Cluster):
-            self._folder = runner.new_folder()
+        self._folder = self.runner.work_folder()
         self._corpus = None if self.plan.sequential else corpus_of(self.texts, origins)
 
     def _spool(self, writers: int, buckets: int) -> Spool:
-        if folder := self.runner.journal or self._folder:
+        if folder := self._folder:
             return NamedSpool(writers, buckets, folder.path / f"{self.name}-{next(self._names)}")
         return LocalSpool(writers, buckets, self.plan.spool_bytes)
 
@@ -161,5 +157,5 @@ class Shuffle:
                     return
             raise FormatError("the text keeps changing while it is read")
         finally:
-            if self._folder:
+            if isinstance(self._folder, WorkFolder):
                 self._folder.remove()

@@ -1,0 +1,139 @@
+"""One pass over files, on threads or on a cluster, with results and notes in the files' order."""
+
+from collections.abc import Callable, Generator, Iterable, Sequence
+from contextlib import closing, nullcontext
+from contextvars import ContextVar
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from sublce.errors import Note
+from sublce.notes import note, notes_kept
+from sublce.run.retries import is_passing
+from sublce.run.runner import Advance as Advance
+from sublce.run.runner import Result, Runner, Task
+from sublce.run.threads import Background
+from sublce.run.transport import Saved
+
+# Small files go in batches of about this size, so that a batch costs one task and one mapping.
+_SMALLEST_BATCH_BYTES, _BATCH_BYTES = 1 << 16, 1 << 23
+_BATCHES_PER_THREAD, _MOST_BATCHES = 4, 4096
+# On files as small as this the time goes to Python, and threads only wait for each other.
+_TINY_FILE_BYTES = 1 << 14
+# A run that continues another must make the same batches, whatever its threads.
+_JOURNALED_THREADS = 16
+_UNFINISHED_FILES = 8
+
+_FINISHER: ContextVar[Background | None] = ContextVar("finisher", default=None)
+
+
+def finish_later(close: Callable[[], object]) -> None:
+    """Call `close`, which waits for the disk, while the pass goes on to its next file."""
+    if finisher := _FINISHER.get():
+        finisher.start(close)
+    else:
+        close()
+
+
+class _Batch(NamedTuple):
+    files: list[Any]
+    nbytes: int
+
+
+class _Outcome(NamedTuple):
+    """Bad input is returned and not raised, since the notes before it may explain it."""
+
+    result: Any
+    notes: list[Note]
+    error: ValueError | None = None
+
+
+def _batches(files: Sequence[Any], sizes: Sequence[int], runner: Runner) -> list[_Batch]:
+    total, threads = sum(sizes), _JOURNALED_THREADS if runner.journal else runner.slots
+    enough = min(_BATCH_BYTES, total // (_BATCHES_PER_THREAD * threads))
+    if runner.shares_memory and not runner.journal and total < _TINY_FILE_BYTES * len(files):
+        enough = total + 1
+    enough = max(enough, _SMALLEST_BATCH_BYTES, total // _MOST_BATCHES)
+    batches, start, nbytes = [], 0, 0
+    for stop, size in enumerate(sizes, 1):
+        nbytes += size
+        if nbytes >= enough or stop == len(files):
+            batches.append(_Batch(list(files[start:stop]), nbytes))
+            start, nbytes = stop, 0
+    return batches
+
+
+def _new_finisher() -> Background:
+    return Background(_UNFINISHED_FILES, _UNFINISHED_FILES)
+
+
+def _run_batch(
+    work: Callable[[list[Any], Advance], object],
+    folder: Path | None,
+    common_finisher: Background | None,
+    batch: _Batch,
+    advance: Advance,
+) -> _Outcome:
+    """With a `folder`, the result is saved there."""
+    call = partial(work, batch.files, advance)
+    finishing = nullcontext(common_finisher) if common_finisher else _new_finisher()
+    with notes_kept() as notes, finishing as finisher:
+        token = _FINISHER.set(finisher)
+        try:
+            return _Outcome(Saved.made_by(call, folder) if folder else call(), notes)
+        except ValueError as error:
+            if is_passing(error):
+                raise
+            return _Outcome(None, notes, error)
+        finally:
+            _FINISHER.reset(token)
+
+
+def _report(outcome: _Outcome) -> None:
+    for message in outcome.notes:
+        note(*message.parts)
+    if outcome.error:
+        raise outcome.error
+
+
+def over_files(
+    runner: Runner,
+    label: str,
+    work: Callable[[list[Task], Advance], Result],
+    files: Sequence[Task],
+    sizes: Sequence[int],
+    outputs: Callable[[list[Task], Result], Iterable[Path]] | None = None,
+) -> Generator[Result, None, None]:
+    """Group the files into batches, and yield work(batch, advance) for each, in order.
+
+    `work` must pickle, and be safe to run twice. It tells `advance` of the bytes that it reads, out
+    of the files' `sizes`. Arrays in its result come back through files where they need to.
+    `outputs(batch, result)` lists the user's files that a batch wrote, for the journal.
+    """
+    folder = runner.work_folder()
+    # A batch whose result outlives this process is finished only when its files have their names.
+    finisher = None if folder else _new_finisher()
+    run_batch = partial(_run_batch, work, folder.path if folder else None, finisher)
+
+    def run(batches: Sequence[_Batch]) -> Generator[_Outcome, None, None]:
+        nbytes = sum(batch.nbytes for batch in batches)
+        with closing(runner.scatter_files(label, run_batch, batches, nbytes)) as outcomes:
+            for outcome in outcomes:
+                if outcome.error:  # It is raised before the journal can take it for finished work.
+                    runner.require_again()
+                    _report(outcome)
+                yield outcome
+
+    def result_of(outcome: _Outcome) -> Result:
+        result: Result = outcome.result.load(folder) if folder else outcome.result
+        return result
+
+    def files_of(batch: _Batch, outcome: _Outcome) -> list[Path]:
+        written = outputs(batch.files, result_of(outcome)) if outputs else ()
+        return [*outcome.result.files, *written]
+
+    outcomes = runner.resumed(label, run, _batches(files, sizes, runner), files_of)
+    with finisher or nullcontext(), closing(outcomes):
+        for outcome in outcomes:
+            _report(outcome)
+            yield result_of(outcome)
