@@ -114,7 +114,10 @@ def test_context_of_tokens_bytes_and_sequences(run):
     raw = write("raw", b"\xff\\udc80\x1b[2Jhere\xc2\x9b")
     assert run("find", raw, "here", "--context", 99).rows[1][3] == r"\xff\\udc80\x1b[2Jhere\x9b"
     assert (
-        run("find", write("g.fa", ">a\nCCgatNACA\n"), "gatn", "--context", 1).rows[1][3] == "CGATNA"
+        run("find", write("g.fa", ">a\nCCgatNACA\n"), "gatn", "--context", 1, "--literal").rows[1][
+            3
+        ]
+        == "CGATNA"
     )
 
 

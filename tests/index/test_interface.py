@@ -21,20 +21,22 @@ from sublce.system import arrays
 from sublce.text.stream import Stream
 
 MASK = "mask_unknown=False"
+LETTERS = f"literal=False, {MASK}"
 JOB, CLUSTER = "threads=None, progress=False", "client=None, work_dir=None"
 DEDUP = (
     "(text, min_length, keep='first', *, against=None, unit='symbol', sources=False, "
-    f"{MASK}, max_bytes=None, {JOB}, {CLUSTER})"
+    f"{LETTERS}, max_bytes=None, {JOB}, {CLUSTER})"
 )
 STREAMED = {
     "duplicates": DEDUP,
     "mems": "(reference, query, min_length, both_strands=False, *, unique=None, literal=False, "
     f"{MASK}, {JOB})",
-    "palindromes": f"(text, min_arm, max_gap=0, complement=False, *, mismatches=0, {MASK}, {JOB})",
-    "runs": f"(text, min_length=2, min_period=1, max_period=None, *, {MASK}, {JOB})",
+    "palindromes": f"(text, min_arm, max_gap=0, complement=False, *, mismatches=0, "
+    f"{LETTERS}, {JOB})",
+    "runs": f"(text, min_length=2, min_period=1, max_period=None, *, {LETTERS}, {JOB})",
     "search": f"(text, pattern, k, indels=False, *, iupac=False, both_strands=False, "
     f"circular=False, literal=False, {MASK}, {JOB})",
-    "tandem_repeats": f"(text, k, min_period, max_period, min_length=0, *, {MASK}, {JOB})",
+    "tandem_repeats": f"(text, k, min_period, max_period, min_length=0, *, {LETTERS}, {JOB})",
 }
 SIGNATURES = {
     **STREAMED,
@@ -45,7 +47,7 @@ SIGNATURES = {
     "build_finder": f"(text, min_length=64, *, seed=None, {JOB})",
     "clean": "(text, output, min_length, keep='first', *, against=None, unit='symbol', "
     "action='cut', join_gaps=0, cut_at='symbol', min_remaining=0, max_share=1.0, end_token=None, "
-    f"{MASK}, max_bytes=None, {JOB}, {CLUSTER})",
+    f"{LETTERS}, max_bytes=None, {JOB}, {CLUSTER})",
     "contamination": f"(corpus, items, words=13, *, {JOB}, {CLUSTER})",
     "derandomize": f"(text, positions, lengths, eps=0.5, space=None, *, argmin=False, {JOB})",
     "edit_distance": f"(a, b, max_distance=None, *, {MASK}, progress=False)",

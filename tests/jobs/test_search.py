@@ -272,7 +272,7 @@ def test_a_degenerate_primer_and_a_plasmid(run):
     path = write("p.fa", ">p\nTACAGGCCGGCCGAT\n")
     found = run("search", path, "TGYAATC", "--iupac", "--circular", "--both-strands")
     assert found.rows[1:] == [["p", "12", "19", "0", "1"]] and "warning" not in found.err
-    assert "--iupac" in run("search", path, "TGYAATC").err
+    assert run("search", path, "TGYAATC", "--circular", "--both-strands") == found
     assert "no IUPAC code" in run("search", path, "TGJ", "--iupac").error
 
 

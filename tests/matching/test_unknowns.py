@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from samples import noise, record_lists, with_records, write
 
 import sublce
-from sublce.matching import unknowns
 
 GAPS = f">a\nACGTAC{'N' * 12}GGATCC\n>b\nTTGCAG{'N' * 12}CATGAA\n"
 
@@ -28,11 +27,7 @@ def all_different(records, first=256):
 
 @settings(max_examples=60)
 @given(record_lists(70, b"ANCR"), st.integers(1, 8), st.sampled_from(["bases", "bytes"]))
-def test_masked_letters_match_nothing_within_a_text(monkeypatch, records, length, kind):
-    monkeypatch.setattr(unknowns, "_STRETCHES_A_CALL", 2)
-    monkeypatch.setattr(
-        unknowns, "pieces_of", lambda array: (array[k : k + 3] for k in range(0, len(array), 3))
-    )
+def test_masked_letters_match_nothing_within_a_text(records, length, kind):
     text, plain, mask = with_records(records, kind), all_different(records), {"mask_unknown": True}
     for keep in ("first", "none"):
         found = sublce.duplicates(text, length, keep, **mask)
@@ -46,9 +41,9 @@ def test_masked_letters_match_nothing_within_a_text(monkeypatch, records, length
 @given(record_lists(50, b"ANCR"), st.integers(1, 4), st.sampled_from(["bases", "bytes"]))
 def test_masked_letters_match_nothing_between_sides(either_extender, records, length, kind):
     text, plain, mask = with_records(records, kind), all_different(records), {"mask_unknown": True}
-    found = sublce.palindromes(text, length, 3, **mask)
+    found = sublce.palindromes(text, length, 3, literal=True, **mask)
     assert found.tolist() == naive.palindromes(plain, length, 3)
-    found = sublce.palindromes(text, length, 3, mismatches=1, **mask)
+    found = sublce.palindromes(text, length, 3, mismatches=1, literal=True, **mask)
     assert found.tolist() == naive.palindromes_with_mismatches(plain, length, 3, 1)
     found = sublce.tandem_repeats(text, length - 1, length, 20, **mask)
     assert found.tolist() == naive.tandem_repeats(plain, length - 1, length, 20)
@@ -60,28 +55,90 @@ def test_masked_letters_match_nothing_between_sides(either_extender, records, le
     assert distance == naive.edit_distance(plain[0], records[0])
 
 
-def test_a_gap_is_cut_only_with_a_warning_and_never_when_masked(run):
+@settings(max_examples=40)
+@given(record_lists(150, b"ATUN"), st.integers(1, 8))
+def test_bases_follow_a_biologists_rules_unless_literal(records, length):
+    text, first = with_records(records, "bases"), with_records(records[:1], "bases")
+    dna = [record.replace(b"U", b"T") for record in records]
+    for plain, other, how in ((all_different(dna), dna, {}), (records, records, {"literal": True})):
+        assert sublce.duplicates(text, length, **how).tolist() == naive.duplicates(plain, length)
+        found = sublce.duplicates(text, length, against=first, **how)
+        assert found.tolist() == naive.duplicates(plain, length, against=other[:1])
+        assert sublce.runs(text, length, **how).tolist() == naive.runs(plain, length)
+        found = sublce.tandem_repeats(text, 1, 3, 9, **how)
+        assert found.tolist() == naive.tandem_repeats(plain, 1, 3, 9)
+
+
+def test_a_gap_is_neither_listed_nor_cut(run):
     path = write("gaps.fa", GAPS)
     for command in (
         ["dedup", "-l", 10],
         ["runs", "-l", 10],
         ["palindromes", "--min-arm", 5],
         ["tandem-repeats", "-k", 1, "--min-period", 5, "--max-period", 9],
+        ["search", "N" * 12],
     ):
-        plain, masked = run(*command, path), run(*command, path, "--mask-unknown")
-        assert len(plain.rows) > 1 and plain.err.count("--mask-unknown") == 1
-        assert len(masked.rows) == 1 and "warning" not in masked.err
-    assert run("dedup", path, "-l", 10, "--mask-unknown", "-o", "out").status == 0
+        plain, literal = (run(command[0], path, *command[1:], *f) for f in ([], ["--literal"]))
+        assert len(plain.rows) == 1 < len(literal.rows) and "warning" not in plain.err
+    assert run("dedup", path, "-l", 10, "-o", "out").status == 0
     assert Path("out/gaps.fa").read_text() == GAPS
-    assert "--mask-unknown" in run("search", path, "N" * 12).err
+    assert sublce.clean(path, "again", 10).removed == 0
+    assert sublce.clean(path, "literal", 10, literal=True).removed > 0
     assert run("search", path, "N" * 12, "--mask-unknown").rows[1:] == []
     assert run("distance", "--strings", "ANNA", "ANNA", "--mask-unknown").rows[1] == ["2"]
 
 
-@pytest.mark.filterwarnings("error")
-def test_a_repeat_beside_a_gap_gets_no_warning():
-    path = fasta("N" * 10 + "ACACACACACAC" + "N" * 10)
-    assert sublce.runs(path, 12).tolist() == [(0, 10, 22, 2)]
+def test_a_palindrome_of_bases_is_an_inverted_repeat():
+    path = fasta("GGACTCAAAGAGTCCNINGACTGAAGTCAG")
+    assert sublce.palindromes(path, 6, 3).tolist() == [(0, 0, 15, 6, 3)]
+    assert sublce.palindromes(path, 6, 0, literal=True).tolist() == [(0, 18, 30, 6, 0)]
+
+
+@pytest.mark.parametrize("letters", ["TU", "UT"])
+def test_duplicates_and_finders_match_rna_with_dna(run, letters):
+    old = fasta("GGATCTTAGCATTGACCTGATCG".replace("T", letters[0]))
+    read = "CTTAGCATTGACC".replace("T", letters[1])
+    new, finder = fasta(read, "new.fa"), sublce.build_finder(old, 8)
+    for against in (old, finder):
+        for text in (new, read.lower()):
+            found = sublce.duplicates(text, 10, against=against, sources=True)
+            assert found.tolist() == [(0, 0, 13, 0, 4)]
+        assert sublce.duplicates(new, 10, against=against, literal=True).tolist() == []
+    assert (finder.count(read), finder.count(read, literal=True)) == (1, 0)
+    assert finder.find(read.encode()).tolist() == [(0, 4)]
+    assert finder.matches(read + "д").tolist() == [(0, 0, 13, 1, 0, 4)]
+    assert run("find", old, new, read, "--count").out == "2\n"
+    assert run("find", old, new, read, "--count", "--literal").out == "1\n"
+    both = sublce.build_finder([old, new], 8)
+    with pytest.raises(ValueError, match=r"both T and U.*literal=True"):
+        both.count(read)
+    assert both.count(read, literal=True) == 1
+
+
+def test_a_patterns_codes_stand_for_their_bases(run):
+    path = fasta("GACCAGTGGNNN")
+    assert run("search", path, "GACCAGNGG").rows[1:] == [["s", "0", "9", "0"]]
+    assert sublce.search(path, "gaYCTGNGG", 1).tolist() == [(0, 0, 9, 1)]
+    assert sublce.search(path, "GGN", 0).tolist() == []
+    assert sublce.search(path, "GGN", 0, literal=True).tolist() == [(0, 7, 10, 0)]
+    assert "--literal" in run("search", path, "GGX").error
+    assert run("search", path, "GGX", "-k", 1, "--literal").rows[1:] == [["s", "7", "10", "1"]]
+
+
+def test_a_finder_refuses_codes(run):
+    path = fasta("GACCAGTGGNNN")
+    error = run("find", path, "GAYCAGTGG", "--count").error
+    assert "'Y'" in error and "`search`" in error and "--literal" in error
+    assert run("find", path, "GGNN", "--count", "--literal").out == "1\n"
+    with pytest.raises(ValueError, match="has 'n', a code"):
+        sublce.build_finder(path, 3).count(["GAC", "ggnn"])
+
+
+def test_more_gaps_than_are_handled_at_once():
+    count = 300_000
+    text = sublce.Text(np.tile(np.frombuffer(b"NACACG", np.uint8), count), "bases")
+    found = sublce.runs(text, 4)
+    assert np.array_equal(found["start"], 6 * np.arange(count) + 1) and not found["record"].any()
 
 
 def test_much_that_is_set_aside_is_pointed_out(run):

@@ -341,7 +341,7 @@ def test_bgzip_members_are_shared_out(tail, monkeypatch):
     assert sorted(sizes) == [15, 16]
 
 
-@pytest.mark.parametrize("options", [[], ["--mask-unknown"]])
+@pytest.mark.parametrize("options", [[], ["--literal"]])
 def test_unknown_letters_are_found_in_every_block(small_blocks, run, options):
     gaps = [b"", b"N" * 20, b"N" * 30]
     records = [b">r%d\n%b\n" % (k, noise(300) + gaps[k] + noise(50, k)) for k in range(3)]
@@ -350,6 +350,6 @@ def test_unknown_letters_are_found_in_every_block(small_blocks, run, options):
     expected = run("dedup", write("all.fa", b"".join(records)), "-l", 15, *options)
     found = run("dedup", "in", "-l", 15, *options)
     assert found.rows == expected.rows and len(found.rows) > 2
-    assert ("a gap of unknown" in found.err) == (not options)
+    assert any(300 < int(end) <= 330 for *_, end in found.rows[1:]) == bool(options)
     text = sublce.open_text("in")
     assert len(Unknowns(text, True).searched.stored.blocks) == 3 and "symbols" not in vars(text)

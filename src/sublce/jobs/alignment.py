@@ -15,11 +15,14 @@ import numpy as np
 from sublce.errors import InputError, check_flag, integer
 from sublce.kernels.compile import inline, kernel
 from sublce.matching.extender import Extender, LazyIndex, with_extenders
-from sublce.matching.unknowns import known_letters, masked, note_rna_against_dna
+from sublce.matching.unknowns import known_letters, masked
 from sublce.run.runner import Runner
 from sublce.system.arrays import UNLIMITED, Words
+from sublce.text.alphabets import sampled_counts
 from sublce.text.coerce import TextLike, comparable, text_for
 from sublce.text.documents import numbered_words
+from sublce.text.stream import note
+from sublce.text.text import Text
 
 _UNREACHED = -UNLIMITED
 _NOT_YET = -1
@@ -91,6 +94,13 @@ def _meet(
     return _NOT_YET
 
 
+def _note_rna_against_dna(first: Text, second: Text) -> None:
+    if first.kind == second.kind == "bases":
+        counts = (sampled_counts(text.symbols) for text in (first, second))
+        if {np.sign(each[ord("U")] - each[ord("T")]) for each in counts} == {-1, 1}:
+            note("one text is RNA and the other DNA, and U does not match T here; convert one")
+
+
 class _Aligner:
     def __init__(self, a: TextLike, b: TextLike, mask_unknown: bool, progress: bool) -> None:
         check_flag("mask_unknown", mask_unknown)
@@ -103,7 +113,7 @@ class _Aligner:
                     f"but {name} has {len(text.names)} records"
                 )
         self.a, self.b = comparable(*texts)
-        note_rna_against_dna(*texts)
+        _note_rna_against_dna(*texts)
         if mask_unknown:
             self.a = masked(self.a, known_letters(*texts))
         self.whole = _Box(0, 0, len(self.a), len(self.b))

@@ -17,7 +17,7 @@ from sublce.matching.extender import Extender, LazyIndex
 from sublce.matching.qgrams import LONGEST_QGRAM, find_qgram, qgram_at
 from sublce.matching.results import fields, gathered, ranges_in_records
 from sublce.matching.rows import FINISHED, produce_rows, sorted_rows
-from sublce.matching.unknowns import Unknowns
+from sublce.matching.unknowns import Unknowns, are_bases, as_bases, check_rule
 from sublce.run.runner import Runner, spans
 from sublce.system.arrays import UNLIMITED, Array, Words
 from sublce.text.coerce import TextLike, text_for
@@ -152,6 +152,7 @@ def iter_runs(
     min_period: int = 1,
     max_period: int | None = None,
     *,
+    literal: bool = False,
     mask_unknown: bool = False,
     threads: int | None = None,
     progress: bool = False,
@@ -163,8 +164,12 @@ def iter_runs(
     """
     length, shortest = integer("min_length", min_length, 1), integer("min_period", min_period, 1)
     longest = UNLIMITED if max_period is None else integer("max_period", max_period, shortest)
+    check_rule(literal, mask_unknown)
     runner = Runner(threads, progress)
-    unknowns = Unknowns(text_for(text, runner), mask_unknown)
+    whole = text_for(text, runner)
+    if are_bases(whole, literal=literal):
+        whole, mask_unknown = as_bases(whole), True
+    unknowns = Unknowns(whole, mask_unknown)
     whole = unknowns.searched
     room = int(np.diff(whole.bounds).max(initial=0))
     scales = _scales(length, shortest, min(longest, room // 2) if length <= room else 0)
@@ -177,6 +182,7 @@ def runs(
     min_period: int = 1,
     max_period: int | None = None,
     *,
+    literal: bool = False,
     mask_unknown: bool = False,
     threads: int | None = None,
     progress: bool = False,
@@ -185,8 +191,10 @@ def runs(
 
     A run has smallest period p, is at least 2p and at least `min_length` long, and cannot be
     extended with that period inside its record. At worst O(n log n) LCE queries, and far fewer on
-    ordinary text. Memory is constant, beside an index that only repetitive input needs. With
-    `mask_unknown`, a run stops at N or another unknown letter.
+    ordinary text. Memory is constant, beside an index that only repetitive input needs.
+
+    In FASTA and FASTQ of bases, U is T and a run stops at N or another unknown letter, unless
+    `literal`. With `mask_unknown`, it stops at one in protein or any other sequence too.
 
     >>> sublce.runs("mississippi", min_length=3).tolist()
     [(0, 1, 8, 3)]
@@ -196,6 +204,7 @@ def runs(
         min_length,
         min_period,
         max_period,
+        literal=literal,
         mask_unknown=mask_unknown,
         threads=threads,
         progress=progress,

@@ -17,7 +17,7 @@ import numpy as np
 
 from sublce.core.records import Records
 from sublce.core.view import View
-from sublce.errors import InputError, Option, check_flag, integer
+from sublce.errors import InputError, Option, integer
 from sublce.kernels.compile import kernel, routine
 from sublce.kernels.intrinsics import keep_out_of_line, wrapping_sum
 from sublce.kernels.struct import Struct
@@ -25,7 +25,15 @@ from sublce.matching.extender import Extender, LazyIndex
 from sublce.matching.results import fields, gathered, ranges_in_records
 from sublce.matching.rows import FINISHED, produce_rows, sorted_rows
 from sublce.matching.sieve import Sieve
-from sublce.matching.unknowns import known_letters, masked, masking, noting_gaps
+from sublce.matching.unknowns import (
+    are_bases,
+    as_bases,
+    check_rule,
+    known_letters,
+    masked,
+    masking,
+    unknown_edges,
+)
 from sublce.run.runner import Runner, spans
 from sublce.system.arrays import Array, Words
 from sublce.text.coerce import TextLike, text_for
@@ -200,6 +208,7 @@ def iter_tandem_repeats(
     max_period: int,
     min_length: int = 0,
     *,
+    literal: bool = False,
     mask_unknown: bool = False,
     threads: int | None = None,
     progress: bool = False,
@@ -209,7 +218,7 @@ def iter_tandem_repeats(
     >>> sum(map(len, sublce.iter_tandem_repeats("GATTACAGATCACA", 1, 5, 9)))
     1
     """
-    check_flag("mask_unknown", mask_unknown)
+    check_rule(literal, mask_unknown)
     k, shortest = integer("k", k, 0), integer("min_period", min_period, 1)
     if shortest <= k:
         raise InputError(
@@ -224,13 +233,14 @@ def iter_tandem_repeats(
     )
     runner = Runner(threads, progress)
     whole = text_for(text, runner)
-    known = known_letters(whole) if mask_unknown else None
+    if are_bases(whole, literal=literal):
+        whole, mask_unknown = as_bases(whole), True
+    known = known_letters(whole) if mask_unknown and len(unknown_edges(whole)) else None
     room = int(np.diff(whole.bounds).max(initial=0))
     if max(length, 2 * shortest) > room:
         return iter(())
     rule = _Rule(k, shortest, length)
-    batches = _tandem_repeats(whole, rule, min(longest, room // 2), known, runner)
-    return batches if mask_unknown else noting_gaps(whole, batches)
+    return _tandem_repeats(whole, rule, min(longest, room // 2), known, runner)
 
 
 def tandem_repeats(
@@ -240,6 +250,7 @@ def tandem_repeats(
     max_period: int,
     min_length: int = 0,
     *,
+    literal: bool = False,
     mask_unknown: bool = False,
     threads: int | None = None,
     progress: bool = False,
@@ -249,7 +260,10 @@ def tandem_repeats(
     A tandem repeat of period p is a maximal stretch, at least 2p and at least `min_length` long,
     in which every 2p symbols are two halves that differ in at most `k` places. It is left out if it
     lies inside one whose period is a proper divisor of p and at least `min_period`, which must
-    exceed `k`. With `mask_unknown`, N or another unknown letter is always a mismatch.
+    exceed `k`.
+
+    In FASTA and FASTQ of bases, U is T and N or another unknown letter is always a mismatch, unless
+    `literal`. With `mask_unknown`, it is one in protein or any other sequence too.
 
     >>> sublce.tandem_repeats("GATTACAGATCACA", 1, 5, 9).tolist()
     [(0, 0, 14, 7)]
@@ -260,6 +274,7 @@ def tandem_repeats(
         min_period,
         max_period,
         min_length,
+        literal=literal,
         mask_unknown=mask_unknown,
         threads=threads,
         progress=progress,

@@ -55,12 +55,13 @@ def recoded(symbols: Array, table: bytes) -> Array:
     return joined(translated(symbols, table), np.uint8).view(symbols.dtype)
 
 
+def has_u(letters: Array) -> bool:
+    return any(b"U" in piece or b"u" in piece for piece in map(bytes, pieces_of(letters)))
+
+
 def as_dna(symbols: Array) -> Array:
     """One-byte symbols with T for U. They are copied only if they have a U."""
-    pieces = (piece.tobytes() for piece in pieces_of(symbols))
-    if symbols.itemsize == 1 and any(b"U" in piece or b"u" in piece for piece in pieces):
-        return recoded(symbols, U_AS_T)
-    return symbols
+    return recoded(symbols, U_AS_T) if symbols.itemsize == 1 and has_u(symbols) else symbols
 
 
 def dna_of(text: Text) -> Array:

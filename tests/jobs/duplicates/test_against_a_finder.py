@@ -62,7 +62,9 @@ def test_symbols_that_the_old_text_cannot_hold():
     old = np.array([1, 2, 3, 4], np.uint8)
     assert len(agreed(np.array([1, 2, 259, 4]), old, 1, 1)) == 2
     genome = write("g.fa", ">a\nGATTACA\n")
-    assert agreed("éGATTacaŁTTACA", genome, 4, 4) == [(0, 1, 5, 0, 0), (0, 9, 14, 0, 2)]
+    assert agreed("éGATTacaŁTTACA", genome, 4, 4) == [(0, 1, 8, 0, 0), (0, 9, 14, 0, 2)]
+    literally = agreed("éGATTacaŁTTACA", genome, 4, 4, literal=True)
+    assert literally == [(0, 1, 5, 0, 0), (0, 9, 14, 0, 2)]
     assert agreed(genome, ["é", "😀TTACA"], 4, 4) == [(0, 2, 7, 1, 1)]
     assert agreed("", "abc", 2, 2) == agreed("abc", "", 2, 2) == []
 
@@ -70,8 +72,8 @@ def test_symbols_that_the_old_text_cannot_hold():
 def test_unknown_letters_and_several_files():
     old = write("old.fa", ">a\nCCGATTACANNNGGATCCAT\n")
     new = [write("1.fa", ">b\nTTTGATTACANNNGGATCC\n"), write("2.fa", ">c\nANNNGG\n>d\nGGATCC\n")]
-    assert len(agreed(new, old, 4, 5, mask_unknown=True)) == 3
-    assert agreed(new, old, 4, 5)[0] == (0, 3, 19, 0, 2)
+    assert len(agreed(new, old, 4, 5)) == 3
+    assert agreed(new, old, 4, 5, literal=True)[0] == (0, 3, 19, 0, 2)
 
 
 def test_clean():

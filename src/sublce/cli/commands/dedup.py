@@ -146,6 +146,7 @@ def _say_written(done: "Written", output: "Output") -> None:
 @click.option("--max-bytes", metavar="SIZE", help="Cap the working memory, such as 2GB.")
 @click.option("--dry-run", is_flag=True, help="Only print the memory and space to expect.")
 @options.reporting
+@options.literal
 @options.mask_unknown
 @options.output_format("bed")
 @options.reading
@@ -171,6 +172,7 @@ def dedup(
     max_bytes: str | None,
     dry_run: bool,
     reporting: Reporting,
+    literal: bool,
     mask_unknown: bool,
     output_format: str,
     reading: Reading,
@@ -201,7 +203,9 @@ def dedup(
     keep_freed_memory()
     if not (dry_run or against_index):
         help_to_compile("dedup", threads)
-    wanted = Wanted.of(min_length, keep, mask_unknown, max_bytes, unit=unit, sources=sources)
+    wanted = Wanted.of(
+        min_length, keep, mask_unknown, max_bytes, unit=unit, sources=sources, literal=literal
+    )
     rules = CutRules.of(action, join_gaps, cut_at, min_remaining, max_share)
     out = Output(output, rules, end_token) if output else None
     stdin_once(*paths, *against)

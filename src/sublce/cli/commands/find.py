@@ -58,15 +58,17 @@ def _read_query(path: Path, text: "Text", reading: Reading, own: Reading) -> "Te
     return query
 
 
-def _print_matches(finder: "Finder", query: "Text", min_length: int | None, show: bool) -> None:
+def _print_matches(
+    finder: "Finder", query: "Text", min_length: int | None, show: bool, literal: bool
+) -> None:
     from sublce.cli.output.excerpts import show_matches
     from sublce.cli.output.tables import write_ranges
     from sublce.jobs.finder.finder import MATCH
 
     if not show:
-        batches = finder.iter_matches(query, min_length)
+        batches = finder.iter_matches(query, min_length, literal=literal)
         write_ranges(query, batches, MATCH.names or (), "tsv", finder.text)
-    elif len(found := finder.matches(query, min_length)):
+    elif len(found := finder.matches(query, min_length, literal=literal)):
         show_matches(query, finder.text, found)
     else:
         say(f"no stretch of {min_length or finder.min_length} symbols or more is in the text")
@@ -149,6 +151,7 @@ def _print_places(
     f"With --matches, the shortest to report. Default: the finder's, or {_USUAL_LENGTH}."
 )
 @click.option("--show", is_flag=True, help="With --matches, print the query with them marked.")
+@options.literal
 @options.reading
 @options.matches_reading
 @options.threads
@@ -163,6 +166,7 @@ def find(
     query_path: Path | None,
     min_length: int | None,
     show: bool,
+    literal: bool,
     reading: Reading,
     matches_reading: Reading,
     threads: int | None,
@@ -205,9 +209,9 @@ def find(
         if finder is None:
             say("building a finder for this run; to keep one, use build --finder and give --index")
             finder = sublce.build_finder(text, min_length or _USUAL_LENGTH, **running)
-        _print_matches(finder, asked, min_length, show)
+        _print_matches(finder, asked, min_length, show, literal)
         return
-    found, named = Occurrences(text, finder, asked, Runner(**running)), bool(patterns_path)
+    found, named = Occurrences(text, finder, asked, literal, Runner(**running)), bool(patterns_path)
     if finder is not None and found.too_short:
         say(
             f"scanning all the text for {counted(found.too_short, 'patterns')} of fewer than "

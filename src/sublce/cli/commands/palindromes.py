@@ -15,13 +15,16 @@ from sublce.cli.inputs.reading import Reading
 @click.option(
     "--max-gap", type=int, default=0, show_default=True, help="Between the arms, in symbols."
 )
-@click.option("--complement", is_flag=True, help="Pair A with T and C with G: inverted repeats.")
+@click.option(
+    "--complement", is_flag=True, help="Pair A with T and C with G, as in FASTA of bases."
+)
 @options.mismatches(
     "mismatches",
     "The most pairs within the arms that do not match. Above 0, a column counts them.",
     default=0,
     show_default=True,
 )
+@options.literal
 @options.mask_unknown
 @options.output_format("bed")
 @options.reading
@@ -32,12 +35,15 @@ def palindromes(
     max_gap: int,
     complement: bool,
     mismatches: int,
+    literal: bool,
     mask_unknown: bool,
     output_format: str,
     reading: Reading,
     threads: int | None,
 ) -> None:
-    """Print every maximal pair of mirrored arms.
+    """Print every inverted repeat of DNA, or every pair of mirrored arms of other text.
+
+    With --literal, the arms of DNA are mirror images too.
 
     \b
     Example:
@@ -52,6 +58,7 @@ def palindromes(
         max_gap,
         complement,
         mismatches=mismatches,
+        literal=literal,
         mask_unknown=mask_unknown,
         **options.running(threads),
     )

@@ -16,6 +16,7 @@ from sublce.cli.inputs.reading import Reading
     "--min-period", type=int, default=1, show_default=True, help="The shortest copy, in symbols."
 )
 @click.option("--max-period", type=int, help="The longest copy, in symbols.")
+@options.literal
 @options.mask_unknown
 @options.output_format("bed")
 @options.reading
@@ -25,6 +26,7 @@ def runs(
     min_length: int,
     min_period: int,
     max_period: int | None,
+    literal: bool,
     mask_unknown: bool,
     output_format: str,
     reading: Reading,
@@ -44,6 +46,7 @@ def runs(
         min_length,
         min_period,
         max_period,
+        literal=literal,
         mask_unknown=mask_unknown,
         **options.running(threads),
     )

@@ -12,7 +12,6 @@ from sublce.cli.inputs.patterns import (
     texts_to_search,
 )
 from sublce.cli.inputs.reading import Reading
-from sublce.cli.messages import warn
 
 
 @click.command()
@@ -57,25 +56,12 @@ def search(
     from sublce.jobs.search import matches
     from sublce.jobs.search.needles import Rules
     from sublce.run.runner import Runner
-    from sublce.text.alphabets import SEQUENCE_KINDS
-    from sublce.text.patterns import absent_letters
     from sublce.text.printed_names import PrintedNames
-    from sublce.text.sources import label_of
 
     text = reading.open(paths)
     patterns = patterns_for(text, arguments, patterns_path)
     rules = Rules(k, indels, iupac, both_strands, circular, literal, mask_unknown)
     _, batches = matches(text, patterns, rules, Runner(**options.running(threads)), by_strand=True)
-    u_is_t = text.kind == "bases" and not literal
-    if (
-        text.kind in SEQUENCE_KINDS
-        and not iupac
-        and (absent := absent_letters(patterns, text, u_is_t))
-    ):
-        advice = "; for IUPAC's codes, give --iupac" * bool(
-            u_is_t and set(absent) & set("RYSWKMBDHVN")
-        )
-        warn(f"no sequence in {label_of(text)} has any of {absent!r}, so those never match{advice}")
     records = PrintedNames(text.names, output_format)
     names = PrintedNames(patterns.names if patterns_path else ["1"], output_format, "patterns")
     more = ["pattern"] * bool(patterns_path) + ["reverse"] * both_strands

@@ -20,6 +20,7 @@ from sublce.cli.inputs.reading import Reading
 )
 @click.option("--max-period", type=int, required=True, help="The longest copy, in symbols.")
 @options.min_length(default=0, show_default=True)
+@options.literal
 @options.mask_unknown
 @options.output_format("bed")
 @options.reading
@@ -30,6 +31,7 @@ def tandem_repeats(
     min_period: int,
     max_period: int,
     min_length: int,
+    literal: bool,
     mask_unknown: bool,
     output_format: str,
     reading: Reading,
@@ -50,6 +52,7 @@ def tandem_repeats(
         min_period,
         max_period,
         min_length,
+        literal=literal,
         mask_unknown=mask_unknown,
         **options.running(threads),
     )

@@ -219,10 +219,12 @@ both_strands = click.option(
     "--both-strands", is_flag=True, help="Also match the reverse complement."
 )
 literal = click.option(
-    "--literal", is_flag=True, help="Let each letter of FASTA match itself, and only itself."
+    "--literal",
+    is_flag=True,
+    help="Match each letter with itself: N with N, and U not with T.",
 )
 mask_unknown = click.option(
-    "--mask-unknown", is_flag=True, help="Let N and other unknown letters match nothing."
+    "--mask-unknown", is_flag=True, help="Let unknown letters match nothing, as in FASTA of bases."
 )
 plot = click.option(
     "--plot", type=PATH, metavar="PICTURE", help="Also draw it, to a .png, .svg or .pdf file."

@@ -62,6 +62,7 @@ def clean(
     min_remaining: int = 0,
     max_share: float = 1.0,
     end_token: int | None = None,
+    literal: bool = False,
     mask_unknown: bool = False,
     max_bytes: int | str | None = None,
     threads: int | None = None,
@@ -90,7 +91,7 @@ def clean(
     >>> Path("cleaned/reads.fa").read_text().split()
     ['>a', 'GATTACAGG', '>c', 'CC']
     """
-    wanted = Wanted.of(min_length, keep, mask_unknown, max_bytes, unit=unit)
+    wanted = Wanted.of(min_length, keep, mask_unknown, max_bytes, unit=unit, literal=literal)
     if not os.fspath(output):
         raise InputError("the name of the output folder is empty")
     out = Output(

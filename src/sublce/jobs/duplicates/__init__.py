@@ -35,6 +35,7 @@ def iter_duplicates(
     against: TextLike | None = None,
     unit: str = "symbol",
     sources: bool = False,
+    literal: bool = False,
     mask_unknown: bool = False,
     max_bytes: int | str | None = None,
     threads: int | None = None,
@@ -47,7 +48,9 @@ def iter_duplicates(
     >>> [batch.tolist() for batch in sublce.iter_duplicates(b"a" * 10, 4)]
     [[(0, 1, 10)]]
     """
-    wanted = Wanted.of(min_length, keep, mask_unknown, max_bytes, unit=unit, sources=sources)
+    wanted = Wanted.of(
+        min_length, keep, mask_unknown, max_bytes, unit=unit, sources=sources, literal=literal
+    )
     runner = runner_for(threads, progress, client, None if client is None else work_dir)
     inputs, finder = inputs_of(text, against)
     batches = _batches(inputs, finder, wanted, runner, work_dir)
@@ -82,6 +85,7 @@ def duplicates(
     against: TextLike | None = None,
     unit: str = "symbol",
     sources: bool = False,
+    literal: bool = False,
     mask_unknown: bool = False,
     max_bytes: int | str | None = None,
     threads: int | None = None,
@@ -93,9 +97,11 @@ def duplicates(
 
     A window lies inside one record. With `keep="first"` it counts if it also occurs earlier, with
     `keep="none"` if it occurs anywhere else, and with `against` only if it occurs in that other
-    text. Ranges that touch inside a record are merged. The result is exact. With `mask_unknown`,
-    no window that has N or another unknown letter counts. `against` may be a `Finder` whose
-    `min_length` is no greater than this one; time then follows `text` alone.
+    text. Ranges that touch inside a record are merged. The result is exact. `against` may be a
+    `Finder` whose `min_length` is no greater than this one; time then follows `text` alone.
+
+    In FASTA and FASTQ of bases, U is T and no window with N or another unknown letter counts,
+    unless `literal`. `mask_unknown` leaves out such windows in protein or any other sequence too.
 
     With `unit="word"`, `min_length` counts words, as `contamination` defines them, and a range runs
     from the start of its first word to the end of its last. With `sources`, `source_record` and
@@ -120,6 +126,7 @@ def duplicates(
         against=against,
         unit=unit,
         sources=sources,
+        literal=literal,
         mask_unknown=mask_unknown,
         max_bytes=max_bytes,
         threads=threads,

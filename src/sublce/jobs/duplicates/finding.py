@@ -31,9 +31,10 @@ from sublce.jobs.duplicates.streaming import (
     read_past,
     stream_past,
 )
+from sublce.jobs.finder.spelling import spelled_query
 from sublce.matching.results import fields, ranges_in_records, table
 from sublce.matching.rows import coalesced
-from sublce.matching.unknowns import Unknowns, note_rna_against_dna
+from sublce.matching.unknowns import Unknowns, are_bases, as_bases, check_rule
 from sublce.run.runner import Runner
 from sublce.system.arrays import UNLIMITED, Array, Words
 from sublce.system.mapping import place_of
@@ -64,6 +65,7 @@ class Wanted:
     unit: str = "symbol"
     sources: bool = False
     finder: "Finder | None" = None  # of `against`
+    literal: bool = False
 
     @classmethod
     def of(
@@ -75,18 +77,21 @@ class Wanted:
         *,
         unit: str = "symbol",
         sources: bool = False,
+        literal: bool = False,
     ) -> "Wanted":
         """A caller's options, checked. `against` is still to be read."""
         length, mode = integer("min_length", min_length, 1), KEEP[choice("keep", keep, KEEP)]
         # Shares of the budget are added to words, so it must fit in one.
         budget = None if max_bytes is None else min(byte_count("max_bytes", max_bytes), UNLIMITED)
-        check_flag("mask_unknown", mask_unknown)
+        check_rule(literal, mask_unknown)
         check_flag("sources", sources)
         if choice("unit", unit, UNITS) == "word" and mask_unknown:
             raise InputError(
                 Option("mask_unknown"), " is for sequences, and ", Option("unit", unit), " for text"
             )
-        return cls(length, mode, None, mask_unknown, budget, unit, bool(sources))
+        return cls(
+            length, mode, None, mask_unknown, budget, unit, bool(sources), None, bool(literal)
+        )
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -213,6 +218,16 @@ def streams(sources: Sequence[Source], wanted: Wanted) -> bool:
     return are_characters(sources, other) and fits(other, wanted.max_bytes)
 
 
+def _with_rules_for_bases(corpus: Text, wanted: Wanted, runner: Runner) -> tuple[Text, Wanted]:
+    """The corpus and `against`, spelled so that U matches T, and with unknown letters masked."""
+    corpus, other = as_bases(corpus), wanted.against
+    if wanted.finder is not None:
+        corpus = spelled_query(corpus, wanted.finder.text, literal=False)
+    elif other is not None:
+        other = text_for(as_bases(other), runner)
+    return corpus, replace(wanted, against=other, mask_unknown=True)
+
+
 def find_duplicates(
     corpus: Text | Sequence[Source], wanted: Wanted, runner: Runner
 ) -> tuple[Text, Iterator[Array]]:
@@ -229,8 +244,9 @@ def find_duplicates(
     origin = corpus if other is None else other
     if wanted.unit == "word":
         return corpus, _rows(corpus, origin, _word_ranges(text_for(corpus, runner), wanted, runner))
-    unknowns = Unknowns(text_for(corpus, runner), wanted.mask_unknown)
+    searched = corpus
+    if are_bases(corpus, origin, literal=wanted.literal):
+        searched, wanted = _with_rules_for_bases(corpus, wanted, runner)
+    unknowns = Unknowns(text_for(searched, runner), wanted.mask_unknown)
     searched = text_for(unknowns.searched, runner) if wanted.mask_unknown else unknowns.searched
-    if other is not None:
-        note_rna_against_dna(searched, other)
     return corpus, unknowns.reported(_rows(searched, origin, _ranges(searched, wanted, runner)))

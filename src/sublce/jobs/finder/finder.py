@@ -15,6 +15,7 @@ from sublce.jobs.finder.building import anchoring_for, build_trees
 from sublce.jobs.finder.items import Items, Ruler
 from sublce.jobs.finder.lookup import Lookup
 from sublce.jobs.finder.searching import Search
+from sublce.jobs.finder.spelling import spelled_patterns, spelled_query
 from sublce.jobs.finder.trees import AnchorTrees
 from sublce.matching.results import fields, gathered, table
 from sublce.run.runner import Runner
@@ -55,6 +56,9 @@ class Finder:
 
     It never changes, so threads and forked processes can share it. It pickles with its text.
 
+    In FASTA or FASTQ of bases, a pattern's T or U is spelled as the text spells it, and a pattern
+    with a code such as N is refused, unless a call is `literal`.
+
     >>> finder = sublce.build_finder(["the tide comes in", "and the tide goes out"], min_length=8)
     >>> finder.count("the tide"), finder.find("the tide").tolist()
     (2, [(0, 0), (1, 4)])
@@ -92,7 +96,7 @@ class Finder:
         trees = self._parts.trees
         return trees.nbytes() - trees.records.bounds.nbytes + self._parts.ruler.nbytes()
 
-    def count(self, pattern: TextLike, *, threads: int | None = None) -> Any:
+    def count(self, pattern: TextLike, *, literal: bool = False, threads: int | None = None) -> Any:
         """How often a pattern occurs inside records, overlaps included.
 
         A list of patterns, or a text of several records, gives an array. Time: O(m + log n) for
@@ -111,28 +115,30 @@ class Finder:
                 lone.buffer.data[: len(data)], lone.bounds[1] = data, len(data)
                 lone.search.count(lone.bounds, lone.counts)
                 return lone.counts.item()
-        patterns = as_text(pattern)
+        patterns = spelled_patterns(as_text(pattern), self._text, literal)
         counts = self._lookup.counts(
             self._items.coded(patterns, self._text), self._runner_with(threads)
         )
         several = _is_several(pattern, patterns) if is_column(pattern) else len(counts) != 1
         return counts if several else counts.item()
 
-    def iter_find(self, pattern: TextLike, limit: int | None = None) -> Iterator[Array]:
+    def iter_find(
+        self, pattern: TextLike, limit: int | None = None, *, literal: bool = False
+    ) -> Iterator[Array]:
         """`find` in sorted batches, so that the result need not fit in memory.
 
         >>> sum(map(len, sublce.build_finder(b"a" * 1000).iter_find(b"a" * 100)))
         901
         """
         wanted = UNLIMITED if limit is None else integer("limit", limit, 0)
-        patterns = as_text(pattern)
+        patterns = spelled_patterns(as_text(pattern), self._text, literal)
         if len(patterns.bounds) != 2:
             raise InputError(f"find takes one pattern, not {len(patterns.bounds) - 1:,}")
         items = self._items.coded(patterns, self._text)
         starts = iter(()) if len(items.foreign) else self._lookup.starts(items.array, self._runner)
         return self._located(starts, wanted)
 
-    def find(self, pattern: TextLike, limit: int | None = None) -> Array:
+    def find(self, pattern: TextLike, limit: int | None = None, *, literal: bool = False) -> Array:
         """Where a pattern occurs, in order: `record`, `start`. With `limit`, only so many.
 
         Time: as `count`, and the sorting of up to 262,144 occurrences more than are returned.
@@ -140,10 +146,15 @@ class Finder:
         >>> sublce.build_finder(b"abcabcabd", min_length=2).find(b"ab", limit=2).tolist()
         [(0, 0), (0, 3)]
         """
-        return gathered(OCCURRENCE, self.iter_find(pattern, limit))
+        return gathered(OCCURRENCE, self.iter_find(pattern, limit, literal=literal))
 
     def iter_matches(
-        self, query: TextLike, min_length: int | None = None, *, threads: int | None = None
+        self,
+        query: TextLike,
+        min_length: int | None = None,
+        *,
+        literal: bool = False,
+        threads: int | None = None,
     ) -> Iterator[Array]:
         """`matches` in sorted batches, so that the result need not fit in memory.
 
@@ -151,12 +162,17 @@ class Finder:
         2
         """
         length, runner = self._lookup.checked_length(min_length), self._runner_with(threads)
-        asked = text_for(query, runner)
+        asked = spelled_query(text_for(query, runner), self._text, literal)
         found = self._lookup.stretches(asked, length, runner, tallied=True, any_case=True)
         return (self._table(asked, rows) for rows in found)
 
     def matches(
-        self, query: TextLike, min_length: int | None = None, *, threads: int | None = None
+        self,
+        query: TextLike,
+        min_length: int | None = None,
+        *,
+        literal: bool = False,
+        threads: int | None = None,
     ) -> Array:
         """The stretches of the query that occur in the text, and lie in no longer one that does.
 
@@ -168,7 +184,9 @@ class Finder:
         >>> finder.matches("so the tide comes, twice a week").tolist()
         [(0, 3, 17, 1, 0, 0), (0, 18, 27, 1, 0, 17)]
         """
-        return gathered(MATCH, self.iter_matches(query, min_length, threads=threads))
+        return gathered(
+            MATCH, self.iter_matches(query, min_length, literal=literal, threads=threads)
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the finder, without its text, to one file that `sublce.load` opens.

@@ -14,7 +14,9 @@ from sublce.jobs.finder.finder import Finder
 from sublce.jobs.finder.items import Items, Ruler
 from sublce.jobs.finder.lookup import Lookup
 from sublce.jobs.finder.searching import ANCHOR, Search
+from sublce.jobs.finder.spelling import spelled_patterns
 from sublce.kernels.compile import kernel
+from sublce.matching.unknowns import are_bases, as_bases
 from sublce.run.runner import Runner, spans
 from sublce.system.arrays import Array, Words
 from sublce.text.text import Text
@@ -57,11 +59,17 @@ def _at_most(limit: int, batches: Batches, last: int) -> Batches:
 class Occurrences:
     """Of the records of `patterns` in `text`. One pattern too short for the finder means a scan."""
 
-    def __init__(self, text: Text, finder: Finder | None, patterns: Text, runner: Runner) -> None:
+    def __init__(
+        self, text: Text, finder: Finder | None, patterns: Text, literal: bool, runner: Runner
+    ) -> None:
         self._text, self._runner = text, runner
         self._lookup = lookup = None if finder is None else finder._lookup
         self._items = Items.of(text) if lookup is None else lookup.items
-        self._patterns = self._items.coded(patterns, text)
+        self._scanned = self._items
+        if lookup is None and are_bases(text, literal=literal):
+            text = as_bases(text)
+            self._scanned = Items.of(text)
+        self._patterns = self._items.coded(spelled_patterns(patterns, text, literal), text)
         self._lengths = np.diff(self._patterns.bounds)
         self.too_short = 0 if lookup is None else int((self._lengths < lookup.window).sum())
 
@@ -69,14 +77,14 @@ class Occurrences:
         if self._lookup is not None:
             return self._lookup.counts(self._patterns, self._runner)
         counts = np.zeros(len(self._lengths), np.int64)
-        for numbers, _ in self._items.scan(self._patterns, self._runner):
+        for numbers, _ in self._scanned.scan(self._patterns, self._runner):
             np.add.at(counts, numbers, 1)
         return counts
 
     def batches(self, limit: int, rows: int) -> Batches:
         """At most `limit` occurrences of each pattern, and `rows` to a batch."""
         if self._lookup is None or self.too_short:
-            found = self._items.scan(self._patterns, self._runner)
+            found = self._scanned.scan(self._patterns, self._runner)
         else:
             found = self._listed(self._lookup, limit)
         for numbers, starts in _at_most(limit, found, len(self._lengths) - 1):

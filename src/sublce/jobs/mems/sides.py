@@ -7,9 +7,9 @@ import numpy as np
 from sublce.errors import Option
 from sublce.matching.unknowns import (
     UNMATCHED,
+    are_bases,
     known_letters,
     masking,
-    note_much_masked,
     require_letters,
 )
 from sublce.run.runner import Runner
@@ -17,6 +17,7 @@ from sublce.system.arrays import Array, Bytes, Words
 from sublce.system.files import joined
 from sublce.system.limits import usable_memory
 from sublce.system.paging import release
+from sublce.text.alphabets import KNOWN_BASES, sampled_counts
 from sublce.text.coerce import comparable
 from sublce.text.dna import (
     COMPLEMENT,
@@ -29,12 +30,26 @@ from sublce.text.dna import (
     require_dna,
     translated,
 )
+from sublce.text.sources import label_of
 from sublce.text.stream import note
 from sublce.text.text import Text
 
 # Memory is quicker to fill and to read at random than a temporary file, but cannot be paged out.
 _SHARE_OF_MEMORY = 1 / 8
 _PIECE = 1 << 20
+_MUCH = 0.2  # of a text
+
+
+def _note_much_masked(text: Text, role: str) -> None:
+    counts = sampled_counts(text.symbols.view(np.uint8))
+    unknown = counts.sum() - counts[list(KNOWN_BASES + KNOWN_BASES.lower())].sum()
+    if unknown > _MUCH * counts.sum():
+        note(
+            f"about {unknown / counts.sum():.0%} of {label_of(text) if text.sources else role} is "
+            "not A, C, G, T or U, and matches nothing; with ",
+            Option("literal", True),
+            ", every letter matches itself",
+        )
 
 
 def _spelled(
@@ -52,12 +67,12 @@ def _spelled(
     elif "protein" in kinds and not literal and ours.itemsize == 1:
         spelling = SAME.upper()
         ours = ours if reference.kind == "protein" else recoded(ours, spelling)
-    elif "bases" in kinds and not literal:
+    elif are_bases(*texts, literal=literal):
         for text, symbols, role in ((reference, ours, "reference"), (query, theirs, "query")):
             if text.kind != "bases":
                 require_dna(symbols, "matching against FASTA without ", Option("literal"))
             if not mask_unknown:
-                note_much_masked(text, f"the {role}")
+                _note_much_masked(text, f"the {role}")
         spelling = only_bases(UNMATCHED)
         ours = as_dna(ours) if reference.kind == "bases" else recoded(ours, U_AS_T.upper())
     elif both_strands and not literal:

@@ -11,15 +11,14 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from sublce.errors import InputError, Option, check_flag, integer
-from sublce.jobs.search.needles import Rules, spelled
+from sublce.jobs.search.needles import Rules, spelled, with_codes_by_default
 from sublce.jobs.search.rings import around
 from sublce.jobs.search.sweeping import sweep
 from sublce.matching.results import fields, gathered, table
 from sublce.matching.rows import sorted_rows
-from sublce.matching.unknowns import check_rule, has_gap, noting_gaps
+from sublce.matching.unknowns import check_rule
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array, Words
-from sublce.text.alphabets import SEQUENCE_KINDS
 from sublce.text.coerce import TextLike, is_paths, text_for
 from sublce.text.documents import is_documents
 
@@ -84,6 +83,7 @@ def matches(
         )
     longest = int(lengths.max())
     rules = Rules(min(k, longest), *map(bool, rules[1:]))
+    rules = with_codes_by_default(whole, patterns, rules)
     symbols, wanted, needles = spelled(whole, patterns, rules, runner)
     swept = functools.partial(sweep, wanted=wanted, needles=needles, rules=rules, runner=runner)
     rows = (
@@ -91,12 +91,7 @@ def matches(
         if rules.circular
         else swept(symbols, whole.bounds)
     )
-    batches = _in_order(rows, len(lengths), rules, dtype, by_strand)
-    # A pattern matches a gap only with one of its own, and looking for gaps reads the whole text.
-    gaps_count = whole.kind in SEQUENCE_KINDS and not (rules.mask_unknown or rules.iupac)
-    if gaps_count and has_gap(wanted, int(lengths.min()), whole):
-        batches = noting_gaps(whole, batches)
-    return dtype, batches
+    return dtype, _in_order(rows, len(lengths), rules, dtype, by_strand)
 
 
 def _also_as_patterns(function: Function) -> Function:

@@ -21,7 +21,7 @@ from sublce.kernels.intrinsics import (
     trailing_zeros,
 )
 from sublce.kernels.struct import Struct
-from sublce.matching.unknowns import known_letters, masked
+from sublce.matching.unknowns import are_bases, known_letters, masked
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array, Bytes, Words
 from sublce.text.alphabets import SEQUENCE_KINDS
@@ -155,9 +155,9 @@ def _require_iupac(patterns: Text) -> None:
         )
         shown = symbol if patterns.kind == "integers" else chr(symbol)
         raise InputError(
-            f"{which} has {shown!r}, which is no IUPAC code; ",
-            Option("iupac"),
-            f" takes {''.join(sorted(_IUPAC))}",
+            f"{which} has {shown!r}, which is no IUPAC code ({''.join(sorted(_IUPAC))}); ",
+            Option("literal", True),
+            " matches each letter with itself",
         )
 
 
@@ -176,6 +176,14 @@ def _strands(text: Text, patterns: Text, rules: Rules) -> tuple[Array, Words]:
         return symbols, bounds
     reverse = reverse_complement(Text(symbols, "bytes")).symbols.view(symbols.dtype)
     return np.concatenate([symbols, reverse]), np.append(bounds, 2 * bounds[-1] - bounds[-2::-1])
+
+
+def with_codes_by_default(text: Text, patterns: Text, rules: Rules) -> Rules:
+    """In bases, a pattern's codes stand for their bases. Patterns with none are quicker without."""
+    if are_bases(text, literal=rules.literal) and not (rules.iupac or rules.mask_unknown):
+        has_codes = not BASE_SETS.take(patterns.symbols.astype(np.intp), mode="clip").all()
+        return rules._replace(iupac=has_codes)
+    return rules
 
 
 def spelled(

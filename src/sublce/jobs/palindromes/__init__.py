@@ -13,14 +13,14 @@ import numpy as np
 from sublce.core.records import Records
 from sublce.core.view import View
 from sublce.errors import Option, check_flag, integer
+from sublce.jobs.palindromes.mirror import COMPLEMENTARY, LITERAL, Mirror, Pairing, lazy_mirror
 from sublce.kernels.compile import kernel, routine
 from sublce.kernels.intrinsics import wrapping_sum
 from sublce.kernels.struct import Struct
-from sublce.matching.mirror import COMPLEMENTARY, LITERAL, Mirror, Pairing, lazy_mirror
 from sublce.matching.results import fields, gathered, ranges_in_records
 from sublce.matching.rows import FINISHED, produce_rows, sorted_rows
 from sublce.matching.sieve import Sieve
-from sublce.matching.unknowns import known_letters, masking, noting_gaps
+from sublce.matching.unknowns import are_bases, known_letters, masking
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array, Words
 from sublce.text.coerce import TextLike, text_for
@@ -144,6 +144,7 @@ def iter_palindromes(
     complement: bool = False,
     *,
     mismatches: int = 0,
+    literal: bool = False,
     mask_unknown: bool = False,
     threads: int | None = None,
     progress: bool = False,
@@ -154,21 +155,23 @@ def iter_palindromes(
     2
     """
     check_flag("complement", complement)
+    check_flag("literal", literal)
     check_flag("mask_unknown", mask_unknown)
     arm, gap = integer("min_arm", min_arm, 1), integer("max_gap", max_gap, 0)
     k = integer("mismatches", mismatches, 0)
     runner = Runner(threads, progress)
     whole = text_for(text, runner)
     pairing = LITERAL
-    if complement:
+    if are_bases(whole, literal=literal):
+        pairing = COMPLEMENTARY
+    elif complement:
         refuse_protein(whole, Option("complement"))
         require_dna(whole.symbols, Option("complement"))
         pairing = COMPLEMENTARY
     elif mask_unknown:
         known = known_letters(whole)
         pairing = Pairing(masking(known, 0), masking(known, 1))
-    batches = _palindromes(whole, arm, min(gap, len(whole)), min(k, len(whole)), pairing, runner)
-    return noting_gaps(whole, batches) if pairing is LITERAL else batches
+    return _palindromes(whole, arm, min(gap, len(whole)), min(k, len(whole)), pairing, runner)
 
 
 def palindromes(
@@ -178,6 +181,7 @@ def palindromes(
     complement: bool = False,
     *,
     mismatches: int = 0,
+    literal: bool = False,
     mask_unknown: bool = False,
     threads: int | None = None,
     progress: bool = False,
@@ -185,8 +189,11 @@ def palindromes(
     """Every maximal pair of mirrored arms: `record`, `start`, `end`, `arm`, `gap`.
 
     Arms are at least `min_arm` long and at most `max_gap` apart, and extend neither outward nor
-    inward. An odd palindrome has a gap of 1. With `complement` the text must be DNA or RNA, and
-    only A-T, A-U and C-G pair, in either case. Without it, N pairs with N unless `mask_unknown`.
+    inward. An odd palindrome has a gap of 1.
+
+    In FASTA and FASTQ of bases they are inverted repeats, unless `literal`: only A-T, A-U and C-G
+    pair. `complement` asks for that in any other text of DNA or RNA, in either case. Otherwise each
+    symbol pairs with itself, and so does N unless `mask_unknown`.
 
     With `mismatches` above 0, arms begin and end on matching pairs, have at most that many pairs
     between that do not match, and lie inside no other such arms with the same centre. A last field,
@@ -204,6 +211,7 @@ def palindromes(
         max_gap,
         complement,
         mismatches=mismatches,
+        literal=literal,
         mask_unknown=mask_unknown,
         threads=threads,
         progress=progress,

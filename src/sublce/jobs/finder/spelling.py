@@ -1,0 +1,56 @@
+"""Patterns and queries for a finder of bases, which matches each letter only with itself."""
+
+import weakref
+
+import numpy as np
+
+from sublce.errors import InputError, Option, check_flag
+from sublce.text.alphabets import sampled_counts
+from sublce.text.dna import U_AS_T, recoded
+from sublce.text.text import Text
+
+_T_AS_U = bytes.maketrans(b"Tt", b"Uu")
+_CODES = list(b"RYSWKMBDHVNryswkmbdhvn")
+_TABLES: weakref.WeakKeyDictionary[Text, bytes] = weakref.WeakKeyDictionary()
+
+
+def _table_for(text: Text) -> bytes:
+    """A sample decides, since a finder's answers must not take a pass over its text."""
+    if text not in _TABLES:
+        counts = sampled_counts(text.symbols)
+        if counts[ord("T")] and counts[ord("U")]:
+            raise InputError(
+                "the text has both T and U, which a finder tells apart; use no finder, or give ",
+                Option("literal", True),
+                " to match each only with itself",
+            )
+        _TABLES[text] = _T_AS_U if counts[ord("U")] else U_AS_T
+    return _TABLES[text]
+
+
+def spelled_query(query: Text, text: Text, literal: bool) -> Text:
+    """With T or with U, whichever `text` has, if that is FASTA or FASTQ of bases."""
+    check_flag("literal", literal)
+    if literal or text.kind != "bases":
+        return query
+    table, symbols = _table_for(text), query.symbols
+    if symbols.itemsize == 1:
+        return Text(recoded(symbols, table), query.kind, query.bounds, query.names)
+    letters = np.frombuffer(table, np.uint8).take(symbols.astype(np.intp), mode="clip")
+    symbols = np.where(np.isin(symbols, list(b"TUtu")), letters, symbols)
+    return Text(symbols, query.kind, query.bounds, query.names)
+
+
+def spelled_patterns(patterns: Text, text: Text, literal: bool) -> Text:
+    """`spelled_query`. A code such as N would be looked for as a letter, so it is refused."""
+    if text.kind == "bases" and not literal:
+        for position in np.flatnonzero(np.isin(patterns.symbols, _CODES))[:1].tolist():
+            name = patterns.names[patterns.locate(position)[0]]
+            which = f"the pattern {name!r}" if len(patterns.names) > 1 else "the pattern"
+            raise InputError(
+                f"{which} has {chr(patterns.symbols[position])!r}, a code for several bases; "
+                "use `search` for those bases, or give ",
+                Option("literal", True),
+                " for the letter itself",
+            )
+    return spelled_query(patterns, text, literal)
