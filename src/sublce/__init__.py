@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from sublce.text.opening import open_text
     from sublce.text.text import Text
 
-sys.meta_path.append(OldModules())
+sys.meta_path.insert(0, OldModules())
 
 __version__ = "1.1.0"
 __all__ = [

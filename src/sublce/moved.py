@@ -1,16 +1,21 @@
 """Where the pickles of earlier releases find the names that have moved.
 
-A pickle holds a module's name and a name in it. Python asks `OldModules` only for a module that
-does not exist, so the table cannot hide any of today's.
+A pickle holds a module's name and a name in it. A module that is gone is made when it is asked for,
+and one that has only lost a name is loaded as usual. Both then look up missing names in `MOVED`, so
+the table cannot hide anything of today's.
 """
 
 import importlib
 from collections.abc import Sequence
-from importlib.machinery import ModuleSpec
+from functools import partial
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 
-# A released module, and the module that has its names now. Both are inside `sublce`.
-MODULES = {
+# Where a release had it, and where it is now, inside `sublce`. Either both are modules, or both are
+# "module:Name", which goes before the entry for its module.
+MOVED = {
+    "errors:OptionError": "errors:InputError",
+    "errors:OptionTypeError": "errors:InputTypeError",
     "jobs.shared.anchoring": "matching.anchoring",
     "jobs.shared.coding": "matching.coding",
     "jobs.shared.hashing": "matching.hashing",
@@ -31,24 +36,43 @@ MODULES = {
     "parts.sync_index": "methods.sync.method",
     "parts.view": "core.view",
 }
-_PACKAGES = {module.rpartition(".")[0] for module in MODULES}
+_MODULES = {f"sublce.{old.partition(':')[0]}" for old in MOVED}
+
+
+def _find_moved(module: str, name: str) -> object:
+    old = module.removeprefix("sublce.")
+    if f"{old}:{name}" in MOVED:
+        home, name = MOVED[f"{old}:{name}"].split(":")
+    elif old in MOVED and not name.startswith("__"):
+        home = MOVED[old]
+    else:
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"sublce.{home}"), name)
+
+
+class _Loader(SourceFileLoader):
+    """With no path, it makes a module that has only moved names."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        vars(module)["__getattr__"] = partial(_find_moved, module.__name__)
+        if self.path:
+            super().exec_module(module)
 
 
 class OldModules:
-    """An import finder and loader that makes each module of the table when it is asked for."""
+    """An import finder for the table's modules, and for the packages that held them."""
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        package, _, module = name.partition(".")
-        if package != "sublce" or (module not in MODULES and module not in _PACKAGES):
+        if not name.startswith("sublce."):
             return None
-        return ModuleSpec(name, self, is_package=module in _PACKAGES)  # type: ignore[arg-type]
-
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
-
-    def exec_module(self, module: ModuleType) -> None:
-        if home := MODULES.get(module.__name__.removeprefix("sublce.")):
-            names = vars(importlib.import_module(f"sublce.{home}"))
-            vars(module).update({name: names[name] for name in names if not name.startswith("__")})
+        is_package = any(module.startswith(f"{name}.") for module in _MODULES)
+        if not (is_package or name in _MODULES):
+            return None
+        spec = PathFinder.find_spec(name, path)
+        if spec is None or spec.origin is None:
+            return ModuleSpec(name, _Loader(name, ""), is_package=is_package)
+        if name in _MODULES and isinstance(spec.loader, SourceFileLoader):
+            spec.loader = _Loader(name, spec.origin)
+        return spec
