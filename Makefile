@@ -2,20 +2,24 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint bench wheel-check clean
+.PHONY: demo test test-all lint bench wheel-check clean
 
 demo: $(VENV)/core
 	$(BIN)/sublce demo
 
-# The second run compiles every kernel again, with bounds checks and less optimizing. It is the
-# shorter, so it gives way whenever the first can use every core.
-# Tests start hundreds of processes, which need the bytecode even where Python is told to write none.
+# A worker starts with its own share of the files, so the workers mostly compile different kernels,
+# and each then finds the others' in the cache.
+PYTEST = $(BIN)/pytest -q --numprocesses auto --maxprocesses 8 --dist worksteal
+
 test: $(VENV)/test
+	$(PYTEST) -m "not slow and not process"
+
+# Tests start hundreds of processes, which need the bytecode even where Python is told to write none.
+# The last run compiles every kernel again, with bounds checks and less optimizing.
+test-all: test
 	$(BIN)/python -m compileall -q src
-	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 nice $(BIN)/pytest -q -p no:cacheprovider -m "not process" \
-		> $(VENV)/checked.log 2>&1 & \
-	$(BIN)/pytest -q; plain=$$?; wait $$!; checked=$$?; \
-	echo "With bounds checks:"; cat $(VENV)/checked.log; exit $$((plain | checked))
+	$(PYTEST) -m "slow or process"
+	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 $(PYTEST) -m "not process"
 
 lint: $(VENV)/lint
 	$(BIN)/ruff check .
