@@ -1,47 +1,71 @@
 """LCE queries from inside your own Numba function, at native speed.
 
-Pass `index.handle` as an argument, and keep the index alive while the function runs: a handle is
-a bare pointer, so do not store it in a jitclass or a typed container.
+Pass `index.handle` as an argument. Like an array, a handle stays alive for as long as compiled code
+holds it. A position outside the text raises IndexError.
 
 >>> import numba
 >>> from sublce import jit
 >>> @numba.njit
-... def longest_border(handle, n):
+... def longest_border(handle):
+...     n = jit.length(handle)
 ...     for period in range(1, n):
-...         if jit.lce(handle, 0, period) == n - period:
+...         if jit.equal(handle, 0, period, n - period):
 ...             return n - period
 ...     return 0
->>> longest_border(sublce.build(b"abracadabra").handle, 11)
+>>> longest_border(sublce.build(b"abracadabra").handle)
 4
 """
 
-from sublce.core.queries import Direction, Handle
+from sublce.index.handle import Handle
 from sublce.kernels.compile import inline, small_kernel
+from sublce.kernels.counted import borrow
 from sublce.kernels.intrinsics import as_word
 from sublce.system.arrays import UNLIMITED
 
-__all__ = ["lce", "lce_back"]
+__all__ = ["Handle", "compare", "equal", "lce", "lce_back", "length", "symbol"]
 
 
 @inline
-def _checked(direction: Direction, i: int, j: int, limit: int) -> int:
-    if min(i, j) < 0 or max(i, j) > direction.structure.text.size:
-        raise IndexError("a position is out of range")
-    if limit < 0:
-        raise ValueError("limit must be at least 0")
-    return direction.lce(i, j, limit)
+def _integer(value: int) -> int:
+    """`| 0` refuses a float when the caller is compiled; a cast would truncate it."""
+    return as_word(value | 0)
 
 
-# `| 0` refuses a float when the caller is compiled; a cast would truncate it.
 @small_kernel
 def lce(handle: Handle, i: int, j: int, limit: int = UNLIMITED) -> int:
-    """`Index.lce` for one pair. A position outside 0..n raises IndexError."""
-    return _checked(handle.forward, as_word(i | 0), as_word(j | 0), as_word(limit | 0))
+    """`Index.lce` for one pair of positions, each from 0 to n."""
+    return borrow(handle).lce(_integer(i), _integer(j), _integer(limit))
 
 
 @small_kernel
 def lce_back(handle: Handle, i: int, j: int, limit: int = UNLIMITED) -> int:
     """`Index.lce_back` for one pair. The index must be built with `backward=True`."""
-    if not handle.backward.structure.text.backward:
-        raise ValueError("lce_back needs an index built with backward=True")
-    return _checked(handle.backward, as_word(i | 0), as_word(j | 0), as_word(limit | 0))
+    return borrow(handle).lce_back(_integer(i), _integer(j), _integer(limit))
+
+
+@small_kernel
+def equal(handle: Handle, i: int, j: int, length: int) -> bool:
+    """Whether text[i:i+length] == text[j:j+length]; False past the end of either record."""
+    wanted = _integer(length)
+    return borrow(handle).lce(_integer(i), _integer(j), wanted) == wanted
+
+
+@small_kernel
+def compare(handle: Handle, i: int, j: int) -> int:
+    """-1, 0 or 1 as suffix i is less than, equal to or greater than suffix j, in their records."""
+    return borrow(handle).compare(_integer(i), _integer(j))
+
+
+@small_kernel
+def length(handle: Handle) -> int:
+    """The number of symbols, n, in all records together."""
+    return borrow(handle).length()
+
+
+@small_kernel
+def symbol(handle: Handle, i: int) -> int:
+    """text[i] for i from 0 to n - 1, as an int64: a byte, a character's code point, or a token.
+
+    A uint64 of 2^63 or more comes out negative, with the same bits.
+    """
+    return borrow(handle).symbol(_integer(i))

@@ -14,8 +14,11 @@ from types import ModuleType
 # Where a release had it, and where it is now, inside `sublce`. Either both are modules, or both are
 # "module:Name", which goes before the entry for its module.
 MOVED = {
+    "core.queries:Handle": "jit:Handle",
     "errors:OptionError": "errors:InputError",
     "errors:OptionTypeError": "errors:InputTypeError",
+    "index:Index": "index.index:Index",
+    "index:restored": "index.index:restored",
     "jobs.shared.anchoring": "matching.anchoring",
     "jobs.shared.coding": "matching.coding",
     "jobs.shared.hashing": "matching.hashing",

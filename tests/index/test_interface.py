@@ -340,5 +340,5 @@ def test_a_file_name_in_place_of_a_path_gets_a_warning(text, in_a_scratch_folder
 
 
 def test_an_index_in_place_of_its_handle_is_told_so():
-    with pytest.raises(numba.TypingError, match=r"pass index\.handle, not the index"):
+    with pytest.raises(TypeError, match=r"pass index\.handle, not the index"):
         sublce.jit.lce(sublce.build(b"abab"), 0, 2)

@@ -186,10 +186,3 @@ def answer_batch(direction: Direction, batch: Batch) -> int:
             past_a_word += answer >= word
         expect_long, look = 2 * long_ones > waiting, 4 * past_a_word < 3 * (slot - start)
     return ALL_VALID
-
-
-class Handle(Struct):
-    """An index as a user's own kernel receives it."""
-
-    forward: Direction
-    backward: Direction  # the same as `forward` in an index that has no backward structure

@@ -10,11 +10,12 @@ from numba.extending import typeof_impl
 from numpy.typing import ArrayLike
 
 from sublce.core.page_wise import LONGEST_SCAN_BYTES, outgrow_memory, page_wise, scans_far
-from sublce.core.queries import ALL_VALID, Batch, Direction, Handle, answer_batch, answer_one
+from sublce.core.queries import ALL_VALID, Batch, Direction, answer_batch, answer_one
 from sublce.core.records import Records
 from sublce.core.structure import Structure
 from sublce.core.view import View
 from sublce.errors import InputError, InputTypeError, Option, integer, out_of_range
+from sublce.index.handle import Handle
 from sublce.index.pieces import BRIEF_SYMBOLS, answer_in_pieces
 from sublce.index.storage import flatten, rebuild, save, text_checksum
 from sublce.kernels.compile import entry_point
@@ -87,7 +88,7 @@ class Index:
         self._size = len(text)
         records = Records.of(text.bounds)
         self._directions = [Direction.of(structure, records) for structure in structures]
-        self._handle = Handle(self._directions[0], self._directions[-1])
+        self._handle = Handle.of(method, self._directions, alphabet.non_ascii if alphabet else None)
         self._reach = min(self._size, structures[0].reach())
         self._quick_size = self._size if self._reach <= BRIEF_SYMBOLS else -1
         # Past memory, queries read page-wise. One that matches for `_far` symbols, under a method
@@ -104,9 +105,13 @@ class Index:
                 self._handle = paged
 
     def __reduce__(self) -> tuple[Any, ...]:
+        running, narrow = (self._runner.threads, self._runner.progress), self._alphabet is not None
         fields = flatten(self._structures)
-        arguments = self._text, self._method, fields, self._runner, self._checksum
-        return restored, (*arguments, True) if self._alphabet else arguments
+        return Index._restore, (self._text, self._method, fields, running, self._checksum, narrow)
+
+    @classmethod
+    def _restore(cls, text: Text, method: str, fields: Any, running: Any, *rest: Any) -> "Index":
+        return restored(text, method, fields, Runner(*running), *rest)
 
     def __len__(self) -> int:
         return self._size
@@ -335,8 +340,8 @@ class Index:
 
 @typeof_impl.register(Index)  # type: ignore[untyped-decorator]
 def _refuse_in_numba(*_: object) -> NoReturn:
-    """Numba quotes this, below its own complaint about an argument that has no type."""
-    raise InputError("pass index.handle, not the index, and query it with sublce.jit.lce")
+    """Numba would bury a ValueError under its own complaint about an argument with no type."""
+    raise InputTypeError("pass index.handle, not the index, and query it with sublce.jit.lce")
 
 
 def restored(
@@ -347,7 +352,7 @@ def restored(
     checksum: str | None,
     narrow: bool = False,
 ) -> Index:
-    """The index whose flattened fields these are. Pickles name this function."""
+    """The index whose flattened fields these are. The releases' pickles name this function."""
     symbols, alphabet = in_narrow_coding(text, runner) if narrow else Narrow(text.symbols)
     structures = rebuild(method, fields, View.of(symbols), "the pickled index")
     return Index(text, method, structures, runner, checksum, alphabet)

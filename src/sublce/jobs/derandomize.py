@@ -1,5 +1,7 @@
 """`derandomize`: the lemma of §4 as a function."""
 
+from typing import Any, Self
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,6 +14,8 @@ from sublce.methods.fingerprint.derandomizing import Derandomizer, check_eps, sm
 from sublce.methods.fingerprint.karp_rabin import Hasher
 from sublce.methods.fingerprint.modular import Field
 from sublce.run.runner import Runner
+from sublce.system.arrays import Array
+from sublce.system.mapping import by_reference
 from sublce.text.coerce import TextLike, text_for
 
 
@@ -37,6 +41,14 @@ class Fingerprint:
         self._hasher = hasher
         self.prime = hasher.field.prime
         self.bases = tuple(hasher.bases())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        symbols = by_reference(self._hasher.text.symbols())
+        return Fingerprint._restore, (symbols, self.prime, self.bases)
+
+    @classmethod
+    def _restore(cls, symbols: Array, prime: int, bases: tuple[int, ...]) -> Self:
+        return cls(Hasher.of(View.of(symbols), Field.of(prime), bases))
 
     def __repr__(self) -> str:
         return f"<sublce.Fingerprint: prime={self.prime}, bases={self.bases}>"

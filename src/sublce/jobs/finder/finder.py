@@ -74,7 +74,12 @@ class Finder:
         self._plain_type = {"characters": str, "bytes": bytes}.get(text.kind)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restored, (self._text, *storage.contents(self._text, self._parts), self._runner)
+        running = self._runner.threads, self._runner.progress
+        return Finder._restore, (self._text, *storage.contents(self._text, self._parts), running)
+
+    @classmethod
+    def _restore(cls, text: Text, summary: Any, arrays: Any, running: Any) -> "Finder":
+        return restored(text, summary, arrays, Runner(*running))
 
     def __repr__(self) -> str:
         summary = f"{len(self._text)} symbols, min_length={self.min_length}, {self.nbytes} bytes"
@@ -218,7 +223,7 @@ class Finder:
 def restored(
     text: Text, summary: dict[str, Any], arrays: dict[str, Array], runner: Runner
 ) -> Finder:
-    """The finder that these describe. Pickles name this function."""
+    """The finder that these describe. The pickles of release 1.1.0 name this function."""
     saved = storage.SavedFinder("the pickled finder", summary, arrays)
     return Finder(text, saved.parts_for(text, False, runner), runner)
 
