@@ -6,12 +6,9 @@ import re
 import shutil
 import subprocess
 import sys
-import time
 from pathlib import Path
 
-import psutil
 import pytest
-from processes import is_alive
 from samples import mutated, noise, write
 
 import sublce
@@ -28,7 +25,7 @@ from sublce.kernels import cache
 read, path_of = set(), cache.KernelCache._path
 def noted(self, *arguments):
     path = path_of(self, *arguments)
-    read.add((self._function.__module__, self._function.__name__, str(path)))
+    read.add((self._dispatcher.__module__, self._dispatcher.__name__, str(path)))
     return path
 cache.KernelCache._path = noted
 for name in rehearsals.REHEARSALS:
@@ -100,52 +97,3 @@ def test_a_cache_that_cannot_be_written_is_an_error():
     nowhere = write("file", "").absolute() / "folder"
     done = python("-m", "sublce", "compile", "--threads", 1, NUMBA_CACHE_DIR=str(nowhere))
     assert done.returncode == 1 and done.stderr.startswith("sublce: error: cannot write to")
-
-
-# Does some work, and prints the kernels that Python calls in it, with their types.
-CALLED = """
-import json, sys
-from sublce import cli
-from sublce.cli.rehearsals import late_kernels, samples
-from sublce.kernels.compile import _Shared
-
-called, path_of = set(), _Shared._path
-_Shared._path = lambda *given: (called.add((path := path_of(*given)).name), path)[1]
-samples.write_samples()
-exec(sys.argv[1])
-print(json.dumps(sorted(called)))
-"""
-
-
-@pytest.mark.parametrize(
-    "lines",
-    [
-        ["build many.jsonl -o index --tau 8"],
-        ["dedup wide.jsonl -l 50 -o out", "dedup bytes -l 8 --keep none"],
-        ["mems genome.fa reads.fq -l 20 --both-strands"],
-    ],
-)
-def test_the_second_core_compiles_only_what_the_command_needs(lines, rehearsed):
-    def called_by(code):
-        done = python("-c", CALLED, code)
-        assert done.returncode == 0, done.stderr
-        return set(json.loads(done.stdout.splitlines()[-1]))
-
-    late = called_by(f"late_kernels.LATE_KERNELS[{lines[0].split()[0]!r}]()")
-    needed = called_by(f"assert not any(cli.run(line.split()) for line in {lines})")
-    assert len(late) >= 5 and late < needed
-
-
-@pytest.mark.parametrize("threads", [1, 2])
-def test_a_second_process_compiles_unless_there_is_one_thread_and_ends_with_the_first(threads):
-    line = [sys.executable, "-m", "sublce", "mems", *[write("a.fa", ">a\nACGT\n")] * 2, "-l", "2"]
-    empty = os.environ | {"NUMBA_CACHE_DIR": str(Path("cache").absolute())}
-    with subprocess.Popen([*line, f"--threads={threads}"], env=empty) as command:
-        while command.poll() is None and not list(Path("cache").glob("*/*-*")):
-            time.sleep(0.05)
-        others = psutil.Process(command.pid).children()
-        command.kill()
-    assert len(others) == threads - 1
-    while any(map(is_alive, others)):
-        time.sleep(0.05)
-    assert not list(Path("cache").glob("*/Matcher.match-*"))

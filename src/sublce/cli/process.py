@@ -8,7 +8,6 @@ import resource
 import select
 import signal
 import sys
-import threading
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -29,9 +28,6 @@ _REUSED_BYTES = 1 << 24
 # For child processes only. Workers would each repeat our warning about the cache, and Python's
 # tracker of semaphores would complain of those that it frees after a signal.
 _QUIET_CHILDREN = "ignore:cannot keep compiled kernels,ignore:resource_tracker"
-
-# It stays clear where another program runs a command line inside its own process.
-PREPARED = threading.Event()
 
 
 class _NoInput(io.FileIO):
@@ -147,7 +143,6 @@ def run_and_exit(work: Callable[[], int]) -> NoReturn:
 
 def prepare() -> None:
     """Call this before anything opens a file or imports NumPy."""
-    PREPARED.set()
     _secure_streams()
     _allow_more_open_files()
     # An exception can be swallowed inside LLVM's callbacks, so the handler does the exiting.

@@ -16,7 +16,6 @@ import secrets
 import sys
 import time
 import warnings
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -38,8 +37,6 @@ _ENTRY_NAME = re.compile(r".+-[0-9a-f]{32}")
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 _RUNTIME_SYMBOLS = (b"NRT_", b".numba.unresolved$")  # the latter stands for a recursive call
 _NOT_KEPT = "cannot keep compiled kernels"
-# These are called once, when a process first finds a kernel missing.
-BEFORE_COMPILING: list[Callable[[], None]] = []
 
 
 @functools.cache
@@ -57,8 +54,6 @@ def cache_folder() -> Path:
 @functools.cache
 def _announce_compiling() -> None:
     logging.getLogger("sublce").info("compiling for this machine; later runs reuse the result")
-    for prepare in BEFORE_COMPILING:
-        prepare()
 
 
 def require_keeping() -> None:

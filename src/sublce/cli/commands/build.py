@@ -11,7 +11,6 @@ from sublce.cli.inputs import options
 from sublce.cli.inputs.options import Building, Distributing
 from sublce.cli.inputs.reading import Reading
 from sublce.cli.messages import flag_of, say
-from sublce.cli.second_core import help_to_compile
 
 
 def _refuse_beside_finder(given: dict[str, Any]) -> None:
@@ -67,8 +66,6 @@ def build(
     outputs.refuse_inside(output, paths)
     if distributing.scheduler:
         check_distributable(building.method or "auto")
-    if not min_length and building.method in (None, "auto", "sync"):
-        help_to_compile("build", threads)
     with distributing.connect(threads) as cluster:
         text = reading.open(paths, **cluster)
         outputs.check_file(output, overwrite, is_index, text)

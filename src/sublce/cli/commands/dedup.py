@@ -15,7 +15,6 @@ from sublce.cli.inputs.reading import Reading, stdin_once
 from sublce.cli.messages import flag_of, naming_flags, outlasting_the_pipe, say
 from sublce.cli.process import keep_freed_memory
 from sublce.cli.reports import Reporting
-from sublce.cli.second_core import help_to_compile
 from sublce.errors import counted
 
 if TYPE_CHECKING:
@@ -201,8 +200,6 @@ def dedup(
     from sublce.text.targets import files_written
 
     keep_freed_memory()
-    if not (dry_run or against_index):
-        help_to_compile("dedup", threads)
     wanted = Wanted.of(
         min_length, keep, mask_unknown, max_bytes, unit=unit, sources=sources, literal=literal
     )

@@ -11,7 +11,6 @@ from sublce.cli.inputs import options
 from sublce.cli.inputs.options import PATH
 from sublce.cli.inputs.reading import Reading
 from sublce.cli.messages import outlasting_the_pipe
-from sublce.cli.second_core import help_to_compile
 from sublce.errors import integer
 
 
@@ -66,8 +65,6 @@ def mems(
     from sublce.cli.output import match_tables, pictures
     from sublce.cli.output.dot_plot import DotPlot
 
-    if not (longest or unique):
-        help_to_compile("mems", threads)
     reference, query = reading.open_two([reference_path], query_paths)
     if plot:
         pictures.check_picture(plot, overwrite, reference, query)

@@ -7,7 +7,6 @@ import click
 from sublce.cli.inputs import options
 from sublce.cli.inputs.options import PATH, Decorator
 from sublce.cli.inputs.reading import Reading
-from sublce.cli.second_core import help_to_compile
 from sublce.errors import InputError
 
 # As for mummer, a file is FASTA whatever its name.
@@ -70,8 +69,6 @@ def mummer(
     from sublce.cli.output.mummer_matches import matches, naming
     from sublce.text.alphabets import SEQUENCE_KINDS
 
-    if maxmatch:
-        help_to_compile("mems", threads)
     reference, query = _FASTA.open_two([reference_path], query_paths)
     for text in (reference, query):
         if text.kind not in SEQUENCE_KINDS:
