@@ -1,5 +1,6 @@
 """Words in plain Python, and documents that are hard to split into them."""
 
+import functools
 import json
 import unicodedata
 from pathlib import Path
@@ -7,25 +8,50 @@ from random import Random
 
 import sublce
 
-HAN_AND_KANA = ("CJK UNIFIED", "CJK COMPATIBILITY IDEO", "HIRAGANA", "KATAKANA", "HALFWIDTH KATA")
+WITHOUT_SPACES = (
+    *("CJK UNIFIED", "CJK COMPATIBILITY IDEO", "HIRAGANA", "KATAKANA", "HENTAIGANA", "HANGZHOU"),
+    *("IDEOGRAPHIC", "VERTICAL KANA", "VERTICAL IDEO", "MASU", "OLD CHINESE"),
+    *("THAI CHAR", "LAO", "KHMER", "MYANMAR", "TIBETAN"),
+)
 WORDS = [
     *["a", "A", "b", "Z9", "z9", "0", "straße", "STRASSE", "ΟΔΟΣ", "οδος", "é", "e\u0301"],
     *["漢", "字", "か", "カ", "𠀀", "\u212a", "k", "İ", "ΐΐΐ", "𐐀", "𐐨", "हिन्दी", "²", "eightchr"],
     *["ﬁn", "FIN", "EIGHTCHR", "eightchrs", "eightchrt"],
+    *["ệ", "ê\u0323", "e\u0323\u0302", "ＦＩＮ", "が", "か\u3099", "ｶﾞ", "한", "\u1112\u1161\u11ab"],
+    *["น้ำ", "น้ํา", "ที่", "\u0301", "⼀", "一", "™"],
     *["Internationalization", "internationalizatioN"],
 ]  # fmt: skip
 GAPS = [" "] * 8 + ["", ", ", "\n", "_", "'", " 😀 ", "。", "\0", "\ud800", "@[`{/:"]
 
 
+def folded(word):
+    return unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", word).casefold())
+
+
+@functools.cache
+def _kind_of(character):
+    if all(unicodedata.category(each)[0] in "LMN" for each in folded(character)):
+        character = folded(character)[0]
+    category = unicodedata.category(character)
+    if character in "\u0e4d\u0ecd":
+        return "alone"
+    if category[0] == "L" or category == "Nl":
+        return "alone" if unicodedata.name(character, "").startswith(WITHOUT_SPACES) else "joining"
+    return {"M": "mark", "N": "joining"}.get(category[0])
+
+
 def words_in(string):
-    found, joins = [], False
-    for at, character in enumerate(string):
-        inside = unicodedata.category(character)[0] in "LMN"
-        alone = unicodedata.name(character, "").startswith(HAN_AND_KANA)
-        if inside:
-            found.append((found.pop()[0] if joins and not alone else at, at + 1))
-        joins = inside and not alone
-    return [(start, end, string[start:end].casefold()) for start, end in found]
+    found, last = [], None
+    for at, kind in enumerate(map(_kind_of, string)):
+        if kind == "mark" or string[max(at - 1, 0) : at + 1] in ("\u0e4d\u0e32", "\u0ecd\u0eb2"):
+            kind = last
+            continues = True
+        else:
+            continues = kind == last == "joining"
+        if kind:
+            found.append((found.pop()[0] if continues else at, at + 1))
+        last = kind
+    return [(start, end, folded(string[start:end])) for start, end in found]
 
 
 def documents(seed, count, most_words=60):

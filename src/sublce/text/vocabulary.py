@@ -1,18 +1,16 @@
-"""Numbering words, so that two have one number exactly if they are equal after `str.casefold`.
+"""Numbering words, so that two have one number exactly if their folded forms are equal.
 
 Numbers run from 1, in the order in which words are first added, whatever the hashes are.
 """
 
-import functools
 import secrets
 from typing import Self
 
 import numpy as np
 
 from sublce.errors import InputError
-from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.compile import inline, kernel
 from sublce.kernels.intrinsics import (
-    keep_out_of_line,
     leading_zeros,
     load_word,
     prefetch,
@@ -23,33 +21,16 @@ from sublce.kernels.intrinsics import (
 from sublce.kernels.struct import Struct
 from sublce.run.runner import Runner
 from sublce.system.arrays import Bytes, Hashes, Words
-from sublce.text.characters import code_points
-from sublce.text.utf8 import character_at, put_character
+from sublce.text.folding import GROWTH, Foldings, foldings
 
 UNKNOWN = 0
 
-_CASED_CODES = 0x20000  # no character in a later plane has a case
-_GROWTH = 3  # folding multiplies a word's characters, and its bytes, by at most this
-_CODE_BITS = 21
-_CODE_MASK = (1 << _CODE_BITS) - 1
 _HIGH_BITS = ~0x7F7F7F7F7F7F7F7F
 _CASE_BITS = 0x2020202020202020  # set in every ASCII digit and lower-case letter
 _FIRST_WORDS = 1 << 14
 _MOST_WORDS = 1 << 32
 _AHEAD = 16
 _MULTIPLIER = 0x1E3779B97F4A7C15
-
-
-@functools.cache
-def _foldings() -> Words:
-    """The characters that each code folds to, packed with the first lowest."""
-    codes = np.zeros((_CASED_CODES, 2), np.uint32)  # with a NUL after each
-    codes[1:, 0], codes[0, 0] = np.arange(1, _CASED_CODES), ord(" ")
-    folded = code_points(codes.tobytes().decode("utf-32-le", "surrogatepass").casefold())
-    ends = np.flatnonzero(folded == 0)
-    starts = np.append(0, ends[:-1] + 1)
-    letters = (folded[np.minimum(starts + k, ends)].astype(np.int64) for k in range(_GROWTH))
-    return np.asarray(sum(each << (_CODE_BITS * k) for k, each in enumerate(letters)))
 
 
 @inline
@@ -66,7 +47,7 @@ def _lowered(head: int) -> int:
 
 @inline
 def _fold_ascii(data: Bytes, start: int, nbytes: int, out: Words) -> bool:
-    """`_fold`, 8 bytes at a time. False if the word is not ASCII, or is too near the data's end."""
+    """Fold 8 bytes at a time. False if the word is not ASCII, or is too near the data's end."""
     if start + nbytes + 8 > len(data):
         return False
     all_bits = 0
@@ -76,56 +57,23 @@ def _fold_ascii(data: Bytes, start: int, nbytes: int, out: Words) -> bool:
     return all_bits & _HIGH_BITS == 0
 
 
-@routine
-def _fold(data: Bytes, at: int, stop: int, foldings: Words, out: Bytes) -> int:
-    """Write a word's folded form, and count its bytes."""
-    keep_out_of_line()
-    nbytes = 0
-    while at < stop:
-        if data[at] < 0x80:
-            out[nbytes] = data[at] | 0x20
-            at, nbytes = at + 1, nbytes + 1
-            continue
-        length, code = character_at(data, at, stop)
-        packed = foldings[code] if code < len(foldings) else code
-        while packed:
-            nbytes = put_character(out, nbytes, packed & _CODE_MASK)
-            packed >>= _CODE_BITS
-        at += length
-    return nbytes
-
-
-@inline
-def _folded_head(data: Bytes, at: int, stop: int, foldings: Words) -> int:
-    """Some bits from the first folded characters of a word. For ASCII, its `_lowered` head."""
-    head = bits = 0
-    while at < stop and bits < 64:
-        length, code = character_at(data, at, stop)
-        packed = foldings[code] if code < len(foldings) else code
-        while packed and bits < 64:
-            code, packed = packed & _CODE_MASK, packed >> _CODE_BITS
-            head, bits = head ^ (code << bits), bits + (8 if code < 0x80 else 24)
-        at += length
-    return head
-
-
 @kernel
-def _letters(data: Bytes, starts: Words, ends: Words, foldings: Words, out: Bytes) -> None:
+def _letters(data: Bytes, starts: Words, ends: Words, foldings: Foldings, out: Bytes) -> None:
     for word in range(len(starts)):
         start, end = starts[word], ends[word]
         head = _head(data, start, end - start) if start + 8 <= len(data) else _HIGH_BITS
-        head = _folded_head(data, start, end, foldings) if head & _HIGH_BITS else _lowered(head)
+        head = foldings.head(data, start, end) if head & _HIGH_BITS else _lowered(head)
         out[word] = shift_right(wrapping_product(head, _MULTIPLIER), 56)
 
 
 def letters_of(data: Bytes, starts: Words, ends: Words) -> Bytes:
     """A byte for each of the words at these offsets. Equal words have equal bytes."""
     out = np.empty(len(starts), np.uint8)
-    _letters(data, starts, ends, _foldings(), out)
+    _letters(data, starts, ends, foldings(), out)
     return out
 
 
-class Table(Struct):
+class SpellingTable(Struct):
     """A slot is a key and a number. A word of up to 8 bytes is its own key.
 
     A longer word's key is a hash whose lowest byte is 0, which no word starts with. Such a word is
@@ -206,7 +154,7 @@ class Table(Struct):
         starts: Words,
         ends: Words,
         adding: bool,
-        foldings: Words,
+        foldings: Foldings,
         folded: Bytes,
         wide: Words,
         out: Hashes,
@@ -227,7 +175,7 @@ class Table(Struct):
                 key = _lowered(key)
             else:
                 if not _fold_ascii(data, start, nbytes, wide):
-                    nbytes = _fold(data, start, start + nbytes, foldings, folded)
+                    nbytes = foldings.fold(data, start, start + nbytes, folded)
                 key = self._key(folded, nbytes)
             slot = self._slot(key, folded, nbytes)
             is_new = adding and self.slots[np.uint64(slot)] == 0
@@ -247,20 +195,20 @@ class Vocabulary:
 
     def __init__(self, words: int | None = None) -> None:
         words = words or _FIRST_WORDS
-        self.table = Table.of(words, 16 * words)
+        self.table = SpellingTable.of(words, 16 * words)
 
     def numbers(self, data: Bytes, starts: Words, ends: Words, adding: bool) -> Hashes:
         """Of the words at these offsets. Unless `adding`, a new word is UNKNOWN."""
         out = np.empty(len(starts), np.uint32)
-        wide = np.empty(_GROWTH * len(data) // 8 + 2, np.int64)
+        wide = np.empty(GROWTH * int((ends - starts).max(initial=0)) // 8 + 2, np.int64)
         folded = wide.view(np.uint8)
         done = 0
         while True:
             left = starts[done:], ends[done:]
-            done += self.table.number(data, *left, adding, _foldings(), folded, wide, out[done:])
+            done += self.table.number(data, *left, adding, foldings(), folded, wide, out[done:])
             if done == len(out):
                 return out
-            self._grow(_GROWTH * int(ends[done] - starts[done]))
+            self._grow(GROWTH * int(ends[done] - starts[done]))
 
     def numbers_of(self, spellings: Bytes, bounds: Words, adding: bool) -> Hashes:
         """Of another table's `spelled` words. Folding them again changes nothing."""
@@ -271,11 +219,13 @@ class Vocabulary:
         if len(bounds) == _MOST_WORDS:
             raise InputError(f"the text has more than {_MOST_WORDS - 1:,} different words")
         words = len(self.table.ends) << (len(bounds) == len(self.table.ends))
-        self.table = Table.of(
+        self.table = SpellingTable.of(
             words, max(len(self.table.spellings), 3 * len(spellings) + more_bytes)
         )
         self.numbers_of(spellings, bounds, adding=True)
 
     def share(self, runner: Runner) -> None:
         """Move it to where the work of `scatter` can reach it. No word can be added afterwards."""
-        self.table = Table(self.table.secret, *(runner.share(a) for _, a in self.table.arrays()))
+        self.table = SpellingTable(
+            self.table.secret, *(runner.share(a) for _, a in self.table.arrays())
+        )

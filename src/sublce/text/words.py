@@ -1,13 +1,13 @@
 """Where the words of a text are.
 
-A word is a maximal run of letters, marks and numbers (Unicode's L, M and N) inside one record, but
-each Han or kana character is a word of its own. Words are compared after `str.casefold`. Raw bytes
-are split as UTF-8, and a byte that is not valid there parts words as a space does.
+A word is a maximal run of letters and numbers inside one record, with the marks that follow them.
+In the scripts that are written without spaces, each letter with its marks is a word of its own. A
+character counts as what it folds to (`folding.py`), so every normal form has the same words. Raw
+bytes are split as UTF-8, and a byte that is not valid there parts words as a space does.
 """
 
 import functools
 import sys
-import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +18,7 @@ from sublce.errors import InputError, Part
 from sublce.kernels.compile import inline, kernel
 from sublce.kernels.intrinsics import (
     VECTOR_BYTES,
+    as_word,
     bytes_equal_to,
     count_ones,
     shift_right,
@@ -27,28 +28,30 @@ from sublce.kernels.intrinsics import (
 from sublce.system.arrays import UNLIMITED, Bytes, Words
 from sublce.system.mapping import by_reference
 from sublce.text.coerce import stored_as_utf8
+from sublce.text.folding import CODES, categories, foldings
 from sublce.text.stored import Stored
 from sublce.text.text import Kind, Text, unit_of
 from sublce.text.utf8 import character_at, is_lead, positions_of
 
-_BETWEEN, _JOINING, _ALONE = range(3)
-# The other planes are unassigned or for private use.
-_ASSIGNED = (range(0x34000), range(0xE0000, 0xE1000))
-_HAN_AND_KANA = (
-    (0x3005, 0x3005),
-    (0x3007, 0x3007),
-    (0x3021, 0x3029),
-    (0x3038, 0x303B),
-    (0x3040, 0x30FF),
+_BETWEEN, _ALONE, _JOINING, _MARK = range(4)
+_WITHOUT_SPACES = (
+    (0x0E00, 0x109F),  # Thai, Lao, Tibetan and Myanmar
+    (0x1780, 0x17FF),  # Khmer
+    (0x3005, 0x30FF),  # kana, and signs that are used as Han
     (0x31F0, 0x31FF),
-    (0x3400, 0x9FFF),
-    (0xF900, 0xFAFF),
-    (0xFF66, 0xFF9F),
+    (0x3400, 0x9FFF),  # Han
+    (0xA9E0, 0xA9FF),  # Myanmar
+    (0xAA60, 0xAA7F),
+    (0xF900, 0xFAFF),  # Han and kana from here on
     (0x16FE3, 0x16FE3),
-    (0x16FF0, 0x16FF6),
     (0x1AFF0, 0x1B16F),
-    (0x20000, 0x3FFFF),
+    (0x20000, 0x2FFFF),
 )
+_HAN_NUMBERS = np.r_[0x3007, 0x3021:0x302A]
+_LATE_HAN, _LATE_MARKS = slice(CODES, 0x40000), slice(0xE0100, 0xE01F0)
+# The vowel AM of Thai and of Lao is a word, and decomposes into a mark and a letter. So that mark
+# starts a word, and that letter continues it. Thai's codes are Lao's without one bit.
+_LAO_BIT, _AM_MARK, _AM_LETTER = 0x80, 0x0ECD, 0x0EB2
 # A passage's words and their spans then stay in the second-level cache.
 _PASSAGE_BYTES = 1 << 20
 _BITS_AT_ONCE = 12
@@ -57,14 +60,17 @@ _BITS_AT_ONCE = 12
 @functools.cache
 def _classes() -> Bytes:
     """Of every code point."""
-    classes = np.full(sys.maxunicode + 1, _BETWEEN, np.uint8)
-    for codes in _ASSIGNED:
-        categories = "".join(map(unicodedata.category, map(chr, codes))).encode()
-        in_words = np.isin(np.frombuffer(categories, np.uint8)[::2], list(b"LMN"))
-        classes[codes.start : codes.stop][in_words] = _JOINING
-    for first, last in _HAN_AND_KANA:
-        some = classes[first : last + 1]
-        some[some == _JOINING] = _ALONE
+    classes, category = np.full(sys.maxunicode + 1, _BETWEEN, np.uint8), categories()
+    own = classes[:CODES]
+    own[np.isin(category, list(b"LN"))], own[category == ord("M")] = _JOINING, _MARK
+    for first, last in _WITHOUT_SPACES:
+        own[first : last + 1][category[first : last + 1] == ord("L")] = _ALONE
+    classes[_HAN_NUMBERS] = classes[_LATE_HAN] = _ALONE
+    classes[[_AM_MARK, _AM_MARK - _LAO_BIT]], classes[_LATE_MARKS] = _ALONE, _MARK
+    # A character whose folded form lies wholly in words, as ™ and ⼀ do, has that form's class.
+    folded, firsts = classes[foldings().codes], foldings().starts[:-1].astype(np.int64)
+    in_words = np.logical_and.reduceat(folded != _BETWEEN, firsts)
+    own[in_words] = folded[firsts[in_words]]
     return classes
 
 
@@ -79,16 +85,24 @@ def _ascii_in_words(data: Bytes, at: int) -> int:
 
 
 @inline
-def _set_bit(bits: Words, at: int) -> None:
-    bits[np.uint64(at >> 6)] |= 1 << (at & 63)
+def _is_set(bits: Words, at: int) -> bool:
+    return bool(bits[np.uint64(at >> 6)] & (1 << (at & 63)))
+
+
+@inline
+def _set_bits(bits: Words, at: int, count: int) -> None:
+    """At most 4, which may reach into the next word."""
+    mask = (1 << count) - 1
+    bits[np.uint64(at >> 6)] |= mask << (at & 63)
+    if (at & 63) + count > 64:
+        bits[np.uint64((at >> 6) + 1)] |= mask >> (64 - (at & 63))
 
 
 @kernel
 def _mark(data: Bytes, record_starts: Words, classes: Bytes, inside: Words, breaks: Words) -> None:
     """Set the bits of the bytes that are `inside` words, and of the `breaks` that no word spans."""
-    for start in record_starts:
-        _set_bit(breaks, start)
-    following = 0  # the first record that starts after the byte in hand
+    following = record_start = 0  # the first record that starts after the byte in hand
+    previous = previous_end = 0  # the last character that was decoded
     for first in range(0, len(data), VECTOR_BYTES):
         if first + VECTOR_BYTES <= len(data):
             inside[np.uint64(first >> 6)] |= _ascii_in_words(data, first)
@@ -99,15 +113,26 @@ def _mark(data: Bytes, record_starts: Words, classes: Bytes, inside: Words, brea
             at = first + trailing_zeros(left)
             left &= wrapping_sum(left, -1)
             while following < len(record_starts) and record_starts[following] <= at:
-                following += 1
+                record_start, following = record_starts[following], following + 1
             stop = record_starts[following] if following < len(record_starts) else len(data)
             length, code = character_at(data, at, stop)
-            if classes[code] != _BETWEEN:
-                for byte in range(at, at + length):
-                    _set_bit(inside, byte)
-            if classes[code] == _ALONE:
-                _set_bit(breaks, at)
-                _set_bit(breaks, at + length)
+            kind = as_word(classes[code])
+            if code | _LAO_BIT == _AM_LETTER and previous | _LAO_BIT == _AM_MARK:
+                kind = _MARK if previous_end == at > record_start else kind
+            if code:
+                previous, previous_end = code, at + length
+            if kind == _MARK and (at == record_start or not _is_set(inside, at - 1)):
+                continue
+            if kind != _BETWEEN:
+                _set_bits(inside, at, length)
+            if kind == _ALONE:
+                _set_bits(breaks, at, 1)
+                _set_bits(breaks, at + length, 1)
+            elif kind == _MARK and _is_set(breaks, at):  # A lone letter's end moves past its mark.
+                breaks[np.uint64(at >> 6)] ^= 1 << (at & 63)
+                _set_bits(breaks, at + length, 1)
+    for start in record_starts:
+        _set_bits(breaks, start, 1)
 
 
 @kernel
@@ -143,7 +168,8 @@ def _list_bits(bits: Words, out: Words) -> None:
 def _next_break(data: Bytes, at: int, classes: Bytes) -> int:
     """A place from `at` on that no word or character spans."""
     while at < len(data):
-        if is_lead(data[at]) and classes[character_at(data, at, len(data))[1]] != _JOINING:
+        code = character_at(data, at, len(data))[1]
+        if is_lead(data[at]) and classes[code] <= _ALONE and code | _LAO_BIT != _AM_LETTER:
             break
         at += 1
     return at
@@ -179,17 +205,38 @@ class Passage:
         return int(self.positions(np.array([len(self.data)]))[0])
 
 
-def passages_in(stored: Stored, nbytes: int | None = None) -> Iterator[Passage]:
+def _passage_at(stored: Stored, block: int, start: int, nbytes: int) -> Passage:
+    """About `nbytes` of a block, from an offset in it that is between words."""
+    data, origin = stored.blocks[block], int(stored.starts[block])
+    stop = min(start + nbytes, len(data))
+    record_end = int(stored.bounds[stored.bounds.searchsorted(origin + stop)]) - origin
+    stop = _next_break(data[:record_end], stop, _classes())
+    first, last = stored.bounds.searchsorted([origin + start, origin + stop])
+    return Passage(data[start:stop], origin + start, stored.bounds[first:last], stored.utf8)
+
+
+def passages_in(stored: Stored, nbytes: int = _PASSAGE_BYTES) -> Iterator[Passage]:
     """All of what `as_bytes` gave, in passages of about `nbytes`."""
-    for block, origin in zip(stored.blocks, stored.starts.tolist(), strict=False):
+    for block, data in enumerate(stored.blocks):
         start = 0
-        while start < len(block):
-            stop = min(start + (nbytes or _PASSAGE_BYTES), len(block))
-            record_end = int(stored.bounds[stored.bounds.searchsorted(origin + stop)]) - origin
-            stop = _next_break(block[:record_end], stop, _classes())
-            first, last = stored.bounds.searchsorted([origin + start, origin + stop])
-            yield Passage(block[start:stop], origin + start, stored.bounds[first:last], stored.utf8)
-            start = stop
+        while start < len(data):
+            passage = _passage_at(stored, block, start, nbytes)
+            yield passage
+            start += len(passage.data)
+
+
+def lengthened(stored: Stored, passage: Passage, words: int) -> Passage:
+    """A passage of `stored` with at least so many `words` more of its last record, or all."""
+    block = int(stored.starts.searchsorted(passage.offset, "right")) - 1
+    origin, end = int(stored.starts[block]), passage.offset + len(passage.data)
+    left, nbytes = int(stored.bounds[stored.bounds.searchsorted(end)]) - end, 8 * words + 1
+    while nbytes < left:
+        if len(_passage_at(stored, block, end - origin, nbytes).spans()[0]) >= words:
+            break
+        nbytes *= 2
+    return _passage_at(
+        stored, block, passage.offset - origin, len(passage.data) + min(nbytes, left)
+    )
 
 
 def require_words(kind: Kind, asked_by: Part) -> None:
@@ -208,7 +255,7 @@ def count_words(stored: Stored, kind: Kind) -> int:
     return sum(len(passage.spans()[0]) for passage in passages_in(as_bytes(stored, kind)))
 
 
-def shrunk_to_words(stored: Stored, ranges: Words) -> Words:
+def shrunk_to_words(stored: Stored, ranges: Words, nbytes: int = _PASSAGE_BYTES) -> Words:
     """Each range from the start of its first whole word to the end of its last.
 
     `ranges` are ascending, disjoint rows of start and end, in bytes from the start of `stored`.
@@ -217,7 +264,7 @@ def shrunk_to_words(stored: Stored, ranges: Words) -> Words:
     lows, highs = ranges.T.copy()
     shrunk = np.full((len(ranges), 2), UNLIMITED)
     lows_done = highs_done = last_end = 0
-    for passage in passages_in(stored):
+    for passage in passages_in(stored, nbytes):
         starts, ends = (offsets + passage.offset for offsets in passage.spans())
         if len(starts) == 0:
             continue
