@@ -3,6 +3,8 @@
 import functools
 import json
 import unicodedata
+from collections import Counter
+from fractions import Fraction
 from pathlib import Path
 from random import Random
 
@@ -76,42 +78,87 @@ def text_of(name, records):
     return sublce.open_text(saved(name, records))
 
 
-def duplicates(records, length, keep="first", against=None):
-    """With sources. A record is a list of start, end and what is compared."""
+def duplicates(records, length, keep="first", against=None, shortest=None):
+    """With sources. A record is a list of start, end and what is compared.
 
-    def windows(side):
+    A record of `against` with no window counts whole, from `shortest` units up.
+    """
+
+    def windows(side, size):
         for number, units in enumerate(side):
-            for k in range(len(units) - length + 1):
-                yield (number, units[k][0]), k, tuple(unit[2] for unit in units[k : k + length])
+            for k in range(len(units) - size + 1):
+                yield (number, units[k][0]), k, tuple(unit[2] for unit in units[k : k + size])
 
-    places, rows, reach = {}, [], None
-    for place, _, window in windows(records if against is None else against):
+    places, found, rows, reach = {}, [], [], None
+    for place, _, window in windows(records if against is None else against, length):
         places.setdefault(window, []).append(place)
-    for place, k, window in windows(records):
+    for place, k, window in windows(records, length):
         others = [each for each in places.get(window, [])[:2] if against or each != place]
         if others and (against or keep == "none" or others[0] < place):
-            end = records[place[0]][k + length - 1][1]
-            if rows and rows[-1][0] == place[0] and k <= reach:
-                rows[-1][2] = end
-            else:
-                rows.append([*place, end, *others[0]])
-            reach = k + length
+            found.append((place, k, length, others[0]))
+    for number, units in enumerate(against if against and shortest else []):
+        if shortest <= len(units) < length:
+            whole, source = tuple(unit[2] for unit in units), (number, units[0][0])
+            matches = (each for each in windows(records, len(units)) if each[2] == whole)
+            found += [(place, k, len(units), source) for place, k, _ in matches]
+    for place, k, size, source in sorted(found, key=lambda each: each[0]):
+        if not (rows and rows[-1][0] == place[0] and k <= reach):
+            rows.append([*place, None, *source])
+            reach = 0
+        reach = max(reach, k + size)
+        rows[-1][2] = records[place[0]][reach - 1][1]
     return list(map(tuple, rows))
 
 
-def contamination(corpus, items, length):
-    def windows(string):
-        words = [word for _, _, word in words_in(string)]
+def least_edits(item, record):
+    """The plain dynamic program, with a free start and end in the record."""
+    row = [0] * (len(record) + 1)
+    for i, word in enumerate(item, 1):
+        above, row = row, [i]
+        for j, other in enumerate(record):
+            row.append(min(above[j] + (word != other), above[j + 1] + 1, row[j] + 1))
+    return min(row)
+
+
+def leaks(corpus, items, length, min_words=5, threshold=0.5, max_edits=0.2, max_items=10):
+    """The rows of `contamination`, and the records that leak an item."""
+
+    def windows(words):
         return [tuple(words[k : k + length]) for k in range(len(words) - length + 1)]
 
-    def covered(item, known):
-        return len({k + d for k, each in enumerate(item) if each in known for d in range(length)})
+    def words_under(item, known):
+        starts = [k for k, each in enumerate(windows(item)) if each in known]
+        return {start + d for start in starts for d in range(length)}
 
-    records, rows = [set(windows(record)) for record in corpus], []
+    corpus, items = ([[w[2] for w in words_in(each)] for each in side] for side in (corpus, items))
+    sharers = Counter(window for item in items for window in set(windows(item)))
+    templates = {window for window, count in sharers.items() if count > max_items}
+    records, rows, leaking = [set(windows(record)) for record in corpus], [], set()
     for number, item in enumerate(items):
-        own = windows(item)
-        each = [covered(own, record) for record in records]
+        own = set(range(len(item))) - words_under(item, templates)
+        is_whole = not any(own.issuperset(range(k, k + length)) for k in own)
+        size = len(item) if is_whole else len(own)
+        if is_whole and size < min_words:
+            rows.append((number, size, -1, -1, 0, -1, False))
+            continue
+        edits = [least_edits(item, record) for record in corpus]
+        allowance = max(0, min(int(Fraction(str(max_edits)) * len(own)), len(own) - 8))
+        if is_whole:
+            each = [size * (count == 0) for count in edits]
+            total = max(each, default=0)
+        else:
+            each = [len(own & words_under(item, record)) for record in records]
+            total = len(own & words_under(item, set().union(*records)))
+        enough = Fraction(str(threshold)) * size
+        found = {k for k in range(len(corpus)) if each[k] >= enough or edits[k] <= allowance}
         best = max(each, default=0)
-        total = covered(own, set().union(*records))
-        rows.append((number, len(words_in(item)), total, each.index(best) if best else -1, best))
-    return rows
+        least = min((count for count in edits if count <= allowance), default=-1)
+        rows.append(
+            (number, size, total, each.index(best) if best else -1, best, least, bool(found))
+        )
+        leaking |= found
+    return rows, sorted(leaking)
+
+
+def contamination(*arguments, **rules):
+    return leaks(*arguments, **rules)[0]

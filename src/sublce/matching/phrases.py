@@ -31,6 +31,16 @@ _MOST_PIECES_TRIED = 8
 _CANDIDATES_AT_ONCE = 1 << 16
 
 
+def first_copies(numbers: Hashes, bounds: Words, records: Words) -> Words:
+    """For each of these records, the first of them with the same words. Only that need be sought."""
+    firsts: dict[bytes, int] = {}
+    copies = [
+        firsts.setdefault(numbers[start:end].tobytes(), record)
+        for record, start, end in np.c_[records, bounds[records], bounds[records + 1]].tolist()
+    ]
+    return np.array(copies, np.int64)
+
+
 def _padded(letters: Bytes) -> Bytes:
     return np.append(letters, np.zeros(8, np.uint8))
 
@@ -126,13 +136,15 @@ class _Matcher(Diagonals):
 
     @routine
     def _distance(self, offset: int, size: int, k: int, record: int, end: int, slack: int) -> int:
-        """The least of patterns[offset:offset + size] to a stretch that ends within `slack` of
-        `end`, or UNLIMITED if that is over k."""
+        """From `size` words of the phrases to the nearest stretch that ends near `end`.
+
+        It is UNLIMITED if that is over k.
+        """
         keep_out_of_line()
         record_start, record_end = self.bounds[record], self.bounds[record + 1]
-        if record_start + size <= end <= record_end:  # noqa: SIM102
-            if self._extend(end - size, offset, size) == size:
-                return 0
+        fits = record_start + size <= end <= record_end
+        if fits and self._extend(end - size, offset, size) == size:
+            return 0
         low, high = max(end - slack, record_start + size - k), min(end + slack, record_end)
         least = UNLIMITED
         if k and low <= high:
@@ -155,7 +167,9 @@ class _Matcher(Diagonals):
                 break
             if high - low > 1 or depth == 0:
                 offset = phrases.positions[first + low] if low else origin
-                stop = phrases.positions[first + high] if high < pieces else phrases.bounds[phrase + 1]
+                stop = (
+                    phrases.positions[first + high] if high < pieces else phrases.bounds[phrase + 1]
+                )
                 k = high - low - 1
                 if self._distance(offset, stop - offset, k, record, start + stop - origin, k) > k:
                     return False
@@ -179,7 +193,11 @@ class _Matcher(Diagonals):
                 is_taken = taken[phrase, 0] == record and abs(start - taken[phrase, 1]) <= k
                 if not is_taken and self._passes(seed, phrase, record, start):
                     taken[phrase, 0], taken[phrase, 1] = record, start
-                    out[count, PHRASE], out[count, RECORD], out[count, START] = phrase, record, start
+                    out[count, PHRASE], out[count, RECORD], out[count, START] = (
+                        phrase,
+                        record,
+                        start,
+                    )
                     count += 1
             seed = phrases.earlier[seed]
         return count

@@ -1,138 +1,138 @@
-"""The items of a benchmark as tables, and what one block of a corpus covers of them.
+"""The items of benchmarks as tables, and the rules by which a record leaks one.
 
 Positions count words, through all the items. A window is known by where it first occurs.
 """
 
-from dataclasses import dataclass
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 
-from sublce.jobs.duplicates.word_table import WordTable
+from sublce.errors import InputError, InputTypeError, Option, integer
+from sublce.jobs.duplicates.word_table import NumberedText, WordTable
+from sublce.matching.phrases import Phrases, first_copies
+from sublce.matching.ranges import spread
 from sublce.run.runner import Runner
-from sublce.system.arrays import Array, Words
+from sublce.system.arrays import UNLIMITED, Array, Words
 from sublce.system.mapping import by_reference
-from sublce.text.stored import Stored
 from sublce.text.text import Text
 
-_NUMBER_BYTES = 4
-_PAIRS_AT_ONCE = 1 << 18
+# So many of an item's own words must stay unchanged, or a short one would match by chance.
+_LEAST_UNCHANGED = 8
+# A share such as 0.29 is a little less as a float, and must still give 29 of 100.
+_ROUNDING = 1e-9
 
 
-def _firsts(values: Array) -> Words:
+@dataclass(frozen=True)
+class LeakRules:
+    words: int
+    min_words: int
+    threshold: float
+    max_edits: float
+    max_items: int
+
+    def __post_init__(self) -> None:
+        for name in ("words", "min_words", "max_items"):
+            integer(name, getattr(self, name), 1)
+        for name, share in (("threshold", self.threshold), ("max_edits", self.max_edits)):
+            if isinstance(share, bool) or not isinstance(share, Real):
+                raise InputTypeError(Option(name), f" must be a number, not {share!r}")
+        if not 0 < self.threshold <= 1:
+            raise InputError(
+                Option("threshold"), f" must be over 0 and at most 1, not {self.threshold}"
+            )
+        if not 0 <= self.max_edits < 1:
+            raise InputError(
+                Option("max_edits"),
+                f" is a share of an item's words, from 0 and under 1, not {self.max_edits}",
+            )
+
+    def allowances(self, own_words: Words) -> Words:
+        by_share = (self.max_edits * own_words + _ROUNDING).astype(np.int64)
+        return np.maximum(0, np.minimum(by_share, own_words - _LEAST_UNCHANGED))
+
+    def words_to_leak(self, words: Words) -> Words:
+        return np.maximum(1, np.ceil(self.threshold * words - _ROUNDING)).astype(np.int64)
+
+
+def run_starts(values: Array) -> Words:
     """Where each run of equal values starts."""
     return np.flatnonzero(np.append(True, values[1:] != values[:-1])[: len(values)])
-
-
-def _distinct(values: Words) -> Words:
-    """`np.unique`, which in newer NumPy hashes, and is many times slower."""
-    values = np.sort(values)
-    return values[_firsts(values)]
-
-
-def _gains(starts: Words, length: int) -> Words:
-    """How many words each of these ascending windows covers before the next one starts."""
-    return np.minimum(np.diff(starts, append=starts[-1:] + length), length)
-
-
-def _best(rows: Words) -> Words:
-    """Of rows of item, words covered and record, each item's with the most and the earliest."""
-    rows = rows[np.lexsort((rows[:, 2], -rows[:, 1], rows[:, 0]))]
-    return rows[_firsts(rows[:, 0])]
 
 
 @dataclass(frozen=True, eq=False)
 class Items:
     table: WordTable
+    phrases: Phrases  # every item that is checked, but for later copies
     bounds: Words
-    occurrences: Words  # the positions of all windows, with equal ones together
+    own_before: Words  # for each position, how many words before it are in no template
+    occurrences: Words  # the positions of the windows that count, with equal ones together
     edges: Words  # window w is at occurrences[edges[w]:edges[w + 1]]
+    # The rest have a value for each item.
+    benchmarks: Words
+    copies_of: Words  # the first item of its benchmark with the same words
+    words: Words  # how many count
+    is_whole: Array  # it has no window of its own words
+    allowances: Words  # -1 if it is not checked
+    words_to_leak: Words
 
     @classmethod
-    def of(cls, text: Text, length: int, runner: Runner) -> Self:
-        table, bounds, entries = WordTable.of(text, length, runner)
-        windows, words = entries // _NUMBER_BYTES, bounds[-1]
-        room = bounds[1:].repeat(np.diff(bounds)) - np.arange(words)
-        occurrences = np.flatnonzero(room >= table.length)[windows.argsort(kind="stable")]
-        edges = np.append(0, np.bincount(windows, minlength=words).cumsum())
-        arrays = map(runner.share, (bounds, occurrences, edges))
-        return cls(table, *arrays)
+    def of(cls, text: Text, counts: Sequence[int], rules: LeakRules, runner: Runner) -> Self:
+        """`counts` has the number of items of each benchmark."""
+        numbered = NumberedText.of(text, runner)
+        table, windows = WordTable.of(numbered, rules.words, runner)
+        bounds, length, sizes = numbered.bounds, table.length, np.diff(numbered.bounds)
+        each_has, everyone = np.maximum(0, sizes - length + 1), np.arange(len(sizes))
+        order = windows.argsort(kind="stable")
+        starts, owners = spread(bounds[:-1], each_has)[order], everyone.repeat(each_has)[order]
+        windows = windows[order]
+
+        sharers = np.bincount(windows[run_starts(windows * len(sizes) + owners)])
+        is_template = sharers[windows] > min(rules.max_items, UNLIMITED)
+        opened = np.bincount(starts[is_template], minlength=bounds[-1]).cumsum()
+        is_own = opened == np.append(np.zeros(length, np.int64), opened)[: len(opened)]
+        own_before = np.append(0, is_own.cumsum())
+        own_words = np.diff(own_before[bounds])
+        is_whole = np.ones(len(sizes), bool)
+        is_whole[owners[own_before[starts + length] - own_before[starts] == length]] = False
+
+        words = np.where(is_whole, sizes, own_words)
+        too_short = is_whole & (sizes < min(rules.min_words, UNLIMITED))
+        allowances = np.where(too_short, -1, rules.allowances(own_words))
+        copies_of = np.concatenate(
+            [
+                first_copies(numbered.numbers, bounds, np.arange(first, stop))
+                for first, stop in itertools.pairwise([0, *itertools.accumulate(counts)])
+            ]
+        )
+        is_first = copies_of == everyone
+        sought = np.where(is_first, allowances, -1)
+        phrases = Phrases.of(numbered.letters, numbered.numbers, bounds, sought, runner)
+        counting = ~is_template & (is_first & ~is_whole)[owners]
+        edges = np.append(0, np.bincount(windows[counting], minlength=bounds[-1]).cumsum())
+        benchmarks = np.arange(len(counts)).repeat(counts)
+        arrays = bounds, own_before, starts[counting], edges, benchmarks, copies_of, words, is_whole
+        rest = allowances, rules.words_to_leak(words)
+        return cls(table, phrases, *map(runner.share, (*arrays, *rest)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        arrays = map(by_reference, (self.bounds, self.occurrences, self.edges))
-        return Items, (self.table, *arrays)
+        arrays = (by_reference(getattr(self, field.name)) for field in fields(self)[2:])
+        return Items, (self.table, self.phrases, *arrays)
 
-    @property
-    def _stride(self) -> int:
-        """A pair is record * stride + position. No window reaches from one record's to the next."""
-        return len(self.edges)
-
-    def _pairs_in(self, block: Stored) -> Words:
-        """Each record with each of the items' windows that it has, in order."""
-        pairs = np.zeros(0, np.int64)
-        for records, entries in self.table.windows_in(block):
-            if len(records):
-                found = records * self._stride + entries // _NUMBER_BYTES
-                pairs = _distinct(np.append(pairs, found))
-        return pairs
-
-    def _counts(self, windows: Words) -> Words:
+    def counts_of(self, windows: Words) -> Words:
         return self.edges[windows + 1] - self.edges[windows]
 
-    def _positions(self, windows: Words) -> Words:
+    def positions_of(self, windows: Words) -> Words:
         """All the occurrences of each window in turn."""
-        counts = self._counts(windows)
-        skipped = self.edges[windows + 1] - counts.cumsum()
-        return np.asarray(self.occurrences[skipped.repeat(counts) + np.arange(counts.sum())])
+        return self.occurrences[spread(self.edges[windows], self.counts_of(windows))]
 
-    def _coverage(self, records: Words, windows: Words) -> Words:
-        """A row of item, words covered and record, for each item that each record touches."""
-        pairs = (records * self._stride).repeat(self._counts(windows)) + self._positions(windows)
-        pairs.sort()
-        records, positions = np.divmod(pairs, self._stride)
-        items = self.bounds.searchsorted(positions, "right") - 1
-        firsts = _firsts(records * len(self.bounds) + items)
-        covered = np.add.reduceat(_gains(pairs, self.table.length), firsts)
-        return np.column_stack([items[firsts], covered, records[firsts]])
+    def items_at(self, positions: Words) -> Words:
+        return self.bounds.searchsorted(positions, "right") - 1
 
-    def found_in(self, block: Stored) -> Words | None:
-        """What `Tally.add` takes, as one array; or None if the block has no item's window.
-
-        It is the number of windows, those windows, and `_best`'s rows.
-        """
-        if block.dtype != np.uint8:
-            return None  # Tokens are refused once their file is read, with its kind.
-        records, windows = np.divmod(self._pairs_in(block), self._stride)
-        if len(windows) == 0:
-            return None
-        # Many items may share a window, so a few whole records are taken at a time.
-        counts, firsts = self._counts(windows), _firsts(records)
-        cuts = firsts[_firsts((counts.cumsum() - counts)[firsts] // _PAIRS_AT_ONCE)][1:]
-        best = np.zeros((0, 3), np.int64)
-        for some in zip(np.split(records, cuts), np.split(windows, cuts), strict=True):
-            best = _best(np.concatenate([best, self._coverage(*some)]))
-        windows = _distinct(windows)
-        return np.concatenate([[len(windows)], windows, best.ravel()])
-
-
-class Tally:
-    """What the blocks cover together. They must be added in the corpus's order."""
-
-    def __init__(self, items: Items) -> None:
-        self._items, self._seen = items, np.zeros(items.bounds[-1], bool)
-        self._best_record = np.full(len(items.bounds) - 1, -1)
-        self._best_covered = np.zeros(len(items.bounds) - 1, np.int64)
-
-    def add(self, first_record: int, found: Words) -> None:
-        windows, rows = np.split(found[1:], found[:1])
-        self._seen[windows] = True
-        rows = rows.reshape(-1, 3)
-        items, covered, records = rows[rows[:, 1] > self._best_covered[rows[:, 0]]].T
-        self._best_covered[items], self._best_record[items] = covered, first_record + records
-
-    def columns(self) -> list[Words]:
-        items = self._items
-        starts = np.sort(items._positions(np.flatnonzero(self._seen)))
-        so_far = np.append(0, _gains(starts, items.table.length).cumsum())
-        covered, sizes = np.diff(so_far[starts.searchsorted(items.bounds)]), np.diff(items.bounds)
-        return [np.arange(len(sizes)), sizes, covered, self._best_record, self._best_covered]
+    def own_words_gained(self, starts: Words, gaps: Words) -> Words:
+        """The own words that each window covers before the next starts, a gap further on."""
+        ends = starts + np.minimum(gaps, self.table.length)
+        return self.own_before[ends] - self.own_before[starts]

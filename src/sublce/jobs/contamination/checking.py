@@ -1,0 +1,110 @@
+"""A corpus streaming past the items, and what it was found to leak."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sublce.errors import InputError, Option
+from sublce.jobs.contamination.evidence import Evidence, Tally, evidence_in
+from sublce.jobs.contamination.items import Items, LeakRules
+from sublce.matching.results import fields, table
+from sublce.run.passes import Advance, over_files
+from sublce.run.runner import Runner
+from sublce.system.arrays import UNLIMITED, Array, Words
+from sublce.system.files import GrowingArray
+from sublce.text.coerce import text_for
+from sublce.text.opening import read_sources
+from sublce.text.sharing import shared_stored
+from sublce.text.stored import Stored
+from sublce.text.text import Source, Text
+from sublce.text.words import as_bytes, require_words
+
+CONTAMINATION = fields(
+    "item", "words", "covered", "best_record", "best_covered", "edits", flags=["leaked"]
+)
+_BLOCK_BYTES = 1 << 22
+
+# What each block has of the items, after the number of its first record.
+_Found = Iterator[tuple[int, Evidence | None]]
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    corpus: Text  # for its names. It may keep no symbols
+    items: Items
+    rows: Array  # of `contamination`
+    nearest_records: Words  # for each item, the first record that holds it with the least edits
+    leaks: Words  # as `Tally.leaks`
+
+
+def _in_files(sources: Sequence[Source], items: Items, runner: Runner) -> tuple[Text, _Found]:
+    """A block's place is known only once all are read, so until then its result is in a file."""
+    if not runner.shares_memory:  # A cluster's workers leave their arrays in files anyway.
+        text, results = read_sources(sources, runner, partial(evidence_in, items))
+        return text, iter(results)
+    waiting, lock = GrowingArray(np.int64), threading.Lock()
+
+    def visit(block: Stored) -> tuple[int, int, int] | None:
+        if (found := evidence_in(items, block)) is None:
+            return None
+        with lock:
+            start = len(waiting)
+            waiting.append(np.append(found.windows, found.rows))
+            return start, start + len(found.windows), len(waiting)
+
+    def taken(start: int, middle: int, stop: int) -> Evidence:
+        return Evidence(kept[start:middle], kept[middle:stop].reshape(-1, 4))
+
+    text, places = read_sources(sources, runner, visit)
+    kept = waiting.finish()
+    return text, ((first, taken(*place)) for first, place in places if place)
+
+
+def _in_parts(items: Items, parts: list[tuple[int, Stored]], advance: Advance) -> list[Any]:
+    found = []
+    for first_record, part in parts:
+        found.append((first_record, evidence_in(items, part)))
+        advance(part.nbytes)
+    return found
+
+
+def _in_text(text: Text, items: Items, runner: Runner) -> _Found:
+    stored = shared_stored(as_bytes(text.stored, text.kind), runner)
+    parts = list(stored.in_parts(_BLOCK_BYTES * runner.piece_scale))
+    sizes = [part.nbytes for _, part in parts]
+    for found in over_files(runner, "checking", partial(_in_parts, items), parts, sizes):
+        yield from found
+
+
+def check(
+    corpus: Text | Sequence[Source], text: Text, rules: LeakRules, runner: Runner
+) -> Findings:
+    """Files are read once, and not stored."""
+    require_words(text.kind, "contamination")
+    counts = [source.records for source in text.sources] or [len(text.names)]
+    items = Items.of(text_for(text, runner), counts, rules, runner)
+    usable = np.bincount(items.benchmarks[items.allowances >= 0], minlength=len(counts))
+    if not usable.all():
+        name = text.sources[usable.argmin()].name if text.sources else "the benchmark"
+        raise InputError(f"{name} has no item as long as ", Option("min_words", rules.min_words))
+    if isinstance(corpus, Text):
+        results = _in_text(corpus, items, runner)
+    else:
+        corpus, results = _in_files(corpus, items, runner)
+    require_words(corpus.kind, "contamination")
+    tally = Tally(items)
+    for first_record, found in results:
+        if found is not None:
+            tally.add(first_record, found)
+    first = items.copies_of
+    covered = np.where(items.allowances < 0, -1, tally.covered()[first])
+    best_record, best_covered = tally.best_record[first], tally.best_covered[first]
+    edits = np.where(tally.edits == UNLIMITED, -1, tally.edits)[first]
+    leaked = (best_covered >= items.words_to_leak) | (edits >= 0)
+    columns = np.arange(len(first)), items.words, covered, best_record, best_covered, edits, leaked
+    rows = table(CONTAMINATION, columns)
+    return Findings(corpus, items, rows, tally.nearest_record[first], tally.leaks())
