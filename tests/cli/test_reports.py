@@ -4,6 +4,7 @@ import collections
 import html.parser
 import json
 import random
+import re
 from pathlib import Path
 
 import numpy as np
@@ -125,12 +126,29 @@ def test_contamination(run, as_bytes):
     write_jsonl("items/z.jsonl", [SCRIPT])
     assert run("contamination", corpus, "--items", "items", "--words", 3, *BOTH).status == 0
     page, numbers = Page(), summary()
-    assert page.marks == [SCRIPT[1:-3], SCRIPT[1:-3], "the tide comes in", "THE TIDE, comes in"]
-    assert "<img>.jsonl:1: 57.1%" in page.text
+    assert page.marks[1:] == ["the tide comes in", "THE TIDE, comes in", SCRIPT[1:-3], SCRIPT[1:-3]]
+    doubtful, worst = page.text.split("The worst leaks")
+    assert "Leaked in part: 4 of 7 words, 57.1%" in doubtful and "<img>.jsonl:1" in doubtful
+    assert "Leaked verbatim: 10 words" in worst
     assert f"[{2500 if as_bytes else 1600:,} symbols not shown]" in page.text
-    kinds = "untouched", "partly_covered", "mostly_covered", "too_short"
-    assert [[each[kind] for kind in kinds] for each in numbers["by_file"]] == [
-        [1, 1, 0, 1],
-        [0, 0, 1, 0],
+    kinds = "items", "leaked", "verbatim", "in_part", "not_checked", "rows_leaking"
+    assert [[each[kind] for kind in kinds] for each in (*numbers["by_file"], numbers)] == [
+        [3, 1, 0, 1, 1, 1],
+        [1, 1, 1, 0, 0, 1],
+        [4, 2, 1, 1, 1, 1],
     ]
-    assert (numbers["items"], numbers["words"], numbers["covered"]) == (4, 24, 14)
+    assert (numbers["words"], numbers["covered"]) == (22, 14)
+
+
+def test_edits_are_marked(run):
+    item = (
+        "Who painted the ceiling of the old town hall in Ghent, and why did it take so very long?"
+    )
+    leak = item.replace("ceiling", "<roof>").replace("old ", "").replace("it take", "it all take")
+    corpus = write_jsonl("c.jsonl", ["nothing", f"Quiz. {leak} Nobody knows."])
+    assert (
+        run("contamination", corpus, "--items", write_jsonl("i.jsonl", [item]), *BOTH).status == 0
+    )
+    marked = re.findall(r"<(del|ins)>(.*?)</", Path("r.html").read_text())[2:]
+    assert marked == [("del", "ceiling"), ("del", "old"), ("ins", "roof"), ("ins", "all")]
+    assert "Doubtful items" in Page().text and "Leaked with 3 edits in 19 words" in Page().text

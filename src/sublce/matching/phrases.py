@@ -25,14 +25,14 @@ from sublce.matching.phrase_seeds import KEY, LENGTH, POSITION, choose_seeds, ke
 from sublce.run.runner import Runner
 from sublce.system.arrays import UNLIMITED, Array, Bytes, Hashes, Words
 
-PHRASE, RECORD, START, DISTANCE = range(4)
+PHRASE, RECORD, START, END, DISTANCE, COLUMNS = range(6)
 # No chance hit passes with this many pieces, and larger groups would repeat the last step's work.
 _MOST_PIECES_TRIED = 8
 _CANDIDATES_AT_ONCE = 1 << 16
 
 
 def first_copies(numbers: Hashes, bounds: Words, records: Words) -> Words:
-    """For each of these records, the first of them with the same words. Only that need be sought."""
+    """For each of these records, the first of them with the same words."""
     firsts: dict[bytes, int] = {}
     copies = [
         firsts.setdefault(numbers[start:end].tobytes(), record)
@@ -83,8 +83,9 @@ class Phrases(Struct):
         earlier, owners = np.empty_like(keys), np.arange(len(allowances)).repeat(allowances + 1)
         _index_seeds(keys, sieve, last, earlier)
         lengths = np.flatnonzero(np.bincount(seeds[:, LENGTH]))
-        arrays = letters, numbers, bounds, first_seeds, lengths, sieve, last, earlier
-        return cls(*map(runner.share, (*arrays, keys, positions, owners)))
+        of_phrases: list[Array] = [letters, numbers, bounds, first_seeds]
+        of_seeds: list[Array] = [lengths, sieve, last, earlier, keys, positions, owners]
+        return cls(*map(runner.share, of_phrases + of_seeds))
 
     def longest_match(self) -> int:
         pieces = np.diff(self.first_seeds)
@@ -93,10 +94,10 @@ class Phrases(Struct):
     def matches_in(
         self, letters: Bytes, bounds: Words, numbers_in: Callable[[Words], Hashes]
     ) -> Iterator[Words]:
-        """Rows of PHRASE, RECORD, START and DISTANCE, for a text with these letters and records.
+        """Rows of PHRASE, RECORD, START, END and DISTANCE in a text of records with these letters.
 
         The least distance of a phrase's rows in a record is its least to any stretch of that
-        record. With no allowance, each occurrence has a row and its START is exact.
+        record. With no allowance, each occurrence has a row.
 
         `numbers_in` gives the text's numbers. They need be right only in its rows of start and end.
         """
@@ -111,7 +112,7 @@ class Phrases(Struct):
 
         letters, at = _padded(letters), 0
         by_letters, taken = matcher(letters, self.letters), np.full((len(sizes), 2), -1)
-        out = np.empty((_CANDIDATES_AT_ONCE + len(self.keys), 4), np.int64)
+        out = np.empty((_CANDIDATES_AT_ONCE + len(self.keys), COLUMNS), np.int64)
         while at < bounds[-1]:
             at, count = by_letters.find_candidates(at, taken, out)
             if count:
@@ -135,23 +136,26 @@ class _Matcher(Diagonals):
         return self.text.match_with(i, self.patterns, j, limit)
 
     @routine
-    def _distance(self, offset: int, size: int, k: int, record: int, end: int, slack: int) -> int:
-        """From `size` words of the phrases to the nearest stretch that ends near `end`.
+    def _nearest(
+        self, offset: int, size: int, k: int, record: int, end: int, slack: int
+    ) -> tuple[int, int, int]:
+        """Of the stretches that end near `end`, the nearest to `size` words of the phrases.
 
-        It is UNLIMITED if that is over k.
+        It is a start, an end and a distance, which is UNLIMITED if it is over k.
         """
         keep_out_of_line()
         record_start, record_end = self.bounds[record], self.bounds[record + 1]
         fits = record_start + size <= end <= record_end
         if fits and self._extend(end - size, offset, size) == size:
-            return 0
+            return end - size, end, 0
         low, high = max(end - slack, record_start + size - k), min(end + slack, record_end)
-        least = UNLIMITED
-        if k and low <= high:
-            self._diagonals(offset, size, k, low, high - low + 1, record_start, record_end)
-            for cell in range(k, k + high - low + 1):
-                least = min(least, self.distances[cell])
-        return least
+        if k == 0 or low > high:
+            return 0, 0, UNLIMITED
+        self._diagonals(offset, size, k, low, high - low + 1, record_start, record_end)
+        best = k
+        for cell in range(k, k + high - low + 1):
+            best = cell if self.distances[cell] <= self.distances[best] else best
+        return self.origins[best], low - k + best, self.distances[best]
 
     @inline
     def _passes(self, seed: int, phrase: int, record: int, start: int) -> bool:
@@ -170,8 +174,8 @@ class _Matcher(Diagonals):
                 stop = (
                     phrases.positions[first + high] if high < pieces else phrases.bounds[phrase + 1]
                 )
-                k = high - low - 1
-                if self._distance(offset, stop - offset, k, record, start + stop - origin, k) > k:
+                k, end = high - low - 1, start + stop - origin
+                if self._nearest(offset, stop - offset, k, record, end, k)[2] > k:
                     return False
         return True
 
@@ -225,5 +229,5 @@ class _Matcher(Diagonals):
             phrase = row[PHRASE]
             size = bounds[phrase + 1] - bounds[phrase]
             k = first_seeds[phrase + 1] - first_seeds[phrase] - 1
-            end = row[START] + size
-            row[DISTANCE] = self._distance(bounds[phrase], size, k, row[RECORD], end, 2 * k)
+            nearest = self._nearest(bounds[phrase], size, k, row[RECORD], row[START] + size, 2 * k)
+            row[START], row[END], row[DISTANCE] = nearest

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 from random import Random
 
@@ -7,8 +8,9 @@ import wording
 from wording import documents, saved, words_in
 
 import sublce
-from sublce.jobs.duplicates import finding, numbering, sources, word_table
+from sublce.jobs.duplicates import finding, numbering, sources
 from sublce.jobs.duplicates.forecast import forecast
+from sublce.jobs.duplicates.word_ranges import WordRanges
 from sublce.run.runner import Runner
 from sublce.text import vocabulary
 from sublce.text.opening import sources_of
@@ -27,6 +29,16 @@ def either_size(request, monkeypatch):
         monkeypatch.setattr(sources, "TABLE_BYTES", 4000)
 
 
+SHORT = ["p q r s", "p q r s t", "s t u v w x", "P Q R S T", "p q r s t u v", "a a a a a"]
+
+
+def with_short(records, others):
+    """Records that hold those: alone, overlapping, touching a long match, and split in two."""
+    longest = max(others, key=len)
+    touching = f"{SHORT[2]} {longest} {SHORT[1]}"
+    return [*SHORT, "p q r s t u v w x", touching, "a " * 9, "p q r", f"s t {records[0]}"]
+
+
 def symbols_in(record):
     return [(at, at + 1, symbol) for at, symbol in enumerate(record)]
 
@@ -41,17 +53,20 @@ def test_the_first_cases():
 
 
 @pytest.mark.parametrize(
-    ("unit", "length"), [("word", 1), ("word", 5), ("symbol", 9), ("symbol", 34)]
+    ("unit", "length"), [("word", 1), ("word", 5), ("word", 12), ("symbol", 9), ("symbol", 34)]
 )
 @pytest.mark.parametrize("mode", ["first", "none", "against"])
 def test_as_plain_python(unit, length, mode, either_size):
     records, others = documents(1, 40), documents(2, 12)
-    records += [others[k][5:] + records[k] for k in range(12)]
+    others += SHORT
+    records += [others[k][5:] + records[k] for k in range(12)] + with_short(records, others)
     split = words_in if unit == "word" else symbols_in
     paths = [saved("a.jsonl", records[:9]), saved("b.jsonl", records[9:])]
     options = {"against": saved("o.jsonl", others)} if mode == "against" else {"keep": mode}
     against = list(map(split, others)) if mode == "against" else None
-    expected = wording.duplicates(list(map(split, records)), length, mode, against)
+    expected = wording.duplicates(
+        list(map(split, records)), length, mode, against, 5 * (unit == "word")
+    )
     assert len(expected) > 3
     found = sublce.duplicates(paths, length, unit=unit, sources=True, threads=2, **options)
     assert found.tolist() == expected
@@ -59,22 +74,27 @@ def test_as_plain_python(unit, length, mode, either_size):
     assert plain.tolist() == [row[:3] for row in expected]
 
 
-@pytest.mark.parametrize("length", [1, 2, 5])
-@pytest.mark.parametrize("passage_bytes", [3, 40, 10**6])
-def test_words_stream_past_a_small_text(length, passage_bytes, monkeypatch):
-    monkeypatch.setattr(word_table, "_PASSAGE_BYTES", passage_bytes)
-    records, others = documents(1, 20), documents(2, 12)
+@pytest.mark.parametrize("length", [1, 2, 5, 12])
+def test_words_stream_past_a_small_text(length):
+    records, others = documents(1, 20), documents(2, 12) + SHORT
     records += [others[k][5:] + records[k] for k in range(6)] + others[:4]
+    records += with_short(records, others)
     # These words have the same letter, so only their numbers tell them apart.
     others.append("a b interesting c d")
     records.append("a b INTERESTED c d")
     sides = ([words_in(each) for each in side] for side in (records, others))
-    expected = [row[:3] for row in wording.duplicates(next(sides), length, "against", next(sides))]
+    expected = wording.duplicates(next(sides), length, "against", next(sides), shortest=5)
+    expected = [row[:3] for row in expected]
     wanted = finding.Wanted(
         length, 0, sublce.open_text(saved("o.jsonl", others)), False, None, "word"
     )
     text, rows = finding.find_duplicates(sources_of(saved("a.jsonl", records)), wanted, Runner(2))
     assert np.concatenate(list(rows)).tolist() == expected and not text._keeps_symbols
+    whole, corpus = WordRanges.of(wanted.against, length, Runner(1)), sublce.open_text("a.jsonl")
+    for nbytes in (10, 60):
+        in_passages = replace(whole, table=replace(whole.table, passage_bytes=nbytes))
+        found = in_passages.ranges_in(corpus.stored)
+        assert found.tolist() == whole.ranges_in(corpus.stored).tolist()
 
 
 def test_the_forecast_counts_words_and_sources():

@@ -1,43 +1,34 @@
 """`sublce contamination`."""
 
 import dataclasses
-from collections.abc import Iterator
+import sys
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from sublce.cli.inputs import options
 from sublce.cli.inputs.options import PATH, Distributing
 from sublce.cli.inputs.reading import Reading, stdin_once
-from sublce.cli.messages import naming_flags, say, warn
+from sublce.cli.messages import naming_flags, one_line, warn
 from sublce.cli.reports import Reporting
-from sublce.errors import counted, integer
 
 if TYPE_CHECKING:
-    from sublce.system.arrays import Array
+    from sublce.jobs.contamination.checking import Findings
     from sublce.text.text import Text
 
-_MOST_PERCENT = 80
 _ROWS_A_WRITE = 1 << 16
-
-
-def counts_by_file(
-    items: "Text", rows: "Array", words: int
-) -> Iterator[tuple[str, dict[str, int]]]:
-    """For each file of items, how many are of each kind. No item is of two kinds."""
-    first = 0
-    for source in items.sources:
-        own, first = rows[first : first + source.records], first + source.records
-        short, touched = own["words"] < words, own["covered"] > 0
-        most = touched & (100 * own["covered"] >= _MOST_PERCENT * own["words"])
-        kinds = {
-            "untouched": ~short & ~touched,
-            "partly_covered": touched & ~most,
-            "mostly_covered": most,
-            "too_short": short,
-        }
-        yield source.name, {kind: int(which.sum()) for kind, which in kinds.items()}
+_HEADS = {
+    "file": "Benchmark",
+    "items": "Items",
+    "leaked": "Leaked",
+    "verbatim": "Verbatim",
+    "with_edits": "With edits",
+    "in_part": "In part",
+    "not_checked": "Not checked",
+    "rows_leaking": "Rows that leak",
+}
 
 
 def _note_one_item(items: "Text") -> None:
@@ -46,20 +37,56 @@ def _note_one_item(items: "Text") -> None:
         warn(f"all of {only.name} is one item; for an item on each line, give --items-format lines")
 
 
-def _write(corpus: "Text", items: "Text", rows: "Array") -> None:
+def _print_rows(found: "Findings") -> None:
     import numpy as np
 
-    from sublce.cli.output.tables import Labels, write_line, write_rows
+    from sublce.cli.output.tables import write, write_line
     from sublce.text.printed_names import PrintedNames
 
-    item_names, record_names = PrintedNames(items.names, "tsv"), PrintedNames(corpus.names, "tsv")
-    write_line(*rows.dtype.names or ())
-    for start in range(0, len(rows), _ROWS_A_WRITE):
-        some = rows[start : start + _ROWS_A_WRITE]
-        used, which = np.unique(some["best_record"], return_inverse=True)
-        shown = [""] * int(used[0] < 0) + list(record_names.at(used[used >= 0]))
-        columns = some["words"], some["covered"], Labels(shown, which), some["best_covered"]
-        write_rows(Labels(item_names, some["item"]), *columns)
+    item_names = PrintedNames(found.benchmarks.names, "tsv")
+    record_names = PrintedNames(found.corpus.names, "tsv")
+    write_line(*found.rows.dtype.names or ())
+    for start in range(0, len(found.rows), _ROWS_A_WRITE):
+        rows = found.rows[start : start + _ROWS_A_WRITE]
+        used = np.unique(rows["best_record"][rows["best_record"] >= 0])
+        shown = dict(zip(used.tolist(), record_names.at(used), strict=True))
+        lines = (
+            f"{name}\t{words}\t{covered}\t{shown.get(record, '')}\t{best}\t{edits}\t{leaked:d}\n"
+            for name, (_, words, covered, record, best, edits, leaked) in zip(
+                item_names.at(rows["item"]), rows.tolist(), strict=True
+            )
+        )
+        write("".join(lines).encode())
+
+
+def _print_table(heads: Sequence[str], lines: Sequence[Sequence[Any]]) -> None:
+    cells = [heads, *([one_line(name), *(f"{n:,}" for n in counts)] for name, *counts in lines)]
+    first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
+    for name, *counts in cells:
+        print(name.ljust(first), *map(str.rjust, counts, widths), sep="  ", file=sys.stderr)
+
+
+def _show(found: "Findings", reporting: Reporting, heads: Mapping[str, str]) -> None:
+    *each, all_together = found.counts()
+    files = zip(found.benchmarks.sources, each, strict=True)
+    by_file = [{"file": source.name, **counts} for source, counts in files]
+    totals = {"rows": len(found.corpus.names), **all_together}
+    shown = by_file if len(by_file) == 1 else [*by_file, {"file": "All", **totals}]
+    table = list(heads.values()), [[line[key] for key in heads] for line in shown]
+    # The files come first, since the reader of the rows may go away.
+    sizes = {"records": len(found.corpus.names), "symbols": len(found.corpus)}
+    settings = dataclasses.asdict(found.rules)
+    reporting.write_summary({"settings": settings, **sizes, **totals, "by_file": by_file})
+    if reporting.report:
+        from sublce.cli.reports.contamination import leaks_page
+
+        reporting.write_page(leaks_page(found, totals, *table))
+    _print_rows(found)
+    _print_table(*table)
+
+
+def _rule(flag: str, default: float, help: str) -> options.Decorator:
+    return click.option(flag, type=type(default), default=default, show_default=True, help=help)
 
 
 @click.command()
@@ -73,9 +100,11 @@ def _write(corpus: "Text", items: "Text", rows: "Array") -> None:
     metavar="TEXT",
     help="A benchmark's file or folder, with an item in each record. Repeat it for several.",
 )
-@click.option(
-    "--words", type=int, default=13, show_default=True, help="How many words in a row must match."
-)
+@_rule("--words", 13, "How many words in a row cover that part of an item.")
+@_rule("--min-words", 5, "A shorter item than --words is matched whole, from so many words up.")
+@_rule("--threshold", 0.5, "A document leaks an item if it covers this share of its words.")
+@_rule("--max-edits", 0.2, "Or if it holds all of it, with at most this share of words edited.")
+@_rule("--max-items", 10, "What more items than this share is a template, and does not count.")
 @options.reporting
 @options.reading
 @options.items_reading
@@ -84,24 +113,25 @@ def _write(corpus: "Text", items: "Text", rows: "Array") -> None:
 def contamination(
     paths: tuple[Path, ...],
     item_paths: tuple[Path, ...],
-    words: int,
     reporting: Reporting,
     reading: Reading,
     items_reading: Reading,
     threads: int | None,
     distributing: Distributing,
+    **given_rules: Any,
 ) -> None:
-    """Print how many words of each item of a benchmark a corpus covers.
+    """Find the items of benchmarks that a corpus leaks: verbatim, in part or with edits.
 
     \b
     Example:
       sublce contamination corpus.jsonl --items questions.jsonl --words 4
     """
-    from sublce.jobs.contamination import find_contamination
+    from sublce.jobs.contamination.checking import check
+    from sublce.jobs.contamination.items import LeakRules
     from sublce.run.cluster import runner_for
     from sublce.text.opening import read_sources
 
-    integer("words", words, 1)
+    rules = LeakRules(**given_rules)
     stdin_once(*paths, *item_paths)
     sources = reading.sources(paths)
     with naming_flags("items-"):
@@ -120,18 +150,6 @@ def contamination(
         # A page quotes the corpus, and a pipe cannot be read again for that.
         must_store = reporting.report and not all(source.path.is_file() for source in sources)
         given = read_sources(sources, runner)[0] if must_store else sources
-        corpus, rows = find_contamination(given, items, words, runner)
-        reading.check_used(corpus, items)
-        by_file = list(counts_by_file(items, rows, words))
-        if reporting.files:  # first, since the reader of the rows may go away
-            from sublce.cli.reports.contamination import write_reports
-
-            write_reports(reporting, corpus, items, rows, words, [each for _, each in by_file])
-        _write(corpus, items, rows)
-        for name, counts in by_file:
-            say(
-                f"{name}: {counted(sum(counts.values()), 'items')}: "
-                f"{counts['untouched']:,} untouched, {counts['partly_covered']:,} partly covered, "
-                f"{counts['mostly_covered']:,} at least {_MOST_PERCENT}% covered, "
-                f"{counts['too_short']:,} too short to check"
-            )
+        found = check(given, items, rules, runner)
+        reading.check_used(found.corpus, items)
+        _show(found, reporting, _HEADS)

@@ -1,127 +1,120 @@
-"""What `contamination` found: coverage by file, and the worst items beside their documents."""
+"""The page of `contamination`: the table, and the worst and the doubtful items beside documents."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from sublce.cli.reports import Reporting
-from sublce.cli.reports.page import Markup, bar, faint, figures, page, percent, table, tag
-from sublce.cli.reports.samples import first_records, sample, stored_records
+from sublce.cli.reports.page import Markup, faint, figures, page, percent, table, tag
+from sublce.cli.reports.samples import sample, stored_records
 from sublce.errors import counted
-from sublce.jobs.duplicates import duplicates
-from sublce.system.arrays import Array
-from sublce.text.coerce import as_text, text_of_str
+from sublce.jobs.contamination.checking import Findings
+from sublce.jobs.contamination.comparing import EDITED, compare
+from sublce.system.arrays import Words
 from sublce.text.stored import Stored
-from sublce.text.text import Text
+from sublce.text.text import Kind
 from sublce.text.words import as_bytes
 
-_FILES_SHOWN, _ITEMS_SHOWN = 200, 30
+_ITEMS_SHOWN = 20
 _CONTEXT_SYMBOLS, _MOST_SYMBOLS = 200, 1200
-_HEADS = {
-    "items": "Items",
-    "untouched": "Untouched",
-    "partly_covered": "Partly covered",
-    "mostly_covered": "At least 80% covered",
-    "too_short": "Too short to check",
-}
+# A doubtful item's share is this near the threshold, or it uses this much of its allowance.
+_NEAR_SHARE, _MOST_OF_ALLOWANCE = 0.15, 0.75
 
 
-def _numbers(
-    corpus: Text, items: Text, rows: Array, counts: Sequence[Mapping[str, int]]
-) -> dict[str, Any]:
-    firsts = first_records(items)
-    files: list[dict[str, Any]] = [
-        {
-            "file": source.name,
-            "items": source.records,
-            **counts[k],
-            **{
-                key: int(rows[key][firsts[k] : firsts[k + 1]].sum()) for key in ("words", "covered")
-            },
-        }
-        for k, source in enumerate(items.sources)
-    ]
-    totals = {key: sum(file[key] for file in files) for key in (*_HEADS, "words", "covered")}
-    return {"records": len(corpus.names), "symbols": len(corpus), **totals, "by_file": files}
-
-
-def _coverage(numbers: Mapping[str, Any]) -> Iterator[Markup]:
-    yield figures({head: numbers[key] for key, head in _HEADS.items()})
-    yield faint(
-        f"The corpus has {counted(numbers['records'], 'records')} and covers "
-        f"{percent(numbers['covered'], numbers['words'])} of the items' words."
-    )
-    yield tag("h2", "By file")
-    if len(files := numbers["by_file"]) > _FILES_SHOWN:
-        yield faint(f"The {_FILES_SHOWN} most covered of {len(files):,}; --summary has all.")
-        files = sorted(files, key=lambda file: -file["covered"] / max(1, file["words"]))
-    yield table(
-        ["File", *_HEADS.values(), "Words covered"],
-        (
-            [file["file"], *(file[key] for key in _HEADS), bar(file["covered"], file["words"])]
-            for file in files[:_FILES_SHOWN]
-        ),
+def _choose(found: Findings) -> tuple[Words, Words]:
+    """The leaks that are beyond doubt, from the worst; and the doubtful items, from the closest."""
+    rows = found.rows
+    words, edits = np.maximum(1, rows["words"]), rows["edits"]
+    over = rows["best_covered"] / words - found.rules.threshold
+    used = edits / np.maximum(1, found.items.allowances)
+    near_threshold = (edits < 0) & (rows["best_covered"] > 0) & (abs(over) <= _NEAR_SHARE)
+    near_allowance = (used >= _MOST_OF_ALLOWANCE) & (over <= _NEAR_SHARE)
+    margins = np.where(edits < 0, abs(over), (found.items.allowances + 1 - edits) / words)
+    doubtful = np.flatnonzero(near_threshold | near_allowance)
+    worst = np.flatnonzero(rows["leaked"] & ~near_threshold & ~near_allowance)
+    shares = np.where(edits < 0, rows["best_covered"], words - edits) / words
+    return (
+        worst[np.lexsort((-words[worst], -shares[worst]))],
+        doubtful[margins[doubtful].argsort(kind="stable")],
     )
 
 
-def _alone(text: Text, record: int, stored: Stored) -> Text:
-    bounds = text.bounds[record : record + 2] - text.bounds[record]
-    return Text._of_stored(as_bytes(stored, text.kind), text.kind, bounds, ["record"])
+def _marked(record: Stored, kind: Kind, runs: Words, edit_tag: str) -> Markup:
+    runs = runs[:_MOST_SYMBOLS]
+    tags = [edit_tag if each == EDITED else "mark" for each in runs[:, 2]]
+    data = record.blocks[0]
+    size = int(np.count_nonzero(data & 0xC0 != 0x80)) if record.utf8 else len(data)
+    return sample(record, kind, size, runs[:, :2].tolist(), _CONTEXT_SYMBOLS, _MOST_SYMBOLS, tags)
 
 
-def _marked(record: Text, other: Text, words: int) -> Markup:
-    """With the windows that `other` has too."""
-    if other.kind != record.kind:
-        other = _read_as(other, record)
-    ranges = duplicates(record, words, against=other, unit="word", threads=1)
-    marked = ranges[["start", "end"]][:_MOST_SYMBOLS].tolist()
-    return sample(record.stored, record.kind, len(record), marked, _CONTEXT_SYMBOLS, _MOST_SYMBOLS)
+def _verdict(found: Findings, item: int) -> str:
+    _, words, _, _, covered, edits, leaked = found.rows[item].tolist()
+    if edits == 0:
+        return f"Leaked verbatim: {counted(words, 'words')}"
+    if edits > 0:
+        allowed = found.items.allowances[item]
+        return f"Leaked with {counted(edits, 'edits')} in {words:,} words; {allowed:,} allowed"
+    outcome = "Leaked in part" if leaked else "Not leaked"
+    return f"{outcome}: {covered:,} of {words:,} words, {percent(covered, words)}"
 
 
-def _read_as(text: Text, like: Text) -> Text:
-    """As bytes or as characters, to suit `like`. The words are the same either way."""
-    data = text.stored.blocks[0]
-    if like.kind == "bytes":
-        return as_text(data.data)
-    return text_of_str(str(data.data, "utf-8", "replace"))
-
-
-def _worst(corpus: Text, items: Text, rows: Array, words: int) -> Iterator[Markup]:
-    touched = rows[rows["covered"] > 0]
-    order = np.lexsort((-touched["covered"], -touched["covered"] / touched["words"]))
-    worst = touched[order[:_ITEMS_SHOWN]]
-    yield tag("h2", "The most covered items")
-    yield faint(
-        f"{len(worst):,} of the {len(touched):,} that the corpus touches. Each is beside the "
-        "record that alone covers most of it, and the words that those two share are marked."
-    )
-    own = {r: _alone(items, r, each) for r, each in stored_records(items, worst["item"].tolist())}
-    shown = {}
-    for record, stored in stored_records(corpus, set(worst["best_record"].tolist())):
-        document = _alone(corpus, record, stored)
-        for item, size, covered, _, best in worst[worst["best_record"] == record].tolist():
+def _sections(found: Findings, chosen: Words) -> dict[int, Markup]:
+    corpus, benchmarks, edits = found.corpus, found.benchmarks, found.rows["edits"]
+    records = np.where(edits < 0, found.rows["best_record"], found.nearest_records)[chosen]
+    spellings = dict(stored_records(benchmarks, chosen.tolist()))
+    sections = {}
+    for record, stored in stored_records(corpus, set(records.tolist())):
+        document = as_bytes(stored, corpus.kind)
+        for item in chosen[records == record].tolist():
+            spelling = as_bytes(spellings[item], benchmarks.kind)
+            runs = compare(found.items, item, spelling, document, int(edits[item]))
+            ours = _marked(spelling, benchmarks.kind, runs.in_item, "del")
+            theirs = _marked(document, corpus.kind, runs.in_record, "ins")
             sides = (
-                (f"{covered:,} of {size:,} words are covered", own[item], document),
-                (f"{corpus.names[record]} covers {best:,}", document, own[item]),
+                tag("div", faint(benchmarks.names[item]), ours),
+                tag("div", faint(corpus.names[record]), theirs),
             )
-            pair = (tag("div", faint(label), _marked(a, b, words)) for label, a, b in sides)
-            heading = tag("h3", f"{items.names[item]}: {percent(covered, size)}")
-            shown[item] = tag("section", heading, tag("div", *pair, kind="pair"))
-    yield from (shown[item] for item in worst["item"].tolist())
+            heading = tag("h3", _verdict(found, item))
+            sections[item] = tag("section", heading, tag("div", *sides, kind="pair"))
+    return sections
 
 
-def write_reports(
-    reporting: Reporting,
-    corpus: Text,
-    items: Text,
-    rows: Array,
-    words: int,
-    counts: Sequence[Mapping[str, int]],
-) -> None:
-    """`counts` has the items of each file by how far they are covered."""
-    numbers, settings = _numbers(corpus, items, rows, counts), {"words": words}
-    reporting.write_summary({"settings": settings, **numbers})
-    if reporting.report:
-        worst = _worst(corpus, items, rows, words) if numbers["covered"] else ()
-        reporting.write_page(page("Contamination", settings, *_coverage(numbers), *worst))
+def _items(found: Findings) -> Iterator[Markup]:
+    worst, doubtful = _choose(found)
+    sections = _sections(found, np.append(worst[:_ITEMS_SHOWN], doubtful[:_ITEMS_SHOWN]))
+    if sections:
+        yield faint(
+            "Each item below is beside the document that has most of it, with the words that ",
+            *(tag("mark", "both have"), ", that ", tag("del", "only the item has"), " and that "),
+            *(tag("ins", "only the document has"), "."),
+        )
+    parts = (
+        ("Doubtful items", doubtful, "near --threshold or --max-edits, on either side"),
+        ("The worst leaks", worst, "that are leaked beyond doubt"),
+    )
+    for heading, items, what in parts:
+        if len(items):
+            yield tag("h2", heading)
+            yield faint(
+                f"{min(len(items), _ITEMS_SHOWN)} of {counted(len(items), 'items')} {what}."
+            )
+            yield from (sections[item] for item in items[:_ITEMS_SHOWN].tolist())
+
+
+def leaks_page(
+    found: Findings, totals: Mapping[str, Any], heads: Sequence[str], lines: Sequence[Sequence[Any]]
+) -> str:
+    """`heads` and `lines` are the table of the benchmarks."""
+    headline = {
+        "Items": totals["items"],
+        "Leaked": f"{totals['leaked']:,} ({percent(totals['leaked'], totals['items'])})",
+        "Not checked": totals["not_checked"],
+        heads[-1]: f"{lines[-1][-1]:,} of {totals['rows']:,}",
+    }
+    meaning = faint(
+        "A leaked item is in one document verbatim, or whole with a few edits, or else in part. "
+        f"An item of under {found.rules.min_words} words is not checked, and may be leaked too."
+    )
+    content = figures(headline), table(heads, lines), meaning, *_items(found)
+    return page("Contamination", asdict(found.rules), *content)

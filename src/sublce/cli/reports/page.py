@@ -12,9 +12,9 @@ from sublce.cli.reports import PAGE_START
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _STYLE = """
 :root { color-scheme: light dark; --faint: #5f6672; --rule: #d9dde3; --panel: #f4f5f7;
-  --bar: #3566b0; --mark: #ffe49a; }
+  --bar: #3566b0; --mark: #ffe49a; --edit: #ffc2bd; }
 @media (prefers-color-scheme: dark) { :root { --faint: #a3aab5; --rule: #3a3f47; --panel: #20242a;
-  --bar: #7ba7ea; --mark: #634d0d; } }
+  --bar: #7ba7ea; --mark: #634d0d; --edit: #7d2b25; } }
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
 h1 { font-size: 1.6rem; margin: 0; } h2 { font-size: 1.15rem; margin: 2.2rem 0 .3rem; }
 h3 { font-size: 1rem; margin: 1.3rem 0 .2rem; }
@@ -33,7 +33,7 @@ th:first-child, td:first-child { text-align: left; padding-left: 0; min-width: 8
 .sample { font: 13px/1.5 ui-monospace, monospace; white-space: pre-wrap; overflow-wrap: anywhere;
   background: var(--panel); padding: .6rem .8rem; border-radius: 6px; max-height: 20rem;
   overflow-y: auto; }
-mark { background: var(--mark); color: inherit; }
+mark { background: var(--mark); color: inherit; } del, ins { background: var(--edit); }
 .pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(18rem, 1fr)); gap: .8rem; }
 """
 

@@ -42,11 +42,18 @@ def _spelled(record: Stored, kind: Kind, start: int, stop: int) -> str:
 
 
 def sample(
-    record: Stored, kind: Kind, size: int, marked: Sequence[Sequence[int]], context: int, most: int
+    record: Stored,
+    kind: Kind,
+    size: int,
+    marked: Sequence[Sequence[int]],
+    context: int,
+    most: int,
+    tags: Sequence[str] = (),
 ) -> Markup:
     """A record of `size` symbols with its ranges marked, and `context` around each.
 
     It shows the two ends of a range of more than `most` symbols, and stops after about that many.
+    `tags` has an element's name for each range, where not all are `mark`.
     """
     parts: list[object] = []
     position = shown = 0
@@ -60,11 +67,11 @@ def sample(
             _spelled(record, kind, stop - tail, stop),
         ]
 
-    for start, end in marked:
+    for (start, end), name in zip(marked, tags or ["mark"] * len(marked), strict=True):
         if shown >= most:
             break
         parts += stretch(position, start, context if position else 0, context)
-        parts.append(tag("mark", *stretch(start, end, most // 2, most // 2)))
+        parts.append(tag(name, *stretch(start, end, most // 2, most // 2)))
         position, shown = end, shown + end - start + min(start - position, 2 * context)
     parts += stretch(position, size, context, 0)
     return tag("div", *parts, kind="sample")

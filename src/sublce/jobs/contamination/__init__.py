@@ -45,7 +45,7 @@ def contamination(
     items. With a Dask `client` its workers read the corpus, through files in `work_dir`.
 
     >>> item = "Who painted the ceiling of the old town hall in 1620?"
-    >>> sublce.contamination("Quiz: who painted the roof of the old town hall in 1620", item).tolist()
+    >>> sublce.contamination("Who painted the roof of the old town hall in 1620", item).tolist()
     [(0, 11, 0, -1, 0, 1, True)]
     """
     rules = LeakRules(words, min_words, threshold, max_edits, max_items)

@@ -10,7 +10,7 @@ import numpy as np
 
 from sublce.errors import InputError, Option
 from sublce.jobs.contamination.evidence import Evidence, Tally, evidence_in
-from sublce.jobs.contamination.items import Items, LeakRules
+from sublce.jobs.contamination.items import Items, LeakRules, run_starts
 from sublce.matching.results import fields, table
 from sublce.run.passes import Advance, over_files
 from sublce.run.runner import Runner
@@ -35,10 +35,33 @@ _Found = Iterator[tuple[int, Evidence | None]]
 @dataclass(frozen=True, eq=False)
 class Findings:
     corpus: Text  # for its names. It may keep no symbols
+    benchmarks: Text
+    rules: LeakRules
     items: Items
     rows: Array  # of `contamination`
     nearest_records: Words  # for each item, the first record that holds it with the least edits
     leaks: Words  # as `Tally.leaks`
+
+    def counts(self) -> list[dict[str, int]]:
+        """For each benchmark and then for all: its items of each kind, and the rows that leak."""
+        rows, benchmarks = self.rows, self.items.benchmarks
+        values = {
+            "items": np.ones(len(rows), bool),
+            "leaked": rows["leaked"],
+            "verbatim": rows["edits"] == 0,
+            "with_edits": rows["edits"] > 0,
+            "in_part": rows["leaked"] & (rows["edits"] < 0),
+            "not_checked": rows["covered"] < 0,
+            "words": rows["words"] * (rows["covered"] >= 0),
+            "covered": np.maximum(0, rows["covered"]),
+        }
+        leaking, leaked = self.leaks[:, 0], benchmarks[self.leaks[:, 1]]
+        groups = [(benchmarks == k, leaking[leaked == k]) for k in range(benchmarks[-1] + 1)]
+        return [
+            {key: int(value[which].sum()) for key, value in values.items()}
+            | {"rows_leaking": len(run_starts(own))}
+            for which, own in [*groups, (values["items"], leaking)]
+        ]
 
 
 def _in_files(sources: Sequence[Source], items: Items, runner: Runner) -> tuple[Text, _Found]:
@@ -89,7 +112,7 @@ def check(
     items = Items.of(text_for(text, runner), counts, rules, runner)
     usable = np.bincount(items.benchmarks[items.allowances >= 0], minlength=len(counts))
     if not usable.all():
-        name = text.sources[usable.argmin()].name if text.sources else "the benchmark"
+        name = text.sources[int(usable.argmin())].name if text.sources else "the benchmark"
         raise InputError(f"{name} has no item as long as ", Option("min_words", rules.min_words))
     if isinstance(corpus, Text):
         results = _in_text(corpus, items, runner)
@@ -107,4 +130,4 @@ def check(
     leaked = (best_covered >= items.words_to_leak) | (edits >= 0)
     columns = np.arange(len(first)), items.words, covered, best_record, best_covered, edits, leaked
     rows = table(CONTAMINATION, columns)
-    return Findings(corpus, items, rows, tally.nearest_record[first], tally.leaks())
+    return Findings(corpus, text, rules, items, rows, tally.nearest_record[first], tally.leaks())

@@ -47,7 +47,8 @@ def _least_edited(rows: Words) -> Words:
 
 
 def _words_shared(items: Items, rows: Words) -> Words:
-    return np.maximum(rows[:, COVERED], items.words[rows[:, ITEM]] - rows[:, EDITS])
+    unedited: Words = items.words[rows[:, ITEM]] - rows[:, EDITS]
+    return np.maximum(rows[:, COVERED], unedited)
 
 
 def _worst_leaks(items: Items, rows: Words) -> Words:

@@ -31,6 +31,7 @@ from sublce.jobs.duplicates.streaming import (
     read_past,
     stream_past,
 )
+from sublce.jobs.duplicates.word_ranges import with_short_records
 from sublce.jobs.finder.spelling import spelled_query
 from sublce.matching.results import fields, ranges_in_records, table
 from sublce.matching.rows import coalesced
@@ -205,7 +206,11 @@ def _word_ranges(corpus: Text, wanted: Wanted, runner: Runner) -> Iterator[Words
         starts, ends = spans.T.reshape(2, -1, len(rows))
         return np.column_stack([starts[0], ends[1], *starts[2:]])
 
-    ranges = coalesced(_ranges(words.numbers, wanted, runner), _PLACED_ROWS)
+    ranges = _ranges(words.numbers, wanted, runner)
+    if other is not None:
+        sought = origin.numbers, wanted.length, wanted.sources
+        ranges = with_short_records(ranges, words.numbers, *sought, runner)
+    ranges = coalesced(ranges, _PLACED_ROWS)
     return _if_unchanged([side.stored for side in sides], map(placed, ranges))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from sublce.jobs.duplicates.marks import joined_across_pieces
 from sublce.jobs.duplicates.window_table import WindowTable
+from sublce.jobs.duplicates.word_ranges import WordRanges
 from sublce.jobs.duplicates.word_table import WordTable
 from sublce.matching.pieces import pieces_in
 from sublce.run.runner import Runner
@@ -69,7 +70,7 @@ def read_past(
         return None
     visitor: Visitor
     if in_words:
-        visitor = WordTable.of(other, length, runner)[0].ranges_in
+        visitor = WordRanges.of(other, length, runner).ranges_in
     else:
         stored = other.stored if other.stored.utf8 else stored_as_utf8(other)
         length = min(length, len(other) + 1)

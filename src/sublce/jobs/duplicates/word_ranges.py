@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from sublce.jobs.duplicates.word_table import NumberedText, SplitPassage, WordTable
-from sublce.matching.phrases import PHRASE, START, Phrases, first_copies
+from sublce.matching.phrases import COLUMNS, END, PHRASE, START, Phrases, first_copies
 from sublce.matching.ranges import merged, spread
 from sublce.run.runner import Runner, spans
 from sublce.system.arrays import Bytes, Hashes, Words
@@ -44,10 +44,9 @@ class _ShortRecords:
 
     def ranges_of(self, matches: Iterable[Words]) -> Words:
         """A row of start, end and source for each match, with the earliest source first."""
-        rows = np.concatenate([np.zeros((0, 4), np.int64), *matches])
-        starts, phrases = rows[np.lexsort((rows[:, PHRASE], rows[:, START]))].T[[START, PHRASE]]
-        sizes = self.phrases.bounds[phrases + 1] - self.phrases.bounds[phrases]
-        return np.column_stack([starts, starts + sizes, self.starts[phrases]])
+        rows = np.concatenate([np.zeros((0, COLUMNS), np.int64), *matches])
+        rows = rows[np.lexsort((rows[:, PHRASE], rows[:, START]))]
+        return np.column_stack([rows[:, [START, END]], self.starts[rows[:, PHRASE]]])
 
     def ranges_in(self, corpus: Stored, span: tuple[int, int]) -> Words:
         """The matches that start in a span of a text of numbers."""
@@ -56,12 +55,13 @@ class _ShortRecords:
         inside = slice(*corpus.bounds.searchsorted([start, start + len(numbers)]))
         bounds = np.concatenate([[0], corpus.bounds[inside] - start, [len(numbers)]])
         matches = self.phrases.matches_in(numbers.astype(np.uint8), bounds, lambda _: numbers)
-        rows = self.ranges_of(matches) + np.array([start, start, 0])
-        return rows[rows[:, 0] < stop]
+        rows = self.ranges_of(matches)
+        rows[:, :2] += start
+        return rows[: rows[:, 0].searchsorted(stop)]
 
 
 def with_short_records(
-    batches: Iterable[Words], corpus: Text, other: Text, length: int, columns: int, runner: Runner
+    batches: Iterable[Words], corpus: Text, other: Text, length: int, sources: bool, runner: Runner
 ) -> Iterator[Words]:
     """Sorted rows of start, end and perhaps source, joined with the matches of short records.
 
@@ -71,6 +71,7 @@ def with_short_records(
     if len(short.starts) == 0:
         yield from batches
         return
+    columns = 3 if sources else 2
     found, search = GrowingArray(np.int64), partial(short.ranges_in, corpus.stored)
     for rows in runner.scatter("matching", search, spans(len(corpus), _WORDS_A_TASK)):
         found.append(rows[:, :columns].ravel())
