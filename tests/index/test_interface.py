@@ -22,6 +22,7 @@ from sublce.text.stream import Stream
 
 MASK = "mask_unknown=False"
 LETTERS = f"literal=False, {MASK}"
+LEAKS = "min_words=5, threshold=0.5, max_edits=0.2, max_items=10"
 JOB, CLUSTER = "threads=None, progress=False", "client=None, work_dir=None"
 DEDUP = (
     "(text, min_length, keep='first', *, against=None, unit='symbol', sources=False, "
@@ -48,7 +49,7 @@ SIGNATURES = {
     "clean": "(text, output, min_length, keep='first', *, against=None, unit='symbol', "
     "action='cut', join_gaps=0, cut_at='symbol', min_remaining=0, max_share=1.0, end_token=None, "
     f"{LETTERS}, max_bytes=None, {JOB}, {CLUSTER})",
-    "contamination": f"(corpus, items, words=13, *, {JOB}, {CLUSTER})",
+    "contamination": f"(corpus, items, words=13, *, {LEAKS}, {JOB}, {CLUSTER})",
     "derandomize": f"(text, positions, lengths, eps=0.5, space=None, *, argmin=False, {JOB})",
     "edit_distance": f"(a, b, max_distance=None, *, {MASK}, progress=False)",
     "load": f"(path, text, *, check=True, {JOB})",
