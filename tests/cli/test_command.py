@@ -223,7 +223,7 @@ def test_mems(run):
         "mems", *files, "-l", 6, "--both-strands", "--output-format", "mummer"
     ).out.splitlines() == [
         *("> none", "> none Reverse", "> q", "> q Reverse"),
-        "  ref         3         2         7",
+        "  ref         3        10         7",
         "> last",
         "  ref         1         1         6",
         "> last Reverse",

@@ -36,7 +36,7 @@ STREAMED = {
     f"{LETTERS}, {JOB})",
     "runs": f"(text, min_length=2, min_period=1, max_period=None, *, {LETTERS}, {JOB})",
     "search": f"(text, pattern, k, indels=False, *, iupac=False, both_strands=False, "
-    f"circular=False, literal=False, {MASK}, {JOB})",
+    f"circular=False, exact_prefix=0, exact_suffix=0, best=None, literal=False, {MASK}, {JOB})",
     "tandem_repeats": f"(text, k, min_period, max_period, min_length=0, *, {LETTERS}, {JOB})",
 }
 SIGNATURES = {

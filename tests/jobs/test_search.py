@@ -83,7 +83,7 @@ def test_a_short_record_costs_k_cells_a_symbol():
     state = SimpleNamespace(
         _extend=lambda *_: 0, rows=Counted(cells), origins=list(cells), distances=list(cells)
     )
-    Verifier._diagonals.py_func(state, 0, k, k, 1000, length + 1, 1000, 1000 + length)
+    Verifier._diagonals.py_func(state, 0, k, 0, k, 1000, length + 1, 1000, 1000 + length)
     assert state.distances[k : k + length + 1] == [k] * (length + 1)
     assert len(reads) <= 6 * (k + 1) * (length + 1)
 
@@ -315,8 +315,9 @@ def test_many_patterns_take_little_memory():
 @pytest.mark.parametrize("indels", [False, True])
 def test_short_pieces_get_seeds_that_tolerate_errors(indels):
     text, guides = np.frombuffer(noise(4_000_000), np.uint8), noise(23 * 400, 1)
-    needles = Needles.of(np.frombuffer(guides, np.uint8), np.arange(0, len(guides) + 1, 23), False)
-    ((_, chosen),) = plan.planned(text, needles, Rules(3, indels, *[False] * 5))
+    rules = Rules(3, indels, *[False] * 5)
+    needles = Needles.of(np.frombuffer(guides, np.uint8), np.arange(0, len(guides) + 1, 23), rules)
+    ((_, chosen, _),) = plan.planned(text, needles, rules)
     assert (chosen.way, chosen.pieces, chosen.q) == (plan.HASHED, 2, 11)
 
 

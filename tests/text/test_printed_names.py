@@ -44,7 +44,7 @@ def test_printed_names_differ_and_lead_back_to_their_records(names, output_forma
         ("#c", [r"\x23c", r"\x23c", "#c"]),
         ("Track1", ["Track1", r"\x54rack1", "Track1"]),
         ("chrom", ["chrom", r"\x63hrom", "chrom"]),
-        ("NA", [r"\x4eA", "NA", "NA"]),
+        *((name, [name] * 3) for name in ("NA", "null", "None", "nan")),
         (">x", [">x", r"\x3ex", r"\x3ex"]),
         ("my file", ["my file", "my file", r"my\x20file"]),
         ("a\tb\\t", [r"a\tb\\t"] * 3),

@@ -27,6 +27,7 @@ class Diagonals(Struct):
         self,
         offset: int,
         size: int,
+        exact: int,
         k: int,
         low: int,
         count: int,
@@ -35,7 +36,8 @@ class Diagonals(Struct):
     ) -> None:
         """The distance and a start for ends low..low + count. Cell c is for end low - k + c.
 
-        The pattern is `size` symbols from `offset`. A distance over k is UNLIMITED.
+        The pattern is `size` symbols from `offset`. Its first `exact` symbols allow no edit, and at
+        least k others follow them. A distance over k is UNLIMITED.
         """
         rows, origins, distances = self.rows, self.origins, self.distances
         for cell in range(count + 2 * k):
@@ -58,5 +60,7 @@ class Diagonals(Struct):
                 if min(row, end) >= 0 and distances[here] == UNLIMITED:
                     row = min(row, end)
                     rows[here] = row + self._extend(diagonal + row, offset + row, end - row)
+                    if edits == 0 and rows[here] < exact:
+                        rows[here] = -UNLIMITED
                     origins[here] = origin
                     distances[here] = edits if rows[here] == size else UNLIMITED

@@ -20,11 +20,10 @@ from sublce.text.text import Text
 # What starts a formula, a quoted field or a comment, and the space that could hide one. Standard
 # input is named -, and its lines -:1 and so on, which no spreadsheet can evaluate.
 _IN_ANY_TABLE = r"""[=+@"# ＝＋－＠]|-(?!(?::\d+)?$)"""
-_MISSING_TO_PANDAS = r"(?:NA|N/A|n/a|<NA>|NULL|null|NaN|nan|None|1\.#IND|1\.#QNAN)$"
 _HEADER_TO_BEDTOOLS = r"[>!]|(?i:track|browser|visibility|chrom(?: |$))"
 # For each output format, the starts of names whose first character must be escaped.
 _MEANINGFUL_STARTS = {
-    "tsv": re.compile(f"{_IN_ANY_TABLE}|{_MISSING_TO_PANDAS}"),
+    "tsv": re.compile(_IN_ANY_TABLE),
     "bed": re.compile(f"{_IN_ANY_TABLE}|{_HEADER_TO_BEDTOOLS}"),
     "mummer": re.compile(">"),
 }

@@ -36,7 +36,13 @@ def _at_most_one(given: dict[str, bool]) -> None:
 @_flag("-F", "four_columns", help="Name the reference's record even if it is the only one.")
 @_flag("-L", "query_lengths", help="Give each query record's length in its header.")
 @_flag("-s", "substrings", help="Print each match's letters.")
-@options.threads
+@click.option(
+    "--threads",
+    "-threads",
+    "-qthreads",
+    type=int,
+    help="Default: every core, within any CPU quota.",
+)
 def mummer(
     reference_path: Path,
     query_paths: tuple[Path, ...],

@@ -47,9 +47,9 @@ def palindromes(
 
     \b
     Example:
-      sublce palindromes genome.fa --min-arm 6 --max-gap 3 --complement
+      sublce palindromes genome.fa --min-arm 15 --max-gap 20
     """
-    from sublce.cli.output.tables import write_ranges
+    from sublce.cli.output.tables import noting_a_flood, write_ranges
 
     text = reading.open(paths)
     batches = sublce.iter_palindromes(
@@ -62,5 +62,6 @@ def palindromes(
         mask_unknown=mask_unknown,
         **options.running(threads),
     )
+    batches = noting_a_flood(batches, "give a larger --min-arm, or a smaller -k or --max-gap")
     fields = ["record", "start", "end", "arm", "gap", *(["mismatches"] if mismatches else [])]
     write_ranges(text, batches, fields, output_format)

@@ -36,9 +36,9 @@ def runs(
 
     \b
     Example:
-      sublce runs genome.fa -l 8 --output-format bed
+      sublce runs genome.fa -l 30 --output-format bed
     """
-    from sublce.cli.output.tables import write_ranges
+    from sublce.cli.output.tables import noting_a_flood, write_ranges
 
     text = reading.open(paths)
     batches = sublce.iter_runs(
@@ -50,4 +50,5 @@ def runs(
         mask_unknown=mask_unknown,
         **options.running(threads),
     )
+    batches = noting_a_flood(batches, "give a larger -l, or use `sublce satellites`")
     write_ranges(text, batches, ("record", "start", "end", "period"), output_format)

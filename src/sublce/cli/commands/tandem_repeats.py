@@ -39,11 +39,13 @@ def tandem_repeats(
 ) -> None:
     """Print every maximal repetition whose adjacent copies differ in at most k places.
 
+    One place may have many rows. `sublce satellites` gives one for each locus, with its motif.
+
     \b
     Example:
-      sublce tandem-repeats genome.fa -k 2 --min-period 4 --max-period 50
+      sublce tandem-repeats genome.fa -k 2 --min-period 20 --max-period 500
     """
-    from sublce.cli.output.tables import write_ranges
+    from sublce.cli.output.tables import noting_a_flood, write_ranges
 
     text = reading.open(paths)
     batches = sublce.iter_tandem_repeats(
@@ -55,5 +57,8 @@ def tandem_repeats(
         literal=literal,
         mask_unknown=mask_unknown,
         **options.running(threads),
+    )
+    batches = noting_a_flood(
+        batches, "give a larger -l or --min-period, or use `sublce satellites`"
     )
     write_ranges(text, batches, ("record", "start", "end", "period"), output_format)

@@ -11,10 +11,13 @@ from sublce.cli.messages import one_line
 from sublce.cli.output.tables import write
 from sublce.errors import counted
 from sublce.system.arrays import Array
+from sublce.text.dna import COMPLEMENT, dna_of
 from sublce.text.printed_names import PrintedNames, escaped
 from sublce.text.text import Kind, Text
 
 _COLOURS = "yellow", "cyan"  # by turns, so that neighbours can be told apart
+_COMPLEMENT = dict(enumerate(COMPLEMENT))
+_RNA_COMPLEMENT = _COMPLEMENT | str.maketrans("Aa", "Uu")
 # Python's escape for a byte that is not UTF-8, after any doubled backslashes are passed over.
 _STRAY_BYTE = re.compile(r"(\\\\)|\\udc([89a-f][0-9a-f])")
 
@@ -36,6 +39,22 @@ def _with_plain_bytes(shown: str) -> str:
 def as_cell(symbols: Array | str, kind: Kind) -> str:
     """Escaped as a name in a table is."""
     return _with_plain_bytes(escaped(_as_str(symbols, kind), "tsv"))
+
+
+def matched_cells(text: Text, rows: Array) -> list[str]:
+    """What each row of `search` matched, read along the row's own strand."""
+    reverse = rows["reverse"] if "reverse" in (rows.dtype.names or ()) else np.zeros(len(rows))
+    is_rna = reverse.any() and text.symbols.itemsize == 1 and dna_of(text) is not text.symbols
+    complement = _RNA_COMPLEMENT if is_rna else _COMPLEMENT
+    cells = []
+    for (record, start, end), turned in zip(
+        rows[["record", "start", "end"]].tolist(), reverse.tolist(), strict=True
+    ):
+        ring = text.symbols[text.bounds[record] : text.bounds[record + 1]]
+        symbols = ring[start:end] if end <= len(ring) else ring.take(range(start, end), mode="wrap")
+        shown = _as_str(symbols, text.kind)
+        cells.append(as_cell(shown.translate(complement)[::-1] if turned else shown, text.kind))
+    return cells
 
 
 def _as_lines(symbols: Array, kind: Kind) -> str:

@@ -69,8 +69,8 @@ def write_paf(reference: Text, query: Text, batches: Iterable[Array]) -> None:
 def write_mummer(
     reference: Text, query: Text, batches: Iterable[Array], both_strands: bool
 ) -> None:
-    """As `mummer -maxmatch -n -F`, with `-b` for both strands."""
+    """As `mummer -maxmatch -n -F`, with `-b -c` for both strands."""
     ours, theirs = _printed_names(reference, query, "mummer")
     strands = (False, True) if both_strands else (False,)
-    sections = Sections(reference, query, ours.at, theirs.at, strands)
+    sections = Sections(reference, query, ours.at, theirs.at, strands, forward_positions=True)
     sections.write(sorted_rows(map(sections.rows_of, batches), COLUMNS))

@@ -1,12 +1,12 @@
 """Tab-separated output, and printing while the job goes on."""
 
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import click
 
-from sublce.cli.messages import one_line
+from sublce.cli.messages import one_line, say
 from sublce.cli.output.lines import Column, formatted
 from sublce.cli.output.lines import Labels as Labels
 from sublce.run.runner import Runner
@@ -16,6 +16,18 @@ from sublce.text.text import Text
 
 # Fewer rows are printed in about the time that it takes to hand them to another thread.
 _ROWS_FOR_A_THREAD = 1 << 12
+# More rows than this are seldom what was wanted.
+_FLOOD = 500_000
+
+
+def noting_a_flood(batches: Iterable[Array], remedy: str) -> Iterator[Array]:
+    """The same batches. As soon as they have had very many rows, stderr says how to get fewer."""
+    count = 0
+    for rows in batches:
+        if count <= _FLOOD < count + len(rows):
+            say(f"over {_FLOOD:,} rows so far; for fewer, {remedy}")
+        count += len(rows)
+        yield rows
 
 
 def write(data: bytes | memoryview) -> None:

@@ -1,7 +1,7 @@
 """`search`: patterns with up to k mismatches or k edits, all in one pass over the text.
 
 `needles` spells the patterns, `plan` chooses seeds for them, and `seeds` finds those. `sweeping`
-takes the `candidates` on to `verifying`. `rings` makes records circular.
+takes the `candidates` on to `verifying`. `rings` makes records circular, and `best` thins the rows.
 """
 
 import functools
@@ -10,7 +10,18 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from sublce.errors import InputError, Option, check_flag, integer
+from sublce.errors import InputError, Option, check_flag, choice, integer
+from sublce.jobs.search.best import (
+    COLUMNS,
+    DISTANCE,
+    LENGTH,
+    PATTERN,
+    RECORD,
+    REVERSE,
+    START,
+    best_of_patterns,
+    best_of_sites,
+)
 from sublce.jobs.search.needles import Rules, spelled, with_codes_by_default
 from sublce.jobs.search.rings import around
 from sublce.jobs.search.sweeping import sweep
@@ -18,11 +29,14 @@ from sublce.matching.results import fields, gathered, table
 from sublce.matching.rows import sorted_rows
 from sublce.matching.unknowns import check_rule
 from sublce.run.runner import Runner
-from sublce.system.arrays import Array, Words
+from sublce.system.arrays import UNLIMITED, Array, Words
 from sublce.text.coerce import TextLike, is_paths, text_for
 from sublce.text.documents import is_documents
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_FLAGS = "indels", "iupac", "both_strands", "circular", "literal", "mask_unknown"
+_NUMBERS = "k", "exact_prefix", "exact_suffix"
 
 
 def _match_type(several: bool, both_strands: bool) -> np.dtype[Any]:
@@ -30,47 +44,52 @@ def _match_type(several: bool, both_strands: bool) -> np.dtype[Any]:
     return fields(*numbers, flags=["reverse"] * both_strands)
 
 
-def _in_order(
-    batches: Iterator[Words], count: int, rules: Rules, dtype: np.dtype[Any], by_strand: bool
-) -> Iterator[Array]:
-    """The sweep's rows for `count` patterns, as sorted tables."""
-    keys = ["record", "start", "end", "distance"]
-    keys.insert(0 if by_strand else len(keys), "reverse")
-    keys.insert(0, "pattern")
+def _keyed(rows: Words, count: int) -> Words:
+    """The sweep's rows for `count` patterns, with the columns of `best.py`.
 
-    def columns_of(rows: Words) -> dict[str, Array]:
-        needle, record, start, end, distance = rows.T
-        pattern = np.minimum(needle, 2 * count - 1 - needle)
-        named = {"record": record, "start": start, "end": end, "distance": distance}
-        return {"pattern": pattern, "reverse": needle >= count, **named}
+    A length sorts as an end does after its start, and takes fewer bits.
+    """
+    needle, record, start, end, distance = rows.T
+    pattern = np.minimum(needle, 2 * count - 1 - needle)
+    return np.column_stack([pattern, record, start, end - start, distance, needle >= count])
 
-    def sort_keys(rows: Words) -> Words:
-        columns = columns_of(rows)
-        # A length sorts as an end does after its start, and takes fewer bits.
-        columns["end"] = columns["end"] - columns["start"]
-        return np.stack([columns[key] for key in keys], axis=1)
 
-    names = dtype.names or ()
-    if count == 1 and not (rules.both_strands or rules.circular):
-        for columns in map(columns_of, batches):
-            yield table(dtype, [columns[name] for name in names])
-        return
-    for rows in sorted_rows(map(sort_keys, batches), len(keys)):
-        columns = dict(zip(keys, rows.T, strict=True))
-        columns["end"] = columns["end"] + columns["start"]
-        yield table(dtype, [columns[name] for name in names])
+def _by_strand(batches: Iterator[Words]) -> Iterator[Words]:
+    """Sorted, with each pattern's forward rows before its reverse ones."""
+    order = np.array([PATTERN, REVERSE, RECORD, START, LENGTH, DISTANCE])
+    for rows in sorted_rows((rows.take(order, axis=1) for rows in batches), COLUMNS):
+        yield rows[:, order.argsort()]
+
+
+def _table(rows: Words, dtype: np.dtype[Any]) -> Array:
+    pattern, record, start, length, distance, reverse = rows.T
+    columns = {"pattern": pattern, "record": record, "start": start, "end": start + length}
+    columns |= {"distance": distance, "reverse": reverse}
+    return table(dtype, [columns[name] for name in dtype.names or ()])
+
+
+def _checked(rules: Rules) -> Rules:
+    flags = {name: getattr(rules, name) for name in _FLAGS}
+    for name, value in flags.items():
+        check_flag(name, value)
+    check_rule(rules.literal, rules.mask_unknown)
+    if rules.literal and rules.iupac:
+        raise InputError("give ", Option("literal"), " or ", Option("iupac"), ", not both")
+    if rules.best is not None:
+        choice("best", rules.best, ("site", "pattern"))
+    numbers = (integer(name, getattr(rules, name), 0) for name in _NUMBERS)
+    k, prefix, suffix = (min(number, UNLIMITED) for number in numbers)
+    indels, iupac, both_strands, circular, literal, mask_unknown = map(bool, flags.values())
+    return Rules(
+        k, indels, iupac, both_strands, circular, literal, mask_unknown, prefix, suffix, rules.best
+    )
 
 
 def matches(
     text: TextLike, pattern: TextLike, rules: Rules, runner: Runner, by_strand: bool = False
 ) -> tuple[np.dtype[Any], Iterator[Array]]:
     """The type of the rows, and their batches. `by_strand` puts a pattern's forward rows first."""
-    for name in ("indels", "iupac", "both_strands", "circular"):
-        check_flag(name, getattr(rules, name))
-    check_rule(rules.literal, rules.mask_unknown)
-    if rules.literal and rules.iupac:
-        raise InputError("give ", Option("literal"), " or ", Option("iupac"), ", not both")
-    k = integer("k", rules.k, 0)
+    rules = _checked(rules)
     whole, patterns = text_for(text, runner), text_for(pattern, runner)
     lengths = np.diff(patterns.bounds)
     several = len(lengths) > 1 or (not is_paths(pattern) and is_documents(pattern))
@@ -82,8 +101,7 @@ def matches(
             f"pattern {lengths.argmin()} is empty" if several else "the pattern is empty"
         )
     longest = int(lengths.max())
-    rules = Rules(min(k, longest), *map(bool, rules[1:]))
-    rules = with_codes_by_default(whole, patterns, rules)
+    rules = with_codes_by_default(whole, patterns, rules._replace(k=min(rules.k, longest)))
     symbols, wanted, needles = spelled(whole, patterns, rules, runner)
     swept = functools.partial(sweep, wanted=wanted, needles=needles, rules=rules, runner=runner)
     rows = (
@@ -91,7 +109,19 @@ def matches(
         if rules.circular
         else swept(symbols, whole.bounds)
     )
-    return dtype, _in_order(rows, len(lengths), rules, dtype, by_strand)
+    batches: Iterator[Words] = (_keyed(some, len(lengths)) for some in rows)
+    by_strand = by_strand and rules.both_strands
+    is_sorted = len(lengths) == 1 and not (rules.both_strands or rules.circular)
+    if not is_sorted and (rules.best or not by_strand):
+        batches = sorted_rows(batches, COLUMNS)
+    if rules.best == "pattern":
+        batches = best_of_patterns(batches)
+    elif rules.best == "site":
+        batches = best_of_sites(
+            batches, whole.bounds, rules.k, longest + rules.slack, rules.circular
+        )
+    batches = _by_strand(batches) if by_strand else batches
+    return dtype, (_table(some, dtype) for some in batches if len(some))
 
 
 def _also_as_patterns(function: Function) -> Function:
@@ -116,6 +146,9 @@ def iter_search(
     iupac: bool = False,
     both_strands: bool = False,
     circular: bool = False,
+    exact_prefix: int = 0,
+    exact_suffix: int = 0,
+    best: str | None = None,
     literal: bool = False,
     mask_unknown: bool = False,
     threads: int | None = None,
@@ -126,7 +159,18 @@ def iter_search(
     >>> sum(map(len, sublce.iter_search("banana", "ana", 0)))
     2
     """
-    rules = Rules(k, indels, iupac, both_strands, circular, literal, mask_unknown)
+    rules = Rules(
+        k,
+        indels,
+        iupac,
+        both_strands,
+        circular,
+        literal,
+        mask_unknown,
+        exact_prefix,
+        exact_suffix,
+        best,
+    )
     return matches(text, pattern, rules, Runner(threads, progress))[1]
 
 
@@ -140,6 +184,9 @@ def search(
     iupac: bool = False,
     both_strands: bool = False,
     circular: bool = False,
+    exact_prefix: int = 0,
+    exact_suffix: int = 0,
+    best: str | None = None,
     literal: bool = False,
     mask_unknown: bool = False,
     threads: int | None = None,
@@ -148,16 +195,21 @@ def search(
     """Every occurrence of `pattern` with at most `k` errors: `record`, `start`, `end`, `distance`.
 
     Without `indels`, every start with at most k mismatches. With them, every end within edit
-    distance k, with that distance and the start of one best alignment. The pattern is not empty,
-    and is upper-cased if the text is FASTA or FASTQ, where U counts as T unless `literal`. N
-    matches only N, or nothing with `mask_unknown`. At worst O(nk) LCE queries a pattern, whatever
-    its length, with an index that only repetitive input needs.
+    distance k, with that distance and the start of one best alignment. At worst O(nk) LCE queries
+    a pattern, whatever its length, with an index that only repetitive input needs.
+
+    In FASTA and FASTQ a pattern may be in either case. In bases, U is T, a pattern's IUPAC codes
+    stand for their bases, and a code in the text matches nothing, unless `literal`. `iupac` asks
+    for those rules in any other DNA. With `mask_unknown`, a pattern's codes match nothing.
 
     A list of patterns, or a text of several records, is searched for in one pass, and adds a first
-    field `pattern`. The argument may be named `patterns`. With `iupac`, a code in a pattern matches
-    each base that it stands for, and a code in the text matches nothing. `both_strands` adds the
-    matches of the reverse complement, and a last field `reverse`. With `circular`, a match may
-    cross its record's origin, and then has an end past the record's length.
+    field `pattern`. The argument may be named `patterns`. `both_strands` adds the matches of the
+    reverse complement, and a last field `reverse`. With `circular`, a match may cross its record's
+    origin, and then has an end past the record's length.
+
+    A pattern's first `exact_prefix` and last `exact_suffix` symbols allow no error. `best="site"`
+    keeps one of a pattern's rows that overlap, and `best="pattern"` one of all its rows: that of
+    the least distance, and then the first.
 
     >>> sublce.search("GATTCAAGACTCAA", "GATTC", 1).tolist()
     [(0, 0, 5, 0), (0, 7, 12, 1)]
@@ -165,5 +217,16 @@ def search(
     ...               circular=True).tolist()
     [(0, 0, 8, 15, 0, False), (1, 0, 2, 6, 0, True)]
     """
-    rules = Rules(k, indels, iupac, both_strands, circular, literal, mask_unknown)
+    rules = Rules(
+        k,
+        indels,
+        iupac,
+        both_strands,
+        circular,
+        literal,
+        mask_unknown,
+        exact_prefix,
+        exact_suffix,
+        best,
+    )
     return gathered(*matches(text, pattern, rules, Runner(threads, progress)))

@@ -61,7 +61,7 @@ BASE_SETS = np.where(np.isin(_IUPAC_SETS, (1, 2, 4, 8)), _IUPAC_SETS, 0).astype(
 
 
 class Rules(NamedTuple):
-    """The options that decide what matches."""
+    """The options that decide which rows there are."""
 
     k: int
     indels: bool
@@ -70,6 +70,9 @@ class Rules(NamedTuple):
     circular: bool
     literal: bool
     mask_unknown: bool
+    exact_prefix: int = 0
+    exact_suffix: int = 0
+    best: str | None = None
 
     @property
     def slack(self) -> int:
@@ -81,13 +84,27 @@ class Needles(Struct):
     bounds: Words  # needle i is bounds[i]..bounds[i + 1] of the arrays below
     letters: Bytes  # both have a vector's room at the end
     sets: Bytes
+    prefixes: Words  # for each needle, how many symbols at its start allow no error
+    suffixes: Words  # and how many others at its end
     iupac: int
 
     @classmethod
-    def of(cls, symbols: Array, bounds: Words, iupac: bool) -> Self:
+    def of(cls, symbols: Array, bounds: Words, rules: Rules) -> Self:
         letters = np.zeros(len(symbols) + VECTOR_BYTES, np.uint8)
         letters[: len(symbols)] = symbols
-        return cls(bounds, letters, (_IUPAC_SETS if iupac else _PLAIN_SETS)[letters], iupac)
+        sets, lengths = (_IUPAC_SETS if rules.iupac else _PLAIN_SETS)[letters], np.diff(bounds)
+        prefixes = np.minimum(lengths, rules.exact_prefix)
+        suffixes = np.minimum(lengths - prefixes, rules.exact_suffix)
+        if rules.both_strands:
+            is_reverse = np.arange(len(lengths)) >= len(lengths) // 2
+            prefixes, suffixes = np.where(is_reverse, [suffixes, prefixes], [prefixes, suffixes])
+        return cls(bounds, letters, sets, prefixes, suffixes, rules.iupac)
+
+    @inline
+    def allows_error(self, needle: int, at: int) -> bool:
+        """At this index of `letters`."""
+        start, end = self.bounds[needle], self.bounds[needle + 1]
+        return bool(start + self.prefixes[needle] <= at < end - self.suffixes[needle])
 
     @inline
     def tail(self, needle: int) -> tuple[int, int]:
@@ -214,7 +231,7 @@ def spelled(
     )
     # With no unknown letter left in the needles, none in the text can equal one.
     if rules.iupac:
-        return symbols, masked(wanted, b"ACGT"), Needles.of(wanted, bounds, True)
+        return symbols, masked(wanted, b"ACGT"), Needles.of(wanted, bounds, rules)
     if rules.mask_unknown:
         wanted = masked(wanted, known_letters(text))
-    return symbols, wanted, Needles.of(wanted, bounds, False)
+    return symbols, wanted, Needles.of(wanted, bounds, rules)

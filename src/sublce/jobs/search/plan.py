@@ -3,6 +3,7 @@
 Cut a needle's end into pieces, and allow piece i up to e_i errors. If the e_i + 1 add up to more
 than k, then some piece of any match is within its allowance. Its seeds are the strings that it can
 become. Many short pieces need no allowance but occur by chance; a few long ones have many seeds.
+A part of the needle in which the caller allows no error can serve as the only piece.
 """
 
 import itertools
@@ -13,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sublce.jobs.search.needles import CODE_BITS, TAIL, Needles, Rules
+from sublce.jobs.search.rare_pieces import LEAST_CHANCE, Sample
 from sublce.matching.qgrams import LONGEST_QGRAM
-from sublce.system.arrays import Array, Words
+from sublce.system.arrays import Array, Bytes, Words
 
 LONGEST_SEED = 16
 # Each end is checked; or each seed has a vector scan of its own; or all are in one table.
@@ -23,13 +25,9 @@ UNSEEDED, SCANNED, HASHED = range(3)
 _MOST_ERRORS = 2  # in a piece
 # A plan has at most this many seeds, or this many for each needle, at about 14 bytes each.
 _MOST_SEEDS, _SEEDS_A_NEEDLE = 1 << 22, 256
-_SAMPLES = 1 << 10
 # Nanoseconds, from profiles on a genome: a symbol of a vector scan, a look-up in the table, making
 # a seed, comparing a needle's tail, following a hit, and a column of Myers's algorithm.
 _SCAN, _PROBE, _SEED, _COMPARE, _HIT, _COLUMN = 0.1, 0.8, 30.0, 1.5, 12.0, 2.2
-# Symbols of real texts are not independent: once two agree, each further one agrees at least this
-# often.
-_LEAST_CHANCE = 0.28
 _SET_SIZES = np.array([max(1, each.bit_count()) for each in range(16)])
 
 
@@ -41,10 +39,17 @@ class Plan(NamedTuple):
     q: int = 0  # a seed's length
     stride: int = 1  # the text is probed this far apart, so a piece has seeds at as many offsets
     coded: bool = False  # seeds are of codes, not of letters
+    exact: bool = False  # the one piece is in the part of the needle that allows no error
 
     def allowance(self, number: int, k: int) -> int:
         """The errors that a piece may have. Over all pieces, allowance + 1 adds up to k + 1."""
-        return (k + 1 + number) // self.pieces - 1
+        return 0 if self.exact else (k + 1 + number) // self.pieces - 1
+
+
+class Seeding(NamedTuple):
+    members: Words  # the needles that share the plan
+    plan: Plan
+    distances: Words  # for each piece and member, from the piece's start to the needle's end
 
 
 class Group(NamedTuple):
@@ -63,18 +68,17 @@ class Group(NamedTuple):
 
 
 class _Costs:
-    def __init__(self, symbols: Array, rules: Rules) -> None:
-        self.size, self.rules = max(1, len(symbols)), rules
-        letters = symbols[:: self.size // _SAMPLES + 1].astype(np.uint8)
+    def __init__(self, size: int, letters: Bytes, rules: Rules) -> None:
+        self.size, self.rules = max(1, size), rules
         # The chance that two letters of the text agree, and that two codes do.
         self.chances = [
-            float(np.square(np.bincount(each) / max(1, len(each))).sum())
+            float(np.square(np.bincount(each) / len(each)).sum()) if len(each) else LEAST_CHANCE
             for each in (letters, letters & CODE_BITS)
         ]
 
     def _chance(self, q: int, coded: bool) -> float:
         chance = self.chances[coded]
-        return chance ** min(q, 2) * max(chance, _LEAST_CHANCE) ** max(0, q - 2)
+        return chance ** min(q, 2) * max(chance, LEAST_CHANCE) ** max(0, q - 2)
 
     def _plans(self, group: Group) -> Iterator[Plan]:
         k, indels, count = self.rules.k, self.rules.indels, len(group.members)
@@ -83,19 +87,25 @@ class _Costs:
         yield Plan(count * (_COLUMN if indels else _COMPARE), UNSEEDED)
         # Each error multiplies a piece's seeds by about q times this.
         edits = 9 if indels else 3
-        for errors in range(min(k, _MOST_ERRORS) + 1):
-            pieces = k // (errors + 1) + 1
-            piece, coded = min(group.shortest // pieces, TAIL), errors > 0 or self.rules.iupac
+        # Each cut is the errors in a piece, the number of pieces, and the symbols that they share.
+        cuts = [(e, k // (e + 1) + 1, group.shortest) for e in range(min(k, _MOST_ERRORS) + 1)]
+        if k:
+            cuts.append(
+                (0, 1, min(group.shortest, max(self.rules.exact_prefix, self.rules.exact_suffix)))
+            )
+        for errors, pieces, length in cuts:
+            piece, coded = min(length // pieces, TAIL), errors > 0 or self.rules.iupac
+            exact = pieces * (errors + 1) <= k
             for q in range(errors + 1, min(piece, LONGEST_SEED) + 1):
                 seeds = count * pieces * group.spellings[q] * math.comb(q, errors) * edits**errors
                 hits = seeds * self._chance(q, coded) * hit
                 if q == min(piece, LONGEST_QGRAM) and not errors and group.spellings[q] == 1:
-                    yield Plan(seeds * _SCAN + hits, SCANNED, pieces, piece, q, 1, coded)
+                    yield Plan(seeds * _SCAN + hits, SCANNED, pieces, piece, q, 1, coded, exact)
                 room = _MOST_SEEDS // seeds or seeds <= count * max(_SEEDS_A_NEEDLE, k + 1)
                 balanced = math.isqrt(int(_PROBE * self.size / (_SEED * seeds))) + 1
                 if stride := int(min(1 if errors else piece - q + 1, room, balanced)):
                     cost = _PROBE / stride + hits + _SEED * seeds * stride / self.size
-                    yield Plan(cost, HASHED, pieces, piece, q, stride, coded)
+                    yield Plan(cost, HASHED, pieces, piece, q, stride, coded, exact)
 
     def best(self, group: Group) -> Plan:
         return min(self._plans(group))
@@ -109,23 +119,44 @@ def _spellings(needles: Needles, q: int) -> Array:
     return np.asarray(np.exp2(np.maximum.reduceat(sums[stops] - sums[:-1], bounds[:-1])).round())
 
 
-def _groups(needles: Needles, k: int) -> Iterator[Group]:
-    """Needles of about the same length and degeneracy, the shortest first."""
+def _groups(needles: Needles, numbers: Words, k: int) -> Iterator[Group]:
+    """These needles in groups of about the same length and degeneracy, the shortest first."""
     lengths = np.minimum(np.diff(needles.bounds), TAIL * (k + 1))
     kinds = (4 * np.log2(lengths)).astype(np.int64)
     spellings = np.ones((LONGEST_SEED + 1, 1))
     if needles.iupac:
         spellings = np.array([_spellings(needles, q) for q in range(LONGEST_SEED + 1)])
         kinds += (np.log2(spellings[-1]) // 3).astype(np.int64) * (kinds.max() + 1)
-    order = kinds.argsort(kind="stable")
-    for members in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1):
+    order = numbers[kinds[numbers].argsort(kind="stable")]
+    for members in filter(len, np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1)):
         most = (spellings[:, members] if needles.iupac else spellings).max(axis=1)
         yield Group(members, int(lengths[members].min()), most)
 
 
-def planned(symbols: Array, needles: Needles, rules: Rules) -> list[tuple[Words, Plan]]:
+def _cut_evenly(needles: Needles, members: Words, plan: Plan) -> Seeding:
+    distances = np.outer(plan.piece * np.arange(1, plan.pieces + 1), np.ones_like(members))
+    if plan.exact:
+        lengths, prefixes, suffixes = np.diff(needles.bounds), needles.prefixes, needles.suffixes
+        at_the_end = (suffixes >= plan.piece) | (prefixes + suffixes == lengths)
+        distances[0] = np.where(at_the_end, plan.piece, lengths)[members]
+    return Seeding(members, plan, distances)
+
+
+def _with_rare_pieces(members: Words, q: int, distances: Words) -> Seeding:
+    scanning = distances.size * _SCAN
+    if scanning < _PROBE and q <= LONGEST_QGRAM:
+        return Seeding(members, Plan(scanning, SCANNED, len(distances), q, q), distances)
+    return Seeding(members, Plan(_PROBE, HASHED, len(distances), q, q), distances)
+
+
+def planned(symbols: Array, needles: Needles, rules: Rules) -> list[Seeding]:
     """Each plan reads a chunk once more, so neighbouring groups share one where that is cheaper."""
-    costs, groups = _Costs(symbols, rules), _groups(needles, rules.k)
+    sample, is_even = Sample(symbols), np.ones(len(needles.bounds) - 1, bool)
+    rare = list(itertools.starmap(_with_rare_pieces, sample.rare_pieces(needles, rules.k)))
+    for seeding in rare:
+        is_even[seeding.members] = False
+    costs = _Costs(len(symbols), sample.letters, rules)
+    groups = _groups(needles, np.flatnonzero(is_even), rules.k)
     chosen = [(group, costs.best(group)) for group in itertools.islice(groups, 1)]
     for group in groups:
         plan, both = costs.best(group), chosen[-1][0].joined(group)
@@ -133,4 +164,4 @@ def planned(symbols: Array, needles: Needles, rules: Rules) -> list[tuple[Words,
             chosen[-1] = both, shared
         else:
             chosen.append((group, plan))
-    return [(group.members, plan) for group, plan in chosen]
+    return rare + [_cut_evenly(needles, group.members, plan) for group, plan in chosen]

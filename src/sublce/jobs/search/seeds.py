@@ -13,7 +13,7 @@ import numpy as np
 from sublce.core.view import View
 from sublce.jobs.search.candidates import Candidates
 from sublce.jobs.search.needles import CODE_BITS, Needles, Rules
-from sublce.jobs.search.plan import HASHED, SCANNED, UNSEEDED, Plan
+from sublce.jobs.search.plan import HASHED, SCANNED, UNSEEDED, Seeding
 from sublce.kernels.compile import inline, kernel, routine
 from sublce.kernels.intrinsics import (
     as_word,
@@ -62,20 +62,23 @@ def _list_seeds(
     needles: Needles,
     members: Words,
     distances: Words,
+    stride: int,
     scripts: Words,
     weights: Words,
     coded: bool,
+    indels: bool,
     distance_bits: int,
     owner_bits: int,
     out: Words,
 ) -> int:
-    """The entries for seeds that start at `distances` from the end of each member.
+    """The entries for the seeds at the first `stride` offsets of one piece of each member.
 
     A hash is the sum of letters times `weights`. With an empty `out`, this only counts.
     """
     count = 0
-    for needle in members:
-        for distance in distances:
+    for member in range(len(members)):
+        needle = members[member]
+        for distance in range(distances[member], distances[member] - stride, -1):
             start = needles.bounds[needle + 1] - distance
             for script in range(len(scripts)):
                 size, shared = 1, 0
@@ -83,6 +86,10 @@ def _list_seeds(
                     out[count] = 0
                 for column in range(len(weights)):
                     offset, weight = scripts[script, column], weights[column]
+                    if offset == _ANY and not (
+                        indels or needles.allows_error(needle, start + column)
+                    ):
+                        offset = column
                     codes = 15 if offset == _ANY else as_word(needles.sets[start + offset])
                     if not coded or count_ones(codes) == 1:
                         letter = as_word(needles.letters[start + offset])
@@ -134,33 +141,32 @@ class Seeds(Struct):
     owner_bits: int  # of needle and distance together
 
     @classmethod
-    def of(cls, needles: Needles, plans: list[tuple[Words, Plan]], rules: Rules) -> Self:
-        reach = max(plan.pieces * plan.piece for _, plan in plans)
+    def of(cls, needles: Needles, plans: list[Seeding], rules: Rules) -> Self:
+        reach = max(int(each.distances.max(initial=0)) for each in plans)
         distance_bits = reach.bit_length()
         owner_bits = distance_bits + len(needles.bounds).bit_length()
         nothing, random = np.zeros(0, np.int64), Random(0)
         unseeded, listers = [nothing], []
         scans: list[int] = []
         probes: list[int] = []
-        for members, plan in plans:
+        for members, plan, distances in plans:
             kept = CODE_BITS if plan.coded else 0xFF
-            distances = [plan.piece * (number + 1) for number in range(plan.pieces)]
             if plan.way == UNSEEDED:
                 unseeded.append(members)
-            for needle in members.tolist() if plan.way == SCANNED else []:
-                scans += (x for each in distances for x in (needle, each, plan.q, 0xFF ^ kept))
+            for (_, member), distance in np.ndenumerate(distances) if plan.way == SCANNED else []:
+                scans += int(members[member]), int(distance), plan.q, 0xFF ^ kept
             if plan.way != HASHED:
                 continue
             mask = int.from_bytes(bytes([kept]) * plan.q, "little")
             factors = [random.getrandbits(64) | 1 for _ in range(2)]
-            probes += plan.stride, distances[-1], mask, factors[0], mask >> 64, factors[1]
+            probes += plan.stride, int(distances.max()), mask, factors[0], mask >> 64, factors[1]
             weights = _words([factors[at // 8] << (8 * (at % 8)) for at in range(plan.q)])
-            for number, distance in enumerate(distances):
+            for number in range(plan.pieces):
                 scripts = _scripts(
                     plan.q, plan.piece, plan.allowance(number, rules.k), rules.indels
                 )
-                given = needles, members, distance - np.arange(plan.stride), scripts, weights
-                layout = plan.coded, distance_bits, owner_bits
+                given = needles, members, distances[number].copy(), plan.stride, scripts, weights
+                layout = plan.coded, rules.indels, distance_bits, owner_bits
                 listers.append(functools.partial(_list_seeds, *given, *layout))
         entries, count = np.empty(sum(listed(nothing) for listed in listers), np.int64), 0
         for listed in listers:

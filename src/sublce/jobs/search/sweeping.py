@@ -147,7 +147,7 @@ def sweep(
     seeds = runner.whole("listing seeds", lambda: Seeds.of(needles, plans, rules), len(wanted))
     records, margin = Records.of(bounds), seeds.reach + slack + 2 * TAIL
     chunk = max(_CHUNK, 4 * (seeds.reach + slack))
-    piece = min(_PIECE, max(chunk, int(_PIECE_NANOSECONDS / sum(plan.cost for _, plan in plans))))
+    piece = min(_PIECE, max(chunk, int(_PIECE_NANOSECONDS / sum(each.plan.cost for each in plans))))
 
     def fill(span: tuple[int, int], resume: int, out: Words, extender: Extender) -> tuple[int, int]:
         start, stop = max(span[0], resume), span[1]
