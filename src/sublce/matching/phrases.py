@@ -151,7 +151,7 @@ class _Matcher(Diagonals):
         low, high = max(end - slack, record_start + size - k), min(end + slack, record_end)
         if k == 0 or low > high:
             return 0, 0, UNLIMITED
-        self._diagonals(offset, size, k, low, high - low + 1, record_start, record_end)
+        self._diagonals(offset, size, 0, k, low, high - low + 1, record_start, record_end)
         best = k
         for cell in range(k, k + high - low + 1):
             best = cell if self.distances[cell] <= self.distances[best] else best

@@ -54,7 +54,8 @@ def _drop_overlapped(
 
 def _sites(rows: Words, bounds: Words, longest: int) -> Words:
     """The numbers of the rows that stay."""
-    changes = np.diff(rows[:, [PATTERN, RECORD]], axis=0, prepend=-1, append=-1).any(axis=1)
+    keys = rows[:, [PATTERN, RECORD]]
+    changes = np.asarray(np.diff(keys, axis=0, prepend=-1, append=-1).any(axis=1))
     edges, group = np.flatnonzero(changes), changes[:-1].cumsum() - 1
     rings = bounds[rows[:, RECORD] + 1] - bounds[rows[:, RECORD]]
     groups = np.column_stack([edges[group], edges[group + 1], rings])
