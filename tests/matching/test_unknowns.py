@@ -28,6 +28,7 @@ def all_different(records, first=256):
 @settings(max_examples=60)
 @given(record_lists(70, b"ANCR"), st.integers(1, 8), st.sampled_from(["bases", "bytes"]))
 def test_masked_letters_match_nothing_within_a_text(records, length, kind):
+    records = [records[0] or b"A", *records[1:]]  # An empty `against` is refused.
     text, plain, mask = with_records(records, kind), all_different(records), {"mask_unknown": True}
     for keep in ("first", "none"):
         found = sublce.duplicates(text, length, keep, **mask)
@@ -58,6 +59,7 @@ def test_masked_letters_match_nothing_between_sides(either_extender, records, le
 @settings(max_examples=40)
 @given(record_lists(150, b"ATUN"), st.integers(1, 8))
 def test_bases_follow_a_biologists_rules_unless_literal(records, length):
+    records = [records[0] or b"A", *records[1:]]  # An empty `against` is refused.
     text, first = with_records(records, "bases"), with_records(records[:1], "bases")
     dna = [record.replace(b"U", b"T") for record in records]
     for plain, other, how in ((all_different(dna), dna, {}), (records, records, {"literal": True})):

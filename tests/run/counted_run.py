@@ -19,8 +19,8 @@ STAGES = {
     "find_contexts": tasks,
     "sort_out": tasks,
     "request_originals": tasks,
-    "send_parcels": tasks,
-    "settle_parcels": tasks,
+    "send_messages": tasks,
+    "settle_messages": tasks,
     "merge": tasks,
     "_write_shards": cleaning,
 }

@@ -8,6 +8,7 @@ import operator
 import os
 import pickle
 import signal
+import ssl
 import subprocess
 import sys
 import time
@@ -17,16 +18,18 @@ import dask.config
 import distributed
 import naive
 import numpy as np
+import psutil
 import pytest
 import wording
 from samples import noise, records_of, write
 
 import sublce
-from sublce.cli.inputs.options import KEEP_RESTARTING, Distributing
+from sublce.cli.inputs.options import Distributing
 from sublce.jobs.duplicates import plan
 from sublce.methods.fingerprint import prefix_samples
 from sublce.run import cluster as clusters
 from sublce.run.cluster import runner_for
+from sublce.run.local_cluster import SETTINGS
 from sublce.system.mapping import place_of
 from sublce.text import passes
 from sublce.text.coerce import text_for
@@ -42,7 +45,7 @@ LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "
 @pytest.fixture(scope="module")
 def client():
     with (
-        dask.config.set(KEEP_RESTARTING),
+        dask.config.set(SETTINGS),
         distributed.LocalCluster(n_workers=2, **LOOPBACK) as cluster,
         distributed.Client(cluster.scheduler_address) as client,
     ):
@@ -95,7 +98,7 @@ def test_against_and_empty_input(client, shards):
 
 
 @pytest.mark.parametrize("unit", ["symbol", "word"])
-@pytest.mark.filterwarnings("ignore:a finder matches symbols", "ignore:.*is also in against")
+@pytest.mark.filterwarnings("ignore:a finder matches symbols")
 def test_against_a_finder(client, shards, unit):
     old = sublce.open_text(shards / "3.jsonl.gz")
     finder, length = sublce.build_finder(old, 20), 40 if unit == "symbol" else 1
@@ -168,8 +171,8 @@ def test_a_cluster_build_saves_the_same_bytes(client, shards, monkeypatch):
         "_decode",
         "find_contexts",
         "sort_out",
-        "send_parcels",
-        "settle_parcels",
+        "send_messages",
+        "settle_messages",
         "merge",
         "_write_shard",
     ],
@@ -227,6 +230,27 @@ def test_scheduler_local(shards, run):
     done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=300)
     assert done.stdout == run("dedup", shards, "-l", 40).out
     assert all(line.startswith("sublce: ") for line in done.stderr.splitlines())
+
+
+def test_a_local_cluster_listens_only_for_its_own_run():
+    def ports_of(pid):
+        connections = psutil.Process(pid).net_connections()
+        return {each.laddr for each in connections if each.status == psutil.CONN_LISTEN}
+
+    before = ports_of(os.getpid())
+    with Distributing("local", None).connect(1) as running:
+        client = running["client"]
+        ((worker, pid),) = client.run(os.getpid).items()
+        addresses = {client.scheduler.address, worker, client.cluster.workers[0].address}
+        listening = (ports_of(os.getpid()) - before) | ports_of(pid)
+        assert {f"tls://{host}:{port}" for host, port in listening} == addresses
+        assert {host for host, _ in listening} == {"127.0.0.1"}
+        for role in ("scheduler", "worker"):
+            context = client.security.get_listen_args(role)["ssl_context"]
+            assert context.verify_mode == ssl.CERT_REQUIRED
+        strangers = distributed.Security.temporary()
+        with pytest.raises((OSError, RuntimeError)):
+            distributed.Client(client.scheduler.address, security=strangers, timeout=1)
 
 
 def test_a_local_worker_that_is_slow_to_restart_is_not_given_up():

@@ -126,8 +126,21 @@ def test_any_change_starts_afresh(counts, monkeypatch, change):
         "work file": lambda: os.truncate(next(folder.glob("spool*")), 3),
     }[change]()
     found = sublce.duplicates(Path("in"), 40, work_dir="work", **options)
-    assert counts["_decode"] >= 5 and contents("work") == {}
+    # Only the run with the same request can tell that the earlier work is of no more use.
+    is_kept = change in ("new file", "option", "version")
+    assert counts["_decode"] >= 5 and list(Path("work").iterdir()) == [folder] * is_kept
     assert found.tolist() == sublce.duplicates(Path("in"), 40, **options).tolist()
+
+
+def test_a_mistyped_option_costs_no_work(counts, caplog):
+    folder = interrupt(counts)
+    assert folder.stat().st_mode & 0o077 == 0
+    sublce.duplicates(Path("in"), 400, work_dir="work")
+    assert f"{folder} has a stopped run with other inputs or options" in caplog.text
+    counts.clear()
+    found = sublce.duplicates(Path("in"), 40, work_dir="work")
+    assert set(counts) == {"merge"} and contents("work") == {}
+    assert found.tolist() == sublce.duplicates(Path("in"), 40).tolist()
 
 
 @pytest.mark.parametrize("damage", [lambda data: data[:-5], lambda data: data[:-5] + bytes(500)])
@@ -153,7 +166,7 @@ def test_a_plan_that_reads_at_random_is_not_kept_when_memory_is_short(counts, mo
         expected = sublce.duplicates(Path("in"), 40).tolist()
         interrupt(counts)
     assert sublce.duplicates(Path("in"), 40, work_dir="work").tolist() == expected
-    assert counts["send_parcels"] and not counts["_decode"]
+    assert counts["send_messages"] and not counts["_decode"]
 
 
 def test_two_runs_at_once_have_a_folder_each(counts):

@@ -14,7 +14,7 @@ import pytest
 import safetensors.numpy
 
 import sublce
-from sublce.jobs.duplicates import finding
+from sublce.jobs.duplicates import searching
 from sublce.run.runner import Runner
 from sublce.system.mapping import place_of
 from sublce.text import narrowing, repeated_names
@@ -259,7 +259,7 @@ def test_what_makes_no_sense_is_refused(corpus, run):
 @pytest.mark.parametrize("name", ["corpus.sublce", "unnamed", "misnamed.jsonl", "unnamed.gz"])
 def test_cleaning_is_refused_before_the_work(corpus, name, run, monkeypatch):
     Path(name).write_bytes(gzip.compress(corpus) if name.endswith(".gz") else corpus)
-    forbid(monkeypatch, finding, "find_duplicates")
+    forbid(monkeypatch, searching, "find_ranges")
     assert "clean the original files" in run("dedup", name, "-l", 20, "-o", "out").error
     for given in (Path(name), sublce.open_text(name)):
         with pytest.raises(ValueError, match="clean the original files"):

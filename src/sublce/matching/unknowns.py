@@ -162,6 +162,13 @@ class Unknowns:
             return batches
         return (known for rows in batches if len(known := self._known(rows)))
 
+    def known_ranges(self, ranges: Words) -> Words:
+        """As `reported`, for rows of start, end and more, as positions in the whole text."""
+        if self.searched is self._text:
+            return ranges
+        letters = self._text.stored.items_at(ranges[:, 0])
+        return ranges.compress(self._kept[letters] != UNMATCHED, axis=0)
+
     def _known(self, rows: Array) -> Array:
         text, origins = self._text, self.searched.bounds[rows["record"]]
         is_known = self._kept[text.stored.items_at(origins)] != UNMATCHED

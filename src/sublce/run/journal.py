@@ -28,6 +28,7 @@ from sublce.system.files import naming
 
 _MAGIC = b"sublce journal\n"
 _FRAME = struct.Struct("<QI")  # an entry's length and checksum
+_DIGEST_BYTES = 32
 _UNWRITTEN_ENTRIES = 4096
 _log = logging.getLogger("sublce")
 
@@ -38,6 +39,13 @@ class _Entry(NamedTuple):
     work_files: dict[str, int]  # their sizes, by their names in the folder
     outputs: dict[str, tuple[int, int] | None]  # their sizes and times
     released: str | None = None  # work files whose names start so are no longer needed
+
+
+class RunKey(NamedTuple):
+    """Digests of all that a run's results depend on."""
+
+    request: bytes  # the version, the options and the names of the inputs
+    content: bytes  # the state of the inputs
 
 
 def _stamp(path: str | Path) -> tuple[int, int] | None:
@@ -73,6 +81,13 @@ def _abandoned(root: Path) -> Iterator[tuple[Path, IO[bytes]]]:
         yield folder, file
 
 
+def _is_for_another_request(file: IO[bytes], key: RunKey | None) -> bool:
+    """Whether a journal has finished work that its own request could still continue from."""
+    has_entries = os.fstat(file.fileno()).st_size > len(_MAGIC) + 2 * _DIGEST_BYTES
+    request = os.pread(file.fileno(), _DIGEST_BYTES, len(_MAGIC))
+    return has_entries and (key is None or request != key.request)
+
+
 def _remove(folder: Path, file: IO[bytes]) -> None:
     with contextlib.suppress(OSError), file:
         file.truncate(len(_MAGIC))  # Nothing continues from a folder that is partly gone.
@@ -89,16 +104,23 @@ def _remove(folder: Path, file: IO[bytes]) -> None:
 
 
 class Journal:
-    """`key` is a digest of all that the results depend on. With None, nothing can continue."""
+    """With no `key`, nothing can continue."""
 
-    def __init__(self, root: Path, key: bytes | None) -> None:
+    def __init__(self, root: Path, key: RunKey | None) -> None:
         root.mkdir(parents=True, exist_ok=True)
         self._key, self._stages = key, Counter[str]()
         self._entries: dict[str, _Entry] = {}
         self._writer = Background(1, _UNWRITTEN_ENTRIES)
         self._is_worth_keeping = self._is_over = self.is_resumed = False
         for folder, file in _abandoned(root.resolve()):
-            if not self.is_resumed and key and self._load(folder, file, key):
+            if _is_for_another_request(file, key):
+                file.close()
+                _log.warning(
+                    "%s has a stopped run with other inputs or options; run that again to "
+                    "continue it, or delete the folder",
+                    folder,
+                )
+            elif not self.is_resumed and key and self._load(folder, file, b"".join(key)):
                 self.path, self._file, self.is_resumed = folder, file, True
                 _log.info("continuing from %s in %s", counted(len(self._entries), "steps"), folder)
                 self._worth_keeping()
@@ -116,11 +138,11 @@ class Journal:
         with contextlib.suppress(OSError):
             fcntl.flock(self._file, fcntl.LOCK_EX)
         with naming(folder):
-            self._file.write(_MAGIC + (self._key or b""))
+            self._file.write(_MAGIC + b"".join(self._key or ()))
             self._file.flush()
 
     def _load(self, folder: Path, file: IO[bytes], key: bytes) -> bool:
-        """False if it is another run's, or has lost a work file."""
+        """False if its inputs have changed, or it has lost a work file."""
         if file.read(len(key)) != key:
             return False
         entries, needed, end = {}, dict[str, int](), file.tell()
@@ -152,7 +174,7 @@ class Journal:
             )
 
     def _write(self, name: str, result: Any, files: Iterable[Path], released: str | None) -> None:
-        if self._is_over:
+        if self._is_over or self._key is None:
             return
         entry = _Entry(name, result, {}, {}, released)
         for path in files:
@@ -172,6 +194,11 @@ class Journal:
     ) -> None:
         """Waiting for the disk is left to another thread."""
         self._writer.start(partial(self._write, name, result, files, released))
+
+    def next_name(self, label: str) -> str:
+        """A name that every run gets for the same call with this label."""
+        self._stages[label] += 1
+        return f"{label}{self._stages[label]}"
 
     def recall(self, name: str) -> Any:
         """What an earlier run gave to `record`, or None."""
@@ -200,8 +227,8 @@ class Journal:
         Every run must make the same calls with one label, in the same order. An output, which is a
         file outside the folder, must be on the disk already. If one changes, its task is redone.
         """
-        self._stages[label] += 1
-        names = [f"{label} {self._stages[label]} {number}" for number in range(len(tasks))]
+        stage = self.next_name(f"{label} ")
+        names = [f"{stage} {number}" for number in range(len(tasks))]
         left = [task for name, task in zip(names, tasks, strict=True) if name not in self._entries]
         results = iter(run(left) if left else ())
         for name, task in zip(names, tasks, strict=True):

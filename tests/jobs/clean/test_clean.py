@@ -121,7 +121,7 @@ def test_json_lines(shards, rules, streamed, monkeypatch):
     options = {"against": "".join(shards[:9])} if streamed else {}
     left = expected(shards, sublce.open_text("in"), 8, rules, **options)
     if streamed:
-        monkeypatch.setattr(finding, "_ranges", None)  # which a stored corpus would need
+        monkeypatch.setattr(finding, "ranges_in_other", None)  # which a stored corpus would need
     summary = sublce.clean(Path("in"), "out", 8, threads=2, **options, **rules)
     assert [row["text"] for row in rows_in("out")] == [each for each in left if each is not None]
     check_counts(summary, shards, left)
@@ -309,7 +309,7 @@ def test_the_format_that_was_asked_for_is_remembered():
 )
 def test_refusals_come_before_the_search(name, options, message, monkeypatch):
     write("a.fa", ">a\nACGTACGT\n"), write("a.txt", "abcabc"), np.save("a.npy", np.arange(9))
-    monkeypatch.setattr(finding, "_ranges", lambda *_: (1 / 0 for _ in "once"))
+    monkeypatch.setattr(finding, "ranges_in_itself", lambda *_: (1 / 0 for _ in "once"))
     with pytest.raises(ValueError, match=message):
         sublce.clean(Path(name), "out", 3, **options)
     assert not Path("out").exists()

@@ -22,6 +22,8 @@ from samples import (
 
 import sublce
 from sublce.jobs.duplicates import finding, groups, plan, settling, shuffle, streaming, tasks
+from sublce.jobs.duplicates.searching import find_ranges
+from sublce.jobs.duplicates.wanted import Wanted
 from sublce.kernels.compile import inline
 from sublce.matching import minimizers, pieces
 from sublce.run.runner import Runner
@@ -92,7 +94,7 @@ def work(monkeypatch):
         if len(rows):
             fields = settling.Settler.of(rules, corpus, rows, edges).fields()
             settler = CountingSettler(**fields | {"offsets": np.append(fields["offsets"], 0)})
-            settler.settle(repeats.tray(len(rows) * rules.anchoring.choices))
+            settler.settle(repeats.buffer(2 * len(rows) * rules.anchoring.choices))
             counts.update(members=len(rows) // 3, comparisons=int(settler.offsets[-1]))
 
     monkeypatch.setattr(tasks, "settle", settle)
@@ -128,7 +130,7 @@ def test_against_another_text(any_plan, either_against, records, length, data):
     start = data.draw(st.integers(0, len(whole)))
     other = [
         whole[start : start + data.draw(st.integers(0, 3 * length))],
-        data.draw(st.sampled_from(records))[:60],
+        data.draw(st.sampled_from(records))[:60] + b"!",
     ]
     found = sublce.duplicates(with_records(records), length, against=with_records(other))
     assert found.tolist() == naive.duplicates(records, length, against=other)
@@ -367,7 +369,7 @@ def test_characters_are_never_widened(
     any_plan, either_against, monkeypatch, records, length, keep, letters
 ):
     monkeypatch.setattr(Stored, "symbols", None)
-    other = [mutated(b"".join(records)[7:], 3)]
+    other = [mutated(b"".join(records)[7:], 3) + b"!"]
     options = options_for(keep, as_json_lines("other", other, letters))
     found = sublce.duplicates(as_json_lines("corpus", records, letters), length, **options)
     assert found.tolist() == naive.duplicates(
@@ -376,8 +378,8 @@ def test_characters_are_never_widened(
 
 
 @pytest.mark.parametrize("length", [20, 100, 200])
-def test_a_parcels_last_character_ends_with_the_parcel(monkeypatch, length):
-    """The next parcel's first byte may look like more of that character."""
+def test_a_messages_last_character_ends_with_the_message(monkeypatch, length):
+    """The next message's first byte may look like more of that character."""
     monkeypatch.setattr(plan, "_fits_in_memory", lambda *_: False)
     monkeypatch.setattr(plan, "_SMALLEST_PIECE", 1)
     monkeypatch.setattr(plan, "_PIECE_SYMBOLS", 256)
@@ -408,7 +410,7 @@ def test_out_of_memory_a_later_round_reads_only_around_its_windows(monkeypatch, 
     monkeypatch.setattr(pieces, "read_ranges_ahead", lambda _, low, high: read.extend(high - low))
     data = noise(1 << 18, 1, bytes(range(256))) + logs(40, 8) + noise(1 << 18, 2, bytes(range(256)))
     check(data, 60, "first", None, threads=1)
-    # Finding and merging read it all, and the parcels and later rounds one piece in nine.
+    # Finding and merging read it all, and the messages and later rounds one piece in nine.
     assert work["rounds"] > 1 and 2 * len(data) < sum(read) < 3 * len(data)
 
 
@@ -420,7 +422,7 @@ def test_a_budget_that_no_word_holds(max_bytes):
 def test_a_text_that_is_not_mapped_always_fits(monkeypatch):
     monkeypatch.setattr(paging, "usable_memory", lambda: 0)
     monkeypatch.setattr(paging, "_ALWAYS_FITS_BYTES", 0)
-    monkeypatch.setattr(tasks, "send_parcels", None)
+    monkeypatch.setattr(tasks, "send_messages", None)
     for text in (b"abcabc", array(b"abcabc").copy()):
         assert sublce.duplicates(text, 3).tolist() == [(0, 3, 6)]
 
@@ -432,9 +434,9 @@ def test_a_corpus_streams_past_a_small_text_with_no_copy():
         as_json_lines("corpus", corpus, {}),
         corpus[3][:60].decode() + noise(9000, 999).decode(),
     )
-    wanted = finding.Wanted(50, 0, sublce.build(other).text, False, None)
-    text, batches = finding.find_duplicates(sources_of(paths), wanted, Runner(1))
-    assert np.concatenate(list(batches)).tolist() == [(3, 0, 60), (70, 2000, 2060)]
+    wanted = Wanted(50, 0, sublce.build(other).text, False, None)
+    text, batches = find_ranges(sources_of(paths), wanted, Runner(1))
+    assert np.concatenate(list(batches)).tolist() == [[6000, 6060], [142_000, 142_060]]
     assert "stored" not in vars(text)
 
 

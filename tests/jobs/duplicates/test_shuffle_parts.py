@@ -59,11 +59,11 @@ def test_a_bucket_comes_back_by_writer_and_in_order(tmp_path, kept, most):
     for writer in (2, 0, 1):
         with outbox(spool, writer, 1, 30) as box:
             for first in range(0, 200, 10):
-                tray = box.tray(10)
-                at = tray.count[0]
-                tray.cells[at : at + 10] = 200 * writer + first + np.arange(10)
-                tray.buckets[at : at + 10] = buckets[writer, first : first + 10]
-                tray.count[0] += 10
+                buffer = box.buffer(10)
+                at = buffer.count[0]
+                buffer.cells[at : at + 10] = 200 * writer + first + np.arange(10)
+                buffer.buckets[at : at + 10] = buckets[writer, first : first + 10]
+                buffer.count[0] += 10
     found = {b: np.concatenate(list(words)).tolist() for b, words in spool.read(1, 9, most, 1)}
     assert found == {b: np.flatnonzero(buckets == b).tolist() for b in (1, 4, 5, 8)}
 

@@ -8,8 +8,9 @@ import wording
 from wording import documents, saved, words_in
 
 import sublce
-from sublce.jobs.duplicates import finding, numbering, sources
+from sublce.jobs.duplicates import finding, numbering, searching, sources
 from sublce.jobs.duplicates.forecast import forecast
+from sublce.jobs.duplicates.wanted import Wanted
 from sublce.jobs.duplicates.word_ranges import WordRanges
 from sublce.run.runner import Runner
 from sublce.text import vocabulary
@@ -22,7 +23,7 @@ def either_size(request, monkeypatch):
         monkeypatch.setattr(numbering, "_PASSAGE_BYTES", 150)
         monkeypatch.setattr(numbering, "_PASSAGE_WORDS", 4)
         monkeypatch.setattr(vocabulary, "_FIRST_WORDS", 2)
-        monkeypatch.setattr(finding, "_PLACED_ROWS", 5)
+        monkeypatch.setattr(searching, "_PLACED_ROWS", 5)
         monkeypatch.setattr(finding, "is_small", lambda *_: False)
         monkeypatch.setattr(sources, "_PIECE_BITS", 9)
         monkeypatch.setattr(sources, "_LEAST_BYTES", 1)
@@ -85,11 +86,12 @@ def test_words_stream_past_a_small_text(length):
     sides = ([words_in(each) for each in side] for side in (records, others))
     expected = wording.duplicates(next(sides), length, "against", next(sides), shortest=5)
     expected = [row[:3] for row in expected]
-    wanted = finding.Wanted(
-        length, 0, sublce.open_text(saved("o.jsonl", others)), False, None, "word"
+    wanted = Wanted(length, 0, sublce.open_text(saved("o.jsonl", others)), False, None, "word")
+    text, rows = searching.find_ranges(sources_of(saved("a.jsonl", records)), wanted, Runner(2))
+    assert (
+        searching.as_table(text, None, np.concatenate(list(rows))).tolist() == expected
+        and not text._keeps_symbols
     )
-    text, rows = finding.find_duplicates(sources_of(saved("a.jsonl", records)), wanted, Runner(2))
-    assert np.concatenate(list(rows)).tolist() == expected and not text._keeps_symbols
     whole, corpus = WordRanges.of(wanted.against, length, Runner(1)), sublce.open_text("a.jsonl")
     for nbytes in (10, 60):
         in_passages = replace(whole, table=replace(whole.table, passage_bytes=nbytes))
@@ -99,7 +101,7 @@ def test_words_stream_past_a_small_text(length):
 
 def test_the_forecast_counts_words_and_sources():
     def expected(document, length, **options):
-        wanted = finding.Wanted.of(length, "first", False, None, **options)
+        wanted = Wanted.of(length, "first", False, None, **options)
         return forecast(sources_of(saved("a.jsonl", [document] * 200)), wanted, Runner(1))
 
     # Both take 900 bytes, but one has 100 words and the other 300, of 4 bytes each.

@@ -192,8 +192,8 @@ def dedup(
     from sublce.jobs.clean import Cleaned
     from sublce.jobs.clean.deduplication import Deduplication, Output, note_shared_files
     from sublce.jobs.duplicates.against import read_input, with_against
-    from sublce.jobs.duplicates.finding import Wanted
     from sublce.jobs.duplicates.resuming import resuming
+    from sublce.jobs.duplicates.wanted import Wanted
     from sublce.run.cluster import runner_for
     from sublce.text.cut_rules import CutRules
     from sublce.text.opening import unread

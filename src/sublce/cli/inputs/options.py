@@ -3,8 +3,6 @@
 import contextlib
 import functools
 import importlib
-import logging
-import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -18,14 +16,10 @@ from sublce.cli.messages import wants_progress
 from sublce.cli.reports import Reporting
 from sublce.errors import InputError
 from sublce.methods import NAMES
-from sublce.system import leftovers
 from sublce.text.formats import MODULES
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 _CONNECT_SECONDS = 10
-# Some seconds after a worker dies, Dask gives it up if it is absent at that instant: even when it
-# had come back, and is restarting once more. With no worker left, a job would wait for ever.
-KEEP_RESTARTING = {"distributed.deploy.lost-worker-timeout": "365 days"}
 
 
 def as_path(argument: str) -> Path:
@@ -99,30 +93,16 @@ class Distributing:
                 raise click.UsageError("--work-dir goes with --scheduler")
             yield {}
             return
-        from sublce.run.cluster import WorkFolder
-        from sublce.run.runner import Runner
-
         distributed = extra("distributed", "dask")
-        with contextlib.ExitStack() as stack:
-            address = self.scheduler
-            if address == "local":
-                scratch = WorkFolder(Path(tempfile.gettempdir()))
-                stack.callback(scratch.remove)
-                settings = {"temporary-directory": str(scratch.path), **KEEP_RESTARTING}
-                stack.enter_context(extra("dask.config", "dask").set(settings))
-                local = distributed.LocalCluster(
-                    n_workers=Runner(threads).threads,
-                    threads_per_worker=1,
-                    env=stack.enter_context(leftovers.of_workers(scratch.path)),
-                    host="127.0.0.1",
-                    dashboard_address=None,
-                    scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                    # Dask would count the mapped text as a worker's own memory, and kill it.
-                    memory_limit=0,
-                    silence_logs=logging.CRITICAL,
-                )
-                address = stack.enter_context(local)
-            client = stack.enter_context(distributed.Client(address, timeout=_CONNECT_SECONDS))
+        if self.scheduler == "local":
+            extra("cryptography", "dask")
+            from sublce.run.local_cluster import local_client
+            from sublce.run.runner import Runner
+
+            connection = local_client(Runner(threads).threads)
+        else:
+            connection = distributed.Client(self.scheduler, timeout=_CONNECT_SECONDS)
+        with connection as client:
             yield {"client": client, "work_dir": self.work_dir}
 
 

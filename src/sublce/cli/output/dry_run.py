@@ -6,7 +6,7 @@ from pathlib import Path
 from sublce.cli.messages import one_line
 from sublce.errors import counted
 from sublce.jobs.duplicates import forecast
-from sublce.jobs.duplicates.finding import Wanted
+from sublce.jobs.duplicates.wanted import Wanted
 from sublce.run.runner import Runner
 from sublce.text.text import Source
 

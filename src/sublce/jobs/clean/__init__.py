@@ -9,8 +9,8 @@ from typing import Any
 from sublce.errors import InputError, InputTypeError, integer
 from sublce.jobs.clean.deduplication import Deduplication, Output, note_shared_files
 from sublce.jobs.duplicates.against import inputs_of, with_against
-from sublce.jobs.duplicates.finding import Wanted
 from sublce.jobs.duplicates.resuming import resuming
+from sublce.jobs.duplicates.wanted import Wanted
 from sublce.run.cluster import runner_for
 from sublce.text.cleaning import Written
 from sublce.text.coerce import TextLike, is_paths

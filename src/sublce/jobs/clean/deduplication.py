@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from sublce.errors import InputError, Option
-from sublce.jobs.duplicates import finding
-from sublce.jobs.duplicates.finding import Wanted
+from sublce.jobs.duplicates import finding, searching
 from sublce.jobs.duplicates.forecast import check_space
+from sublce.jobs.duplicates.wanted import Wanted
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array, Words
 from sublce.system.files import GrowingArray
@@ -130,7 +130,8 @@ class Deduplication:
             output.check_symbols(known)
             if known is not corpus:
                 make_folders(output.folder, output.targets(known), runner)
-        self.text, self._batches = finding.find_duplicates(corpus, wanted, runner)
+        self.text, ranges = searching.find_ranges(corpus, wanted, runner)
+        self._batches = (searching.as_table(self.text, wanted.against, some) for some in ranges)
         if output:
             others = [] if wanted.against is None else [wanted.against]
             self._targets = output.targets(self.text, *others)

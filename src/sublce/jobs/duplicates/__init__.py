@@ -3,7 +3,7 @@
 `shuffle.py` finds them in a text of any size. A small text to check against goes into a table
 instead (`window_table.py`), and the corpus streams past it (`streaming.py`). Words are numbered
 first, and are then symbols like any others. `sources.py` traces the ranges afterwards. A text to
-check against that has a finder is only asked (`from_finder.py`).
+check against that has a finder is only asked (`from_finder.py`). Start reading at `searching.py`.
 """
 
 import os
@@ -13,9 +13,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sublce.jobs.duplicates.against import Input, inputs_of, with_against
-from sublce.jobs.duplicates.finding import DUPLICATE, WITH_SOURCE, Wanted, find_duplicates
 from sublce.jobs.duplicates.forecast import check_space
 from sublce.jobs.duplicates.resuming import resuming
+from sublce.jobs.duplicates.searching import as_table, find_ranges
+from sublce.jobs.duplicates.wanted import DUPLICATE, WITH_SOURCE, Wanted
 from sublce.matching.results import gathered
 from sublce.run.cluster import runner_for
 from sublce.run.runner import Runner
@@ -33,6 +34,7 @@ def iter_duplicates(
     keep: str = "first",
     *,
     against: TextLike | None = None,
+    within: bool = False,
     unit: str = "symbol",
     sources: bool = False,
     literal: bool = False,
@@ -49,7 +51,14 @@ def iter_duplicates(
     [[(0, 1, 10)]]
     """
     wanted = Wanted.of(
-        min_length, keep, mask_unknown, max_bytes, unit=unit, sources=sources, literal=literal
+        min_length,
+        keep,
+        mask_unknown,
+        max_bytes,
+        unit=unit,
+        sources=sources,
+        literal=literal,
+        within=within,
     )
     runner = runner_for(threads, progress, client, None if client is None else work_dir)
     inputs, finder = inputs_of(text, against)
@@ -72,9 +81,9 @@ def _batches(
             wanted = with_against(wanted, other, finder, runner)
         if not isinstance(corpus, Text):
             check_space(corpus, wanted, runner)
-        batches = find_duplicates(corpus, wanted, runner)[1]
+        text, batches = find_ranges(corpus, wanted, runner)
         yield np.zeros(0, wanted.dtype)
-        yield from batches
+        yield from (as_table(text, wanted.against, ranges) for ranges in batches)
 
 
 def duplicates(
@@ -83,6 +92,7 @@ def duplicates(
     keep: str = "first",
     *,
     against: TextLike | None = None,
+    within: bool = False,
     unit: str = "symbol",
     sources: bool = False,
     literal: bool = False,
@@ -97,8 +107,9 @@ def duplicates(
 
     A window lies inside one record. With `keep="first"` it counts if it also occurs earlier, with
     `keep="none"` if it occurs anywhere else, and with `against` only if it occurs in that other
-    text. Ranges that touch inside a record are merged. The result is exact. `against` may be a
-    `Finder` whose `min_length` is no greater than this one; time then follows `text` alone.
+    text. With `within` too, either does: the other text counts as coming first. Ranges that touch
+    inside a record are merged. The result is exact. `against` may be a `Finder` whose `min_length`
+    is no greater than this one; time then follows `text` alone.
 
     In FASTA and FASTQ of bases, U is T and no window with N or another unknown letter counts,
     unless `literal`. `mask_unknown` leaves out such windows in protein or any other sequence too.
@@ -106,7 +117,7 @@ def duplicates(
     With `unit="word"`, `min_length` counts words, as `contamination` defines them, and a range runs
     from the start of its first word to the end of its last. With `sources`, `source_record` and
     `source_start` are the earliest other place where a range's first window occurs: with `against`,
-    in that text.
+    in that text. With `within`, the records of `text` are numbered on from those of `against`.
 
     Time is near-linear. Working memory is `max_bytes`, by default a quarter of a byte a symbol,
     from 32 MB to 2 GB; what does not fit goes to temporary files. A text that does not fit in
@@ -124,6 +135,7 @@ def duplicates(
         min_length,
         keep,
         against=against,
+        within=within,
         unit=unit,
         sources=sources,
         literal=literal,

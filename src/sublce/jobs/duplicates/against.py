@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from sublce.errors import Option
-from sublce.jobs.duplicates.finding import Wanted
+from sublce.errors import InputError, Option
+from sublce.jobs.duplicates.wanted import Wanted
+from sublce.notes import note
 from sublce.run.runner import Runner
 from sublce.text.coerce import TextLike, as_text, is_paths, text_for
 from sublce.text.opening import read_sources, sources_of
-from sublce.text.stream import note
 from sublce.text.text import Source, Text
 
 if TYPE_CHECKING:
@@ -38,9 +38,12 @@ def read_input(given: Input, runner: Runner) -> Text:
 
 
 def with_against(wanted: Wanted, other: Input, finder: "Finder | None", runner: Runner) -> Wanted:
+    text = finder.text if finder is not None else read_input(other, runner)
+    if len(text) == 0:
+        raise InputError(Option("against"), " holds no text, so nothing would be checked")
     if finder is not None and wanted.unit == "word":
         note("a finder matches symbols, so with ", Option("unit", "word"), " all its text is read")
     elif finder is not None:
         finder._lookup.checked_length(wanted.length)
-        return replace(wanted, against=finder.text, finder=finder)
-    return replace(wanted, against=text_for(read_input(other, runner), runner))
+        return replace(wanted, against=text, finder=finder)
+    return replace(wanted, against=text_for(text, runner))

@@ -7,18 +7,20 @@ one makes the job start again with new hashes.
 
 import numpy as np
 
-from sublce.jobs.duplicates.outbox import Outbox, Tray
+from sublce.jobs.duplicates.outbox import Buffer, Outbox
 from sublce.jobs.duplicates.rules import (
+    BY_DOCUMENT,
     COLUMNS,
     EXTENT_BITS,
     EXTENT_MASK,
     IDENTITY,
     KEY,
     NONE,
+    OWN,
     PLACE,
     Rules,
 )
-from sublce.kernels.compile import kernel
+from sublce.kernels.compile import inline, kernel
 from sublce.kernels.intrinsics import as_word, prefetch, shift_right
 from sublce.matching.hashing import cleared_table, table_for
 from sublce.suffixes.radix_sort import sort_by_top_bits
@@ -33,7 +35,13 @@ _AHEAD = 16
 
 @kernel
 def _claim(
-    rules: Rules, rows: Words, table: Array, copied: Bytes, claims: Tray, repeats: Tray
+    rules: Rules,
+    rows: Words,
+    is_final: bool,
+    table: Array,
+    copied: Bytes,
+    claims: Buffer,
+    repeats: Buffer,
 ) -> int:
     """Claim the rows that copy an earlier one, move the others to the front, and count those.
 
@@ -41,6 +49,9 @@ def _claim(
     cannot be predicted, so no branch depends on it: each row is first written as the next kept one,
     where an empty slot then finds it, and it stays only if it was new. With keep="none" an original
     repeats too, and `copied` says which ones are already in `repeats`.
+
+    A copy within one document stays too, since an earlier document may have some of its windows.
+    But if the claims are final, a context's first source decides all, and only such sources stay.
     """
     bits, kept = cleared_table(table, len(rows) // COLUMNS), 0
     for row in range(0, len(rows), COLUMNS):
@@ -59,27 +70,33 @@ def _claim(
             if same_identity & (rows[np.uint64(first * COLUMNS + KEY)] == key):
                 break
             slot = (slot + 1) & ((1 << bits) - 1)
-        table[np.uint64(slot)] = (first + 1) & -as_word(rules.is_source(address) | (held != 0))
+        is_source, is_claimed = rules.is_source(address), held != 0
+        table[np.uint64(slot)] = (first + 1) & -as_word(is_source | is_claimed)
         source = rules.address(rows[np.uint64(first * COLUMNS + PLACE)])
         nbytes = key & rules.length_mask
-        claims.add(held != 0, rules.piece(address), source, rules.extent(address, nbytes), 0)
+        if rules.mode == BY_DOCUMENT and is_claimed and not is_final:
+            is_claimed = not rules.is_own(source, address)
+        claims.add(is_claimed, rules.piece(address), source, rules.extent(address, nbytes), 0)
         if rules.mode == NONE:
             untold = (held != 0) & (copied[np.uint64(first)] == 0)
             repeats.add(untold, rules.piece(source), rules.extent(source, nbytes), 0, 0)
             copied[np.uint64(first)] = held != 0
-        kept += is_new
+        kept += (not is_claimed) & (is_source | (not is_final))
     return kept
 
 
-def claim_copies(rules: Rules, rows: Words, claims: Outbox, repeats: Outbox) -> Words:
+def claim_copies(
+    rules: Rules, rows: Words, is_whole: bool, claims: Outbox, repeats: Outbox
+) -> Words:
     """Claim each of the rows, which are in text order, whose identity an earlier source has.
 
-    Returns the others, which it has moved to the front of `rows`.
+    Returns the others, which it has moved to the front of `rows`. If the rows are the whole bucket
+    so far and a context is one window, there is nothing more to find out about any.
     """
-    count = len(rows) // COLUMNS
+    count, is_final = len(rows) // COLUMNS, is_whole and rules.anchoring.choices == 1
     originals = count * (rules.mode == NONE)
-    trays = claims.tray(count), repeats.tray(originals)
-    kept = _claim(rules, rows, table_for(count), np.zeros(originals, np.uint8), *trays)
+    buffers = claims.buffer(count), repeats.buffer(originals)
+    kept = _claim(rules, rows, is_final, table_for(count), np.zeros(originals, np.uint8), *buffers)
     return rows[: kept * COLUMNS]
 
 
@@ -90,8 +107,15 @@ def _number(rules: Rules, claims: Words, keys: Words) -> None:
         keys[k] = ((offset << (64 - rules.piece_bits)) & (-1 << (64 - _SORTED_BITS))) | k
 
 
+@inline
+def _chained(rules: Rules, piece: int, start: int, stop: int, diagonal: int) -> int:
+    """The extent of a chain."""
+    is_own = rules.is_own(start + diagonal, (piece << rules.piece_bits) + start)
+    return (start << EXTENT_BITS) | (OWN * is_own) | (stop - start)
+
+
 @kernel
-def _chain(rules: Rules, piece: int, claims: Words, order: Words, chains: Tray) -> None:
+def _chain(rules: Rules, piece: int, claims: Words, order: Words, chains: Buffer) -> None:
     """Join the claims that overlap on one diagonal. The open chain is start..stop of the piece."""
     mask, diagonal, start, stop = (1 << (64 - _SORTED_BITS)) - 1, 0, 0, 0
     for k in range(len(order)):
@@ -102,15 +126,15 @@ def _chain(rules: Rules, piece: int, claims: Words, order: Words, chains: Tray) 
         high = low + (extent & EXTENT_MASK)
         # Claims that share a byte on each side are in one record on each side.
         joins = (source - low == diagonal) & (low < stop) & (start < high)
-        extent, ended = (start << EXTENT_BITS) | (stop - start), (k > 0) & (not joins)
+        extent, ended = _chained(rules, piece, start, stop, diagonal), (k > 0) & (not joins)
         chains.add(ended, rules.piece(start + diagonal), start + diagonal, piece, extent)
         start, stop = min(start, low) if joins else low, max(stop, high) if joins else high
         diagonal = source - low
-    extent = (start << EXTENT_BITS) | (stop - start)
+    extent = _chained(rules, piece, start, stop, diagonal)
     chains.add(len(order) > 0, rules.piece(start + diagonal), start + diagonal, piece, extent)
 
 
-def chain_claims(rules: Rules, piece: int, claims: Words, chains: Tray) -> None:
+def chain_claims(rules: Rules, piece: int, claims: Words, chains: Buffer) -> None:
     """Add a piece's claims to `chains`: the original's address, the piece, and the copy's extent.
 
     A row's bucket is the original's piece.

@@ -8,9 +8,9 @@ having a row for every period.
 import numpy as np
 
 from sublce.core.scanning import common_bytes
-from sublce.jobs.duplicates.marks import Marks
-from sublce.jobs.duplicates.outbox import Tray
-from sublce.jobs.duplicates.rules import AGAINST, EXTENT_BITS, EXTENT_MASK, NONE, Rules
+from sublce.jobs.duplicates.marks import IN_EARLIER_DOCUMENT, Marks
+from sublce.jobs.duplicates.outbox import Buffer
+from sublce.jobs.duplicates.rules import AGAINST, EXTENT_BITS, EXTENT_MASK, NONE, OWN, Rules
 from sublce.kernels.compile import inline, routine
 from sublce.kernels.intrinsics import bytes_at, prefetch
 from sublce.matching.hashing import hash_bytes
@@ -27,15 +27,15 @@ class ContextFinder(Walker):
     # extent from that context's start to the end of the text that was being walked.
     recent: Words
     identities: Words  # of the next few super-k-mers
-    marks: Marks  # of the copies, which are repeats unless there is an `against`
-    rows: Tray
-    copies: Tray  # with `against`, the copies: each repeats only where its original does
+    marks: Marks  # of the copies, where each is a repeat
+    rows: Buffer
+    copies: Buffer  # where one may not be: its original, and the extent of its windows' starts
 
     @inline
     def is_full(self) -> bool:
         chunk = self.minimizers.chunk
         return self.rows.room() < chunk or (
-            self.rules.mode == AGAINST and self.copies.room() < chunk
+            self.rules.marks_starts() and self.copies.room() < chunk
         )
 
     @inline
@@ -48,13 +48,22 @@ class ContextFinder(Walker):
         )
 
     @inline
+    def _can_stand_for(self, original: int, address: int) -> bool:
+        """Whether a copy at `address` needs no row. One that is no source tells nothing of it."""
+        rules, earlier = self.rules, self.start + (original >> EXTENT_BITS)
+        if len(rules.are_sources) == 0:
+            return True
+        return rules.is_source(earlier) or rules.is_own(earlier, address)
+
+    @inline
     def _note_copy(self, original: int, address: int, window_bytes: int, nbytes: int) -> None:
         """`nbytes` at `address` copy the original. Windows start in the first `window_bytes`."""
         rules, source = self.rules, original >> EXTENT_BITS
-        if rules.mode == AGAINST:
-            self.copies.add(
-                address >= rules.split, 0, source, rules.extent(address, window_bytes), 0
-            )
+        if rules.marks_starts():
+            if rules.mode != AGAINST and not rules.is_own(self.start + source, address):
+                source = IN_EARLIER_DOCUMENT
+            extent = rules.extent(address, window_bytes) | (OWN * rules.is_source(address))
+            self.copies.add(address >= rules.split, 0, source, extent, 0)
             return
         self.marks.mark(address - self.start, nbytes)
         if rules.mode == NONE:
@@ -92,11 +101,14 @@ class ContextFinder(Walker):
             identity = self.identities[np.uint64(number - first)]
             slot = np.uint64(identity & (len(recent) - 2))
             known, original = recent[slot], recent[slot + np.uint64(1)]
-            recent[slot] = identity
-            recent[slot + np.uint64(1)] = rules.extent(address + start, stop - start)
+            is_copy = known == identity and self._can_stand_for(original, address)
+            # A source keeps its slot against a copy that is none.
+            if not (is_copy and len(rules.are_sources) and not rules.is_source(address)):
+                recent[slot] = identity
+                recent[slot + np.uint64(1)] = rules.extent(address + start, stop - start)
             number += 1
             reach = start
-            if known == identity:
+            if is_copy:
                 reach += self._matching_bytes(original, data, start, stop)
             if reach >= chunk_end:
                 # The copy covers the rest of the chunk, so the walk resumes at its end.

@@ -13,25 +13,26 @@ from typing import Any
 import numpy as np
 
 from sublce.errors import Option
-from sublce.jobs.duplicates.finding import Wanted, plan_for, streams
+from sublce.jobs.duplicates.finding import plan_for, streams
 from sublce.jobs.duplicates.plan import ROW_BYTES
 from sublce.jobs.duplicates.sources import tracing_bytes
 from sublce.jobs.duplicates.streaming import is_small
+from sublce.jobs.duplicates.wanted import Wanted
 from sublce.jobs.duplicates.window_table import WindowTable
 from sublce.jobs.duplicates.word_table import WordTable
+from sublce.notes import note
 from sublce.run.runner import Runner
 from sublce.text.passes import size_of
 from sublce.text.sampling import estimate
 from sublce.text.stored import BYTE, Stored
-from sublce.text.stream import note
 from sublce.text.text import Source, Text
 from sublce.text.words import count_words, require_words
 
 # Python, NumPy and the compiled kernels, and the blocks that each thread reads or writes.
 _PROCESS_BYTES, _THREAD_BYTES = 80_000_000, 8_000_000
 # The shuffle's peak on web pages' text, as a multiple of its rows for contexts: when it compares in
-# place, and when it sends parcels. Short windows take less, and boilerplate about half.
-_IN_PLACE, _WITH_PARCELS = 1.25, 2.0
+# place, and when it sends messages. Short windows take less, and boilerplate about half.
+_IN_PLACE, _WITH_MESSAGES = 1.25, 2.0
 # Even a corpus of templated pages keeps more than this part of itself.
 _LEAST_KEPT = 0.02
 # The sample may mislead by this much.
@@ -80,11 +81,12 @@ def forecast(sources: Sequence[Source], wanted: Wanted, runner: Runner) -> Forec
             other = _numbers_of(count_words(other.stored, other.kind))
             copies += other.stored.nbytes
         copies += 0 if is_streamed else searched.stored.nbytes
-        known = len(searched if other is None else other)
+        known = len(searched if other is None or wanted.within else other)
         beside = _WORD_BYTES * min(known, _HEAPS_FACTOR * known**_HEAPS_EXPONENT)
         beside += _SPLITTING_BYTES * threads
     shuffled = least = working = 0.0
     in_order = True
+    shuffles = [[searched]] if wanted.in_itself else []
     if wanted.finder is not None:
         # The finder takes the corpus as one array, so several files are joined.
         copies += corpus.nbytes * (len(sources) > 1)
@@ -93,15 +95,18 @@ def forecast(sources: Sequence[Source], wanted: Wanted, runner: Runner) -> Forec
         working = WordTable.expected_bytes(len(other))
     elif other is not None and is_small(other, wanted.max_bytes):
         working = WindowTable.expected_bytes(len(other), other.stored.nbytes)
-    elif len(searched) >= wanted.length:
-        sides = [searched] if other is None else [searched, other]
+    elif other is not None:
+        shuffles.append([searched, other])
+    # One search follows another, so the larger decides.
+    if shuffles and len(searched) >= wanted.length:
+        sides = shuffles[-1]
         symbols = sum(map(len, sides))
         plan = plan_for([side.stored for side in sides], symbols, wanted, runner)
         rows, in_order = symbols * plan.anchoring.density() * ROW_BYTES, plan.sequential
-        shuffled = rows * (_WITH_PARCELS if in_order else _IN_PLACE)
+        shuffled = rows * (_WITH_MESSAGES if in_order else _IN_PLACE)
         # A context that repeats nearby gets no row, and a compressor finds those repeats too.
         least = max(0, rows * corpus.incompressible - plan.spool_bytes)
-        working = plan.share * min(threads, plan.threads) + 4 * plan.spool_bytes
+        working = max(working, plan.share * min(threads, plan.threads) + 4 * plan.spool_bytes)
     if wanted.sources and len(searched):
         ranges = len(searched) // (_WINDOWS_A_RANGE * wanted.length)
         window_bytes = wanted.length * searched.stored.nbytes // len(searched)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sublce.jobs.duplicates.outbox import Outbox, Tray
+from sublce.jobs.duplicates.outbox import Buffer, Outbox
 from sublce.jobs.duplicates.rules import AGAINST, COLUMNS, KEY, PLACE, Rules
 from sublce.jobs.duplicates.settling import most_members
-from sublce.kernels.compile import kernel
+from sublce.kernels.compile import inline, kernel
 from sublce.matching.hashing import Grouper
 from sublce.system.arrays import Array, Words
 
@@ -14,6 +14,23 @@ from sublce.system.arrays import Array, Words
 def _take_keys(rules: Rules, rows: Words, keys: Words) -> None:
     for k in range(len(keys)):
         keys[k] = rows[np.uint64(k * COLUMNS + KEY)] & ~rules.length_mask
+
+
+@inline
+def _put_sources_first(rules: Rules, rows: Words, members: Array, spare: Words) -> bool:
+    """Reorder a group, stably. False if none of its windows can be one that is asked about."""
+    sources = others = 0
+    for k in range(len(members)):
+        member = members[k]
+        if rules.is_source(rules.address(rows[member * COLUMNS + PLACE])):
+            members[sources] = member
+            sources += 1
+        else:
+            spare[others] = member
+            others += 1
+    for k in range(others):
+        members[sources + k] = spare[k]
+    return sources > 0 and (others > 0 or rules.mode != AGAINST)
 
 
 @kernel
@@ -31,11 +48,9 @@ def _select(
     for group in range(groups):
         stop = edges[group + 1]
         members, start = order[start:stop], stop
-        if rules.mode == AGAINST:
-            first = rules.address(rows[members[0] * COLUMNS + PLACE])
-            if not first < rules.split <= rules.address(rows[members[-1] * COLUMNS + PLACE]):
-                continue
         words, nbytes = len(members) * COLUMNS, 0
+        if rules.marks_starts() and not _put_sources_first(rules, rows, members, out[front:]):
+            continue
         for k in range(len(members)):
             for column in range(COLUMNS):
                 value = rows[np.uint64(members[k] * COLUMNS + column)]
@@ -52,9 +67,10 @@ def _select(
 
 
 def shared_groups(rules: Rules, rows: Words, room: int) -> tuple[Words, Array, Words]:
-    """The rows that share their keys, by group and in text order; and the edges of the groups.
+    """The rows that share their keys, by group; and the edges of the groups.
 
-    Last come the rows of the groups that would take more than `room` bytes to settle.
+    A group has its sources in text order, and then the others. Last come the rows of the groups
+    that would take more than `room` bytes to settle.
     """
     count = len(rows) // COLUMNS
     grouper = Grouper.of(count)
@@ -71,18 +87,18 @@ def addresses(rules: Rules, rows: Words) -> Words:
 
 
 @kernel
-def _to_their_pieces(rules: Rules, rows: Words, as_extents: bool, tray: Tray) -> int:
+def _to_their_pieces(rules: Rules, rows: Words, as_extents: bool, buffer: Buffer) -> int:
     windows = 0
     for row in range(0, len(rows), COLUMNS):
         place, key = rows[np.uint64(row + PLACE)], rows[np.uint64(row + KEY)]
         address, near, far = rules.anchoring.unpack(place)
         first = rules.extent(address, key & rules.length_mask) if as_extents else address
-        tray.add(True, rules.piece(address), first, place, key)
+        buffer.add(True, rules.piece(address), first, place, key)
         windows += far - near + 1
     return windows
 
 
 def to_their_pieces(rules: Rules, rows: Words, box: Outbox) -> int:
     """Send each row, or its extent if `box` has one column, to its piece. Counts the windows."""
-    tray = box.tray(len(rows) // COLUMNS)
-    return _to_their_pieces(rules, rows, tray.columns == 1, tray)
+    buffer = box.buffer(len(rows) // COLUMNS)
+    return _to_their_pieces(rules, rows, buffer.columns == 1, buffer)

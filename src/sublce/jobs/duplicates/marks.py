@@ -7,7 +7,7 @@ import numpy as np
 
 from sublce.core.scanning import common_bytes
 from sublce.errors import FormatError
-from sublce.jobs.duplicates.rules import COLUMNS, EXTENT_BITS, EXTENT_MASK, WHERE
+from sublce.jobs.duplicates.rules import COLUMNS, EXTENT_BITS, EXTENT_MASK, OWN, WHERE
 from sublce.kernels.compile import inline, kernel, routine
 from sublce.kernels.intrinsics import VECTOR_BYTES, bytes_at, shift_right
 from sublce.kernels.struct import Struct
@@ -18,6 +18,8 @@ from sublce.matching.pieces import Piece
 from sublce.system.arrays import Words, untouched
 
 _AHEAD = 12
+# In place of a copy's original, if all its windows repeat whatever that one's do.
+IN_EARLIER_DOCUMENT = -1
 
 
 class Marks(Struct):
@@ -34,14 +36,22 @@ class Marks(Struct):
     length: int
     unmarked: int  # the symbols at the end of a match that get no mark
     bits: Words
+    own_bits: Words  # for the extents that are flagged OWN; empty if there can be none
 
     @classmethod
     def of(
-        cls, piece: Piece, corpus: AddressSpace, coding: Coding, length: int, starts: bool
+        cls,
+        piece: Piece,
+        corpus: AddressSpace,
+        coding: Coding,
+        length: int,
+        starts: bool,
+        own: bool = False,
     ) -> Self:
         # The piece's last window reaches past its end.
         bits = no_bits((piece.stop - piece.start + length * coding.widest()) >> coding.log_width)
-        return cls(coding, corpus, piece.start, piece.stop, length, (length - 1) * starts, bits)
+        unmarked, own_bits = (length - 1) * starts, np.zeros(len(bits) * own, np.int64)
+        return cls(coding, corpus, piece.start, piece.stop, length, unmarked, bits, own_bits)
 
     def ranges(self) -> tuple[Words, int]:
         """The union of the windows, in symbols from the piece's start; and the piece's symbols."""
@@ -59,17 +69,26 @@ class Marks(Struct):
     @inline
     def mark(self, offset: int, nbytes: int) -> None:
         """All the windows inside these bytes repeat."""
+        self._mark_in(self.bits, offset, nbytes)
+
+    @inline
+    def _mark_extent(self, extent: int) -> None:
+        bits = self.own_bits if extent & OWN else self.bits
+        self._mark_in(bits, extent >> EXTENT_BITS, extent & EXTENT_MASK)
+
+    @inline
+    def _mark_in(self, bits: Words, offset: int, nbytes: int) -> None:
         if self.unmarked:
             nbytes = self.coding.retreat(
                 bytes_at(self.corpus.rest(self.start + offset)), nbytes, self.unmarked
             )
         log_width = self.coding.log_width
-        set_bits(self.bits, offset >> log_width, (offset + nbytes) >> log_width)
+        set_bits(bits, offset >> log_width, (offset + nbytes) >> log_width)
 
     @kernel
     def mark_extents(self, extents: Words) -> None:
         for extent in extents:
-            self.mark(extent >> EXTENT_BITS, extent & EXTENT_MASK)
+            self._mark_extent(extent)
 
     @kernel
     def mark_claims(self, claims: Words, sources: AddressSpace) -> bool:
@@ -88,7 +107,7 @@ class Marks(Struct):
                 < nbytes
             ):
                 return False
-            self.mark(offset, nbytes)
+            self._mark_extent(extent)
         return True
 
     @kernel
@@ -103,6 +122,11 @@ class Marks(Struct):
             source, extent = copies[row] >> log_width, copies[row + 1]
             target = (extent >> EXTENT_BITS) >> log_width
             count = (extent & EXTENT_MASK) >> log_width
+            if copies[row] == IN_EARLIER_DOCUMENT:
+                set_bits(bits, target, target + count)
+                continue
+            if extent & OWN:
+                set_bits(self.own_bits, target, target + count)
             while count:
                 # A step stays inside one word on each side. It is no longer than the distance to
                 # the original, so that a copy which overlaps that reads only finished bits.

@@ -15,7 +15,7 @@ from sublce.system.arrays import Array, Words
 _AHEAD = 16
 
 
-class Tray(Struct):
+class Buffer(Struct):
     """What a kernel writes rows to. Its caller has made sure of the room."""
 
     columns: int  # one to three
@@ -86,23 +86,23 @@ class Outbox:
 
     def __init__(self, buckets: int, columns: int, most: int, send: AddPart) -> None:
         self._buckets, self._most, self._send = buckets, most, send
-        self._tray = Tray.of(columns, 0)
+        self._buffer = Buffer.of(columns, 0)
 
-    def tray(self, rows: int) -> Tray:
-        """With room for so many more rows. It stays the same tray while that is at most `most`."""
-        if self._tray.count[0] + rows >= len(self._tray.buckets):
+    def buffer(self, rows: int) -> Buffer:
+        """With room for so many more rows. It stays the same while that is at most `most`."""
+        if self._buffer.count[0] + rows >= len(self._buffer.buckets):
             self.flush()
-            if max(rows, self._most) >= len(self._tray.buckets):
-                self._tray = Tray.of(self._tray.columns, max(rows, self._most))
-        return self._tray
+            if max(rows, self._most) >= len(self._buffer.buckets):
+                self._buffer = Buffer.of(self._buffer.columns, max(rows, self._most))
+        return self._buffer
 
     def flush(self) -> None:
-        tray = self._tray
-        if count := int(tray.count[0]):
-            part, offsets, words = blank_part(self._buckets, count * tray.columns)
-            tray.sort_into(offsets, words)
+        buffer = self._buffer
+        if count := int(buffer.count[0]):
+            part, offsets, words = blank_part(self._buckets, count * buffer.columns)
+            buffer.sort_into(offsets, words)
             self._send(part)
-            tray.count[0] = 0
+            buffer.count[0] = 0
 
 
 @contextmanager

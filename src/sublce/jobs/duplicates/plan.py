@@ -39,7 +39,7 @@ class Plan:
     share: int  # the bytes that one task may hold
     spool_bytes: int  # that each shuffle may keep in memory
     piece_bits: int
-    sequential: bool  # the text is only read in order, so what is compared travels in parcels
+    sequential: bool  # the text is only read in order, so what is compared travels in messages
     other_readers: int  # for `Spool.read`; -1 where spools stay cached or tasks go to any machine
 
     def _rows(self, bytes_each: int) -> int:
@@ -55,7 +55,7 @@ class Plan:
 
     @property
     def room(self) -> int:
-        """The bytes for one read of a shuffle, for one part of parcels, or for one pool."""
+        """The bytes for one read of a shuffle, for one part of messages, or for one pool."""
         return self.share // 4
 
     def buckets(self, rows: int, context_bytes: int) -> int:

@@ -2,7 +2,6 @@
 
 import contextlib
 import copy
-import dataclasses
 import hashlib
 import os
 import sys
@@ -12,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from sublce.errors import InputError
-from sublce.run.journal import Journal
+from sublce.run.journal import Journal, RunKey
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array
 from sublce.system.files import pieces_of
@@ -32,35 +31,41 @@ def _is_file(source: Source) -> bool:
     return source.path != STANDARD_INPUT and source.path.is_file()
 
 
-def _source(source: Source) -> bytes:
+def _asked(source: Source) -> object:
+    asked = source.asked_format, source.dtype, source.field, source.encoding, source.skip_bad
+    return source.path.absolute(), source.name, asked
+
+
+def _state(source: Source) -> object:
     # Its format may not be known yet, so the companions of every format count.
     formats = [source.format] if source.format else TOKEN_FORMATS
     companions = {path for each in formats for path in companions_of(source.path, each).values()}
-    files = list(map(_file, [source.path, *sorted(companions)]))
-    return repr((dataclasses.replace(source, path=source.path.absolute()), files)).encode()
+    # A text that was read earlier has the files as they were then.
+    return source.stamp, list(map(_file, [source.path, *sorted(companions)]))
 
 
-def _text(text: Text) -> Iterator[bytes | memoryview]:
-    """A text that was read from files is known by them, and any other by its symbols."""
-    yield repr((text.kind, len(text), len(text.bounds), text._item_type)).encode()
-    arrays: list[Array] = [text.bounds]
-    if text.sources and all(source.stamp and _is_file(source) for source in text.sources):
-        yield from map(_source, text.sources)
-    else:
-        arrays += text.stored.blocks
+def _symbols(text: Text) -> Iterator[bytes | memoryview]:
+    yield repr((text.kind, len(text), len(text.bounds), text.stored.dtype)).encode()
+    arrays: list[Array] = [text.bounds, *text.stored.blocks]
     for array in arrays:
         yield from (np.ascontiguousarray(piece).data for piece in pieces_of(array))
 
 
-def _key(inputs: Sequence[Text | Sequence[Source]], options: object) -> bytes | None:
-    digest = hashlib.sha256(repr((sys.modules["sublce"].__version__, options)).encode())
+def _key(inputs: Sequence[Text | Sequence[Source]], options: object) -> RunKey | None:
+    request = hashlib.sha256(repr((sys.modules["sublce"].__version__, options)).encode())
+    content = hashlib.sha256()
     for each in inputs:
-        if not isinstance(each, Text) and not all(map(_is_file, each)):
+        files = each.sources if isinstance(each, Text) else each
+        if files and all(map(_is_file, files)):
+            request.update(repr([_asked(file) for file in files]).encode())
+            content.update(repr([_state(file) for file in files]).encode())
+        elif isinstance(each, Text):
+            for part in _symbols(each):
+                request.update(part)
+        else:
             return None  # A pipe may hold anything next time.
-        for part in _text(each) if isinstance(each, Text) else map(_source, each):
-            digest.update(part)
-        digest.update(b"\0")
-    return digest.digest()
+        request.update(b"\0")
+    return RunKey(request.digest(), content.digest())
 
 
 @contextlib.contextmanager

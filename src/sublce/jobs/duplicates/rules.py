@@ -7,22 +7,31 @@ A super-k-mer's context is the text that its windows cover. Its row has three wo
 - KEY, a hash of the anchor's k-mer, above the context's length in bytes.
 
 An extent is one word for some bytes of a piece: their offset in it, above their number.
+
+The mode says which windows repeat. With FIRST it is those that occur earlier, with NONE those that
+occur anywhere else, and with AGAINST those that occur in another text. BY_DOCUMENT is FIRST where
+only some documents are sources, and it tells two kinds of repeat apart: a window that an earlier
+document has, and one that is only earlier in its OWN. A document is one or more whole records.
 """
 
+import numpy as np
+
+from sublce.core.records import Records
 from sublce.kernels.compile import inline
 from sublce.kernels.intrinsics import shift_right
 from sublce.kernels.struct import Struct
 from sublce.matching.anchoring import Anchoring
 from sublce.matching.coding import Coding
-from sublce.system.arrays import UNLIMITED, Words
+from sublce.system.arrays import Bytes, Words
 
-FIRST, NONE, AGAINST = range(3)
+FIRST, NONE, AGAINST, BY_DOCUMENT = range(4)
 KEEP = {"first": FIRST, "none": NONE}
 
 IDENTITY, PLACE, KEY, COLUMNS = range(4)
 WHERE = IDENTITY
 EXTENT_BITS = 36
-EXTENT_MASK = (1 << EXTENT_BITS) - 1
+OWN = 1 << (EXTENT_BITS - 1)  # a flag in an extent, between its offset and its number of bytes
+EXTENT_MASK = OWN - 1
 LARGEST_PIECE_BITS = 63 - EXTENT_BITS
 
 
@@ -35,6 +44,13 @@ class Rules(Struct):
     length_mask: int  # the low bits of a KEY
     buckets: int  # of keys
     secrets: Words
+    documents: Records  # by address; only for BY_DOCUMENT
+    are_sources: Bytes  # a flag for each document; empty if all are
+
+    @inline
+    def marks_starts(self) -> bool:
+        """Whether a copy may repeat only in part, so that each window needs a mark of its own."""
+        return self.mode >= AGAINST
 
     @inline
     def address(self, place: int) -> int:
@@ -43,7 +59,16 @@ class Rules(Struct):
     @inline
     def is_source(self, address: int) -> bool:
         """Whether a window here makes later ones repeats."""
-        return address < (self.split if self.mode == AGAINST else UNLIMITED)
+        if len(self.are_sources):
+            return bool(self.are_sources[np.uint64(self.documents.holding(address))] != 0)
+        return self.mode != AGAINST or address < self.split
+
+    @inline
+    def is_own(self, earlier: int, address: int) -> bool:
+        """Whether the mode is BY_DOCUMENT, and these two addresses are in one document."""
+        if self.mode != BY_DOCUMENT:
+            return False
+        return bool(self.documents.bounds[np.uint64(self.documents.holding(address))] <= earlier)
 
     @inline
     def piece(self, address: int) -> int:

@@ -17,8 +17,18 @@ from typing import Self
 
 import numpy as np
 
-from sublce.jobs.duplicates.outbox import Outbox, Tray
-from sublce.jobs.duplicates.rules import AGAINST, COLUMNS, KEY, NONE, PLACE, WHERE, Rules
+from sublce.jobs.duplicates.outbox import Buffer, Outbox
+from sublce.jobs.duplicates.rules import (
+    AGAINST,
+    BY_DOCUMENT,
+    COLUMNS,
+    KEY,
+    NONE,
+    OWN,
+    PLACE,
+    WHERE,
+    Rules,
+)
 from sublce.kernels.compile import inline, kernel, routine
 from sublce.kernels.intrinsics import (
     HALF_VECTOR_BYTES,
@@ -73,8 +83,12 @@ class Settler(Struct):
     pool: Bytes  # with a vector to spare at each end
     wide_pool: Hashes  # the same memory, for characters that are not all ASCII
     offsets: Words  # room for what `decode_utf8` lists, which is not used
-    found: Words  # for each member, `found_words` with a bit for each distance that repeats
+    # A set is `found_words` with a bit for each distance that repeats. Each member has one set or,
+    # by document, two: the second is for the windows that were found in its own document.
+    found: Words
     found_words: int
+    log_sets: int
+    documents: Words  # of the members, if the mode is BY_DOCUMENT
     entries: Array
     lists: Words  # a stack of the lists in `entries` that wait
     chosen: Array  # the entries that have a part's distances
@@ -85,6 +99,7 @@ class Settler(Struct):
         largest, slot = int(np.diff(edges).max()), _slot_symbols(rules)
         pool = np.empty((largest * slot * rules.coding.widest()) // 4 + 2 * OVERSHOOT, np.uint32)
         found_words, entries = -(-rules.anchoring.choices // 64), largest * _entries_each(rules)
+        log_sets = int(rules.mode == BY_DOCUMENT)
         return cls(
             rules,
             corpus,
@@ -94,8 +109,10 @@ class Settler(Struct):
             pool.view(np.uint8),
             pool,
             np.empty((slot + OVERSHOOT) * rules.coding.utf8, np.int64),
-            np.zeros(largest * found_words, np.int64),
+            np.zeros((largest << log_sets) * found_words, np.int64),
             found_words,
+            log_sets,
+            np.empty(largest * log_sets, np.int64),
             np.empty(entries * _ENTRY, np.int32),
             np.empty((entries // 2 + 1) * _LIST, np.int64),
             np.empty(largest + 1, np.int64),
@@ -126,8 +143,10 @@ class Settler(Struct):
             coming = min(row + _AHEAD * COLUMNS, len(rows) - COLUMNS)
             nbytes = rows[np.uint64(coming + KEY)] & rules.length_mask
             self.corpus.prefetch(rows[np.uint64(coming + WHERE)], nbytes, HALF_VECTOR_BYTES)
-            _, near, far = rules.anchoring.unpack(rows[np.uint64(row + PLACE)])
+            address, near, far = rules.anchoring.unpack(rows[np.uint64(row + PLACE)])
             self._put_entry(member * _ENTRY, member, near, far)
+            if rules.mode == BY_DOCUMENT:
+                self.documents[np.uint64(member)] = rules.documents.holding(address)
             data = bytes_at(self.corpus.rest(rows[np.uint64(row + WHERE)]))
             nbytes = rows[np.uint64(row + KEY)] & rules.length_mask
             # What a copy writes past its end is overwritten by the next member, or never used.
@@ -184,6 +203,13 @@ class Settler(Struct):
         return max(near, length - (right >> log_width)), min(far, left >> log_width)
 
     @inline
+    def _documents_between(self, source: int, member: int) -> int:
+        """Positive if the source's document is earlier, as it always counts in the other modes."""
+        if self.rules.mode != BY_DOCUMENT:
+            return 1
+        return as_word(self.documents[np.uint64(member)] - self.documents[np.uint64(source)])
+
+    @inline
     def _compare(self, start: int, stop: int, sources: int, few: int, log_width: int) -> int:
         """Compare a list's entries with the earlier sources that have windows of their own.
 
@@ -202,11 +228,16 @@ class Settler(Struct):
                 other, low, high = self._entry(earlier)
                 theirs, earlier = self._anchor(other, log_width), earlier + step
                 low, high = self._shared(ours, theirs, max(near, low), min(far, high), log_width)
-                if low <= high:
-                    set_bits(self.found, member * bits + low, member * bits + high + 1)
-                    if self.rules.mode == NONE:
-                        set_bits(self.found, other * bits + low, other * bits + high + 1)
-                    # Found windows leave the entry if they lie at one end of its range.
+                apart = self._documents_between(other, member)
+                if low > high or apart < 0:
+                    continue
+                ours_found = ((member << self.log_sets) + (apart == 0)) * bits
+                set_bits(self.found, ours_found + low, ours_found + high + 1)
+                if self.rules.mode == NONE:
+                    set_bits(self.found, other * bits + low, other * bits + high + 1)
+                # Found windows leave the entry if they lie at one end of its range. Those found in
+                # its own document stay until it has met every source of an earlier one.
+                if apart or step == _ENTRY:
                     near = high + 1 if low == near else near
                     far = low - 1 if high == far else far
             self._put_entry(kept, member, near, far)
@@ -248,20 +279,21 @@ class Settler(Struct):
         return waiting
 
     @inline
-    def _report(self, start: int, stop: int, repeats: Tray) -> None:
+    def _report(self, start: int, stop: int, repeats: Buffer) -> None:
         """Turn the found windows of a group into extents, and clear them."""
         rules, found, words = self.rules, self.found, self.found_words
-        for member in range(stop - start):
-            row, first, last = (start + member) * COLUMNS, member * words, (member + 1) * words
+        for number in range((stop - start) << self.log_sets):
+            row, own = (start + (number >> self.log_sets)) * COLUMNS, OWN * (number & self.log_sets)
+            first, last = number * words, (number + 1) * words
             low = next_bit(found, 64 * first, 64 * last, True)
             while low < 64 * last:
                 high = next_bit(found, low, 64 * last, False)
                 address, _, far = rules.anchoring.unpack(self.rows[np.uint64(row + PLACE)])
                 following = next_bit(found, high, 64 * last, True)
                 # A member's windows all overlap, so those between two found ones cover nothing
-                # more, and one extent does for all. With `against` the extents must be exact, since
-                # `Marks.follow_copies` passes marks on window by window.
-                while rules.mode != AGAINST and following < 64 * last:
+                # more, and one extent does for all. But `Marks.follow_copies` passes marks on
+                # window by window, and needs exact extents.
+                while not rules.marks_starts() and following < 64 * last:
                     high = next_bit(found, following, 64 * last, False)
                     following = next_bit(found, high, 64 * last, True)
                 data = bytes_at(self.corpus.rest(self.rows[np.uint64(row + WHERE)]))
@@ -270,14 +302,14 @@ class Settler(Struct):
                 end = rules.coding.advance(
                     data, begin, high - low - 1 + rules.anchoring.length, nbytes
                 )
-                extent = rules.extent(address + begin, end - begin)
+                extent = rules.extent(address + begin, end - begin) | own
                 repeats.add(address >= rules.split, rules.piece(address), extent, 0, 0)
                 low = following
             for word in range(first, last):
                 found[np.uint64(word)] = 0
 
     @kernel
-    def settle(self, repeats: Tray) -> None:
+    def settle(self, repeats: Buffer) -> None:
         rules, lists = self.rules, self.lists
         for group in range(len(self.edges) - 1):
             first, last = as_word(self.edges[group]), as_word(self.edges[group + 1])
@@ -302,9 +334,9 @@ class Settler(Struct):
 def settle(rules: Rules, corpus: AddressSpace, rows: Words, edges: Array, repeats: Outbox) -> None:
     """Send the repeats in these groups to their pieces. The contexts are at WHERE in `corpus`."""
     if len(rows):
-        count = len(rows) // COLUMNS
-        if rules.mode == AGAINST:
+        count, sets = len(rows) // COLUMNS, 1 + (rules.mode == BY_DOCUMENT)
+        if rules.mode >= AGAINST:
             # Every second window may be an extent of its own. Each after the first takes a byte.
             nbytes = int((rows[KEY::COLUMNS] & rules.length_mask).sum())
             count += (nbytes - count * rules.anchoring.length) // 2
-        Settler.of(rules, corpus, rows, edges).settle(repeats.tray(count))
+        Settler.of(rules, corpus, rows, edges).settle(repeats.buffer(count * sets))

@@ -7,19 +7,23 @@
 
 Steps 2 and 3 read the text at random. Where it does not fit in memory, or lies on a cluster's
 shared disk, they ask for it instead: one more pass in order sends each context to its bucket, and
-each original to its copy's piece (`parcels.py`).
+each original to its copy's piece (`messages.py`).
 
 A k-mer as common as a log's template can have a group too large for memory. Its windows go through
 another round, with a longer k-mer, and in the end with the whole window.
 """
 
+import contextlib
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from random import Random
-from typing import Any
+from typing import Any, NamedTuple, Self
 
+import numpy as np
+
+from sublce.core.records import Records
 from sublce.errors import FormatError
 from sublce.jobs.duplicates import tasks
 from sublce.jobs.duplicates.marks import joined_across_pieces
@@ -33,11 +37,28 @@ from sublce.matching.hashing import draw_secrets
 from sublce.matching.pieces import corpus_of, pieces_in
 from sublce.run.runner import Result, Runner
 from sublce.run.transport import WorkFolder
-from sublce.system.arrays import Words
+from sublce.system.arrays import Bytes, Words
 from sublce.text.stored import Stored
 
 # A false claim takes a collision of 64-bit hashes, so several in a row mean that the text changed.
 _ATTEMPTS = 4
+
+
+class Evidence(NamedTuple):
+    """As `Rules` has them."""
+
+    by_address: Records
+    are_sources: Bytes
+
+    @classmethod
+    def of(cls, addresses: Words, are_sources: Bytes | None, runner: Runner) -> Self:
+        records = Records.of(addresses)
+        bounds, directory = runner.share_all([records.bounds, records.directory])
+        flags = np.zeros(0, np.uint8) if are_sources is None else runner.share(are_sources)
+        return cls(Records(bounds, directory, records.block_bits), flags)
+
+
+NO_EVIDENCE = Evidence(Records.of(np.arange(2)), np.zeros(0, np.uint8))
 
 
 @dataclass
@@ -53,6 +74,7 @@ class Shuffle:
     plan: Plan
     runner: Runner
     random: Random
+    documents: Evidence | None = None  # for the mode BY_DOCUMENT
     name: str = "spool"
 
     def __post_init__(self) -> None:
@@ -101,12 +123,13 @@ class Shuffle:
                 length_mask,
                 buckets,
                 secrets,
+                *(self.documents or NO_EVIDENCE),
             ),
             self._corpus,
             ranges,
             wanted,
             contexts=spool(pieces, buckets),
-            parcels=spool(pieces * plan.sequential, buckets),
+            messages=spool(pieces * plan.sequential, buckets),
             copies=spool(pieces, 1),
             claims=spool(len(ranges), pieces),
             repeats=spool(len(ranges) * (1 + plan.sequential), pieces),
@@ -130,9 +153,9 @@ class Shuffle:
             if self.plan.sequential:
                 self._run("chaining claims", partial(tasks.request_originals, this), pieces)
                 self._clear(this.claims)
-                self._run("sending parcels", partial(tasks.send_parcels, this), pieces)
-                self._run("settling", partial(tasks.settle_parcels, this), numbers)
-                self._clear(this.requests, this.chains, this.parcels)
+                self._run("sending messages", partial(tasks.send_messages, this), pieces)
+                self._run("settling", partial(tasks.settle_messages, this), numbers)
+                self._clear(this.requests, this.chains, this.messages)
             yield this
             anchoring, wanted = anchoring.finer(self.random), this.crowded
 
@@ -144,18 +167,27 @@ class Shuffle:
         )
         return None if None in counts else [count or 0 for count in counts]
 
-    def ranges(self) -> Iterator[Words]:
-        """The corpus's repeats as rows of start and end, in order and in batches."""
+    def _joined(self, found: Spool, counts: Sequence[int], part: int) -> Iterator[Words]:
+        return joined_across_pieces(
+            (list(found.left_by(piece.number))[part].reshape(-1, 2), count)
+            for piece, count in zip(self._pieces, counts, strict=True)
+            if piece.start >= self._split
+        )
+
+    @contextlib.contextmanager
+    def finished(self) -> Iterator[Callable[[int], Iterator[Words]]]:
+        """Do all the work. Yields a function that gives the ranges of a part of `tasks.merge`."""
         try:
             for _ in range(_ATTEMPTS):
                 if counts := self._attempt(found := self._spool(len(self._pieces), 1)):
-                    yield from joined_across_pieces(
-                        (next(found.left_by(piece.number)).reshape(-1, 2), count)
-                        for piece, count in zip(self._pieces, counts, strict=True)
-                        if piece.start >= self._split
-                    )
+                    yield partial(self._joined, found, counts)
                     return
             raise FormatError("the text keeps changing while it is read")
         finally:
             if isinstance(self._folder, WorkFolder):
                 self._folder.remove()
+
+    def ranges(self) -> Iterator[Words]:
+        """The corpus's repeats as rows of start and end, in order and in batches."""
+        with self.finished() as ranges:
+            yield from ranges(0)

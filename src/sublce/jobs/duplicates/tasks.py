@@ -10,10 +10,18 @@ from sublce.jobs.duplicates.claims import CLAIM_COLUMNS, chain_claims, claim_cop
 from sublce.jobs.duplicates.contexts import HASHED_AHEAD, ContextFinder
 from sublce.jobs.duplicates.groups import addresses, shared_groups, to_their_pieces
 from sublce.jobs.duplicates.marks import Marks
-from sublce.jobs.duplicates.outbox import Outbox, Tray, outbox, whole_part
-from sublce.jobs.duplicates.parcels import packed, sizes, unpacked
+from sublce.jobs.duplicates.messages import packed, sizes, unpacked
+from sublce.jobs.duplicates.outbox import Buffer, Outbox, outbox, whole_part
 from sublce.jobs.duplicates.plan import Plan
-from sublce.jobs.duplicates.rules import AGAINST, COLUMNS, EXTENT_BITS, EXTENT_MASK, WHERE, Rules
+from sublce.jobs.duplicates.rules import (
+    AGAINST,
+    BY_DOCUMENT,
+    COLUMNS,
+    EXTENT_BITS,
+    EXTENT_MASK,
+    WHERE,
+    Rules,
+)
 from sublce.jobs.duplicates.settling import settle
 from sublce.jobs.duplicates.spool import Spool
 from sublce.matching.address_space import AddressSpace
@@ -38,14 +46,14 @@ class Round:
     wanted: Spool | None  # the round before's `crowded`; the first round does every window
     # To buckets of keys:
     contexts: Spool
-    parcels: Spool
+    messages: Spool
     # To pieces:
-    copies: Spool  # from the piece itself: extents, or with `against` a row for each copy
+    copies: Spool  # from the piece itself: extents, or a row for each copy to follow
     claims: Spool
-    repeats: Spool  # extents, from `sort_out` and then from `settle_parcels`
+    repeats: Spool  # extents, from `sort_out` and then from `settle_messages`
     crowded: Spool  # extents of the contexts whose groups did not fit
-    requests: Spool  # contexts to be sent as parcels
-    chains: Spool  # originals to be sent as parcels
+    requests: Spool  # contexts to be sent as messages
+    chains: Spool  # originals to be sent as messages
     originals: Spool
 
     def outbox(self, spool: Spool, writer: int, columns: int) -> AbstractContextManager[Outbox]:
@@ -58,7 +66,8 @@ class Round:
             yield from (words[start:stop] for start, stop in spans(len(words), most))
 
     def marks(self, piece: Piece, corpus: AddressSpace, starts: bool) -> Marks:
-        return Marks.of(piece, corpus, self.rules.coding, self.rules.anchoring.length, starts)
+        rules, own = self.rules, starts and self.rules.mode == BY_DOCUMENT
+        return Marks.of(piece, corpus, rules.coding, rules.anchoring.length, starts, own)
 
 
 def find_contexts(this: Round, piece: Piece) -> None:
@@ -70,7 +79,7 @@ def find_contexts(this: Round, piece: Piece) -> None:
             starts.mark_extents(extents)
         wanted = starts.bits
     minimizers = Minimizers.of(rules.anchoring, rules.coding)
-    marks, against = this.marks(piece, corpus, False), rules.mode == AGAINST
+    marks, followed = this.marks(piece, corpus, False), rules.mode >= AGAINST
     recent_bits = min(_RECENT_WORDS, this.plan.share // 64 + 2).bit_length() - 1
     recent = np.zeros(1 << recent_bits, np.int64)
     most = min(this.plan.rows_to_find, piece.stop - piece.start) + minimizers.chunk
@@ -78,11 +87,11 @@ def find_contexts(this: Round, piece: Piece) -> None:
         outbox(this.contexts, piece.number, COLUMNS, most) as rows,
         this.copies.writing(piece.number) as send_copies,
     ):
-        copies = Outbox(1, 2, (this.plan.rows_to_group + minimizers.chunk) * against, send_copies)
+        copies = Outbox(1, 2, (this.plan.rows_to_group + minimizers.chunk) * followed, send_copies)
 
-        def trays() -> tuple[Tray, Tray]:
-            """Makes room for a chunk's rows. The finder keeps its trays, so they stay the same."""
-            return rows.tray(minimizers.chunk), copies.tray(minimizers.chunk * against)
+        def buffers() -> tuple[Buffer, Buffer]:
+            """Makes room for a chunk's rows. The finder keeps them, so they stay the same."""
+            return rows.buffer(minimizers.chunk), copies.buffer(minimizers.chunk * followed)
 
         finder = ContextFinder(
             minimizers,
@@ -93,10 +102,10 @@ def find_contexts(this: Round, piece: Piece) -> None:
             recent,
             np.empty(HASHED_AHEAD, np.int64),
             marks,
-            *trays(),
+            *buffers(),
         )
         for _ in finder.walk(piece):
-            trays()
+            buffers()
         copies.flush()
         if len(extents := marks.extents()):
             send_copies(whole_part(extents))
@@ -113,11 +122,7 @@ def _unclaimed(
                 yield kept, False
                 kept, is_whole = _NOTHING, False
             rows = np.concatenate([kept, words[start:stop]]) if len(kept) else words[start:stop]
-            kept = claim_copies(this.rules, rows, claims, repeats)
-            if is_whole and this.rules.mode == AGAINST and this.rules.anchoring.choices == 1:
-                # A context is one window here, and all the sources come first. So an unclaimed one
-                # of the corpus occurs in no source, and is dropped before it crowds the bucket.
-                kept = kept[: COLUMNS * addresses(this.rules, kept).searchsorted(this.rules.split)]
+            kept = claim_copies(this.rules, rows, is_whole, claims, repeats)
     yield kept, is_whole
 
 
@@ -150,26 +155,26 @@ def request_originals(this: Round, piece: Piece) -> None:
     with outbox(this.chains, piece.number, COLUMNS, 0) as chains:
         for claims in this.batches(this.claims, piece, CLAIM_COLUMNS):
             chain_claims(
-                this.rules, piece.number, claims, chains.tray(len(claims) // CLAIM_COLUMNS)
+                this.rules, piece.number, claims, chains.buffer(len(claims) // CLAIM_COLUMNS)
             )
 
 
-def send_parcels(this: Round, piece: Piece) -> None:
+def send_messages(this: Round, piece: Piece) -> None:
     corpus, most = piece.corpus(whole=False), max(1, this.plan.room // 4)
-    for asked, spool in ((this.requests, this.parcels), (this.chains, this.originals)):
+    for asked, spool in ((this.requests, this.messages), (this.chains, this.originals)):
         with spool.writing(piece.number) as send:
             for rows in this.batches(asked, piece, COLUMNS):
-                piece.expect(rows[WHERE::COLUMNS], sizes(this.rules, rows, spool is this.parcels))
+                piece.expect(rows[WHERE::COLUMNS], sizes(this.rules, rows, spool is this.messages))
                 for part in packed(
-                    this.rules, corpus, rows, spool is this.parcels, spool.buckets, most
+                    this.rules, corpus, rows, spool is this.messages, spool.buckets, most
                 ):
                     send(part)
 
 
-def settle_parcels(this: Round, task: int) -> None:
+def settle_messages(this: Round, task: int) -> None:
     rules, room = this.rules, this.plan.room
     with this.outbox(this.repeats, len(this.tasks) + task, 1) as repeats:
-        for _, batches in this.parcels.read(*this.tasks[task], room // 8, this.plan.other_readers):
+        for _, batches in this.messages.read(*this.tasks[task], room // 8, this.plan.other_readers):
             rows, corpus = unpacked(np.concatenate(list(batches)), rules.length_mask)
             # `sort_out` let through only what fits, so no group is left over here.
             members, edges, _ = shared_groups(rules, rows, room)
@@ -185,15 +190,18 @@ def _claims(this: Round, piece: Piece) -> Iterator[tuple[Words, AddressSpace]]:
             yield unpacked(words, EXTENT_MASK)
         return
     for claims in this.batches(this.claims, piece, CLAIM_COLUMNS):
-        chains = Tray.of(COLUMNS, len(claims) // CLAIM_COLUMNS)
+        chains = Buffer.of(COLUMNS, len(claims) // CLAIM_COLUMNS)
         chain_claims(this.rules, piece.number, claims, chains)
         yield chains.rows(), this.corpus
 
 
 def merge(rounds: Sequence[Round], ranges: Spool, piece: Piece) -> int | None:
-    """Leave the union of a piece's repeats in `ranges`. Counts its symbols, if all claims hold."""
-    against = rounds[0].rules.mode == AGAINST
-    marks = rounds[0].marks(piece, piece.corpus(), against)
+    """Leave the union of a piece's repeats in `ranges`. Counts its symbols, if all claims hold.
+
+    By document, that is a second part, and the first has only what earlier documents have.
+    """
+    followed = rounds[0].rules.mode >= AGAINST
+    marks = rounds[0].marks(piece, piece.corpus(), followed)
     for this in rounds:
         for extents in this.batches(this.repeats, piece):
             marks.mark_extents(extents)
@@ -202,11 +210,14 @@ def merge(rounds: Sequence[Round], ranges: Spool, piece: Piece) -> int | None:
     # A round's copies may have originals that only a later round settles.
     for this in reversed(rounds):
         for copies in this.copies.left_by(piece.number):
-            if against:
+            if followed:
                 marks.follow_copies(copies)
             else:
                 marks.mark_extents(copies)
     found, symbols = marks.ranges()
     with ranges.writing(piece.number) as send:
         send(whole_part(found.ravel()))
+        if rounds[0].rules.mode == BY_DOCUMENT:
+            np.bitwise_or(marks.bits, marks.own_bits, out=marks.bits)
+            send(whole_part(marks.ranges()[0].ravel()))
     return symbols

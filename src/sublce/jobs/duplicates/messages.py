@@ -1,7 +1,7 @@
 """Rows that travel with the text that they name, for a corpus that cannot be read at random.
 
 A row is an address to read at, a word, and a word whose low bits are the number of bytes. Its
-parcel is the last two and then those bytes, padded to whole words.
+message is the last two and then those bytes, padded to whole words.
 """
 
 import itertools
@@ -27,7 +27,7 @@ def _words(nbytes: int) -> int:
 
 @inline
 def _route(rules: Rules, rows: Words, row: int, contexts: bool) -> tuple[int, int]:
-    """A parcel's bucket and bytes. A context goes by key, and an original to its copy's piece."""
+    """A message's bucket and bytes. A context goes by key, and an original to its copy's piece."""
     middle, last = rows[np.uint64(row + 1)], rows[np.uint64(row + 2)]
     return (
         (rules.bucket(last), last & rules.length_mask) if contexts else (middle, last & EXTENT_MASK)
@@ -67,7 +67,7 @@ def sizes(rules: Rules, rows: Words, contexts: bool) -> Words:
 def packed(
     rules: Rules, corpus: AddressSpace, rows: Words, contexts: bool, buckets: int, most: int
 ) -> Iterator[Words]:
-    """Parts of about `most` words, with a parcel for each row. The rows are contexts or chains."""
+    """Parts of about `most` words, with a message for each row. The rows are contexts or chains."""
     nbytes = sizes(rules, rows, contexts)
     totals = np.append(0, np.cumsum(_HEAD + ((nbytes + 7) >> 3)))
     cuts = np.unique(np.append(totals.searchsorted(range(0, totals[-1], most)), len(nbytes)))
@@ -87,6 +87,6 @@ def _unpack(words: Words, length_mask: int, rows: Words) -> int:
 
 
 def unpacked(words: Words, length_mask: int) -> tuple[Words, AddressSpace]:
-    """The parcels' rows, and the corpus in which they are now to be read."""
+    """The messages' rows, and the corpus in which they are now to be read."""
     rows = np.empty(len(words), np.int64)
     return rows[: _unpack(words, length_mask, rows)], AddressSpace.of_one(words.view(np.uint8))
