@@ -1,0 +1,83 @@
+"""Stretches of a text that mostly equal the text a period further on.
+
+For a period p, position x scores 1 if text[x] == text[x + p], and -2 if not. A vector comparison
+finds each 8 matches in a row. From there, as in BLAST, LCE queries jump from mismatch to mismatch
+both ways, until the score has fallen too far below its best.
+"""
+
+from sublce.core.view import View
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import VECTOR_BYTES, differing_bytes, shift_right, trailing_zeros
+from sublce.system.arrays import Words
+
+# A segment's range takes in the last copy too, so it ends a period after its last match.
+START, END, PERIOD, SCORE, RECORD, COLUMNS = range(6)
+
+_SEED = 8
+_MISMATCH = 2
+# Random bases reach this score at about one place in ten million for each period.
+_LEAST_SCORE = 12
+
+
+@inline
+def _least_score(period: int) -> int:
+    """MISA's limits are lower only for periods 1 and 2: 10 and 6 copies."""
+    return _SEED + period if period <= 2 else _LEAST_SCORE
+
+
+@inline
+def _next_seed(text: View, at: int, stop: int, period: int) -> int:
+    """The first place from `at` with _SEED matches, or one from `stop` on if none is before it."""
+    while at < stop:
+        equal = ~differing_bytes(text.data, at, text.data, at + period)
+        equal &= shift_right(equal, 1)
+        equal &= shift_right(equal, 2)
+        equal &= shift_right(equal, 4)
+        if equal:
+            return at + trailing_zeros(equal)
+        at += VECTOR_BYTES - _SEED + 1
+    return at
+
+
+@routine
+def _extended(text: View, at: int, period: int, room: int, score: int) -> tuple[int, int]:
+    """How many of the `room` positions from `at` make the score highest, and that score.
+
+    It stops before the score is negative, so a perfect repeat further on never counts for less
+    than it would alone.
+    """
+    best, taken, done, most_drop = score, 0, 0, _LEAST_SCORE + (period >> 3)
+    while done < room and score >= max(0, best - most_drop):
+        matched = text.match(at + done, at + done + period, room - done)
+        done, score = done + matched, score + matched
+        if score >= best:
+            best, taken = score, done
+        done, score = done + 1, score - _MISMATCH
+    return taken, best
+
+
+@kernel
+def find_segments(text: View, mirrored: View, bounds: Words, max_period: int, out: Words) -> int:
+    """Write those of two copies or more that score enough. Those with no room in `out` count too.
+
+    The text has a vector's room after the last of its records' `bounds`.
+    """
+    count = 0
+    for record in range(len(bounds) - 1):
+        first, last = bounds[record], bounds[record + 1]
+        for period in range(1, min(max_period, (last - first) >> 1) + 1):
+            end, limit = first, last - period
+            while True:
+                seed = _next_seed(text, end, limit - _SEED + 1, period)
+                if seed > limit - _SEED:
+                    break
+                ahead, score = _extended(text, seed, period, limit - seed, 0)
+                behind, score = _extended(mirrored, text.size - seed - period, period, seed - end, score)
+                start, end = seed - behind, seed + ahead
+                if score >= _least_score(period) and end - start >= period:
+                    if count < len(out):
+                        out[count, START], out[count, END] = start, end + period
+                        out[count, PERIOD], out[count, SCORE] = period, score
+                        out[count, RECORD] = record
+                    count += 1
+    return count
