@@ -23,9 +23,10 @@ if TYPE_CHECKING:
     from sublce.jobs.duplicates import duplicates, iter_duplicates
     from sublce.jobs.finder.finder import Finder, build_finder
     from sublce.jobs.loading import load
-    from sublce.jobs.mems import iter_mems, longest_common_substring, mems
+    from sublce.jobs.mems import iter_mems, iter_repeats, longest_common_substring, mems, repeats
     from sublce.jobs.palindromes import iter_palindromes, palindromes
     from sublce.jobs.runs import iter_runs, runs
+    from sublce.jobs.satellites import iter_satellites, satellites
     from sublce.jobs.search import iter_search, search
     from sublce.jobs.sorting import sort_suffixes
     from sublce.jobs.tandem_repeats import iter_tandem_repeats, tandem_repeats
@@ -54,7 +55,9 @@ __all__ = [
     "iter_duplicates",
     "iter_mems",
     "iter_palindromes",
+    "iter_repeats",
     "iter_runs",
+    "iter_satellites",
     "iter_search",
     "iter_tandem_repeats",
     "jit",
@@ -63,7 +66,9 @@ __all__ = [
     "mems",
     "open_text",
     "palindromes",
+    "repeats",
     "runs",
+    "satellites",
     "search",
     "sort_suffixes",
     "tandem_repeats",
@@ -79,9 +84,10 @@ _HOMES = {
     "jobs.contamination": ["contamination"],
     "jobs.duplicates": ["duplicates", "iter_duplicates"],
     "jobs.derandomize": ["Fingerprint", "derandomize"],
-    "jobs.mems": ["iter_mems", "longest_common_substring", "mems"],
+    "jobs.mems": ["iter_mems", "iter_repeats", "longest_common_substring", "mems", "repeats"],
     "jobs.palindromes": ["iter_palindromes", "palindromes"],
     "jobs.runs": ["iter_runs", "runs"],
+    "jobs.satellites": ["iter_satellites", "satellites"],
     "jobs.search": ["iter_search", "search"],
     "jobs.sorting": ["sort_suffixes"],
     "jobs.tandem_repeats": ["iter_tandem_repeats", "tandem_repeats"],

@@ -1,7 +1,7 @@
 from pathlib import Path
 
 import pytest
-from samples import write
+from samples import noise, write
 
 
 @pytest.fixture
@@ -54,3 +54,45 @@ def test_a_plot_changes_no_line(options, run, files):
     drawn = run("mems", *files, "--both-strands", *options.split(), "--plot", "dots.svg")
     assert drawn[:2] == (0, plain.out)
     assert ("no matches" in Path("dots.svg").read_text()) == ("99" in options)
+
+
+def test_one_file_gives_its_repeats(run, files):
+    found = run("mems", files[0], "-l", 7)
+    assert found.rows[1:] == [["a", "2", "b", "2", "9", "0"]]
+    assert "repeats cover 48.6% of the text" in found.err
+    assert run("mems", files[0], "--longest").status == 2
+
+
+def test_the_share_of_each_side_that_matches_cover(run):
+    genome = noise(10_000)
+    reference = write("r", genome)
+    query = write(
+        "q", b"-".join([genome[5:4005], genome[1000:1100], genome[3005:6005], b"-" * 897])
+    )
+    assert (
+        "cover 60.0% of the reference and 88.8% of" in run("mems", reference, query, "-l", 50).err
+    )
+
+
+def test_a_flood_of_matches_gets_a_remedy(run):
+    path = write(
+        "family", b"".join(b"%c%b%c" % (97 + k % 26, noise(30), 97 + k // 50) for k in range(800))
+    )
+    assert (
+        "for fewer, give a larger -l, or --unique reference"
+        in run("mems", path, path, "-l", 30).err
+    )
+    assert "for fewer" not in run("mems", path, path, "-l", 30, "--unique", "reference").err
+
+
+def test_mummers_format_has_the_positions_that_mummerplot_reads(run, files):
+    ours = run("mems", *files, "-l", 7, "--both-strands", "--output-format", "mummer").out
+    theirs = run("mummer", *files, "-maxmatch", "-n", "-b", "-c", "-l", 7, "-threads", 2).out
+    assert sorted(ours.splitlines()) == sorted(theirs.splitlines())
+
+
+@pytest.mark.parametrize("name", ["mems", "search", "satellites", "runs", "palindromes"])
+def test_help_leaves_out_what_only_corpora_use(run, name):
+    shown = run(name, "--help").out
+    assert "--format" in shown and not any(flag in shown for flag in ("--field", "--skip-bad"))
+    assert "--field" in run("pack", "--help").out

@@ -1,5 +1,6 @@
 import itertools
 
+import naive
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -69,3 +70,25 @@ def test_the_tradeoff_has_no_empty_panel_and_plain_ticks_that_fit(spread, long_n
         assert len({float(label.get_text().replace(",", "")) for label in shown}) == len(shown) > 1
         for one, other in itertools.pairwise(shown):
             assert not one.get_window_extent().overlaps(other.get_window_extent())
+
+
+@pytest.mark.parametrize("draft_first", [False, True])
+def test_a_drafts_contigs_are_ordered_and_turned_onto_the_diagonal(draft_first):
+    genome, draw = noise(120_000), np.random.default_rng(0)
+    cuts = [0, *sorted(draw.choice(np.arange(100, len(genome), 100), 119, False)), len(genome)]
+    contigs = [genome[start:end] for start, end in itertools.pairwise(cuts)]
+    draft = [
+        naive.reverse_complement(contigs[k]) if k % 2 else contigs[k] for k in draw.permutation(120)
+    ]
+    axes = dot_plot(*[[genome], draft][:: -1 if draft_first else 1], 50).axes[0]
+    (dots,) = (line for line in axes.lines if line.get_marker() == "o")
+    assert dots.get_label() == "forward" and abs(np.diff(dots.get_xydata())).max() < 400
+    names = axes.child_axes[0].xaxis if draft_first else axes.child_axes[1].yaxis
+    assert {"(-)" in name.get_text() for name in labels(names)} == {False, True}
+
+
+def test_many_chromosomes_share_one_scale():
+    chromosomes = [noise(5000, seed) for seed in range(14)]
+    axes = dot_plot(chromosomes, chromosomes, 50).axes[0]
+    numbers = [label.get_text() for label in labels(axes.xaxis)]
+    assert len(set(numbers)) == len(numbers) > 4 and len(labels(axes.child_axes[0].xaxis)) == 14

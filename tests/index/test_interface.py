@@ -25,7 +25,7 @@ LETTERS = f"literal=False, {MASK}"
 LEAKS = "min_words=5, threshold=0.5, max_edits=0.2, max_items=10"
 JOB, CLUSTER = "threads=None, progress=False", "client=None, work_dir=None"
 DEDUP = (
-    "(text, min_length, keep='first', *, against=None, unit='symbol', sources=False, "
+    "(text, min_length, keep='first', *, against=None, within=False, unit='symbol', sources=False, "
     f"{LETTERS}, max_bytes=None, {JOB}, {CLUSTER})"
 )
 STREAMED = {
@@ -34,6 +34,8 @@ STREAMED = {
     f"{MASK}, {JOB})",
     "palindromes": f"(text, min_arm, max_gap=0, complement=False, *, mismatches=0, "
     f"{LETTERS}, {JOB})",
+    "repeats": f"(text, min_length, both_strands=False, *, {LETTERS}, {JOB})",
+    "satellites": f"(text, max_period=500, *, {LETTERS}, {JOB})",
     "runs": f"(text, min_length=2, min_period=1, max_period=None, *, {LETTERS}, {JOB})",
     "search": f"(text, pattern, k, indels=False, *, iupac=False, both_strands=False, "
     f"circular=False, exact_prefix=0, exact_suffix=0, best=None, literal=False, {MASK}, {JOB})",

@@ -167,3 +167,14 @@ def test_uneven_bases_get_a_longer_kmer():
         return levels.anchoring_for(bases, 24, len(bases), b"", Random(0)).kmer
 
     assert kmer([0.25] * 4) + 3 <= kmer([0.45, 0.05, 0.05, 0.45])
+
+
+@settings(max_examples=60)
+@given(record_lists(60), st.integers(1, 8), st.booleans())
+def test_repeats_are_each_pair_once(records, length, both_strands):
+    pairs = {
+        (*min(row[:2], row[2:4]), *max(row[:2], row[2:4]), *row[4:])
+        for row in naive.mems(records, records, length, both_strands)
+        if row[5] or row[:2] != row[2:4]
+    }
+    assert sublce.repeats(with_records(records), length, both_strands).tolist() == sorted(pairs)

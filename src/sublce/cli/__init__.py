@@ -31,6 +31,7 @@ from sublce.cli.commands import (
     palindromes,
     query,
     runs,
+    satellites,
     search,
     sort,
     tandem_repeats,
@@ -38,7 +39,7 @@ from sublce.cli.commands import (
     verify,
 )
 from sublce.cli.messages import naming_flags, say, warn
-from sublce.cli.usage import with_advice
+from sublce.cli.usage import with_advice, with_help_for_genomes
 from sublce.errors import Message
 from sublce.system.limits import address_space_limit
 from sublce.system.scratch import check_temporary_folder
@@ -47,13 +48,14 @@ BAD_INPUT = 1
 _BY_USE = {
     "Corpora": [dedup.dedup, contamination.contamination, find.find],
     "Genomes and other sequences": [
-        mems.mems,
+        with_help_for_genomes(mems.mems),
         mummer.mummer,
-        search.search,
-        distance.distance,
-        runs.runs,
-        tandem_repeats.tandem_repeats,
-        palindromes.palindromes,
+        with_help_for_genomes(search.search),
+        with_help_for_genomes(satellites.satellites),
+        with_help_for_genomes(runs.runs),
+        with_help_for_genomes(tandem_repeats.tandem_repeats),
+        with_help_for_genomes(palindromes.palindromes),
+        with_help_for_genomes(distance.distance),
     ],
     "LCE queries": [demo.demo, query.query, sort.sort, tradeoff.tradeoff],
     "Work that is done once, for any of these": [
@@ -99,7 +101,7 @@ def command() -> None:
     \b
     Example:
       sublce dedup corpus.jsonl -l 100 -o cleaned
-      sublce mems genome.fa reads.fa -l 20 --both-strands
+      sublce mems genome.fa draft.fa -l 50 --both-strands
       sublce query genome.fa chr1:0 chr2:4
     """
     check_temporary_folder()

@@ -65,7 +65,7 @@ def mummer(
 
     \b
     Example:
-      sublce mummer -mum -b -c -l 12 genome.fa reads.fa
+      sublce mummer -mum -b -c genome.fa draft.fa
     """
     _at_most_one({"-mum": mum, "-mumreference": mumreference, "-maxmatch": maxmatch})
     _at_most_one({"-b": both_strands, "-r": only_reverse})

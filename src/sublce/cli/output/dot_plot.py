@@ -72,7 +72,9 @@ class _Axis:
         steps = MaxNLocator(12, steps=[1, 2, 5, 10], integer=True).tick_values(0, self.size)
         step, room = max(1, int(steps[1] - steps[0])), self.size * _ROOM_FOR_A_NUMBER
         alone = len(starts) <= _MOST_NUMBERED_ALONE and not turned.any()
-        stretches = zip(starts.tolist(), lengths.tolist(), strict=True) if alone else [(0, self.size)]
+        stretches = (
+            zip(starts.tolist(), lengths.tolist(), strict=True) if alone else [(0, self.size)]
+        )
         numbers = {
             start + at: f"{at:,}"
             for start, length in stretches
@@ -82,7 +84,9 @@ class _Axis:
         turn = 90 if axis.axis_name == "x" else 0
         axis.set_ticks(list(numbers), list(numbers.values()), fontsize=8, rotation=turn)
         named = np.flatnonzero(lengths >= self.size * _ROOM_FOR_A_NAME)
-        names = [one_line(self.text.names[r])[:30] + " (-)" * int(turned[r]) for r in named.tolist()]
+        names = [
+            one_line(self.text.names[r])[:30] + " (-)" * int(turned[r]) for r in named.tolist()
+        ]
         middles = starts[named] + lengths[named] / 2
         opposite.set_ticks(middles, names, fontsize=7, rotation=turn, parse_math=False)
         opposite.set_tick_params(length=0)
@@ -144,7 +148,9 @@ class DotPlot:
         # Forward matches go on top, since they hold the diagonal.
         for number, (strand, colour) in enumerate(_STRANDS.items()):
             if (own := strands == number).any():
-                axes.plot(x[own], y[own], "o", color=colour, label=strand, zorder=3 - number, **style)
+                axes.plot(
+                    x[own], y[own], "o", color=colour, label=strand, zorder=3 - number, **style
+                )
         if len(x):
             drawing.legend(
                 loc="outside upper center", ncols=2, frameon=False, markerscale=6 / marker_points

@@ -16,6 +16,11 @@ from sublce.text.text import Text
 _BEST_BED_SCORE = 1000
 
 
+def _is_motif(copy: bytes, size: int) -> bool:
+    """Whether it is whole, and no repeat of something shorter."""
+    return (copy * 2).find(copy, 1) == size
+
+
 def _motifs(text: Text, rows: Array) -> Labels:
     """Each row's commonest copy. A consensus by column would not survive an insertion."""
     symbols, numbers = text.symbols, dict[bytes, int]()
@@ -27,7 +32,7 @@ def _motifs(text: Text, rows: Array) -> Labels:
         motif = locus[:size]
         if not locus.startswith(locus[size:]):
             copies = Counter(locus[at : at + size] for at in range(0, len(locus), size))
-            motif = max(copies, key=copies.__getitem__)
+            motif = max(copies, key=lambda copy: (_is_motif(copy, size), copies[copy]))
         places.append(numbers.setdefault(motif, len(numbers)))
     cells = [as_cell(np.frombuffer(motif, symbols.dtype), text.kind) for motif in numbers]
     return Labels(cells, np.array(places))

@@ -176,12 +176,13 @@ REHEARSALS = {
             "search genome.fa ACACACACACGTACGTACGT -k 2 --both-strands",
             "search genome.fa ACACACACACACACACACGT -k 2 --indels",
             "search genome.fa --patterns reads.fq -k 2",
-            "search bytes ACNYACGTACGT -k 1 --iupac --circular",
+            "search bytes ACNYACGTACGT -k 1 --iupac --circular --best site",
             "search wide.jsonl abc -k 1",
         ],
         [_WIDER[1]],
     ),
     "distance": Rehearsal(["distance other bytes --cigar", "distance other other"], [_WIDER[1]]),
+    "satellites": Rehearsal(["satellites genome.fa"]),
     "runs": Rehearsal(["runs genome.fa -l 20", "runs bytes -l 20"], [_WIDER[1]]),
     "tandem-repeats": Rehearsal(
         ["tandem-repeats genome.fa -k 1 --min-period 9 --max-period 50"], [_WIDER[1]]

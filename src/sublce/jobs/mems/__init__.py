@@ -1,4 +1,4 @@
-"""`mems`: maximal exact matches between two texts.
+"""`mems`: maximal exact matches between two texts, and `repeats`: those within one.
 
 The query's anchors go into a table (`levels.py`), and the reference streams past it. A match is
 reported at the anchor of its first window, so it is found once and results come out in order.
@@ -146,6 +146,72 @@ def mems(
         min_length,
         both_strands,
         unique=unique,
+        literal=literal,
+        mask_unknown=mask_unknown,
+        threads=threads,
+        progress=progress,
+    )
+    return gathered(MEM, batches)
+
+
+def _each_pair_once(matches: Array) -> Array:
+    """Of a text's matches with itself, those whose first copy is the reference's."""
+    records = matches["query_record"] - matches["ref_record"]
+    ahead = np.where(records, records, matches["query_start"] - matches["ref_start"])
+    return np.asarray(matches[(ahead > 0) | ((ahead == 0) & matches["reverse"])])
+
+
+def iter_repeats(
+    text: TextLike,
+    min_length: int,
+    both_strands: bool = False,
+    *,
+    literal: bool = False,
+    mask_unknown: bool = False,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Iterator[Array]:
+    """`repeats` in sorted batches, so that the result need not fit in memory.
+
+    >>> sum(map(len, sublce.iter_repeats(b"GATTACA-GATT-GATT", 4)))
+    3
+    """
+    whole = text_for(text, Runner(threads, progress))
+    batches = iter_mems(
+        whole,
+        whole,
+        min_length,
+        both_strands,
+        literal=literal,
+        mask_unknown=mask_unknown,
+        threads=threads,
+        progress=progress,
+    )
+    return filter(len, map(_each_pair_once, batches))
+
+
+def repeats(
+    text: TextLike,
+    min_length: int,
+    both_strands: bool = False,
+    *,
+    literal: bool = False,
+    mask_unknown: bool = False,
+    threads: int | None = None,
+    progress: bool = False,
+) -> Array:
+    """The rows of `mems(text, text, ...)`, with each pair once and no stretch paired with itself.
+
+    The earlier copy is the reference's. With `both_strands`, a stretch that is its own reverse
+    complement is a pair too. Time and memory are those of `mems`.
+
+    >>> sublce.repeats(b"GATTACA-GATTAG", 4).tolist()
+    [(0, 0, 0, 8, 5, False)]
+    """
+    batches = iter_repeats(
+        text,
+        min_length,
+        both_strands,
         literal=literal,
         mask_unknown=mask_unknown,
         threads=threads,

@@ -1,4 +1,4 @@
-"""How many symbols of a text lie in some match, in a bit a symbol however many matches there are."""
+"""How much of a text lies in some match, in a bit a symbol however many matches there are."""
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def _count(bits: Words, reaches: Words) -> int:
 
 
 class Coverage:
-    """A match marks only its first block, and leaves its end with the next: long ones cost no more."""
+    """A match marks only its first block and leaves its end with the next, however long it is."""
 
     def __init__(self, text: Text) -> None:
         self._text, self._bits = text, no_bits(len(text))

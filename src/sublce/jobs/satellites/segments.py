@@ -11,7 +11,7 @@ from sublce.kernels.intrinsics import VECTOR_BYTES, differing_bytes, shift_right
 from sublce.system.arrays import Words
 
 # A segment's range takes in the last copy too, so it ends a period after its last match.
-START, END, PERIOD, SCORE, RECORD, COLUMNS = range(6)
+START, END, PERIOD, RECORD, COLUMNS = range(5)
 
 _SEED = 8
 _MISMATCH = 2
@@ -50,7 +50,11 @@ def _extended(text: View, at: int, period: int, room: int, score: int) -> tuple[
     while done < room and score >= max(0, best - most_drop):
         matched = text.match(at + done, at + done + period, room - done)
         done, score = done + matched, score + matched
-        if score >= best:
+        # With period 1, a run of another letter would score as well, but is another repeat.
+        if period == 1 and matched and not text.match(at, at + done, 1):
+            break
+        # A tie takes in a seed, which would otherwise go over the same ground again.
+        if score > best or (score == best and matched >= _SEED):
             best, taken = score, done
         done, score = done + 1, score - _MISMATCH
     return taken, best
@@ -58,8 +62,9 @@ def _extended(text: View, at: int, period: int, room: int, score: int) -> tuple[
 
 @kernel
 def find_segments(text: View, mirrored: View, bounds: Words, max_period: int, out: Words) -> int:
-    """Write those of two copies or more that score enough. Those with no room in `out` count too.
+    """Write those that score enough. Those that `out` has no room for count too.
 
+    As in Tandem Repeats Finder, 1.8 copies are enough, but they are written as two whole ones.
     The text has a vector's room after the last of its records' `bounds`.
     """
     count = 0
@@ -72,12 +77,14 @@ def find_segments(text: View, mirrored: View, bounds: Words, max_period: int, ou
                 if seed > limit - _SEED:
                     break
                 ahead, score = _extended(text, seed, period, limit - seed, 0)
-                behind, score = _extended(mirrored, text.size - seed - period, period, seed - end, score)
+                behind, score = _extended(
+                    mirrored, text.size - seed - period, period, seed - end, score
+                )
                 start, end = seed - behind, seed + ahead
-                if score >= _least_score(period) and end - start >= period:
+                if score >= _least_score(period) and 5 * (end - start) >= 4 * period:
                     if count < len(out):
-                        out[count, START], out[count, END] = start, end + period
-                        out[count, PERIOD], out[count, SCORE] = period, score
-                        out[count, RECORD] = record
+                        out[count, START] = start = min(start, limit - period)
+                        out[count, END] = max(end, start + period) + period
+                        out[count, PERIOD], out[count, RECORD] = period, record
                     count += 1
     return count
