@@ -13,6 +13,7 @@ from sublce.moved import OldModules
 
 if TYPE_CHECKING:
     from sublce import jit
+    from sublce.corpus.corpus import Corpus, open_text
     from sublce.errors import FormatError
     from sublce.index.building import build
     from sublce.index.index import Index
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
     from sublce.jobs.search import iter_search, search
     from sublce.jobs.sorting import sort_suffixes
     from sublce.jobs.tandem_repeats import iter_tandem_repeats, tandem_repeats
-    from sublce.text.opening import open_text
     from sublce.text.text import Text
 
 sys.meta_path.insert(0, OldModules())
@@ -39,6 +39,7 @@ __version__ = "1.1.0"
 __all__ = [
     "Alignment",
     "Cleaned",
+    "Corpus",
     "Finder",
     "Fingerprint",
     "FormatError",
@@ -93,7 +94,7 @@ _HOMES = {
     "jobs.tandem_repeats": ["iter_tandem_repeats", "tandem_repeats"],
     "jobs.finder.finder": ["Finder", "build_finder"],
     "jobs.loading": ["load"],
-    "text.opening": ["open_text"],
+    "corpus.corpus": ["Corpus", "open_text"],
     "text.text": ["Text"],
 }
 

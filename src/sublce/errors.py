@@ -126,10 +126,10 @@ class MissingFileError(FormatError, FileNotFoundError):
     """Either way of catching a missing file works."""
 
 
-def open_input(path: Path) -> IO[bytes]:
+def open_input(path: Path, label: str | None = None) -> IO[bytes]:
     """Open a file to read, or raise a FormatError that says why not."""
     try:
         return path.open("rb")
     except OSError as error:
         kind = MissingFileError if isinstance(error, FileNotFoundError) else FormatError
-        raise kind(f"cannot read {path}: {error.strerror}") from None
+        raise kind(f"cannot read {label or path}: {error.strerror}") from None

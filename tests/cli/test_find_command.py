@@ -155,7 +155,6 @@ def test_only_our_own_escape_codes_reach_a_terminal(run, monkeypatch):
     [
         "x --show",
         "x -l 9",
-        "x --no-check",
         "x --count --limit 1",
         "x --matches-format raw",
         "x --matches q",
@@ -187,4 +186,3 @@ def test_dedup_explains_what_its_finder_cannot_do(run, corpus):
     assert "with --unit word all its text is read" in run(*command, 2, "--unit", "word").err
     assert "only where its finder points" in run(*command, 8, "--dry-run").out
     assert run("dedup", corpus, "-l", 8, "--against-index", "f.lce").status == 2
-    assert run("dedup", corpus, "-l", 8, "--no-check").status == 2

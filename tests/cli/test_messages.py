@@ -2,6 +2,7 @@
 
 import collections
 import inspect
+from pathlib import Path
 
 import click
 import numpy as np
@@ -104,7 +105,6 @@ def test_a_slip_in_the_arguments_is_bad_usage(run, line, message):
         ("search two.fa acgr-", "no sequence in two.fa has any of '-R'"),
         ("search two.fa --patterns pairs", "no sequence in two.fa has any of ' 01'"),
         ("dedup text -l 2 --against text", "text is also in --against"),
-        ("dedup tokens.npy -l 2 --against text", "tokens.npy holds tokens, but text is read as"),
         ("runs text text", "text is given more than once"),
         ("contamination train.jsonl --items text --words 2", "all of text is one item; for an"),
         ("contamination train.jsonl --items text --items-format text --words 2", None),
@@ -121,14 +121,9 @@ def test_what_looks_unmeant_runs_with_a_warning(run, line, warning):
     assert f"warning: {warning}" in outcome.err if warning else "warning" not in outcome.err
 
 
-def test_an_index_in_the_place_of_its_text_gets_a_warning(run):
-    sublce.build(b"abc").save("index")
-    assert "warning: index is an index, but is read as a text" in run("query", "index", 0, 1).err
-
-
 def test_a_stray_file_among_shards_is_the_one_blamed(run):
     for name in ("README.md", "a.jsonl", "load.py"):
-        write(f"shards/{name}", "")
+        write(f"shards/{name}", '{"text": "a"}' if name == "a.jsonl" else "words")
     assert "but shards/load.py holds bytes" in run("dedup", "shards", "-l", 2).error
 
 
@@ -145,14 +140,15 @@ def test_each_side_of_against_is_read_in_its_own_way(run):
     for fix in ("--encoding utf-8", "--against-format text", "--against-encoding cp1252"):
         assert against("text", "--field", "text", *fix.split()).rows[1][1:] == ["3", "14"]
     assert "tokens.npy holds tokens; tokenize both" in against("tokens.npy").error
-    assert "try --against-format jsonl" in against(write("test.txt", '{"text": "a"}')).err
+    assert "read test.txt as jsonl" in against(write("test.txt", '{"text": "a"}')).err
 
 
-def test_dedup_says_when_it_cuts_less_than_it_printed(run):
+def test_dedup_cuts_less_than_it_printed_to_keep_characters_whole(run):
     outcome = run("dedup", write("a.txt", "xyzwä xyzwö"), "-l", 4, "-o", "bytes")
-    assert outcome.rows[1][1:] == ["7", "12"] and "kept 1 byte at the edges" in outcome.err
+    assert outcome.rows[1][1:] == ["7", "12"]
+    assert Path("bytes/a.txt").read_text() == "xyzwä ö"
     outcome = run("dedup", "a.txt", "-l", 4, "-o", "characters", "--format", "text")
-    assert outcome.rows[1][1:] == ["6", "10"] and "kept" not in outcome.err
+    assert outcome.rows[1][1:] == ["6", "10"]
 
 
 def test_one_of_a_thing_is_singular(run):

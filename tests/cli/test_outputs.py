@@ -37,13 +37,6 @@ def test_an_input_is_never_replaced(run, line, name):
     assert Path("text").read_text() == "abcabc"
 
 
-def test_dedup_can_be_run_again_and_leaves_other_files(run):
-    earlier, other = write("out/text", "an earlier run"), write("out/notes", "mine")
-    outcome = run("dedup", "text", "-l", 3, "-o", "out")
-    assert "wrote 1 cleaned file into the folder out" in outcome.err
-    assert (earlier.read_text(), other.read_text()) == ("abc", "mine")
-
-
 @pytest.mark.parametrize(
     ("line", "message"),
     [

@@ -13,7 +13,7 @@ from samples import with_records, write
 
 import sublce
 from sublce.cli.inputs.positions import read_positions
-from sublce.text import stream
+from sublce.formats.files import stream
 
 TEXT = with_records([b"a" * 10, b"b" * 10])
 PAIRS = [[0, 12], [3, 20]]
@@ -49,7 +49,7 @@ def npy(array):
         'r0:0 r1:2\n3\t"r1:10"\n',
         "\ufeff0,12\n3,20",
         "i\tj\r\n0\t12\r\n3\t20\r\n".encode("utf-16"),
-        "0 12\n3 20\n".encode("utf-16-le"),
+        "\ufeff0 12\n3 20\n".encode("utf-16-be"),
         "début,fin\n0,12\n3,20".encode("cp1252"),
         gzip.compress(b"0 12\n3 20", mtime=0),
         npy(np.array(PAIRS, np.uint8)),

@@ -101,7 +101,7 @@ def test_no_other_file_is_lost(run):
     write("mine.html", "<!doctype html>")
     for flags, message in {
         ("--report", "mine.html"): "give --overwrite",
-        ("--summary", "in/a.jsonl", "--overwrite"): "part of the text",
+        ("--summary", "in/b.json", "--overwrite"): "part of the text",
         ("--summary", "out/a.jsonl"): "written twice",
         ("--summary", "x", "--report", "x"): "written twice",
         ("--report", "missing/r.html"): "folder is missing",

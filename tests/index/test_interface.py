@@ -5,7 +5,6 @@ import gc
 import inspect
 import mmap
 import pickle
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import naive
@@ -17,8 +16,8 @@ from samples import METHODS, array, build, fibonacci, long_pairs, noise, patchwo
 import sublce
 from sublce import jit
 from sublce.errors import byte_count
+from sublce.formats.files.stream import Stream
 from sublce.system import arrays
-from sublce.text.stream import Stream
 
 MASK = "mask_unknown=False"
 LETTERS = f"literal=False, {MASK}"
@@ -50,7 +49,7 @@ SIGNATURES = {
     "build_finder": f"(text, min_length=64, *, seed=None, {JOB})",
     "clean": "(text, output, min_length, keep='first', *, against=None, unit='symbol', "
     "action='cut', join_gaps=0, cut_at='symbol', min_remaining=0, max_share=1.0, end_token=None, "
-    f"{LETTERS}, max_bytes=None, {JOB}, {CLUSTER})",
+    f"overwrite=False, {LETTERS}, max_bytes=None, {JOB}, {CLUSTER})",
     "contamination": f"(corpus, items, words=13, *, {LEAKS}, {JOB}, {CLUSTER})",
     "derandomize": f"(text, positions, lengths, eps=0.5, space=None, *, argmin=False, {JOB})",
     "edit_distance": f"(a, b, max_distance=None, *, {MASK}, progress=False)",
@@ -58,13 +57,22 @@ SIGNATURES = {
     "longest_common_substring": f"(a, b, both_strands=False, *, literal=False, {MASK}, {JOB})",
     "open_text": "(path_or_paths, format=None, dtype=None, field='text', *, skip_bad=False, "
     "encoding=None, "
-    f"max_expansion=2000, {JOB}, {CLUSTER})",
+    f"max_expansion=2000, check=True, {JOB}, {CLUSTER})",
     "sort_suffixes": f"(text, positions, *, {JOB})",
 }
 
 
 def test_the_public_interface_is_pinned():
-    classes = {"Alignment", "Cleaned", "Finder", "Fingerprint", "FormatError", "Index", "Text"}
+    classes = {
+        "Alignment",
+        "Cleaned",
+        "Corpus",
+        "Finder",
+        "Fingerprint",
+        "FormatError",
+        "Index",
+        "Text",
+    }
     assert set(sublce.__all__) == {*SIGNATURES, *classes, "jit"}
     for name, expected in SIGNATURES.items():
         parameters = inspect.signature(getattr(sublce, name)).parameters.values()
@@ -329,17 +337,6 @@ def test_memory_is_freed_without_the_cycle_collector():
         assert [item for item in left if type(item) is sublce.Index and len(item) == 50_000] == []
     finally:
         gc.enable()
-
-
-@pytest.mark.parametrize("text", ["book.txt", ["book.txt"], "shards/a"])
-def test_a_file_name_in_place_of_a_path_gets_a_warning(text, in_a_scratch_folder):
-    for name in ("book.txt", "shards/a", "word"):
-        write(name, "some longer content")
-    with pytest.warns(UserWarning, match=r"is itself the text; to read that file, pass Path\("):
-        assert len(sublce.build(text)) == 8
-    with warnings.catch_warnings(action="error"):
-        for harmless in ("word", ".", "/", "other.txt", "a.b" * 1000, "a.b\0", "a.b\ud800"):
-            assert len(sublce.build(harmless)) == len(harmless)
 
 
 def test_an_index_in_place_of_its_handle_is_told_so():

@@ -14,12 +14,12 @@ from samples import METHODS, array, noise, write
 
 import sublce
 from sublce.core.view import View
+from sublce.corpus.coerce import as_text
 from sublce.index import container
 from sublce.index.saved import SavedIndex
 from sublce.kernels.checks import FieldError
 from sublce.methods.sync import method as sync
 from sublce.run.runner import Runner
-from sublce.text.coerce import as_text
 
 SAVED = Path(__file__).parents[1] / "saved" / "version-1"
 TEXT = noise(150) * 3 + b"ab" * 60 + noise(70) + b"c" * 50

@@ -10,19 +10,19 @@ import time
 from collections import Counter
 
 from sublce import cli
+from sublce.corpus import read, write
 from sublce.jobs.duplicates import plan, tasks
-from sublce.run import journal
-from sublce.text import cleaning, opening, passes
+from sublce.run import journal, passes
 
 STAGES = {
-    "_decode": opening,
+    "_read_files": read,
     "find_contexts": tasks,
     "sort_out": tasks,
     "request_originals": tasks,
     "send_messages": tasks,
     "settle_messages": tasks,
     "merge": tasks,
-    "_write_shards": cleaning,
+    "write_all": write._Writer,
 }
 
 

@@ -25,16 +25,16 @@ from samples import noise, records_of, write
 
 import sublce
 from sublce.cli.inputs.options import Distributing
+from sublce.corpus.coerce import text_for
+from sublce.corpus.read import stream_text
 from sublce.jobs.duplicates import plan
 from sublce.methods.fingerprint import prefix_samples
 from sublce.run import cluster as clusters
+from sublce.run import passes
 from sublce.run.cluster import runner_for
 from sublce.run.local_cluster import SETTINGS
 from sublce.system.mapping import place_of
-from sublce.text import passes
-from sublce.text.coerce import text_for
 from sublce.text.narrowing import narrowed
-from sublce.text.opening import read_sources, sources_of
 
 pytestmark = pytest.mark.process
 
@@ -152,7 +152,9 @@ def test_workers_decode_into_named_files_and_join_them_only_on_demand(client, fo
     )
     assert np.array_equal(text.symbols, expected.symbols) and text.names[-1] == expected.names[-1]
     assert text.symbols.dtype == expected.symbols.dtype
-    _, sizes = read_sources(sources_of("large", format), runner, operator.attrgetter("nbytes"))
+    _, sizes = stream_text(
+        sublce.Corpus("large", format).files(), runner, operator.attrgetter("nbytes")
+    )
     assert sum(size for _, size in sizes) == expected.stored.nbytes
     del text, _
     assert contents("work") == {}
@@ -397,3 +399,10 @@ def test_words_sources_and_contamination(client):
     for corpus in (paths, sublce.open_text(paths)):
         found = sublce.contamination(corpus, other, 4, **cluster)
         assert found.tolist() == wording.contamination(records, items, 4)
+
+
+def test_a_cluster_cannot_read_a_pipe(client):
+    os.mkfifo("pipe")
+    for path, name in (("-", "standard input"), ("pipe", "pipe")):
+        with pytest.raises(ValueError, match=f"workers cannot read {name}; save it"):
+            sublce.open_text(path, client=client)

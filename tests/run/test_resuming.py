@@ -17,9 +17,9 @@ from counted_run import STAGES, count_tasks
 from samples import noise, write
 
 import sublce
+from sublce.corpus import read
+from sublce.corpus.estimate import estimate
 from sublce.jobs.duplicates import forecast, tasks
-from sublce.text import opening
-from sublce.text.sampling import estimate
 
 COMMAND = ["dedup", "in", "-l", "40", "-o", "out", "--work-dir", "work", "--threads", "1"]
 
@@ -90,9 +90,9 @@ def test_a_killed_run_does_only_what_is_left(counts, run, stage, signal):
     left = list(STAGES)[list(STAGES).index(stage) :]
     assert outcome.rows == expected and "continuing from" in outcome.err
     assert set(counts) == set(left)
-    if stage != "_decode":  # after which the plan is made, for two threads
+    if stage != "_read_files":  # after which the plan is made, for two threads
         assert counts == {name: whole[name] - 3 * (name == stage) for name in left}
-    assert counts["_decode"] == 2 * (stage == "_decode")
+    assert counts["_read_files"] == 2 * (stage == "_read_files")
     assert contents("out") == cleaned | {theirs[1].name: b""}
     assert sorted(Path("work").rglob("*")) == [theirs[0].parent, theirs[0]]
 
@@ -128,7 +128,7 @@ def test_any_change_starts_afresh(counts, monkeypatch, change):
     found = sublce.duplicates(Path("in"), 40, work_dir="work", **options)
     # Only the run with the same request can tell that the earlier work is of no more use.
     is_kept = change in ("new file", "option", "version")
-    assert counts["_decode"] >= 5 and list(Path("work").iterdir()) == [folder] * is_kept
+    assert counts["_read_files"] >= 5 and list(Path("work").iterdir()) == [folder] * is_kept
     assert found.tolist() == sublce.duplicates(Path("in"), 40, **options).tolist()
 
 
@@ -166,12 +166,12 @@ def test_a_plan_that_reads_at_random_is_not_kept_when_memory_is_short(counts, mo
         expected = sublce.duplicates(Path("in"), 40).tolist()
         interrupt(counts)
     assert sublce.duplicates(Path("in"), 40, work_dir="work").tolist() == expected
-    assert counts["send_messages"] and not counts["_decode"]
+    assert counts["send_messages"] and not counts["_read_files"]
 
 
 def test_two_runs_at_once_have_a_folder_each(counts):
     first, second = (sublce.iter_duplicates(Path("in"), 40, work_dir="work") for _ in range(2))
-    assert len(list(Path("work").iterdir())) == 2 and counts["_decode"] == 10
+    assert len(list(Path("work").iterdir())) == 2 and counts["_read_files"] == 10
     assert [rows.tolist() for rows in first] and len(list(Path("work").iterdir())) == 1
     del second
     assert contents("work") == {}
@@ -179,7 +179,7 @@ def test_two_runs_at_once_have_a_folder_each(counts):
 
 def test_after_a_full_disk_the_work_is_kept_and_a_lost_output_is_written_again(counts, run):
     counts.fail = (
-        "_write_shards",
+        "write_all",
         3,
         OSError(errno.ENOSPC, "No space left on device", "out/3.jsonl"),
     )
@@ -190,7 +190,7 @@ def test_after_a_full_disk_the_work_is_kept_and_a_lost_output_is_written_again(c
     write("out/1.jsonl", "edited")
     counts.clear()
     run(*COMMAND)
-    assert counts == {"_write_shards": 3} and written.items() < contents("out").items()
+    assert counts == {"write_all": 3} and written.items() < contents("out").items()
 
 
 def test_bad_input_leaves_no_work(counts, run):
@@ -211,10 +211,10 @@ def test_a_mapped_file_that_changes_meanwhile_is_an_error(monkeypatch):
 
 
 def test_the_command_streams_past_a_small_text(counts, run, monkeypatch):
-    other, visitors, visit = write("other.jsonl", lines([3])), [], opening.visit_source
+    other, visitors, visit = write("other.jsonl", lines([3])), [], read._read_file
     expected = sublce.duplicates(sublce.open_text("in"), 40, against=other)
     monkeypatch.setattr(
-        opening, "visit_source", lambda *given: visitors.append(given[2]) or visit(*given)
+        read, "_read_file", lambda *given: visitors.append(given[2]) or visit(*given)
     )
     command = ["dedup", "in", "-l", 40, "--against", other, "-o"]
     assert "need a folder there" in run(*command, write("file", "")).err and visitors == []
@@ -228,7 +228,7 @@ def test_a_sample_tells_the_size_of_the_text(name):
     data = b"".join(reads) if name == "a.fq" else lines(range(1200), 2000).encode()
     data = noise(5_000_000) if name == "a.raw" else data
     path = write(name, gzip.compress(data, 1) if name.endswith("gz") else data)
-    text, expected = sublce.open_text(path), estimate(opening.sources_of(path))
+    text, expected = sublce.open_text(path), estimate(sublce.Corpus(path).files())
     assert expected.symbols == pytest.approx(len(text), rel=0.1)
     assert expected.copied_bytes == pytest.approx(text.stored.nbytes * (name != "a.raw"), rel=0.1)
 

@@ -9,8 +9,7 @@ import pyarrow as pa
 import pytest
 
 import sublce
-from sublce.text import documents
-from sublce.text.formats import arrow_columns
+from sublce.text import arrow_columns, documents
 
 P = "the tide comes in twice a day"
 HOLDERS = {

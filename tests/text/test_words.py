@@ -7,8 +7,8 @@ import pytest
 from wording import documents, folded, text_of, words_in
 
 from sublce import Text
+from sublce.corpus.coerce import as_text
 from sublce.text import utf8, vocabulary, words
-from sublce.text.coerce import as_text
 
 
 def words_of(string, nbytes=1 << 20):

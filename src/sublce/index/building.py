@@ -9,6 +9,7 @@ from typing import Any
 
 from sublce.core.structure import Structure, scanner
 from sublce.core.view import View
+from sublce.corpus.coerce import TextLike, text_for
 from sublce.errors import InputError, Option, byte_count, check_flag, choice, integer
 from sublce.index.index import Index
 from sublce.index.storage import text_checksum
@@ -16,7 +17,6 @@ from sublce.methods import NAMES, method_named
 from sublce.methods.base import DEFAULT_TAU, Method, Request
 from sublce.run.cluster import runner_for
 from sublce.run.runner import Runner
-from sublce.text.coerce import TextLike, text_for
 from sublce.text.narrowing import narrowed
 
 # Up to here the longest possible scan stays in the cache and takes about 100 ns.

@@ -7,3 +7,4 @@ FINDER = "finder"  # in place of a method's name
 
 _INDEX = Container("index", "a sublce index", VERSION)
 read, write, is_index = _INDEX.read, _INDEX.write, _INDEX.holds
+reading_in = _INDEX.reading_in

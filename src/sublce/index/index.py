@@ -22,7 +22,8 @@ from sublce.kernels.compile import entry_point
 from sublce.run.runner import Runner, spans
 from sublce.system.arrays import UNLIMITED, Array, Words
 from sublce.system.limits import address_space_limit
-from sublce.text.narrowing import Alphabet, Narrow, in_narrow_coding
+from sublce.text.codes import Alphabet, Narrow
+from sublce.text.narrowing import in_narrow_coding
 from sublce.text.text import Text
 
 Integer = int | np.integer[Any]

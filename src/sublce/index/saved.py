@@ -13,7 +13,8 @@ from sublce.index import container
 from sublce.index.index import Index, error_bound
 from sublce.index.storage import NARROW_VERSION, malformed, naming_fields, rebuild, text_checksum
 from sublce.run.runner import Runner
-from sublce.text.narrowing import Narrow, in_narrow_coding
+from sublce.text.codes import Narrow
+from sublce.text.narrowing import in_narrow_coding
 from sublce.text.text import Text
 
 _SUMMARY = {

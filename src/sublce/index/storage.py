@@ -9,7 +9,6 @@ import functools
 import os
 import typing
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,8 +23,8 @@ from sublce.kernels.struct import Struct
 from sublce.methods import MODULES, method_named
 from sublce.run.runner import Runner, spans
 from sublce.system.container import DTYPES
-from sublce.text.narrowing import Alphabet
-from sublce.text.sources import refuse_to_overwrite
+from sublce.text.codes import Alphabet
+from sublce.text.sources import paths_of, recorded_reading
 from sublce.text.text import Text
 
 # An index over narrow codes has this format version. Any other has 1, which older releases read.
@@ -143,8 +142,9 @@ def save(
     structures: list[Structure],
     narrow: bool,
 ) -> None:
-    refuse_to_overwrite([Path(path)], text)
     fields = flatten(structures)
     arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
     numbers = {name: value for name, value in fields.items() if name not in arrays}
-    container.write(path, summary | {"numbers": numbers}, arrays, NARROW_VERSION if narrow else 1)
+    version, inputs = NARROW_VERSION if narrow else 1, text.sources
+    description = summary | {"numbers": numbers}
+    container.write(path, description, arrays, version, paths_of(inputs), recorded_reading(inputs))

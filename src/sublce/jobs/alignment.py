@@ -12,16 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sublce.corpus.coerce import TextLike, query_for
 from sublce.errors import InputError, check_flag, integer
 from sublce.kernels.compile import inline, kernel
 from sublce.matching.extender import Extender, LazyIndex, with_extenders
 from sublce.matching.unknowns import known_letters, masked
+from sublce.notes import note
 from sublce.run.runner import Runner
 from sublce.system.arrays import UNLIMITED, Words
 from sublce.text.alphabets import sampled_counts
-from sublce.text.coerce import TextLike, comparable, text_for
+from sublce.text.comparing import comparable
 from sublce.text.documents import numbered_words
-from sublce.text.stream import note
 from sublce.text.text import Text
 
 _UNREACHED = -UNLIMITED
@@ -105,7 +106,7 @@ class _Aligner:
     def __init__(self, a: TextLike, b: TextLike, mask_unknown: bool, progress: bool) -> None:
         check_flag("mask_unknown", mask_unknown)
         self.runner = runner = Runner(1, progress)
-        texts = [text_for(side, runner) for side in numbered_words(a, b)]
+        texts = [query_for(side, runner) for side in numbered_words(a, b)]
         for name, text in zip("ab", texts, strict=True):
             if len(text.names) > 1:
                 raise InputError(

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sublce.core.view import View
+from sublce.corpus.coerce import TextLike, text_for
 from sublce.errors import check_flag, integer, out_of_range
 from sublce.index.index import integer_array
 from sublce.jobs.sorting import checked_positions
@@ -16,7 +17,6 @@ from sublce.methods.fingerprint.modular import Field
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array
 from sublce.system.mapping import by_reference
-from sublce.text.coerce import TextLike, text_for
 
 
 @kernel

@@ -4,11 +4,16 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sublce.corpus.coerce import TextLike, as_corpus, as_input
+from sublce.corpus.corpus import Corpus
+from sublce.corpus.migration import files_as_saved, is_by_rules_1, paths_given
+from sublce.corpus.read import read_text
 from sublce.errors import FormatError
 from sublce.index import container
 from sublce.index.saved import SavedIndex
 from sublce.run.runner import Runner
-from sublce.text.coerce import TextLike, text_for
+from sublce.text.sources import File
+from sublce.text.text import Text
 
 if TYPE_CHECKING:
     from sublce.jobs.finder.storage import SavedFinder
@@ -43,6 +48,22 @@ def open_saved(path: Path, check: bool = True) -> "SavedIndex | SavedFinder":
     return SavedFinder(path, *container.read(path, check))
 
 
+def files_for(path: Path, corpus: Corpus) -> list[File]:
+    """The corpus's files, to be read as they were for the index or finder at `path`."""
+    container.read(path, check=False)
+    return files_as_saved(corpus.paths, corpus.options, container.reading_in(path))
+
+
+def _joined(saved: "SavedIndex | SavedFinder", text: Text, check: bool, runner: Runner) -> Any:
+    if check:
+        text.check_whole()
+    if isinstance(saved, SavedIndex):
+        return saved.index_of(text, check, runner)
+    from sublce.jobs.finder.finder import Finder
+
+    return Finder(text, saved.parts_for(text, check, runner), runner)
+
+
 def load(
     path: str | os.PathLike[str],
     text: TextLike,
@@ -53,6 +74,7 @@ def load(
 ) -> Any:
     """The `Index` or `Finder` that was saved, for the same `text`. The file is mapped, not copied.
 
+    Files are read with the options that they were read with then, unless a `Corpus` gives others.
     A damaged file, a newer format or another text raises `FormatError`. Time: one pass over the
     file and one over the text. `check=False` skips the second, and so trusts any text of the right
     length. For a finder it skips both.
@@ -61,11 +83,17 @@ def load(
     >>> sublce.load("abc.lce", b"abcabc").lce(0, 3)
     3
     """
-    runner, saved = Runner(threads, progress), open_saved(Path(path), check)
-    # The result keeps its runner, which must not go by the size of the text, as `runner` now does.
-    whole, kept = text_for(text, runner), Runner(threads, progress)
-    if isinstance(saved, SavedIndex):
-        return saved.index_of(whole, check, kept)
-    from sublce.jobs.finder.finder import Finder
-
-    return Finder(whole, saved.parts_for(whole, check, kept), kept)
+    path, runner = Path(path), Runner(threads, progress)
+    saved, corpus = open_saved(path, check), as_corpus(text)
+    given = files_for(path, corpus) if corpus else as_input(text)
+    whole = given if isinstance(given, Text) else read_text(given, runner)
+    try:
+        return _joined(saved, whole, check, runner)
+    except FormatError:
+        sources = whole.sources
+        are_files = sources and not corpus and all(source.stamp for source in sources)
+        if not (are_files and is_by_rules_1(container.reading_in(path))):
+            raise
+    # The caller has opened the files by today's rules, and the index is from before them.
+    files = files_as_saved(paths_given(sources), sources[0].options, None)
+    return _joined(saved, read_text(files, runner), check, runner)

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sublce.core.records import Records
+from sublce.corpus.coerce import TextLike, text_for
 from sublce.errors import integer
 from sublce.kernels.compile import kernel, routine
 from sublce.kernels.struct import Struct
@@ -20,7 +21,6 @@ from sublce.matching.rows import FINISHED, produce_rows, sorted_rows
 from sublce.matching.unknowns import Unknowns, are_bases, as_bases, check_rule
 from sublce.run.runner import Runner, spans
 from sublce.system.arrays import UNLIMITED, Array, Words
-from sublce.text.coerce import TextLike, text_for
 from sublce.text.narrowing import narrowed
 from sublce.text.text import Text
 

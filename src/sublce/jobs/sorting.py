@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from sublce.core.page_wise import for_queries
 from sublce.core.structure import Structure, scanner
 from sublce.core.view import View
+from sublce.corpus.coerce import TextLike, text_for
 from sublce.errors import InputError, out_of_range
 from sublce.index.index import Index, integer_array
 from sublce.matching.extender import SCANS_PER_SYMBOL, TAU
@@ -15,7 +16,6 @@ from sublce.methods.sync.method import SyncIndex
 from sublce.run.runner import Runner
 from sublce.suffixes.string_sort import Substrings, sort_substrings
 from sublce.system.arrays import Words
-from sublce.text.coerce import TextLike, text_for
 from sublce.text.narrowing import narrowed
 
 # Fewer positions make do with a smaller index, down to this; past it the build is no faster.

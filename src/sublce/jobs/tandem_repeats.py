@@ -17,6 +17,7 @@ import numpy as np
 
 from sublce.core.records import Records
 from sublce.core.view import View
+from sublce.corpus.coerce import TextLike, text_for
 from sublce.errors import InputError, Option, integer
 from sublce.kernels.compile import kernel, routine
 from sublce.kernels.intrinsics import keep_out_of_line, wrapping_sum
@@ -36,7 +37,6 @@ from sublce.matching.unknowns import (
 )
 from sublce.run.runner import Runner, spans
 from sublce.system.arrays import Array, Words
-from sublce.text.coerce import TextLike, text_for
 from sublce.text.dna import SAME
 from sublce.text.narrowing import narrowed
 from sublce.text.text import Text

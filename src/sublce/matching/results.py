@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sublce.system.arrays import Array, Words
-from sublce.text.text import Text
+from sublce.text.outline import Outline
 
 
 def fields(*integers: str, flags: Iterable[str] = ()) -> np.dtype[Any]:
@@ -26,7 +26,7 @@ def gathered(dtype: np.dtype[Any], batches: Iterable[Array]) -> Array:
     return np.concatenate([np.zeros(0, dtype), *batches])
 
 
-def ranges_in_records(text: Text, dtype: np.dtype[Any], rows: Words) -> Array:
+def ranges_in_records(text: Outline, dtype: np.dtype[Any], rows: Words) -> Array:
     """Rows of start, end and more become a table of record, start, end and the same more."""
     records = text.records_of(rows[:, 0])
     origins = text.bounds[records]

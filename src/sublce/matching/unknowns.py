@@ -155,7 +155,7 @@ class Unknowns:
             bounds = _merged(text.bounds, edges)
             stored = Stored(text.stored.blocks, bounds, text.stored.dtype)
             names = Numbered("part", range(len(bounds) - 1))
-            self.searched = Text._of_stored(stored, text.kind, bounds, names)
+            self.searched = Text.from_stored(stored, text.kind, bounds, names)
 
     def reported(self, batches: Iterator[Array]) -> Iterator[Array]:
         if self.searched is self._text:

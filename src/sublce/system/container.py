@@ -17,9 +17,11 @@ import numpy as np
 import xxhash
 
 from sublce.errors import FormatError, open_input
+from sublce.system.access import access_for
 from sublce.system.arrays import Array, Bytes
-from sublce.system.files import atomic_write, pieces_of
+from sublce.system.files import pieces_of
 from sublce.system.mapping import map_file
+from sublce.system.outputs import atomic_write, local_path, refuse_inputs, remove_abandoned
 
 Contents: TypeAlias = tuple[dict[str, Any], dict[str, Array]]  # the description, and the arrays
 
@@ -32,12 +34,6 @@ _OPENING = b'{"__metadata__":{"format":"sublce-'
 _ALIGNMENT = 64
 _CHECKSUM_BYTES = 16
 _DTYPE_NAMES = {code: name for name, code in DTYPES.items()}
-
-
-def needs_more(head: bytes) -> bool:
-    """Whether these first bytes agree with a container's, but are too few to say which."""
-    opening = head[_LENGTH.size :][: len(_OPENING)]
-    return _LENGTH.size < len(head) < START_BYTES and _OPENING.startswith(opening)
 
 
 def _arrays(tensors: dict[str, Any], data: Array) -> dict[str, Array]:
@@ -90,8 +86,17 @@ class Container:
         description: dict[str, Any],
         arrays: Mapping[str, Array | Sequence[Array]],
         version: int = 1,
+        inputs: Sequence[Path] = (),
+        reading: dict[str, Any] | None = None,
     ) -> None:
-        """A sequence of arrays of one type is written end to end, as one tensor."""
+        """A sequence of arrays of one type is written end to end, as one tensor.
+
+        `inputs` are the files that the contents were made from, and `reading` says how they were
+        read. It stands beside the description, where releases that do not know it pass it over.
+        """
+        target = local_path(path)
+        refuse_inputs([target], inputs)
+        remove_abandoned(target.parent)
         parted = {
             name: [value] if isinstance(value, np.ndarray) else value
             for name, value in arrays.items()
@@ -99,7 +104,10 @@ class Container:
         # Widest first, so that every array is aligned with no gaps, which safetensors forbids.
         tensors = dict(sorted(parted.items(), key=lambda item: -item[1][0].itemsize))
         metadata = {"format": self.format, "version": str(version)}
-        header: dict[str, Any] = {"__metadata__": metadata | {self.key: json.dumps(description)}}
+        metadata[self.key] = json.dumps(description)
+        if reading is not None:
+            metadata["reading"] = json.dumps(reading)
+        header: dict[str, Any] = {"__metadata__": metadata}
         offset = 0
         for name, parts in (tensors | {"checksum": [np.zeros(_CHECKSUM_BYTES, np.uint8)]}).items():
             span = [offset, offset := offset + sum(part.nbytes for part in parts)]
@@ -114,7 +122,7 @@ class Container:
         in_order = itertools.chain(*tensors.values())
         pieces = (piece.data for part in in_order for piece in pieces_of(part.view(np.uint8)))
         checksum = xxhash.xxh3_128()
-        with atomic_write(path) as file:
+        with atomic_write(target, access=access_for(target, inputs)) as file:
             for piece in itertools.chain([start], pieces):
                 checksum.update(piece)
                 file.write(piece)
@@ -165,3 +173,12 @@ class Container:
         """`parse`, of the mapped file."""
         with open_input(path) as file:
             return self.parse(map_file(file, path), path, check)
+
+    def reading_in(self, path: Path) -> Any:
+        """What `write` was given as `reading`, for a file that `read` has accepted."""
+        with open_input(path) as file:
+            metadata = self._header(map_file(file, path), path)[0]["__metadata__"]
+        try:
+            return json.loads(metadata.get("reading", "null"))
+        except (ValueError, TypeError):
+            raise FormatError(f"{path} is damaged: its header cannot be read") from None

@@ -1,4 +1,4 @@
-"""Arrays that grow in temporary files, and files that appear whole or not at all."""
+"""Arrays that grow in temporary files."""
 
 import errno
 import io
@@ -15,7 +15,6 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from sublce.system import leftovers
 from sublce.system.arrays import Array
 from sublce.system.mapping import map_file, map_path
 from sublce.system.scratch import check_temporary_folder
@@ -128,52 +127,3 @@ def joined(parts: Iterable[Array], dtype: DTypeLike) -> Array:
     for part in parts:
         whole.append(part)
     return whole.finish()
-
-
-def remove_partial(targets: Iterable[Path]) -> None:
-    """What `atomic_write` left of these files when its process was killed."""
-    resolved = [target.resolve() for target in targets]
-    starts = {target.with_name(f".{target.name[:64]}") for target in resolved}
-    for folder in {target.parent for target in resolved}:
-        for path in folder.glob(f".*.{'[0-9a-f]' * 12}.partial"):
-            if path.with_suffix("").with_suffix("") in starts:
-                path.unlink(missing_ok=True)
-
-
-def _copy_permissions(original: Path, file: IO[bytes]) -> None:
-    # The original may not exist, and some file systems keep no permissions.
-    with suppress(OSError):
-        status = original.stat()
-        with suppress(OSError):  # Only a group's members may give it a file.
-            os.fchown(file.fileno(), -1, status.st_gid)
-        os.fchmod(file.fileno(), status.st_mode & 0o777)
-
-
-@contextmanager
-def atomic_write(
-    path: str | os.PathLike[Any], durable: bool = True, like: Path | None = None
-) -> Iterator[IO[bytes]]:
-    """A file that takes the name `path` only once it is complete and, if `durable`, on the disk.
-
-    It has the permissions of `like`, or else of the file that it replaces, before it has any data.
-    So private data stays private.
-    """
-    target = Path(path).resolve()
-    if target.exists() and not target.is_file():
-        raise OSError(errno.EEXIST, "Not a regular file", os.fspath(path))
-    partial = target.with_name(f".{target.name[:64]}.{secrets.token_hex(6)}.partial")
-    leftovers.track(partial)
-    try:
-        with partial.open("xb") as file:
-            _copy_permissions(like or target, file)
-            yield file
-            if durable:
-                file.flush()
-                os.fsync(file.fileno())
-        partial.replace(target)
-    except OSError as error:
-        if error.errno and error.filename in (None, os.fspath(partial)):
-            raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-        raise
-    finally:
-        leftovers.remove(partial)

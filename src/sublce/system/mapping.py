@@ -85,6 +85,11 @@ def lenders_of(array: Array) -> list[Any]:
     return chain
 
 
+def is_mapped(array: Array) -> bool:
+    """Whether the array lies in a file, with a name or without, and so takes no memory."""
+    return isinstance(lenders_of(array)[-1], _Mapping)
+
+
 def place_of(array: Array) -> Place | None:
     """The place of a contiguous array, if it is mapped from a file that has a name."""
     *views, owner = lenders_of(array)

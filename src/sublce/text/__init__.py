@@ -1,1 +1,1 @@
-"""Texts, their records, and one reader for each file format."""
+"""A text as a plain value, with its names, character codes, words and alphabets."""

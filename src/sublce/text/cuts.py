@@ -39,38 +39,15 @@ def gathered(items: Array, starts: Words, ends: Words) -> Array:
 
 
 class Cuts:
-    """Disjoint ascending ranges of positions in one file's text.
+    """Disjoint ascending ranges of positions."""
 
-    `dropped` has the ascending numbers, within the file, of the records whose whole row is left
-    out, with any other records of that row. One range covers all of each that is not empty.
-
-    With `annotating`, nothing is cut or dropped: each row gains a field `duplicates`, which holds
-    its ranges as [start, end] pairs that count from the start of their record.
-
-    A format whose `rewrite` honours these says so with `DROPS = True` and `ANNOTATES = True`.
-    """
-
-    def __init__(
-        self, starts: Words, ends: Words, dropped: Words | None = None, annotating: bool = False
-    ) -> None:
+    def __init__(self, starts: Words, ends: Words) -> None:
         self.starts, self.ends = starts, ends
-        self.dropped: Words = np.empty(0, np.int64) if dropped is None else dropped
-        self.annotating = annotating
         self._totals = np.concatenate([[0], np.cumsum(ends - starts)])
 
     @property
     def total(self) -> int:
         return int(self._totals[-1])
-
-    def with_ranges(self, starts: Words, ends: Words) -> "Cuts":
-        """These ranges instead, but for any that are empty."""
-        return Cuts(starts[starts < ends], ends[starts < ends], self.dropped, self.annotating)
-
-    def are_dropped(self, first: int, stop: int) -> Array:
-        """A flag for each of the records first..stop."""
-        flags = np.zeros(stop - first, bool)
-        flags[self.dropped[slice(*self.dropped.searchsorted([first, stop]))] - first] = True
-        return flags
 
     def moved(self, positions: Words) -> Words:
         """Where each position is once the cuts are made."""
@@ -81,7 +58,7 @@ class Cuts:
         return np.asarray(positions - self._totals[begun] + unfinished)
 
     def between(self, low: int, high: int) -> "Cuts":
-        """The parts that lie in low..high, counted from `low`. Only the ranges carry over."""
+        """The parts that lie in low..high, counted from `low`."""
         inside = slice(self.ends.searchsorted(low, "right"), self.starts.searchsorted(high))
         return Cuts(*(edges[inside].clip(low, high) - low for edges in (self.starts, self.ends)))
 

@@ -3,16 +3,18 @@
 import itertools
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from sublce.errors import InputError, InputTypeError, counted
-from sublce.system.arrays import Array
-from sublce.text.joining import join_texts
-from sublce.text.names import Numbered
+from sublce.errors import InputError, InputTypeError
+from sublce.system.arrays import Array, Words
+from sublce.text.joining import Joiner
+from sublce.text.outline import Kind
 from sublce.text.stored import Stored
-from sublce.text.text import Kind, Text, _checked_names
+
+# Some documents' kind, their symbols, and their bounds in symbols.
+Group: TypeAlias = tuple[Kind, Stored, Words]
 
 # Documents are copied in groups of about this many symbols, so an iterator is never held whole.
 _GROUP_SYMBOLS, _DOCUMENT_OVERHEAD = 1 << 20, 64
@@ -43,7 +45,7 @@ def _is_integer(item: object) -> bool:
     return isinstance(item, int | np.integer) and not isinstance(item, bool)
 
 
-def _integers(sequence: Any, label: str) -> Array:
+def as_integers(sequence: Any, label: str) -> Array:
     try:
         array = np.asarray(sequence)
     except ValueError:  # a ragged list
@@ -71,24 +73,24 @@ def _kind_and_symbols(document: Any, number: int) -> tuple[Kind, Any]:
         return "bytes", document
     if isinstance(document, memoryview) and document.format in ("B", "c"):
         return "bytes", document.tobytes()
-    return "integers", _integers(document, f"document {number}")
+    return "integers", as_integers(document, f"document {number}")
 
 
 def _bounds_of(documents: Sequence[Any]) -> Array:
     return np.fromiter(itertools.accumulate(map(len, documents), initial=0), np.int64)
 
 
-def _narrowed(documents: Sequence[Array]) -> Array:
+def in_narrowest_type(documents: Sequence[Array]) -> Array:
     """The tokens end to end, in the narrowest type, since a list's integers have none."""
     filled = [document for document in documents if len(document)] or [np.empty(0, np.uint8)]
     if np.result_type(*{document.dtype for document in filled}).kind == "f":  # uint64 and signed
-        filled = [_integers([int(each) for each in itertools.chain(*filled)], "the documents")]
+        filled = [as_integers([int(each) for each in itertools.chain(*filled)], "the documents")]
     tokens = np.concatenate(filled)
     low, high = int(tokens.min(initial=0)), int(tokens.max(initial=0))
     return tokens.astype(np.min_scalar_type(min(low, -high - 1) if low < 0 else high))
 
 
-def _text_of_group(kind: Kind, documents: Sequence[Any]) -> Text:
+def _group_of(kind: Kind, documents: Sequence[Any]) -> Group:
     bounds = _bounds_of(documents)
     if kind == "characters":
         encoded = [document.encode(errors="surrogatepass") for document in documents]
@@ -96,21 +98,21 @@ def _text_of_group(kind: Kind, documents: Sequence[Any]) -> Text:
     elif kind == "bytes":
         stored = Stored.of(np.frombuffer(b"".join(documents), np.uint8), bounds)
     else:
-        stored = Stored.of(_narrowed(documents), bounds)
-    return Text._of_stored(stored, kind, bounds, Numbered("text", range(len(documents))))
+        stored = Stored.of(in_narrowest_type(documents), bounds)
+    return kind, stored, bounds
 
 
-def _groups_of_one_type(documents: Sequence[Any]) -> Iterator[Text]:
+def _groups_of_one_type(documents: Sequence[Any]) -> Iterator[Group]:
     """Many short patterns take longer to look at one by one than to find."""
     sizes = _bounds_of(documents) + _DOCUMENT_OVERHEAD * np.arange(len(documents) + 1)
     cuts = np.unique([*sizes.searchsorted(range(0, sizes[-1], _GROUP_SYMBOLS)), len(documents)])
     kind = _kind_and_symbols(documents[0], 0)[0]
     for start, stop in itertools.pairwise(cuts.tolist()):
-        yield _text_of_group(kind, documents[start:stop])
+        yield _group_of(kind, documents[start:stop])
 
 
-def _groups(documents: Iterable[Any]) -> Iterator[Text]:
-    """At least one text. No documents at all count as characters."""
+def _groups(documents: Iterable[Any]) -> Iterator[Group]:
+    """At least one group. No documents at all count as characters."""
     if isinstance(documents, list | tuple) and set(map(type, documents)) in ({str}, {bytes}):
         yield from _groups_of_one_type(documents)
         return
@@ -124,14 +126,14 @@ def _groups(documents: Iterable[Any]) -> Iterator[Text]:
                 f"document {number} holds {own_kind}, but those before it hold {kind}"
             )
         if size >= _GROUP_SYMBOLS:
-            yield _text_of_group(kind, group)
+            yield _group_of(kind, group)
             group, size = [], 0
         kind, size = own_kind, size + len(symbols) + _DOCUMENT_OVERHEAD
         group.append(symbols)
-    yield _text_of_group(kind, group)
+    yield _group_of(kind, group)
 
 
-def text_of(documents: Iterable[Any], names: Iterable[str] | None) -> Text:
+def joined_documents(documents: Iterable[Any]) -> Group:
     """See `Text.of`."""
     if (
         isinstance(documents, str | bytes | bytearray | Mapping | Set)
@@ -143,21 +145,15 @@ def text_of(documents: Iterable[Any], names: Iterable[str] | None) -> Text:
             f"documents must be a list, an iterator or one column, not {type(documents).__name__}"
         )
     if _is_arrow(documents):
-        from sublce.text.formats.arrow_columns import texts_of_column
+        from sublce.text.arrow_columns import groups_in_column
 
-        text = join_texts(texts_of_column(documents))
+        groups = groups_in_column(documents)
     else:
-        text = join_texts(_groups(documents))
-    records = len(text.names)
-    if names is None:
-        names = Numbered("text", range(records))
-    elif not isinstance(names, str | bytes):
-        names = list(map(str, names))
-        if len(names) != records:
-            raise InputError(
-                f"got {counted(len(names), 'names')} for {counted(records, 'documents')}"
-            )
-    return Text._of_stored(text.stored, text.kind, text.bounds, _checked_names(names, records))
+        groups = _groups(documents)
+    joiner = Joiner()
+    for kind, stored, bounds in groups:  # noqa: B007, since all have the last one's kind
+        joiner.append(bounds, stored.dtype, stored)
+    return kind, joiner.finish(), joiner.bounds
 
 
 def is_documents(thing: Any) -> bool:
@@ -166,15 +162,6 @@ def is_documents(thing: Any) -> bool:
         return False
     first: Any = next(iter(thing), None)
     return not _is_integer(first.as_py() if _is_arrow(thing) and len(thing) else first)
-
-
-def text_of_column(column: Any) -> Text:
-    """Each document is a record, but a flat list of integers is one."""
-    if is_documents(column):
-        return text_of(column, None)
-    if isinstance(column, list | tuple):
-        return Text(_narrowed([_integers(column, "a text")]), "integers")
-    return Text(np.ascontiguousarray(_integers(column, "a text")), "integers")
 
 
 def numbered_words(*sides: Any) -> list[Any]:

@@ -10,14 +10,12 @@ import re
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from sublce.errors import InputError, Option, Part
+from sublce.errors import InputError, Option
 
 Field: TypeAlias = str | tuple[str, ...]
 # The way from a row to its strings: keys, and EACH for every element of a list.
 Steps: TypeAlias = tuple[str | None, ...]
 EACH = None
-# How the error for a bad row ends.
-SKIP_ADVICE: tuple[Part, ...] = ("; to pass over such rows, give ", Option("skip_bad", True))
 
 _KEY_AND_LISTS = re.compile(r"(.*?)((?:\[\])*)", re.DOTALL)
 

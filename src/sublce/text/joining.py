@@ -1,52 +1,21 @@
-"""Several texts as one. Large blocks stay where they lie, and small ones are copied together."""
+"""Records end to end. Large mapped blocks stay where they lie, and others are copied together."""
 
-import itertools
-from collections.abc import Iterable, Iterator
+import functools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from sublce.errors import FormatError, Option
+from sublce.errors import InputError
 from sublce.system import files
 from sublce.system.arrays import Array, Bytes, Words
 from sublce.system.files import GrowingArray, joined, pieces_of
-from sublce.system.mapping import pickled_apart, unpickled
-from sublce.text.alphabets import SEQUENCE_KINDS
-from sublce.text.names import Names
-from sublce.text.stored import Stored
-from sublce.text.stream import note
-from sublce.text.text import Kind, Text
+from sublce.system.mapping import is_mapped, lenders_of, pickled_apart, unpickled
+from sublce.text.stored import BYTE, Stored
 
 # A process may have about 65,000 mappings. After this many, only a block twice as large gets one.
 _BLOCKS_OF_ONE_SIZE = 2048
 _ALIGNMENT = 8
-
-
-def _common_type(first: Text, so_far: np.dtype[Any], other: Text) -> np.dtype[Any]:
-    dtype = other._item_type
-    common = so_far if so_far == dtype else np.promote_types(so_far, dtype)
-    are_sequences = first.kind in SEQUENCE_KINDS and other.kind in SEQUENCE_KINDS
-    if (first.kind != other.kind and not are_sequences) or common.kind not in "iu":
-        one, two = (
-            f"{part.sources[0].path if part.sources else 'a text'} holds {part.kind}"
-            + f" ({part._item_type})" * (part.kind == "integers")
-            for part in (first, other)
-        )
-        raise FormatError(
-            f"these cannot be one text: {one}, but {two}; name only the files of one kind, "
-            "or give one ",
-            Option("format"),
-            " if their names mislead",
-        )
-    return common
-
-
-def _common_kind(kinds: set[Kind]) -> Kind:
-    """Only bases and protein can be mixed, and a short peptide can pass for bases."""
-    if len(kinds) == 1:
-        return kinds.pop()
-    note("some files hold bases and some protein, so all are read as protein, and match literally")
-    return "protein"
 
 
 class _Bounds:
@@ -69,7 +38,8 @@ class _Blocks:
         self._blocks: list[tuple[Bytes | slice, np.dtype[Any]]] = []  # a slice is of the copies
 
     def append(self, block: Bytes, dtype: np.dtype[Any]) -> None:
-        if len(block) > files.IN_MEMORY_BYTES << (len(self._blocks) // _BLOCKS_OF_ONE_SIZE):
+        large = files.IN_MEMORY_BYTES << (len(self._blocks) // _BLOCKS_OF_ONE_SIZE)
+        if len(block) > large and is_mapped(block):
             self._blocks.append((block, dtype))
         elif len(block):
             start = len(self._copies)
@@ -91,8 +61,8 @@ class _Blocks:
         return [block.view(np.uint8) for block in typed] or [copies]
 
 
-class _Annex:
-    """Keeps objects with all their arrays in one file, so that many take little memory."""
+class PackedList:
+    """A list that keeps the arrays of all its objects in one file, so many take little memory."""
 
     def __init__(self) -> None:
         self._data = GrowingArray(np.uint8)
@@ -113,35 +83,58 @@ class _Annex:
             yield unpickled(each, lambda place: data[place[0] : place[1]].view(place[2]))
 
 
-def join_texts(texts: Iterable[Text]) -> Text:
-    """It holds few texts at a time. Either all of them keep their symbols, or none does."""
-    remaining = iter(texts)
-    first = next(remaining)
-    if (second := next(remaining, None)) is None:
-        return first
-    blocks, bounds, byte_bounds, labels = _Blocks(), _Bounds(), _Bounds(), _Annex()
-    dtype, keeps_symbols = first._item_type, first._keeps_symbols
-    utf8 = keeps_symbols and first.stored.utf8
-    kinds: set[Kind] = set()
-    for text in itertools.chain([first, second], remaining):
-        dtype = _common_type(first, dtype, text)
-        kinds |= {text.kind} if len(text) else set()
-        bounds.extend(text.bounds)
-        labels.append((text.names, text.sources))
-        if utf8:
-            byte_bounds.extend(text.stored.bounds)
-        for block in text.stored.blocks if keeps_symbols else []:
-            blocks.append(block, text.stored.dtype)
-    all_bounds, stored = bounds.finish(), None
-    if keeps_symbols:
-        stored = Stored(
-            blocks.finish(dtype), byte_bounds.finish() if utf8 else all_bounds, dtype, utf8
-        )
-    names, sources = zip(*labels.finish(), strict=True)
-    return Text._of_stored(
-        stored,
-        _common_kind(kinds or {first.kind}),
-        all_bounds,
-        Names(names),
-        list(itertools.chain(*sources)),
-    )
+class Joiner:
+    """Takes runs of records in order. Either all of them come with their symbols, or none does."""
+
+    def __init__(self) -> None:
+        self.dtype, self.records = BYTE, 0
+        self._runs, self._has_symbols, self._utf8 = 0, False, True
+        # The first run waits here, since it needs no copy if it is the only one.
+        self._first: tuple[Words, Stored | None] | None = None
+        self._bounds, self._byte_bounds, self._blocks = _Bounds(), _Bounds(), _Blocks()
+
+    def append(self, bounds: Words, dtype: np.dtype[Any], stored: Stored | None) -> None:
+        """`bounds` count symbols from 0, and `dtype` is that of the stored items."""
+        if self._runs and dtype != self.dtype:
+            dtype = np.promote_types(self.dtype, dtype)
+        if dtype.kind not in "iu":
+            raise InputError("no integer type holds all these tokens, signed and unsigned")
+        self.dtype = dtype
+        self.records += len(bounds) - 1
+        self._runs += 1
+        if self._first:
+            self._copy(*self._first)
+        takes_memory = stored and not all(map(_takes_little_memory, stored.blocks))
+        self._first = (bounds, stored) if self._runs == 1 and not takes_memory else None
+        if self._first is None:
+            self._copy(bounds, stored)
+
+    def _copy(self, bounds: Words, stored: Stored | None) -> None:
+        self._bounds.extend(bounds)
+        if stored:
+            # An empty file may have been taken for any kind, so it does not decide the coding.
+            is_empty = bounds[-1] == 0
+            if not (is_empty and self._has_symbols):
+                self._utf8, self._has_symbols = stored.utf8, not is_empty
+            if stored.utf8 or is_empty:
+                self._byte_bounds.extend(stored.bounds)
+            for block in stored.blocks:
+                self._blocks.append(block, stored.dtype)
+
+    @functools.cached_property
+    def bounds(self) -> Words:
+        """Nothing can be appended afterwards."""
+        return self._first[0] if self._first else self._bounds.finish()
+
+    def finish(self) -> Stored:
+        """The symbols, if the runs came with them."""
+        if self._first and self._first[1]:
+            return self._first[1]
+        bounds = self._byte_bounds.finish() if self._utf8 else self.bounds
+        return Stored(self._blocks.finish(self.dtype), bounds, self.dtype, self._utf8)
+
+
+def _takes_little_memory(block: Bytes) -> bool:
+    """A small view may hold on to a large array."""
+    held = max(each.nbytes for each in lenders_of(block) if isinstance(each, np.ndarray))
+    return held <= files.IN_MEMORY_BYTES or is_mapped(block)

@@ -8,9 +8,7 @@ import numpy as np
 
 from sublce.system.arrays import Bytes, Words
 from sublce.text.cuts import Cuts
-from sublce.text.opening import read_again
 from sublce.text.stored import Stored
-from sublce.text.text import Source
 from sublce.text.utf8 import offsets_of
 
 _PART_BYTES = 1 << 22
@@ -28,22 +26,6 @@ class Located(NamedTuple):
     @property
     def data(self) -> Bytes:
         return self.part.blocks[0]
-
-
-def records_in(stored: Stored, first: int, stop: int) -> Stored:
-    """Records first..stop, where they lie."""
-    bounds, starts = stored.bounds[first : stop + 1], stored.starts
-    low, high = (bounds[[0, -1]] * stored.dtype.itemsize).tolist()
-    numbers = range(starts.searchsorted(low, "right") - 1, starts.searchsorted(high))
-    blocks = [stored.blocks[k][max(low - starts[k], 0) : high - starts[k]] for k in numbers]
-    return Stored(blocks or [stored.blocks[0][:0]], bounds - bounds[0], stored.dtype, stored.utf8)
-
-
-def stored_file(whole: Stored | None, source: Source, first_record: int) -> Stored:
-    """One file's records. If the whole text was streamed and not stored, the file is read again."""
-    if whole is not None:
-        return records_in(whole, first_record, first_record + source.records)
-    return read_again([source]).stored
 
 
 def cuts_in(edges: Words, low: int, high: int) -> Cuts:

@@ -1,106 +1,28 @@
-"""Characters in as few bytes each as their number allows, for jobs that read one text at random.
-
-One emoji makes every code point four bytes wide, yet a text has few distinct characters. In the
-narrow coding ASCII stands for itself, and the text's other characters are numbered from 128 in
-ascending order. So positions, equality and order are those of the code points. Index files of
-format 2 depend on this definition.
-"""
+"""A text as one array, in narrow codes where they save room. It is made once for each text."""
 
 import functools
-import sys
 import weakref
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from sublce.run.runner import Runner
-from sublce.system.arrays import Array, Bytes
-from sublce.system.files import pieces_of
-from sublce.text.stored import Stored
+from sublce.text.codes import Narrow, alphabet_of, in_codes, pieces_in_place
+from sublce.text.stored import whole_text
 from sublce.text.text import Text
-from sublce.text.utf8 import decode, mark_non_ascii, narrowest_type, spans_of
-
-_ASCII = 0x80
-_PIECE_BYTES = 1 << 21
-
-
-class Alphabet:
-    """The characters of one text, and their codes."""
-
-    def __init__(self, non_ascii: Array) -> None:
-        self.non_ascii = non_ascii.astype("<u4")  # code points, ascending
-        absent = _ASCII + len(non_ascii)
-        self.dtype: np.dtype[Any] = np.min_scalar_type(absent)
-        self.largest = int(non_ascii.max(initial=_ASCII - 1))
-        self.saves_room = self.dtype.itemsize < np.min_scalar_type(self.largest).itemsize
-        # The code of each code point, and last that of all those past the largest.
-        self.table = np.full(self.largest + 2, absent, self.dtype)
-        self.table[:_ASCII] = np.arange(_ASCII)
-        self.table[non_ascii] = np.arange(_ASCII, absent)
-
-    def coded(self, code_points: Array) -> Array:
-        """Characters that the text lacks share one code, which matches nothing in the text."""
-        return self.table.take(code_points.astype(np.intp), mode="clip")
-
-
-class Narrow(NamedTuple):
-    """A text's symbols, which are codes of `alphabet`, or else just `Text.symbols`."""
-
-    symbols: Array
-    alphabet: Alphabet | None = None
-
-    def coded(self, pattern: Array) -> Array:
-        """Another text's symbols, for comparing with these for equality."""
-        return pattern if self.alphabet is None else self.alphabet.coded(pattern)
-
+from sublce.text.utf8 import decode, narrowest_type
 
 _NARROWED: weakref.WeakKeyDictionary[Text, Narrow] = weakref.WeakKeyDictionary()
-
-
-def _pieces(stored: Stored) -> list[Array]:
-    """Short stretches of whole symbols, as they are stored."""
-    if stored.utf8:
-        spans = ((block, span) for block in stored.blocks for span in spans_of(block, _PIECE_BYTES))
-        return [block[slice(*span)] for block, span in spans]
-    return [piece for block in stored.blocks for piece in pieces_of(block.view(stored.dtype))]
-
-
-def _non_ascii_in(data: Bytes) -> Array:
-    seen = np.zeros(sys.maxunicode + 1, np.uint8)
-    mark_non_ascii(data, seen)
-    return np.flatnonzero(seen.view(bool))
-
-
-def _alphabet_of(stored: Stored, runner: Runner) -> Alphabet | None:
-    """None for symbols that cannot be characters."""
-    seen, pieces = np.zeros(sys.maxunicode + 1, bool), _pieces(stored)
-    if stored.utf8:
-        for found in runner.scatter("listing characters", _non_ascii_in, pieces, brief=True):
-            seen[found] = True
-    else:
-        for piece in pieces:
-            if not 0 <= int(piece.min()) <= int(piece.max()) <= sys.maxunicode:
-                return None
-            seen[piece] = True
-    return Alphabet(np.flatnonzero(seen[_ASCII:]) + _ASCII)
-
-
-def _in_codes(text: Text, alphabet: Alphabet, runner: Runner) -> Narrow:
-    stored = text.stored
-    code = functools.partial(decode, table=alphabet.table) if stored.utf8 else alphabet.coded
-    codes = runner.concatenate("coding characters", code, _pieces(stored), alphabet.dtype)
-    return Narrow(text._all_of(codes), alphabet)
 
 
 def _as_they_are(text: Text, runner: Runner) -> Narrow:
     """`text.symbols`, which the runner makes if they are still in several blocks."""
     if "symbols" not in vars(text) and len((stored := text.stored).blocks) > 1:
-        pieces, dtype = _pieces(stored), stored.dtype
+        pieces, dtype = pieces_in_place(stored), stored.dtype
         if stored.utf8:
             dtype = narrowest_type(int(max(runner.scatter("measuring", np.max, pieces, True))))
         is_encoded = stored.utf8 and len(text) < stored.nbytes
         read = functools.partial(decode, table=np.zeros(0, dtype)) if is_encoded else np.asarray
-        text.symbols = text._all_of(runner.concatenate("joining", read, pieces, dtype))
+        text.symbols = whole_text(runner.concatenate("joining", read, pieces, dtype), len(text))
     return Narrow(runner.share(text.symbols))
 
 
@@ -118,9 +40,9 @@ def narrowed(text: Text, runner: Runner) -> Narrow:
     if not text.stored.utf8:
         return _as_they_are(text, runner)
     if text not in _NARROWED:
-        alphabet = _alphabet_of(text.stored, runner)
+        alphabet = alphabet_of(text.stored, runner)
         if alphabet and alphabet.saves_room:
-            _NARROWED[text] = _in_codes(text, alphabet, runner)
+            _NARROWED[text] = in_codes(text.stored, len(text), alphabet, runner)
         else:
             _NARROWED[text] = _as_they_are(text, runner)
     return _NARROWED[text]
@@ -133,5 +55,5 @@ def in_narrow_coding(text: Text, runner: Runner) -> Narrow:
     """
     if text.stored.utf8:
         return narrowed(text, runner)
-    alphabet = _alphabet_of(text.stored, runner)
-    return _in_codes(text, alphabet, runner) if alphabet else Narrow(text.symbols)
+    alphabet = alphabet_of(text.stored, runner)
+    return in_codes(text.stored, len(text), alphabet, runner) if alphabet else Narrow(text.symbols)

@@ -1,6 +1,6 @@
-"""Writing a text as one file that `formats/packed.py` maps, and checking such a file whole."""
+"""Writing a text as one packed file. docs/index-file.md describes the layout."""
 
-import functools
+import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,20 +11,41 @@ import numpy as np
 from sublce.errors import InputError, Option, check_flag
 from sublce.run.runner import Runner, spans
 from sublce.system.arrays import Array
+from sublce.system.container import Container, checksum_of
 from sublce.system.files import GrowingArray
-from sublce.text.coerce import fits, stored_as_utf8
-from sublce.text.compression import SUFFIXES
-from sublce.text.formats import PACKED, packed
-from sublce.text.formats.packed import CONTAINER, PackedText
+from sublce.text.codes import alphabet_of, in_codes
 from sublce.text.names import Packed, names_at, parts_of
-from sublce.text.narrowing import narrowed
+from sublce.text.outline import Outline, unit_of
 from sublce.text.repeated_names import repeated_hashes
-from sublce.text.sources import refuse_to_overwrite
-from sublce.text.stream import opened
-from sublce.text.text import Source, Text, unit_of
-from sublce.text.utf8 import narrowest_type
+from sublce.text.sources import COMPRESSED_SUFFIXES, paths_of
+from sublce.text.stored import Stored, whole_text
 
+CONTAINER = Container("text", "a packed text", 1)
+
+HEADER_KEYS = {
+    "version": int,
+    "kind": str,
+    "dtype": str,
+    "symbols": int,
+    "records": int,
+    "distinct_names": bool,
+    "surrogates_in_names": bool,
+    "bounds_checksum": str,
+    "header_checksum": str,
+}
+BOUNDS = ("bounds", "byte_bounds")
 _NAMES_A_BATCH = 1 << 14
+
+
+def bounds_checksum(arrays: dict[str, Any]) -> str:
+    return checksum_of(*(arrays[key] for key in BOUNDS if key in arrays)).hex()
+
+
+def header_checksum(description: dict[str, Any], arrays: dict[str, Any]) -> str:
+    """Of all that says what the symbols mean."""
+    said = {key: description[key] for key in HEADER_KEYS.keys() - {"version", "header_checksum"}}
+    encoded = np.frombuffer(json.dumps(said, sort_keys=True).encode(), np.uint8)
+    return checksum_of(encoded, arrays.get("alphabet", encoded[:0])).hex()
 
 
 def _packed_names(names: Sequence[str]) -> tuple[Packed, bool]:
@@ -47,49 +68,52 @@ def _packed_names(names: Sequence[str]) -> tuple[Packed, bool]:
     return Packed(data.finish(), bounds.finish()), surrogates
 
 
-def _in_utf8(text: Text) -> tuple[Text, np.dtype[Any]]:
-    """A text of characters, and the type of its `symbols`, which a saved index depends on."""
-    if isinstance(text, PackedText):
-        return text, text.symbol_type
-    if text.stored.utf8:
-        return text, narrowest_type(text.stored.largest_byte())
-    if not fits(text.stored, None):
+def _in_utf8(stored: Stored, symbol_type: np.dtype[Any]) -> tuple[Stored, np.dtype[Any]]:
+    """Characters, and the type that their `symbols` will have, which a saved index depends on."""
+    if not stored.fits(None):
         raise InputError("a text of characters must hold code points, from 0 to 0x10FFFF")
-    dtype = np.dtype(f"u{min(text.stored.dtype.itemsize, 4)}")
-    join = functools.partial(packed.code_points, dtype)
-    return Text._of_stored(stored_as_utf8(text), text.kind, text.bounds, (), (), join), dtype
+    return stored.as_utf8(), np.dtype(f"u{min(symbol_type.itemsize, 4)}")
 
 
-def check_name(path: Path) -> None:
-    if path.suffix.lower() in SUFFIXES:
+def _codes(stored: Stored, size: int, dtype: np.dtype[Any], runner: Runner) -> dict[str, Array]:
+    """What `narrowed` would make of the characters."""
+    alphabet = alphabet_of(stored, runner)
+    if alphabet and alphabet.saves_room:
+        codes = in_codes(stored, size, alphabet, runner).symbols
+        return {"codes": codes, "alphabet": alphabet.non_ascii}
+    return {"codes": whole_text(stored.symbols(dtype), size)}
+
+
+def check_name(path: str | os.PathLike[str]) -> None:
+    if Path(path).suffix.lower() in COMPRESSED_SUFFIXES:
         raise InputError(f"{path} is named as compressed, but a packed text is not, to be mapped")
 
 
-def save(text: Text, path: str | os.PathLike[str], codes: bool, runner: Runner) -> None:
+def save(
+    text: Outline,
+    stored: Stored,
+    dtype: np.dtype[Any],
+    path: str | os.PathLike[str],
+    codes: bool,
+    runner: Runner | None = None,
+) -> None:
+    """`dtype` is that of the text's `symbols`."""
     check_flag("codes", codes)
     if codes and text.kind != "characters":
         raise InputError(
             Option("codes"), f" is for characters, but this text holds {unit_of(text.kind)}"
         )
-    check_name(Path(path))
-    refuse_to_overwrite([Path(path)], text)
-    # Damage to a packed input would otherwise get a checksum that matches it.
-    for source in text.sources:
-        if source.format == PACKED and source.path.is_file() and not source.compression:
-            CONTAINER.read(source.path)
+    check_name(path)
     names, surrogates = _packed_names(text.names)
     arrays: dict[str, Array | Sequence[Array]] = {
         "bounds": text.bounds,
         "name_bounds": names.starts,
     }
-    whole, dtype = _in_utf8(text) if text.kind == "characters" else (text, text.stored.dtype)
-    stored = whole.stored
-    if stored.utf8:
+    if text.kind == "characters":
+        stored, dtype = _in_utf8(stored, dtype)
         arrays["byte_bounds"] = stored.bounds
     if codes and stored.nbytes > len(text):  # ASCII is its own codes
-        arrays["codes"], alphabet = narrowed(whole, runner)
-        if alphabet:
-            arrays["alphabet"] = alphabet.non_ascii
+        arrays |= _codes(stored, len(text), dtype, runner or Runner())
     # The symbols come before the names, so that they are aligned whatever their type.
     arrays |= {"symbols": stored.blocks, "names": names.data}
     description = {
@@ -99,35 +123,7 @@ def save(text: Text, path: str | os.PathLike[str], codes: bool, runner: Runner) 
         "records": len(text.names),
         "distinct_names": not len(repeated_hashes(text.names)),
         "surrogates_in_names": surrogates,
-        "bounds_checksum": packed.bounds_checksum(arrays),
+        "bounds_checksum": bounds_checksum(arrays),
     }
-    description["header_checksum"] = packed.header_checksum(description, arrays)
-    CONTAINER.write(path, description, arrays)
-
-
-def is_packed(path: Path) -> bool:
-    """By its first bytes, under any compression."""
-    if not path.is_file():
-        return False
-    with opened(path) as stream:
-        return CONTAINER.starts(stream.inner_head())
-
-
-def _opened(path: Path, check: bool) -> PackedText:
-    with opened(path) as stream:
-        stream.decompress(any_bytes_are_valid=False)
-        return packed.read(stream, Source(path, path.name), check)
-
-
-def described(path: Path) -> dict[str, Any]:
-    """What `sublce info` shows, from the header alone."""
-    text = _opened(path, check=False)
-    shown = {key: text.description[key] for key in ("version", "kind", "symbols", "records")}
-    components = {name: array.nbytes for name, array in text.arrays.items()}
-    sizes = {"nbytes": sum(components.values()), "components": components}
-    return {"format": PACKED, **shown, "dtype": str(text.symbol_type), **sizes}
-
-
-def verify(path: Path) -> None:
-    """A `FormatError` unless the checksum matches and the bounds are sound."""
-    _opened(path, check=True).check_bounds()
+    description["header_checksum"] = header_checksum(description, arrays)
+    CONTAINER.write(path, description, arrays, inputs=paths_of(text.sources))

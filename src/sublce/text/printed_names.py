@@ -11,11 +11,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sublce.notes import note
 from sublce.system.arrays import Array
 from sublce.text.names import names_at
+from sublce.text.outline import Outline
 from sublce.text.repeated_names import hashes_of, repeated_hashes
-from sublce.text.stream import note
-from sublce.text.text import Text
 
 # What starts a formula, a quoted field or a comment, and the space that could hide one. Standard
 # input is named -, and its lines -:1 and so on, which no spreadsheet can evaluate.
@@ -81,7 +81,7 @@ class PrintedNames:
         return printed
 
 
-def record_named(text: Text, name: str) -> int:
+def record_named(text: Outline, name: str) -> int:
     """The record that is printed as `name` in any format, or else the one that has that name."""
     if numbered := _NUMBERED.fullmatch(name):
         number = int(numbered[2])

@@ -1,11 +1,6 @@
 """Texts where the work of a runner's `scatter` can reach them."""
 
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
-
 from sublce.run.runner import Runner
-from sublce.run.transport import Folder, Saved
 from sublce.text.stored import Stored
 from sublce.text.text import Text
 
@@ -23,17 +18,4 @@ def shared_text(text: Text, runner: Runner) -> Text:
         return text
     stored = shared_stored(text.stored, runner)
     bounds = runner.share(text.bounds) if stored.utf8 else stored.bounds
-    return Text._of_stored(stored, text.kind, bounds, text.names, text.sources)
-
-
-# These three go with opening.py's use of them.
-def made_in(folder: Path, make: Callable[[], object]) -> bytes:
-    return Saved.made_by(make, folder)  # type: ignore[return-value]
-
-
-def files_made(folder: Path, result: Any) -> Any:
-    return result.files
-
-
-def taken_from(folder: Folder, result: Any) -> Any:
-    return result.load(folder)
+    return Text.from_stored(stored, text.kind, bounds, text.names, text.sources)

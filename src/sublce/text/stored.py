@@ -1,6 +1,7 @@
 """A text's symbols as they lie, in memory or in files, before anything joins or decodes them."""
 
 import functools
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -8,10 +9,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike
 
+from sublce.errors import FormatError
 from sublce.system.arrays import Array, Bytes, Words
-from sublce.system.files import joined, pieces_of
+from sublce.system.files import GrowingArray, joined, pieces_of
 from sublce.system.mapping import by_reference
-from sublce.text.utf8 import decode, narrowest_type, spans_of
+from sublce.text.utf8 import decode, encode, narrowest_type, offsets_of, spans_of
 
 BYTE = np.dtype(np.uint8)
 
@@ -85,10 +87,59 @@ class Stored:
     def largest_byte(self) -> int:
         return max(int(block.max(initial=0)) for block in self.blocks)
 
-    def symbols(self) -> Array:
-        """One array, which is a copy unless the one block already is that array."""
-        if self.utf8 and (largest := self.largest_byte()) >= 0x80:
-            dtype = narrowest_type(largest)
+    def symbol_type(self) -> np.dtype[Any]:
+        """The narrowest that holds each character, or else `dtype`."""
+        return narrowest_type(self.largest_byte()) if self.utf8 else self.dtype
+
+    def symbols(self, dtype: np.dtype[Any] | None = None) -> Array:
+        """One read-only array, which is a copy unless the one block already is that array."""
+        dtype = self.symbol_type() if dtype is None else dtype
+        if self.utf8 and (dtype != BYTE or self.largest_byte() >= 0x80):
             return joined(self.pieces(dtype), dtype)
         parts = [block.view(self.dtype) for block in self.blocks]
-        return parts[0] if len(parts) == 1 else joined(parts, self.dtype)
+        symbols = parts[0] if len(parts) == 1 else joined(parts, self.dtype)
+        symbols.flags.writeable = False
+        return symbols
+
+    def of_records(self, first: int, stop: int) -> "Stored":
+        """Records first..stop, where they lie."""
+        bounds, starts = self.bounds[first : stop + 1], self.starts
+        low, high = (bounds[[0, -1]] * self.dtype.itemsize).tolist()
+        numbers = range(starts.searchsorted(low, "right") - 1, starts.searchsorted(high))
+        blocks = [self.blocks[k][max(low - starts[k], 0) : high - starts[k]] for k in numbers]
+        return Stored(blocks or [self.blocks[0][:0]], bounds - bounds[0], self.dtype, self.utf8)
+
+    def fits(self, dtype: np.dtype[Any] | None) -> bool:
+        """Whether `dtype` holds every symbol. None stands for UTF-8."""
+        if dtype is None:
+            low, high = 0, sys.maxunicode
+        else:
+            low, high = np.iinfo(dtype).min, np.iinfo(dtype).max
+        own = np.iinfo(self.dtype)
+        if low <= own.min and (sys.maxunicode if self.utf8 else own.max) <= high:
+            return True
+        return all(low <= int(piece.min()) and int(piece.max()) <= high for piece in self.pieces())
+
+    def as_utf8(self) -> "Stored":
+        """The same records, with each symbol taken for a code point."""
+        if self.utf8:
+            return self
+        data, bounds, position = GrowingArray(np.uint8), GrowingArray(np.int64), 0
+        for piece in self.pieces():
+            encoded = encode(piece)
+            inside = self.bounds[len(bounds) : self.bounds.searchsorted(position + len(piece))]
+            bounds.append(offsets_of(encoded, inside - position) + len(data))
+            data.append(encoded)
+            position += len(piece)
+        bounds.append(np.full(len(self.bounds) - len(bounds), len(data)))
+        return Stored.of_utf8(data.finish(), bounds.finish())
+
+
+def whole_text(decoded: Array, size: int) -> Array:
+    """Kernels trust a text's length, and damaged UTF-8 decodes to another."""
+    if len(decoded) != size:
+        raise FormatError(
+            f"the text is damaged or has changed: it decodes to {len(decoded):,} symbols, "
+            f"not {size:,}; `sublce verify` checks a packed file"
+        )
+    return decoded

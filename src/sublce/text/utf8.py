@@ -278,3 +278,12 @@ def decode(data: Bytes, table: Array = _NO_TABLE) -> Array:
 def encode(codes: Array) -> Bytes:
     out = np.empty(4 * len(codes), np.uint8)
     return out[: _encode(codes.astype(np.int64), out)]
+
+
+def code_points(string: str) -> Array:
+    """The code points of `string`, in the narrowest of uint8, uint16 and uint32."""
+    try:
+        return np.frombuffer(string.encode("latin-1"), np.uint8)
+    except UnicodeEncodeError:
+        wide = np.frombuffer(string.encode("utf-32-le", "surrogatepass"), np.uint32)
+        return wide.astype(np.uint16) if wide.max() < (1 << 16) else wide

@@ -27,10 +27,9 @@ from sublce.kernels.intrinsics import (
 )
 from sublce.system.arrays import UNLIMITED, Bytes, Words
 from sublce.system.mapping import by_reference
-from sublce.text.coerce import stored_as_utf8
 from sublce.text.folding import CODES, categories, foldings
+from sublce.text.outline import Kind, unit_of
 from sublce.text.stored import Stored
-from sublce.text.text import Kind, Text, unit_of
 from sublce.text.utf8 import character_at, is_lead, positions_of
 
 _BETWEEN, _ALONE, _JOINING, _MARK = range(4)
@@ -248,7 +247,7 @@ def as_bytes(stored: Stored, kind: Kind) -> Stored:
     """Characters as UTF-8, and bytes as they are. `require_words` refuses any other kind."""
     if kind != "characters" or stored.utf8:
         return stored
-    return stored_as_utf8(Text._of_stored(stored, kind, stored.bounds, ()))
+    return stored.as_utf8()
 
 
 def count_words(stored: Stored, kind: Kind) -> int:

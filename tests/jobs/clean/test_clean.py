@@ -13,9 +13,11 @@ import pytest
 from samples import records_of, write, write_megatron
 
 import sublce
+from sublce.formats.sequences import format as sequences
+from sublce.formats.tokens import dolma
 from sublce.jobs.duplicates import finding
-from sublce.text import locating, passes
-from sublce.text.formats import dolma, sequences
+from sublce.run import passes
+from sublce.text import locating
 
 P = "the tide comes in twice a day"
 WORD = re.compile(r"[海]|[^\W_海]+")
@@ -173,8 +175,7 @@ def test_whole_files(rules, format):
         documents = [each.encode("ascii", "ignore").decode() for each in documents]
     paths = [write(f"{k:02}.txt", each) for k, each in enumerate(documents)]
     left = expected(documents, text := sublce.open_text(paths, format), 8, rules)
-    for path in paths:
-        write(f"out/{path}", "from an earlier run")
+    assert sublce.clean(text, "out", 10_000).files == len(paths)  # an earlier run
     summary = sublce.clean(text, "out", 8, work_dir="work", **rules)
     copies = [Path("out", path) for path in paths]
     assert [each.read_bytes().decode() if each.exists() else None for each in copies] == left
@@ -288,8 +289,6 @@ def test_words_of_raw_bytes_are_utf8():
 
 def test_the_format_that_was_asked_for_is_remembered():
     path = write("a.txt", "\ufeffabcabc".encode("utf-16-le"))
-    with pytest.raises(ValueError, match="format='raw'"), pytest.warns(match="byte-order"):
-        sublce.clean(path, "out", 4)
     assert sublce.clean(sublce.open_text(path, "raw"), "out", 4).removed == 6
 
 
@@ -317,7 +316,7 @@ def test_refusals_come_before_the_search(name, options, message, monkeypatch):
 
 def test_only_files_can_be_cleaned_and_never_in_place():
     for text in ("a.txt", b"abcabc", sublce.Text(np.zeros(3, np.uint8), "bytes")):
-        with pytest.raises(TypeError, match=r"needs a pathlib\.Path"):
+        with pytest.raises(TypeError, match=r"needs a Corpus, a pathlib\.Path"):
             sublce.clean(text, "out", 3)
     with pytest.raises(ValueError, match="would overwrite an input"):
         sublce.clean(write("a.txt", "abcabc"), ".", 3, action="drop")

@@ -28,7 +28,6 @@ from sublce.kernels.compile import inline
 from sublce.matching import minimizers, pieces
 from sublce.run.runner import Runner
 from sublce.system import paging
-from sublce.text.opening import sources_of
 from sublce.text.stored import Stored
 
 KEEPS = st.sampled_from(["first", "none"])
@@ -435,7 +434,7 @@ def test_a_corpus_streams_past_a_small_text_with_no_copy():
         corpus[3][:60].decode() + noise(9000, 999).decode(),
     )
     wanted = Wanted(50, 0, sublce.build(other).text, False, None)
-    text, batches = find_ranges(sources_of(paths), wanted, Runner(1))
+    text, batches = find_ranges(sublce.Corpus(paths).files(), wanted, Runner(1))
     assert np.concatenate(list(batches)).tolist() == [[6000, 6060], [142_000, 142_060]]
     assert "stored" not in vars(text)
 

@@ -14,7 +14,6 @@ from sublce.jobs.duplicates.wanted import Wanted
 from sublce.jobs.duplicates.word_ranges import WordRanges
 from sublce.run.runner import Runner
 from sublce.text import vocabulary
-from sublce.text.opening import sources_of
 
 
 @pytest.fixture(params=["whole", "in pieces"])
@@ -87,11 +86,12 @@ def test_words_stream_past_a_small_text(length):
     expected = wording.duplicates(next(sides), length, "against", next(sides), shortest=5)
     expected = [row[:3] for row in expected]
     wanted = Wanted(length, 0, sublce.open_text(saved("o.jsonl", others)), False, None, "word")
-    text, rows = searching.find_ranges(sources_of(saved("a.jsonl", records)), wanted, Runner(2))
-    assert (
-        searching.as_table(text, None, np.concatenate(list(rows))).tolist() == expected
-        and not text._keeps_symbols
+    text, rows = searching.find_ranges(
+        sublce.Corpus(saved("a.jsonl", records)).files(), wanted, Runner(2)
     )
+    assert searching.as_table(
+        text, None, np.concatenate(list(rows))
+    ).tolist() == expected and not isinstance(text, sublce.Text)
     whole, corpus = WordRanges.of(wanted.against, length, Runner(1)), sublce.open_text("a.jsonl")
     for nbytes in (10, 60):
         in_passages = replace(whole, table=replace(whole.table, passage_bytes=nbytes))
@@ -102,7 +102,9 @@ def test_words_stream_past_a_small_text(length):
 def test_the_forecast_counts_words_and_sources():
     def expected(document, length, **options):
         wanted = Wanted.of(length, "first", False, None, **options)
-        return forecast(sources_of(saved("a.jsonl", [document] * 200)), wanted, Runner(1))
+        return forecast(
+            sublce.Corpus(saved("a.jsonl", [document] * 200)).files(), wanted, Runner(1)
+        )
 
     # Both take 900 bytes, but one has 100 words and the other 300, of 4 bytes each.
     few, many = (expected(each, 10**6, unit="word") for each in ("abcdefgh " * 100, "語" * 300))

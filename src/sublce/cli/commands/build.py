@@ -62,13 +62,13 @@ def build(
     from sublce.index.building import check_distributable
     from sublce.index.container import is_index
 
-    outputs.check_name(output)
-    outputs.refuse_inside(output, paths)
+    files = reading.files(paths)
+    outputs.check_file(output, overwrite, is_index, files)
+    reading.check_used(files)
     if distributing.scheduler:
         check_distributable(building.method or "auto")
     with distributing.connect(threads) as cluster:
-        text = reading.open(paths, **cluster)
-        outputs.check_file(output, overwrite, is_index, text)
+        text = reading.read(files, **cluster)
         settings = building.given() | options.running(threads) | cluster
         built: sublce.Finder | sublce.Index
         if min_length:

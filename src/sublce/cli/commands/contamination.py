@@ -126,30 +126,30 @@ def contamination(
     Example:
       sublce contamination corpus.jsonl --items questions.jsonl --words 4
     """
+    from sublce.corpus.read import read_text
     from sublce.jobs.contamination.checking import check
     from sublce.jobs.contamination.items import LeakRules
     from sublce.run.cluster import runner_for
-    from sublce.text.opening import read_sources
 
     rules = LeakRules(**given_rules)
     stdin_once(*paths, *item_paths)
-    sources = reading.sources(paths)
+    sources = reading.files(paths)
     with naming_flags("items-"):
-        item_sources = dataclasses.replace(reading, **items_reading.given()).sources(item_paths)
-    reporting.check([*paths, *item_paths], [sources, item_sources])
+        item_sources = dataclasses.replace(reading, **items_reading.given()).files(item_paths)
+        items_reading.check_used(item_sources)
+    reading.check_used(sources, item_sources)
+    reporting = reporting.checked([*sources, *item_sources])
     theirs = {source.path.resolve() for source in item_sources}
     if shared := [source.path for source in sources if source.path.resolve() in theirs]:
         warn(f"{shared[0]} is also in --items, so it covers itself")
     with distributing.connect(threads) as cluster:
         runner = runner_for(**options.running(threads) | cluster)
         with naming_flags("items-"):
-            items = read_sources(item_sources, runner)[0]
-            items_reading.check_used(items)
+            items = read_text(item_sources, runner)
         if not (items_reading.format or reading.format):
             _note_one_item(items)
         # A page quotes the corpus, and a pipe cannot be read again for that.
         must_store = reporting.report and not all(source.path.is_file() for source in sources)
-        given = read_sources(sources, runner)[0] if must_store else sources
+        given = read_text(sources, runner) if must_store else sources
         found = check(given, items, rules, runner)
-        reading.check_used(found.corpus, items)
         _show(found, reporting, _HEADS)

@@ -18,9 +18,8 @@ from sublce.cli.reports import Reporting
 from sublce.errors import counted
 
 if TYPE_CHECKING:
+    from sublce.corpus.write import Written
     from sublce.jobs.clean.deduplication import Output
-    from sublce.text.cleaning import Written
-    from sublce.text.text import Text
 
 
 _FOR_OUTPUT = ("action", "join_gaps", "cut_at", "min_remaining", "max_share", "end_token")
@@ -39,8 +38,6 @@ def _check_usage(
     source_of = click.get_current_context().get_parameter_source
     if against_index and not against:
         raise click.UsageError("--against-index goes with --against, since a finder holds no text")
-    if not against_index and source_of("check") != ParameterSource.DEFAULT:
-        raise click.UsageError("--check and --no-check go with --against-index")
     for name in _FOR_OUTPUT:
         if not output and source_of(name) != ParameterSource.DEFAULT:
             raise click.UsageError(f"{flag_of(name)} goes with -o")
@@ -56,14 +53,7 @@ def _say_written(done: "Written", output: "Output") -> None:
             f"cut {counted(done.changed, 'records')} and dropped {done.dropped:,}, "
             f"which removed {counted(done.removed, 'symbols')}"
         )
-    if done.spared and output.end_token is not None:
-        say(f"kept {counted(done.spared, 'end tokens')} of those ranges")
-    elif done.spared:
-        say(
-            f"kept {counted(done.spared, 'bytes')} at the edges of those ranges, so as not to "
-            "split UTF-8 characters; with --format text, ranges count whole characters"
-        )
-    say(f"wrote {counted(done.files, 'cleaned files')} into the folder {output.folder}")
+    say(f"wrote {counted(done.files, 'cleaned files')} into the folder {output.destination.folder}")
 
 
 @click.command()
@@ -91,7 +81,6 @@ def _say_written(done: "Written", output: "Output") -> None:
     metavar="FILE",
     help="A finder of --against, from build --finder. Time then depends only on the corpus.",
 )
-@options.check_text
 @click.option(
     "--unit",
     type=click.Choice(["symbol", "word"]),
@@ -158,7 +147,6 @@ def dedup(
     keep: str,
     against: tuple[Path, ...],
     against_index: Path | None,
-    check: bool,
     unit: str,
     sources: bool,
     output: Path | None,
@@ -187,38 +175,37 @@ def dedup(
       sublce dedup corpus.jsonl -l 20 -o cleaned --cut-at word --max-share 0.5 --report run.html
     """
     _check_usage(output, against, against_index, against_reading, dry_run and bool(reporting.files))
-    from sublce.cli.output import outputs
     from sublce.cli.output.tables import write_ranges
+    from sublce.corpus.destination import Destination
+    from sublce.corpus.read import read_text
     from sublce.jobs.clean import Cleaned
     from sublce.jobs.clean.deduplication import Deduplication, Output, note_shared_files
-    from sublce.jobs.duplicates.against import read_input, with_against
+    from sublce.jobs.clean.rules import CutRules
+    from sublce.jobs.duplicates.against import with_against
     from sublce.jobs.duplicates.resuming import resuming
     from sublce.jobs.duplicates.wanted import Wanted
     from sublce.run.cluster import runner_for
-    from sublce.text.cut_rules import CutRules
-    from sublce.text.opening import unread
-    from sublce.text.targets import files_written
 
     keep_freed_memory()
     wanted = Wanted.of(
         min_length, keep, mask_unknown, max_bytes, unit=unit, sources=sources, literal=literal
     )
     rules = CutRules.of(action, join_gaps, cut_at, min_remaining, max_share)
-    out = Output(output, rules, end_token) if output else None
+    out = Output(Destination.of(output, reporting.overwrite), rules, end_token) if output else None
     stdin_once(*paths, *against)
     if against_index:
         from sublce.jobs.loading import require_finder
 
         require_finder(against_index)
-    inputs = [corpus := reading.sources(paths)]
+    inputs = [corpus := reading.files(paths)]
     if against:
         with naming_flags("against-"):
-            inputs.append(dataclasses.replace(reading, **against_reading.given()).sources(against))
-    copies = []
-    if out:
-        copies = files_written(unread(corpus), out.check_names(*inputs))
-        outputs.check_name(out.folder)
-    reporting.check([*paths, *against], inputs, output, copies)
+            other_reading = dataclasses.replace(reading, **against_reading.given())
+            inputs.append(other_reading.files(against, against_index))
+            against_reading.check_used(inputs[1])
+    reading.check_used(*inputs)
+    copies = out.check_files(*inputs) if out else []
+    reporting = reporting.checked([file for files in inputs for file in files], output, copies)
     work_dir = distributing.work_dir
     with (
         distributing.connect(threads, resumes=True) as cluster,
@@ -232,12 +219,13 @@ def dedup(
         other = None
         if against:
             with naming_flags("against-"):
-                other = read_input(inputs[1], runner)
-                against_reading.check_used(other)
+                other = read_text(inputs[1], runner)
             note_shared_files(corpus, other)
             finder = None
             if against_index:
-                finder = sublce.load(against_index, other, check=check, **options.running(threads))
+                finder = sublce.load(
+                    against_index, other, check=reading.checks, **options.running(threads)
+                )
             wanted = with_against(wanted, other, finder, runner)
         if dry_run:
             from sublce.cli.output.dry_run import print_forecast
@@ -245,15 +233,7 @@ def dedup(
             print_forecast(corpus, wanted, runner, output, work_dir)
             return
 
-        def check_text(text: "Text") -> None:
-            if other is None:
-                reading.check_used(text)
-            else:
-                reading.check_two(text, other)
-
-        run = Deduplication(
-            corpus, wanted, runner, out, check_text, revisited=bool(reporting.files)
-        )
+        run = Deduplication(corpus, wanted, runner, out, revisited=bool(reporting.files))
         with outlasting_the_pipe(run.batches(), needed=bool(out or reporting.files)) as shown:
             write_ranges(run.text, shown, wanted.dtype.names or (), output_format, other)
         say(

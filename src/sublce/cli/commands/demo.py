@@ -28,9 +28,9 @@ def demo(threads: int | None) -> None:
     Example:
       sublce demo
     """
+    from sublce.corpus.coerce import as_text
     from sublce.jobs import workload
     from sublce.run.runner import Runner
-    from sublce.text.coerce import as_text
 
     text, runner = as_text(_standard_library()), Runner(threads)
     long = workload.long_pairs(text, _QUERIES // 2, runner)

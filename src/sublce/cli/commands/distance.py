@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def _sequences_in(a: str, b: str, reading: Reading) -> tuple["Text", "Text"]:
-    from sublce.text.sources import label_of
+    from sublce.text.outline import label_of
 
     if is_missing(a) and is_missing(b):
         raise InputError(
@@ -55,7 +55,7 @@ def distance(
       sublce distance --strings kitten sitting --cigar
     """
     from sublce.cli.output.tables import write_line
-    from sublce.text.coerce import text_of_str
+    from sublce.text.in_memory import text_of_str
 
     if strings and reading.given():
         raise click.UsageError(f"{flag_of(min(reading.given()))} is for files, not for --strings")

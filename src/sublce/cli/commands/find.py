@@ -44,17 +44,18 @@ def _check_usage() -> None:
             raise click.UsageError(f"{flag} does not go with --matches")
         elif flag in ("--limit", "--context") and "--count" in given:
             raise click.UsageError(f"{flag} does not go with --count")
-        elif flag == "--check" and "--index" not in given:
-            raise click.UsageError("--check and --no-check go with --index")
 
 
 def _read_query(path: Path, text: "Text", reading: Reading, own: Reading) -> "Text":
     """Read as the text is, unless `own` differs. If that has characters, a plain file is UTF-8."""
     decoded: dict[str, Any] = {"encoding": "utf-8"} if text.kind == "characters" else {}
     with naming_flags("matches-"):
-        query = dataclasses.replace(reading, **decoded | reading.given() | own.given()).read([path])
-        own.check_used(query)
-    reading.check_two(text, query)
+        files = dataclasses.replace(reading, **decoded | reading.given() | own.given()).files(
+            [path]
+        )
+        own.check_used(files)
+        reading.check_used(text.sources, files)
+        query = reading.read(files)
     return query
 
 
@@ -130,7 +131,6 @@ def _print_places(
     metavar="FILE",
     help="A finder of the text, from build --finder. Without one, all the text is read.",
 )
-@options.check_text
 @patterns_file
 @click.option("--count", is_flag=True, help="Print only how often each pattern occurs.")
 @click.option("--limit", type=int, help="Print at most this many occurrences of each pattern.")
@@ -158,7 +158,6 @@ def _print_places(
 def find(
     arguments: tuple[str, ...],
     index_path: Path | None,
-    check: bool,
     patterns_path: Path | None,
     count: bool,
     limit: int | None,
@@ -198,13 +197,13 @@ def find(
 
     if index_path:
         require_finder(index_path)
-    text, running = reading.read(paths), options.running(threads)
+    text, running = reading.read(reading.files(paths, index_path)), options.running(threads)
     if query_path:
         asked = _read_query(query_path, text, reading, matches_reading)
     else:
-        reading.check_used(text)
+        reading.check_used(text.sources)
         asked = patterns_for(text, arguments, patterns_path)
-    finder = sublce.load(index_path, text, check=check, **running) if index_path else None
+    finder = sublce.load(index_path, text, check=reading.checks, **running) if index_path else None
     if query_path:
         if finder is None:
             say("building a finder for this run; to keep one, use build --finder and give --index")

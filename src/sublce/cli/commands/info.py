@@ -10,12 +10,12 @@ from sublce.cli.inputs.options import PATH
 
 
 def description_of(path: Path) -> dict[str, Any]:
+    from sublce.formats.packed import open_packed
     from sublce.index.saved import SavedIndex
     from sublce.jobs.loading import open_saved
-    from sublce.text import packing
 
-    if packing.is_packed(path):
-        return packing.described(path)
+    if (packed := open_packed(path)) is not None:
+        return packed.summary()
     saved = open_saved(path)
     components = {name: array.nbytes for name, array in saved.arrays.items()}
     depth = {} if isinstance(saved, SavedIndex) else {"depth": saved.depth}

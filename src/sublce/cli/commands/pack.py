@@ -37,15 +37,12 @@ def pack(
     from sublce.cli.output import outputs
     from sublce.run.runner import Runner
     from sublce.text import packing
-    from sublce.text.formats.packed import CONTAINER
-    from sublce.text.opening import sources_of, unread
-    from sublce.text.stream import notes_kept
 
-    outputs.check_name(output)
-    outputs.refuse_inside(output, paths)
     packing.check_name(output)
-    with notes_kept():  # Reading the files gives the same warnings again.
-        inputs = unread(sources_of(paths, **reading.given()))
-    outputs.check_file(output, overwrite, CONTAINER.holds, inputs)
-    packing.save(reading.open(paths), output, codes, Runner(**options.running(threads)))
+    files, runner = reading.files(paths), Runner(**options.running(threads))
+    outputs.check_file(output, overwrite, packing.CONTAINER.holds, files)
+    reading.check_used(files)
+    text = reading.read(files)
+    text.check_whole()
+    packing.save(text, text.stored, text.symbol_type, output, codes, runner)
     say(f"saved {output}: {output.stat().st_size:,} bytes")

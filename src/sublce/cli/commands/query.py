@@ -21,7 +21,6 @@ from sublce.cli.inputs.reading import Reading, is_missing, stdin_once
     "--backward", is_flag=True, help="The common suffix of the text before each position."
 )
 @options.saved_index
-@options.check_text
 @options.building
 @options.reading
 @options.threads
@@ -31,7 +30,6 @@ def query(
     limit: int | None,
     backward: bool,
     index_path: Path | None,
-    check: bool,
     building: Building,
     reading: Reading,
     threads: int | None,
@@ -59,8 +57,8 @@ def query(
 
     from sublce.cli.inputs.positions import looks_like_a_position, parse_position, read_positions
     from sublce.cli.output.tables import write_line, write_rows
+    from sublce.formats.packed import PackedText
     from sublce.jobs.loading import require_index
-    from sublce.text.formats.packed import PackedText
 
     if any(is_missing(str(path)) and looks_like_a_position(str(path)) for path in paths):
         raise click.UsageError(
@@ -68,7 +66,7 @@ def query(
         )
     if index_path:
         require_index(index_path)
-    text = reading.open(paths)
+    text = reading.open(paths, index_path)
     direction = -1 if backward else 1
     batches = read_positions(pairs, text, 2, direction) if pairs else iter([])
     pair = [] if pairs else [parse_position(field, text, direction) for field in arguments[-2:]]
@@ -77,7 +75,7 @@ def query(
     # A bad file of pairs should fail before a long build.
     first = next(batches, np.zeros((0, 2), np.int64))
     if index_path:
-        index = sublce.load(index_path, text, check=check, **options.running(threads))
+        index = sublce.load(index_path, text, check=reading.checks, **options.running(threads))
     else:
         # One scan reads less than any build.
         chosen = building.given() or {"method": "auto" if pairs else "scan"}

@@ -16,14 +16,12 @@ from sublce.cli.inputs.reading import Reading, stdin_once
     "--positions", type=PATH, required=True, metavar="FILE", help="One a line; - is standard input."
 )
 @options.saved_index
-@options.check_text
 @options.reading
 @options.threads
 def sort(
     paths: tuple[Path, ...],
     positions: Path,
     index_path: Path | None,
-    check: bool,
     reading: Reading,
     threads: int | None,
 ) -> None:
@@ -42,11 +40,11 @@ def sort(
 
     if index_path:
         require_index(index_path)
-    text, running = reading.open(paths), options.running(threads)
+    text, running = reading.open(paths, index_path), options.running(threads)
     chosen = np.concatenate(
         [np.zeros((0, 1), np.int64), *read_positions(positions, text, 1)]
     ).ravel()
-    source = sublce.load(index_path, text, check=check, **running) if index_path else text
+    source = sublce.load(index_path, text, check=reading.checks, **running) if index_path else text
     order, lcp = sublce.sort_suffixes(source, chosen, **running)
     write_line("position", "lcp")
     write_rows(order, lcp)

@@ -27,21 +27,22 @@ def verify(path: Path, paths: tuple[Path, ...], reading: Reading, threads: int |
     Example:
       sublce verify book.lce book.txt
     """
+    from sublce.formats.packed import open_packed
     from sublce.index.saved import SavedIndex
     from sublce.jobs.loading import open_saved
     from sublce.run.runner import Runner
-    from sublce.text import packing
 
-    if packing.is_packed(path):
+    if (packed := open_packed(path)) is not None:
         if paths:
             raise click.UsageError(f"{path} is a packed text; give it alone, or after an index")
-        packing.verify(path)
+        packed.check_whole()
+        packed.check_bounds()
         click.echo("ok: the packed text is whole")
         return
     runner, saved = Runner(**options.running(threads)), open_saved(path)
     if not isinstance(saved, SavedIndex):
         if paths:
-            saved.checked_against(reading.open(paths), runner)
+            saved.checked_against(reading.open(paths, path), runner)
         click.echo("ok: the finder is whole" + ", and is what this text gives" * bool(paths))
         return
     if not paths:
@@ -50,7 +51,9 @@ def verify(path: Path, paths: tuple[Path, ...], reading: Reading, threads: int |
         return
     from sublce.jobs.workload import spot_check
 
-    checked = spot_check(saved.checked_against(reading.open(paths), runner), _SPOT_CHECKS, runner)
+    checked = spot_check(
+        saved.checked_against(reading.open(paths, path), runner), _SPOT_CHECKS, runner
+    )
     click.echo(
         f"ok: the index is whole, is of this text, and agrees with a scan on {checked:,} queries"
     )

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import importlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
 from types import ModuleType
 from typing import Any, cast
@@ -15,8 +15,9 @@ from sublce.cli.inputs.reading import OptionGroup, Reading
 from sublce.cli.messages import wants_progress
 from sublce.cli.reports import Reporting
 from sublce.errors import InputError
+from sublce.formats import FORMATS
 from sublce.methods import NAMES
-from sublce.text.formats import MODULES
+from sublce.system.outputs import local_path
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 _CONNECT_SECONDS = 10
@@ -26,7 +27,7 @@ def as_path(argument: str) -> Path:
     """An empty name is most often an unset variable, and Path would take it for this folder."""
     if not argument:
         raise click.UsageError("the name of a file is empty")
-    return Path(argument)
+    return local_path(argument)
 
 
 class _Path(click.Path):
@@ -47,7 +48,8 @@ def _bundle(name: str, cls: Any, *options: Decorator, prefix: str = "") -> Decor
     def decorate(function: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(function)
         def bundled(**given: Any) -> None:
-            values = {field.name: given.pop(prefix + field.name) for field in fields(cls)}
+            names = [field.name for field in fields(cls) if field.default is MISSING]
+            values = {name: given.pop(prefix + name, None) for name in names}
             function(**given, **{name: cls(**values)})
 
         return functools.reduce(
@@ -74,7 +76,9 @@ def extra(module: str, name: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise InputError(f"this needs the {name} extra: pip install 'sublce[{name}]'") from None
+        raise InputError(
+            f"this needs the {name} extra: pip install '.[{name}]' in sublce's folder"
+        ) from None
 
 
 @dataclass(frozen=True)
@@ -108,8 +112,8 @@ class Distributing:
 
 _READING: dict[str, dict[str, Any]] = {
     "format": {
-        "type": click.Choice(list(MODULES), case_sensitive=False),
-        "help": "The format of the input. Default: from each file's name.",
+        "type": click.Choice(list(FORMATS), case_sensitive=False),
+        "help": "The format of the input. Default: from each file's name and first bytes.",
     },
     "dtype": {"metavar": "TYPE", "help": "The integer type of a raw token file, such as uint16."},
     "field": {
@@ -135,7 +139,14 @@ _READING: dict[str, dict[str, Any]] = {
     },
 }
 reading = _bundle(
-    "reading", Reading, *(click.option(f"--{name}", **how) for name, how in _READING.items())
+    "reading",
+    Reading,
+    *(click.option(f"--{name}", **how) for name, how in _READING.items()),
+    click.option(
+        "--check/--no-check",
+        default=None,
+        help="Check that a packed text is whole, and a saved index is of this text. Default: yes.",
+    ),
 )
 
 
@@ -191,9 +202,6 @@ output_file = click.option(
 )
 saved_index = click.option(
     "--index", "index_path", type=PATH, metavar="FILE", help="Use this saved index."
-)
-check_text = click.option(
-    "--check/--no-check", default=True, help="Check that the saved index is of this text."
 )
 both_strands = click.option(
     "--both-strands", is_flag=True, help="Also match the reverse complement."

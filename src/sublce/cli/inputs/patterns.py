@@ -42,7 +42,7 @@ def texts_to_search(
 
 
 def patterns_for(text: "Text", arguments: tuple[str, ...], patterns_path: Path | None) -> "Text":
-    from sublce.text.patterns import parse_pattern, read_patterns
+    from sublce.corpus.patterns import parse_pattern, read_patterns
 
     if patterns_path:
         return read_patterns(patterns_path, text)

@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from sublce.errors import FormatError, InputError, Message, counted, out_of_range
+from sublce.formats.files.encodings import as_utf8
+from sublce.formats.files.line_blocks import line_blocks
+from sublce.formats.files.stream import open_path
+from sublce.formats.tokens import npy
+from sublce.notes import note
 from sublce.run.runner import spans
 from sublce.system.arrays import Array, Words
-from sublce.text.characters import as_utf8, encoding_of
-from sublce.text.formats import npy
-from sublce.text.lines import line_blocks
 from sublce.text.printed_names import record_named
-from sublce.text.stream import note, opened
 from sublce.text.text import Text
 
 LONGEST_LINE = 1 << 20
@@ -220,11 +221,12 @@ def _array_batches(name: str, array: Array, size: int, width: int) -> Iterator[W
 def read_positions(path: Path, text: Text, width: int, direction: int = 0) -> Iterator[Words]:
     """Batches of rows of `width` positions in `text`. An error names its line."""
     # Rows are answered as they come, so an endless file fills nothing.
-    with opened(path, max_expansion=None) as stream:
-        stream.decompress(any_bytes_are_valid=False)
+    with open_path(path, max_expansion=None) as stream:
         if stream.head.startswith(npy.MAGIC):
-            yield from _array_batches(stream.name, npy.read_array(stream, "iuf"), len(text), width)
+            yield from _array_batches(
+                stream.file.label, npy.read_array(stream, "iuf"), len(text), width
+            )
         else:
-            chunks = as_utf8(stream, encoding_of(stream.head, None))
-            blocks = line_blocks(chunks, stream.name, LONGEST_LINE)
-            yield from _Lines(stream.name, text, width, direction).batches(blocks)
+            chunks = as_utf8(stream)
+            blocks = line_blocks(chunks, stream.file.label, LONGEST_LINE)
+            yield from _Lines(stream.file.label, text, width, direction).batches(blocks)

@@ -9,17 +9,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import sublce
-from sublce.cli.messages import wants_progress, warn
+from sublce.cli.messages import wants_progress
 from sublce.errors import InputError, Option
+from sublce.formats import FORMATS
 
 if TYPE_CHECKING:
-    from sublce.text.text import Source, Text
-
-_USED_BY = {
-    "field": ("jsonl", "parquet", "arrow"),
-    "skip_bad": ("jsonl", "lines", "parquet", "arrow"),
-    "encoding": ("text", "lines", "jsonl", "fasta", "fastq"),
-}
+    from sublce.text.sources import File
+    from sublce.text.text import Text
 
 
 def stdin_once(*paths: Path | None) -> None:
@@ -30,16 +26,6 @@ def stdin_once(*paths: Path | None) -> None:
 def is_missing(argument: str) -> bool:
     """Whether an argument cannot be a text. Any string is safe here, however long."""
     return argument != "-" and not os.path.lexists(argument)
-
-
-def _note_indexes(paths: Sequence[Path]) -> None:
-    from sublce.index.container import is_index
-
-    for path in filter(is_index, filter(Path.is_file, paths)):
-        warn(
-            f"{path} is an index, but is read as a text; an index holds no text of its own, "
-            "so give the files that it was built from"
-        )
 
 
 @dataclass(frozen=True)
@@ -58,62 +44,54 @@ class Reading(OptionGroup):
     skip_bad: bool | None
     encoding: str | None
     max_expansion: int | None
+    check: bool | None
 
-    def sources(self, paths: Sequence[Path]) -> list["Source"]:
-        """The files, unread."""
-        from sublce.text.opening import sources_of
+    @property
+    def checks(self) -> bool:
+        return self.check is not False
 
-        _note_indexes(paths)
-        return sources_of(paths, **self.given())
+    def files(self, paths: Sequence[Path], saved: Path | None = None) -> list["File"]:
+        """The files, unread. With a `saved` index or finder, as they were read for that."""
+        stdin_once(*paths)
+        corpus = sublce.Corpus(paths, **self.given())
+        if saved is None:
+            return corpus.files()
+        from sublce.jobs.loading import files_for
 
-    def read(self, paths: Sequence[Path], **cluster: Any) -> "Text":
-        """`open`, for a caller that checks the use of the options itself."""
-        _note_indexes(paths)
+        return files_for(saved, corpus)
+
+    def read(self, files: Sequence["File"], **cluster: Any) -> "Text":
+        """For a caller that checks the use of the options itself."""
+        from sublce.corpus.read import read_text
+        from sublce.run.cluster import runner_for
+
         # Not every command has --threads.
         threads = click.get_current_context().params.get("threads")
-        return sublce.open_text(
-            paths, **self.given(), threads=threads, progress=wants_progress(), **cluster
-        )
+        return read_text(files, runner_for(threads, wants_progress(), **cluster))
 
-    def check_used(self, *texts: "Text") -> None:
-        from sublce.text.sources import label_of
-
-        sources = [source for text in texts for source in text.sources]
-        for name, formats in _USED_BY.items():
-            if name in self.given() and not any(source.format in formats for source in sources):
+    def check_used(self, *texts: Sequence["File"]) -> None:
+        """Each text is given as its files."""
+        used = {name for files in texts for file in files for name in FORMATS[file.format].options}
+        for name in ("field", "skip_bad", "encoding"):
+            if name in self.given() and name not in used:
+                formats = [format for format, entry in FORMATS.items() if name in entry.options]
                 raise InputError(
                     Option(name),
-                    f" is for {', '.join(formats)}, but {label_of(texts[0])} is read as "
-                    f"{sources[0].format}; drop it, or give ",
+                    f" is for {', '.join(formats)}, but {texts[0][0]} is read as "
+                    f"{texts[0][0].format}; drop it, or give ",
                     Option("format"),
                 )
 
-    def open(self, paths: Sequence[Path], **cluster: Any) -> "Text":
-        stdin_once(*paths)
-        text = self.read(paths, **cluster)
-        self.check_used(text)
-        return text
+    def open(self, paths: Sequence[Path], saved: Path | None = None, **cluster: Any) -> "Text":
+        files = self.files(paths, saved)
+        self.check_used(files)
+        return self.read(files, **cluster)
 
     def open_two(
         self, paths: Sequence[Path], other_paths: Sequence[Path], **cluster: Any
     ) -> tuple["Text", "Text"]:
         """Two texts to compare."""
         stdin_once(*paths, *other_paths)
-        first, second = self.read(paths, **cluster), self.read(other_paths, **cluster)
-        self.check_two(first, second)
-        return first, second
-
-    def check_two(self, first: "Text", second: "Text") -> None:
-        from sublce.text.sources import label_of
-
+        first, second = self.files(paths), self.files(other_paths)
         self.check_used(first, second)
-        for tokens, other in ((first, second), (second, first)):
-            if (
-                tokens.kind == "integers"
-                and tokens._item_type.itemsize > 1
-                and other.kind == "bytes"
-            ):
-                warn(
-                    f"{label_of(tokens)} holds tokens, but {label_of(other)} is read as bytes; "
-                    "if it is tokens too, give --dtype"
-                )
+        return self.read(first, **cluster), self.read(second, **cluster)

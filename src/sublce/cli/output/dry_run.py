@@ -8,11 +8,11 @@ from sublce.errors import counted
 from sublce.jobs.duplicates import forecast
 from sublce.jobs.duplicates.wanted import Wanted
 from sublce.run.runner import Runner
-from sublce.text.text import Source
+from sublce.text.sources import File
 
 
 def print_forecast(
-    sources: Sequence[Source],
+    sources: Sequence[File],
     wanted: Wanted,
     runner: Runner,
     output: Path | None,

@@ -12,8 +12,9 @@ from sublce.cli.output.tables import write
 from sublce.errors import counted
 from sublce.system.arrays import Array
 from sublce.text.dna import COMPLEMENT, dna_of
+from sublce.text.outline import Kind
 from sublce.text.printed_names import PrintedNames, escaped
-from sublce.text.text import Kind, Text
+from sublce.text.text import Text
 
 _COLOURS = "yellow", "cyan"  # by turns, so that neighbours can be told apart
 _COMPLEMENT = dict(enumerate(COMPLEMENT))

@@ -12,13 +12,13 @@ from sublce.cli.output.mummer_lines import COLUMNS, Naming, Sections, in_whole
 from sublce.cli.output.mummer_order import by_query_and_suffix, by_reference
 from sublce.kernels.compile import kernel
 from sublce.matching.rows import sorted_rows
+from sublce.notes import note
 from sublce.run.runner import Runner, spans
 from sublce.system.arrays import Array, Bytes, Words
 from sublce.system.files import joined, pieces_of
 from sublce.text.dna import COMPLEMENT, SAME, as_dna, recoded
 from sublce.text.names import names_at
 from sublce.text.repeated_names import repeated_hashes
-from sublce.text.stream import note
 from sublce.text.text import Text
 
 # To MUMmer, U is no base: it is not T, and like all that is no IUPAC code it complements to N.

@@ -1,38 +1,28 @@
 """What a command may write over. It is checked first, so that no long work is wasted."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from sublce.errors import InputError
-from sublce.text.sources import refuse_irregular, refuse_to_overwrite
-from sublce.text.stream import STANDARD_INPUT
-from sublce.text.text import Text
-
-
-def check_name(target: Path) -> None:
-    if target == STANDARD_INPUT:
-        raise InputError("-o cannot write to standard output; give it a name")
+from sublce.system.outputs import refuse_inputs, refuse_inside, refuse_irregular, remove_abandoned
+from sublce.text.sources import File, folders_of, paths_of
 
 
 def check_file(
-    target: Path, overwrite: bool, is_ours: Callable[[Path], bool], *inputs: Text
+    target: Path, overwrite: bool, is_ours: Callable[[Path], bool], inputs: Sequence[File]
 ) -> None:
     """Only an empty file, or one that `is_ours` to make again, is replaced without being asked."""
-    refuse_to_overwrite([target], *inputs)
-    refuse_irregular([target])
+    if target == Path("-"):
+        raise InputError("this cannot write to standard output; give the file a name")
+    refuse_inputs([target], paths_of(inputs))
+    refuse_inside(target, folders_of(inputs))
+    refuse_irregular(target)
+    advice = "choose another name, or give --overwrite"
+    if target.is_symlink() and not overwrite:
+        raise InputError(f"{target} is a link; {advice} to replace the link itself")
     if target.exists() and not (overwrite or target.stat().st_size == 0 or is_ours(target)):
-        raise InputError(
-            f"{target} exists and is another kind of file; choose another name, or give --overwrite"
-        )
+        raise InputError(f"{target} exists and is another kind of file, or was changed; {advice}")
     if not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
         raise InputError(f"cannot write {target}: its folder is missing or not writable")
-
-
-def refuse_inside(target: Path, inputs: Iterable[Path]) -> None:
-    """An index in the folder that it indexes would change that text, and never match it again."""
-    for folder in filter(Path.is_dir, inputs):
-        if target.resolve().is_relative_to(folder.resolve()):
-            parts = target.resolve().relative_to(folder.resolve()).parts
-            if parts and not any(part.startswith(".") for part in parts):
-                raise InputError(f"{target} would become part of the text {folder}; put it outside")
+    remove_abandoned(target.parent)

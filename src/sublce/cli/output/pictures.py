@@ -11,8 +11,9 @@ from typing import Any
 from sublce.cli.inputs.options import extra
 from sublce.cli.output.outputs import check_file
 from sublce.errors import InputError
-from sublce.system.files import atomic_write, pieces_of
+from sublce.system.files import pieces_of
 from sublce.system.mapping import map_path
+from sublce.system.outputs import atomic_write, is_earlier_output
 from sublce.text.text import Text
 
 # A picture is signed, so that a later run can replace it and spare any other file.
@@ -32,14 +33,15 @@ def _figure_class() -> Any:
 
 
 def _is_signed(path: Path) -> bool:
-    return any(_SIGNATURE.encode() in piece.tobytes() for piece in pieces_of(map_path(path)))
+    pieces = pieces_of(map_path(path))
+    return is_earlier_output(path) and any(_SIGNATURE.encode() in each.tobytes() for each in pieces)
 
 
 def check_picture(path: Path, overwrite: bool, *texts: Text) -> None:
     """Fail now, not after the work, if the picture cannot be made."""
     if path.suffix[1:].lower() not in _SIGNED_IN:
         raise InputError(f"cannot draw {path}: name it .png, .svg or .pdf")
-    check_file(path, overwrite, _is_signed, *texts)
+    check_file(path, overwrite, _is_signed, [file for text in texts for file in text.sources])
     _figure_class()
 
 

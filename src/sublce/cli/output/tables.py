@@ -11,8 +11,8 @@ from sublce.cli.output.lines import Column, formatted
 from sublce.cli.output.lines import Labels as Labels
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array
+from sublce.text.outline import Outline
 from sublce.text.printed_names import PrintedNames
-from sublce.text.text import Text
 
 # Fewer rows are printed in about the time that it takes to hand them to another thread.
 _ROWS_FOR_A_THREAD = 1 << 12
@@ -65,11 +65,11 @@ def write_batches(write_batch: Callable[[Array], None], batches: Iterable[Array]
 
 
 def write_ranges(
-    text: Text,
+    text: Outline,
     batches: Iterable[Array],
     fields: Sequence[str],
     output_format: str,
-    origin: Text | None = None,
+    origin: Outline | None = None,
 ) -> None:
     """Rows of record, start, end and more. BED has the fourth field as a feature's name.
 

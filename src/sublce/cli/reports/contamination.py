@@ -12,8 +12,8 @@ from sublce.errors import counted
 from sublce.jobs.contamination.checking import Findings
 from sublce.jobs.contamination.comparing import EDITED, compare
 from sublce.system.arrays import Words
+from sublce.text.outline import Kind
 from sublce.text.stored import Stored
-from sublce.text.text import Kind
 from sublce.text.words import as_bytes
 
 _ITEMS_SHOWN = 20

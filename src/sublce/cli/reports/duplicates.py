@@ -8,20 +8,21 @@ import numpy as np
 
 from sublce.cli.reports import Reporting
 from sublce.cli.reports.page import Markup, bar, faint, figures, page, percent, table, tag
-from sublce.cli.reports.samples import first_records, sample, stored_records
+from sublce.cli.reports.samples import sample, stored_records
+from sublce.corpus.read import first_records
 from sublce.errors import counted
 from sublce.jobs.clean import Cleaned
 from sublce.jobs.clean.passages import costliest
 from sublce.system.arrays import Words
 from sublce.system.files import pieces_of
-from sublce.text.text import Text
+from sublce.text.outline import Outline
 
 _FILES_SHOWN, _PASSAGES_SHOWN = 50, 20
 _CONTEXT_SYMBOLS, _PASSAGE_SYMBOLS = 100, 400
 _POWERS_OF_TWO = 1 << np.arange(63)
 
 
-def _numbers(text: Text, edges: Words) -> dict[str, Any]:
+def _numbers(text: Outline, edges: Words) -> dict[str, Any]:
     firsts = first_records(text)
     file_bounds = text.bounds[firsts]
     # Rows of ranges and of their symbols.
@@ -112,7 +113,7 @@ def _spread(numbers: Mapping[str, Any]) -> Iterator[Markup]:
         )
 
 
-def _passages(text: Text, edges: Words, repeated: int) -> Iterator[Markup]:
+def _passages(text: Outline, edges: Words, repeated: int) -> Iterator[Markup]:
     passages = costliest(text, edges, _PASSAGES_SHOWN)
     owners = text.records_of([passage.start for passage in passages]).tolist()
     shown = {}
@@ -143,7 +144,7 @@ def _passages(text: Text, edges: Words, repeated: int) -> Iterator[Markup]:
 
 def write_reports(
     reporting: Reporting,
-    text: Text,
+    text: Outline,
     edges: Words,
     settings: Mapping[str, Any],
     cleaned: Cleaned | None,

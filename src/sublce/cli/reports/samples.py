@@ -6,26 +6,26 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from sublce.cli.reports.page import Markup, tag
+from sublce.corpus.read import (
+    first_records,
+    shard_of,
+    symbols_of,
+)
 from sublce.errors import counted
-from sublce.text.locating import records_in, stored_file
+from sublce.text.outline import Kind, Outline
 from sublce.text.stored import Stored
-from sublce.text.text import Kind, Text
+from sublce.text.text import Text
 from sublce.text.utf8 import offsets_of
 
 
-def first_records(text: Text) -> list[int]:
-    """Of each file, and then the number of records."""
-    return [0, *itertools.accumulate(source.records for source in text.sources)]
-
-
-def stored_records(text: Text, records: Iterable[int]) -> Iterator[tuple[int, Stored]]:
+def stored_records(text: Outline, records: Iterable[int]) -> Iterator[tuple[int, Stored]]:
     """In ascending order, so that each file of a streamed text is read again at most once."""
-    firsts, whole = np.array(first_records(text)), text.stored if text._keeps_symbols else None
+    firsts, whole = np.array(first_records(text)), text.stored if isinstance(text, Text) else None
     for after, own in itertools.groupby(sorted(records), lambda r: firsts.searchsorted(r, "right")):
         first = int(firsts[after - 1])
-        file = stored_file(whole, text.sources[after - 1], first)
+        file = symbols_of(shard_of(text.sources[after - 1], first, text.bounds, whole))
         for record in own:
-            yield record, records_in(file, record - first, record - first + 1)
+            yield record, file.of_records(record - first, record - first + 1)
 
 
 def _spelled(record: Stored, kind: Kind, start: int, stop: int) -> str:

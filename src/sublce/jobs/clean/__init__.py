@@ -3,18 +3,18 @@
 import collections
 import dataclasses
 import os
-from pathlib import Path
 from typing import Any
 
-from sublce.errors import InputError, InputTypeError, integer
+from sublce.corpus.coerce import TextLike, as_corpus
+from sublce.corpus.destination import Destination
+from sublce.corpus.write import Written
+from sublce.errors import InputTypeError, integer
 from sublce.jobs.clean.deduplication import Deduplication, Output, note_shared_files
+from sublce.jobs.clean.rules import CutRules
 from sublce.jobs.duplicates.against import inputs_of, with_against
 from sublce.jobs.duplicates.resuming import resuming
 from sublce.jobs.duplicates.wanted import Wanted
 from sublce.run.cluster import runner_for
-from sublce.text.cleaning import Written
-from sublce.text.coerce import TextLike, is_paths
-from sublce.text.cut_rules import CutRules
 from sublce.text.text import Text
 
 
@@ -62,6 +62,7 @@ def clean(
     min_remaining: int = 0,
     max_share: float = 1.0,
     end_token: int | None = None,
+    overwrite: bool = False,
     literal: bool = False,
     mask_unknown: bool = False,
     max_bytes: int | str | None = None,
@@ -72,7 +73,7 @@ def clean(
 ) -> Cleaned:
     """Write each file of `text` into the folder `output`, in its own format, without what repeats.
 
-    `text` is a pathlib.Path, a list of them, or what `open_text` gave. The ranges are those of
+    `text` is a `Corpus`, a pathlib.Path, or what `open_text` gave. The ranges are those of
     `duplicates`, whose options and cost this shares. They go through these steps, in order:
 
     1. `join_gaps` joins two ranges of a record that are at most so many symbols apart.
@@ -83,7 +84,8 @@ def clean(
        changes and drops nothing, and gives each row a field `duplicates` of [start, end] pairs.
 
     `end_token` stays at the end of each document of tokens that keeps anything. What a format
-    cannot do is refused before the search. No input is ever overwritten, but earlier copies are.
+    cannot do is refused before the search. Only an earlier run's unchanged copies are
+    replaced, unless `overwrite` is given, and never an input.
 
     >>> _ = Path("reads.fa").write_text(">a\\nGATTACAGG\\n>b\\nGATTACAGG\\n>c\\nCCGATTACA\\n")
     >>> sublce.clean(Path("reads.fa"), "cleaned", 7, min_remaining=1).dropped
@@ -92,20 +94,18 @@ def clean(
     ['>a', 'GATTACAGG', '>c', 'CC']
     """
     wanted = Wanted.of(min_length, keep, mask_unknown, max_bytes, unit=unit, literal=literal)
-    if not os.fspath(output):
-        raise InputError("the name of the output folder is empty")
     out = Output(
-        Path(output),
+        Destination.of(output, overwrite),
         CutRules.of(action, join_gaps, cut_at, min_remaining, max_share),
         None if end_token is None else integer("end_token", end_token),
     )
-    if not (text.sources if isinstance(text, Text) else is_paths(text)):
+    if not (text.sources if isinstance(text, Text) else as_corpus(text)):
         raise InputTypeError(
-            "clean writes files again, so it needs a pathlib.Path, a list of them, or a Text from "
+            "clean writes files again, so it needs a Corpus, a pathlib.Path, or a Text from "
             "open_text; for a text in memory, duplicates gives the ranges"
         )
     inputs, finder = inputs_of(text, against)
-    out.check_names(*inputs)
+    out.check_files(*inputs)
     runner = runner_for(threads, progress, client, None if client is None else work_dir)
     with resuming(runner, work_dir, inputs, (wanted, out.key)) as runner:
         corpus, *others = inputs

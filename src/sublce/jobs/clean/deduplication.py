@@ -1,33 +1,27 @@
 """One run from files to their cleaned copies. `clean` and the command differ in what they show."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from sublce.corpus.coerce import Input, read_input
+from sublce.corpus.destination import Destination
+from sublce.corpus.read import read_text
+from sublce.corpus.write import Written, check_bytes_are_text, check_writable, write_copy
 from sublce.errors import InputError, Option
+from sublce.jobs.clean.editing import RangeEditor
+from sublce.jobs.clean.rules import CutRules
 from sublce.jobs.duplicates import finding, searching
 from sublce.jobs.duplicates.forecast import check_space
 from sublce.jobs.duplicates.wanted import Wanted
+from sublce.notes import note
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array, Words
 from sublce.system.files import GrowingArray
-from sublce.text import cleaning
-from sublce.text.cut_rules import CutRules
-from sublce.text.opening import read_sources, unread
-from sublce.text.sources import refuse_irregular
-from sublce.text.stream import note
-from sublce.text.targets import (
-    check_capable,
-    check_understood,
-    files_written,
-    make_folders,
-    refuse_as_folder,
-    refuse_packed,
-    targets_in,
-)
-from sublce.text.text import Source, Text
+from sublce.text.sources import File
+from sublce.text.text import Text
 
 _DOCUMENTS_SAMPLED = 1000
 
@@ -36,32 +30,26 @@ _DOCUMENTS_SAMPLED = 1000
 class Output:
     """Where the cleaned files go, and how they are made."""
 
-    folder: Path
+    destination: Destination
     rules: CutRules
     end_token: int | None
 
     @property
     def key(self) -> object:
         """What a run must share with an earlier one, to continue it."""
-        return self.folder.resolve(), self.rules, self.end_token
+        return self.destination.folder.resolve(), self.rules, self.end_token
 
-    def targets(self, text: Text, *others: Text) -> list[Path]:
-        targets = targets_in(self.folder, text, *others)
-        # An earlier run's files are replaced, so that a failed one can simply be run again.
-        refuse_irregular(files_written(text, targets))
-        return targets
-
-    def check_names(self, *inputs: Text | Sequence[Source]) -> list[Path]:
-        """Refuse all that the names of the corpus's files, and of any others, tell. The targets."""
-        refuse_as_folder(self.folder)
-        text, *others = (each if isinstance(each, Text) else unread(each) for each in inputs)
-        # A file that is raw by its name may yet be known by its content.
-        check_capable((each for each in text.sources if each.format != "raw"), self.rules)
-        return self.targets(text, *others)
+    def check_files(self, corpus: Input, *others: Input) -> list[Path]:
+        """Refuse all that can be told before the files are read. Returns the copies' paths."""
+        files, *inputs = (
+            each.sources if isinstance(each, Text) else each for each in (corpus, *others)
+        )
+        check_writable(files, self.rules.action, self.rules.dropping)
+        return self.destination.check(files, [file for each in inputs for file in each])
 
     def check_symbols(self, text: Text) -> None:
-        for source in text.sources:
-            refuse_packed(source)
+        if self.rules.action == "cut":
+            check_bytes_are_text(text)
         self.rules.check_kind(text.kind)
         if self.end_token is not None:
             _check_end_token(text, self.end_token)
@@ -91,26 +79,25 @@ def _suggest_end_token(text: Text) -> None:
             )
 
 
-def note_shared_files(sources: Sequence[Source], against: Text) -> None:
+def note_shared_files(sources: Sequence[File], against: Text) -> None:
     theirs = {source.path.resolve() for source in against.sources}
-    if shared := [source.path for source in sources if source.path.resolve() in theirs]:
+    if shared := [source for source in sources if source.path.resolve() in theirs]:
         note(f"{shared[0]} is also in ", Option("against"), ", so all of it matches")
 
 
 class Deduplication:
     """Making one reads and checks the corpus. Then take all of `batches`, and then `write`.
 
-    `check` may refuse the corpus before the long work. With `revisited`, the caller will come back
-    to the `edges` and their symbols, even if there is no output.
+    With `revisited`, the caller will come back to the `edges` and their symbols, even if there is
+    no output.
     """
 
     def __init__(
         self,
-        corpus: Text | Sequence[Source],
+        corpus: Input,
         wanted: Wanted,
         runner: Runner,
         output: Output | None,
-        check: Callable[[Text], object] = lambda _: None,
         revisited: bool = False,
     ) -> None:
         self._runner, self._output = runner, output
@@ -118,26 +105,21 @@ class Deduplication:
         self.edges: Words = np.zeros(0, np.int64)  # each range's start and end in the whole text
         self.ranges = self.repeated = 0
         if not isinstance(corpus, Text):
-            check_space(corpus, wanted, runner, output.folder if output else None)
+            check_space(corpus, wanted, runner, output.destination.folder if output else None)
             # A pipe cannot be read twice, so it is stored if its symbols will be wanted again.
-            needs_storing = revisited and not all(each.path.is_file() for each in corpus)
+            needs_storing = revisited and any(file.is_pipe for file in corpus)
             if needs_storing or not finding.streams(corpus, wanted):
-                corpus = read_sources(corpus, runner)[0]
-        # When files stream past, reading is the long work, so their names are checked before it.
-        known = corpus if isinstance(corpus, Text) else unread(corpus, "characters")
-        check(known)
+                corpus = read_text(corpus, runner)
         if output:
-            output.check_symbols(known)
-            if known is not corpus:
-                make_folders(output.folder, output.targets(known), runner)
+            # Files that stream past hold characters, which these checks have nothing against.
+            if isinstance(corpus, Text) or output.end_token is not None:
+                corpus = read_input(corpus, runner)
+                output.check_symbols(corpus)
+            output.destination.prepare(
+                corpus.sources if isinstance(corpus, Text) else corpus, runner
+            )
         self.text, ranges = searching.find_ranges(corpus, wanted, runner)
         self._batches = (searching.as_table(self.text, wanted.against, some) for some in ranges)
-        if output:
-            others = [] if wanted.against is None else [wanted.against]
-            self._targets = output.targets(self.text, *others)
-            check_understood(self.text, self.text.sources[0].asked_format)
-            check_capable(self.text.sources, output.rules)
-            make_folders(output.folder, self._targets, runner)
 
     def batches(self) -> Iterator[Array]:
         """The rows of `duplicates`."""
@@ -151,9 +133,8 @@ class Deduplication:
         if self._edges is not None:
             self.edges = self._edges.finish()
 
-    def write(self) -> cleaning.Written:
-        output = self._output
+    def write(self) -> Written:
+        output, edges = self._output, self._runner.share(self.edges)
         assert output is not None
-        return cleaning.write_cleaned(
-            self.text, self.edges, self._targets, self._runner, output.end_token, output.rules
-        )
+        editor = RangeEditor(self.text.kind, edges, output.rules, output.end_token)
+        return write_copy(self.text, output.destination, editor, self._runner)

@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sublce.corpus.read import shards_of, symbols_of
 from sublce.kernels.compile import kernel
 from sublce.kernels.intrinsics import as_word, wrapping_product
 from sublce.run.runner import spans
 from sublce.system.arrays import Bytes, Words
 from sublce.system.files import GrowingArray
-from sublce.text.locating import cuts_in, located, stored_file
-from sublce.text.text import Text
+from sublce.text.locating import cuts_in, located
+from sublce.text.outline import Outline
 
 _CANDIDATES = 1 << 17
 _RANGES_AT_ONCE = 1 << 19
@@ -38,16 +39,13 @@ def _hash_ranges(data: Bytes, edges: Words, out: Words) -> None:
         out[k] = value
 
 
-def _hashes(text: Text, edges: Words) -> Words:
-    hashes, first = GrowingArray(np.int64), 0
-    for source in text.sources:
-        bounds = text.bounds[first : first + source.records + 1]
-        if (cuts := cuts_in(edges, bounds[0], bounds[-1])).total:
-            stored = stored_file(text.stored if text._keeps_symbols else None, source, first)
-            for some in located(stored, bounds - bounds[0], cuts):
+def _hashes(text: Outline, edges: Words) -> Words:
+    hashes = GrowingArray(np.int64)
+    for shard in shards_of(text):
+        if (cuts := cuts_in(edges, shard.start, shard.start + shard.size)).total:
+            for some in located(symbols_of(shard), shard.bounds, cuts):
                 _hash_ranges(some.data, some.edges, out := np.empty(len(some.edges), np.int64))
                 hashes.append(out)
-        first += source.records
     return hashes.finish()
 
 
@@ -65,7 +63,7 @@ def _candidates(hashes: Words, ranges: Words) -> Words:
     return keys
 
 
-def costliest(text: Text, edges: Words, limit: int) -> list[Passage]:
+def costliest(text: Outline, edges: Words, limit: int) -> list[Passage]:
     """`edges` has the start and the end of each range by turns, in a text that came from files."""
     hashes, ranges = _hashes(text, edges), edges.reshape(-1, 2)
     keys = _candidates(hashes, ranges)

@@ -7,12 +7,11 @@ The items become tables (`items.py`), the corpus streams past them a block at a 
 import os
 from typing import Any
 
+from sublce.corpus.coerce import TextLike, as_input, text_for
 from sublce.jobs.contamination.checking import check
 from sublce.jobs.contamination.items import LeakRules
 from sublce.run.cluster import runner_for
 from sublce.system.arrays import Array
-from sublce.text.coerce import TextLike, as_text, is_paths, text_for
-from sublce.text.opening import sources_of
 
 
 def contamination(
@@ -50,5 +49,5 @@ def contamination(
     """
     rules = LeakRules(words, min_words, threshold, max_edits, max_items)
     runner = runner_for(threads, progress, client, work_dir)
-    searched = sources_of(corpus) if is_paths(corpus) else as_text(corpus)
+    searched = as_input(corpus)
     return check(searched, text_for(items, runner), rules, runner).rows

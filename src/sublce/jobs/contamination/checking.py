@@ -8,6 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from sublce.corpus.coerce import Input, text_for
+from sublce.corpus.read import stream_text
+from sublce.corpus.unreadable import require_text
 from sublce.errors import InputError, Option
 from sublce.jobs.contamination.evidence import Evidence, Tally, evidence_in
 from sublce.jobs.contamination.items import Items, LeakRules, run_starts
@@ -16,11 +19,11 @@ from sublce.run.passes import Advance, over_files
 from sublce.run.runner import Runner
 from sublce.system.arrays import UNLIMITED, Array, Words
 from sublce.system.files import GrowingArray
-from sublce.text.coerce import text_for
-from sublce.text.opening import read_sources
+from sublce.text.outline import Outline
 from sublce.text.sharing import shared_stored
+from sublce.text.sources import File
 from sublce.text.stored import Stored
-from sublce.text.text import Source, Text
+from sublce.text.text import Text
 from sublce.text.words import as_bytes, require_words
 
 CONTAMINATION = fields(
@@ -34,7 +37,7 @@ _Found = Iterator[tuple[int, Evidence | None]]
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    corpus: Text  # for its names. It may keep no symbols
+    corpus: Outline
     benchmarks: Text
     rules: LeakRules
     items: Items
@@ -64,10 +67,10 @@ class Findings:
         ]
 
 
-def _in_files(sources: Sequence[Source], items: Items, runner: Runner) -> tuple[Text, _Found]:
+def _in_files(sources: Sequence[File], items: Items, runner: Runner) -> tuple[Outline, _Found]:
     """A block's place is known only once all are read, so until then its result is in a file."""
     if not runner.shares_memory:  # A cluster's workers leave their arrays in files anyway.
-        text, results = read_sources(sources, runner, partial(evidence_in, items))
+        text, results = stream_text(sources, runner, partial(evidence_in, items))
         return text, iter(results)
     waiting, lock = GrowingArray(np.int64), threading.Lock()
 
@@ -82,7 +85,7 @@ def _in_files(sources: Sequence[Source], items: Items, runner: Runner) -> tuple[
     def taken(start: int, middle: int, stop: int) -> Evidence:
         return Evidence(kept[start:middle], kept[middle:stop].reshape(-1, 4))
 
-    text, places = read_sources(sources, runner, visit)
+    text, places = stream_text(sources, runner, visit)
     kept = waiting.finish()
     return text, ((first, taken(*place)) for first, place in places if place)
 
@@ -103,22 +106,23 @@ def _in_text(text: Text, items: Items, runner: Runner) -> _Found:
         yield from found
 
 
-def check(
-    corpus: Text | Sequence[Source], text: Text, rules: LeakRules, runner: Runner
-) -> Findings:
+def check(corpus: Input, text: Text, rules: LeakRules, runner: Runner) -> Findings:
     """Files are read once, and not stored."""
     require_words(text.kind, "contamination")
+    require_text([*text.sources, *(corpus.sources if isinstance(corpus, Text) else corpus)])
     counts = [source.records for source in text.sources] or [len(text.names)]
     items = Items.of(text_for(text, runner), counts, rules, runner)
     usable = np.bincount(items.benchmarks[items.allowances >= 0], minlength=len(counts))
     if not usable.all():
         name = text.sources[int(usable.argmin())].name if text.sources else "the benchmark"
         raise InputError(f"{name} has no item as long as ", Option("min_words", rules.min_words))
+    outline: Outline
     if isinstance(corpus, Text):
-        results = _in_text(corpus, items, runner)
+        corpus.check_whole()
+        outline, results = corpus, _in_text(corpus, items, runner)
     else:
-        corpus, results = _in_files(corpus, items, runner)
-    require_words(corpus.kind, "contamination")
+        outline, results = _in_files(corpus, items, runner)
+    require_words(outline.kind, "contamination")
     tally = Tally(items)
     for first_record, found in results:
         if found is not None:
@@ -130,4 +134,4 @@ def check(
     leaked = (best_covered >= items.words_to_leak) | (edits >= 0)
     columns = np.arange(len(first)), items.words, covered, best_record, best_covered, edits, leaked
     rows = table(CONTAMINATION, columns)
-    return Findings(corpus, text, rules, items, rows, tally.nearest_record[first], tally.leaks())
+    return Findings(outline, text, rules, items, rows, tally.nearest_record[first], tally.leaks())

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sublce.jobs.duplicates.against import Input, inputs_of, with_against
+from sublce.corpus.coerce import Input, TextLike
+from sublce.jobs.duplicates.against import inputs_of, with_against
 from sublce.jobs.duplicates.forecast import check_space
 from sublce.jobs.duplicates.resuming import resuming
 from sublce.jobs.duplicates.searching import as_table, find_ranges
@@ -21,7 +22,6 @@ from sublce.matching.results import gathered
 from sublce.run.cluster import runner_for
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array
-from sublce.text.coerce import TextLike
 from sublce.text.text import Text
 
 if TYPE_CHECKING:

@@ -1,22 +1,17 @@
 """`against` as a caller gives it: files, a text, or a finder that stands for its text."""
 
 import sys
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from sublce.corpus.coerce import Input, TextLike, as_input, read_input, text_for
 from sublce.errors import InputError, Option
 from sublce.jobs.duplicates.wanted import Wanted
 from sublce.notes import note
 from sublce.run.runner import Runner
-from sublce.text.coerce import TextLike, as_text, is_paths, text_for
-from sublce.text.opening import read_sources, sources_of
-from sublce.text.text import Source, Text
 
 if TYPE_CHECKING:
     from sublce.jobs.finder.finder import Finder
-
-Input = Text | Sequence[Source]
 
 
 def _as_finder(against: TextLike | None) -> "Finder | None":
@@ -30,11 +25,7 @@ def inputs_of(text: TextLike, against: TextLike | None) -> tuple[list[Input], "F
     if (finder := _as_finder(against)) is not None:
         against = finder.text
     given = [text] if against is None else [text, against]
-    return [sources_of(each) if is_paths(each) else as_text(each) for each in given], finder
-
-
-def read_input(given: Input, runner: Runner) -> Text:
-    return given if isinstance(given, Text) else read_sources(given, runner)[0]
+    return list(map(as_input, given)), finder
 
 
 def with_against(wanted: Wanted, other: Input, finder: "Finder | None", runner: Runner) -> Wanted:

@@ -21,16 +21,17 @@ from sublce.jobs.duplicates.wanted import Wanted
 from sublce.run.runner import Runner
 from sublce.system.arrays import Bytes, Words
 from sublce.system.files import joined, pieces_of
-from sublce.text.coerce import stored_alike
+from sublce.text.comparing import stored_alike
+from sublce.text.sources import File
 from sublce.text.stored import Stored
-from sublce.text.text import Source, Text
+from sublce.text.text import Text
 
 
 def plan_for(texts: Sequence[Stored], symbols: int, wanted: Wanted, runner: Runner) -> Plan:
     return make_plan(texts, symbols, wanted.length, wanted.max_bytes, runner)
 
 
-def streams(sources: Sequence[Source], wanted: Wanted) -> bool:
+def streams(sources: Sequence[File], wanted: Wanted) -> bool:
     """Whether files are checked as they are read, and never stored."""
     other = wanted.against
     if other is None or wanted.within or wanted.finder is not None:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from sublce.corpus.estimate import estimate
 from sublce.errors import Option
 from sublce.jobs.duplicates.finding import plan_for, streams
 from sublce.jobs.duplicates.plan import ROW_BYTES
@@ -22,10 +23,9 @@ from sublce.jobs.duplicates.window_table import WindowTable
 from sublce.jobs.duplicates.word_table import WordTable
 from sublce.notes import note
 from sublce.run.runner import Runner
-from sublce.text.passes import size_of
-from sublce.text.sampling import estimate
+from sublce.text.sources import File
 from sublce.text.stored import BYTE, Stored
-from sublce.text.text import Source, Text
+from sublce.text.text import Text
 from sublce.text.words import count_words, require_words
 
 # Python, NumPy and the compiled kernels, and the blocks that each thread reads or writes.
@@ -61,14 +61,14 @@ def _stand_in(symbols: int, nbytes: int, dtype: np.dtype[Any] = BYTE) -> Text:
     """For planning only: a text of this size that, like a file's pages, is not our own memory."""
     block = np.broadcast_to(np.frombuffer(mmap.mmap(-1, 1), np.uint8), nbytes)
     stored = Stored([block], np.array([0, nbytes // dtype.itemsize]), dtype)
-    return Text._of_stored(stored, "integers", np.array([0, symbols]), ["stand-in"])
+    return Text.from_stored(stored, "integers", np.array([0, symbols]), ["stand-in"])
 
 
 def _numbers_of(words: int) -> Text:
     return _stand_in(words, words * _NUMBER.itemsize, _NUMBER)
 
 
-def forecast(sources: Sequence[Source], wanted: Wanted, runner: Runner) -> Forecast:
+def forecast(sources: Sequence[File], wanted: Wanted, runner: Runner) -> Forecast:
     """It reads a few megabytes, however large the corpus is."""
     corpus, is_streamed = estimate(sources, wanted.unit == "word"), streams(sources, wanted)
     other, threads = wanted.against, runner.threads if runner.shares_memory else 1
@@ -149,7 +149,7 @@ def _require(folder: Path, free: int, least: int, expected: int, what: str, advi
 
 
 def check_space(
-    sources: Sequence[Source],
+    sources: Sequence[File],
     wanted: Wanted,
     runner: Runner,
     output: Path | None = None,
@@ -159,16 +159,17 @@ def check_space(
 
     Temporary files go to `folder`, by default the runner's.
     """
-    file_bytes = sum(size_of(source.path) for source in sources)
+    file_bytes = sum(source.size or 0 for source in sources)
     if file_bytes < _SMALL_BYTES:
         return
     if output and (free := free_bytes(output)) is not None and free < file_bytes:
         # An earlier run's files are kept or replaced, so their space counts.
-        free += sum(size_of(output / source.name) for source in sources)
+        copies = (output / source.name for source in sources)
+        free += sum(copy.stat().st_size for copy in copies if copy.is_file())
         least = int(_LEAST_KEPT * file_bytes)
         _require(output, free, least, file_bytes, "the cleaned files", "choose another folder")
     try:
-        expected = forecast([each for each in sources if each.path.is_file()], wanted, runner)
+        expected = forecast([each for each in sources if not each.is_pipe], wanted, runner)
     except ValueError:
         return  # The run itself says what is wrong, with the notes that explain it.
     folder = folder or runner.temporary_folder

@@ -40,7 +40,7 @@ def ranges_in_finder(
     def earliest(windows: Stored, starts: Words) -> Words:
         """Each window occurs, so it is its own only match."""
         bounds, names = np.arange(len(starts) + 1) * length, Numbered("window", range(len(starts)))
-        asked = Text._of_stored(windows, corpus.kind, bounds, names)
+        asked = Text.from_stored(windows, corpus.kind, bounds, names)
         found = lookup.stretches(asked, length, local, tallied=True, any_case=False)
         return np.concatenate([rows[:, SOURCE] for rows in found])
 

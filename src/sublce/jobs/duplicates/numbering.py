@@ -6,11 +6,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from sublce.corpus.coerce import text_for
 from sublce.run.passes import Advance, over_files
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array, Words
 from sublce.system.files import GrowingArray
-from sublce.text.coerce import text_for
 from sublce.text.names import Numbered
 from sublce.text.sharing import shared_stored
 from sublce.text.stored import Stored
@@ -74,7 +74,7 @@ class WordText:
         bounds.append(np.full(len(text.bounds) - len(bounds), len(numbers)))
         words = Stored.of(numbers.finish(), bounds.finish())
         names = Numbered("record", range(len(text.bounds) - 1))
-        numbered = text_for(Text._of_stored(words, "integers", words.bounds, names), runner)
+        numbered = text_for(Text.from_stored(words, "integers", words.bounds, names), runner)
         return cls(numbered, passages, *np.cumsum(sizes, axis=0).T.copy())
 
     def spans(self, words: Words, runner: Runner) -> Words:

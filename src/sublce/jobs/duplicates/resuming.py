@@ -10,15 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
+from sublce.corpus.coerce import Input
 from sublce.errors import InputError
 from sublce.run.journal import Journal, RunKey
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array
 from sublce.system.files import pieces_of
-from sublce.text.formats import TOKEN_FORMATS
-from sublce.text.formats.companions import companions_of
-from sublce.text.stream import STANDARD_INPUT
-from sublce.text.text import Source, Text
+from sublce.text.sources import File, Source, paths_of
+from sublce.text.text import Text
 
 
 def _file(path: Path) -> object:
@@ -27,21 +26,18 @@ def _file(path: Path) -> object:
     return path.resolve(), status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
-def _is_file(source: Source) -> bool:
-    return source.path != STANDARD_INPUT and source.path.is_file()
+def _is_file(file: File) -> bool:
+    return not file.is_pipe and file.path.is_file()
 
 
-def _asked(source: Source) -> object:
-    asked = source.asked_format, source.dtype, source.field, source.encoding, source.skip_bad
-    return source.path.absolute(), source.name, asked
+def _asked(file: File) -> object:
+    return file.path, file.name, file.options
 
 
-def _state(source: Source) -> object:
-    # Its format may not be known yet, so the companions of every format count.
-    formats = [source.format] if source.format else TOKEN_FORMATS
-    companions = {path for each in formats for path in companions_of(source.path, each).values()}
+def _state(file: File) -> object:
     # A text that was read earlier has the files as they were then.
-    return source.stamp, list(map(_file, [source.path, *sorted(companions)]))
+    stamp = file.stamp if isinstance(file, Source) else None
+    return stamp, list(map(_file, paths_of([file])))
 
 
 def _symbols(text: Text) -> Iterator[bytes | memoryview]:
@@ -51,7 +47,7 @@ def _symbols(text: Text) -> Iterator[bytes | memoryview]:
         yield from (np.ascontiguousarray(piece).data for piece in pieces_of(array))
 
 
-def _key(inputs: Sequence[Text | Sequence[Source]], options: object) -> RunKey | None:
+def _key(inputs: Sequence[Input], options: object) -> RunKey | None:
     request = hashlib.sha256(repr((sys.modules["sublce"].__version__, options)).encode())
     content = hashlib.sha256()
     for each in inputs:
@@ -72,7 +68,7 @@ def _key(inputs: Sequence[Text | Sequence[Source]], options: object) -> RunKey |
 def resuming(
     runner: Runner,
     work_dir: str | os.PathLike[str] | None,
-    inputs: Sequence[Text | Sequence[Source]],
+    inputs: Sequence[Input],
     options: object,
 ) -> Iterator[Runner]:
     """The runner, with a journal if there is a `work_dir`. `options` counts by its `repr`."""

@@ -6,6 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from sublce.corpus.coerce import Input, text_for
+from sublce.corpus.read import read_text
+from sublce.corpus.unreadable import require_text
 from sublce.errors import Option, changed_input
 from sublce.jobs.duplicates import finding
 from sublce.jobs.duplicates.numbering import WordText
@@ -21,10 +24,9 @@ from sublce.run.runner import Runner
 from sublce.system.arrays import Array, Bytes, Words
 from sublce.system.files import joined, pieces_of
 from sublce.system.mapping import place_of
-from sublce.text.coerce import text_for
 from sublce.text.narrowing import narrowed
-from sublce.text.opening import read_sources
-from sublce.text.text import Source, Text
+from sublce.text.outline import Outline
+from sublce.text.text import Text
 from sublce.text.vocabulary import Vocabulary
 from sublce.text.words import require_words
 
@@ -152,6 +154,7 @@ def _numbered(sides: Sequence[Text], in_itself: bool, runner: Runner) -> list[Wo
     """If only `against` is searched, one number does for all the words that it lacks."""
     for side in sides:
         require_words(side.kind, Option("unit", "word"))
+        require_text(side.sources)
     vocabulary = Vocabulary()
     return [
         WordText.of(side, vocabulary, number == 0 or in_itself, runner)
@@ -159,9 +162,7 @@ def _numbered(sides: Sequence[Text], in_itself: bool, runner: Runner) -> list[Wo
     ]
 
 
-def find_ranges(
-    corpus: Text | Sequence[Source], wanted: Wanted, runner: Runner
-) -> tuple[Text, Iterable[Words]]:
+def find_ranges(corpus: Input, wanted: Wanted, runner: Runner) -> tuple[Outline, Iterable[Words]]:
     """The corpus and its duplicates. Files that can stream past `against` are never stored."""
     if not isinstance(corpus, Text):
         other, in_words = wanted.against, wanted.unit == "word"
@@ -171,12 +172,12 @@ def find_ranges(
             and (read := read_past(corpus, other, wanted.length, in_words, runner))
         ):
             return read[0], finding.inside_records(read[0].bounds, read[1])
-        corpus = read_sources(corpus, runner)[0]
+        corpus = read_text(corpus, runner)
     search = DuplicateSearch(corpus, wanted, runner)
     return corpus, search.placed(search.in_all())
 
 
-def as_table(corpus: Text, other: Text | None, ranges: Words) -> Array:
+def as_table(corpus: Outline, other: Text | None, ranges: Words) -> Array:
     """What `duplicates` gives. The records of `other` are numbered first, and then the corpus's."""
     rows = ranges_in_records(corpus, DUPLICATE, ranges[:, :2])
     if ranges.shape[1] == 2:

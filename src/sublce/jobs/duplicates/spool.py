@@ -30,7 +30,8 @@ from sublce.jobs.duplicates.spool_parts import (
 from sublce.kernels.compile import kernel
 from sublce.run.runner import Result, Task
 from sublce.system.arrays import Words
-from sublce.system.files import atomic_write, discard, naming_the_temporary_folder, write_array
+from sublce.system.files import discard, naming_the_temporary_folder, write_array
+from sublce.system.outputs import atomic_write
 
 AddPart: TypeAlias = Callable[[Words], None]
 _WRITTEN: ContextVar[list[Path]] = ContextVar("written")

@@ -6,6 +6,8 @@ from random import SystemRandom
 
 import numpy as np
 
+from sublce.corpus.read import Visitor, stream_text
+from sublce.formats import FORMATS
 from sublce.jobs.duplicates.marks import joined_across_pieces
 from sublce.jobs.duplicates.window_table import WindowTable
 from sublce.jobs.duplicates.word_ranges import WordRanges
@@ -13,11 +15,10 @@ from sublce.jobs.duplicates.word_table import WordTable
 from sublce.matching.pieces import pieces_in
 from sublce.run.runner import Runner
 from sublce.system.arrays import Words
-from sublce.text.coerce import stored_as_utf8
-from sublce.text.opening import Visitor, read_sources
-from sublce.text.sources import format_by_name
+from sublce.text.outline import Outline
+from sublce.text.sources import File
 from sublce.text.stored import Stored
-from sublce.text.text import Source, Text
+from sublce.text.text import Text
 from sublce.text.words import count_words
 
 # What a table may take unless `max_bytes` says: enough for 11 million symbols.
@@ -54,14 +55,16 @@ def _ranges_in_block(table: WindowTable, block: Stored) -> Words:
     return np.concatenate([np.zeros((0, 2), np.int64), *found])
 
 
-def are_characters(sources: Sequence[Source], other: Text) -> bool:
-    formats = {source.format or format_by_name(source) for source in sources}
-    return other.kind == "characters" and formats <= {"jsonl", "lines", "text", "parquet", "arrow"}
+def are_characters(sources: Sequence[File], other: Text) -> bool:
+    formats = {source.format for source in sources}
+    others = {"raw", "fasta", "fastq", "packed"}
+    are_decoded = not any(each in others or FORMATS[each].holds_tokens for each in formats)
+    return other.kind == "characters" and are_decoded
 
 
 def read_past(
-    sources: Sequence[Source], other: Text, length: int, in_words: bool, runner: Runner
-) -> tuple[Text, Iterator[Words]] | None:
+    sources: Sequence[File], other: Text, length: int, in_words: bool, runner: Runner
+) -> tuple[Outline, Iterator[Words]] | None:
     """Check files of characters as they are decoded. None if they, or `other`, hold anything else.
 
     Those are mapped where they lie, or hold records that need storing anyway.
@@ -72,11 +75,11 @@ def read_past(
     if in_words:
         visitor = WordRanges.of(other, length, runner).ranges_in
     else:
-        stored = other.stored if other.stored.utf8 else stored_as_utf8(other)
+        stored = other.stored.as_utf8()
         length = min(length, len(other) + 1)
         table = WindowTable.of(stored, len(other), length, SystemRandom(), runner)
         visitor = partial(_ranges_in_block, table)
-    text, found = read_sources(sources, runner, visitor)
-    if text.kind != "characters":  # a name has misled
+    text, found = stream_text(sources, runner, visitor)
+    if text.kind != "characters":  # a table of tokens
         return None
     return text, (ranges + text.bounds[first] for first, ranges in found if len(ranges))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sublce.core.view import View
+from sublce.corpus.coerce import TextLike, as_text, query_for, text_for
 from sublce.errors import InputError, integer
 from sublce.jobs.finder import storage
 from sublce.jobs.finder.building import anchoring_for, build_trees
@@ -20,7 +21,6 @@ from sublce.jobs.finder.trees import AnchorTrees
 from sublce.matching.results import fields, gathered, table
 from sublce.run.runner import Runner
 from sublce.system.arrays import UNLIMITED, Array, Words
-from sublce.text.coerce import TextLike, as_text, text_for
 from sublce.text.documents import is_column
 from sublce.text.text import Text
 
@@ -167,7 +167,7 @@ class Finder:
         2
         """
         length, runner = self._lookup.checked_length(min_length), self._runner_with(threads)
-        asked = spelled_query(text_for(query, runner), self._text, literal)
+        asked = spelled_query(query_for(query, runner), self._text, literal)
         found = self._lookup.stretches(asked, length, runner, tallied=True, any_case=True)
         return (self._table(asked, rows) for rows in found)
 

@@ -18,7 +18,7 @@ from sublce.run.runner import Runner
 from sublce.system.arrays import Array, Words
 from sublce.system.files import joined
 from sublce.text.alphabets import SEQUENCE_KINDS
-from sublce.text.coerce import check_kinds, stored_as_utf8
+from sublce.text.comparing import check_kinds
 from sublce.text.text import Text
 from sublce.text.utf8 import count_characters
 
@@ -40,7 +40,7 @@ class Items(NamedTuple):
 
     @classmethod
     def _of_utf8(cls, text: Text) -> "Items":
-        stored = text.stored if text.stored.utf8 else stored_as_utf8(text)
+        stored = text.stored.as_utf8()
         blocks = stored.blocks
         return cls(blocks[0] if len(blocks) == 1 else joined(blocks, np.uint8), stored.bounds)
 

@@ -9,7 +9,6 @@ and a query need not read them all first.
 import dataclasses
 import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -35,7 +34,7 @@ from sublce.kernels.checks import (
 )
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array, Words
-from sublce.text.sources import refuse_to_overwrite
+from sublce.text.sources import paths_of, recorded_reading
 from sublce.text.text import Text
 
 _VERSION = 2
@@ -86,11 +85,12 @@ def contents(text: Text, parts: FinderParts) -> tuple[dict[str, Any], dict[str, 
 
 
 def save(path: str | os.PathLike[str], text: Text, parts: FinderParts, runner: Runner) -> None:
-    refuse_to_overwrite([Path(path)], text)
     checksum = parts.checksum or _checksum(parts.trees.text, parts.trees.records.bounds, runner)
     summary, arrays = contents(text, dataclasses.replace(parts, checksum=checksum))
     version = summary.pop("version")
-    container.write(path, summary, arrays, version)
+    container.write(
+        path, summary, arrays, version, paths_of(text.sources), recorded_reading(text.sources)
+    )
 
 
 def _check_packed(packed: PackedArray, count: int | None = None) -> None:

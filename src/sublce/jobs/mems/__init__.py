@@ -10,6 +10,7 @@ from random import SystemRandom
 
 import numpy as np
 
+from sublce.corpus.coerce import TextLike, query_for, text_for
 from sublce.errors import check_flag, choice, integer
 from sublce.jobs.mems.anchors import find_anchors
 from sublce.jobs.mems.entries import Side
@@ -25,7 +26,6 @@ from sublce.matching.unknowns import check_rule
 from sublce.run.runner import Runner, spans
 from sublce.system.arrays import Array, Words
 from sublce.system.paging import release
-from sublce.text.coerce import TextLike, text_for
 from sublce.text.text import Text
 
 MEM = fields("ref_record", "ref_start", "query_record", "query_start", "length", flags=["reverse"])
@@ -99,7 +99,7 @@ def iter_mems(
     if unique is not None:
         choice("unique", unique, tuple(_UNIQUE))
     length, runner = integer("min_length", min_length, 1), Runner(threads, progress)
-    first, second = text_for(reference, runner), text_for(query, runner)
+    first, second = text_for(reference, runner), query_for(query, runner)
     ours, theirs, unmatched = sides_of(first, second, both_strands, literal, mask_unknown, runner)
     if unique is None:
         batches = _matches(ours, theirs, len(second), length, unmatched, runner)

@@ -12,13 +12,14 @@ from sublce.matching.unknowns import (
     masking,
     require_letters,
 )
+from sublce.notes import note
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array, Bytes, Words
 from sublce.system.files import joined
 from sublce.system.limits import usable_memory
 from sublce.system.paging import release
 from sublce.text.alphabets import KNOWN_BASES, sampled_counts
-from sublce.text.coerce import comparable
+from sublce.text.comparing import comparable
 from sublce.text.dna import (
     COMPLEMENT,
     SAME,
@@ -30,8 +31,7 @@ from sublce.text.dna import (
     require_dna,
     translated,
 )
-from sublce.text.sources import label_of
-from sublce.text.stream import note
+from sublce.text.outline import label_of
 from sublce.text.text import Text
 
 # Memory is quicker to fill and to read at random than a temporary file, but cannot be paged out.

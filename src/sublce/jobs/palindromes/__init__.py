@@ -12,6 +12,7 @@ import numpy as np
 
 from sublce.core.records import Records
 from sublce.core.view import View
+from sublce.corpus.coerce import TextLike, text_for
 from sublce.errors import Option, check_flag, integer
 from sublce.jobs.palindromes.mirror import COMPLEMENTARY, LITERAL, Mirror, Pairing, lazy_mirror
 from sublce.kernels.compile import kernel, routine
@@ -23,7 +24,6 @@ from sublce.matching.sieve import Sieve
 from sublce.matching.unknowns import are_bases, known_letters, masking
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array, Words
-from sublce.text.coerce import TextLike, text_for
 from sublce.text.dna import refuse_protein, require_dna
 from sublce.text.narrowing import narrowed
 from sublce.text.text import Text

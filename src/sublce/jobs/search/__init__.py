@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from sublce.corpus.coerce import TextLike, as_corpus, query_for, text_for
 from sublce.errors import InputError, Option, check_flag, choice, integer
 from sublce.jobs.search.best import (
     COLUMNS,
@@ -30,7 +31,6 @@ from sublce.matching.rows import sorted_rows
 from sublce.matching.unknowns import check_rule
 from sublce.run.runner import Runner
 from sublce.system.arrays import UNLIMITED, Array, Words
-from sublce.text.coerce import TextLike, is_paths, text_for
 from sublce.text.documents import is_documents
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -90,9 +90,9 @@ def matches(
 ) -> tuple[np.dtype[Any], Iterator[Array]]:
     """The type of the rows, and their batches. `by_strand` puts a pattern's forward rows first."""
     rules = _checked(rules)
-    whole, patterns = text_for(text, runner), text_for(pattern, runner)
+    whole, patterns = text_for(text, runner), query_for(pattern, runner)
     lengths = np.diff(patterns.bounds)
-    several = len(lengths) > 1 or (not is_paths(pattern) and is_documents(pattern))
+    several = len(lengths) > 1 or (not as_corpus(pattern) and is_documents(pattern))
     dtype = _match_type(several, bool(rules.both_strands))
     if several and len(lengths) == 0:
         return dtype, iter(())

@@ -25,7 +25,8 @@ from sublce.matching.unknowns import are_bases, known_letters, masked
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array, Bytes, Words
 from sublce.text.alphabets import SEQUENCE_KINDS
-from sublce.text.coerce import comparable
+from sublce.text.codes import Alphabet, Narrow
+from sublce.text.comparing import comparable
 from sublce.text.dna import (
     SAME,
     as_dna,
@@ -36,7 +37,7 @@ from sublce.text.dna import (
     require_dna,
     reverse_complement,
 )
-from sublce.text.narrowing import Alphabet, Narrow, narrowed
+from sublce.text.narrowing import narrowed
 from sublce.text.text import Text
 
 CODE_BITS = 0b110

@@ -1,0 +1,1 @@
+"""From paths to a text, and from a text to its cleaned copy: resolve, read, write."""

@@ -1,0 +1,193 @@
+"""Writing a corpus's files again, each in its own format, with the edits that a job has chosen."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from sublce.corpus import saved_datasets
+from sublce.corpus.destination import Destination, descriptions_of
+from sublce.corpus.read import first_records, shard_of, shards_of
+from sublce.corpus.unreadable import refuse_to_cut_structure
+from sublce.errors import InputError, Option, changed_input, open_input
+from sublce.formats.base import Shard, format_of
+from sublce.formats.edits import Edits
+from sublce.formats.files.compressing import compressed
+from sublce.formats.files.compression import Chunk
+from sublce.formats.files.stream import open_file
+from sublce.notes import note
+from sublce.run.passes import Advance, finish_later, over_files
+from sublce.run.runner import Runner
+from sublce.system.access import access_of, access_through
+from sublce.system.arrays import Words
+from sublce.system.mapping import by_reference, stamp_of
+from sublce.system.outputs import atomic_write
+from sublce.text.outline import Outline
+from sublce.text.sharing import shared_stored
+from sublce.text.sources import File, Source
+from sublce.text.stored import Stored
+from sublce.text.text import Text
+from sublce.text.utf8 import spans_of, valid_bytes
+
+# A job's decision for one file. It runs where the file is written, so it must pickle.
+Editor: TypeAlias = Callable[[Shard], Edits]
+
+
+class Written(NamedTuple):
+    files: int = 0
+    changed: int = 0  # records that were cut or annotated, and are still there
+    dropped: int = 0  # records
+    removed: int = 0  # symbols
+
+    @classmethod
+    def total(cls, parts: Iterable["Written"]) -> "Written":
+        return cls(*map(sum, zip(*parts, strict=True)))
+
+
+def check_writable(files: Sequence[File], action: str, dropping: Option | None) -> None:
+    """Refuse, before they are read, the files that "cut", "drop" or "annotate" would ruin.
+
+    `dropping` is an option of the user's under which rows may be dropped.
+    """
+    for file in files:
+        format = format_of(file)
+        if file.is_pipe:
+            raise InputError(f"cannot write a cleaned copy of {file}; save it to a file first")
+        format.check_writable(file, action)
+        if dropping and not format.lists_documents(file):
+            raise InputError(
+                dropping,
+                f" drops whole documents, but {file} is read as {file.format}, with nothing that "
+                "says where they end",
+            )
+        is_plain = file.format in ("raw", "text", "lines") and file.options.dtype is None
+        if action == "cut" and is_plain and file.options.format != "raw":
+            with open_file(file) as stream:
+                refuse_to_cut_structure(file, stream.head)
+
+
+def is_utf8(stored: Stored) -> bool:
+    parts = (block[slice(*span)] for block in stored.blocks for span in spans_of(block))
+    return all(valid_bytes(part) == len(part) for part in parts)
+
+
+def check_bytes_are_text(text: Outline) -> None:
+    """Bytes are cut only if they are text, or if the user has said that they are raw."""
+    for shard in shards_of(text) if text.kind == "bytes" else ():
+        if shard.source.options.format == "raw" or shard.stored is None:
+            continue
+        if shard.source.is_binary or not is_utf8(shard.stored):
+            raise InputError(
+                f"{shard.source} is not UTF-8 text, and cutting its bytes could split a token or a "
+                "character; give its ",
+                Option("dtype"),
+                " or its ",
+                Option("encoding"),
+                ", or ",
+                Option("format", "raw"),
+                " if each byte stands alone",
+            )
+
+
+@dataclass(frozen=True)
+class _Writer:
+    """What every task needs to write its files."""
+
+    destination: Destination
+    editor: Editor
+    bounds: Words
+    stored: Stored | None
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _Writer, (self.destination, self.editor, by_reference(self.bounds), self.stored)
+
+    def write_all(self, files: Sequence[tuple[Source, int]], advance: Advance) -> Written:
+        """Each file comes with the number of its first record."""
+        shards = (shard_of(source, first, self.bounds, self.stored) for source, first in files)
+        return Written.total(self._write(shard, advance) for shard in shards)
+
+    def _write(self, shard: Shard, advance: Advance) -> Written:
+        source, format = shard.source, format_of(shard.source)
+        _check_unchanged(source)
+        edits = self.editor(shard)
+        if len(edits.dropped) and format.is_one_record(source):
+            # An earlier run's copy would pass for this one's.
+            self.destination.check_replaceable(target := self.destination.path_of(source))
+            target.unlink(missing_ok=True)
+            return Written(dropped=1, removed=shard.size)
+        # A file and its companions take their names together, once all are complete.
+        with contextlib.ExitStack() as copies:
+            with open_file(source, advance) as stream:
+                _copy(self.destination, source, format.write(stream, shard, edits), copies, advance)
+            for suffix, companion in source.companions.items():
+                with open_file(companion) as stream:
+                    chunks = format.write_companion(suffix, stream, shard, edits)
+                    _copy(self.destination, companion, chunks, copies, advance)
+            _check_unchanged(source)
+            finish_later(copies.pop_all().close)
+        written = _counts(shard, edits)
+        if source.dtype is not None and 0 < written.removed == shard.size:
+            note(
+                f"nothing is left of {source.name}; take its copy out before training, "
+                "since loaders cannot map a file with no tokens"
+            )
+        return written
+
+
+def _check_unchanged(source: Source) -> None:
+    with open_input(source.path, source.label) as file:
+        if stamp_of(file) != source.stamp:
+            raise changed_input(source)
+
+
+def _copy(
+    destination: Destination,
+    original: File,
+    chunks: Iterable[Chunk],
+    copies: contextlib.ExitStack,
+    advance: Advance = lambda _: None,
+) -> None:
+    """The copy is compressed like the original, and takes its name when `copies` is closed."""
+    target = destination.path_of(original)
+    destination.check_replaceable(target)
+    access = access_of(original.path).meet(access_through(original.path.parent, target.parent))
+    file = copies.enter_context(atomic_write(target, access=access))
+    access.meet(access_of(target)).restrict(file.fileno(), exactly=True)
+    for chunk in compressed(chunks, original.compression):
+        file.write(chunk)
+        advance(0)
+    file.flush()
+
+
+def _counts(shard: Shard, edits: Edits) -> Written:
+    owners = shard.bounds.searchsorted(edits.starts, "right")
+    touched = int(np.count_nonzero(np.diff(owners, prepend=0)))
+    # A record that is dropped with its row may be empty, and then has no range.
+    gone = int(np.count_nonzero(shard.bounds[edits.dropped + 1] > shard.bounds[edits.dropped]))
+    return Written(1, touched - gone, len(edits.dropped), 0 if edits.annotating else edits.total)
+
+
+def write_copy(text: Outline, destination: Destination, editor: Editor, runner: Runner) -> Written:
+    """Read each of the text's files again, and write it with the edits that `editor` gives.
+
+    `check_writable` and the destination's `check` and `prepare` must have accepted the files.
+    """
+    destination = replace(destination, folder=runner.path_for_tasks(destination.folder))
+    stored = shared_stored(text.stored, runner) if isinstance(text, Text) else None
+    writer = _Writer(destination, editor, runner.share(text.bounds), stored)
+    files = list(zip(text.sources, first_records(text), strict=False))
+
+    def outputs(batch: Sequence[tuple[Source, int]], _: Written) -> list[Path]:
+        originals = (each for source, _ in batch for each in source.with_companions)
+        return list(filter(Path.exists, map(destination.path_of, originals)))
+
+    sizes = [source.size or 0 for source in text.sources]
+    written = Written.total(over_files(runner, "writing", writer.write_all, files, sizes, outputs))
+    for file in descriptions_of(text.sources):
+        content = saved_datasets.described_again(file.path, destination.path_of(file))
+        with contextlib.ExitStack() as copies:
+            _copy(destination, file, [content], copies)
+    return written

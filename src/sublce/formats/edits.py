@@ -1,0 +1,40 @@
+"""What to change in one file when it is written again."""
+
+import numpy as np
+
+from sublce.system.arrays import Array, Words
+from sublce.text.cuts import Cuts
+
+
+class Edits(Cuts):
+    """The ranges to leave out, as positions in the file's own text, and the rows to drop.
+
+    `dropped` has the ascending numbers, within the file, of the records whose row is left out. It
+    has every record of such a row, and one range covers all of each that is not empty.
+
+    With `annotating`, nothing is cut or dropped: each row gains a field `duplicates`, which holds
+    its ranges as [start, end] pairs that count from the start of their record.
+    """
+
+    def __init__(
+        self, starts: Words, ends: Words, dropped: Words | None = None, annotating: bool = False
+    ) -> None:
+        super().__init__(starts, ends)
+        self.dropped: Words = np.empty(0, np.int64) if dropped is None else dropped
+        self.annotating = annotating
+
+    def with_ranges(self, starts: Words, ends: Words) -> "Edits":
+        """These ranges instead, but for any that are empty."""
+        return Edits(starts[starts < ends], ends[starts < ends], self.dropped, self.annotating)
+
+    def are_dropped(self, first: int, stop: int) -> Array:
+        """A flag for each of the records first..stop."""
+        flags = np.zeros(stop - first, bool)
+        flags[self.dropped[slice(*self.dropped.searchsorted([first, stop]))] - first] = True
+        return flags
+
+    def applied(self, record: int, bounds: Words, string: str) -> str:
+        """What is left of one record's string. For a format that a library parses."""
+        own = self.between(int(bounds[record]), int(bounds[record + 1]))
+        kept = zip([0, *own.ends.tolist()], [*own.starts.tolist(), len(string)], strict=True)
+        return "".join(string[start:end] for start, end in kept)

@@ -1,0 +1,161 @@
+"""JSON strings as they are written: unescaping one, and cutting characters out of one.
+
+These kernels take a block of `Lines`. Every scan stops at a line end, and the block's padding is
+line ends, so nothing is loaded from outside it. As in Python's json, an escaped high surrogate and
+an escaped low one that follows it are one character, and any other surrogate is a character alone.
+"""
+
+import numpy as np
+
+from sublce.formats.files.line_blocks import line_end_bytes
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import (
+    VECTOR_BYTES,
+    as_word,
+    bytes_equal_to,
+    copy_vector,
+    count_ones,
+    trailing_zeros,
+    wrapping_sum,
+)
+from sublce.system.arrays import Bytes, Words
+from sublce.text.cuts import copy_bytes
+from sublce.text.utf8 import lead_bytes, nth_set_bit, put_character
+
+QUOTE, BACKSLASH, _U = b'"\\u'
+_HIGH, _LOW = 0xD800, 0xDC00
+INVALID = -1
+
+_ESCAPED = np.full(256, INVALID, np.int8)
+_ESCAPED[list(b'"\\/bfnrt')] = list(b'"\\/\b\f\n\r\t')
+_HEX = np.full(256, INVALID, np.int8)
+_HEX[list(b"0123456789abcdefABCDEF")] = [*range(16), *range(10, 16)]
+
+
+@inline
+def _special_bytes(data: Bytes, i: int) -> int:
+    """Bit k is set where data[i + k] does not stand for itself in a string, for 64 bytes."""
+    return (
+        bytes_equal_to(data, i, QUOTE, 0)
+        | bytes_equal_to(data, i, BACKSLASH, 0)
+        | line_end_bytes(data, i)
+    )
+
+
+@inline
+def _four_hex_digits(data: Bytes, i: int) -> int:
+    """Negative if one is no digit."""
+    code = 0
+    for k in range(4):
+        code |= as_word(_HEX[data[np.uint64(i + k)]]) << (12 - 4 * k)
+    return code
+
+
+@inline
+def _is_surrogate(code: int, half: int) -> bool:
+    return code >> 10 == half >> 10
+
+
+@inline
+def _escape(data: Bytes, i: int) -> tuple[int, int]:
+    """The character whose backslash is data[i], negative if there is none, and where it ends."""
+    letter = data[np.uint64(i + 1)]
+    if letter != _U:
+        return as_word(_ESCAPED[letter]), i + 2
+    code = _four_hex_digits(data, i + 2)
+    if _is_surrogate(code, _HIGH) and data[i + 6] == BACKSLASH and data[i + 7] == _U:
+        low = _four_hex_digits(data, i + 8)
+        if _is_surrogate(low, _LOW):
+            return 0x10000 + ((code - _HIGH) << 10) + (low - _LOW), i + 12
+    return code, i + 6
+
+
+@routine
+def unescape(data: Bytes, i: int, out: Bytes, at: int) -> tuple[int, int]:
+    """Write the string that goes on at data[i] to out[at:] as UTF-8, and up to 64 bytes of junk.
+
+    Returns where it stopped in `data` and in `out`: at the closing quote, a line end, or the
+    backslash of a bad escape. It writes no more bytes than it reads.
+    """
+    while True:
+        plain = trailing_zeros(_special_bytes(data, i))
+        copy_vector(data, i, out, at)
+        i, at = i + plain, at + plain
+        if plain == VECTOR_BYTES:
+            continue
+        if data[np.uint64(i)] != BACKSLASH:
+            return i, at
+        while data[np.uint64(i)] == BACKSLASH:
+            code, end = _escape(data, i)
+            if code < 0:
+                return i, at
+            i, at = end, put_character(out, at, code)
+
+
+@routine
+def _skip(data: Bytes, i: int, count: int) -> int:
+    """The position `count` characters after data[i], or INVALID if the string has fewer."""
+    while count:
+        if data[np.uint64(i)] == BACKSLASH:
+            code, i = _escape(data, i)
+            if code < 0:
+                return INVALID
+            count -= 1
+            continue
+        special = _special_bytes(data, i)
+        if special & 1:
+            return INVALID
+        # A special byte is a lead byte too, so this includes the start of the first one.
+        starts = lead_bytes(data, i) & (special ^ wrapping_sum(special, -1))
+        if count_ones(starts) > count:
+            return i + nth_set_bit(starts, count)
+        count -= count_ones(starts) - as_word(special != 0)
+        i += trailing_zeros(special)
+    while data[i] >> 6 == 2:  # the rest of a character that a vector ended in
+        i += 1
+    return i
+
+
+@inline
+def _escapes_surrogate(data: Bytes, i: int, half: int) -> bool:
+    return data[i] == BACKSLASH and _is_surrogate(_escape(data, i)[0], half)
+
+
+@kernel
+def cut_strings(
+    data: Bytes, nbytes: int, strings: Words, starts: Words, ends: Words, out: Bytes
+) -> tuple[int, int]:
+    """Copy data[:nbytes] to `out` without some characters. All other bytes stay as they are.
+
+    Cut k is characters starts[k] to ends[k] of the string whose first character is at
+    data[strings[k]], and the cuts ascend. Returns the bytes written, or INVALID if the data has no
+    such characters; and how many characters were spared. A cut that would bring two lone
+    surrogates together, where they would read as another character, spares its first.
+    """
+    copied = at = spared = k = 0
+    string, position = INVALID, 0  # data[copied] is character `position` of `string`
+    while k < len(strings):
+        i = copied
+        if strings[k] != string:
+            string, position = strings[k], 0
+            if not copied < string < nbytes or data[string - 1] != QUOTE:
+                return INVALID, 0
+            i = string
+        start, end = starts[k], ends[k]
+        k += 1
+        while k < len(strings) and strings[k] == string and starts[k] == end:
+            end, k = ends[k], k + 1
+        before = _skip(data, i, max(start - position - 1, 0))
+        low = INVALID if before == INVALID else _skip(data, before, min(start, 1))
+        high = INVALID if low == INVALID else _skip(data, low, end - start)
+        if high == INVALID:
+            return INVALID, 0
+        while (
+            before < low < high
+            and _escapes_surrogate(data, high, _LOW)
+            and _escapes_surrogate(data, before, _HIGH)
+        ):
+            before, low, spared = low, _skip(data, low, 1), spared + 1
+        at = copy_bytes(data, copied, low, out, at)
+        copied, position = high, end
+    return copy_bytes(data, copied, nbytes, out, at), spared

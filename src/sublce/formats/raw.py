@@ -1,0 +1,67 @@
+"""Bytes exactly as they are, or integers of a given dtype. The formats of tokens build on it."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from sublce.errors import FormatError, changed_input, counted
+from sublce.formats.base import SAMPLE_BYTES, Batch, Format, Sample, Shard
+from sublce.formats.edits import Edits
+from sublce.formats.files.compression import Chunk
+from sublce.formats.files.stream import Stream
+from sublce.system.arrays import Array, Bytes
+from sublce.text.sources import File
+from sublce.text.text import Text
+
+
+def as_symbols(data: Bytes, dtype: np.dtype[Any], file: File) -> Array:
+    if len(data) % dtype.itemsize:
+        raise FormatError(
+            f"{file} has {counted(len(data), 'bytes')}, which is not a multiple of the "
+            f"{dtype.itemsize} bytes of {dtype}; it is cut short, or of another dtype"
+        )
+    return data.view(dtype)
+
+
+class Raw(Format):
+    """A file that is mapped whole. A subclass says what it holds by overriding `read`."""
+
+    def read(self, stream: Stream) -> Text:
+        file = stream.file
+        if file.options.dtype is None:
+            return Text(stream.whole(), "bytes", names=[file.name])
+        tokens = as_symbols(stream.whole(), file.options.dtype, file)
+        return Text(tokens, "integers", names=[file.name])
+
+    def batches(self, stream: Stream) -> Iterator[Batch]:
+        yield Batch(self.read(stream))
+
+    def read_again(self, stream: Stream, shard: Shard) -> Array:
+        """The file's symbols in their own type, which those of the whole text may not have."""
+        text = self.read(stream)
+        if not np.array_equal(text.bounds, shard.bounds):
+            raise changed_input(stream.file)
+        return text.symbols
+
+    def write(self, stream: Stream, shard: Shard, edits: Edits) -> Iterable[Chunk]:
+        return edits.kept(self.read_again(stream, shard))
+
+    def is_one_record(self, file: File) -> bool:
+        return file.format == "raw" and file.options.dtype is None
+
+    def lists_documents(self, file: File) -> bool:
+        return self.is_one_record(file)
+
+    def sample(self, stream: Stream) -> Sample:
+        file = stream.file
+        if not stream.compression:
+            return Sample([self.read(stream)], 1.0, is_mapped=True)
+        # A part of a file does not fit its header or its index, so it is taken for bare symbols.
+        share, data = stream.keep_only_start(SAMPLE_BYTES), stream.whole()
+        dtype = file.options.dtype or np.dtype("u1" if file.format in ("raw", "packed") else "u2")
+        symbols = data[: len(data) - len(data) % dtype.itemsize].view(dtype)
+        return Sample([Text(symbols, "bytes" if dtype.itemsize == 1 else "integers")], share)
+
+
+FORMAT = Raw()

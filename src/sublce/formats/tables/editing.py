@@ -1,0 +1,177 @@
+"""A table's rows, cut, dropped or annotated."""
+
+import functools
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from sublce.errors import FormatError, InputError, Option, changed_input
+from sublce.formats.base import Shard
+from sublce.formats.edits import Edits
+from sublce.formats.tables.columns import (
+    column_without,
+    from_numbers,
+    lists_of,
+    replaced,
+    validity_of,
+)
+from sublce.formats.tables.features import ANNOTATION, annotated_metadata
+from sublce.formats.tables.leftovers import without_leftovers
+from sublce.formats.tables.records import Layout, RecordBatch, Schema, TableRecords, records_in
+from sublce.formats.tables.table_file import Rows
+from sublce.notes import note
+from sublce.run.threads import share_out
+from sublce.system.arrays import Array, Words
+from sublce.text.arrow_columns import Documents, elements_of, is_list
+
+_PAIRS = pa.list_(pa.list_(pa.int64()))
+
+
+class _Ranges(NamedTuple):
+    """A batch's cuts, each counted from the start of its record."""
+
+    records: Words
+    starts: Words
+    ends: Words
+
+
+def _annotated(
+    batch: RecordBatch, schema: Schema, records: TableRecords, ranges: _Ranges
+) -> RecordBatch:
+    """A bad row gets a null."""
+    type = schema.types[-1]
+    edges = from_numbers(np.column_stack([ranges.starts, ranges.ends]).ravel())
+    elements = lists_of(_PAIRS.value_type, edges, np.arange(0, len(edges) + 1, 2))
+    rows = records.rows[ranges.records]
+    if type != _PAIRS:
+        bounds = ranges.records.searchsorted(np.arange(len(records.rows) + 1))
+        elements, rows = lists_of(_PAIRS, elements, bounds), records.rows
+    bounds = rows.searchsorted(np.arange(len(batch) + 1))
+    column = lists_of(type, elements, bounds, validity_of(records.bad))
+    return pa.RecordBatch.from_arrays([*batch.columns, column], schema=schema)
+
+
+def uncuttable(name: object, field: str, reason: object) -> InputError:
+    return InputError(
+        f"{name}: column {field!r} cannot be cut, since {reason}; give ",
+        Option("action", "drop"),
+        " or ",
+        Option("action", "annotate"),
+    )
+
+
+def _cut(
+    batch: RecordBatch, layout: Layout, records: TableRecords, ranges: _Ranges, name: object
+) -> RecordBatch:
+    columns = batch.columns
+    for field, (steps, documents) in enumerate(zip(layout.paths, records.documents, strict=True)):
+        own = records.fields[ranges.records] == field
+        if not own.any():
+            continue
+        without = functools.partial(
+            column_without,
+            documents,
+            numbers=records.numbers[ranges.records[own]],
+            starts=ranges.starts[own],
+            ends=ranges.ends[own],
+        )
+        number = batch.schema.get_field_index(steps[0])
+        try:
+            columns[number] = replaced(columns[number], steps[1:], without)
+        except TypeError as error:
+            raise uncuttable(name, layout.fields[field], error) from None
+    return pa.RecordBatch.from_arrays(columns, schema=batch.schema)
+
+
+def _without_rows(batch: RecordBatch, dropped: Array) -> RecordBatch:
+    """From slices, since pyarrow cannot filter every type of column."""
+    edges = np.flatnonzero(np.diff(dropped, prepend=True, append=True)).reshape(-1, 2)
+    return pa.concat_batches([batch[start:end] for start, end in edges.tolist()] or [batch[:0]])
+
+
+def _without_leftovers(batch: RecordBatch, layout: Layout, edits: Edits) -> RecordBatch:
+    """For every batch, even an untouched one: it may share its dictionary with one that was cut."""
+    columns = [
+        without_leftovers(column, keep_scales=name not in layout.columns)
+        if len(edits.dropped) or (edits.total and name in layout.columns)
+        else column
+        for name, column in zip(batch.schema.names, batch.columns, strict=True)
+    ]
+    return pa.RecordBatch.from_arrays(columns, schema=batch.schema)
+
+
+def _columns_in_step(batch: RecordBatch, layout: Layout, tokens: Documents) -> list[str]:
+    """The other columns that have an element for each token, such as labels and masks."""
+    return [
+        name
+        for name, column in zip(batch.schema.names, batch.columns, strict=True)
+        if name not in layout.columns
+        and is_list(column.type)
+        and np.array_equal(elements_of(column)[1], tokens.bounds)
+    ]
+
+
+def schema_after(schema: Schema, layout: Layout, annotating: bool, name: object) -> Schema:
+    """In an annotation, a row that can hold several records has a list of pairs for each."""
+    if not annotating:
+        return schema
+    if ANNOTATION in schema.names:
+        raise FormatError(
+            f"{name} has a column {ANNOTATION!r} already, which annotating would hide; "
+            "rename or remove it first"
+        )
+    type = pa.list_(_PAIRS) if layout.has_several else _PAIRS
+    metadata = dict(schema.metadata or {})
+    if described := metadata.get(b"huggingface"):
+        metadata[b"huggingface"] = annotated_metadata(described, type)
+    return schema.append(pa.field(ANNOTATION, type)).with_metadata(metadata)
+
+
+def edited(
+    pieces: Iterable[Rows], schema: Schema, layout: Layout, shard: Shard, edits: Edits
+) -> Iterator[Rows]:
+    """All the rows of a table, with the edits made. `schema` is that of the result."""
+    file = shard.source
+
+    def with_records(pieces: Iterable[Rows]) -> Iterator[tuple[Rows, TableRecords, int]]:
+        first = 0
+        for piece, records in share_out(
+            lambda each: (each, records_in(each.batch, layout)), pieces
+        ):
+            # Kernels trust the cuts to lie inside these records.
+            known = shard.bounds[first : first + len(records.bounds)]
+            if not np.array_equal(known - known[0], records.bounds):
+                raise changed_input(file)
+            yield piece, records, first
+            first += len(records.rows)
+
+    def cleaned(task: tuple[Rows, TableRecords, int]) -> Rows:
+        piece, records, first = task
+        batch, origin = piece.batch, int(shard.bounds[first])
+        own = edits.between(origin, origin + int(records.bounds[-1]))
+        starts, ends = own.starts[own.starts < own.ends], own.ends[own.starts < own.ends]
+        owners = records.bounds.searchsorted(starts, "right") - 1
+        ranges = _Ranges(owners, starts - records.bounds[owners], ends - records.bounds[owners])
+        if edits.annotating:
+            return piece._replace(batch=_annotated(batch, schema, records, ranges))
+        inside = slice(*edits.dropped.searchsorted([first, first + len(records.rows)]))
+        dropped = np.zeros(len(batch), bool)
+        dropped[records.rows[edits.dropped[inside] - first]] = True
+        ranges = _Ranges(*(each[~dropped[records.rows[owners]]] for each in ranges))
+        if len(ranges.records):
+            if layout.dtype is not None:
+                out_of_step.update(_columns_in_step(batch, layout, records.documents[0]))
+            batch = _cut(batch, layout, records, ranges, file)
+        batch = _without_rows(batch, dropped) if dropped.any() else batch
+        return piece._replace(batch=_without_leftovers(batch, layout, edits))
+
+    out_of_step: set[str] = set()
+    yield from share_out(cleaned, with_records(pieces))
+    if out_of_step:
+        note(
+            f"{file}: {', '.join(sorted(out_of_step))} had a value for each token, and was "
+            "not cut; make it again, or give ",
+            Option("action", "drop"),
+        )

@@ -1,0 +1,155 @@
+"""What Parquet and Arrow share: reading and writing a file a batch of rows at a time."""
+
+import contextlib
+import io
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import pyarrow as pa
+
+from sublce.errors import FormatError, InputError, Message, Option
+from sublce.formats.base import (
+    SAMPLE_BYTES,
+    Batch,
+    Fault,
+    Format,
+    Places,
+    Sample,
+    Shard,
+    refuse_bad_row,
+    unnamed,
+)
+from sublce.formats.edits import Edits
+from sublce.formats.files.compression import Chunk, check_expansion
+from sublce.formats.files.stream import Stream, open_file
+from sublce.formats.tables.columns import FIXED_SIZE
+from sublce.formats.tables.editing import edited, schema_after, uncuttable
+from sublce.formats.tables.records import Layout, RecordBatch, records_in
+from sublce.formats.tables.table_file import Rows, TableFile
+from sublce.run.threads import share_out
+from sublce.text.sources import File
+
+
+class _Sink(io.RawIOBase):
+    """Holds what a writer gives it until that is taken."""
+
+    def __init__(self) -> None:
+        self._chunks: list[bytes] = []
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        self._chunks.append(bytes(data))
+        return len(self._chunks[-1])
+
+    def take(self) -> list[bytes]:
+        chunks, self._chunks = self._chunks, []
+        return chunks
+
+
+@contextlib.contextmanager
+def _naming_damage(file: File) -> Iterator[None]:
+    """pyarrow reports damage as an OSError with no number, among others."""
+    try:
+        yield
+    except (pa.ArrowException, OSError, UnicodeDecodeError) as error:
+        if isinstance(error, MemoryError | Message) or getattr(error, "errno", None):
+            raise
+        reason = " ".join(str(error).split())
+        raise FormatError(f"{file} cannot be read as {file.format}: {reason}") from None
+
+
+def _with_progress(pieces: Iterable[Rows], stream: Stream, nbytes: int) -> Iterator[Rows]:
+    """Of a mapped file, the stream has reported only the head."""
+    uncounted = 0 if stream.compression or not stream.stamp else nbytes - len(stream.head)
+    for piece in pieces:
+        stream.advance(int(piece.share * uncounted))
+        yield piece
+
+
+def _layout_of(table: TableFile, file: File) -> Layout:
+    layout, dtype = Layout.of(table.schema, file.options.field, file.label), file.options.dtype
+    if dtype is not None and (layout.dtype is None or dtype != layout.dtype):
+        held = "strings" if layout.dtype is None else layout.dtype
+        raise InputError(f"{file} holds {held}, whatever ", Option("dtype"), " says")
+    return layout
+
+
+def _batch_of(rows: RecordBatch, first_row: int, layout: Layout) -> Batch:
+    records, fault = records_in(rows, layout), None
+    if records.first_bad:
+        fault = Fault(f"row {first_row + records.first_bad[0]}", records.first_bad[1])
+    return Batch(
+        unnamed(records.stored(layout.dtype), records.bounds),
+        records.rows + first_row,
+        None if layout.is_plain else Places(layout.paths, records.fields, records.indices.ravel()),
+        int(records.bad.sum()),
+        fault,
+    )
+
+
+def _numbered(pieces: Iterable[Rows], schema: Any) -> Iterator[tuple[RecordBatch, int]]:
+    """Each batch with its first row's number. An empty file has one too, for its tokens' type."""
+    first_row = 0
+    for piece in pieces:
+        yield piece.batch, first_row
+        first_row += len(piece.batch)
+    if first_row == 0:
+        yield pa.record_batch([pa.nulls(0, each.type) for each in schema], schema=schema), 0
+
+
+class Table(Format):
+    annotates = True
+
+    @abstractmethod
+    def open(self, data: Any, shard: Shard | None = None) -> TableFile:
+        """The file whose bytes are the pyarrow buffer `data`. `shard` is given for writing."""
+
+    def batches(self, stream: Stream) -> Iterator[Batch]:
+        file, data, nbytes = stream.file, stream.whole(), 0
+        with _naming_damage(file):
+            table = self.open(pa.py_buffer(data))
+            layout = _layout_of(table, file)
+            pieces = _with_progress(table.pieces(layout.columns), stream, len(data))
+            numbered = _numbered(pieces, table.schema)
+            for batch in share_out(lambda rows: _batch_of(*rows, layout), numbered):
+                nbytes += batch.text.stored.nbytes
+                check_expansion(file.label, nbytes, len(data), file.options.max_expansion)
+                yield batch
+
+    def sample(self, stream: Stream) -> Sample:
+        """A table's start cannot be read without its end."""
+        texts, share = [], 0.0
+        with _naming_damage(stream.file):
+            table = self.open(pa.py_buffer(stream.whole()))
+            layout = _layout_of(table, stream.file)
+            for piece in table.pieces(layout.columns):
+                batch = _batch_of(piece.batch, 0, layout)
+                refuse_bad_row(stream.file, batch.first_bad, any_good=len(batch.text.names) > 0)
+                texts.append(batch.text)
+                share += piece.share
+                if sum(text.stored.nbytes for text in texts) >= SAMPLE_BYTES:
+                    break
+        return Sample(texts, share)
+
+    def check_writable(self, file: File, action: str) -> None:
+        with open_file(file) as stream, _naming_damage(file):
+            table = self.open(pa.py_buffer(stream.whole()))
+            layout = _layout_of(table, file)
+            schema_after(table.schema, layout, action == "annotate", file)
+            if action == "cut" and (fixed := layout.of_fixed_size(table.schema)):
+                raise uncuttable(file, fixed[0], FIXED_SIZE)
+
+    def write(self, stream: Stream, shard: Shard, edits: Edits) -> Iterable[Chunk]:
+        """Every other column stays as it is, and so does a bad row."""
+        file, data, sink = stream.file, stream.whole(), _Sink()
+        with _naming_damage(file):
+            table = self.open(pa.py_buffer(data), shard)
+            layout = _layout_of(table, file)
+            schema = schema_after(table.schema, layout, edits.annotating, file)
+            pieces = _with_progress(table.pieces(None), stream, len(data))
+            for _ in table.write(sink, schema, edited(pieces, schema, layout, shard, edits)):
+                yield from sink.take()
+            yield from sink.take()

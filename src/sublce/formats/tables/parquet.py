@@ -1,0 +1,170 @@
+"""Parquet. A copy keeps the row groups, and each column's codec and use of a dictionary."""
+
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from sublce.formats.base import Shard
+from sublce.formats.tables.columns import strings_of
+from sublce.formats.tables.format import Table
+from sublce.formats.tables.parquet_types import changed_types, int96_unit
+from sublce.formats.tables.records import Schema
+from sublce.formats.tables.table_file import Rows, TableFile
+from sublce.notes import note
+from sublce.text.arrow_columns import nbytes_of
+from sublce.text.fields import fields_of
+from sublce.text.stored import Stored
+
+# A batch should stay in the processor's cache while it is checked, counted and cut. The file gives
+# only its encoded size, in which a repeated string takes a few bits, so its rows are limited too.
+_BATCH_BYTES, _BATCH_ROWS = 1 << 20, 4096
+# A row group is written whole, so a larger one is split.
+_GROUP_BYTES = 1 << 26
+# A column's data pages hold values, and not just indices into its dictionary, if they are larger
+# than the first of these in all, and than the second for each value.
+_FULL_DICTIONARY_BYTES, _INDEX_BYTES = 1 << 16, 16
+
+
+def _as_written(schema: Schema, **options: Any) -> Any:
+    """The Parquet schema that pyarrow makes. Other writers name a list's levels differently."""
+    empty = pa.BufferOutputStream()
+    pq.ParquetWriter(empty, schema, **options).close()
+    return pq.ParquetFile(empty.getvalue()).schema
+
+
+class _Decoded(NamedTuple):
+    """What an earlier pass read from the file."""
+
+    field: str
+    stored: Stored
+
+
+def _kept_its_dictionary(chunk: Any) -> bool:
+    """If the first writer gave its dictionary up for being too large, trying again wastes time."""
+    if not chunk.has_dictionary_page:
+        return False
+    dictionary_bytes = chunk.data_page_offset - chunk.dictionary_page_offset
+    rest = chunk.total_compressed_size - dictionary_bytes
+    return bool(rest < _FULL_DICTIONARY_BYTES or rest < _INDEX_BYTES * chunk.num_values)
+
+
+class _ParquetFile:
+    def __init__(self, data: Any, unit: str = "ns", decoded: _Decoded | None = None) -> None:
+        self._file = pq.ParquetFile(
+            data,
+            pre_buffer=False,
+            page_checksum_verification=True,
+            coerce_int96_timestamp_unit=unit,
+        )
+        self.schema = self._file.schema_arrow
+        self._decoded = decoded
+
+    def _decoded_column(self) -> int | None:
+        """The number of the column that can be rebuilt from the decoded records, if any."""
+        if self._decoded is None:
+            return None
+        (field, stored), names = self._decoded, self.schema.names
+        # The reader takes a dot in a name for a path, and cannot tell equal names apart.
+        if field not in names or len(set(names)) < len(names) or "." in "".join(names):
+            return None
+        edges = np.append(stored.bounds[::_BATCH_ROWS], stored.nbytes)
+        fits = np.diff(edges).max() < 1 << 30  # a batch's offsets, in 32 bits
+        is_string = self.schema.field(field).type in (pa.string(), pa.large_string())
+        is_whole = len(stored.bounds) - 1 == self._file.metadata.num_rows
+        return names.index(field) if fits and is_string and is_whole else None
+
+    def pieces(self, columns: Sequence[str] | None) -> Iterator[Rows]:
+        if columns is not None or (number := self._decoded_column()) is None:
+            yield from self._read(columns)
+            return
+        assert self._decoded
+        (field, stored), first = self._decoded, 0
+        for piece in self._read([name for name in self.schema.names if name != field]):
+            own = stored.of_records(first, first + len(piece.batch))
+            first += len(piece.batch)
+            arrays = piece.batch.columns
+            arrays.insert(number, strings_of(self.schema.types[number], own))
+            yield piece._replace(batch=pa.RecordBatch.from_arrays(arrays, schema=self.schema))
+
+    def _read(self, columns: Sequence[str] | None) -> Iterator[Rows]:
+        metadata = self._file.metadata
+        for number in range(metadata.num_row_groups):
+            group = metadata.row_group(number)
+            rows = _BATCH_BYTES * group.num_rows // max(1, group.total_byte_size)
+            left = group.num_rows
+            for batch in self._file.iter_batches(
+                min(max(1, rows), _BATCH_ROWS), [number], columns, use_threads=False
+            ):
+                batch.validate()
+                left -= len(batch)
+                yield Rows(batch, len(batch) / max(1, metadata.num_rows), left == 0)
+            if left:
+                raise pa.ArrowInvalid(f"row group {number} does not have the rows that it claims")
+
+    def _writer_options(self, schema: Schema) -> dict[str, Any]:
+        metadata, leaves = self._file.metadata, list(self._file.schema)
+        options = {
+            "use_compliant_nested_type": not any(".list.item" in leaf.path for leaf in leaves),
+            "use_deprecated_int96_timestamps": any(
+                leaf.physical_type == "INT96" for leaf in leaves
+            ),
+        }
+        if not (metadata.num_row_groups and leaves):
+            return options
+        written = _as_written(schema, **options)
+        paths = [leaf.path for leaf in written]
+        for change in changed_types(self._file.schema, written):
+            note(f"pyarrow cannot write every Parquet type, so in the copy {change}")
+        # A new column comes last, and is stored like the one before it.
+        group = metadata.row_group(0)
+        chunks = {path: group.column(min(k, len(leaves) - 1)) for k, path in enumerate(paths)}
+        return options | {
+            "compression": {
+                path: "NONE" if chunk.compression == "UNCOMPRESSED" else _codec(chunk.compression)
+                for path, chunk in chunks.items()
+            },
+            "use_dictionary": [path for path in paths if _kept_its_dictionary(chunks[path])],
+            "write_statistics": [path for path in paths if chunks[path].is_stats_set],
+            "write_page_index": any(chunk.has_offset_index for chunk in chunks.values()),
+        }
+
+    def write(self, sink: io.RawIOBase, schema: Schema, pieces: Iterable[Rows]) -> Iterator[None]:
+        with pq.ParquetWriter(sink, schema, **self._writer_options(schema)) as writer:
+            batches, nbytes = [], 0
+            for batch, _, ends_group in pieces:
+                batches.append(batch)
+                nbytes += nbytes_of(batch)
+                if ends_group or nbytes >= _GROUP_BYTES:
+                    if rows := sum(map(len, batches)):
+                        writer.write_table(pa.Table.from_batches(batches, schema), rows)
+                    batches, nbytes = [], 0
+                    yield
+            # The file's own metadata may have more than its schema's.
+            known = {b"ARROW:schema", *(schema.metadata or ())}
+            own = self._file.metadata.metadata or {}
+            if more := {key: value for key, value in own.items() if key not in known}:
+                writer.add_key_value_metadata(more)
+
+
+def _codec(name: str) -> str:
+    """Hadoop's LZ4 can be read but not written, and pyarrow may have no name for it."""
+    return name if name in ("SNAPPY", "GZIP", "BROTLI", "ZSTD") else "LZ4"
+
+
+class Parquet(Table):
+    def open(self, data: Any, shard: Shard | None = None) -> TableFile:
+        """A plain column of strings is not decoded again for writing if the text has kept it."""
+        if shard is None:
+            return _ParquetFile(data)
+        field, *others = fields_of(shard.source.options.field)
+        decoded = None
+        if shard.stored and shard.stored.utf8 and not others:
+            decoded = _Decoded(field, shard.stored)
+        return _ParquetFile(data, int96_unit(data), decoded)
+
+
+FORMAT = Parquet()

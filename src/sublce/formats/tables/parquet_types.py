@@ -1,0 +1,55 @@
+"""Parquet's types that do not come back as they were when pyarrow reads and writes a file."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from sublce.text.arrow_columns import Column
+
+
+def _timestamps_in(column: Column) -> Iterator[Column]:
+    if pa.types.is_timestamp(column.type):
+        yield column
+    elif pa.types.is_struct(column.type):
+        for child in column.flatten():
+            yield from _timestamps_in(child)
+    elif hasattr(column, "values"):
+        yield from _timestamps_in(column.values)
+
+
+def int96_unit(data: Any) -> str:
+    """The unit in which to copy the old timestamps of 12 bytes, which Spark still writes.
+
+    As nanoseconds, pyarrow silently wraps any outside the years 1678 to 2261, such as 9999-12-31.
+    """
+    file = pq.ParquetFile(data, coerce_int96_timestamp_unit="us")
+    paths = [leaf.path for leaf in file.schema if leaf.physical_type == "INT96"]
+    for batch in file.iter_batches(columns=paths, use_threads=False) if paths else []:
+        for timestamps in itertools.chain(*map(_timestamps_in, batch.columns)):
+            try:
+                timestamps.cast(pa.timestamp("ns", timestamps.type.tz))
+            except pa.ArrowInvalid:
+                return "us"
+    return "ns"
+
+
+def _meaning(leaf: Any) -> tuple[str, bool]:
+    """Plain integers can be described in two ways that mean the same."""
+    type = leaf.logical_type
+    return "NONE" if type.type == "INT" else type.type, "isAdjustedToUTC=true" in str(type)
+
+
+def changed_types(old: Any, new: Any) -> list[str]:
+    """What a message says of each type in one Parquet schema that is another in its copy's."""
+    changes = [
+        f"column {before.path!r} loses its type {before.logical_type}"
+        for before, after in zip(old, new, strict=False)
+        if _meaning(before) != _meaning(after) and before.logical_type.type != "NONE"
+    ]
+    # A variant is a group of columns, whose type pyarrow shows only in the schema's text.
+    if "(Variant" in str(old) and "(Variant" not in str(new):
+        changes.append("variants become structs of their encoded parts")
+    return changes

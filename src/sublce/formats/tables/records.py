@@ -1,0 +1,185 @@
+"""The records of a table: which columns its fields mean, and what a batch of rows has there."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+
+from sublce.errors import FormatError, Option
+from sublce.system.arrays import Array, Words
+from sublce.text.arrow_columns import Column, Documents, is_list, kind_of, reached
+from sublce.text.cuts import gathered
+from sublce.text.fields import EACH, Field, Steps, fields_of, readings_of
+from sublce.text.stored import BYTE, Stored
+
+RecordBatch: TypeAlias = Any  # a pyarrow.RecordBatch
+Schema: TypeAlias = Any
+
+_COLUMNS_LISTED = 12
+
+
+def _type_at(schema: Schema, steps: Steps) -> Any:
+    """None if the steps lead nowhere. A column of only nulls may stand for any type."""
+    type = pa.struct(schema)
+    for step in steps:
+        if pa.types.is_null(type):
+            break
+        if step is EACH and is_list(type):
+            type = type.value_type
+        elif step is not EACH and pa.types.is_struct(type) and type.get_field_index(step) >= 0:
+            type = type.field(step).type
+        else:
+            return None
+    return type
+
+
+def _paths_to_documents(type: Any, path: str) -> list[str]:
+    if kind_of(type):
+        return [path.removeprefix(".")]
+    if is_list(type):
+        return _paths_to_documents(type.value_type, f"{path}[]")
+    fields = type if pa.types.is_struct(type) else []
+    return [inner for f in fields for inner in _paths_to_documents(f.type, f"{path}.{f.name}")]
+
+
+def _unusable(name: str, schema: Schema, field: str, type: Any) -> FormatError:
+    problem = f"{name} has no single column {field!r}"
+    if type is not None:
+        problem = f"{name}: column {field!r} holds {type}, not strings or lists of integers"
+    if not (paths := _paths_to_documents(pa.struct(schema), "")):
+        return FormatError(problem)
+    listed = ", ".join(paths[:_COLUMNS_LISTED]) + ", ..." * (len(paths) > _COLUMNS_LISTED)
+    return FormatError(f"{problem}; give ", Option("field"), f", from: {listed}")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a file's records are. Binary columns count as strings, as old writers meant them."""
+
+    fields: tuple[str, ...]
+    paths: tuple[Steps, ...]
+    dtype: np.dtype[Any] | None  # of tokens; None for characters
+
+    @classmethod
+    def of(cls, schema: Schema, field: Field, name: str) -> "Layout":
+        fields, paths, types = fields_of(field), [], []
+        for each in fields:
+            readings = readings_of(each)
+            steps = next((steps for steps in readings if steps[0] in schema.names), readings[0])
+            type = _type_at(schema, steps)
+            if type is None or not (kind_of(type) or pa.types.is_null(type)):
+                raise _unusable(name, schema, each, type)
+            paths.append(steps)
+            types.append(type)
+        lists = [type for type in types if kind_of(type) == "integers"]
+        if not lists:
+            return cls(fields, tuple(paths), None)
+        plain = (type.value_type if pa.types.is_dictionary(type) else type for type in lists)
+        dtype = np.result_type(*(str(type.value_type) for type in plain))
+        if len(lists) < len(types) or dtype.kind not in "iu":
+            held = ", ".join(f"{f!r} holds {type}" for f, type in zip(fields, types, strict=True))
+            raise FormatError(f"{name}: these columns cannot be one text: {held}")
+        return cls(fields, tuple(paths), dtype)
+
+    def of_fixed_size(self, schema: Schema) -> list[str]:
+        """The fields whose documents cannot become shorter."""
+        types = (_type_at(schema, steps) for steps in self.paths)
+        plain = (type.value_type if pa.types.is_dictionary(type) else type for type in types)
+        return list(itertools.compress(self.fields, map(pa.types.is_fixed_size_list, plain)))
+
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(str(steps[0]) for steps in self.paths))
+
+    @property
+    def depth(self) -> int:
+        """The most lists on the way to a record."""
+        return max(steps.count(EACH) for steps in self.paths)
+
+    @property
+    def has_several(self) -> bool:
+        """Whether a row can hold several records."""
+        return len(self.paths) > 1 or self.depth > 0
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is one top-level column, so that a row's number alone names a record."""
+        return len(self.paths) == 1 and len(self.paths[0]) == 1
+
+
+class TableRecords(NamedTuple):
+    """Those of one batch, in the order of the rows, then of the fields, then of the lists."""
+
+    documents: list[Documents]  # for each field, with those of bad rows
+    fields: Words  # for each record: the number of its field,
+    numbers: Words  # its number among that field's documents,
+    rows: Words  # its row,
+    indices: Words  # and its place in each list on the way, as a row of `Layout.depth`
+    bounds: Words  # in symbols
+    bad: Array  # for each row
+    first_bad: tuple[int, str] | None  # a row, and what is wrong with it
+
+    def stored(self, dtype: np.dtype[Any] | None) -> Stored:
+        """With one field and no bad row, it is the batch's own buffer."""
+        items = [each.items.astype(dtype or BYTE, copy=False) for each in self.documents]
+        if len(items) == 1 and not self.first_bad:
+            data, bounds = items[0], self.documents[0].item_bounds
+        else:
+            starts, ends = np.empty((2, len(self.rows)), np.int64)
+            origin = 0
+            for field, documents in enumerate(self.documents):
+                own = self.fields == field
+                starts[own] = documents.item_bounds[self.numbers[own]] + origin
+                ends[own] = documents.item_bounds[self.numbers[own] + 1] + origin
+                origin += len(documents.items)
+            data = gathered(np.concatenate(items), starts, ends)
+            bounds = np.concatenate([[0], np.cumsum(ends - starts)])
+        return Stored.of_utf8(data, bounds) if dtype is None else Stored.of(data, bounds)
+
+
+def _steps_before_nulls(column: Column, steps: Steps) -> Steps:
+    """A writer that saw only nulls or empty lists gives them a type with nothing inside."""
+    type = column.type
+    for count, step in enumerate(steps):
+        if pa.types.is_null(type):
+            return steps[:count]
+        type = type.value_type if step is EACH else type.field(step).type
+    return steps
+
+
+def records_in(batch: RecordBatch, layout: Layout) -> TableRecords:
+    bad, problems = np.zeros(len(batch), bool), []
+    found: list[tuple[Documents, Words]] = []
+    for field, steps in zip(layout.fields, layout.paths, strict=True):
+        column = batch.column(steps[0])
+        values, rows, indices, broken = reached(column, _steps_before_nulls(column, steps[1:]))
+        if pa.types.is_null(values.type):
+            values = pa.nulls(len(values), pa.string())
+        documents = Documents.of(values, utf8=layout.dtype is None)
+        broken[rows[documents.nulls]] = True
+        for problem, flawed in (
+            ("is null, or has a null", np.flatnonzero(broken)),
+            ("is not valid UTF-8", rows[documents.undecodable() & ~broken[rows]]),
+        ):
+            bad[flawed] = True
+            problems += [(int(row), f"field {field!r} {problem}") for row in flawed[:1]]
+        table = np.zeros((4 + layout.depth, len(rows)), np.int64)
+        table[0], table[1], table[2] = len(found), np.arange(len(rows)), rows
+        table[3 : 4 + len(indices)] = np.diff(documents.bounds), *indices
+        found.append((documents, table))
+    table = np.concatenate([table for _, table in found], axis=1)
+    table = table[:, ~bad[table[2]]]
+    table = table[:, np.argsort(table[2], kind="stable")]
+    fields, numbers, rows, lengths = table[:4]
+    return TableRecords(
+        [documents for documents, _ in found],
+        fields,
+        numbers,
+        rows,
+        table[4:].T,
+        np.concatenate([[0], np.cumsum(lengths)]),
+        bad,
+        min(problems, key=lambda problem: problem[0], default=None),
+    )

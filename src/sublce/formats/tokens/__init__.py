@@ -1,0 +1,1 @@
+"""Files of tokens, and the companions that list their documents."""

@@ -1,0 +1,111 @@
+"""A text's records, their names and their files: all of a text but its symbols."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from sublce.errors import InputError, PositionError, counted, integer, out_of_range
+from sublce.system.arrays import Words
+from sublce.system.files import pieces_of
+from sublce.system.mapping import by_reference
+from sublce.text.names import Names
+from sublce.text.sources import Source
+
+# "bases" and "protein" are upper-cased bytes from FASTA or FASTQ.
+Kind: TypeAlias = Literal["bytes", "characters", "bases", "protein", "integers"]
+
+_SHARED_NAME = -1
+
+
+def unit_of(kind: Kind) -> str:
+    """What a message calls the symbols."""
+    return "protein residues" if kind == "protein" else kind
+
+
+def ascends_to(bounds: Words, size: int) -> bool:
+    """Whether `bounds` go from 0 to `size`, and never down."""
+    neighbours = zip(pieces_of(bounds[:-1]), pieces_of(bounds[1:]), strict=True)
+    ends = bounds[:1].tolist(), bounds[-1:].tolist()
+    return ends == ([0], [size]) and not any((low > high).any() for low, high in neighbours)
+
+
+class Outline:
+    """What is left of a corpus that has streamed past. A `Text` is one that has its symbols."""
+
+    def __init__(
+        self,
+        kind: Kind,
+        item_type: np.dtype[Any],
+        bounds: Words,
+        names: Sequence[str],
+        sources: Sequence[Source] = (),
+    ) -> None:
+        self.kind, self.sources = kind, sources
+        self.item_type = item_type  # of the symbols as they are stored, so bytes for UTF-8
+        self.bounds = bounds.view()
+        self.bounds.flags.writeable = False
+        self.names = names if isinstance(names, Names) else Names([names])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        bounds = by_reference(self.bounds)
+        return Outline, (self.kind, self.item_type, bounds, self.names, self.sources)
+
+    def __len__(self) -> int:
+        return int(self.bounds[-1])
+
+    def position(self, record: int | str, offset: int) -> int:
+        """The position in the whole text of `offset` in a record, given by number or by name.
+
+        `offset` runs from 0 to the record's length. The first name asked for indexes all names.
+        """
+        number = (
+            self.record_number(record) if isinstance(record, str) else integer("record", record)
+        )
+        if not 0 <= number < len(self.names):
+            records = counted(len(self.names), "records")
+            raise PositionError(f"record {number} is out of range for {records}")
+        start, end = self.bounds[number : number + 2].tolist()
+        if not 0 <= integer("offset", offset) <= end - start:
+            length = counted(end - start, "symbols")
+            raise PositionError(
+                f"offset {offset} is out of range for record {record!r} of {length}"
+            )
+        return int(start + offset)
+
+    def locate(self, position: int) -> tuple[int, int]:
+        """The number of the record that holds `position`, and the offset in it. O(log records)."""
+        if not 0 <= integer("position", position) <= len(self) or not self.names:
+            raise out_of_range(position, len(self))
+        record = int(self.records_of(position))
+        return record, int(position - self.bounds[record])
+
+    def records_of(self, positions: Any) -> Words:
+        """The record that holds each position, unchecked. Position n is in the last one."""
+        if len(self.bounds) == 2:
+            return np.zeros(np.shape(positions), np.int64)
+        return np.asarray(np.searchsorted(self.bounds[:-1], positions, "right") - 1)
+
+    @functools.cached_property
+    def _numbers(self) -> dict[str, int]:
+        numbers: dict[str, int] = {}
+        for number, name in enumerate(self.names):
+            numbers[name] = _SHARED_NAME if name in numbers else number
+        return numbers
+
+    def record_number(self, name: str) -> int:
+        """The number of the one record with this name."""
+        if name not in self._numbers:
+            raise InputError(f"no record is named {name!r}; the names start {self.names[:3]}")
+        if self._numbers[name] == _SHARED_NAME:
+            raise InputError(
+                f"the name {name!r} is ambiguous: more than one record has it; use a number instead"
+            )
+        return self._numbers[name]
+
+
+def label_of(text: Outline) -> str:
+    """What a message calls a text that was read from files."""
+    more = f" (with {len(text.sources) - 1:,} more)" if len(text.sources) > 1 else ""
+    return f"{text.sources[0]}{more}"
