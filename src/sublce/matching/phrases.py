@@ -1,8 +1,8 @@
 """Where a text has any of many phrases, each within its own allowance of edits, over words.
 
 A phrase with an allowance of k is cut into k + 1 pieces, so a match leaves one of them unchanged.
-Each piece starts with a seed (`phrase_seeds.py`), and each word of the text is looked up as the
-start of one. Most such hits are chance, and Navarro and Baeza-Yates's hierarchy rules them out
+Each piece starts with a seed (`seed_choice.py`), and each word of the text is looked up as the
+start of one (`seed_table.py`). Most such hits are chance, and Navarro and Baeza-Yates's hierarchy rules them out
 cheaply: if c pieces have fewer than c edits, so does one of their two halves. So some unchanged
 piece lies in a pair with at most 1 edit, in four pieces with at most 3, and so on. What passes is a
 candidate, and Landau and Vishkin's diagonals give its distance.
@@ -16,19 +16,21 @@ from typing import Self
 
 import numpy as np
 
+from sublce.core.records import Records
 from sublce.core.view import View
 from sublce.kernels.compile import inline, kernel, routine
-from sublce.kernels.intrinsics import keep_out_of_line, leading_zeros, shift_right
+from sublce.kernels.intrinsics import keep_out_of_line, leading_zeros
 from sublce.kernels.struct import Struct
 from sublce.matching.diagonals import Diagonals
-from sublce.matching.phrase_seeds import KEY, LENGTH, POSITION, choose_seeds, key_of, slot_of
+from sublce.matching.seed_choice import LENGTH, POSITION, choose_seeds
+from sublce.matching.seed_table import SeedTable
 from sublce.run.runner import Runner
 from sublce.system.arrays import UNLIMITED, Array, Bytes, Hashes, Words
 
 PHRASE, RECORD, START, END, DISTANCE, COLUMNS = range(6)
 # No chance hit passes with this many pieces, and larger groups would repeat the last step's work.
 _MOST_PIECES_TRIED = 8
-_CANDIDATES_AT_ONCE = 1 << 16
+_WORDS_AT_ONCE, _CANDIDATES_AT_ONCE = 1 << 10, 1 << 16
 
 
 def first_copies(numbers: Hashes, bounds: Words, records: Words) -> Words:
@@ -42,33 +44,29 @@ def first_copies(numbers: Hashes, bounds: Words, records: Words) -> Words:
 
 
 def _padded(letters: Bytes) -> Bytes:
-    return np.append(letters, np.zeros(8, np.uint8))
+    return np.append(letters, np.zeros(16, np.uint8))
 
 
-@inline
-def _sieve_bits(key: int) -> int:
-    return (1 << (shift_right(key, 27) & 63)) | (1 << (shift_right(key, 21) & 63))
+def _room_in_pairs(seeds: Words, owners: Words, first_seeds: Words, bounds: Words) -> Words:
+    """How many words of its pair of pieces follow each seed, or come before it if negative.
 
-
-@kernel
-def _index_seeds(keys: Words, sieve: Words, last: Words, earlier: Words) -> None:
-    for seed in range(len(keys)):
-        sieve[slot_of(keys[seed], len(sieve))] |= _sieve_bits(keys[seed])
-        slot = slot_of(keys[seed], len(last))
-        earlier[seed], last[slot] = last[slot], seed
+    Pieces are paired from the last, so the first of an odd number has no pair and no room.
+    """
+    numbers, starts = np.arange(len(seeds)), seeds[:, POSITION]
+    to_last, is_first = first_seeds[owners + 1] - 1 - numbers, numbers == first_seeds[owners]
+    piece_starts = np.where(is_first, bounds[owners], starts)
+    pair_ends = np.where(to_last == 1, bounds[owners + 1], np.roll(starts, -2))
+    before = np.where(is_first, 0, np.roll(piece_starts, 1) - starts)
+    return np.where(to_last & 1, pair_ends - starts - seeds[:, LENGTH], before)
 
 
 class Phrases(Struct):
+    table: SeedTable
     letters: Bytes  # of the phrases end to end
     numbers: Hashes
     bounds: Words
     first_seeds: Words  # of each phrase, and then the number of seeds
-    lengths: Words  # those that seeds have
-    sieve: Words  # a Bloom filter of the seeds' keys
-    last: Words  # for each slot, the last seed whose key has that slot, or -1
-    earlier: Words  # for each seed, the one before it in its slot, or -1
-    keys: Words
-    positions: Words
+    positions: Words  # of each seed
     owners: Words  # each seed's phrase
 
     @classmethod
@@ -78,14 +76,12 @@ class Phrases(Struct):
         """A phrase has more words than its allowance. With an allowance of -1 it is not sought."""
         letters, first_seeds = _padded(letters), np.append(0, (allowances + 1).cumsum())
         seeds = choose_seeds(letters, bounds, first_seeds)
-        keys, positions = seeds[:, KEY].copy(), seeds[:, POSITION].copy()
-        sieve, last = np.zeros(len(seeds) // 2 + 64, np.int64), np.full(2 * len(seeds) + 1, -1)
-        earlier, owners = np.empty_like(keys), np.arange(len(allowances)).repeat(allowances + 1)
-        _index_seeds(keys, sieve, last, earlier)
-        lengths = np.flatnonzero(np.bincount(seeds[:, LENGTH]))
-        of_phrases: list[Array] = [letters, numbers, bounds, first_seeds]
-        of_seeds: list[Array] = [lengths, sieve, last, earlier, keys, positions, owners]
-        return cls(*map(runner.share, of_phrases + of_seeds))
+        owners = np.arange(len(allowances)).repeat(allowances + 1)
+        table = SeedTable.of(
+            letters, seeds, _room_in_pairs(seeds, owners, first_seeds, bounds), runner
+        )
+        arrays = letters, numbers, bounds, first_seeds, seeds[:, POSITION].copy(), owners
+        return cls(table, *map(runner.share, arrays))
 
     def longest_match(self) -> int:
         pieces = np.diff(self.first_seeds)
@@ -101,20 +97,24 @@ class Phrases(Struct):
 
         `numbers_in` gives the text's numbers. They need be right only in its rows of start and end.
         """
-        if len(self.keys) == 0:
+        if len(self.owners) == 0:
             return
         sizes, allowances = np.diff(self.bounds), np.diff(self.first_seeds) - 1
+        records = Records.of(bounds)
         cells = np.empty((3, 6 * int(allowances.max()) + 2), np.int64)
 
         def matcher(text: Array, phrases: Array) -> _Matcher:
             rows, origins, distances = cells
-            return _Matcher(rows, origins, distances, View.of(text), View.of(phrases), self, bounds)
+            return _Matcher(
+                rows, origins, distances, View.of(text), View.of(phrases), self, records
+            )
 
-        letters, at = _padded(letters), 0
+        letters = _padded(letters)
         by_letters, taken = matcher(letters, self.letters), np.full((len(sizes), 2), -1)
-        out = np.empty((_CANDIDATES_AT_ONCE + len(self.keys), COLUMNS), np.int64)
-        while at < bounds[-1]:
-            at, count = by_letters.find_candidates(at, taken, out)
+        hits, place = np.empty((_WORDS_AT_ONCE, 3), np.int64), np.zeros(2, np.int64)
+        out = np.empty((_CANDIDATES_AT_ONCE + len(self.owners), COLUMNS), np.int64)
+        while place[0] < bounds[-1]:
+            count = by_letters.find_candidates(place, hits, taken, out)
             if count:
                 rows = out[:count]
                 size, k = sizes[rows[:, PHRASE]], allowances[rows[:, PHRASE]]
@@ -129,7 +129,7 @@ class _Matcher(Diagonals):
     text: View
     patterns: View
     phrases: Phrases
-    bounds: Words  # of the text's records
+    records: Records  # of the text
 
     @inline
     def _extend(self, i: int, j: int, limit: int) -> int:
@@ -144,7 +144,7 @@ class _Matcher(Diagonals):
         It is a start, an end and a distance, which is UNLIMITED if it is over k.
         """
         keep_out_of_line()
-        record_start, record_end = self.bounds[record], self.bounds[record + 1]
+        record_start, record_end = self.records.bounds[record], self.records.bounds[record + 1]
         fits = record_start + size <= end <= record_end
         if fits and self._extend(end - size, offset, size) == size:
             return end - size, end, 0
@@ -163,13 +163,18 @@ class _Matcher(Diagonals):
         phrases = self.phrases
         first, origin = phrases.first_seeds[phrase], phrases.bounds[phrase]
         pieces = phrases.first_seeds[phrase + 1] - first
-        # At depth d, group g starts at piece g·pieces >> d. So each group is two of the next depth.
-        for depth in range(63 - leading_zeros(pieces), -1, -1):
-            group = (((seed - first + 1) << depth) - 1) // pieces
-            low, high = (group * pieces) >> depth, ((group + 1) * pieces) >> depth
+        pairs, odd = (pieces + 1) >> 1, pieces & 1
+        pair = (seed - first + odd) >> 1
+        # At depth d, group g starts at pair g·pairs >> d. So each group is two of the next depth.
+        tried = 0
+        for depth in range(64 - leading_zeros(pairs - 1), -1, -1):
+            group = (((pair + 1) << depth) - 1) // pairs
+            low = max(0, 2 * ((group * pairs) >> depth) - odd)
+            high = 2 * (((group + 1) * pairs) >> depth) - odd
             if high - low > _MOST_PIECES_TRIED:
                 break
-            if high - low > 1 or depth == 0:
+            if high - low > max(tried, 1) or pieces == 1:
+                tried = high - low
                 offset = phrases.positions[first + low] if low else origin
                 stop = (
                     phrases.positions[first + high] if high < pieces else phrases.bounds[phrase + 1]
@@ -180,46 +185,47 @@ class _Matcher(Diagonals):
         return True
 
     @routine
-    def _try_seeds(self, key: int, at: int, record: int, taken: Words, out: Words) -> int:
-        """Write the candidates of the seeds with this key, and count them.
+    def _try_seed(self, seed: int, at: int, taken: Words, out: Words) -> bool:
+        """Write a candidate if the seed's hit is one.
 
         A candidate stands for all the starts within the allowance of its own, and `taken` has each
         phrase's last. So a match is not measured again for each of its seeds.
         """
         keep_out_of_line()
-        phrases, count = self.phrases, 0
-        seed = phrases.last[slot_of(key, len(phrases.last))]
-        while seed >= 0:
-            if phrases.keys[seed] == key:
-                phrase = phrases.owners[seed]
-                start = at - (phrases.positions[seed] - phrases.bounds[phrase])
-                k = phrases.first_seeds[phrase + 1] - phrases.first_seeds[phrase] - 1
-                is_taken = taken[phrase, 0] == record and abs(start - taken[phrase, 1]) <= k
-                if not is_taken and self._passes(seed, phrase, record, start):
-                    taken[phrase, 0], taken[phrase, 1] = record, start
-                    out[count, PHRASE], out[count, RECORD], out[count, START] = (
-                        phrase,
-                        record,
-                        start,
-                    )
-                    count += 1
-            seed = phrases.earlier[seed]
-        return count
+        phrases, record = self.phrases, self.records.holding(at)
+        phrase = phrases.owners[seed]
+        start = at - (phrases.positions[seed] - phrases.bounds[phrase])
+        k = phrases.first_seeds[phrase + 1] - phrases.first_seeds[phrase] - 1
+        is_taken = taken[phrase, 0] == record and abs(start - taken[phrase, 1]) <= k
+        if is_taken or not self._passes(seed, phrase, record, start):
+            return False
+        taken[phrase, 0], taken[phrase, 1] = record, start
+        out[PHRASE], out[RECORD], out[START] = phrase, record, start
+        return True
 
     @kernel
-    def find_candidates(self, first: int, taken: Words, out: Words) -> tuple[int, int]:
-        """From the word `first` on, while `out` has room. Returns the next word, and the count."""
-        phrases, sieve, record, count = self.phrases, self.phrases.sieve, 0, 0
-        for at in range(first, self.bounds[-1]):
-            if count >= _CANDIDATES_AT_ONCE:
-                return at, count
-            for length in phrases.lengths:
-                key = key_of(self.text.data, at, length)
-                if ~sieve[slot_of(key, len(sieve))] & _sieve_bits(key) == 0:
-                    while self.bounds[record + 1] <= at:
-                        record += 1
-                    count += self._try_seeds(key, at, record, taken, out[count:])
-        return self.bounds[-1], count
+    def find_candidates(self, place: Words, hits: Words, taken: Words, out: Words) -> int:
+        """Go on from `place` while `out` has room, and count the candidates.
+
+        Each run of `len(hits)` words is gone through once for each length of seed. `place` is a
+        word, and which of the lengths it is at.
+        """
+        table, letters, count = self.phrases.table, self.text.data, 0
+        while place[0] < self.records.bounds[-1]:
+            run = place[0] - place[0] % len(hits)
+            stop, length = min(run + len(hits), self.records.bounds[-1]), table.lengths[place[1]]
+            for hit in range(table.sift(letters, place[0], stop, length, hits)):
+                at, last = hits[hit, 0], hits[hit, 2]
+                if count >= _CANDIDATES_AT_ONCE:
+                    place[0] = at
+                    return count
+                entry = table.next_entry(letters, at, length, hits[hit, 1], last)
+                while entry < last:
+                    count += self._try_seed(table.seeds[entry], at, taken, out[count])
+                    entry = table.next_entry(letters, at, length, entry + 1, last)
+            place[1] = (place[1] + 1) % len(table.lengths)
+            place[0] = run if place[1] else stop
+        return count
 
     @kernel
     def measure(self, candidates: Words) -> None:

@@ -150,7 +150,7 @@ def test_a_shared_prompt_costs_no_work_for_each_pair(prompt_words):
     tables = Items.of(text_of("i.jsonl", items), [len(items)], DEFAULTS, Runner(1))
     # A record's work is that of the seeds and windows that it has, and none lies in the prompt.
     phrases = tables.phrases
-    assert np.bincount(np.unique(phrases.keys, return_inverse=True)[1]).max() <= 10
+    assert np.bincount(np.unique(phrases.table.keys, return_inverse=True)[1]).max() <= 10
     assert np.diff(tables.edges).max() <= 10
 
 

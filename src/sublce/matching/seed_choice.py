@@ -10,11 +10,13 @@ import numpy as np
 from sublce.core.window_hashes import GOLDEN
 from sublce.kernels.compile import inline, kernel, routine
 from sublce.kernels.intrinsics import as_word, load_word, shift_right, wrapping_product
-from sublce.system.arrays import Array, Bytes, Words
+from sublce.system.arrays import UNLIMITED, Array, Bytes, Words
 
 # A text is looked up once for each length in use. A seed costs its weight times its count.
 _LENGTHS = (1, 2, 3, 4, 5, 8)
 _WEIGHTS = (4096, 128, 16, 4, 2, 1)
+# The first of an odd number of seeds has no partner, so a hit of it takes longer to rule out.
+_LONE_WEIGHT = 16
 _MOST_COUNTED = (1 << 16) - 1
 POSITION, LENGTH, KEY = range(3)
 
@@ -45,6 +47,14 @@ def _best_seeds(costs: Words, size: int, reward: int, gains: Words, out: Words) 
                 best = max(best, reward - costs[at, kind] + gains[np.uint64(at + _LENGTHS[kind])])
         gains[np.uint64(at)] = best
     at = count = 0
+    if len(out) & 1:
+        best = -UNLIMITED
+        for start in range(size):
+            for kind, length in enumerate(_LENGTHS):
+                gain = gains[min(start + length, size)] - _LONE_WEIGHT * costs[start, kind]
+                if start + length <= size and gain > best:
+                    out[0, POSITION], out[0, LENGTH] = start, length
+                    best, at, count = gain, start + length, 1
     while at < size and count < len(out):
         step = 1
         for kind, length in enumerate(_LENGTHS):
