@@ -2,10 +2,10 @@
 
 A phrase with an allowance of k is cut into k + 1 pieces, so a match leaves one of them unchanged.
 Each piece starts with a seed (`seed_choice.py`), and each word of the text is looked up as the
-start of one (`seed_table.py`). Most such hits are chance, and Navarro and Baeza-Yates's hierarchy rules them out
-cheaply: if c pieces have fewer than c edits, so does one of their two halves. So some unchanged
-piece lies in a pair with at most 1 edit, in four pieces with at most 3, and so on. What passes is a
-candidate, and Landau and Vishkin's diagonals give its distance.
+start of one (`seed_table.py`). Most such hits are chance, and Navarro and Baeza-Yates's hierarchy
+rules them out: if c pieces have fewer than c edits, so does one of their two halves. So some
+unchanged piece lies in a pair with at most 1 edit, in four pieces with at most 3, and so on. A hit
+that may be such is a candidate, and Landau and Vishkin's diagonals give its distance.
 
 Candidates are found by the words' letters, a byte that equal words share, which can only lower a
 distance. Only the words around a candidate need their numbers, which decide.
@@ -19,32 +19,34 @@ import numpy as np
 from sublce.core.records import Records
 from sublce.core.view import View
 from sublce.kernels.compile import inline, kernel, routine
-from sublce.kernels.intrinsics import keep_out_of_line, leading_zeros
+from sublce.kernels.intrinsics import (
+    VECTOR_BYTES,
+    count_ones,
+    differing_bytes,
+    keep_out_of_line,
+    leading_zeros,
+    shift_right,
+)
 from sublce.kernels.struct import Struct
 from sublce.matching.diagonals import Diagonals
 from sublce.matching.seed_choice import LENGTH, POSITION, choose_seeds
 from sublce.matching.seed_table import SeedTable
 from sublce.run.runner import Runner
-from sublce.system.arrays import UNLIMITED, Array, Bytes, Hashes, Words
+from sublce.system.arrays import UNLIMITED, Bytes, Hashes, Words
 
 PHRASE, RECORD, START, END, DISTANCE, COLUMNS = range(6)
-# No chance hit passes with this many pieces, and larger groups would repeat the last step's work.
+# Hardly any chance hit passes with this many pieces, so larger groups are not tried.
 _MOST_PIECES_TRIED = 8
+_MARGIN = VECTOR_BYTES + 2 * _MOST_PIECES_TRIED  # how far outside its letters a kernel may load
 _WORDS_AT_ONCE, _CANDIDATES_AT_ONCE = 1 << 10, 1 << 16
 
 
 def first_copies(numbers: Hashes, bounds: Words, records: Words) -> Words:
     """For each of these records, the first of them with the same words."""
-    firsts: dict[bytes, int] = {}
-    copies = [
-        firsts.setdefault(numbers[start:end].tobytes(), record)
-        for record, start, end in np.c_[records, bounds[records], bounds[records + 1]].tolist()
-    ]
-    return np.array(copies, np.int64)
-
-
-def _padded(letters: Bytes) -> Bytes:
-    return np.append(letters, np.zeros(16, np.uint8))
+    data, firsts = numbers.tobytes(), dict[bytes, int]()
+    starts, ends = ((numbers.itemsize * bounds[records + k]).tolist() for k in (0, 1))
+    spellings = map(data.__getitem__, map(slice, starts, ends))
+    return np.fromiter(map(firsts.setdefault, spellings, records.tolist()), np.int64)
 
 
 def _room_in_pairs(seeds: Words, owners: Words, first_seeds: Words, bounds: Words) -> Words:
@@ -62,7 +64,7 @@ def _room_in_pairs(seeds: Words, owners: Words, first_seeds: Words, bounds: Word
 
 class Phrases(Struct):
     table: SeedTable
-    letters: Bytes  # of the phrases end to end
+    letters: Bytes  # of the phrases end to end, and a margin after them
     numbers: Hashes
     bounds: Words
     first_seeds: Words  # of each phrase, and then the number of seeds
@@ -74,18 +76,22 @@ class Phrases(Struct):
         cls, letters: Bytes, numbers: Hashes, bounds: Words, allowances: Words, runner: Runner
     ) -> Self:
         """A phrase has more words than its allowance. With an allowance of -1 it is not sought."""
-        letters, first_seeds = _padded(letters), np.append(0, (allowances + 1).cumsum())
+        letters = np.pad(letters, (0, _MARGIN))
+        first_seeds = np.append(0, (allowances + 1).cumsum())
         seeds = choose_seeds(letters, bounds, first_seeds)
         owners = np.arange(len(allowances)).repeat(allowances + 1)
-        table = SeedTable.of(
-            letters, seeds, _room_in_pairs(seeds, owners, first_seeds, bounds), runner
-        )
+        room = _room_in_pairs(seeds, owners, first_seeds, bounds)
         arrays = letters, numbers, bounds, first_seeds, seeds[:, POSITION].copy(), owners
-        return cls(table, *map(runner.share, arrays))
+        return cls(SeedTable.of(letters, seeds, room, runner), *map(runner.share, arrays))
 
     def longest_match(self) -> int:
         pieces = np.diff(self.first_seeds)
         return int((np.diff(self.bounds) + pieces - 1)[pieces > 0].max(initial=0))
+
+    @inline
+    def allowance(self, phrase: int) -> int:
+        pieces: int = self.first_seeds[phrase + 1] - self.first_seeds[phrase]
+        return pieces - 1
 
     def matches_in(
         self, letters: Bytes, bounds: Words, numbers_in: Callable[[Words], Hashes]
@@ -100,120 +106,99 @@ class Phrases(Struct):
         if len(self.owners) == 0:
             return
         sizes, allowances = np.diff(self.bounds), np.diff(self.first_seeds) - 1
-        records = Records.of(bounds)
-        cells = np.empty((3, 6 * int(allowances.max()) + 2), np.int64)
-
-        def matcher(text: Array, phrases: Array) -> _Matcher:
-            rows, origins, distances = cells
-            return _Matcher(
-                rows, origins, distances, View.of(text), View.of(phrases), self, records
-            )
-
-        letters = _padded(letters)
-        by_letters, taken = matcher(letters, self.letters), np.full((len(sizes), 2), -1)
-        hits, place = np.empty((_WORDS_AT_ONCE, 3), np.int64), np.zeros(2, np.int64)
+        last_taken = np.full((2, len(sizes)), -1)
+        place = np.zeros(2, np.int64)
+        finder = _Candidates(self, np.pad(letters, _MARGIN), Records.of(bounds), place, *last_taken)
+        hits = np.empty((_WORDS_AT_ONCE, 3), np.int64)
         out = np.empty((_CANDIDATES_AT_ONCE + len(self.owners), COLUMNS), np.int64)
         while place[0] < bounds[-1]:
-            count = by_letters.find_candidates(place, hits, taken, out)
-            if count:
-                rows = out[:count]
-                size, k = sizes[rows[:, PHRASE]], allowances[rows[:, PHRASE]]
-                around = np.column_stack([rows[:, START] - 3 * k, rows[:, START] + size + 2 * k])
-                matcher(numbers_in(around.clip(0, bounds[-1])), self.numbers).measure(rows)
-                yield rows[rows[:, DISTANCE] != UNLIMITED]
+            if len(found := out[: finder.find(hits, out)]):
+                size, k = sizes[found[:, PHRASE]], allowances[found[:, PHRASE]]
+                around = np.column_stack([found[:, START] - 3 * k, found[:, START] + size + 2 * k])
+                sides = View.of(numbers_in(around.clip(0, bounds[-1]))), View.of(self.numbers)
+                rows, origins, distances = np.empty((3, 6 * k.max() + 2), np.int64)
+                _Distances(rows, origins, distances, *sides, self, bounds).measure(found)
+                yield found[found[:, DISTANCE] != UNLIMITED]
 
 
-class _Matcher(Diagonals):
-    """One text beside the phrases: both as letters, or both as numbers."""
+class _Candidates(Struct):
+    """A search of one text. A candidate stands for all the starts within the allowance of its own.
 
-    text: View
-    patterns: View
+    So a match is not measured again for each of its seeds.
+    """
+
     phrases: Phrases
-    records: Records  # of the text
+    letters: Bytes  # with a margin on both sides
+    records: Records
+    place: Words  # the word to go on from, and which of the seeds' lengths is next there
+    last_records: Words  # of each phrase's last candidate
+    last_starts: Words
 
     @inline
-    def _extend(self, i: int, j: int, limit: int) -> int:
-        return self.text.match_with(i, self.patterns, j, limit)
+    def _may_match(self, at: int, offset: int, size: int, k: int) -> bool:
+        """The shifted Hamming filter, for `size` letters of the phrases and the text near `at`.
 
-    @routine
-    def _nearest(
-        self, offset: int, size: int, k: int, record: int, end: int, slack: int
-    ) -> tuple[int, int, int]:
-        """Of the stretches that end near `end`, the nearest to `size` words of the phrases.
-
-        It is a start, an end and a distance, which is UNLIMITED if it is over k.
+        In a match, all but k of them equal a letter of the text within k places of their own.
         """
-        keep_out_of_line()
-        record_start, record_end = self.records.bounds[record], self.records.bounds[record + 1]
-        fits = record_start + size <= end <= record_end
-        if fits and self._extend(end - size, offset, size) == size:
-            return end - size, end, 0
-        low, high = max(end - slack, record_start + size - k), min(end + slack, record_end)
-        if k == 0 or low > high:
-            return 0, 0, UNLIMITED
-        self._diagonals(offset, size, 0, k, low, high - low + 1, record_start, record_end)
-        best = k
-        for cell in range(k, k + high - low + 1):
-            best = cell if self.distances[cell] <= self.distances[best] else best
-        return self.origins[best], low - k + best, self.distances[best]
+        if at < -k or at + size > self.records.bounds[-1] + k:
+            return False
+        unmatched = 0
+        for done in range(0, size, VECTOR_BYTES):
+            differing = shift_right(-1, max(0, VECTOR_BYTES - (size - done)))
+            for there in range(_MARGIN + at + done - k, _MARGIN + at + done + k + 1):
+                differing &= differing_bytes(
+                    self.letters, there, self.phrases.letters, offset + done
+                )
+            unmatched += count_ones(differing)
+        return unmatched <= k
 
     @inline
-    def _passes(self, seed: int, phrase: int, record: int, start: int) -> bool:
-        """Whether each group of pieces around a seed has fewer edits than pieces."""
+    def _passes(self, seed: int, phrase: int, start: int) -> bool:
+        """Whether each group of pieces around a seed may have fewer edits than pieces."""
         phrases = self.phrases
         first, origin = phrases.first_seeds[phrase], phrases.bounds[phrase]
-        pieces = phrases.first_seeds[phrase + 1] - first
+        pieces = phrases.allowance(phrase) + 1
         pairs, odd = (pieces + 1) >> 1, pieces & 1
         pair = (seed - first + odd) >> 1
         # At depth d, group g starts at pair g·pairs >> d. So each group is two of the next depth.
-        tried = 0
         for depth in range(64 - leading_zeros(pairs - 1), -1, -1):
             group = (((pair + 1) << depth) - 1) // pairs
             low = max(0, 2 * ((group * pairs) >> depth) - odd)
             high = 2 * (((group + 1) * pairs) >> depth) - odd
             if high - low > _MOST_PIECES_TRIED:
                 break
-            if high - low > max(tried, 1) or pieces == 1:
-                tried = high - low
-                offset = phrases.positions[first + low] if low else origin
-                stop = (
-                    phrases.positions[first + high] if high < pieces else phrases.bounds[phrase + 1]
-                )
-                k, end = high - low - 1, start + stop - origin
-                if self._nearest(offset, stop - offset, k, record, end, k)[2] > k:
-                    return False
+            offset = phrases.positions[first + low] if low else origin
+            stop = phrases.positions[first + high] if high < pieces else phrases.bounds[phrase + 1]
+            if not self._may_match(start + offset - origin, offset, stop - offset, high - low - 1):
+                return False
         return True
 
     @routine
-    def _try_seed(self, seed: int, at: int, taken: Words, out: Words) -> bool:
-        """Write a candidate if the seed's hit is one.
-
-        A candidate stands for all the starts within the allowance of its own, and `taken` has each
-        phrase's last. So a match is not measured again for each of its seeds.
-        """
+    def _try_hit(self, seed: int, at: int, out: Words) -> bool:
+        """Whether it is a new candidate, which is then written to `out`."""
         keep_out_of_line()
-        phrases, record = self.phrases, self.records.holding(at)
-        phrase = phrases.owners[seed]
+        phrases, phrase = self.phrases, self.phrases.owners[seed]
         start = at - (phrases.positions[seed] - phrases.bounds[phrase])
-        k = phrases.first_seeds[phrase + 1] - phrases.first_seeds[phrase] - 1
-        is_taken = taken[phrase, 0] == record and abs(start - taken[phrase, 1]) <= k
-        if is_taken or not self._passes(seed, phrase, record, start):
+        if not self._passes(seed, phrase, start):
             return False
-        taken[phrase, 0], taken[phrase, 1] = record, start
+        record, moved = self.records.holding(at), abs(start - self.last_starts[phrase])
+        if record == self.last_records[phrase] and moved <= phrases.allowance(phrase):
+            return False
+        self.last_records[phrase], self.last_starts[phrase] = record, start
         out[PHRASE], out[RECORD], out[START] = phrase, record, start
         return True
 
     @kernel
-    def find_candidates(self, place: Words, hits: Words, taken: Words, out: Words) -> int:
-        """Go on from `place` while `out` has room, and count the candidates.
+    def find(self, hits: Words, out: Words) -> int:
+        """Go on while `out` has room, and count the candidates.
 
-        Each run of `len(hits)` words is gone through once for each length of seed. `place` is a
-        word, and which of the lengths it is at.
+        Each run of `len(hits)` words is gone through once for each length of seed.
         """
-        table, letters, count = self.phrases.table, self.text.data, 0
-        while place[0] < self.records.bounds[-1]:
+        table, letters, place = self.phrases.table, self.letters[_MARGIN:], self.place
+        words, count = self.records.bounds[-1], 0
+        while place[0] < words:
             run = place[0] - place[0] % len(hits)
-            stop, length = min(run + len(hits), self.records.bounds[-1]), table.lengths[place[1]]
+            stop, length = min(run + len(hits), words), table.lengths[place[1]]
             for hit in range(table.sift(letters, place[0], stop, length, hits)):
                 at, last = hits[hit, 0], hits[hit, 2]
                 if count >= _CANDIDATES_AT_ONCE:
@@ -221,19 +206,40 @@ class _Matcher(Diagonals):
                     return count
                 entry = table.next_entry(letters, at, length, hits[hit, 1], last)
                 while entry < last:
-                    count += self._try_seed(table.seeds[entry], at, taken, out[count])
+                    count += self._try_hit(table.seeds[entry], at, out[count])
                     entry = table.next_entry(letters, at, length, entry + 1, last)
             place[1] = (place[1] + 1) % len(table.lengths)
             place[0] = run if place[1] else stop
         return count
 
+
+class _Distances(Diagonals):
+    text: View  # of numbers
+    patterns: View
+    phrases: Phrases
+    bounds: Words  # of the text's records
+
+    @inline
+    def _extend(self, i: int, j: int, limit: int) -> int:
+        return self.text.match_with(i, self.patterns, j, limit)
+
     @kernel
     def measure(self, candidates: Words) -> None:
-        """A start within k of the candidate's, and k edits, put a match's end within 2k."""
-        bounds, first_seeds = self.phrases.bounds, self.phrases.first_seeds
+        """Give each the START, END and DISTANCE of its best match, or an UNLIMITED distance."""
         for row in candidates:
-            phrase = row[PHRASE]
-            size = bounds[phrase + 1] - bounds[phrase]
-            k = first_seeds[phrase + 1] - first_seeds[phrase] - 1
-            nearest = self._nearest(bounds[phrase], size, k, row[RECORD], row[START] + size, 2 * k)
-            row[START], row[END], row[DISTANCE] = nearest
+            offset, k = self.phrases.bounds[row[PHRASE]], self.phrases.allowance(row[PHRASE])
+            size = self.phrases.bounds[row[PHRASE] + 1] - offset
+            record_start, record_end = self.bounds[row[RECORD]], self.bounds[row[RECORD] + 1]
+            row[END], row[DISTANCE] = row[START] + size, UNLIMITED
+            # A start within k of the candidate's, and k edits, put a match's end within 2k.
+            low = max(row[END] - 2 * k, record_start + size - k)
+            ends = min(row[END] + 2 * k, record_end) + 1 - low
+            fits = record_start <= row[START] and row[END] <= record_end
+            if fits and self._extend(row[START], offset, size) == size:
+                row[DISTANCE] = 0
+            elif ends > 0:
+                self._diagonals(offset, size, 0, k, low, ends, record_start, record_end)
+                for cell in range(k, k + ends):
+                    if self.distances[cell] <= row[DISTANCE]:
+                        row[START], row[END] = self.origins[cell], low - k + cell
+                        row[DISTANCE] = self.distances[cell]

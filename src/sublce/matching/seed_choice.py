@@ -87,9 +87,9 @@ def _choose(
             for kind in range(len(_LENGTHS)):
                 slot = slot_of(key_of(letters, start + at, _LENGTHS[kind]), len(counts))
                 costs[at, kind] = _WEIGHTS[kind] * as_word(counts[slot])
-        reward = 2
+        reward = 8
         while _best_seeds(costs, size, reward, gains, seeds) < len(seeds):
-            reward *= 2
+            reward *= 3
         for seed in range(len(seeds)):
             seeds[seed, POSITION] += start
             seeds[seed, KEY] = key_of(letters, seeds[seed, POSITION], seeds[seed, LENGTH])

@@ -64,7 +64,7 @@ class SeedTable(Struct):
     def of(cls, letters: Bytes, seeds: Words, room: Words, runner: Runner) -> Self:
         """`seeds` are rows of `choose_seeds`.
 
-        `room` says how many letters after each seed have at most one edit, or before it if negative.
+        So many letters after each seed as its `room` have at most one edit; before it if negative.
         """
         lengths = np.flatnonzero(np.bincount(seeds[:, LENGTH]))
         sieve, edges = (
