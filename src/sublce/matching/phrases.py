@@ -25,6 +25,7 @@ from sublce.kernels.intrinsics import (
     differing_bytes,
     keep_out_of_line,
     leading_zeros,
+    prefetch,
     shift_right,
 )
 from sublce.kernels.struct import Struct
@@ -109,10 +110,11 @@ class Phrases(Struct):
         last_taken = np.full((2, len(sizes)), -1)
         place = np.zeros(2, np.int64)
         finder = _Candidates(self, np.pad(letters, _MARGIN), Records.of(bounds), place, *last_taken)
-        hits = np.empty((_WORDS_AT_ONCE, 3), np.int64)
-        out = np.empty((_CANDIDATES_AT_ONCE + len(self.owners), COLUMNS), np.int64)
+        buckets = np.empty((_WORDS_AT_ONCE, 3), np.int64)
+        hits = np.empty((_WORDS_AT_ONCE + len(self.owners), 2), np.int64)
+        out = np.empty((_CANDIDATES_AT_ONCE + len(hits), COLUMNS), np.int64)
         while place[0] < bounds[-1]:
-            if len(found := out[: finder.find(hits, out)]):
+            if len(found := out[: finder.find(buckets, hits, out)]):
                 size, k = sizes[found[:, PHRASE]], allowances[found[:, PHRASE]]
                 around = np.column_stack([found[:, START] - 3 * k, found[:, START] + size + 2 * k])
                 sides = View.of(numbers_in(around.clip(0, bounds[-1]))), View.of(self.numbers)
@@ -189,27 +191,25 @@ class _Candidates(Struct):
         return True
 
     @kernel
-    def find(self, hits: Words, out: Words) -> int:
+    def find(self, buckets: Words, hits: Words, out: Words) -> int:
         """Go on while `out` has room, and count the candidates.
 
-        Each run of `len(hits)` words is gone through once for each length of seed.
+        Each run of `len(buckets)` words is gone through once for each length of seed.
         """
         table, letters, place = self.phrases.table, self.letters[_MARGIN:], self.place
         words, count = self.records.bounds[-1], 0
-        while place[0] < words:
-            run = place[0] - place[0] % len(hits)
-            stop, length = min(run + len(hits), words), table.lengths[place[1]]
-            for hit in range(table.sift(letters, place[0], stop, length, hits)):
-                at, last = hits[hit, 0], hits[hit, 2]
-                if count >= _CANDIDATES_AT_ONCE:
-                    place[0] = at
-                    return count
-                entry = table.next_entry(letters, at, length, hits[hit, 1], last)
-                while entry < last:
-                    count += self._try_hit(table.seeds[entry], at, out[count])
-                    entry = table.next_entry(letters, at, length, entry + 1, last)
-            place[1] = (place[1] + 1) % len(table.lengths)
-            place[0] = run if place[1] else stop
+        while place[0] < words and count < _CANDIDATES_AT_ONCE:
+            run = place[0] - place[0] % len(buckets)
+            stop, length = min(run + len(buckets), words), table.lengths[place[1]]
+            place[0], found = table.find(letters, place[0], stop, length, buckets, hits)
+            for hit in hits[:found]:
+                prefetch(self.phrases.owners, hit[1])
+                prefetch(self.phrases.positions, hit[1])
+            for hit in hits[:found]:
+                count += self._try_hit(hit[1], hit[0], out[count])
+            if place[0] == stop:
+                place[1] = (place[1] + 1) % len(table.lengths)
+                place[0] = run if place[1] else stop
         return count
 
 

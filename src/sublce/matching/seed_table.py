@@ -99,29 +99,37 @@ class SeedTable(Struct):
             self.keys[entry], self.seeds[entry] = key, seed
 
     @routine
-    def sift(self, letters: Bytes, start: int, stop: int, length: int, out: Words) -> int:
-        """Write a row for each position in start..stop that passes the sieve, and count them.
+    def find(
+        self, letters: Bytes, start: int, stop: int, length: int, buckets: Words, out: Words
+    ) -> tuple[int, int]:
+        """Write a row of position and seed for each hit in start..stop of a seed of this length.
 
-        A row is the position and the two ends of its bucket, whose memory is then on its way.
+        `buckets` has room for a row a position. It stops early once `out` has as many, so that
+        needs room for a bucket more. Returns where it stopped, and the count. No branch depends on
+        a test's outcome, and each loop starts the loads that the next one needs.
         """
-        sieve, count = self.sieve, 0
+        sieve, passed, count = self.sieve, 0, 0
         for at in range(start, stop):
             key = key_of(letters, at, length)
-            out[np.uint64(count), 0] = at
-            count += as_word(~sieve[slot_of(key, len(sieve))] & _sieve_bits(key) == 0)
-        for row in out[:count]:
+            buckets[np.uint64(passed), 0] = at
+            passed += as_word(~sieve[slot_of(key, len(sieve))] & _sieve_bits(key) == 0)
+        for row in buckets[:passed]:
             slot = as_word(self._slot(key_of(letters, row[0], length)))
             row[1], row[2] = self.edges[np.uint64(slot)], self.edges[np.uint64(slot + 1)]
             prefetch(self.contexts, row[1])
-        return count
-
-    @inline
-    def next_entry(self, letters: Bytes, at: int, length: int, first: int, stop: int) -> int:
-        """The first of the entries first..stop whose seed and context the text has, or `stop`."""
-        before, after = _letters_before(letters, at), load_word(letters, at + length)
-        for entry in range(first, stop):
-            context = self.contexts[np.uint64(entry)]
-            is_near = _is_within_one_edit(context, before if context < 0 else after)
-            if is_near and self.keys[entry] == key_of(letters, at, length):
-                return entry
-        return stop
+        for row in buckets[:passed]:
+            at = row[0]
+            if count >= len(buckets):
+                stop = at
+                break
+            before, after = _letters_before(letters, at), load_word(letters, at + length)
+            for entry in range(row[1], row[2]):
+                context = self.contexts[np.uint64(entry)]
+                out[np.uint64(count), 0], out[np.uint64(count), 1] = at, entry
+                count += as_word(_is_within_one_edit(context, before if context < 0 else after))
+        hits = 0
+        for row in out[:count]:
+            at, entry = row[0], np.uint64(row[1])
+            out[np.uint64(hits), 0], out[np.uint64(hits), 1] = at, self.seeds[entry]
+            hits += as_word(self.keys[entry] == key_of(letters, at, length))
+        return stop, hits
