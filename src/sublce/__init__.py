@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from sublce.index.building import build
     from sublce.index.index import Index
     from sublce.jobs.alignment import Alignment, align, edit_distance
-    from sublce.jobs.clean import Cleaned, clean
+    from sublce.jobs.clean import clean
+    from sublce.jobs.cleaned import Cleaned
     from sublce.jobs.contamination import contamination
     from sublce.jobs.derandomize import Fingerprint, derandomize
     from sublce.jobs.duplicates import duplicates, iter_duplicates
@@ -81,7 +82,8 @@ _HOMES = {
     "errors": ["FormatError"],
     "index.index": ["Index"],
     "jobs.alignment": ["Alignment", "align", "edit_distance"],
-    "jobs.clean": ["Cleaned", "clean"],
+    "jobs.clean": ["clean"],
+    "jobs.cleaned": ["Cleaned"],
     "jobs.contamination": ["contamination"],
     "jobs.duplicates": ["duplicates", "iter_duplicates"],
     "jobs.derandomize": ["Fingerprint", "derandomize"],

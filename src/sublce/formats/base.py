@@ -2,9 +2,9 @@
 
 import importlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -123,6 +123,10 @@ class Format(ABC):
     ) -> Iterable[Chunk]:
         """The same for the companion that is open as `stream`. By default it is copied."""
         return stream.chunks
+
+    def rows_at(self, stream: Stream, numbers: Words) -> Iterator[Mapping[str, Any]]:
+        """The good rows with these ascending numbers, as Python values. For a format with lists."""
+        raise NotImplementedError
 
     def is_one_record(self, file: File) -> bool:
         """Whether the whole file is one document, so that dropping it leaves the file out."""

@@ -47,6 +47,7 @@ class File:
     is_binary: bool = False  # whether it starts with what UTF-8 text does not hold
     size: int | None = None  # in bytes; None for a pipe
     folder: Path | None = None  # the one that the user gave, if the file was found in one
+    held_out: bool = False  # whether it is of a dataset's test or validation split
     # The files that go with it, such as an index of its documents, by their suffixes.
     companions: Mapping[str, "File"] = dataclasses.field(default_factory=dict)
     # A pipe can be opened only once, so it stays open from the look at its start.

@@ -58,7 +58,7 @@ def build(
         _refuse_beside_finder(
             building.given() | {"backward": backward or None} | asdict(distributing)
         )
-    from sublce.cli.output import outputs
+    from sublce.corpus import outputs
     from sublce.index.building import check_distributable
     from sublce.index.container import is_index
 

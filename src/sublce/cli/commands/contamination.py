@@ -12,7 +12,7 @@ from sublce.cli.inputs import options
 from sublce.cli.inputs.options import PATH, Distributing
 from sublce.cli.inputs.reading import Reading, stdin_once
 from sublce.cli.messages import naming_flags, one_line, warn
-from sublce.cli.reports import Reporting
+from sublce.reports.files import Reporting
 
 if TYPE_CHECKING:
     from sublce.jobs.contamination.checking import Findings
@@ -78,7 +78,7 @@ def _show(found: "Findings", reporting: Reporting, heads: Mapping[str, str]) -> 
     settings = dataclasses.asdict(found.rules)
     reporting.write_summary({"settings": settings, **sizes, **totals, "by_file": by_file})
     if reporting.report:
-        from sublce.cli.reports.contamination import leaks_page
+        from sublce.jobs.contamination.report import leaks_page
 
         reporting.write_page(leaks_page(found, totals, *table))
     _print_rows(found)

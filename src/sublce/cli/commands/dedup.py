@@ -14,8 +14,8 @@ from sublce.cli.inputs.options import PATH, Distributing
 from sublce.cli.inputs.reading import Reading, stdin_once
 from sublce.cli.messages import flag_of, naming_flags, outlasting_the_pipe, say
 from sublce.cli.process import keep_freed_memory
-from sublce.cli.reports import Reporting
 from sublce.errors import counted
+from sublce.reports.files import Reporting
 
 if TYPE_CHECKING:
     from sublce.corpus.write import Written
@@ -178,7 +178,6 @@ def dedup(
     from sublce.cli.output.tables import write_ranges
     from sublce.corpus.destination import Destination
     from sublce.corpus.read import read_text
-    from sublce.jobs.clean import Cleaned
     from sublce.jobs.clean.deduplication import Deduplication, Output, note_shared_files
     from sublce.jobs.clean.rules import CutRules
     from sublce.jobs.duplicates.against import with_against
@@ -243,9 +242,9 @@ def dedup(
         cleaned = None
         if out:
             _say_written(done := run.write(), out)
-            cleaned = Cleaned._of(run, done)
+            cleaned = run.cleaned(done)
         if reporting.files:
-            from sublce.cli.reports.duplicates import write_reports
+            from sublce.jobs.clean.report import write_reports
 
             settings: dict[str, Any] = {"min_length": min_length, "unit": unit, "keep": keep}
             settings |= {"against": list(map(str, against))} if against else {}

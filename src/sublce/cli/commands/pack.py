@@ -34,7 +34,7 @@ def pack(
     Example:
       sublce pack corpus.jsonl -o corpus.sublce
     """
-    from sublce.cli.output import outputs
+    from sublce.corpus import outputs
     from sublce.run.runner import Runner
     from sublce.text import packing
 

@@ -13,10 +13,10 @@ import click
 
 from sublce.cli.inputs.reading import OptionGroup, Reading
 from sublce.cli.messages import wants_progress
-from sublce.cli.reports import Reporting
 from sublce.errors import InputError
 from sublce.formats import FORMATS
 from sublce.methods import NAMES
+from sublce.reports.files import Reporting
 from sublce.system.outputs import local_path
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
@@ -226,6 +226,12 @@ reporting = _bundle(
     click.option("--report", type=PATH, metavar="FILE.html", help="Write a page about the run."),
     click.option("--summary", type=PATH, metavar="FILE.json", help="Write the run's numbers."),
     overwrite,
+)
+removed = click.option(
+    "--removed",
+    type=PATH,
+    metavar="FILE.jsonl",
+    help="With -o, list each dropped row, with the reason and its source.",
 )
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sublce.cli.inputs.options import extra
-from sublce.cli.output.outputs import check_file
+from sublce.corpus.outputs import check_file
 from sublce.errors import InputError
 from sublce.system.files import pieces_of
 from sublce.system.mapping import map_path

@@ -1,7 +1,10 @@
 """JSON Lines: an object on each line, with documents in its fields."""
 
 import functools
-from collections.abc import Iterable, Iterator
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +22,7 @@ from sublce.formats.jsonl.strings import INVALID, cut_strings
 from sublce.formats.line_files import batches_of, blocks_of, cuts_in
 from sublce.notes import note
 from sublce.run.threads import share_out
-from sublce.system.arrays import Bytes
+from sublce.system.arrays import Bytes, Words
 from sublce.text.fields import steps_of
 
 
@@ -52,6 +55,14 @@ def _edited(stream: Stream, shard: Shard, edits: Edits) -> Iterator[Chunk]:
         )
 
 
+def _parsed(line: str) -> Mapping[str, Any]:
+    """Numbers keep all their digits. A row that only our scanner accepts has no fields."""
+    try:
+        return dict(json.loads(line, parse_int=Decimal, parse_float=Decimal, strict=False))
+    except (ValueError, ArithmeticError, RecursionError):
+        return {}
+
+
 class JsonLines(Format):
     annotates = True
 
@@ -66,6 +77,14 @@ class JsonLines(Format):
     def write(self, stream: Stream, shard: Shard, edits: Edits) -> Iterable[Chunk]:
         """Every line that is not dropped stays, and so does every byte of it that is not cut."""
         return from_utf8(_edited(stream, shard, edits), stream)
+
+    def rows_at(self, stream: Stream, numbers: Words) -> Iterator[Mapping[str, Any]]:
+        for block in blocks_of(stream):
+            span = numbers.searchsorted([block.first, block.first + block.line_ends + 1])
+            lines = block.padded[: block.nbytes].tobytes().splitlines() if span[0] < span[1] else []
+            for number in numbers[slice(*span)] - block.first:
+                if number < len(lines):
+                    yield _parsed(lines[number].decode("utf-8-sig", "surrogateescape"))
 
 
 FORMAT = JsonLines()

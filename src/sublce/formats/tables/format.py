@@ -3,7 +3,7 @@
 import contextlib
 import io
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import pyarrow as pa
@@ -28,6 +28,7 @@ from sublce.formats.tables.editing import edited, schema_after, uncuttable
 from sublce.formats.tables.records import Layout, RecordBatch, records_in
 from sublce.formats.tables.table_file import Rows, TableFile
 from sublce.run.threads import share_out
+from sublce.system.arrays import Words
 from sublce.text.sources import File
 
 
@@ -118,6 +119,14 @@ class Table(Format):
                 nbytes += batch.text.stored.nbytes
                 check_expansion(file.label, nbytes, len(data), file.options.max_expansion)
                 yield batch
+
+    def rows_at(self, stream: Stream, numbers: Words) -> Iterator[Mapping[str, Any]]:
+        with _naming_damage(stream.file):
+            table = self.open(pa.py_buffer(stream.whole()))
+            pieces = table.pieces(_layout_of(table, stream.file).columns)
+            for batch, first in _numbered(pieces, table.schema):
+                own = numbers[slice(*numbers.searchsorted([first, first + len(batch)]))]
+                yield from batch.take(own - first).to_pylist()
 
     def sample(self, stream: Stream) -> Sample:
         """A table's start cannot be read without its end."""

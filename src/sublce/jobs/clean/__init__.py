@@ -1,51 +1,20 @@
 """`clean`: a corpus's files written again, without what repeats."""
 
 import collections
-import dataclasses
 import os
 from typing import Any
 
 from sublce.corpus.coerce import TextLike, as_corpus
 from sublce.corpus.destination import Destination
-from sublce.corpus.write import Written
 from sublce.errors import InputTypeError, integer
 from sublce.jobs.clean.deduplication import Deduplication, Output, note_shared_files
 from sublce.jobs.clean.rules import CutRules
+from sublce.jobs.cleaned import Cleaned
 from sublce.jobs.duplicates.against import inputs_of, with_against
 from sublce.jobs.duplicates.resuming import resuming
 from sublce.jobs.duplicates.wanted import Wanted
 from sublce.run.cluster import runner_for
 from sublce.text.text import Text
-
-
-@dataclasses.dataclass(frozen=True)
-class Cleaned:
-    """What `clean` found and did.
-
-    The corpus had `records` and `symbols`. Of those symbols, `repeated` lay in the `ranges` that
-    `duplicates` gives. Then `changed` records were cut or annotated and `dropped` ones left out,
-    which `removed` so many symbols, and `files` were written.
-
-    >>> _ = Path("a.txt").write_bytes(b"abcdef1abcdef")
-    >>> sublce.clean(Path("a.txt"), "cleaned", 6)
-    Cleaned(records=1, symbols=13, ranges=1, repeated=6, changed=1, dropped=0, removed=6, files=1)
-    """
-
-    __module__ = "sublce"
-
-    records: int
-    symbols: int
-    ranges: int
-    repeated: int
-    changed: int
-    dropped: int
-    removed: int
-    files: int
-
-    @classmethod
-    def _of(cls, run: Deduplication, done: Written) -> "Cleaned":
-        found = len(run.text.names), len(run.text), run.ranges, run.repeated
-        return cls(*found, done.changed, done.dropped, done.removed, done.files)
 
 
 def clean(
@@ -116,4 +85,4 @@ def clean(
             note_shared_files(sources, wanted.against)
         run = Deduplication(corpus, wanted, runner, out)
         collections.deque(run.batches(), maxlen=0)
-        return Cleaned._of(run, run.write())
+        return run.cleaned(run.write())

@@ -13,6 +13,7 @@ from sublce.corpus.write import Written, check_bytes_are_text, check_writable, w
 from sublce.errors import InputError, Option
 from sublce.jobs.clean.editing import RangeEditor
 from sublce.jobs.clean.rules import CutRules
+from sublce.jobs.cleaned import Cleaned
 from sublce.jobs.duplicates import finding, searching
 from sublce.jobs.duplicates.forecast import check_space
 from sublce.jobs.duplicates.wanted import Wanted
@@ -132,6 +133,10 @@ class Deduplication:
             yield rows
         if self._edges is not None:
             self.edges = self._edges.finish()
+
+    def cleaned(self, done: Written) -> Cleaned:
+        found = len(self.text.names), len(self.text), self.ranges, self.repeated
+        return Cleaned(*found, done.changed, done.dropped, done.removed, done.files)
 
     def write(self) -> Written:
         output, edges = self._output, self._runner.share(self.edges)

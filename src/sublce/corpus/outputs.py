@@ -1,10 +1,10 @@
-"""What a command may write over. It is checked first, so that no long work is wasted."""
+"""What a single output file may replace. It is checked first, so that no long work is wasted."""
 
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from sublce.errors import InputError
+from sublce.errors import InputError, Option
 from sublce.system.outputs import refuse_inputs, refuse_inside, refuse_irregular, remove_abandoned
 from sublce.text.sources import File, folders_of, paths_of
 
@@ -18,11 +18,11 @@ def check_file(
     refuse_inputs([target], paths_of(inputs))
     refuse_inside(target, folders_of(inputs))
     refuse_irregular(target)
-    advice = "choose another name, or give --overwrite"
+    advice = "choose another name, or give ", Option("overwrite", True)
     if target.is_symlink() and not overwrite:
-        raise InputError(f"{target} is a link; {advice} to replace the link itself")
+        raise InputError(f"{target} is a link; ", *advice, " to replace the link itself")
     if target.exists() and not (overwrite or target.stat().st_size == 0 or is_ours(target)):
-        raise InputError(f"{target} exists and is another kind of file, or was changed; {advice}")
+        raise InputError(f"{target} exists and is another kind of file, or was changed; ", *advice)
     if not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
         raise InputError(f"cannot write {target}: its folder is missing or not writable")
     remove_abandoned(target.parent)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sublce.cli.reports.page import Markup, faint, figures, page, percent, table, tag
-from sublce.cli.reports.samples import sample, stored_records
 from sublce.errors import counted
 from sublce.jobs.contamination.checking import Findings
 from sublce.jobs.contamination.comparing import EDITED, compare
+from sublce.reports.page import Markup, faint, figures, page, percent, table, tag
+from sublce.reports.samples import sample, stored_records
 from sublce.system.arrays import Words
 from sublce.text.outline import Kind
 from sublce.text.stored import Stored

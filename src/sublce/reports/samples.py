@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from sublce.cli.reports.page import Markup, tag
 from sublce.corpus.read import (
     first_records,
     shard_of,
     symbols_of,
 )
 from sublce.errors import counted
+from sublce.reports.page import Markup, tag
 from sublce.text.outline import Kind, Outline
 from sublce.text.stored import Stored
 from sublce.text.text import Text

@@ -4,9 +4,7 @@ import html
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-import sublce
-from sublce.cli.messages import flag_of
-from sublce.cli.reports import PAGE_START
+from sublce.reports.files import PAGE_START, version
 
 # The page has no scripts and loads nothing, and tells the browser to hold it to that.
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
@@ -86,8 +84,8 @@ def page(title: str, settings: Mapping[str, object], *content: Markup) -> str:
     def spelled(value: object) -> str:
         return ", ".join(value) if isinstance(value, list) else str(value)
 
-    flags = (f"{flag_of(name)} {spelled(value)}" for name, value in settings.items())
-    parts = [tag("h1", title), faint(f"sublce {sublce.__version__}, with ", " ".join(flags))]
+    flags = (f"--{name.replace('_', '-')} {spelled(value)}" for name, value in settings.items())
+    parts = [tag("h1", title), faint(f"sublce {version()}, with ", " ".join(flags))]
     return (
         f'{PAGE_START}<meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'

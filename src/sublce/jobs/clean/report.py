@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from sublce.cli.reports import Reporting
-from sublce.cli.reports.page import Markup, bar, faint, figures, page, percent, table, tag
-from sublce.cli.reports.samples import sample, stored_records
 from sublce.corpus.read import first_records
 from sublce.errors import counted
-from sublce.jobs.clean import Cleaned
 from sublce.jobs.clean.passages import costliest
+from sublce.jobs.cleaned import Cleaned
+from sublce.reports.files import Reporting
+from sublce.reports.page import Markup, bar, faint, figures, page, percent, table, tag
+from sublce.reports.samples import sample, stored_records
 from sublce.system.arrays import Words
 from sublce.system.files import pieces_of
 from sublce.text.outline import Outline

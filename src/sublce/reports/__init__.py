@@ -1,0 +1,1 @@
+"""What a run tells of itself in files: a page, a summary, and the rows that it dropped."""
