@@ -88,6 +88,14 @@ def test_a_worn_array_is_one_row_with_its_own_period(period, copies, changed, in
     assert sublce.satellites(text, threads=2).tolist() == found.tolist()
 
 
+@pytest.mark.parametrize("at", [25, 50, 75])
+def test_two_copies_with_an_indel(at):
+    unit = noise(100, 4)
+    for copies in itertools.permutations([unit, unit[:at] + unit[at + 1 :]]):
+        ((_, start, end, period, *_),) = sublce.satellites(b"xyz%b%buvw" % copies).tolist()
+        assert abs(start - 3) <= 1 and abs(end - 202) <= 1 and period in (99, 100)
+
+
 def test_a_repeat_is_whole_wherever_a_piece_of_work_ends():
     text = bytearray(noise(2**17 + 3000))
     for start in range(2**17 - 90, 2**17 + 2200, 45):

@@ -18,7 +18,7 @@ _STRANDS = {"forward": "tab:blue", "reverse": "tab:red"}
 _MOST_ARRANGED = 50_000  # records, each of which takes a row of cells
 _MOST_NUMBERED_ALONE = 4  # more records would have room for little but their zeros
 # Shares of an axis that a number and a name need, if they are not to overlap the next.
-_ROOM_FOR_A_NUMBER, _ROOM_FOR_A_NAME = 0.025, 0.012
+_ROOM_FOR_A_NUMBER, _ROOM_FOR_A_NAME = 0.025, 0.015
 
 
 class _Axis:
@@ -88,7 +88,8 @@ class _Axis:
             one_line(self.text.names[r])[:30] + " (-)" * int(turned[r]) for r in named.tolist()
         ]
         middles = starts[named] + lengths[named] / 2
-        opposite.set_ticks(middles, names, fontsize=7, rotation=turn, parse_math=False)
+        upright = turn * (len(starts) > 1)
+        opposite.set_ticks(middles, names, fontsize=7, rotation=upright, parse_math=False)
         opposite.set_tick_params(length=0)
         line = axis.axes.axvline if turn else axis.axes.axhline
         for edge in np.setdiff1d([starts[named], (starts + lengths)[named]], [0, self.size]):

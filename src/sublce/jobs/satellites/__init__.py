@@ -12,6 +12,7 @@ from sublce.errors import InputError, integer
 from sublce.jobs.satellites.loci import loci_of
 from sublce.jobs.satellites.segments import COLUMNS, END, RECORD, START, find_segments
 from sublce.kernels.intrinsics import VECTOR_BYTES
+from sublce.matching.bits import no_bits
 from sublce.matching.results import fields, gathered, table
 from sublce.matching.rows import FINISHED, produce_rows, sorted_rows
 from sublce.matching.unknowns import Unknowns, are_bases, as_bases, check_rule
@@ -38,7 +39,7 @@ def _segments(letters: Bytes, bounds: Words, max_period: int, runner: Runner) ->
         first, last = bounds.searchsorted([start, stop - 1], "right") - 1
         piece = View.of(np.append(letters[start:stop], np.zeros(VECTOR_BYTES, np.uint8)))
         edges = bounds[first : last + 2].clip(start, stop) - start
-        count = find_segments(piece, piece.mirrored(), edges, max_period, out)
+        count = find_segments(piece, piece.mirrored(), edges, max_period, no_bits(piece.size), out)
         if count > len(out):
             return 0, start
         out[:count, [START, END, RECORD]] += start, start, first

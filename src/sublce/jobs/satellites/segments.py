@@ -8,6 +8,7 @@ both ways, until the score has fallen too far below its best.
 from sublce.core.view import View
 from sublce.kernels.compile import inline, kernel, routine
 from sublce.kernels.intrinsics import VECTOR_BYTES, differing_bytes, shift_right, trailing_zeros
+from sublce.matching.bits import next_bit, set_bits
 from sublce.system.arrays import Words
 
 # A segment's range takes in the last copy too, so it ends a period after its last match.
@@ -23,6 +24,15 @@ _LEAST_SCORE = 12
 def _least_score(period: int) -> int:
     """MISA's limits are lower only for periods 1 and 2: 10 and 6 copies."""
     return _SEED + period if period <= 2 else _LEAST_SCORE
+
+
+@inline
+def _is_long(start: int, end: int, period: int, seen: Words) -> bool:
+    """As in Tandem Repeats Finder, 1.8 copies will do, unless a smaller period repeats there."""
+    return end - start >= period or (
+        5 * (end - start) >= 4 * period
+        and next_bit(seen, start, end + period, True) == end + period
+    )
 
 
 @inline
@@ -60,31 +70,50 @@ def _extended(text: View, at: int, period: int, room: int, score: int) -> tuple[
     return taken, best
 
 
+@routine
+def _past_an_indel(text: View, at: int, period: int, room: int, score: int) -> tuple[int, int]:
+    """`_extended`, if the next copy has one symbol more or one less here."""
+    more = _extended(text, at, period + 1, room - 1, score - _MISMATCH)
+    fewer = _extended(text, at + 1, period - 1, room - 1, score - _MISMATCH)
+    taken, best = more if more[1] > fewer[1] else fewer
+    return (taken + 1, best) if best > score else (0, score)
+
+
 @kernel
-def find_segments(text: View, mirrored: View, bounds: Words, max_period: int, out: Words) -> int:
+def find_segments(
+    text: View, mirrored: View, bounds: Words, max_period: int, seen: Words, out: Words
+) -> int:
     """Write those that score enough. Those that `out` has no room for count too.
 
-    As in Tandem Repeats Finder, 1.8 copies are enough, but they are written as two whole ones.
+    A segment is written with two copies at least. `seen` gets a bit for each place in one.
     The text has a vector's room after the last of its records' `bounds`.
     """
     count = 0
     for record in range(len(bounds) - 1):
         first, last = bounds[record], bounds[record + 1]
         for period in range(1, min(max_period, (last - first) >> 1) + 1):
-            end, limit = first, last - period
+            done, limit, mirror = first, last - period, text.size - period
             while True:
-                seed = _next_seed(text, end, limit - _SEED + 1, period)
+                seed = _next_seed(text, done, limit - _SEED + 1, period)
                 if seed > limit - _SEED:
                     break
                 ahead, score = _extended(text, seed, period, limit - seed, 0)
-                behind, score = _extended(
-                    mirrored, text.size - seed - period, period, seed - end, score
-                )
-                start, end = seed - behind, seed + ahead
-                if score >= _least_score(period) and 5 * (end - start) >= 4 * period:
-                    if count < len(out):
-                        out[count, START] = start = min(start, limit - period)
-                        out[count, END] = max(end, start + period) + period
-                        out[count, PERIOD], out[count, RECORD] = period, record
-                    count += 1
+                behind, score = _extended(mirrored, mirror - seed, period, seed - done, score)
+                start = seed - behind
+                end = done = seed + ahead
+                # A longer array outlives an indel, but two copies may be left with under half.
+                if end - start < period < 3 * (end - start):
+                    ahead, score = _past_an_indel(text, end, period, limit - end, score)
+                    behind, score = _past_an_indel(
+                        mirrored, mirror - start, period, start - first, score
+                    )
+                    start, end = start - behind, end + ahead
+                if score < _least_score(period) or not _is_long(start, end, period, seen):
+                    continue
+                set_bits(seen, start, end + period)
+                if count < len(out):
+                    out[count, START] = start = min(start, limit - period)
+                    out[count, END] = max(end, start + period) + period
+                    out[count, PERIOD], out[count, RECORD] = period, record
+                count += 1
     return count
