@@ -81,7 +81,7 @@ def test_tokens_are_not_cut_as_bytes(run):
     assert np.fromfile("out/train.bin", "<u2").tolist() == [300, 7, 8, 9, 10, 0, 556, 0]
 
 
-@pytest.mark.parametrize("start", ["", "x" * 20_000 + "\n"], ids=["at once", "far in"])
+@pytest.mark.parametrize("start", ["", "x" * 20_000], ids=["at once", "far in"])
 @pytest.mark.parametrize("encoding", ["shift_jis", "utf-16-le"])
 def test_another_encoding_is_not_cut_as_bytes(run, encoding, start):
     line = "潮は一日に二度満ちる。\n"
