@@ -102,8 +102,6 @@ def test_a_slip_in_the_arguments_is_bad_usage(run, line, message):
     ("line", "warning"),
     [
         ("search text pairs", "searching for 'pairs' itself"),
-        ("search two.fa acgr-", "no sequence in two.fa has any of '-R'"),
-        ("search two.fa --patterns pairs", "no sequence in two.fa has any of ' 01'"),
         ("dedup text -l 2 --against text", "text is also in --against"),
         ("runs text text", "text is given more than once"),
         ("contamination train.jsonl --items text --words 2", "all of text is one item; for an"),
@@ -119,6 +117,11 @@ def test_what_looks_unmeant_runs_with_a_warning(run, line, warning):
     outcome = run(*line.split())
     assert outcome.status == 0
     assert f"warning: {warning}" in outcome.err if warning else "warning" not in outcome.err
+
+
+def test_a_pattern_that_is_no_dna_is_refused(run):
+    assert "the pattern has '-'" in run("search", "two.fa", "acgr-").error
+    assert "has '0'" in run("search", "two.fa", "--patterns", "pairs").error
 
 
 def test_a_stray_file_among_shards_is_the_one_blamed(run):

@@ -37,9 +37,9 @@ def _at_most_one(given: dict[str, bool]) -> None:
 @_flag("-L", "query_lengths", help="Give each query record's length in its header.")
 @_flag("-s", "substrings", help="Print each match's letters.")
 @click.option(
-    "--threads",
     "-threads",
     "-qthreads",
+    "--threads",
     type=int,
     help="Default: every core, within any CPU quota.",
 )

@@ -11,7 +11,7 @@ from sublce.core.records import Records
 from sublce.core.view import View
 from sublce.errors import InputError
 from sublce.jobs.finder.ordering import order_trees
-from sublce.jobs.finder.run_table import RUN_COLUMNS, RunTable
+from sublce.jobs.finder.run_table import LENGTH, RUN_COLUMNS, RunTable
 from sublce.jobs.finder.sampling import OFFSET_BITS, sample
 from sublce.jobs.finder.side_sort import DEEPEST_BYTES, POSITION_BITS
 from sublce.jobs.finder.trees import TREE_BITS, AnchorTrees
@@ -32,6 +32,7 @@ _MOST_PIECES = 1 << 10
 _PARTITION_BITS = 13
 _MOST_PARTITIONS = 1 << 10
 _BATCH = 1 << 18
+_MANY_RUNS = 1000
 _FEWEST_TRIALS, _MOST_TRIALS = 4, 64
 # A trial reads several pieces, each a small share of the text at most.
 _TRIAL_PIECES, _TRIAL_PIECE, _TRIAL_SHARE = 8, 1 << 15, 512
@@ -165,6 +166,11 @@ def _tree_edges(directory: Words, tree_bits: int) -> Words:
     return np.sort(np.concatenate([directory, *cuts])) if cuts else directory
 
 
+def _common_run_length(runs: Words) -> int:
+    """The length that a thousand runs reach. Sides must be sorted past them to be told apart."""
+    return int(np.sort(runs[:, LENGTH])[-_MANY_RUNS]) if len(runs) >= _MANY_RUNS else 0
+
+
 def build_trees(
     text: View, bounds: Words, anchoring: Anchoring, runner: Runner, like: AnchorTrees | None = None
 ) -> AnchorTrees:
@@ -182,7 +188,9 @@ def build_trees(
     load = min(max(length // 4, 2), 16)
     buckets = int(text.size * anchoring.density() / load) + 1
     positions, directory, runs = _bucketed(text, records, anchoring, buckets, runner)
-    depth = min(max(DEPTH, 4 * length), DEEPEST_BYTES >> text.log_width)
+    depth = min(
+        max(DEPTH, 4 * length, 4 * _common_run_length(runs)), DEEPEST_BYTES >> text.log_width
+    )
     depth, tree_bits = (like.depth, like.tree_bits) if like else (depth, TREE_BITS)
     edges = _tree_edges(directory, tree_bits)
     shared = order_trees(text, records, anchoring.kmer, depth, positions, edges, runner)

@@ -74,7 +74,7 @@ def unique_in_both(reference: Text, query: Text, length: int, runner: Runner) ->
 
 
 def longest(reference: Text, query: Text, runner: Runner) -> Words:
-    """The longest matches that start first in the reference.
+    """Of the longest matches that start first in the reference, the query's first and last.
 
     Long windows are tried first, since their finder is small.
     """
@@ -84,5 +84,7 @@ def longest(reference: Text, query: Text, runner: Runner) -> Words:
             best = np.concatenate([best, _rows(matches)])
             best = best[best[:, 2] == best[:, 2].max()]
             best = best[best[:, 0] == best[:, 0].min()]
+            # The first on the forward strand is the first here, or the last on the reverse strand.
+            best = best[[0, -1]]
         length >>= 1
     return best
