@@ -30,8 +30,9 @@ if TYPE_CHECKING:
     from sublce.jobs.runs import iter_runs, runs
     from sublce.jobs.satellites import iter_satellites, satellites
     from sublce.jobs.search import iter_search, search
-    from sublce.jobs.sorting import sort_suffixes
+    from sublce.jobs.sorting import iter_suffix_array, sort_suffixes
     from sublce.jobs.tandem_repeats import iter_tandem_repeats, tandem_repeats
+    from sublce.jobs.tradeoff import tradeoff
     from sublce.text.text import Text
 
 sys.meta_path.insert(0, OldModules())
@@ -61,6 +62,7 @@ __all__ = [
     "iter_runs",
     "iter_satellites",
     "iter_search",
+    "iter_suffix_array",
     "iter_tandem_repeats",
     "jit",
     "load",
@@ -74,6 +76,7 @@ __all__ = [
     "search",
     "sort_suffixes",
     "tandem_repeats",
+    "tradeoff",
 ]
 
 # Names load on first use, because importing Numba takes most of a second.
@@ -92,7 +95,8 @@ _HOMES = {
     "jobs.runs": ["iter_runs", "runs"],
     "jobs.satellites": ["iter_satellites", "satellites"],
     "jobs.search": ["iter_search", "search"],
-    "jobs.sorting": ["sort_suffixes"],
+    "jobs.sorting": ["iter_suffix_array", "sort_suffixes"],
+    "jobs.tradeoff": ["tradeoff"],
     "jobs.tandem_repeats": ["iter_tandem_repeats", "tandem_repeats"],
     "jobs.finder.finder": ["Finder", "build_finder"],
     "jobs.loading": ["load"],

@@ -99,7 +99,7 @@ def test_tradeoff(run):
         "tradeoff", write("text", noise(9000) * 3), "--tau", 16, "--tau", 64, "--plot", "out.png"
     ).rows
     assert [row[:2] for row in rows[2:]] == [
-        [m, tau] for m in ("sync", "monte-carlo") for tau in ("16", "64")
+        [m, tau] for m in ("sync", "monte-carlo", "monte-carlo+long-lce") for tau in ("16", "64")
     ]
     assert Path("out.png").read_bytes().startswith(PNG)
 

@@ -10,7 +10,7 @@ from samples import noise, with_records
 import sublce
 from sublce.cli.output.dot_plot import DotPlot
 from sublce.cli.output.tradeoff_plot import draw_tradeoff
-from sublce.jobs.workload import Point
+from sublce.jobs.tradeoff import Point
 
 
 def dot_plot(reference, query, min_length):
@@ -52,19 +52,21 @@ def test_a_plot_of_no_matches_says_so(query):
 
 
 @pytest.mark.parametrize("spread", [1.01, 3, 1000])
-@pytest.mark.parametrize(("long_ns", "panels"), [(100, 3), (float("nan"), 2)])
+@pytest.mark.parametrize(("long_ns", "panels"), [(100, 4), (float("nan"), 2)])
 def test_the_tradeoff_has_no_empty_panel_and_plain_ticks_that_fit(spread, long_ns, panels):
     points = [
-        Point(method, tau, int(1e6 / scale), 0.002 * scale, 31 * scale, long_ns * scale)
+        Point(
+            method, tau, int(1e6 / scale), 0.002 * scale, 31 * scale, long_ns * scale, 0.1, long_ns
+        )
         for method in ("sync", "monte-carlo")
         for tau, scale in ((16, 1), (64, spread))
     ]
-    drawing = Figure((13, 4.2), 110, layout="constrained")
+    drawing = Figure((11, 7), 110, layout="constrained")
     draw_tradeoff(drawing, points, 10**7)
     FigureCanvasAgg(drawing).draw()
     assert len(drawing.axes) == panels
     keys = [key.get_text() for key in drawing.legends[0].get_texts()]
-    assert keys == ["sync", "monte-carlo", "τ = 16", "τ = 64"]
+    assert keys == ["sync", "monte-carlo", "τ = mean answer"][: panels // 2 + 1]
     for axis in (axis for axes in drawing.axes for axis in (axes.xaxis, axes.yaxis)):
         shown = labels(axis)
         assert len({float(label.get_text().replace(",", "")) for label in shown}) == len(shown) > 1

@@ -1,5 +1,7 @@
+import cProfile
 import itertools
 import pickle
+import pstats
 import threading
 from pathlib import Path
 from types import SimpleNamespace
@@ -108,6 +110,39 @@ def test_tokens_that_the_text_cannot_hold_match_nothing():
 def test_a_pattern_for_fasta_may_be_a_str_in_either_case():
     finder = sublce.build_finder(write("g.fa", ">a\nccGATTACA\n>b\nGATtacaGG\n"), 4)
     assert finder.find("gattACA").tolist() == [(0, 2), (1, 0)] and finder.count(b"ACAGAT") == 0
+
+
+def lone_cases():
+    tokens, bases = np.array([7, 300, 44, 7, 300, 44, 9], np.uint16), ">a\nGAUUACAGAUUACA\n"
+    for pattern in (
+        tokens[:3],
+        tokens[:3].astype(np.int64),
+        [7, 300, 44],
+    ):
+        yield tokens, pattern, 2
+    yield tokens.astype(">i4"), tokens[:3], 2
+    for pattern in ("gatTACA", b"GAUUaca", np.frombuffer(b"gattaca", np.uint8)):
+        yield write("rna.fa", bases), pattern, 2
+    yield "añ😀añ😀", "ñ😀a", 1
+    yield b"abcabc", np.frombuffer(b"abc", np.uint8), 2
+
+
+def test_a_lone_pattern_of_any_kind_takes_few_calls():
+    for text, pattern, expected in lone_cases():
+        finder = sublce.build_finder(text, 3)
+        assert finder.count(pattern) == finder.count(pattern, threads=1) == expected
+        with cProfile.Profile() as profile:
+            finder.count(pattern)
+        assert pstats.Stats(profile).total_calls < 25
+
+
+def test_a_lone_pattern_does_not_wrap_around_to_the_texts_type():
+    finder = sublce.build_finder(np.array([65535, 1, 2], np.uint16), 3)
+    for first in (-1, 2 * 65536 - 1):
+        assert finder.count([first, 1, 2]) == finder.count(np.array([first, 1, 2])) == 0
+    assert finder.count(np.array([-1, 1, 2], np.int16)) == 0
+    with pytest.raises(ValueError, match="a code for several bases"):
+        sublce.build_finder(write("g.fa", ">a\nGATNACA\n"), 3).count("ATNAC")
 
 
 def test_errors():

@@ -1,14 +1,19 @@
 import itertools
+import random
 
 import naive
+import numpy as np
 import pytest
+from counters import peak_bytes
 from hypothesis import given
 from hypothesis import strategies as st
-from samples import any_texts, fibonacci
+from samples import DTYPES, any_texts, fibonacci, mutated, noise, with_records, write
 
 import sublce
+from sublce.core.view import View
 from sublce.jobs import sorting
-from sublce.suffixes import string_sort
+from sublce.jobs.sorting.phrases import SIZE, Phrases
+from sublce.run.runner import Runner
 
 
 def test_mississippi():
@@ -19,7 +24,6 @@ def test_mississippi():
 @given(any_texts(500), st.integers(1, 5), st.sampled_from([None, "sync", "las-vegas"]))
 def test_any_suffixes_of_any_text(monkeypatch, text, step, method):
     monkeypatch.setattr(sorting, "TAU", 2)
-    monkeypatch.setattr(string_sort, "_PIECE", 16)
     positions = list(range(len(text), -1, -step))
 
     def suffix(i):
@@ -49,3 +53,95 @@ def test_bad_positions():
     ]:
         with pytest.raises(error, match=message):
             sublce.sort_suffixes(b"abc", positions)
+
+
+def suffix_array(text):
+    symbols, bounds = text.symbols.tolist(), text.bounds.tolist()
+    suffixes = [
+        symbols[i:end] for start, end in itertools.pairwise(bounds) for i in range(start, end)
+    ]
+    return sorted(range(len(suffixes)), key=suffixes.__getitem__)
+
+
+def in_blocks(text, tau, memory, threads=1):
+    batches = sorting.all_suffixes(text.symbols, text.bounds, tau, memory, Runner(threads))
+    return [position for batch in batches for position in batch.tolist()]
+
+
+@given(any_texts(400), st.integers(3, 12), st.sampled_from([2000, 1 << 20]))
+def test_the_suffix_array_of_any_text(text, tau, memory):
+    assert in_blocks(text, tau, memory) == suffix_array(text)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_copies_of_runs_that_rise_fall_and_end_records(seed):
+    rng = random.Random(seed)
+    units = [b"\0", b"\xff", b"b", b"ab", b"ba", b"abc", b"bca"]
+    runs = [(rng.choice(units) * 99)[: rng.choice([1, 26, 27, 28, 29, 60, 99])] for _ in range(8)]
+    records = [b"".join(rng.choices(runs, k=rng.randrange(6))) for _ in range(12)]
+    text = with_records(records + records[:3])
+    assert in_blocks(text, 9, 8000, threads=2) == suffix_array(text)
+
+
+@pytest.mark.parametrize("dtype", DTYPES)
+def test_symbols_of_any_type_sort_by_value(dtype):
+    limits = np.iinfo(dtype)
+    letters = np.array([limits.min, limits.max, 0, 1, 2], dtype)
+    text = sublce.Text(
+        np.tile(np.random.default_rng(0).choice(letters, 300), 3).astype(dtype), "integers"
+    )
+    assert in_blocks(text, 5, 4000) == suffix_array(text)
+
+
+def is_suffix_array(data, order):
+    """Each suffix must have a smaller first symbol than the next, or else a smaller rest."""
+    ranks = np.zeros(len(data) + 1, np.int64)
+    ranks[order] = np.arange(1, len(order) + 1)
+    keys = (np.frombuffer(data, np.uint8)[order].astype(np.int64) << 32) | ranks[order + 1]
+    return len(order) == len(data) and (np.diff(keys) > 0).all()
+
+
+LARGER = {
+    "noise": lambda: noise(1_000_000),
+    "strains": lambda: b"".join(mutated(noise(50_000), 20, seed) for seed in range(20)),
+    "fibonacci": lambda: fibonacci(1_000_000),
+    "runs": lambda: mutated(b"ab" * 500_000, 50) + b"N" * 200_000,
+}
+
+
+@pytest.mark.parametrize("name", LARGER)
+def test_the_blocks_of_a_larger_text_fit_their_memory(name):
+    data = LARGER[name]()
+    assert is_suffix_array(data, np.concatenate(list(sublce.iter_suffix_array(data))))
+    symbols, bounds = np.frombuffer(data, np.uint8), np.array([0, len(data)])
+
+    def count():
+        return sum(map(len, sorting.all_suffixes(symbols, bounds, 256, len(data), Runner(1))))
+
+    assert peak_bytes(count) < 1.5 * len(data)
+
+
+@pytest.mark.parametrize("name", ["strains", "fibonacci", "runs"])
+def test_copies_and_runs_are_sorted_once(name):
+    symbols = np.frombuffer(LARGER[name](), np.uint8)
+    phrases = Phrases.of(View.of(symbols), np.array([0, len(symbols)]), 256, Runner(1))
+    assert phrases.table[:, SIZE].sum() < len(symbols) / 3
+
+
+def test_most_positions_go_through_the_whole_suffix_array():
+    data = fibonacci(3000)
+    positions = [i for i in range(len(data) + 1) if i % 7]
+    for text in (data, sublce.build(data)):
+        order, lcp = sublce.sort_suffixes(text, positions)
+        assert order.tolist() == sorted(positions, key=lambda i: data[i:])
+        pairs = itertools.pairwise(data[i:] for i in order)
+        assert lcp.tolist() == [0, *(naive.common_prefix(*pair) for pair in pairs)]
+
+
+def test_too_little_memory_names_enough(run):
+    write("text", "banana")
+    outcome = run("sort", "text", "--max-bytes", "1kB")
+    enough = outcome.error.split()[-1]
+    assert "--max-bytes" in outcome.error and outcome.out == ""
+    assert run("sort", "text", "--max-bytes", enough).out.split() == ["position", *"531042"]
+    assert list(sublce.iter_suffix_array(b"")) == []

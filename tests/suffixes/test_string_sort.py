@@ -1,4 +1,3 @@
-import dataclasses
 import itertools
 
 import naive
@@ -9,7 +8,6 @@ from samples import DTYPES, array, noise
 from sublce.core.structure import scanner
 from sublce.core.view import View
 from sublce.run.runner import Runner
-from sublce.suffixes import string_sort
 from sublce.suffixes.string_sort import Substrings, sort_substrings
 
 
@@ -24,18 +22,27 @@ def test_no_symbol_of_a_string_matches_twice(work_of):
 
 
 @pytest.mark.parametrize("dtype", DTYPES)
-@pytest.mark.parametrize(("backward", "value_bits"), [(False, 32), (True, 32), (False, 21)])
-def test_zeros_differ_from_a_strings_end(dtype, backward, value_bits, monkeypatch):
-    monkeypatch.setattr(string_sort, "_PIECE", 100)
+@pytest.mark.parametrize("backward", [False, True])
+@pytest.mark.parametrize(("count", "longest", "zeros"), [(1500, 30, 0.8), (300, 900, 0.997)])
+def test_zeros_differ_from_a_strings_end(dtype, backward, count, longest, zeros):
     random = np.random.default_rng(0)
-    symbols = random.choice([0, 1, -1], 3000, p=[0.8, 0.1, 0.1]).astype(dtype)
+    others = (1 - zeros) / 2
+    symbols = random.choice([0, 1, -1], 3000 + longest, p=[zeros, others, others]).astype(dtype)
     text = View.of(symbols).mirrored() if backward else View.of(symbols)
-    starts = random.integers(2900, size=1500)
-    ends = starts + random.integers(30, size=len(starts))
-    strings = [text.symbols()[start:end].tolist() for start, end in zip(starts, ends, strict=True)]
-    if value_bits < 32:
-        # Only the front of this text is read, and its size leaves a code less than a column.
-        text = dataclasses.replace(text, size=1 << (62 - value_bits))
+    starts = random.integers(3000, size=count)
+    check(text, starts, starts + random.integers(longest, size=count))
+
+
+def test_pieces_on_several_threads_meet_with_the_right_lcp():
+    random = np.random.default_rng(0)
+    starts = random.integers(9000, size=80_000)
+    text = View.of(random.integers(3, size=9020, dtype=np.uint8))
+    check(text, starts, starts + random.integers(20, size=len(starts)))
+
+
+def check(text, starts, ends):
+    symbols = text.symbols().tolist()
+    strings = [symbols[start:end] for start, end in zip(starts, ends, strict=True)]
     order, lcp = sort_substrings(Substrings(scanner(text), starts, ends), Runner(2))
     assert order.tolist() == sorted(range(len(strings)), key=strings.__getitem__)
     pairs = itertools.pairwise(strings[k] for k in order)

@@ -56,6 +56,13 @@ def common_word(first: Bytes, i: int, second: Bytes, j: int, backward: int) -> i
 
 
 @inline
+def common_vector(data: Bytes, i: int, j: int, backward: int) -> int:
+    """How many of VECTOR_BYTES agree."""
+    at = -VECTOR_BYTES if backward else 0
+    return _agreeing_bits(differing_bytes(data, i + at, data, j + at), backward)
+
+
+@inline
 def common_narrow(data: Bytes, i: int, j: int, start: int, stop: int) -> int:
     """The first offset from `start` where data[i:] and data[j:] differ, or `stop`, 16 at a time.
 

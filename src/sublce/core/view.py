@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from sublce.core.scanning import common_bytes, common_word
+from sublce.core.scanning import common_bytes, common_vector, common_word
 from sublce.kernels.compile import inline, routine
 from sublce.kernels.intrinsics import (
     VECTOR_BYTES,
@@ -97,6 +97,12 @@ class View(Struct):
         return common_word(self.data, x, other.data, y, self.backward) >> self.log_width
 
     @inline
+    def match_vector(self, i: int, j: int) -> int:
+        """`match` up to VECTOR_BYTES, which both sides must have."""
+        x, y = self.offset(i, 0), self.offset(j, 0)
+        return common_vector(self.data, x, y, self.backward) >> self.log_width
+
+    @inline
     def match_back_with(self, i: int, other: "View", j: int, limit: int) -> int:
         """The common suffix of self[:i] and other[:j], up to `limit` <= min(i, j)."""
         return self._common(i, other, j, limit, min(i, j), self.backward ^ 1)
@@ -120,16 +126,27 @@ class View(Struct):
         value = self._wide_symbol(i) if self.log_width else int(self.data[self.offset(i, 1)])
         return (value << (64 - (8 << self.log_width))) ^ (0 if self.signed else SIGN_BIT)
 
+    @routine
+    def _any_leading_word(self, i: int, count: int) -> int:
+        keep_out_of_line()
+        word, symbols = 0, 8 >> self.log_width
+        if count < symbols or self.big_endian or self.backward:
+            for k in range(min(count, symbols)):
+                word |= shift_right(self.symbol(i + k) ^ SIGN_BIT, (8 * k) << self.log_width)
+            return word
+        loaded, bits = load_word(self.data, i << self.log_width), 8 << self.log_width
+        for k in range(symbols):
+            symbol = (shift_right(loaded, k * bits) << (64 - bits)) ^ (self.signed << 63)
+            word |= shift_right(symbol, k * bits)
+        return word
+
     @inline
     def leading_word(self, i: int, count: int) -> int:
         """The first 8 bytes' worth of `count` symbols from i. Unsigned, words sort as strings."""
-        if count >= 8 and not (self.log_width or self.signed):
-            word = load_word(self.data, self.offset(i, 8))
-            return word if self.backward else swap_bytes(word)
-        word = 0
-        for k in range(min(count, 8 >> self.log_width)):
-            word |= shift_right(self.symbol(i + k) ^ SIGN_BIT, (8 * k) << self.log_width)
-        return word
+        if count < 8 or self.log_width | self.signed:
+            return self._any_leading_word(i, count)
+        word = load_word(self.data, self.size - i - 8 if self.backward else i)
+        return word if self.backward else swap_bytes(word)
 
     @inline
     def prefetch_word(self, i: int) -> None:

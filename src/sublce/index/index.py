@@ -18,7 +18,8 @@ from sublce.errors import InputError, InputTypeError, Option, integer, out_of_ra
 from sublce.index.handle import Handle
 from sublce.index.pieces import BRIEF_SYMBOLS, answer_in_pieces
 from sublce.index.storage import flatten, rebuild, save, text_checksum
-from sublce.kernels.compile import entry_point
+from sublce.kernels.compile import entry_point, kernel
+from sublce.kernels.counted import borrow
 from sublce.run.runner import Runner, spans
 from sublce.system.arrays import UNLIMITED, Array, Words
 from sublce.system.limits import address_space_limit
@@ -29,6 +30,7 @@ from sublce.text.text import Text
 Integer = int | np.integer[Any]
 
 _SCALARS = (int, np.integer)
+_NUMBERS = {int, *(np.dtype(code).type for code in np.typecodes["AllInteger"])}
 # Past memory a query mostly waits for the disk, which serves many requests at once.
 _READERS, _READER_PIECE = 32, (16, 1 << 10)
 _NO_LIMITS = np.zeros(0, np.int64)
@@ -60,6 +62,11 @@ def _words(array: Array, start: int, stop: int) -> Words:
     elif piece.dtype.kind == "u" and piece.itemsize == 8:
         piece = np.minimum(piece, UNLIMITED)
     return np.require(piece, np.int64, ["C", "A"])
+
+
+@kernel
+def _compare(handle: Handle, i: int, j: int) -> int:
+    return borrow(handle).compare(i, j)
 
 
 class Index:
@@ -218,6 +225,8 @@ class Index:
         """
         if length is None:
             raise InputTypeError("length must be an integer, not None")
+        if self._is_quick(i, j, length):
+            return bool(self._answer_one(self._directions[0], i, j, length) == length)
         same = self._answer(self._directions[0], i, j, length, None, "length") == length
         return same if isinstance(same, np.ndarray) else bool(same)
 
@@ -230,6 +239,8 @@ class Index:
         >>> index.compare(0, 3), index.compare(8, 0), index.compare(2, 2)
         (-1, 1, 0)
         """
+        if self._is_quick(i, j, 0):
+            return self._compare_one(self._handle, i, j)
         common = self.lce(i, j)
         (left_open, left), (right_open, right) = (self._after(start, common) for start in (i, j))
         by_symbol = np.asarray(left > right, np.int64) - (left < right)
@@ -264,8 +275,18 @@ class Index:
         return goes_on, symbols[np.where(goes_on, starts + common, 0)]
 
     @functools.cached_property
-    def _answer_one(self) -> Callable[[Direction, int, int, int], int]:
+    def _answer_one(self) -> Callable[[Direction, Any, Any, Any], int]:
         return entry_point(answer_one, self._directions[0], 0, 0, 0)
+
+    @functools.cached_property
+    def _compare_one(self) -> Callable[[Handle, Any, Any], int]:
+        return entry_point(_compare, self._handle, 0, 0)
+
+    def _is_quick(self, i: Any, j: Any, limit: Any) -> bool:
+        """Whether these are valid numbers for one query, which cannot take long."""
+        size = self._quick_size
+        are_numbers = type(i) in _NUMBERS and type(j) in _NUMBERS and type(limit) in _NUMBERS
+        return are_numbers and 0 <= i <= size and 0 <= j <= size and 0 <= limit <= UNLIMITED
 
     def _answer(
         self,
@@ -276,6 +297,8 @@ class Index:
         threads: int | None,
         name: str = "limit",
     ) -> Any:
+        if threads is None and self._is_quick(i, j, most := UNLIMITED if limit is None else limit):
+            return self._answer_one(direction, i, j, most)
         runner = self._runner if threads is None else Runner(threads, self._runner.progress)
         if not all(isinstance(value, _SCALARS) for value in (i, j, 0 if limit is None else limit)):
             limits = [] if limit is None else [integer_array(name, limit)]

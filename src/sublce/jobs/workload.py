@@ -1,10 +1,9 @@
 """Pairs to try an index with on a given text, and how long it takes on them."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from collections.abc import Callable
 from random import Random
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from sublce.index.building import build
 from sublce.index.index import Index
 from sublce.jobs.mems.anchors import KEY, find_anchors, positions_of
 from sublce.matching.anchoring import Anchoring
-from sublce.methods import method_named
 from sublce.run.runner import Result, Runner
 from sublce.suffixes.radix_sort import group_by_key
 from sublce.system.arrays import Words
@@ -24,8 +22,6 @@ from sublce.text.text import Text
 _WINDOW = 768  # its k-mers, and so the long pairs, are 240 symbols or more
 _MOST_WINDOWS = 1 << 21
 _LONGEST_CHECK = 1 << 20
-_PROBE_PAIRS = 1 << 10
-_SECONDS_A_MEASUREMENT = 0.3
 _WARM_UP_SYMBOLS = 1 << 16
 
 
@@ -34,12 +30,16 @@ def random_pairs(text: Text, count: int) -> Words:
     return np.random.default_rng(0).integers(len(text) + 1, size=(2, count))
 
 
-def long_pairs(text: Text, count: int, runner: Runner) -> Words:
-    """Pairs of equal k-mers, drawn from all over the text. None at all if it has no repeats."""
-    if len(text) < _WINDOW:
+def long_pairs(text: Text, count: int, runner: Runner, least: int | None = None) -> Words:
+    """Pairs of equal k-mers, drawn from all over the text. None at all if it has no repeats.
+
+    With `least`, the k-mers are short enough to find the repeats of that length.
+    """
+    window = min(least or _WINDOW, _WINDOW)
+    if len(text) < window:
         return np.zeros((2, 0), np.int64)
     stored = Stored.of(narrowed(text, runner).symbols, text.bounds)
-    anchoring = Anchoring.of(max(_WINDOW, len(text) // _MOST_WINDOWS), 1, len(text), Random(0))
+    anchoring = Anchoring.of(max(window, len(text) // _MOST_WINDOWS), 1, len(text), Random(0))
 
     def some_anchors(start: int, stop: int) -> Words:
         """Periodic text has an anchor a period, so no more are kept than other text would have."""
@@ -82,47 +82,12 @@ def timed(work: Callable[[], Result]) -> tuple[Result, float]:
     return result, time.perf_counter() - start
 
 
-def warm_up(text: Text, method: str) -> None:
+def warm_up(text: Text, method: str, **options: Any) -> None:
     """Compile what a method needs, so that it is not timed."""
     start = np.resize(narrowed(text, Runner()).symbols[: _WARM_UP_SYMBOLS // 8], _WARM_UP_SYMBOLS)
-    build(start, method, 64).lce([0], [1])
+    build(start, method, 64, **options).lce([0], [1])
 
 
 def timed_answers(index: Index, pairs: Words) -> tuple[Words, float]:
     first, second = pairs[0, :], pairs[1, :]
     return timed(lambda: np.asarray(index.lce(first, second)))
-
-
-def _nanoseconds(index: Index, pairs: Words) -> float:
-    if pairs.size == 0:
-        return float("nan")
-    probe = timed_answers(index, pairs[:, :_PROBE_PAIRS])[1]
-    some = pairs[:, : max(_PROBE_PAIRS, int(_PROBE_PAIRS * _SECONDS_A_MEASUREMENT / probe))]
-    return min(timed_answers(index, some)[1] for _ in range(3)) / len(some.T) * 1e9
-
-
-class Point(NamedTuple):
-    method: str
-    tau: int
-    nbytes: int
-    build_seconds: float
-    random_ns: float
-    long_ns: float
-
-
-def tradeoff(
-    text: Text, methods: Sequence[str], taus: Sequence[int], count: int, runner: Runner
-) -> Iterator[Point]:
-    """Build each method at each τ that it takes, and time it on `count` pairs of each kind."""
-    kinds = random_pairs(text, count), long_pairs(text, count, runner)
-    for method in methods:
-        warm_up(text, method)
-        largest = method_named(method).largest_tau
-        for tau in sorted({min(tau, largest(len(text)) if largest else len(text)) for tau in taus}):
-            options: dict[str, Any] = {"threads": runner.threads, "progress": runner.progress}
-            index, seconds = timed(partial(build, text, method, max(tau, 1), **options))
-            yield Point(
-                method, index.tau, index.nbytes, seconds, *(_nanoseconds(index, k) for k in kinds)
-            )
-            if method in ("scan", "suffix-array"):
-                break

@@ -53,12 +53,6 @@ def number_bits(count: int) -> int:
     return max(count.bit_length(), 64 - 4 * _DIGIT_BITS)
 
 
-def group_numbered(keys: Words, low_bits: int) -> tuple[Words, Words]:
-    """`group_by_key` for keys that have their numbers in their `low_bits`."""
-    order, edges = sort_by_top_bits(keys, low_bits), np.empty(len(keys) + 1, np.int64)
-    return order, edges[: _split(order, low_bits, edges)]
-
-
 def group_by_key(keys: Words) -> tuple[Words, Words]:
     """The items' numbers in order of key, and the edges of the groups. It overwrites `keys`.
 
@@ -67,4 +61,5 @@ def group_by_key(keys: Words) -> tuple[Words, Words]:
     low_bits = number_bits(len(keys))
     keys &= -1 << low_bits
     keys |= np.arange(len(keys))
-    return group_numbered(keys, low_bits)
+    order, edges = sort_by_top_bits(keys, low_bits), np.empty(len(keys) + 1, np.int64)
+    return order, edges[: _split(order, low_bits, edges)]

@@ -31,14 +31,14 @@ from sublce.suffixes.copies import mark_copies, name_copies
 from sublce.suffixes.external_sort import sort_substrings_in_passes
 from sublce.suffixes.rmq import RangeMinima
 from sublce.suffixes.sais import suffix_array
-from sublce.suffixes.string_sort import Substrings, sort_substrings
+from sublce.suffixes.string_sort import Substrings, sort_strings
 from sublce.system.arrays import Array, Words, position_type
 from sublce.system.paging import memory_if_short
 
 _PIECE = 1 << 16
 _FEW_STRINGS = 1 << 12  # these are sorted within the cache, copies and all
 _AHEAD = 8
-_SORTING_BYTES = 32  # what `sort_substrings` allocates for each string
+_SORTING_BYTES = 32  # what `sort_strings` allocates for each string
 
 
 def length_type(size: int) -> type[np.uint32] | type[np.int64]:
@@ -145,10 +145,10 @@ def _sort(strings: Substrings, names: Array, runner: Runner) -> tuple[Words, Wor
         return sort_substrings_in_passes(strings, memory, runner)
     if len(starts) > _FEW_STRINGS:
         mark_copies(strings, names, runner)
-    return sort_substrings(strings, runner, np.flatnonzero(names == 0))
+    return sort_strings(strings, np.flatnonzero(names == 0), runner)
 
 
-def _named(text: View, starts: Words, ends: Words, runner: Runner) -> tuple[Array, Array]:
+def named_substrings(text: View, starts: Words, ends: Words, runner: Runner) -> tuple[Array, Array]:
     """Each substring's name, and for each name the LCP with the one before."""
     strings = Substrings(scanner(text), starts, ends)
     names = np.zeros(len(starts), position_type(len(starts) + 1))
@@ -169,7 +169,7 @@ class SortedSuffixes(Struct):
     @classmethod
     def of(cls, text: View, starts: Words, ends: Words, runner: Runner) -> Self:
         """Sort the suffixes at `starts`, whose substrings end at `ends`."""
-        count, (names, name_lcp) = len(starts), _named(text, starts, ends, runner)
+        count, (names, name_lcp) = len(starts), named_substrings(text, starts, ends, runner)
         order = suffix_array(names, len(name_lcp), runner)
         ranks, lcp = np.empty_like(order), RangeMinima.allocate(count, length_type(text.size))
         samples = _Sorted(text.size, starts, names, order, ranks, lcp, np.iinfo(lcp.dtype).max)

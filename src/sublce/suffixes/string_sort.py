@@ -1,203 +1,351 @@
 """Sorting substrings of a text, with their LCP array.
 
-Strings are grouped by their first word, then each group is merge sorted. The merge carries LCPs
-(Ng and Kakehi, "Merging String Sequences by Longest Common Prefixes"), so it compares two strings
-only past what they are known to share, and b strings take O(b log b) steps.
+Strings that are not yet told apart form a group, and are known to agree up to its depth. A round
+picks a random pivot in each group, and compares every string with it from that depth on. A string's
+key says on which side of the pivot it lies, how far the two agree, and what it has next. Keys sort
+as their strings do, and strings with equal keys form a deeper group.
 
-Most steps read no text, because an LCP travels as an offset-value code. A string is cut into
-columns of four bytes. Its code names the first column in which it differs from the string before
-it, and holds its value there. Two codes from the same predecessor compare as their strings do, and
-the larger is still right with the smaller string as its predecessor. Only equal codes need the
-text.
+So a round gains seven bytes on ordinary text, and a whole repeat on repetitive text. No symbol of a
+string matches twice, and b strings take O(b log b) comparisons, expected.
 """
 
 import itertools
+import secrets
+from functools import partial
 
 import numpy as np
 
-from sublce.core.structure import Structure
+from sublce.core.structure import HEAD_BYTES, Structure
+from sublce.core.window_hashes import scrambled
 from sublce.kernels.compile import inline, kernel, routine
 from sublce.kernels.intrinsics import (
+    VECTOR_BYTES,
     as_word,
     keep_out_of_line,
     leading_zeros,
     prefetch,
+    product_bits,
     shift_right,
 )
 from sublce.kernels.struct import Struct
 from sublce.run.runner import Runner
-from sublce.suffixes.radix_sort import group_numbered, number_bits
-from sublce.system.arrays import UNLIMITED, Words
+from sublce.suffixes.radix_sort import number_bits, sort_by_top_bits
+from sublce.suffixes.sample_sort import sort_by_key
+from sublce.system.arrays import Words
 
-_PIECE = 1 << 15
-_PREFETCH_STRINGS = 16
-_COLUMN_BYTES = 4
-_FIRST_LOOK = 24  # symbols; most strings differ from all others by then
+_PIECE, _LONG_PIECE = 1 << 15, 1 << 20
+_ROUND = 1 << 10
+_AHEAD = 16
+_DEEP_BYTES = 16
+_SEED = secrets.randbits(63)  # it chooses pivots, on which no result depends
+
+# A key starts with its gain: how far its string agrees with the pivot, counted from _SLACK symbols
+# before the depth, since a string may end that early. A gain below _FAR takes the first byte. A
+# larger one takes six more, after a first byte of _FAR. The string's next bytes fill the rest.
+# After the pivot, a smaller gain sorts later, so there the gain's bytes are complemented.
+_SLACK, _FAR = 9, 127
+_EQUAL = (1 << 63) - 1  # the key of the pivot, and of the strings that equal it
 
 
-class Substrings(Struct):
-    """String k is text[starts[k]:ends[k]]. They are compared through `structure`."""
+class Strings(Struct):
+    """Substrings of a text, each known by a number below 2^56, and compared through `structure`.
+
+    Here a string is the suffix that starts at its number.
+    """
 
     structure: Structure
+
+    @inline
+    def start(self, string: int) -> int:
+        return string
+
+    @inline
+    def length(self, string: int) -> int:
+        return self.structure.text.size - string
+
+    @inline
+    def prefetch(self, string: int) -> None:
+        """Start to load what `start` and `length` read."""
+
+
+class Substrings(Strings):
+    """String k is text[starts[k]:ends[k]]."""
+
     starts: Words
     ends: Words
 
-    @routine
-    def compare(self, a: int, b: int, depth: int) -> tuple[int, bool]:
-        """The LCP of strings a and b, and whether a <= b.
-
-        With zeros past their ends, they must agree for `depth` symbols.
-        """
-        keep_out_of_line()
-        text, i, j = self.structure.text, self.starts[np.uint64(a)], self.starts[np.uint64(b)]
-        length = self.ends[np.uint64(a)] - i
-        limit = min(length, self.ends[np.uint64(b)] - j)
-        common = limit if i == j else min(depth, limit)
-        # A word spans fewer cache lines than the vectors of `extend`, and is mostly enough.
-        by_word = text.match_word(i + common, text, j + common) if limit - common >= 8 else 8
-        if by_word < (8 >> text.log_width):
-            common += by_word
-        elif common < limit:
-            common += self.structure.extend(i + common, j + common, limit - common)
-        if common == limit:
-            return common, length == limit
-        return common, text.symbol(i + common) < text.symbol(j + common)
+    @inline
+    def start(self, string: int) -> int:
+        return as_word(self.starts[np.uint64(string)])
 
     @inline
-    def _value_bits(self) -> int:
-        """A code is a negated depth above a value, which is cut short if the depth needs room."""
-        return min(8 * _COLUMN_BYTES, leading_zeros(self.structure.text.size) - 1)
-
-    @routine
-    def code(self, string: int, common: int) -> int:
-        """The code of a string that shares `common` symbols with its predecessor."""
-        text, bits = self.structure.text, self._value_bits()
-        depth = common & -max(1, _COLUMN_BYTES >> text.log_width)
-        start = self.starts[np.uint64(string)] + depth
-        word = text.leading_word(start, self.ends[np.uint64(string)] - start)
-        return (-depth << bits) | shift_right(word, 64 - bits)
+    def length(self, string: int) -> int:
+        return as_word(self.ends[np.uint64(string)]) - self.start(string)
 
     @inline
-    def depth(self, code: int) -> int:
-        """Where a code's column starts."""
-        return -(code >> self._value_bits())
-
-
-class _Run(Struct):
-    order: Words
-    codes: Words
-
-
-@kernel
-def add_leading_words(strings: Substrings, keys: Words, low_bits: int) -> None:
-    """Each key is a string's number. Keep its `low_bits`, and put the string's first word above."""
-    text, numbers = strings.structure.text, (1 << low_bits) - 1
-    for k in range(len(keys)):
-        text.prefetch_word(strings.starts[keys[min(k + 2 * _PREFETCH_STRINGS, len(keys) - 1)]])
-        start = strings.starts[keys[k]]
-        word = text.leading_word(start, strings.ends[keys[k]] - start)
-        keys[k] = (word & ~numbers) | (keys[k] & numbers)
+    def prefetch(self, string: int) -> None:
+        prefetch(self.starts, string)
+        prefetch(self.ends, string)
 
 
 @routine
-def _merge(strings: Substrings, run: _Run, spare: _Run, start: int, middle: int, stop: int) -> None:
+def _compare_far(
+    structure: Structure, i: int, length: int, j: int, other_length: int, depth: int
+) -> tuple[int, int]:
     keep_out_of_line()
-    order, codes, count = run.order, run.codes, middle - start
-    for k in range(count):
-        source, target = np.uint64(start + k), np.uint64(k)
-        spare.order[target], spare.codes[target] = order[source], codes[source]
-    left, right = 0, middle
-    while left < count:
-        x, y, out = np.uint64(left), np.uint64(min(right, stop - 1)), left + right - count
-        a, b, code = spare.order[x], order[y], spare.codes[x]
-        other = codes[y] if right < stop else UNLIMITED
-        take_left = code < other
-        if code == other:
-            depth = strings.depth(code)
-            common, take_left = strings.compare(a, b, depth)
-            larger = strings.code(b if take_left else a, max(common, depth))
-            (codes[right:] if take_left else spare.codes[left:])[0] = larger
-        # Which side goes first cannot be predicted, so it is chosen with no branch.
-        order[np.uint64(out)] = b ^ ((a ^ b) & -as_word(take_left))
-        codes[np.uint64(out)] = min(code, other)
-        left, right = left + take_left, right + 1 - take_left
+    text, limit = structure.text, min(length, other_length)
+    common = limit if i == j else min(depth, limit)
+    if common < limit:
+        common += structure.extend_one(i + common, j + common, limit - common, common >= HEAD_BYTES)
+    if common == limit:
+        return common, (length > limit) - (other_length > limit)
+    return common, -1 if text.symbol(i + common) < text.symbol(j + common) else 1
+
+
+@inline
+def compare_strings(
+    structure: Structure, i: int, length: int, j: int, other_length: int, depth: int
+) -> tuple[int, int]:
+    """The LCP of the strings at i and j, and -1, 0 or 1 as the first is less, equal or greater.
+
+    With zeros past their ends, they must agree for `depth` symbols. One vector settles most pairs,
+    with no branch that depends on where they differ.
+    """
+    text = structure.text
+    head = VECTOR_BYTES >> text.log_width
+    if depth + head <= min(length, other_length):
+        depth += text.match_vector(i + depth, j + depth)
+        if depth < min(length, other_length):
+            ours, theirs = text.symbol(i + depth), text.symbol(j + depth)
+            if ours != theirs:
+                return depth, 2 * (ours > theirs) - 1
+    return _compare_far(structure, i, length, j, other_length, depth)
+
+
+@inline
+def _key(gain: int, word: int, is_after: bool) -> int:
+    if gain < _FAR:
+        return ((gain ^ -is_after) << 56) | shift_right(word, 8)
+    return ((((_FAR << 48) | gain) ^ -is_after) << 8) | shift_right(word, 56)
+
+
+@inline
+def _shared_gain(key: int, other: int, log_width: int) -> int:
+    """How far the strings of two keys are known to agree, counted as a gain is."""
+    lesser = min(key ^ (key >> 63), other ^ (other >> 63))
+    gain, gain_bytes = lesser >> 56, 1
+    if gain == _FAR:
+        gain, gain_bytes = (lesser >> 8) & ((1 << 48) - 1), 7
+    return gain + (max(0, (leading_zeros(key ^ other) >> 3) - gain_bytes) >> log_width)
 
 
 @kernel
-def _sort_groups(
-    strings: Substrings, run: _Run, spare: _Run, edges: Words, shared: int, with_lcp: bool
+def add_leading_words(strings: Strings, keys: Words, low_bits: int) -> None:
+    """Each key is a string's number. Keep its `low_bits`, and put the string's first word above."""
+    text, numbers = strings.structure.text, (1 << low_bits) - 1
+    for k in range(len(keys)):
+        text.prefetch_word(strings.start(keys[min(k + 2 * _AHEAD, len(keys) - 1)]))
+        word = text.leading_word(strings.start(keys[k]), strings.length(keys[k]))
+        keys[k] = (word & ~numbers) | (keys[k] & numbers)
+
+
+@inline
+def _prefetch_ahead(strings: Strings, order: Words, tied: Words, k: int, depth: int) -> None:
+    """Strings that have come so deep mostly agree for much longer, so more of them is loaded."""
+    text, last = strings.structure.text, len(tied) - 1
+    strings.prefetch(order[np.uint64(tied[np.uint64(min(k + 2 * _AHEAD, last))])])
+    start = strings.start(order[np.uint64(tied[np.uint64(min(k + _AHEAD, last))])]) + depth
+    step = -VECTOR_BYTES if text.backward else VECTOR_BYTES
+    offset = text.offset(start, 0)
+    prefetch(text.data, offset)
+    prefetch(text.data, offset + step)
+    if depth << text.log_width >= _DEEP_BYTES:
+        for line in range(2, 5):
+            prefetch(text.data, offset + line * step)
+
+
+@inline
+def _write_keys(
+    strings: Strings, order: Words, keys: Words, tied: Words, count: int, depth: int, pivot: int
 ) -> None:
-    """Sort each group. `with_lcp`, leave in `codes` the LCPs of all strings but the very first."""
-    text, order, codes = strings.structure.text, run.order, run.codes
-    last = edges[-1] - 1
-    for group in range(len(edges) - 1):
-        start, stop = edges[group], edges[group + 1]
-        for k in range(start, stop):
-            far = order[np.uint64(min(k + 2 * _PREFETCH_STRINGS, last))]
-            prefetch(strings.starts, far)
-            prefetch(strings.ends, far)
-            near = order[np.uint64(min(k + _PREFETCH_STRINGS, last))]
-            text.prefetch_span(strings.starts[np.uint64(near)], _FIRST_LOOK)
-            if stop - start > 1:
-                codes[np.uint64(k)] = strings.code(order[np.uint64(k)], shared)
-            # There is a sorted run for each set bit of `done`, and x & -x is the lowest of x.
-            # Merging as soon as two are equally long keeps their text in the cache.
-            done, merged = k + 1 - start, 1
-            while merged < done:
-                width = (done - merged) & -(done - merged)
-                if width > merged and k + 1 < stop:
-                    break
-                _merge(strings, run, spare, k + 1 - merged - width, k + 1 - merged, k + 1)
-                merged += width
-        for k in range(start + (group == 0), stop if with_lcp else 0):
-            depth = strings.depth(codes[np.uint64(k)]) if k > start else 0
-            before, string = order[np.uint64(k - 1)], order[np.uint64(k)]
-            codes[np.uint64(k)] = strings.compare(before, string, depth)[0]
+    """For the first `count` ranks of `tied`, which are one group."""
+    text, pivot_start, pivot_length = (
+        strings.structure.text,
+        strings.start(pivot),
+        strings.length(pivot),
+    )
+    for k in range(count):
+        _prefetch_ahead(strings, order, tied, k, depth)
+        rank = np.uint64(tied[k])
+        start, length = strings.start(order[rank]), strings.length(order[rank])
+        common, sign = compare_strings(
+            strings.structure, start, length, pivot_start, pivot_length, depth
+        )
+        following = text.leading_word(start + common, length - common)
+        keys[rank] = _key(common - depth + _SLACK, following, sign > 0) if sign else _EQUAL
+
+
+@inline
+def _sort_pair(strings: Strings, order: Words, lcp: Words, tied: Words, depth: int) -> None:
+    first, second = np.uint64(tied[0]), np.uint64(tied[1])
+    a, b = order[first], order[second]
+    _prefetch_ahead(strings, order, tied, 0, depth)
+    _prefetch_ahead(strings, order, tied, 1, depth)
+    lcp[second], sign = compare_strings(
+        strings.structure,
+        strings.start(a),
+        strings.length(a),
+        strings.start(b),
+        strings.length(b),
+        depth,
+    )
+    swap = (a ^ b) & -(sign > 0)  # with no branch, since it cannot be predicted
+    order[first], order[second] = a ^ swap, b ^ swap
+
+
+@routine
+def _split_groups(
+    strings: Strings, order: Words, lcp: Words, tied: Words, spare: Words, seed: int
+) -> int:
+    """One round, for the ranks in `tied`. It leaves those that are still tied, and counts them.
+
+    Ranks r - 1 and r are in one group while lcp[r] is negative, and ~lcp[r] is then its depth.
+    """
+    keep_out_of_line()
+    log_width, done, kept = strings.structure.text.log_width, 0, 0
+    while done < len(tied):
+        first = tied[np.uint64(done)]
+        depth, before, stop = ~lcp[np.uint64(first + 1)], lcp[np.uint64(first)], first + 2
+        while stop < len(lcp) and lcp[np.uint64(stop)] < 0:
+            stop += 1
+        ranks, done = tied[done:], done + stop - first
+        if stop - first == 2:
+            _sort_pair(strings, order, lcp, ranks, depth)
+            continue
+        pivot = order[np.uint64(first + product_bits(scrambled(seed ^ first), stop - first, 64))]
+        _write_keys(strings, order, lcp, ranks, stop - first, depth, pivot)
+        sort_by_key(lcp[first:stop], order[first:], spare[0], spare[1])
+        previous, lcp[first], was_tied = lcp[first], before, False
+        for rank in range(first + 1, stop):
+            key = lcp[np.uint64(rank)]
+            is_tied = (key == previous) & (key != _EQUAL)
+            common = depth - _SLACK + _shared_gain(previous, key, log_width)
+            lcp[np.uint64(rank)], tied[np.uint64(kept)] = common ^ -is_tied, rank - 1
+            kept += is_tied | was_tied
+            previous, was_tied = key, is_tied
+        tied[np.uint64(kept)] = stop - 1
+        kept += was_tied
+    return kept
+
+
+@kernel
+def _sort_groups(strings: Strings, order: Words, lcp: Words, room: Words, seed: int) -> None:
+    """`room` has three rows as long as `order`."""
+    tied, count = room[2], 0
+    for rank in range(len(order)):
+        tied[np.uint64(count)] = rank
+        count += min(lcp[rank], lcp[np.uint64(min(rank + 1, len(lcp) - 1))]) < 0
+    # A round takes the last few groups, so that those which they leave find their text cached.
+    while count:
+        first = max(0, count - _ROUND)
+        while lcp[tied[first]] < 0:
+            first -= 1
+        seed = scrambled(seed ^ shift_right(seed, 32))
+        count = first + _split_groups(strings, order, lcp, tied[first:count], room, seed)
+
+
+@kernel
+def _cut_to_lengths(strings: Strings, order: Words, lcp: Words, start: int, stop: int) -> None:
+    """Keys have zeros past a string's end, so the LCPs that come from them may be too long."""
+    previous = strings.length(order[start - 1]) if start else 0
+    for rank in range(start, stop):
+        strings.prefetch(order[np.uint64(min(rank + 2 * _AHEAD, stop - 1))])
+        length = strings.length(order[np.uint64(rank)])
+        lcp[np.uint64(rank)], previous = min(lcp[np.uint64(rank)], length, previous), length
+
+
+@kernel
+def _sort_and_cut(strings: Strings, order: Words, lcp: Words, room: Words, seed: int) -> None:
+    _sort_groups(strings, order, lcp, room, seed)
+    _cut_to_lengths(strings, order, lcp, 0, len(order))
+
+
+def sort_on_this_thread(strings: Strings, order: Words, firsts: Words | int = 0) -> Words:
+    """`sort_within_groups` for groups that start at `firsts`, with the least overhead."""
+    lcp = np.empty_like(order)
+    lcp.fill(~0)
+    lcp[firsts] = 0
+    _sort_and_cut(strings, order, lcp, np.empty((3, len(order)), np.int64), _SEED)
+    return lcp
+
+
+@kernel
+def _group_end(lcp: Words, rank: int) -> int:
+    while rank < len(lcp) and lcp[rank] < 0:
+        rank += 1
+    return rank
+
+
+def _sort_tied(strings: Strings, order: Words, lcp: Words, runner: Runner) -> None:
+    """Sort the groups that `lcp` marks, in place and stably, and finish their LCPs."""
+    cuts = [0]
+    while cuts[-1] < len(lcp):
+        cuts.append(_group_end(lcp, min(cuts[-1] + _PIECE, len(lcp))))
+
+    def sort_piece(span: tuple[int, int]) -> None:
+        start, stop = span
+        room = np.empty((3, stop - start), np.int64)
+        _sort_groups(strings, order[start:stop], lcp[start:stop], room, _SEED)
+
+    runner.each("sorting", sort_piece, list(itertools.pairwise(cuts)), len(lcp) <= _PIECE)
+    runner.over("sorting", partial(_cut_to_lengths, strings, order, lcp), len(lcp), _LONG_PIECE)
 
 
 def sort_within_groups(
-    strings: Substrings,
-    order: Words,
-    edges: Words,
-    runner: Runner,
-    shared: int = 0,
-    *,
-    with_lcp: bool = True,
+    strings: Substrings, order: Words, edges: Words, runner: Runner, shared: int = 0
 ) -> Words:
-    """Sort each group of `order` in place, stably. Returns the LCP array, or else only codes.
+    """Sort each group of `order` in place, stably. Returns the LCPs, with 0 for a group's first.
 
-    With zeros past their ends, the strings of a group must agree for `shared` symbols.
+    The strings of a group must agree for `shared` symbols.
     """
-    count = len(order)
-    run = _Run(order, np.empty(count, np.int64))
-    cuts = np.unique(np.searchsorted(edges, [*range(0, count, _PIECE), count]))
-    pieces = [edges[first : last + 1] for first, last in itertools.pairwise(cuts)]
-
-    def sort_piece(piece: Words) -> None:
-        spare = np.empty((2, np.diff(piece).max()), np.int64)
-        _sort_groups(strings, run, _Run(*spare), piece, shared, with_lcp)
-
-    runner.each("sorting", sort_piece, pieces)
-    for cut in edges[cuts[1:-1]]:
-        sort_piece(np.arange(cut - 1, cut + 2))  # two groups of one, for the LCP between them
-    run.codes[:1] = 0
-    return run.codes
+    lcp = np.full(len(order), ~shared)
+    lcp[edges[:-1]] = 0
+    _sort_tied(strings, order, lcp, runner)
+    return lcp
 
 
-def sort_substrings(
-    strings: Substrings, runner: Runner, numbers: Words | None = None
-) -> tuple[Words, Words]:
-    """The strings' numbers in sorted order, equal strings by number, and the LCP array.
+@kernel
+def _group_by_word(keys: Words, low_bits: int, log_width: int, lcp: Words) -> None:
+    """Mark the groups of sorted keys whose top bits are equal, and leave only their numbers."""
+    numbers, previous = (1 << low_bits) - 1, ~keys[0]
+    for rank in range(len(keys)):
+        same_bits = leading_zeros((keys[rank] ^ previous) | numbers)
+        lcp[rank] = (same_bits >> (3 + log_width)) ^ -(same_bits == 64 - low_bits)
+        previous = keys[rank]
+        keys[rank] &= numbers
 
-    Given ascending `numbers`, it sorts only those strings, and overwrites the array.
+
+def sort_strings(strings: Strings, numbers: Words, runner: Runner) -> tuple[Words, Words]:
+    """Ascending `numbers` in the order of their strings, equal ones as they were; and the LCPs.
+
+    It overwrites the array.
     """
-    keys = np.arange(len(strings.starts)) if numbers is None else numbers
-    low_bits = number_bits(len(strings.starts))
+    if len(numbers) == 0:
+        return numbers, numbers.copy()
+    keys, low_bits = numbers, number_bits(int(numbers[-1]) + 1)
 
     def add_words(start: int, stop: int) -> None:
         add_leading_words(strings, keys[start:stop], low_bits)
 
+    # A radix sort by the first word makes groups for the threads, which also fit in the cache.
     runner.over("sorting", add_words, len(keys), 2 * _PIECE)
-    order, edges = runner.whole("sorting", lambda: group_numbered(keys, low_bits), len(keys))
-    shared = ((64 - low_bits) // 8) >> strings.structure.text.log_width
-    return order, sort_within_groups(strings, order, edges, runner, shared)
+    order = runner.whole("sorting", lambda: sort_by_top_bits(keys, low_bits), len(keys))
+    lcp = np.empty_like(order)
+    _group_by_word(order, low_bits, strings.structure.text.log_width, lcp)
+    _sort_tied(strings, order, lcp, runner)
+    return order, lcp
+
+
+def sort_substrings(strings: Substrings, runner: Runner) -> tuple[Words, Words]:
+    """`sort_strings` for all of them."""
+    return sort_strings(strings, np.arange(len(strings.starts)), runner)

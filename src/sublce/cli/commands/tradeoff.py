@@ -5,11 +5,9 @@ from pathlib import Path
 import click
 
 from sublce.cli.inputs import options
-from sublce.cli.inputs.reading import Reading
-from sublce.errors import InputError, integer
+from sublce.cli.inputs.options import PATH
+from sublce.cli.inputs.reading import Reading, stdin_once
 from sublce.methods import MODULES
-
-_PAIRS = 200_000
 
 
 @click.command()
@@ -28,10 +26,12 @@ _PAIRS = 200_000
     "taus",
     type=int,
     multiple=True,
-    default=[128, 512, 2048, 8192],
-    show_default=True,
-    help="In symbols. Repeat it for several.",
+    help="In symbols. Repeat it for several. By default from 64 until it passes the answers.",
 )
+@click.option(
+    "--answers", type=int, metavar="N", help="Long queries have answers from N to twice that."
+)
+@click.option("--pairs", type=PATH, metavar="FILE", help="Your own pairs, as the long queries.")
 @options.plot
 @options.overwrite
 @options.reading
@@ -40,6 +40,8 @@ def tradeoff(
     paths: tuple[Path, ...],
     methods: tuple[str, ...],
     taus: tuple[int, ...],
+    answers: int | None,
+    pairs: Path | None,
     plot: Path | None,
     overwrite: bool,
     reading: Reading,
@@ -47,30 +49,36 @@ def tradeoff(
 ) -> None:
     """Measure size, build time and query time over tau and methods, on your own text.
 
-    Long queries are pairs from the text's own repeats; they read nan if it has none.
+    Long queries are pairs from the text's own repeats; they read nan if it has none. The last two
+    columns are the mean answers.
 
     \b
     Example:
       sublce tradeoff book.txt --tau 16 --tau 64 --plot curve.png
     """
+    stdin_once(*paths, pairs)
+    import numpy as np
+
+    from sublce.cli.inputs.positions import read_positions
     from sublce.cli.output import pictures
     from sublce.cli.output.tables import write_line
     from sublce.cli.output.tradeoff_plot import draw_tradeoff
-    from sublce.jobs import workload
+    from sublce.jobs.tradeoff import Point, iter_points
     from sublce.run.runner import Runner
     from sublce.text.narrowing import narrowed
 
-    integer("tau", min(taus), 1)
     text, runner = reading.open(paths), Runner(**options.running(threads))
-    if len(text) == 0:
-        raise InputError("the text is empty, so there is nothing to measure")
     if plot:
         pictures.check_picture(plot, overwrite, text)
-    write_line(*workload.Point._fields)
-    points = []
-    for point in workload.tradeoff(text, methods, taus, _PAIRS, runner):
+    own = None
+    if pairs:
+        own = np.concatenate([np.zeros((0, 2), np.int64), *read_positions(pairs, text, 2, 1)])
+    measured, points = iter_points(text, methods, taus, answers, own, runner), []
+    write_line(*Point._fields)
+    for point in measured:
         points.append(point)
-        write_line(*point[:3], f"{point.build_seconds:.3f}", *(f"{ns:.0f}" for ns in point[4:]))
+        times, means = (f"{ns:.0f}" for ns in point[4:6]), (f"{mean:.2f}" for mean in point[6:])
+        write_line(*point[:3], f"{point.build_seconds:.3f}", *times, *means)
     if plot:
-        with pictures.figure(plot, 13, 4.2) as drawing:
+        with pictures.figure(plot, 11, 7) as drawing:
             draw_tradeoff(drawing, points, narrowed(text, Runner()).symbols.nbytes)

@@ -90,5 +90,5 @@ def by_query_and_suffix(
         starts = rows[:, REFERENCE_START] + reference.records_of(rows[:, REFERENCE_START])
         suffixes = Substrings(index, starts, np.full(len(rows), text.size))
         order = np.arange(len(rows))
-        sort_within_groups(suffixes, order, edges, runner.quiet(), min_length, with_lcp=False)
+        sort_within_groups(suffixes, order, edges, runner.quiet(), min_length)
         yield rows.take(order, axis=0)

@@ -1,19 +1,26 @@
-"""The picture of `sublce tradeoff`: times against the size of the index."""
+"""The picture of `sublce tradeoff`: times against the size of the index, and against τ."""
 
 import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
 
-from sublce.jobs.workload import Point
+from sublce.jobs.tradeoff import Point
 
-_PANELS = {
+_LABELS = {
+    "nbytes": "index, % of the text",
+    "tau": "τ",
     "long_ns": "long query, ns",
     "random_ns": "random query, ns",
     "build_seconds": "build, s",
 }
-# τ is shown by shape, because labels would overlap wherever two methods come close.
-_SHAPES = "os^DvP*X<>ph"
+_PANELS = [
+    ("nbytes", "long_ns"),
+    ("tau", "long_ns"),
+    ("tau", "random_ns"),
+    ("tau", "build_seconds"),
+]
+_SHAPES = "os^DvP*X<>"
 
 
 def _label_ticks(axis: Any) -> None:
@@ -24,39 +31,40 @@ def _label_ticks(axis: Any) -> None:
     if high < 5 * low:
         axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
     else:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
     axis.set_major_formatter("{x:,.12g}")
     axis.set_minor_locator(ticker.NullLocator())
 
 
-def draw_tradeoff(drawing: Any, points: Sequence[Point], text_bytes: int) -> None:
-    from matplotlib.lines import Line2D
+def _draw_panel(axes: Any, points: Sequence[Point], across: str, up: str, text_bytes: int) -> None:
+    axes.set(xscale="log", yscale="log", xlabel=_LABELS[across], ylabel=_LABELS[up])
+    axes.grid(alpha=0.3)
+    shapes, scale = itertools.cycle(_SHAPES), 100 / text_bytes if across == "nbytes" else 1
+    for method, group in itertools.groupby(points, lambda point: point.method):
+        xs, ys = zip(*((scale * getattr(p, across), getattr(p, up)) for p in group), strict=True)
+        if method != "scan":
+            axes.plot(xs, ys, marker=next(shapes), markersize=4, label=method)
+        elif up != "build_seconds":
+            axes.axhline(ys[0], color="gray", linestyle="--", label="scan (no index)")
+    if (across, up) == ("tau", "long_ns"):
+        axes.axvline(points[0].long_answer, color="gray", linestyle=":", label="τ = mean answer")
+    _label_ticks(axes.xaxis)
+    _label_ticks(axes.yaxis)
 
-    indexes = [point for point in points if point.method != "scan"]
-    shapes = dict(zip(sorted({point.tau for point in indexes}), itertools.cycle(_SHAPES)))
-    panels = dict(_PANELS)
-    if math.isnan(points[0].long_ns):
-        del panels["long_ns"]
-        drawing.suptitle("The text has no long repeats, so there are no long queries", size=10)
-    if not indexes:
-        del panels["build_seconds"]
-    for number, (field, label) in enumerate(panels.items(), 1):
-        axes = drawing.add_subplot(1, len(panels), number)
-        axes.set(xscale="log", yscale="log", xlabel="index, % of the text", ylabel=label)
-        axes.grid(alpha=0.3)
-        for method, group in itertools.groupby(points, lambda point: point.method):
-            curve = [(100 * p.nbytes / text_bytes, getattr(p, field), p.tau) for p in group]
-            index_bytes, values, _ = zip(*curve, strict=True)
-            if method != "scan":
-                (line,) = axes.plot(index_bytes, values, label=method)
-                for nbytes, value, tau in curve:
-                    axes.plot(nbytes, value, marker=shapes[tau], color=line.get_color())
-            elif field != "build_seconds":
-                axes.axhline(values[0], color="gray", linestyle="--", label="scan (no index)")
-        _label_ticks(axes.xaxis)
-        _label_ticks(axes.yaxis)
-    keys = drawing.axes[0].get_legend_handles_labels()[0] + [
-        Line2D([], [], color="black", linestyle="", marker=shape, label=f"τ = {tau:,}")
-        for tau, shape in shapes.items()
-    ]
-    drawing.legend(handles=keys, loc="outside right center", frameon=False)
+
+def draw_tradeoff(drawing: Any, points: Sequence[Point], text_bytes: int) -> None:
+    first, panels = points[0], _PANELS
+    if math.isnan(first.long_ns):
+        panels, long = [panel for panel in panels if "long_ns" not in panel], "it has no long ones"
+    else:
+        long = f"{first.long_answer:,.0f} for long ones"
+    if all(point.method == "scan" for point in points):
+        panels = [panel for panel in panels if "build_seconds" not in panel]
+    title = f"The text's mean answer is {first.random_answer:,.2f} for random queries, and {long}"
+    drawing.suptitle(title, size=11)
+    keys = {}
+    for number, (across, up) in enumerate(panels, 1):
+        axes = drawing.add_subplot((len(panels) + 1) // 2, min(2, len(panels)), number)
+        _draw_panel(axes, points, across, up, text_bytes)
+        keys.update({line.get_label(): line for line in axes.get_lines()})
+    drawing.legend(handles=list(keys.values()), loc="outside right center", frameon=False)

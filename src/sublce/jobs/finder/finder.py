@@ -1,7 +1,6 @@
 """`Finder`: the checks and conversions between a caller and the trees."""
 
 import os
-import threading
 from collections.abc import Iterator
 from random import Random, SystemRandom
 from typing import Any
@@ -14,10 +13,9 @@ from sublce.errors import InputError, integer
 from sublce.jobs.finder import storage
 from sublce.jobs.finder.building import anchoring_for, build_trees
 from sublce.jobs.finder.items import Items, Ruler
+from sublce.jobs.finder.lone import LoneCounter
 from sublce.jobs.finder.lookup import Lookup
-from sublce.jobs.finder.searching import Search
 from sublce.jobs.finder.spelling import spelled_patterns, spelled_query
-from sublce.jobs.finder.trees import AnchorTrees
 from sublce.matching.results import fields, gathered, table
 from sublce.run.runner import Runner
 from sublce.system.arrays import UNLIMITED, Array, Words
@@ -26,9 +24,6 @@ from sublce.text.text import Text
 
 OCCURRENCE = fields("record", "start")
 MATCH = fields("record", "start", "end", "count", "source_record", "source_start")
-
-# A lone pattern of up to so many bytes is copied to a buffer that each thread keeps, with a search.
-_LONE_BYTES = 1 << 14
 
 
 def _is_several(patterns: Any, text: Text) -> bool:
@@ -40,15 +35,6 @@ def _is_several(patterns: Any, text: Text) -> bool:
 def _in_records(text: Text, positions: Words) -> tuple[Words, Words]:
     records = text.records_of(positions)
     return records, positions - text.bounds[records]
-
-
-class _Lone(threading.local):
-    """What one thread needs to count a pattern with no allocation."""
-
-    def __init__(self, trees: AnchorTrees) -> None:
-        self.buffer = np.zeros(_LONE_BYTES, np.uint8)
-        self.search = Search.of(trees, View.of(self.buffer.view(trees.text.symbols().dtype)))
-        self.bounds, self.counts = np.zeros(2, np.int64), np.zeros(1, np.int64)
 
 
 class Finder:
@@ -69,9 +55,7 @@ class Finder:
     def __init__(self, text: Text, parts: storage.FinderParts, runner: Runner) -> None:
         self._text, self._parts, self._runner = text, parts, runner
         self._lookup = Lookup(text, parts)  # for the other jobs too
-        self._items, self._lone = self._lookup.items, _Lone(self._lookup.trees)
-        # A pattern of this type needs no more than encoding.
-        self._plain_type = {"characters": str, "bytes": bytes}.get(text.kind)
+        self._items, self._lone = self._lookup.items, LoneCounter(self._lookup)
 
     def __reduce__(self) -> tuple[Any, ...]:
         running = self._runner.threads, self._runner.progress
@@ -113,13 +97,9 @@ class Finder:
         >>> finder.count(b"abc"), finder.count([b"cab", b"abcabd", b"d", b"xyz"]).tolist()
         (2, [2, 1, 1, 0])
         """
-        if type(pattern) is self._plain_type and threads is None:
-            data = pattern.encode(errors="surrogatepass") if type(pattern) is str else pattern
-            if self._lookup.window <= len(data) <= _LONE_BYTES and self._items.array.itemsize == 1:
-                lone = self._lone
-                lone.buffer.data[: len(data)], lone.bounds[1] = data, len(data)
-                lone.search.count(lone.bounds, lone.counts)
-                return lone.counts.item()
+        is_plain = threads is None and type(literal) is bool
+        if is_plain and (count := self._lone.count(pattern, literal)) is not None:
+            return count
         patterns = spelled_patterns(as_text(pattern), self._text, literal)
         counts = self._lookup.counts(
             self._items.coded(patterns, self._text), self._runner_with(threads)

@@ -1,5 +1,6 @@
 """Patterns and queries for a finder of bases, which matches each letter only with itself."""
 
+import functools
 import weakref
 
 import numpy as np
@@ -11,6 +12,8 @@ from sublce.text.text import Text
 
 _T_AS_U = bytes.maketrans(b"Tt", b"Uu")
 _CODES = list(b"RYSWKMBDHVNryswkmbdhvn")
+NO_LETTER = 0
+_UPPER = bytes(range(256)).upper()
 _TABLES: weakref.WeakKeyDictionary[Text, bytes] = weakref.WeakKeyDictionary()
 
 
@@ -26,6 +29,16 @@ def _table_for(text: Text) -> bytes:
             )
         _TABLES[text] = _T_AS_U if counts[ord("U")] else U_AS_T
     return _TABLES[text]
+
+
+@functools.cache
+def _without_codes(table: bytes) -> bytes:
+    return bytes(NO_LETTER if byte in _CODES else byte for byte in _UPPER.translate(table))
+
+
+def lone_spelling(text: Text, literal: bool) -> bytes:
+    """A table that spells a pattern for FASTA or FASTQ. A letter that is refused gets NO_LETTER."""
+    return _UPPER if literal or text.kind != "bases" else _without_codes(_table_for(text))
 
 
 def spelled_query(query: Text, text: Text, literal: bool) -> Text:

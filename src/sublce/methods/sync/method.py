@@ -49,7 +49,7 @@ class SyncIndex(SyncStructure):
     @classmethod
     def of(cls, text: View, tau: int, random: Random, runner: Runner) -> Self:
         tau = min(tau, LARGEST_TAU)
-        starts = _sample_positions(text, tau, random, runner)
+        starts = sample_positions(text, tau, random, runner)
         ends = np.full_like(starts, text.size)
         np.add(starts[1:-1], 2 * tau, out=ends[:-2])
         suffixes = SortedSuffixes.of(text, starts, ends, runner)
@@ -136,7 +136,8 @@ def _usual_samples(text: View, tau: int) -> int:
     return 2 * text.size // (tau + 1) + 2
 
 
-def _sample_positions(text: View, tau: int, random: Random, runner: Runner) -> Words:
+def sample_positions(text: View, tau: int, random: Random, runner: Runner) -> Words:
+    """Those of the set's members, with 0 before them and n - 2τ + 1 after."""
     # With few different windows, as in a Fibonacci word, the number of members varies widely.
     for _ in range(_DRAWS):
         members = synchronizing_set(text, tau, draw_multipliers(random), runner)
