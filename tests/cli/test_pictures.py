@@ -59,7 +59,7 @@ def test_the_tradeoff_has_no_empty_panel_and_plain_ticks_that_fit(spread, long_n
             method, tau, int(1e6 / scale), 0.002 * scale, 31 * scale, long_ns * scale, 0.1, long_ns
         )
         for method in ("sync", "monte-carlo")
-        for tau, scale in ((16, 1), (64, spread))
+        for tau, scale in ((16, 1), (64 * spread**1.4, spread))
     ]
     drawing = Figure((11, 7), 110, layout="constrained")
     draw_tradeoff(drawing, points, 10**7)

@@ -58,6 +58,9 @@ SIGNATURES = {
     "open_text": "(path_or_paths, format=None, dtype=None, field='text', *, skip_bad=False, "
     "encoding=None, "
     f"max_expansion=2000, check=True, {JOB}, {CLUSTER})",
+    "iter_suffix_array": f"(text, max_bytes=None, *, {JOB})",
+    "tradeoff": "(text, methods=('scan', 'sync', 'monte-carlo'), taus=None, *, answers=None, "
+    f"pairs=None, {JOB})",
     "sort_suffixes": f"(text, positions, *, {JOB})",
 }
 

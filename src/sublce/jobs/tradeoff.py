@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sublce.corpus.coerce import TextLike, text_for
 from sublce.errors import InputError, InputTypeError, Option, choice, integer
 from sublce.index.building import build
 from sublce.index.index import Index, integer_array
@@ -17,13 +18,12 @@ from sublce.methods.fingerprint.long_lce import LongLce
 from sublce.notes import note
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array, Words
-from sublce.text.coerce import TextLike, text_for
 from sublce.text.text import Text
 
 METHODS = ("scan", "sync", "monte-carlo")
 WITH_LONG_LCE = "monte-carlo+long-lce"
 
-_PAIRS, _PROBE_PAIRS = 200_000, 1 << 10
+_PAIRS, _RANDOM_PAIRS, _PROBE_PAIRS = 200_000, 1_000_000, 1 << 10
 _SECONDS_A_MEASUREMENT = 0.1
 # Any method scans a shorter answer. The longest are enough to show the whole curve.
 _LONG_ANSWERS = [1 << bits for bits in range(16, 7, -1)]
@@ -138,7 +138,7 @@ def iter_points(
         raise InputError("the text is empty, so there is nothing to measure")
     building = partial(build, text, threads=runner.threads, progress=runner.progress)
     exact = building()
-    random = Queries.of(exact, workload.random_pairs(text, _PAIRS))
+    random = Queries.of(exact, workload.random_pairs(text, _RANDOM_PAIRS))
     chosen = (
         _pairs_from_repeats(exact, least, runner) if pairs is None else _given_pairs(exact, pairs)
     )

@@ -31,7 +31,8 @@ def _label_ticks(axis: Any) -> None:
     if high < 5 * low:
         axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
     else:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 200 * low else (1,)))
+        steps = (1, 2, 5) if high < 100 * low else (1,)
+        axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=6))
     axis.set_major_formatter("{x:,.12g}")
     axis.set_minor_locator(ticker.NullLocator())
 
@@ -48,6 +49,9 @@ def _draw_panel(axes: Any, points: Sequence[Point], across: str, up: str, text_b
             axes.axhline(ys[0], color="gray", linestyle="--", label="scan (no index)")
     if (across, up) == ("tau", "long_ns"):
         axes.axvline(points[0].long_answer, color="gray", linestyle=":", label="τ = mean answer")
+    low, high = axes.get_ylim()
+    margin = math.sqrt(max(1, 10 * low / high))  # a narrower range would make noise look large
+    axes.set_ylim(low / margin, high * margin)
     _label_ticks(axes.xaxis)
     _label_ticks(axes.yaxis)
 

@@ -191,6 +191,6 @@ REHEARSALS = {
         ["palindromes genome.fa --min-arm 9 --complement", "palindromes bytes --min-arm 9"],
         [_WIDER[1]],
     ),
-    "sort": Rehearsal(["sort bytes --positions positions"], _WIDER),
+    "sort": Rehearsal(["sort bytes --positions positions", "sort bytes"], _WIDER),
     "python": Rehearsal([_from_python]),
 }

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sublce.core.view import View
+from sublce.corpus.coerce import TextLike, text_for
 from sublce.errors import InputError, integer
 from sublce.jobs.satellites.loci import loci_of
 from sublce.jobs.satellites.segments import COLUMNS, END, RECORD, START, find_segments
@@ -18,7 +19,6 @@ from sublce.matching.rows import FINISHED, produce_rows, sorted_rows
 from sublce.matching.unknowns import Unknowns, are_bases, as_bases, check_rule
 from sublce.run.runner import Runner, spans
 from sublce.system.arrays import Array, Bytes, Words
-from sublce.text.coerce import TextLike, text_for
 from sublce.text.narrowing import narrowed
 from sublce.text.text import Text
 

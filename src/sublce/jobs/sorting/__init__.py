@@ -12,6 +12,7 @@ from sublce.core.page_wise import for_queries
 from sublce.core.records import Records
 from sublce.core.structure import scanner
 from sublce.core.view import View
+from sublce.corpus.coerce import TextLike, text_for
 from sublce.errors import InputError, Option, byte_count, out_of_range
 from sublce.index.building import build
 from sublce.index.index import Index, integer_array
@@ -26,7 +27,6 @@ from sublce.run.runner import Runner
 from sublce.suffixes.string_sort import Strings, sort_on_this_thread, sort_strings
 from sublce.system.arrays import Array, Words
 from sublce.system.files import joined, pieces_of
-from sublce.text.coerce import TextLike, text_for
 from sublce.text.narrowing import narrowed
 from sublce.text.text import Text
 
