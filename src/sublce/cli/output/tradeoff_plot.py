@@ -32,7 +32,7 @@ def _label_ticks(axis: Any) -> None:
         axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
     else:
         steps = (1, 2, 5) if high < 100 * low else (1,)
-        axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=6))
+        axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=5))
     axis.set_major_formatter("{x:,.12g}")
     axis.set_minor_locator(ticker.NullLocator())
 
