@@ -1,4 +1,5 @@
 import naive
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -11,12 +12,6 @@ from samples import (
 )
 
 import sublce
-from sublce.jobs import alignment
-
-
-@pytest.fixture
-def small_pieces(monkeypatch):
-    monkeypatch.setattr(alignment, "_FIRST_REACH", 1)
 
 
 def check_alignment(a, b):
@@ -34,9 +29,15 @@ def test_alignment_of_all_tiny_strings():
 
 
 @given(repetitive(120), repetitive(40), st.integers(0, 12))
-def test_alignment_of_any_strings(either_extender, small_pieces, a, other, edits):
+def test_alignment_of_any_strings(either_extender, a, other, edits):
     check_alignment(a, mutated(a, edits))
     check_alignment(other, a)
+
+
+def test_waves_grow_with_the_distance():
+    a, b = noise(900), noise(1100, 1)
+    check_alignment(a, b)
+    assert sublce.edit_distance(a, b) > 510
 
 
 def test_distance_cases():
@@ -66,6 +67,8 @@ def test_bad_input(call, message):
 
 def test_only_diagonals_that_can_end_within_the_bound_are_followed(work_of):
     bound, difference = 1000, 900
-    work = work_of(sublce.edit_distance, noise(5000), noise(5000 + difference, 1), bound)
+    # With wide symbols, each cell takes an LCE query.
+    a, b = (np.array(list(noise(5000 + k * difference, k)), np.uint16) for k in (0, 1))
+    work = work_of(sublce.edit_distance, a, b, bound)
     assert work.result is None
-    assert work.reads <= (bound + 2) * (bound - difference + 1)
+    assert bound < work.reads <= (bound + 2) * (bound - difference + 1)

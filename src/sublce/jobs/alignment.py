@@ -12,14 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sublce.core.scanning import common_word
 from sublce.corpus.coerce import TextLike, query_for
 from sublce.errors import InputError, check_flag, integer
-from sublce.kernels.compile import inline, kernel
+from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import keep_out_of_line
 from sublce.matching.extender import Extender, LazyIndex, with_extenders
 from sublce.matching.unknowns import known_letters, masked
 from sublce.notes import note
 from sublce.run.runner import Runner
-from sublce.system.arrays import UNLIMITED, Words
+from sublce.system.arrays import UNLIMITED, Bytes, Words
 from sublce.text.alphabets import sampled_counts
 from sublce.text.comparing import comparable
 from sublce.text.documents import numbered_words
@@ -27,7 +29,7 @@ from sublce.text.text import Text
 
 _UNREACHED = -UNLIMITED
 _NOT_YET = -1
-_FIRST_REACH = 62
+_FIRST_REACH = 254
 _CELLS_A_CALL = 1 << 25
 
 
@@ -54,23 +56,76 @@ class _Box(NamedTuple):
 
 
 @inline
+def _slide_within_words(
+    ours: Bytes, x: int, theirs: Bytes, y: int, rows: Words, cell: int, last_row: int, step: int
+) -> int:
+    """Slide cells from this one on, up to one that matches a whole word or is past `last_row`.
+
+    Row 0 of cell 0 is at the offsets x and y. Symbols are bytes, and `step` is 1, or -1 backward.
+    """
+    while cell < len(rows):
+        row = rows[np.uint64(cell)]
+        if row > last_row:
+            break
+        matched = common_word(ours, x + step * row, theirs, y + step * (row + cell), step < 0)
+        if matched == 8:
+            break
+        rows[np.uint64(cell)] = row + matched
+        cell += 1
+    return cell
+
+
+@routine
+def _slide(extender: Extender, box: _Box, rows: Words, low: int) -> None:
+    """Move each row along its diagonal, the first of which is `low`, as far as the texts match.
+
+    Nearly every cell stops within a word, and a loop for just those is several times quicker than
+    `extend`. It is inlined for each direction, so that its step is a constant.
+    """
+    keep_out_of_line()
+    i, j, n, m = box
+    ours, theirs = extender.first, extender.second
+    x, y = ours.offset(i, 0), theirs.offset(j + low, 0)
+    last_row = -1 if ours.log_width else min(n, m - low - len(rows)) - 8
+    cell = 0
+    while True:
+        if ours.backward:
+            cell = _slide_within_words(ours.data, x, theirs.data, y, rows, cell, last_row, -1)
+        else:
+            cell = _slide_within_words(ours.data, x, theirs.data, y, rows, cell, last_row, 1)
+        if cell == len(rows):
+            return
+        row, k = rows[cell], low + cell
+        rows[cell] += extender.extend(i + row, j + row + k, min(n, m - k) - row)
+        cell += 1
+
+
+@inline
 def _advance(extender: Extender, box: _Box, waves: Words, side: int, edits: int, bound: int) -> int:
-    """Compute one wave. Returns the cell where it touches the other side's, or _NOT_YET."""
+    """Compute one wave. Returns the cell where it touches the other side's, or _NOT_YET.
+
+    Each step has a loop of its own, so that the first and the last run on vectors.
+    """
     i, j, n, m = box
     if side:
         i, j = extender.first.size - i - n, extender.second.size - j - m
-    old, new = waves[side, ~edits & 1], waves[side, edits & 1]
-    other = waves[1 - side, (edits - 1 + side) & 1]
-    middle = len(new) // 2
+    middle, corner = waves.shape[2] // 2, m - n
     # Other diagonals cannot reach the far corner within the bound.
-    for k in range(max(-edits, m - n - bound + edits), min(edits, m - n + bound - edits) + 1):
-        cell = np.uint64(middle + k)
-        below, above = old[np.uint64(middle + k - 1)], old[np.uint64(middle + k + 1)]
-        end = min(n, m - k)
-        row = min(max(below, max(old[cell], above) + 1), end)
-        row += extender.extend(i + row, j + row + k, end - row)
-        new[cell] = row
-        if abs(m - n - k) <= edits - 1 + side and row + other[np.uint64(middle + m - n - k)] >= n:
+    low, high = max(-edits, corner - bound + edits), min(edits, corner + bound - edits)
+    old = waves[side, ~edits & 1, middle + low - 1 :]
+    new = waves[side, edits & 1, middle + low : middle + high + 1]
+    for cell in range(len(new)):
+        row = max(old[cell], max(old[cell + 1], old[cell + 2]) + 1)
+        new[cell] = min(row, min(n, m - low - cell))
+    _slide(extender, _Box(i, j, n, m), new, low)
+    # The other side numbers its diagonals from the far corner, and so in the opposite direction.
+    their_edits = edits - 1 + side
+    other = waves[1 - side, their_edits & 1]
+    first, last, furthest = max(low, corner - their_edits), min(high, corner + their_edits), -1
+    for k in range(first, last + 1):
+        furthest = max(furthest, new[np.uint64(k - low)] + other[np.uint64(middle + corner - k)])
+    for k in range(first, last + 1 if furthest >= n else first):
+        if new[k - low] + other[middle + corner - k] >= n:
             return middle + k
     return _NOT_YET
 

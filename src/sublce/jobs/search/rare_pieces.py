@@ -26,7 +26,7 @@ _SHARED_LETTERS = 5  # of a needle and a common window
 _PIECE_LENGTHS = 16, 12, 8, 6, 4, 3, 2, 1
 _REACH = 256  # pieces come from so many symbols at a needle's end
 _NEEDLES_AT_ONCE = 1 << 10
-_HASH_BITS = 18
+_HASH_BITS = 15
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
