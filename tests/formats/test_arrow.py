@@ -416,22 +416,22 @@ def save_dataset(folder):
 
 def test_a_saved_dataset_is_its_shards_and_its_copy_is_described(run):
     shards = save_dataset("saved/train")
-    save_dataset("saved/test")
-    write("saved/dataset_dict.json", '{"splits": ["train", "test"]}')
+    save_dataset("saved/more")
+    write("saved/dataset_dict.json", '{"splits": ["train", "more"]}')
     names = [source.name for source in sublce.open_text("saved").sources]
-    assert names == [f"{split}/{shard}" for split in ("train", "test") for shard in shards]
+    assert names == [f"{split}/{shard}" for split in ("train", "more") for shard in shards]
     assert len(sublce.open_text(Path("saved/train").glob("[ds]*")).names) == 4
 
     def loaded(name):
         return json.loads(Path(name).read_text())
 
     assert run("dedup", "saved", "-l", 20, "-o", "out", "--action", "drop").status == 0
-    assert loaded("out/dataset_dict.json") == {"splits": ["train", "test"]}
+    assert loaded("out/dataset_dict.json") == {"splits": ["train"]}
     split = loaded("out/train/dataset_info.json")["splits"]["train"]
-    assert (split["num_examples"], split["shard_lengths"]) == (1, [1, 0])
-    states = [loaded(f"{each}/state.json") for each in ("saved/train", "out/train", "out/test")]
-    assert len({state.pop("_fingerprint") for state in states}) == 3
-    assert states[0] == states[1]
+    assert (split["num_examples"], split["shard_lengths"]) == (1, [1])
+    before, after = (loaded(f"{each}/train/state.json") for each in ("saved", "out"))
+    assert before.pop("_fingerprint") != after.pop("_fingerprint")
+    assert after == before | {"_data_files": [{"filename": shards[0]}]}
 
     assert run("dedup", "saved/train", "-l", 20, "-o", "one", "--action", "annotate").status == 0
     features = loaded("one/dataset_info.json")["features"]
@@ -440,5 +440,5 @@ def test_a_saved_dataset_is_its_shards_and_its_copy_is_described(run):
     assert in_schema["info"]["features"] == features
     assert not Path("dataset_dict.json").exists()
 
-    Path("saved/test", shards[1]).unlink()
+    Path("saved/more", shards[1]).unlink()
     assert f"{shards[1]}: No such file" in run("dedup", "saved", "-l", 20).error

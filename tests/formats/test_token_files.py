@@ -138,14 +138,61 @@ def test_sequences_that_are_not_text_are_never_cut(run):
     assert written()["a.idx"] == idx([63, 3], 8, 2, False, True) + b"\0\0"
 
 
-def test_files_that_match_another_place_for_place(run):
-    labels = write_megatron("a_label_document", [[FIRST], [SECOND]])
-    assert "out of step" in run("dedup", labels, *CLEAN).error
-    german = write_megatron("train.de-en.de", [[FIRST], [SECOND]])
-    assert "one side of sentence pairs" in run("dedup", german, *CLEAN).err
+@pytest.mark.parametrize("stem", ["train.de-en.de", "a_chosen_document"])
+def test_one_side_of_pairs_is_refused(run, stem):
+    side = write_megatron(stem, [[FIRST], [SECOND]])
+    assert "one side of pairs" in run("dedup", side, *CLEAN).error
 
 
-@pytest.mark.parametrize("name", ["a.size", "a.table.bin", "offset.0", "labels_mask_part_0.npy"])
+@pytest.mark.parametrize(
+    ("tokens", "labels"),
+    [("a_text_document", "a_label_document"), ("a_chat_document", "a_chat_label_document")],
+)
+@pytest.mark.parametrize("given", ["in", "in/*", "in/*label*.bin"])
+def test_gpt_neox_labels_are_cut_in_step(run, tokens, labels, given):
+    def shard(ids, marks, lengths):
+        return {
+            f"{tokens}.bin": packed(ids),
+            f"{tokens}.idx": idx(lengths, 8, 2, False, True),
+            f"{labels}.bin": packed(marks, "<i4"),
+            f"{labels}.idx": idx(lengths, 4, 4, False, True),
+        }
+
+    marks = -np.arange(189)
+    for name, data in shard(FIRST + TOKENS, marks, [63] * 3).items():
+        write(f"in/{name}", data)
+    assert run("dedup", *sorted(Path().glob(given)), *CLEAN).status == 0
+    assert written() == shard(LEFT, marks[[*range(63), 126, 187, 188]], [63, 3])
+    write(f"in/{labels}.idx", idx([62, 64, 63], 4, 4, False, True))
+    assert "does not fit" in run("dedup", "in", *CLEAN).error
+
+
+@pytest.mark.parametrize(
+    ("tokens", "mask"),
+    [
+        ("part-0", "labels_mask_part-0"),
+        ("token_ids_part_0000", "labels_mask_part_0000"),
+        ("token_ids_part_0000", "labels_mask_0000"),
+        ("input_ids", "label_mask"),
+    ],
+)
+@pytest.mark.parametrize("layout", ["dolma", "bare", "npy"])
+def test_olmo_masks_are_cut_in_step(run, tokens, mask, layout):
+    flags = np.arange(126) % 3 == 0
+    Path("in").mkdir()
+    for stem, array in ((tokens, np.array(TOKENS, "<u2")), (mask, flags)):
+        np.save(f"in/{stem}.npy", array) if layout == "npy" else array.tofile(f"in/{stem}.npy")
+    if layout == "dolma":
+        write(f"in/{tokens}.csv", "0,63\n63,126\n")
+    options = *CLEAN, "--dtype", "uint16", "--end-token", 50256
+    assert run("dedup", *sorted(Path("in").iterdir()), *options).status == 0
+    copy = np.load(f"out/{mask}.npy") if layout == "npy" else np.fromfile(f"out/{mask}.npy", bool)
+    assert copy.dtype == bool and copy.tolist() == flags[[*range(64), 124, 125]].tolist()
+    np.save(f"in/{mask}.npy", flags[:99])
+    assert "does not fit" in run("dedup", "in", *options).error
+
+
+@pytest.mark.parametrize("name", ["a.size", "a.table.bin", "offset.0", "a.offsets"])
 def test_numbers_beside_bare_tokens_are_not_tokens(run, name):
     write("in/a", packed(TOKENS))
     write(f"in/{name}", bytes(400))
@@ -161,21 +208,26 @@ def test_documents_beside_tokens_are_never_passed_over(run, name):
     assert "cannot be one text" in run("dedup", "in", *CLEAN).error
 
 
-def test_a_shard_with_nothing_left_is_named(run):
-    for name in "ab":
-        write_megatron(f"in/{name}", [[FIRST]])
-    err = run("dedup", "in", *CLEAN).err
-    assert "nothing is left of b.bin" in err and "nothing is left of a.bin" not in err
-    assert records_of(sublce.open_text("out")) == [FIRST, []]
+def test_a_shard_with_nothing_left_is_left_out_with_its_companions(run):
+    write_megatron("in/a", [[FIRST]])
+    for tokens, stems in ((SECOND, "ab"), (FIRST, "a")):
+        write_megatron("in/b", [[tokens]])
+        assert run("dedup", "in", *CLEAN).status == 0
+        assert sorted(written()) == [stem + end for stem in stems for end in (".bin", ".idx")]
 
 
-def test_empty_documents_that_trouble_a_loader_are_pointed_out(run):
+def test_no_index_lists_an_emptied_document_or_sequence(run):
     write("a.ds", packed(FIRST * 2))
     write("a.ds.index", packed([63, 126], "<u8"))
-    assert "a.ds has 1 emptied document;" in run("dedup", "a.ds", *CLEAN).err
     write("a.npy", packed(FIRST * 2))
-    write("a.csv", "0,63\n63,126\n")
-    assert "a.npy ends in an empty document" in run("dedup", "a.npy", *CLEAN).err
+    write("a.csv", "0,63,x\n63,126,y\n")
+    write_megatron("a", [[FIRST], [FIRST], [[3], FIRST[1:-2], [4, 50256]]])
+    for name in ("a.ds", "a.npy", "a.bin"):
+        assert run("dedup", name, *CLEAN).status == 0
+    assert written()["a.ds.index"] == packed([63], "<u8")
+    assert written()["a.csv"] == b"0,63,x\n"
+    write_megatron("expected", [[FIRST], [[3], [4, 50256]]])
+    assert written()["a.idx"] == Path("expected.idx").read_bytes()
 
 
 @pytest.mark.parametrize(

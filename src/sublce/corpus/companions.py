@@ -1,9 +1,27 @@
 """The files that go with a token file, such as its index. They are never read as tokens."""
 
+import re
 from pathlib import Path
 
 from sublce.formats import FORMATS
-from sublce.text.sources import COMPRESSED_SUFFIXES
+from sublce.formats.raw import LABELS
+from sublce.text.sources import COMPRESSED_SUFFIXES, File, ReadOptions
+
+# A part of a token file's name, and what the name of its labels has there: first as GPT-NeoX
+# names them, then as OLMo and open-instruct do.
+_LABEL_NAMES = (
+    ("_text_document.", "_label_document."),
+    ("_document.", "_label_document."),
+    ("token_ids", "labels_mask"),
+    ("token_ids_part", "labels_mask"),
+    ("input_ids", "label_mask"),
+    ("", "labels_mask_"),
+)
+# The names of files that match a token file, token for token or document for document.
+MATCHING_FILES = re.compile(
+    r"((.*[-_.])?(labels?|loss)_masks?([-_.].*)?|.*_(label|reward)_document)\.(npy|bin)",
+    re.IGNORECASE,
+)
 
 
 def plain_name(path: Path) -> str:
@@ -17,17 +35,35 @@ def _beside(path: Path, stem: str, suffix: str) -> Path | None:
         for case in (suffix, suffix.upper())
         for tail in ("", *COMPRESSED_SUFFIXES)
     )
-    return next(filter(Path.is_file, map(path.parent.joinpath, names)), None)
+    return next((each for each in map(path.parent.joinpath, names) if each.is_file()), None)
+
+
+def _renamed(path: Path, old: str, new: str) -> Path | None:
+    """The file beside this one whose name has `new` for `old`, if there is one."""
+    name = path.name.replace(old, new, 1)
+    return path.parent / name if old in path.name and (path.parent / name).is_file() else None
 
 
 def companions_of(tokens: Path, format: str) -> dict[str, Path]:
-    """Those that exist, by their suffixes."""
+    """Those that the format has and that exist, by their suffixes."""
     found = {}
     for suffix in FORMATS[format].companions:
         stem = Path(plain_name(tokens)).stem if suffix.startswith(".") else ""
         if path := _beside(tokens, stem, suffix):
             found[suffix] = path
     return found
+
+
+def labels_of(tokens: Path, format: str, options: ReadOptions) -> dict[str, Path]:
+    """The companion that has a label for each token, and for Megatron its own index too."""
+    holds_tokens = FORMATS[format].holds_tokens or (format == "raw" and options.dtype is not None)
+    if not holds_tokens or options.rules == 1:
+        return {}
+    found = (_renamed(tokens, theirs, labels) for theirs, labels in _LABEL_NAMES)
+    if not (labels := next(filter(None, found), None)):
+        return {}
+    index = companions_of(labels, format) if format == "megatron" else {}
+    return {LABELS: labels} | {LABELS + suffix: path for suffix, path in index.items()}
 
 
 _OWNERS = {".bos.idx": ".bin"} | {
@@ -38,12 +74,24 @@ _OWNERS = {".bos.idx": ".bin"} | {
 }
 
 
-def possible_owner(path: Path) -> Path | None:
+def possible_owner(path: Path, options: ReadOptions) -> Path | None:
     """The token file that this one would go with by its name, if there is one."""
     name = plain_name(path)
-    found = (
-        _beside(path, name[: -len(suffix)], of_tokens)
-        for suffix, of_tokens in _OWNERS.items()
-        if name.lower().endswith(suffix)
-    )
-    return next(filter(None, found), None)
+    if options.rules > 1 and MATCHING_FILES.fullmatch(name):
+        found = (_renamed(path, labels, theirs) for theirs, labels in _LABEL_NAMES)
+        return next(filter(None, found), None)
+    for suffix, of_tokens in _OWNERS.items():
+        if name.lower().endswith(suffix) and (
+            owner := _beside(path, name[: -len(suffix)], of_tokens)
+        ):
+            # The index of a file of labels goes with the tokens of those labels.
+            return possible_owner(owner, options) or owner
+    return None
+
+
+def stray_labels(files: list[File]) -> list[Path]:
+    """The files beside these that seem to hold labels, and are the companions of no tokens."""
+    folders = dict.fromkeys(file.path.parent for file in files)
+    beside = (path for folder in folders for path in sorted(folder.iterdir()))
+    matching = (path for path in beside if MATCHING_FILES.fullmatch(plain_name(path)))
+    return [path for path in matching if not possible_owner(path, ReadOptions())]

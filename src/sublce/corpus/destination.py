@@ -9,9 +9,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
-from sublce.corpus import saved_datasets
+from sublce.corpus.descriptions import descriptions_of
 from sublce.errors import InputError, Option, check_flag
-from sublce.formats.files.stream import STANDARD_INPUT, file_at
+from sublce.formats.files.stream import STANDARD_INPUT
 from sublce.run.runner import Runner
 from sublce.system.access import Access, access_through
 from sublce.system.outputs import (
@@ -23,12 +23,6 @@ from sublce.system.outputs import (
     remove_abandoned,
 )
 from sublce.text.sources import File, folders_of, paths_of
-
-
-def descriptions_of(files: Sequence[File]) -> list[File]:
-    """The files that describe the dataset, and go into its copy though they are not read."""
-    found = saved_datasets.descriptions(files)
-    return [file_at(path, files[0].options, name) for path, name in found.items()]
 
 
 def _ignores_case(folder: Path) -> bool:
@@ -119,6 +113,11 @@ class Destination:
                 Option("overwrite", True),
                 " to replace it",
             )
+
+    def leave_out(self, file: File) -> None:
+        """An earlier run's copy of the file would pass for this one's."""
+        self.check_replaceable(target := self.path_of(file))
+        target.unlink(missing_ok=True)
 
     def prepare(self, files: Sequence[File], runner: Runner) -> None:
         """Make the folders, as private as those of the originals, and clear what a kill left."""

@@ -3,6 +3,7 @@
 import re
 
 from sublce.corpus.companions import plain_name
+from sublce.corpus.descriptions import CARDS_AND_LICENCES
 from sublce.corpus.recognize import Candidate, format_by_magic, format_by_name
 from sublce.corpus.unreadable import unreadable_kind
 from sublce.formats import FORMATS
@@ -24,6 +25,14 @@ _NOT_TOKENS = re.compile(
     r"|.*_indexmap_.*\.npy",
     re.IGNORECASE,
 )
+# What a dataset's repository has beside its shards: manuals, scripts, settings and pictures.
+_ABOUT_DATA = re.compile(
+    r".*\.(md|py|pyc|ipynb|sh|ya?ml|toml|lock|png|jpe?g|gif|svg|pdf)|config\.json|requirements\.txt"
+    rf"|{CARDS_AND_LICENCES.pattern}",
+    re.IGNORECASE,
+)
+# `datasets` keeps the results of `map` and `filter` beside the rows that they came from.
+_CACHE = re.compile(r"cache-.*\.arrow")
 _SHORTEST_TEXT = 64  # bytes; a few tokens may well look like letters
 _PLAIN = ("raw", "text", "lines")
 
@@ -42,13 +51,16 @@ def _may_be_tokens(candidate: Candidate) -> bool:
 
 
 def _without_manuals(candidates: list[Candidate], options: ReadOptions) -> list[Candidate]:
-    """Markdown beside shards is about the data, unless there is more of it than of them."""
-    rest = [each for each in candidates if each.file.path.suffix.lower() != ".md"]
+    """Markdown and scripts beside shards are about the data, unless they are the greater part."""
+    if options.rules == 1:
+        return [each for each in candidates if each.file.path.suffix.lower() != ".md"]
+    rest = [each for each in candidates if not _ABOUT_DATA.fullmatch(each.file.path.name)]
     all_bytes, rest_bytes = (
         sum(each.file.size or 0 for each in some) for some in (candidates, rest)
     )
-    is_little = all_bytes - rest_bytes <= max(rest_bytes, 1 << 16)
-    return rest if is_little or options.rules == 1 else candidates
+    if all_bytes - rest_bytes > max(rest_bytes, 1 << 16):
+        return candidates
+    return [each for each in rest if not _CACHE.fullmatch(each.file.path.name)]
 
 
 def data_among(candidates: list[Candidate], options: ReadOptions) -> list[Candidate]:

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from sublce.corpus.companions import companions_of, plain_name
+from sublce.corpus.companions import companions_of, labels_of, plain_name
 from sublce.corpus.unreadable import is_binary, refuse_unreadable
 from sublce.errors import FormatError, InputError, Option
 from sublce.formats import FORMATS, PACKED
@@ -82,7 +82,8 @@ def _look_at(stream: Stream) -> Candidate:
     stream.decompress(compression, options.max_expansion)
     head = stream.look(_HEAD_BYTES)[:_HEAD_BYTES]
     format = _format_of(file, head, named)
-    companions = companions_of(Path(file.label), format)
+    given = Path(file.label)
+    companions = companions_of(given, format) | labels_of(given, format, options)
     settled = dataclasses.replace(
         file,
         format=format,

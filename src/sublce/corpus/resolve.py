@@ -11,6 +11,7 @@ from sublce.corpus import saved_datasets
 from sublce.corpus.companions import possible_owner
 from sublce.corpus.not_data import data_among
 from sublce.corpus.recognize import Candidate, accept, recognize
+from sublce.corpus.splits import with_held_out
 from sublce.errors import FormatError
 from sublce.formats import FORMATS
 from sublce.formats.files.stream import file_at
@@ -37,7 +38,7 @@ def _walk(folder: Path, outer: tuple[Path, ...] = ()) -> Iterator[Path]:
 
 def _owner_of(path: Path, options: ReadOptions, recognizer: Recognizer) -> Candidate | None:
     """The token file that a companion, such as a Megatron .idx, stands for."""
-    if options.format == "raw" or not (owner := possible_owner(path)):
+    if options.format == "raw" or not (owner := possible_owner(path, options)):
         return None
     candidate = recognizer(file_at(owner, options))
     companions = candidate.file.companions.values()
@@ -120,4 +121,4 @@ def resolve(
         _with_name(file, name, folder) for (file, folder), name in zip(found, names, strict=True)
     ]
     _note_repeats(files)
-    return files
+    return with_held_out(files)

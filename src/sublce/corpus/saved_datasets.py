@@ -5,15 +5,16 @@ splits are such folders side by side, with a dataset_dict.json that names them.
 """
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
 import xxhash
 
 from sublce.errors import FormatError
+from sublce.formats.files.stream import file_at, load
 from sublce.formats.tables.features import ANNOTATION, add_annotation, json_object
-from sublce.text.sources import File
+from sublce.text.sources import File, ReadOptions
 
 STATE, INFO, SPLITS = "state.json", "dataset_info.json", "dataset_dict.json"
 _LARGEST_DESCRIPTION = 1 << 26
@@ -54,35 +55,38 @@ def is_description(path: Path) -> bool:
     return path.name in (STATE, INFO) and shards_in(path.parent) is not None
 
 
-def _described(folder: Path, copies: Sequence[Path]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """The state and the info of a dataset's cleaned shards."""
+def _state_for(folder: Path, copies: Sequence[Path]) -> dict[str, Any]:
+    # `datasets` finds cached results by the fingerprint, so other rows need another.
+    digest = xxhash.xxh3_64()
+    for copy in copies:
+        digest.update(load(file_at(copy, ReadOptions())).data)
+    files = [{"filename": copy.name} for copy in copies]
+    return _loaded(folder / STATE) | {"_data_files": files, "_fingerprint": digest.hexdigest()}
+
+
+def _info_for(folder: Path, copies: Sequence[Path]) -> dict[str, Any]:
     import pyarrow as pa
 
     from sublce.text.arrow_columns import nbytes_of
 
-    state, info = _loaded(folder / STATE), _loaded(folder / INFO)
-    digest, lengths, nbytes = xxhash.xxh3_64(), [], 0
+    info, name = _loaded(folder / INFO), _loaded(folder / STATE).get("_split")
+    lengths, nbytes = [], 0
     for copy in copies:
-        with pa.memory_map(str(copy)) as file:
-            digest.update(data := file.read_buffer())
-            reader = pa.ipc.open_stream(data)
-            sizes = [(len(batch), nbytes_of(batch)) for batch in reader]
+        reader = pa.ipc.open_stream(pa.py_buffer(load(file_at(copy, ReadOptions()))))
+        sizes = [(len(batch), nbytes_of(batch)) for batch in reader]
         lengths.append(sum(rows for rows, _ in sizes))
         nbytes += sum(size for _, size in sizes)
-    # `datasets` finds cached results by the fingerprint, so other rows need another.
-    yield STATE, state | {"_fingerprint": digest.hexdigest()}
     if ANNOTATION in reader.schema.names and ANNOTATION not in (info.get("features") or ()):
         add_annotation(info, reader.schema.field(ANNOTATION).type)
     if isinstance(splits := info.get("splits"), dict):
         # The info came with the dataset's source, and may tell of splits that are not here.
-        name = state.get("_split") if state.get("_split") in splits else None
         split = {"num_bytes": nbytes, "num_examples": sum(lengths), "shard_lengths": lengths}
-        info["splits"] = {name: splits[name] | split} if name else None
+        info["splits"] = {name: splits[name] | split} if name in splits else None
     if "dataset_size" in info:
         info["dataset_size"] = nbytes
     if "size_in_bytes" in info:
         info["size_in_bytes"] = nbytes + (info.get("download_size") or 0)
-    yield INFO, info
+    return info
 
 
 def descriptions(files: Sequence[File]) -> dict[Path, str]:
@@ -105,9 +109,13 @@ def descriptions(files: Sequence[File]) -> dict[Path, str]:
     return {path: name.as_posix() for path, name in found.items() if path.is_file()}
 
 
-def described_again(original: Path, copy: Path) -> bytes:
-    """The content of a description's `copy`, once the shards beside that have been written."""
+def described_again(original: Path, copies: Mapping[Path, Path]) -> bytes | None:
+    """One of the JSON files, for the shards that have `copies`. None if none of its own has."""
+    folder = original.parent
     if original.name == SPLITS:
-        return original.read_bytes()
-    shards = [copy.with_name(shard.name) for shard in shards_in(original.parent) or ()]
-    return json.dumps(dict(_described(original.parent, shards))[original.name], indent=2).encode()
+        written = {shard.parent for shard in copies}
+        left = [split.name for split in splits_in(folder) or () if split in written]
+        return json.dumps(_loaded(original) | {"splits": left}).encode() if left else None
+    shards = [copies[shard] for shard in shards_in(folder) or () if shard in copies]
+    describe = _state_for if original.name == STATE else _info_for
+    return json.dumps(describe(folder, shards), indent=2).encode() if shards else None

@@ -8,8 +8,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from sublce.corpus import saved_datasets
-from sublce.corpus.destination import Destination, descriptions_of
+from sublce.corpus.descriptions import described_again, descriptions_of
+from sublce.corpus.destination import Destination
 from sublce.corpus.read import first_records, shard_of, shards_of
 from sublce.corpus.unreadable import refuse_to_cut_structure
 from sublce.errors import InputError, Option, changed_input, open_input
@@ -18,7 +18,6 @@ from sublce.formats.edits import Edits
 from sublce.formats.files.compressing import compressed
 from sublce.formats.files.compression import Chunk
 from sublce.formats.files.stream import open_file
-from sublce.notes import note
 from sublce.run.passes import Advance, finish_later, over_files
 from sublce.run.runner import Runner
 from sublce.system.access import access_of, access_through
@@ -41,6 +40,7 @@ class Written(NamedTuple):
     changed: int = 0  # records that were cut or annotated, and are still there
     dropped: int = 0  # records
     removed: int = 0  # symbols
+    annotated: int = 0  # files
 
     @classmethod
     def total(cls, parts: Iterable["Written"]) -> "Written":
@@ -100,9 +100,11 @@ class _Writer:
     editor: Editor
     bounds: Words
     stored: Stored | None
+    is_dataset: bool  # whether a card or the like describes the files
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _Writer, (self.destination, self.editor, by_reference(self.bounds), self.stored)
+        bounds = by_reference(self.bounds)
+        return _Writer, (self.destination, self.editor, bounds, self.stored, self.is_dataset)
 
     def write_all(self, files: Sequence[tuple[Source, int]], advance: Advance) -> Written:
         """Each file comes with the number of its first record."""
@@ -113,11 +115,13 @@ class _Writer:
         source, format = shard.source, format_of(shard.source)
         _check_unchanged(source)
         edits = self.editor(shard)
-        if len(edits.dropped) and format.is_one_record(source):
-            # An earlier run's copy would pass for this one's.
-            self.destination.check_replaceable(target := self.destination.path_of(source))
-            target.unlink(missing_ok=True)
-            return Written(dropped=1, removed=shard.size)
+        if self._is_left_out(shard, edits):
+            self.destination.leave_out(source)
+            for suffix, companion in source.companions.items():
+                # One with a name of its own, such as a vocabulary, serves other files too.
+                if suffix != companion.path.name:
+                    self.destination.leave_out(companion)
+            return _counts(shard, edits)._replace(files=0)
         # A file and its companions take their names together, once all are complete.
         with contextlib.ExitStack() as copies:
             with open_file(source, advance) as stream:
@@ -128,13 +132,17 @@ class _Writer:
                     _copy(self.destination, companion, chunks, copies, advance)
             _check_unchanged(source)
             finish_later(copies.pop_all().close)
-        written = _counts(shard, edits)
-        if source.dtype is not None and 0 < written.removed == shard.size:
-            note(
-                f"nothing is left of {source.name}; take its copy out before training, "
-                "since loaders cannot map a file with no tokens"
-            )
-        return written
+        return _counts(shard, edits)
+
+    def _is_left_out(self, shard: Shard, edits: Edits) -> bool:
+        """Loaders of tokens and of datasets refuse an empty shard. Other files stay, if empty."""
+        source, format = shard.source, format_of(shard.source)
+        if source.dtype is not None and not format.annotates:  # a file of nothing but tokens
+            return 0 < edits.total == shard.size
+        has_empty_rows = source.empty_rows is not None and len(source.empty_rows) > 0
+        if source.bad_rows or has_empty_rows or not 0 < len(edits.dropped) == source.records:
+            return False
+        return format.is_one_record(source) or source.dtype is not None or self.is_dataset
 
 
 def _check_unchanged(source: Source) -> None:
@@ -167,7 +175,8 @@ def _counts(shard: Shard, edits: Edits) -> Written:
     touched = int(np.count_nonzero(np.diff(owners, prepend=0)))
     # A record that is dropped with its row may be empty, and then has no range.
     gone = int(np.count_nonzero(shard.bounds[edits.dropped + 1] > shard.bounds[edits.dropped]))
-    return Written(1, touched - gone, len(edits.dropped), 0 if edits.annotating else edits.total)
+    removed = 0 if edits.annotating else edits.total
+    return Written(1, touched - gone, len(edits.dropped), removed, int(edits.annotating))
 
 
 def write_copy(text: Outline, destination: Destination, editor: Editor, runner: Runner) -> Written:
@@ -177,7 +186,8 @@ def write_copy(text: Outline, destination: Destination, editor: Editor, runner: 
     """
     destination = replace(destination, folder=runner.path_for_tasks(destination.folder))
     stored = shared_stored(text.stored, runner) if isinstance(text, Text) else None
-    writer = _Writer(destination, editor, runner.share(text.bounds), stored)
+    descriptions = descriptions_of(text.sources)
+    writer = _Writer(destination, editor, runner.share(text.bounds), stored, bool(descriptions))
     files = list(zip(text.sources, first_records(text), strict=False))
 
     def outputs(batch: Sequence[tuple[Source, int]], _: Written) -> list[Path]:
@@ -186,8 +196,12 @@ def write_copy(text: Outline, destination: Destination, editor: Editor, runner: 
 
     sizes = [source.size or 0 for source in text.sources]
     written = Written.total(over_files(runner, "writing", writer.write_all, files, sizes, outputs))
-    for file in descriptions_of(text.sources):
-        content = saved_datasets.described_again(file.path, destination.path_of(file))
+    targets = {source.path: destination.path_of(source) for source in text.sources}
+    shards = {path: target for path, target in targets.items() if descriptions and target.exists()}
+    for file in descriptions:
+        if (content := described_again(file, shards, written.annotated > 0)) is None:
+            destination.leave_out(file)
+            continue
         with contextlib.ExitStack() as copies:
             _copy(destination, file, [content], copies)
     return written

@@ -9,10 +9,12 @@ from sublce.errors import FormatError, changed_input, counted
 from sublce.formats.base import SAMPLE_BYTES, Batch, Format, Sample, Shard
 from sublce.formats.edits import Edits
 from sublce.formats.files.compression import Chunk
-from sublce.formats.files.stream import Stream
+from sublce.formats.files.stream import Stream, open_file
 from sublce.system.arrays import Array, Bytes
 from sublce.text.sources import File
 from sublce.text.text import Text
+
+LABELS = "labels"  # among a file's companions, the one with a label or a mask for each token
 
 
 def as_symbols(data: Bytes, dtype: np.dtype[Any], file: File) -> Array:
@@ -22,6 +24,13 @@ def as_symbols(data: Bytes, dtype: np.dtype[Any], file: File) -> Array:
             f"{dtype.itemsize} bytes of {dtype}; it is cut short, or of another dtype"
         )
     return data.view(dtype)
+
+
+def unfit_labels(file: File, count: int) -> FormatError:
+    return FormatError(
+        f"by its name, {file} has a label for each token of another file, but its size does not "
+        f"fit those {counted(count, 'tokens')}; if it does not belong there, move it elsewhere"
+    )
 
 
 class Raw(Format):
@@ -46,6 +55,33 @@ class Raw(Format):
 
     def write(self, stream: Stream, shard: Shard, edits: Edits) -> Iterable[Chunk]:
         return edits.kept(self.read_again(stream, shard))
+
+    def read_labels(self, stream: Stream, count: int) -> Array:
+        """One for each of `count` tokens. Only their width matters, which the size gives."""
+        data = stream.whole()
+        for width in (1, 2, 4, 8):
+            if count * width == len(data):
+                return data.view(f"u{width}")
+        raise unfit_labels(stream.file, count)
+
+    def check_writable(self, file: File, action: str) -> None:
+        super().check_writable(file, action)
+        if LABELS in file.companions:
+            with open_file(file) as tokens, open_file(file.companions[LABELS]) as labels:
+                self.read_labels(labels, len(self.read(tokens)))
+
+    def write_companion(
+        self, suffix: str, stream: Stream, shard: Shard, edits: Edits
+    ) -> Iterable[Chunk]:
+        if suffix == LABELS:
+            return edits.kept(self.read_labels(stream, shard.size))
+        return self.write_index(suffix, stream, shard, edits)
+
+    def write_index(
+        self, suffix: str, stream: Stream, shard: Shard, edits: Edits
+    ) -> Iterable[Chunk]:
+        """Any other companion. By default it is copied."""
+        return stream.chunks
 
     def is_one_record(self, file: File) -> bool:
         return file.format == "raw" and file.options.dtype is None

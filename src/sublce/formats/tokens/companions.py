@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from sublce.errors import FormatError, counted
-from sublce.system.arrays import Array, Bytes
+from sublce.formats.edits import Edits
+from sublce.system.arrays import Array, Bytes, Words
 from sublce.text.sources import File
 
 
@@ -13,6 +14,11 @@ def required(file: File, suffix: str) -> File:
     if suffix not in file.companions:
         raise FormatError(f"{file} has no {suffix} file beside it")
     return file.companions[suffix]
+
+
+def are_left(bounds: Words, edits: Edits) -> Array:
+    """For each document or sequence, whether the copy lists it. Loaders trip on an emptied one."""
+    return np.asarray((np.diff(edits.moved(bounds)) > 0) | (np.diff(bounds) == 0))
 
 
 def as_counted(

@@ -16,8 +16,7 @@ from sublce.formats.edits import Edits
 from sublce.formats.files.compression import Chunk
 from sublce.formats.files.stream import Stream, load
 from sublce.formats.raw import Raw, as_symbols
-from sublce.formats.tokens.companions import as_counted
-from sublce.notes import note
+from sublce.formats.tokens.companions import are_left, as_counted
 from sublce.system.arrays import Bytes
 from sublce.text.names import Numbered
 from sublce.text.sources import File
@@ -77,18 +76,13 @@ class Datatrove(Raw):
     def lists_documents(self, file: File) -> bool:
         return ".ds.index" in file.companions
 
-    def write_companion(
+    def write_index(
         self, suffix: str, stream: Stream, shard: Shard, edits: Edits
     ) -> Iterable[Chunk]:
         data = stream.whole()
         if suffix == ".ds.index":
-            bounds, kept = edits.moved(shard.bounds), ~edits.are_dropped(0, shard.source.records)
-            if emptied := int(((np.diff(bounds) == 0) & (np.diff(shard.bounds) > 0) & kept).sum()):
-                note(
-                    f"the copy of {shard.source.name} has {counted(emptied, 'emptied documents')}; "
-                    "datatrove miscounts the positions after one, unless it is given the end token"
-                )
-            yield bounds[1:][kept].astype("<u8").tobytes()
+            ends = edits.moved(shard.bounds[1:])[are_left(shard.bounds, edits)]
+            yield ends.astype("<u8").tobytes()
         elif suffix == ".ds.loss":
             yield from edits.kept(data)
         elif edits.total == 0:

@@ -69,7 +69,7 @@ class Llmc(Raw):
 
     def check_writable(self, file: File, action: str) -> None:
         super().check_writable(file, action)
-        for index in file.companions.values():
+        if index := file.companions.get(".bos.idx"):
             _first_tokens(index, self._tokens_of(file))
 
     def write(self, stream: Stream, shard: Shard, edits: Edits) -> Iterable[Chunk]:
@@ -79,7 +79,7 @@ class Llmc(Raw):
         yield header.data
         yield from edits.kept(tokens)
 
-    def write_companion(
+    def write_index(
         self, suffix: str, stream: Stream, shard: Shard, edits: Edits
     ) -> Iterable[Chunk]:
         positions, origin, unit = _first_tokens(stream.file, self._tokens_of(shard.source))

@@ -19,8 +19,8 @@ from sublce.formats.base import Shard
 from sublce.formats.edits import Edits
 from sublce.formats.files.compression import Chunk
 from sublce.formats.files.stream import Stream, load
-from sublce.formats.raw import Raw, as_symbols
-from sublce.formats.tokens.companions import required
+from sublce.formats.raw import LABELS, Raw, as_symbols, unfit_labels
+from sublce.formats.tokens.companions import are_left, required
 from sublce.system.arrays import Array, Bytes, Words
 from sublce.text.names import Numbered
 from sublce.text.sources import File
@@ -46,10 +46,8 @@ _DTYPES = {
 _FLOAT_CODES = (6, 7)
 # Read as uint32, every float32 but zero and the subnormals is at least this, and no token is.
 _SMALLEST_FLOAT_BITS = 1 << 23
-# Some files match another, place for place: GPT-NeoX's labels, and each side of fairseq's
-# sentence pairs.
-_LABELS = re.compile(r"_label_document\.bin(\.\w+)?$")
-_TRANSLATION = re.compile(r"\.(\w+)-(\w+)\.(\1|\2)\.bin(\.\w+)?$")
+# One side of pairs, which match by their numbers: fairseq's translations, GPT-NeoX's preferences.
+_PAIRED = re.compile(r"(\.(\w+)-(?!\2\.)(\w+)\.(\2|\3)|_(chosen|rejected)_document)\.bin(\.\w+)?$")
 
 
 class _Idx(NamedTuple):
@@ -113,16 +111,17 @@ def _dtype_of(idx: _Idx, data: Bytes, file: File) -> np.dtype[Any]:
     raise FormatError(f"{file} has {counted(found, 'tokens')}, but its .idx says {count:,}")
 
 
-def _without_documents(idx: _Idx, dropped: Words) -> _Idx:
-    """The index without these documents and their sequences. Their tokens are yet to be cut."""
-    sizes = np.diff(idx.documents)
-    kept = np.ones(len(sizes), bool)
-    kept[dropped] = False
-    sequences = np.repeat(kept, sizes)
+def _without_emptied(idx: _Idx, edits: Edits) -> _Idx:
+    """The index without the documents and sequences that lose all their tokens, yet to be cut."""
+    documents = are_left(idx.sequence_bounds[idx.documents], edits)
+    sequences = are_left(idx.sequence_bounds, edits) & np.repeat(documents, np.diff(idx.documents))
+    if sequences.all():
+        return idx
     count = int(sequences.sum())
     listed = idx.tail[: len(idx.tail) - len(idx.modes)].view("<i8")
     if len(listed) > 1:
-        listed = np.concatenate([[0], np.cumsum(sizes[kept])]).astype("<i8")
+        new_numbers = np.concatenate([[0], np.cumsum(sequences)])
+        listed = new_numbers[idx.documents[np.append(documents, True)]].astype("<i8")
     # The header ends in the count of sequences. The lazy one has it twice, and later their shapes.
     header, counts = (_LAZY_HEADER, [count, count]) if idx.lazy else (_MAPPED_HEADER, [count])
     shapes = np.arange(count + 1 if idx.lazy else 0)
@@ -168,34 +167,34 @@ class Megatron(Raw):
     def check_writable(self, file: File, action: str) -> None:
         super().check_writable(file, action)
         refusal = f"cannot write a cleaned copy of {file}"
-        if _LABELS.search(file.path.name):
+        if _PAIRED.search(file.path.name):
             raise FormatError(
-                f"{refusal}: by its name it holds a label for each token of another file, "
-                "and cuts would put the two out of step"
-            )
-        if (pair := _TRANSLATION.search(file.path.name)) and pair[1] != pair[2]:
-            raise FormatError(
-                f"{refusal}: by its name it is one side of sentence pairs, "
+                f"{refusal}: by its name it is one side of pairs of documents, "
                 "and the other side would no longer match it"
             )
         index = required(file, ".idx")
-        if _parse(load(index), index).modes.any():
+        idx = _parse(load(index), index)
+        if other := file.companions.get(LABELS + ".idx"):
+            theirs = _parse(load(other), other)
+            if not np.array_equal(idx.sequence_bounds, theirs.sequence_bounds):
+                raise unfit_labels(other, int(idx.sequence_bounds[-1]))
+        if idx.modes.any():
             raise FormatError(
                 f"{refusal}: its .idx gives some sequences a mode other than text, "
                 "and a cut would ruin an image"
             )
 
-    def write_companion(
+    def write_index(
         self, suffix: str, stream: Stream, shard: Shard, edits: Edits
     ) -> Iterable[Chunk]:
-        idx = _parse(stream.whole(), stream.file)
-        if len(edits.dropped):
-            idx = _without_documents(idx, edits.dropped)
+        idx = _without_emptied(_parse(stream.whole(), stream.file), edits)
         bounds = edits.moved(idx.sequence_bounds)
         if idx.lazy:
             table = bounds, np.diff(bounds)
         else:
             width = np.dtype(shard.source.dtype).itemsize
+            if suffix.startswith(LABELS):
+                width = len(load(shard.source.companions[LABELS])) // max(1, shard.size)
             table = np.diff(bounds).astype("<i4"), bounds[:-1] * width
         return (part.tobytes() for part in (idx.head, *table, idx.tail))
 

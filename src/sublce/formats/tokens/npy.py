@@ -12,7 +12,7 @@ from sublce.formats.base import Shard
 from sublce.formats.edits import Edits
 from sublce.formats.files.compression import Chunk
 from sublce.formats.files.stream import Stream
-from sublce.formats.raw import Raw
+from sublce.formats.raw import Raw, unfit_labels
 from sublce.system.arrays import Array
 from sublce.text.text import Text
 
@@ -43,6 +43,14 @@ def read_array(stream: Stream, kinds: str = "iu") -> Array:
     return body.view(dtype).reshape(shape, order="F" if by_column else "C")
 
 
+def _without(array: Array, edits: Edits) -> Iterable[Chunk]:
+    header, shape = io.BytesIO(), (len(array) - edits.total,)
+    fields = {"descr": array.dtype.str, "fortran_order": False, "shape": shape}
+    npy_format.write_array_header_1_0(header, fields)
+    yield header.getvalue()
+    yield from edits.kept(array)
+
+
 class Npy(Raw):
     def read(self, stream: Stream) -> Text:
         file = stream.file
@@ -54,12 +62,18 @@ class Npy(Raw):
         return Text(array, "integers", names=[file.name])
 
     def write(self, stream: Stream, shard: Shard, edits: Edits) -> Iterable[Chunk]:
-        tokens, header = self.read_again(stream, shard), io.BytesIO()
-        shape = (len(tokens) - edits.total,)
-        fields = {"descr": tokens.dtype.str, "fortran_order": False, "shape": shape}
-        npy_format.write_array_header_1_0(header, fields)
-        yield header.getvalue()
-        yield from edits.kept(tokens)
+        return _without(self.read_again(stream, shard), edits)
+
+    def read_labels(self, stream: Stream, count: int) -> Array:
+        labels = read_array(stream, "biuf").ravel()
+        if len(labels) != count:
+            raise unfit_labels(stream.file, count)
+        return labels
+
+    def write_companion(
+        self, suffix: str, stream: Stream, shard: Shard, edits: Edits
+    ) -> Iterable[Chunk]:
+        return _without(self.read_labels(stream, shard.size), edits)
 
 
 FORMAT = Npy()

@@ -1,0 +1,93 @@
+"""A dataset's card: the README.md whose YAML tells Hugging Face's `datasets` what to load."""
+
+import copy
+import fnmatch
+import re
+from collections.abc import Collection, Iterator
+from pathlib import PurePosixPath
+from typing import Any
+
+CARD = "README.md"
+_HEADER = re.compile(rb"(?:\xef\xbb\xbf)?\s*---[\r\n]+(?P<yaml>.*?[\r\n])---", re.DOTALL)
+# `datasets` refuses a split whose size is not the one stated, and counts for itself if none is.
+_SIZES = ("splits", "dataset_size", "download_size", "download_checksums", "size_in_bytes")
+
+
+def _metadata(card: bytes) -> dict[str, Any]:
+    """Empty unless the card starts with a mapping in YAML."""
+    if not (header := _HEADER.match(card)):
+        return {}
+    import yaml
+
+    try:
+        metadata = yaml.safe_load(header["yaml"])
+    except (yaml.YAMLError, ValueError, RecursionError):
+        return {}
+    return metadata if isinstance(metadata, dict) else {}
+
+
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _mappings(value: Any) -> list[dict[str, Any]]:
+    return [each for each in _as_list(value) if isinstance(each, dict)]
+
+
+def _splits_of(config: dict[str, Any]) -> dict[str, list[str]]:
+    """Each split's patterns, from any of the ways in which `data_files` can give them."""
+    files = config.get("data_files", [])
+    if not isinstance(files, dict):
+        files = {each.get("split"): each.get("path") for each in _mappings(files)} or {
+            "train": files
+        }
+    return {str(split): list(map(str, _as_list(paths))) for split, paths in files.items() if paths}
+
+
+def _matches(name: PurePosixPath, config: dict[str, Any], pattern: str) -> bool:
+    whole = PurePosixPath(str(config.get("data_dir") or ""), pattern)
+    if "**" in whole.parts:
+        return fnmatch.fnmatchcase(str(name), str(whole).replace("**/", "*"))
+    return len(name.parts) == len(whole.parts) and name.match(str(whole))
+
+
+def splits_by_card(card: bytes, names: Collection[PurePosixPath]) -> Iterator[tuple[int, str]]:
+    """The number of each of these files, once with every split that the card puts it in."""
+    for config in _mappings(_metadata(card).get("configs")):
+        for split, patterns in _splits_of(config).items():
+            for number, name in enumerate(names):
+                if any(_matches(name, config, pattern) for pattern in patterns):
+                    yield number, split
+
+
+def _with_only(config: dict[str, Any], names: Collection[PurePosixPath]) -> dict[str, Any] | None:
+    """The config without the patterns that match none of these files. None if that is all."""
+
+    def finds_any(pattern: str) -> bool:
+        return "://" in pattern or any(_matches(name, config, pattern) for name in names)
+
+    splits = _splits_of(config)
+    left = {split: list(filter(finds_any, patterns)) for split, patterns in splits.items()}
+    if left == splits:
+        return config
+    files = [{"split": split, "path": patterns} for split, patterns in left.items() if patterns]
+    return config | {"data_files": files} if files else None
+
+
+def card_for_copy(card: bytes, names: Collection[PurePosixPath], has_new_column: bool) -> bytes:
+    """The card of a copy that has these files. It states no size, and names no missing file."""
+    original = _metadata(card)
+    metadata = copy.deepcopy(original)
+    metadata.pop("size_categories", None)
+    for info in _mappings(metadata.get("dataset_info")):
+        # With no features stated, `datasets` takes them from the files.
+        for key in (*_SIZES, "features") if has_new_column else _SIZES:
+            info.pop(key, None)
+    if configs := _mappings(metadata.get("configs")):
+        metadata["configs"] = list(filter(None, (_with_only(each, names) for each in configs)))
+    if metadata == original or not (header := _HEADER.match(card)):
+        return card
+    import yaml
+
+    dumped = yaml.safe_dump(metadata, encoding="utf-8", allow_unicode=True, sort_keys=False)
+    return card[: header.start("yaml")] + dumped + card[header.end("yaml") :]

@@ -1,0 +1,77 @@
+"""Which of a dataset's files are held out for testing or validation, and so are never cleaned.
+
+The words and their separators are those by which Hugging Face's `datasets` finds the splits. They
+fit nanoGPT's `val.bin` and llm.c's `fineweb_val_000000.bin` too.
+"""
+
+import dataclasses
+import re
+from collections.abc import Sequence
+from pathlib import PurePosixPath
+
+from sublce.corpus.cards import CARD, splits_by_card
+from sublce.formats import FORMATS
+from sublce.text.sources import File, folders_of
+
+_TRAINING = {"train", "training"}
+_HELD_OUT = {"validation", "valid", "dev", "val", "test", "testing", "eval", "evaluation"}
+_SPLITS = _TRAINING | _HELD_OUT
+
+
+def _split_in(name: PurePosixPath) -> str | None:
+    """A folder that is named just for a split decides. Otherwise the last such word does."""
+    path = str(name).lower()
+    folders, words = path.split("/")[:-1], re.split(r"[-._ 0-9/]", path)
+    return next((each for each in [*folders, *reversed(words)] if each in _SPLITS), None)
+
+
+def _name_in_folder(file: File) -> PurePosixPath:
+    depth = len(file.folder.absolute().parts) if file.folder else -1
+    return PurePosixPath(*file.path.parts[depth:])
+
+
+def _splits_of(files: Sequence[File]) -> list[str | None]:
+    """A card that lists a file knows better than its name."""
+    splits = [_split_in(_name_in_folder(file)) for file in files]
+    for folder in folders_of(files):
+        if not (folder / CARD).is_file():
+            continue
+        inside = [number for number, file in enumerate(files) if file.folder == folder]
+        names = [_name_in_folder(files[number]) for number in inside]
+        listed: dict[int, str] = {}
+        for number, split in splits_by_card((folder / CARD).read_bytes(), names):
+            if listed.get(number) not in _HELD_OUT:
+                listed[number] = _split_in(PurePosixPath(split)) or "train"
+        for number, split in listed.items():
+            splits[inside[number]] = split
+    return splits
+
+
+def _is_shard(file: File) -> bool:
+    entry = FORMATS[file.format]
+    has_documents = "field" in entry.options or entry.holds_tokens
+    return file.folder is not None and (has_documents or file.options.dtype is not None)
+
+
+def with_held_out(files: Sequence[File]) -> list[File]:
+    """The files, with `held_out` set. Held-out splits that are given alone are there to be cleaned.
+
+    `test_a.py` in a folder of code is no split. So only a folder's tables and tokens count, unless
+    some file is named for training.
+    """
+    splits = _splits_of(files)
+    # `dataset/*` gives each split's folder by itself.
+    given = [file.folder.name if file.folder else None for file in files]
+    if "train" in given:
+        splits = [name if name in _SPLITS else own for name, own in zip(given, splits, strict=True)]
+    has_training = not _TRAINING.isdisjoint(splits)
+    flags = [
+        split in _HELD_OUT and (has_training or _is_shard(file))
+        for file, split in zip(files, splits, strict=True)
+    ]
+    if all(flags):
+        return list(files)
+    return [
+        dataclasses.replace(file, held_out=True) if flag else file
+        for file, flag in zip(files, flags, strict=True)
+    ]
