@@ -34,7 +34,15 @@ OPENED = [name for name, text in TEXTS.items() if "paths" in text]
 SYMBOLS = array((SAVED / "version-1" / "text").read_bytes())
 
 # Each has a row in docs/upgrading.md. A call and its released parameter, and that parameter now.
-CHANGED_DEFAULTS = {}
+CHANGED_DEFAULTS = {
+    ("clean", f"{name}={released!r} (keyword)"): f"{name}=None (keyword)"
+    for name, released in [
+        ("action", "cut"),
+        ("cut_at", "symbol"),
+        ("min_remaining", 0),
+        ("max_share", 1.0),
+    ]
+}
 
 
 def released(part):

@@ -58,7 +58,7 @@ def test_dedup(run, streamed):
     inputs = ["in", "--against", "first.jsonl"] if streamed else ["first.jsonl", "in"]
     assert run("dedup", *inputs, "-l", 20, "-o", "out", "--min-remaining", 1, *BOTH).status == 0
     page, numbers, repeated = Page(), summary(), 2 * len(SCRIPT) + 2 * len(P)
-    assert page.marks == [SCRIPT, P] and f"é\\ud800{SCRIPT}\\x00" in page.text
+    assert page.marks == [P, SCRIPT, P] and f"é\\ud800{SCRIPT}\\x00" in page.text
     assert f"2 ranges of {len(SCRIPT)} symbols" in page.text and f"{NAME}:1, from 2" in page.text
     expected = {"ranges": 4, "repeated": repeated, "records_with_ranges": 4, "dropped": 1}
     assert expected.items() <= numbers.items()
@@ -115,7 +115,7 @@ def test_no_other_file_is_lost(run):
     for _ in range(2):
         assert run(*command, "--report", "out/r.html", "--summary", "s.json").status == 0
     assert run(*command, "--report", "mine.html", "--overwrite").status == 0
-    assert Page("mine.html").marks == Page("out/r.html").marks == [P]
+    assert Page("mine.html").marks == Page("out/r.html").marks == [P, P]
 
 
 @pytest.mark.parametrize("as_bytes", [False, True])

@@ -47,9 +47,10 @@ SIGNATURES = {
     "build": "(text, method='auto', tau=None, *, max_bytes=None, backward=False, seed=None, "
     f"{JOB}, client=None, work_dir=None, **method_options)",
     "build_finder": f"(text, min_length=64, *, seed=None, {JOB})",
-    "clean": "(text, output, min_length, keep='first', *, against=None, unit='symbol', "
-    "action='cut', join_gaps=0, cut_at='symbol', min_remaining=0, max_share=1.0, end_token=None, "
-    f"overwrite=False, {LETTERS}, max_bytes=None, {JOB}, {CLUSTER})",
+    "clean": "(text, output, min_length, keep='first', *, against=None, within=False, "
+    "unit='symbol', action=None, join_gaps=0, cut_at=None, min_remaining=None, max_share=None, "
+    "end_token=None, overwrite=False, removed=None, report=None, "
+    f"{LETTERS}, max_bytes=None, {JOB}, {CLUSTER})",
     "contamination": f"(corpus, items, words=13, *, {LEAKS}, {JOB}, {CLUSTER})",
     "derandomize": f"(text, positions, lengths, eps=0.5, space=None, *, argmin=False, {JOB})",
     "edit_distance": f"(a, b, max_distance=None, *, {MASK}, progress=False)",

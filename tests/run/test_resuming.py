@@ -187,9 +187,9 @@ def test_after_a_full_disk_the_work_is_kept_and_a_lost_output_is_written_again(c
     assert "No space left" in failed.err and "run this again" in failed.err
     written = contents("out")
     assert sorted(written) == ["0.jsonl", "1.jsonl", "2.jsonl"]
-    write("out/1.jsonl", "edited")
+    Path("out/1.jsonl").unlink()
     counts.clear()
-    run(*COMMAND)
+    assert run(*COMMAND).rows
     assert counts == {"write_all": 3} and written.items() < contents("out").items()
 
 
@@ -219,7 +219,8 @@ def test_the_command_streams_past_a_small_text(counts, run, monkeypatch):
     command = ["dedup", "in", "-l", 40, "--against", other, "-o"]
     assert "need a folder there" in run(*command, write("file", "")).err and visitors == []
     assert len(run(*command, "out").rows[1:]) == len(expected) > 3
-    assert len(visitors) == 6 and all(visitors[1:]) and len(contents("out")) == 5
+    # Each file that has a range is then read again, alone, to find its sentences.
+    assert len(visitors) == 11 and all(visitors[1:6]) and len(contents("out")) == 5
 
 
 @pytest.mark.parametrize("name", ["a.jsonl", "a.jsonl.gz", "a.fq", "a.raw"])

@@ -32,6 +32,7 @@ th:first-child, td:first-child { text-align: left; padding-left: 0; min-width: 8
   background: var(--panel); padding: .6rem .8rem; border-radius: 6px; max-height: 20rem;
   overflow-y: auto; }
 mark { background: var(--mark); color: inherit; } del, ins { background: var(--edit); }
+mark:empty { border-left: 3px solid var(--bar); }
 .pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(18rem, 1fr)); gap: .8rem; }
 """
 
@@ -84,7 +85,8 @@ def page(title: str, settings: Mapping[str, object], *content: Markup) -> str:
     def spelled(value: object) -> str:
         return ", ".join(value) if isinstance(value, list) else str(value)
 
-    flags = (f"--{name.replace('_', '-')} {spelled(value)}" for name, value in settings.items())
+    given = {name: value for name, value in settings.items() if value is not None}
+    flags = (f"--{name.replace('_', '-')} {spelled(value)}" for name, value in given.items())
     parts = [tag("h1", title), faint(f"sublce {version()}, with ", " ".join(flags))]
     return (
         f'{PAGE_START}<meta charset="utf-8">\n'

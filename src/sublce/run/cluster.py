@@ -141,7 +141,7 @@ class Cluster(Runner):
 
         running: deque[Any] = deque()
         # As bytes, `work` is not unpickled by the scheduler, which may not see the files.
-        packed, run = pickle.dumps(work), _checking_the_version()
+        packed, run = pickled_by_reference(work), _checking_the_version()
         ahead = _BUNDLES_PER_THREAD * max(self.slots, _POSSIBLE_THREADS)
         per_bundle = min(-(-len(tasks) // ahead), _LARGEST_BUNDLE)
         try:

@@ -4,26 +4,25 @@ import gzip
 import itertools
 import json
 import random
-import re
 import struct
 from pathlib import Path
 
 import numpy as np
+import plain_rules
 import pytest
 from samples import records_of, write, write_megatron
 
 import sublce
 from sublce.formats.sequences import format as sequences
-from sublce.formats.tokens import dolma
 from sublce.jobs.duplicates import finding
 from sublce.run import passes
 from sublce.text import locating
 
 P = "the tide comes in twice a day"
-WORD = re.compile(r"[海]|[^\W_海]+")
 RULES = [
     {},
     {"join_gaps": 4},
+    {"cut_at": "symbol", "min_remaining": 0},
     {"cut_at": "word"},
     {"cut_at": "line"},
     {"min_remaining": 20},
@@ -35,40 +34,26 @@ RULES = [
 OF_SYMBOLS = [rules for rules in RULES if "cut_at" not in rules]
 
 
-def shaped(document, ranges, join_gaps=0, cut_at="symbol", **_):
-    joined = []
-    for start, end in ranges:
-        if joined and start - joined[-1][1] <= join_gaps:
-            start = joined.pop()[0]
-        joined.append([start, end])
-    if cut_at == "symbol":
-        return joined
-    units = WORD.finditer(document) if cut_at == "word" else re.finditer(r".*\n|.+", document)
-    spans = [unit.span() for unit in units]
-    inside = ([(a, b) for a, b in spans if start <= a and b <= end] for start, end in joined)
-    return [[some[0][0], some[-1][1]] for some in inside if some]
+def kept_of(documents, length, rules, against=""):
+    """The positions that stay in each document, or None if it is dropped."""
+    is_text = isinstance(documents[0], str)
+    rows = [[each if is_text else "".join(map(chr, each))] for each in documents]
+    kept = plain_rules.cleaned(rows, length, against=[against] if against else [], **rules)
+    assert any(isinstance(each, str) for each in kept) or not {"action", "max_share"} & set(rules)
+    return [None if isinstance(each, str) else each[0] for each in kept]
 
 
-def plainly(document, ranges, action="cut", min_remaining=0, max_share=1.0, **shape):
-    """What is left of it, or None if it is dropped."""
-    gone = {k for start, end in shaped(document, ranges, **shape) for k in range(start, end)}
-    left = [symbol for k, symbol in enumerate(document) if k not in gone]
-    too_much = gone and (len(left) < min_remaining or len(gone) / len(document) > max_share)
-    if too_much or (gone and action == "drop"):
-        return None
-    return "".join(left) if isinstance(document, str) else left
+def left_of(documents, kept):
+    def left(document, positions):
+        symbols = [document[at] for at in positions]
+        return "".join(symbols) if isinstance(document, str) else symbols
+
+    return [None if b is None else left(a, b) for a, b in zip(documents, kept, strict=True)]
 
 
-def ranges_by_record(text, length, **options):
-    rows = sublce.duplicates(text, length, **options).tolist()
-    return [[(a, b) for r, a, b in rows if r == record] for record in range(len(text.names))]
-
-
-def expected(documents, text, length, rules, **options):
-    ranges = ranges_by_record(text, length, **options)
-    left = [plainly(*each, **rules) for each in zip(documents, ranges, strict=True)]
+def expected(documents, length, rules, **options):
+    left = left_of(documents, kept_of(documents, length, rules, **options))
     assert left != documents
-    assert (None in left) == bool({"action", "min_remaining", "max_share"} & set(rules))
     return left
 
 
@@ -121,7 +106,7 @@ def shards(monkeypatch):
 @pytest.mark.parametrize("streamed", [False, True])
 def test_json_lines(shards, rules, streamed, monkeypatch):
     options = {"against": "".join(shards[:9])} if streamed else {}
-    left = expected(shards, sublce.open_text("in"), 8, rules, **options)
+    left = expected(shards, 8, rules, **options)
     if streamed:
         monkeypatch.setattr(finding, "ranges_in_other", None)  # which a stored corpus would need
     summary = sublce.clean(Path("in"), "out", 8, threads=2, **options, **rules)
@@ -134,7 +119,7 @@ def test_parquet(rules):
     pa, pq = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
     documents = prose()
     pq.write_table(pa.table({"text": documents}), "a.parquet", row_group_size=7)
-    left = expected(documents, sublce.open_text("a.parquet"), 8, rules)
+    left = expected(documents, 8, rules)
     check_counts(sublce.clean(Path("a.parquet"), "out", 8, **rules), documents, left)
     written = pq.read_table("out/a.parquet")["text"].to_pylist()
     assert written == [each for each in left if each is not None]
@@ -142,9 +127,11 @@ def test_parquet(rules):
 
 def test_annotating_changes_and_drops_nothing(shards):
     rules = RULES[-1] | {"action": "annotate"}
-    ranges = ranges_by_record(sublce.open_text("in"), 8)
     summary = sublce.clean(Path("in"), "out", 8, **rules)
-    notes = [shaped(*each, **rules) for each in zip(shards, ranges, strict=True)]
+    found = [set() for _ in shards]
+    for record, start, end in sublce.duplicates(Path("in"), 8).tolist():
+        found[record].update(range(start, end))
+    notes = [plain_rules.shaped(*each, **rules) for each in zip(shards, found, strict=True)]
     assert rows_in("out") == [
         {"text": a, "duplicates": b} for a, b in zip(shards, notes, strict=True)
     ]
@@ -174,7 +161,7 @@ def test_whole_files(rules, format):
     if format == "raw":
         documents = [each.encode("ascii", "ignore").decode() for each in documents]
     paths = [write(f"{k:02}.txt", each) for k, each in enumerate(documents)]
-    left = expected(documents, text := sublce.open_text(paths, format), 8, rules)
+    left, text = expected(documents, 8, rules), sublce.open_text(paths, format)
     assert sublce.clean(text, "out", 10_000).files == len(paths)  # an earlier run
     summary = sublce.clean(text, "out", 8, work_dir="work", **rules)
     copies = [Path("out", path) for path in paths]
@@ -197,9 +184,9 @@ def test_reads(rules, suffix, monkeypatch):
     reads = ["".join(each) for each in corpus("ACGT")]
     scores = ["".join(chr(40 + k) for k in range(len(read))) for read in reads]
     text = sublce.open_text(write(f"a.{suffix}", spelled(reads, scores)))
-    left = expected(reads, text, 8, rules)
+    left = left_of(reads, kept := kept_of(reads, 8, rules | {"cut_at": "symbol"}))
     check_counts(sublce.clean(text, "out", 8, **rules), reads, left)
-    assert Path(f"out/a.{suffix}").read_text() == spelled(left, expected(scores, text, 8, rules))
+    assert Path(f"out/a.{suffix}").read_text() == spelled(left, left_of(scores, kept))
 
 
 def write_tokens(format, documents):
@@ -238,11 +225,10 @@ def contents(folder):
 @pytest.mark.parametrize(
     "format", ["datatrove", "dolma", "mapped", "modes", "fairseq", "lazy", "lazy fairseq"]
 )
-def test_documents_of_tokens(format, rules, monkeypatch):
-    monkeypatch.setattr(dolma, "_ROWS_AT_ONCE", 2)
+def test_documents_of_tokens(format, rules):
     documents = corpus(range(300, 310))
     write_tokens(format, documents)
-    left = expected(documents, sublce.open_text("in"), 6, rules)
+    left = expected(documents, 6, rules | {"cut_at": "symbol"})
     check_counts(sublce.clean(Path("in"), "out", 6, **rules), documents, left)
     write_tokens(format, left)
     assert contents("out") == contents("in")
@@ -258,21 +244,23 @@ def test_a_dropped_document_takes_its_sequences_and_its_end_token():
 
 
 def test_an_emptied_document_is_dropped():
-    summary = sublce.clean(write_jsonl("a.jsonl", [P, P]), "out", 20, min_remaining=1)
+    summary = sublce.clean(write_jsonl("a.jsonl", [P, P]), "out", 20)
     assert rows_in("out") == [{"text": P}] and summary.dropped == 1
 
 
 @pytest.mark.parametrize("format", ["jsonl", "parquet"])
-def test_a_dropped_row_counts_for_all_its_records(format):
-    rows = [{"said": said} for said in ([P, "a"], [f"1{P}", "", P, "b"], ["c", f"2{P}"])]
+def test_a_row_is_judged_and_counted_over_all_its_records(format):
+    rows = [{"said": said} for said in ([P, "a"], [f" {P}", "", P, "\n"], ["c", f"2{P}"])]
     path = write("a.jsonl", "".join(json.dumps(row) + "\n" for row in rows))
     if format == "parquet":
         pa, pq = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
         pq.write_table(pa.Table.from_pylist(rows), path := "a.parquet", row_group_size=2)
-    summary = sublce.clean(sublce.open_text(path, field="said[]"), "out", 20, min_remaining=1)
+    summary = sublce.clean(
+        sublce.open_text(path, field="said[]"), "out", 20, action="cut", cut_at="symbol"
+    )
     written = rows_in("out") if format == "jsonl" else pq.read_table(f"out/{path}").to_pylist()
     assert written == [rows[0], {"said": ["c", "2"]}]
-    assert (summary.dropped, summary.changed, summary.removed) == (4, 1, 3 * len(P) + 2)
+    assert (summary.dropped, summary.changed, summary.removed) == (1, 1, 3 * len(P) + 2)
 
 
 @pytest.mark.parametrize(("share", "dropped"), [(0.29, 0), (0.28, 1)])
@@ -327,7 +315,7 @@ def test_the_command_prints_the_ranges_as_found(shards, run):
     outcome = run("dedup", "in", "-l", 8, "-o", "out", *flags)
     summary = sublce.clean(Path("in"), "same", 8, **RULES[-1])
     assert outcome.rows == run("dedup", "in", "-l", 8).rows and contents("out") == contents("same")
-    assert f"cut {summary.changed} records and dropped {summary.dropped}," in outcome.err
+    assert f"of 60 rows, cut {summary.changed} and dropped {summary.dropped} (" in outcome.err
     assert "--join-gaps goes with -o" in run("dedup", "in", "-l", 8, *flags).err
 
 
@@ -339,5 +327,5 @@ def test_words_and_sources_in_the_command(run):
     purify = "--against", "b.jsonl", "--action", "drop", "-o", "out", "--output-format", "bed"
     assert run(*command, *purify).rows == [["a.jsonl:2", "0", "20", "b.jsonl:2", "4"]]
     assert [row["text"] for row in rows_in("out")] == ["It's a LONG way,  home", "short"]
-    sublce.clean(Path("a.jsonl"), "out", 6, unit="word")
+    sublce.clean(Path("a.jsonl"), "out", 6, unit="word", cut_at="symbol")
     assert rows_in("out")[1] == {"text": "say: !"}

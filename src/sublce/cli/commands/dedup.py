@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 from click.core import ParameterSource
@@ -14,21 +14,29 @@ from sublce.cli.inputs.options import PATH, Distributing
 from sublce.cli.inputs.reading import Reading, stdin_once
 from sublce.cli.messages import flag_of, naming_flags, outlasting_the_pipe, say
 from sublce.cli.process import keep_freed_memory
-from sublce.errors import counted
+from sublce.errors import InputError, counted
 from sublce.reports.files import Reporting
 
 if TYPE_CHECKING:
-    from sublce.corpus.write import Written
-    from sublce.jobs.clean.deduplication import Output
+    from sublce.jobs.clean.deduplication import Deduplication
+    from sublce.jobs.cleaned import Cleaned
 
 
-_FOR_OUTPUT = ("action", "join_gaps", "cut_at", "min_remaining", "max_share", "end_token")
+_FOR_OUTPUT = (
+    "action",
+    "join_gaps",
+    "cut_at",
+    "min_remaining",
+    "max_share",
+    "end_token",
+    "removed",
+)
 
 
 def _check_usage(
     output: Path | None,
     against: Sequence[Path],
-    against_index: Path | None,
+    against_index: Sequence[Path],
     against_reading: Reading,
     reports_on_dry_run: bool,
 ) -> None:
@@ -38,22 +46,29 @@ def _check_usage(
     source_of = click.get_current_context().get_parameter_source
     if against_index and not against:
         raise click.UsageError("--against-index goes with --against, since a finder holds no text")
+    if len(against_index) > 1:
+        raise InputError("give --against-index once, with one finder built from all of --against")
+    if not against and source_of("within") != ParameterSource.DEFAULT:
+        raise click.UsageError("--within goes with --against")
     for name in _FOR_OUTPUT:
         if not output and source_of(name) != ParameterSource.DEFAULT:
             raise click.UsageError(f"{flag_of(name)} goes with -o")
     if reports_on_dry_run:
-        raise click.UsageError("--dry-run finds nothing to put in --report or --summary")
+        raise click.UsageError("--dry-run finds nothing to put in --report, --summary or --removed")
 
 
-def _say_written(done: "Written", output: "Output") -> None:
-    if output.rules.action == "annotate":
-        say(f"annotated {counted(done.changed, 'records')} with their ranges")
-    elif output.rules != type(output.rules)():
+def _say_written(run: "Deduplication", done: "Cleaned", folder: Path) -> None:
+    rows = counted(done.rows, "rows")
+    if run.rules.action == "annotate":
+        say(f"annotated {done.changed:,} of {rows} with their ranges")
+    else:
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in run.dropped.items())
         say(
-            f"cut {counted(done.changed, 'records')} and dropped {done.dropped:,}, "
-            f"which removed {counted(done.removed, 'symbols')}"
+            f"of {rows}, cut {done.changed:,} and dropped {done.dropped:,}"
+            + (f" ({reasons})" if reasons else "")
+            + f", which removed {counted(done.removed, 'symbols')}"
         )
-    say(f"wrote {counted(done.files, 'cleaned files')} into the folder {output.destination.folder}")
+    say(f"wrote {counted(done.files, 'cleaned files')} into the folder {folder}")
 
 
 @click.command()
@@ -77,10 +92,13 @@ def _say_written(done: "Written", output: "Output") -> None:
 )
 @click.option(
     "--against-index",
+    "finders",
     type=PATH,
+    multiple=True,
     metavar="FILE",
     help="A finder of --against, from build --finder. Time then depends only on the corpus.",
 )
+@click.option("--within", is_flag=True, help="With --against, find the corpus's own repeats too.")
 @click.option(
     "--unit",
     type=click.Choice(["symbol", "word"]),
@@ -93,9 +111,8 @@ def _say_written(done: "Written", output: "Output") -> None:
 @click.option(
     "--action",
     type=click.Choice(["cut", "drop", "annotate"]),
-    default="cut",
-    show_default=True,
-    help="With -o: cut the ranges, drop each record that has one, or add a field that lists them.",
+    help="With -o: cut the ranges, drop each row that has text of another, or add a field that "
+    "lists them. Default: cut, but conversations lose only their exact copies.",
 )
 @click.option(
     "--join-gaps",
@@ -106,24 +123,20 @@ def _say_written(done: "Written", output: "Output") -> None:
 )
 @click.option(
     "--cut-at",
-    type=click.Choice(["symbol", "word", "line"]),
-    default="symbol",
-    show_default=True,
-    help="With -o, shrink each range to whole words or lines.",
+    type=click.Choice(["sentence", "line", "word", "symbol"]),
+    help="With -o, cut only whole ones. Default: sentence, or symbol for tokens and bases.",
 )
 @click.option(
     "--min-remaining",
     type=int,
-    default=0,
     metavar="SYMBOLS",
-    help="With -o, drop a record if its cuts would leave fewer.",
+    help="With -o, drop a row if its cuts would leave fewer. With 0, even blank rows stay.",
 )
 @click.option(
     "--max-share",
     type=float,
-    default=1.0,
     metavar="SHARE",
-    help="With -o, drop a record if its cuts would take more of it, such as 0.5.",
+    help="With -o, drop a row if more of it is in earlier rows, such as 0.8.",
 )
 @click.option(
     "--end-token",
@@ -133,6 +146,7 @@ def _say_written(done: "Written", output: "Output") -> None:
 )
 @click.option("--max-bytes", metavar="SIZE", help="Cap the working memory, such as 2GB.")
 @click.option("--dry-run", is_flag=True, help="Only print the memory and space to expect.")
+@options.removed
 @options.reporting
 @options.literal
 @options.mask_unknown
@@ -146,15 +160,16 @@ def dedup(
     min_length: int,
     keep: str,
     against: tuple[Path, ...],
-    against_index: Path | None,
+    finders: tuple[Path, ...],
+    within: bool,
     unit: str,
     sources: bool,
     output: Path | None,
-    action: str,
+    action: str | None,
     join_gaps: int,
-    cut_at: str,
-    min_remaining: int,
-    max_share: float,
+    cut_at: str | None,
+    min_remaining: int | None,
+    max_share: float | None,
     end_token: int | None,
     max_bytes: str | None,
     dry_run: bool,
@@ -172,26 +187,36 @@ def dedup(
     \b
     Example:
       sublce dedup corpus.jsonl -l 20 -o cleaned
-      sublce dedup corpus.jsonl -l 20 -o cleaned --cut-at word --max-share 0.5 --report run.html
+      sublce dedup corpus.jsonl -l 20 -o cleaned --report run.html
+      sublce dedup corpus.jsonl -l 20 -o cleaned --action drop --max-share 0.8 --removed gone.jsonl
     """
-    _check_usage(output, against, against_index, against_reading, dry_run and bool(reporting.files))
+    _check_usage(output, against, finders, against_reading, dry_run and bool(reporting.files))
     from sublce.cli.output.tables import write_ranges
     from sublce.corpus.destination import Destination
     from sublce.corpus.read import read_text
-    from sublce.jobs.clean.deduplication import Deduplication, Output, note_shared_files
+    from sublce.jobs.clean.deduplication import Deduplication, Output
     from sublce.jobs.clean.rules import CutRules
     from sublce.jobs.duplicates.against import with_against
     from sublce.jobs.duplicates.resuming import resuming
     from sublce.jobs.duplicates.wanted import Wanted
     from sublce.run.cluster import runner_for
+    from sublce.text.names import Names
 
     keep_freed_memory()
     wanted = Wanted.of(
-        min_length, keep, mask_unknown, max_bytes, unit=unit, sources=sources, literal=literal
+        min_length,
+        keep,
+        mask_unknown,
+        max_bytes,
+        unit=unit,
+        sources=sources,
+        literal=literal,
+        within=within,
     )
     rules = CutRules.of(action, join_gaps, cut_at, min_remaining, max_share)
     out = Output(Destination.of(output, reporting.overwrite), rules, end_token) if output else None
     stdin_once(*paths, *against)
+    against_index = finders[0] if finders else None
     if against_index:
         from sublce.jobs.loading import require_finder
 
@@ -212,14 +237,13 @@ def dedup(
             runner_for(**options.running(threads) | cluster),
             None if dry_run else work_dir,
             inputs,
-            (wanted, out and out.key),
+            (wanted, out and out.key, reporting.removed is None),
         ) as runner,
     ):
         other = None
         if against:
             with naming_flags("against-"):
                 other = read_text(inputs[1], runner)
-            note_shared_files(corpus, other)
             finder = None
             if against_index:
                 finder = sublce.load(
@@ -232,21 +256,18 @@ def dedup(
             print_forecast(corpus, wanted, runner, output, work_dir)
             return
 
-        run = Deduplication(corpus, wanted, runner, out, revisited=bool(reporting.files))
+        run = Deduplication(corpus, wanted, runner, out, reporting)
+        source_names = None
+        if other is not None:
+            source_names = Names([other.names, run.text.names]) if within else other.names
         with outlasting_the_pipe(run.batches(), needed=bool(out or reporting.files)) as shown:
-            write_ranges(run.text, shown, wanted.dtype.names or (), output_format, other)
+            write_ranges(run.text, shown, wanted.dtype.names or (), output_format, source_names)
         say(
             f"{counted(run.ranges, 'duplicate ranges')}: {run.repeated:,} of "
             f"{counted(len(run.text), 'symbols')} ({run.repeated / max(1, len(run.text)):.1%})"
         )
         cleaned = None
         if out:
-            _say_written(done := run.write(), out)
-            cleaned = run.cleaned(done)
-        if reporting.files:
-            from sublce.jobs.clean.report import write_reports
-
-            settings: dict[str, Any] = {"min_length": min_length, "unit": unit, "keep": keep}
-            settings |= {"against": list(map(str, against))} if against else {}
-            settings |= dataclasses.asdict(rules) if out else {}
-            write_reports(reporting, run.text, run.edges, settings, cleaned)
+            cleaned = run.write_copies()
+            _say_written(run, cleaned, out.destination.folder)
+        run.write_reports(cleaned, list(map(str, against)))

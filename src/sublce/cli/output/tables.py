@@ -69,15 +69,16 @@ def write_ranges(
     batches: Iterable[Array],
     fields: Sequence[str],
     output_format: str,
-    origin: Outline | None = None,
+    source_names: Sequence[str] | None = None,
 ) -> None:
     """Rows of record, start, end and more. BED has the fourth field as a feature's name.
 
-    A `source_record` is one of `origin`, by default of `text`. BED has its start as the score.
+    A `source_record` is one of `source_names`, by default of `text`. BED has its start as
+    the score.
     """
     names = theirs = PrintedNames(text.names, output_format)
-    if origin is not None and "source_record" in fields:
-        theirs = PrintedNames(origin.names, output_format)
+    if source_names is not None and "source_record" in fields:
+        theirs = PrintedNames(source_names, output_format)
     if output_format == "tsv":
         write_line(*fields)
     shown = fields[1:] if output_format == "tsv" or "source_record" in fields else fields[1:4]

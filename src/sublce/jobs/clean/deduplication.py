@@ -1,30 +1,43 @@
-"""One run from files to their cleaned copies. `clean` and the command differ in what they show."""
+"""One run from files to their cleaned copies. `clean` and the command differ in what they print."""
 
-from collections.abc import Iterator, Sequence
+import dataclasses
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sublce.corpus.coerce import Input, read_input
 from sublce.corpus.destination import Destination
-from sublce.corpus.read import read_text
-from sublce.corpus.write import Written, check_bytes_are_text, check_writable, write_copy
+from sublce.corpus.write import check_bytes_are_text, check_writable, is_utf8, write_copy
 from sublce.errors import InputError, Option
+from sublce.formats.base import format_of
+from sublce.jobs.clean.deciding import Decision, decide_for_leaks
 from sublce.jobs.clean.editing import RangeEditor
+from sublce.jobs.clean.judging import Verdicts, dropped_by_reason
+from sublce.jobs.clean.rows import Rows
 from sublce.jobs.clean.rules import CutRules
 from sublce.jobs.cleaned import Cleaned
 from sublce.jobs.duplicates import finding, searching
 from sublce.jobs.duplicates.forecast import check_space
+from sublce.jobs.duplicates.rules import KEEP
+from sublce.jobs.duplicates.union import collected, in_batches
 from sublce.jobs.duplicates.wanted import Wanted
 from sublce.notes import note
+from sublce.reports.files import Reporting
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array, Words
 from sublce.system.files import GrowingArray
+from sublce.text.outline import Outline
 from sublce.text.sources import File
 from sublce.text.text import Text
 
 _DOCUMENTS_SAMPLED = 1000
+
+
+def files_of(given: Input) -> Sequence[File]:
+    return given.sources if isinstance(given, Text) else given
 
 
 @dataclass(frozen=True)
@@ -42,20 +55,37 @@ class Output:
 
     def check_files(self, corpus: Input, *others: Input) -> list[Path]:
         """Refuse all that can be told before the files are read. Returns the copies' paths."""
-        files, *inputs = (
-            each.sources if isinstance(each, Text) else each for each in (corpus, *others)
-        )
-        check_writable(files, self.rules.action, self.rules.dropping)
-        return self.destination.check(files, [file for each in inputs for file in each])
+        files, inputs = files_of(corpus), [file for each in others for file in files_of(each)]
+        check_writable(files, self.rules.action or "cut", self.rules.dropping)
+        theirs = {file.path.resolve() for file in inputs}
+        if both := [file for file in files if file.path.resolve() in theirs]:
+            raise InputError(
+                f"{both[0]} is in ",
+                Option("against"),
+                " too, so all of it would be removed; name only the other files as the corpus",
+            )
+        return self.destination.check(files, inputs)
 
-    def check_symbols(self, text: Text) -> None:
-        if self.rules.action == "cut":
-            check_bytes_are_text(text)
-        self.rules.check_kind(text.kind)
+    def rules_for(self, corpus: Input) -> CutRules:
+        """Refuse what only the symbols tell. Files that are still unread hold characters."""
+        can_drop = all(format_of(file).lists_documents(file) for file in files_of(corpus))
+        if not isinstance(corpus, Text):
+            return self.rules.settled("characters", True, can_drop)
+        is_cutting = self.rules.action in (None, "cut")
+        if is_cutting:
+            check_bytes_are_text(corpus)
         if self.end_token is not None:
-            _check_end_token(text, self.end_token)
-        elif self.rules.action == "cut":
-            _suggest_end_token(text)
+            _check_end_token(corpus, self.end_token)
+        elif is_cutting:
+            _suggest_end_token(corpus)
+        return self.rules.settled(corpus.kind, _is_text(corpus), can_drop)
+
+
+def _is_text(text: Text) -> bool:
+    """Bytes that the user did not call raw are cut only if they are text."""
+    if text.kind == "bytes" and any(each.options.format == "raw" for each in text.sources):
+        return not any(each.is_binary for each in text.sources) and is_utf8(text.stored)
+    return text.kind in ("characters", "bytes")
 
 
 def _check_end_token(text: Text, token: int) -> None:
@@ -80,18 +110,18 @@ def _suggest_end_token(text: Text) -> None:
             )
 
 
-def note_shared_files(sources: Sequence[File], against: Text) -> None:
-    theirs = {source.path.resolve() for source in against.sources}
-    if shared := [source for source in sources if source.path.resolve() in theirs]:
-        note(f"{shared[0]} is also in ", Option("against"), ", so all of it matches")
+def _with_held_out_last(corpus: Input) -> Input:
+    """A held-out split that is given alone is cleaned like any other."""
+    files = files_of(corpus)
+    if all(file.held_out for file in files):
+        return [dataclasses.replace(file, held_out=False) for file in files]
+    if any(file.held_out for file in files):
+        return sorted(files, key=lambda file: file.held_out)
+    return corpus
 
 
 class Deduplication:
-    """Making one reads and checks the corpus. Then take all of `batches`, and then `write`.
-
-    With `revisited`, the caller will come back to the `edges` and their symbols, even if there is
-    no output.
-    """
+    """Making one reads and checks the corpus. Then take all of `batches`, and then write."""
 
     def __init__(
         self,
@@ -99,47 +129,94 @@ class Deduplication:
         wanted: Wanted,
         runner: Runner,
         output: Output | None,
-        revisited: bool = False,
+        reporting: Reporting,
     ) -> None:
-        self._runner, self._output = runner, output
-        self._edges = GrowingArray(np.int64) if output or revisited else None
-        self.edges: Words = np.zeros(0, np.int64)  # each range's start and end in the whole text
+        self._wanted, self._runner = wanted, runner
+        self._output, self._reporting = output, reporting
+        self._decision: Decision | None = None
+        self._verdicts: Verdicts | None = None
+        self._edges = GrowingArray(np.int64)  # each range's start and end, for the reports
         self.ranges = self.repeated = 0
+        self.dropped: dict[str, int] = {}  # how many rows, by reason
+        corpus = _with_held_out_last(corpus) if output else corpus
         if not isinstance(corpus, Text):
             check_space(corpus, wanted, runner, output.destination.folder if output else None)
-            # A pipe cannot be read twice, so it is stored if its symbols will be wanted again.
-            needs_storing = revisited and any(file.is_pipe for file in corpus)
-            if needs_storing or not finding.streams(corpus, wanted):
-                corpus = read_text(corpus, runner)
-        if output:
-            # Files that stream past hold characters, which these checks have nothing against.
-            if isinstance(corpus, Text) or output.end_token is not None:
-                corpus = read_input(corpus, runner)
-                output.check_symbols(corpus)
-            output.destination.prepare(
-                corpus.sources if isinstance(corpus, Text) else corpus, runner
-            )
-        self.text, ranges = searching.find_ranges(corpus, wanted, runner)
-        self._batches = (searching.as_table(self.text, wanted.against, some) for some in ranges)
+        if not self._can_stream(corpus):
+            corpus = read_input(corpus, runner)
+        self.text: Outline
+        self._found: Iterable[Words]
+        if output is None:
+            self.text, self._found = searching.find_ranges(corpus, wanted, runner)
+            return
+        self.rules = output.rules_for(corpus)
+        output.destination.prepare(files_of(corpus), runner)
+        if isinstance(corpus, Text):
+            self.text, self._decision = corpus, Decision(corpus, wanted, self.rules, runner)
+            ranges, self._verdicts = self._decision.ranges, self._decision.verdicts
+        else:
+            self.text, found = searching.find_ranges(corpus, wanted, runner)
+            ranges = collected(found)
+            self._verdicts = decide_for_leaks(self.text, ranges, wanted, self.rules, runner)
+        self._found = in_batches(ranges)
+
+    def _can_stream(self, corpus: Input) -> bool:
+        """Whether the files need only go past `against`, and not be stored."""
+        if isinstance(corpus, Text) or self._reporting.removed:
+            return False
+        if self._reporting.files and any(file.is_pipe for file in corpus):
+            return False  # A report looks at the symbols again.
+        if self._output and (self._output.end_token is not None or corpus[-1].held_out):
+            return False
+        return finding.streams(corpus, self._wanted)
 
     def batches(self) -> Iterator[Array]:
         """The rows of `duplicates`."""
-        for rows in self._batches:
-            self.ranges += len(rows)
-            self.repeated += int((rows["end"] - rows["start"]).sum())
-            if self._edges is not None:
-                ranges = np.column_stack([rows["start"], rows["end"]])
-                self._edges.append((ranges + self.text.bounds[rows["record"], None]).ravel())
-            yield rows
-        if self._edges is not None:
-            self.edges = self._edges.finish()
+        for ranges in self._found:
+            self.ranges += len(ranges)
+            self.repeated += int((ranges[:, 1] - ranges[:, 0]).sum())
+            if self._reporting.files:
+                self._edges.append(ranges[:, :2].ravel())
+            yield searching.as_table(self.text, self._wanted.against, ranges)
 
-    def cleaned(self, done: Written) -> Cleaned:
-        found = len(self.text.names), len(self.text), self.ranges, self.repeated
-        return Cleaned(*found, done.changed, done.dropped, done.removed, done.files)
+    def write_copies(self) -> Cleaned:
+        text, output, verdicts = self.text, self._output, self._verdicts
+        assert output is not None and verdicts is not None
+        edges, dropped = self._runner.share_all([verdicts.edges, verdicts.dropped])
+        annotating = self.rules.action == "annotate"
+        editor = RangeEditor(text.kind, edges, dropped, annotating, output.end_token)
+        written = write_copy(text, output.destination, editor, self._runner)
+        self.dropped = dropped_by_reason(verdicts)
+        return Cleaned(
+            records=len(text.names),
+            symbols=len(text),
+            ranges=self.ranges,
+            repeated=self.repeated,
+            changed=len(verdicts.changed),
+            dropped=len(verdicts.shared),
+            removed=written.removed,
+            files=written.files,
+            rows=Rows.of(text).total,
+        )
 
-    def write(self) -> Written:
-        output, edges = self._output, self._runner.share(self.edges)
-        assert output is not None
-        editor = RangeEditor(self.text.kind, edges, output.rules, output.end_token)
-        return write_copy(self.text, output.destination, editor, self._runner)
+    def write_reports(self, cleaned: Cleaned | None, against: Sequence[str] = ()) -> None:
+        reporting = self._reporting
+        if reporting.removed:
+            from sublce.jobs.clean.tracing import removed_rows
+
+            assert self._decision is not None
+            reporting.write_removed(removed_rows(self._decision))
+        if reporting.report or reporting.summary:
+            from sublce.jobs.clean.report import write_reports
+
+            settings = self._settings(against)
+            write_reports(
+                reporting, self.text, self._edges.finish(), settings, cleaned, self._verdicts
+            )
+
+    def _settings(self, against: Sequence[str]) -> dict[str, Any]:
+        wanted = self._wanted
+        keep = next(name for name, mode in KEEP.items() if mode == wanted.mode)
+        settings: dict[str, Any] = {"min_length": wanted.length, "unit": wanted.unit, "keep": keep}
+        if against:
+            settings |= {"against": list(against), "within": wanted.within}
+        return settings | (dataclasses.asdict(self.rules) if self._output else {})

@@ -1,4 +1,4 @@
-"""From the ranges that were found to one file's edits."""
+"""One file's edits, from the verdicts on all rows."""
 
 from dataclasses import dataclass
 
@@ -8,13 +8,10 @@ from sublce.corpus.read import symbols_of
 from sublce.corpus.write import is_utf8
 from sublce.formats.base import Shard
 from sublce.formats.edits import Edits
-from sublce.jobs.clean.rules import CutRules
 from sublce.system.arrays import Array, Bytes, Words
 from sublce.system.files import pieces_of
-from sublce.system.mapping import by_reference
 from sublce.text.locating import cuts_in
 from sublce.text.outline import Kind
-from sublce.text.words import as_bytes
 
 
 def _sparing_ends(tokens: Array, bounds: Words, edits: Edits, end_token: int) -> Edits:
@@ -47,19 +44,17 @@ class RangeEditor:
     """The `Editor` of `clean`."""
 
     kind: Kind
-    edges: Words  # the start and the end of each range by turns, as positions in the whole text
-    rules: CutRules
+    edges: Words  # these two are as in `Verdicts`
+    dropped: Words
+    annotating: bool
     end_token: int | None = None
 
-    def __reduce__(self) -> tuple[object, ...]:
-        return RangeEditor, (self.kind, by_reference(self.edges), self.rules, self.end_token)
-
     def __call__(self, shard: Shard) -> Edits:
-        found, rows = cuts_in(self.edges, shard.start, shard.start + shard.size), shard.source.rows
-        row_starts = None if rows is None else (np.diff(rows, prepend=-1) != 0).view(np.uint8)
-        edits = self.rules.applied(
-            found, shard.bounds, lambda: as_bytes(symbols_of(shard), self.kind), row_starts
-        )
+        cuts, first = cuts_in(self.edges, shard.start, shard.start + shard.size), shard.first_record
+        dropped = self.dropped[
+            slice(*self.dropped.searchsorted([first, first + shard.source.records]))
+        ]
+        edits = Edits(cuts.starts, cuts.ends, dropped - first, self.annotating)
         if edits.annotating or not edits.total:
             return edits
         if self.kind == "bytes":

@@ -23,7 +23,7 @@ _RANGES_AT_ONCE = 1 << 19
 _ODD_MULTIPLIER = 0x2545F4914F6CDD1D
 
 
-class Passage(NamedTuple):
+class RepeatedPassage(NamedTuple):
     copies: int
     start: int  # of its first range, in the whole text
     end: int
@@ -63,7 +63,7 @@ def _candidates(hashes: Words, ranges: Words) -> Words:
     return keys
 
 
-def costliest(text: Outline, edges: Words, limit: int) -> list[Passage]:
+def costliest(text: Outline, edges: Words, limit: int) -> list[RepeatedPassage]:
     """`edges` has the start and the end of each range by turns, in a text that came from files."""
     hashes, ranges = _hashes(text, edges), edges.reshape(-1, 2)
     keys = _candidates(hashes, ranges)
@@ -76,4 +76,4 @@ def costliest(text: Outline, edges: Words, limit: int) -> list[Passage]:
         firsts[slots[found]] = np.minimum(firsts[slots[found]], where[found] + low)
     starts, ends = ranges[firsts].T
     worst = np.lexsort((starts, copies * (starts - ends)))[:limit]
-    return [Passage(int(copies[k]), int(starts[k]), int(ends[k])) for k in worst]
+    return [RepeatedPassage(int(copies[k]), int(starts[k]), int(ends[k])) for k in worst]

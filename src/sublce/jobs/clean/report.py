@@ -1,4 +1,4 @@
-"""What `dedup` found: in all, by file, by length, and the passages that cost most."""
+"""The page and the summary of a deduplication: in all, by file, by length and by passage."""
 
 import dataclasses
 from collections.abc import Iterator, Mapping
@@ -8,6 +8,8 @@ import numpy as np
 
 from sublce.corpus.read import first_records
 from sublce.errors import counted
+from sublce.jobs.clean.fates import before_and_after, why_dropped
+from sublce.jobs.clean.judging import Verdicts, dropped_by_reason
 from sublce.jobs.clean.passages import costliest
 from sublce.jobs.cleaned import Cleaned
 from sublce.reports.files import Reporting
@@ -85,8 +87,9 @@ def _totals(numbers: Mapping[str, Any], cleaned: Cleaned | None) -> Iterator[Mar
             {
                 "Share removed": percent(cleaned.removed, cleaned.symbols),
                 "Symbols removed": cleaned.removed,
-                "Records changed": cleaned.changed,
-                "Records dropped": cleaned.dropped,
+                "Rows": cleaned.rows,
+                "Rows changed": cleaned.changed,
+                "Rows dropped": cleaned.dropped,
                 "Files": cleaned.files,
             }
         )
@@ -148,12 +151,19 @@ def write_reports(
     edges: Words,
     settings: Mapping[str, Any],
     cleaned: Cleaned | None,
+    verdicts: Verdicts | None,
 ) -> None:
     """`edges` has the start and the end of each range by turns."""
     numbers = _numbers(text, edges)
     written = dataclasses.asdict(cleaned) if cleaned else {}
+    if verdicts:
+        written["dropped_by_reason"] = dropped_by_reason(verdicts)
     reporting.write_summary({"settings": settings, **written, **numbers})
     if reporting.report:
-        passages = _passages(text, edges, numbers["repeated"]) if len(edges) else ()
-        parts = *_totals(numbers, cleaned), *_spread(numbers), *passages
+        parts = list(_totals(numbers, cleaned))
+        if verdicts and settings["action"] != "annotate":
+            parts += [*why_dropped(text, verdicts, edges), *before_and_after(text, verdicts)]
+        parts += _spread(numbers)
+        if len(edges):
+            parts += _passages(text, edges, numbers["repeated"])
         reporting.write_page(page("Duplicates", settings, *parts))

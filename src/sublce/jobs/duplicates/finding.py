@@ -104,6 +104,12 @@ def ranges_in_other(corpus: Text, other: Text, wanted: Wanted, runner: Runner) -
     return ranges
 
 
+def addresses_of(starts: Words, bounds: Words, stored: Stored) -> Words:
+    """Of positions that are among the `bounds` of the stored text's records."""
+    records = (bounds.searchsorted(piece) for piece in pieces_of(starts))
+    return joined((stored.bounds[some] * stored.dtype.itemsize for some in records), np.int64)
+
+
 def ranges_by_document(
     corpus: Text, starts: Words, are_sources: Bytes | None, wanted: Wanted, runner: Runner
 ) -> tuple[Words, Words]:
@@ -115,8 +121,7 @@ def ranges_by_document(
     if wanted.length > len(corpus):
         return collected([]), collected([])
     stored = corpus.stored
-    records = (corpus.bounds.searchsorted(piece) for piece in pieces_of(starts))
-    addresses = joined((stored.bounds[some] * stored.dtype.itemsize for some in records), np.int64)
+    addresses = addresses_of(starts, corpus.bounds, stored)
     documents = Evidence.of(addresses, are_sources, runner)
     shuffle = _shuffle([stored], len(corpus), BY_DOCUMENT, wanted, runner, documents)
     with shuffle.finished() as ranges:

@@ -13,7 +13,7 @@ from sublce.errors import Option, changed_input
 from sublce.jobs.duplicates import finding
 from sublce.jobs.duplicates.numbering import WordText
 from sublce.jobs.duplicates.streaming import read_past
-from sublce.jobs.duplicates.union import collected, in_batches, union
+from sublce.jobs.duplicates.union import collected, in_batches, united
 from sublce.jobs.duplicates.wanted import DUPLICATE, WITH_SOURCE, Wanted
 from sublce.jobs.duplicates.word_ranges import with_short_records
 from sublce.jobs.finder.spelling import spelled_query
@@ -84,12 +84,18 @@ class DuplicateSearch:
         """A source counts from the start of `against`, with the corpus after it."""
         if self.other is None or not self.wanted.within:
             return self.in_itself() if self.other is None else self.in_other()
-        return self._united(self.in_other(), self.in_itself(), len(self.other))
+        return self._in_both(self.in_other(), self.in_itself())
 
-    def _united(self, theirs: Iterable[Words], own: Iterable[Words], skip: int) -> Iterator[Words]:
+    def _in_both(self, theirs: Iterable[Words], own: Iterable[Words]) -> Iterator[Words]:
         columns = 2 + self.wanted.sources
-        moved = (ranges + np.array([0, 0, skip][:columns]) for ranges in own)
-        yield from union([collected(theirs, columns), collected(moved, columns)], self.bounds)
+        yield from in_batches(self.united(collected(theirs, columns), collected(own, columns)))
+
+    def united(self, theirs: Words, own: Words) -> Words:
+        """The ranges of `in_other` and of `in_itself` as those of `in_all`."""
+        if own.shape[1] > 2 and self.other is not None:
+            skipped = np.array([0, 0, len(self.other)])
+            own = collected((ranges + skipped for ranges in in_batches(own)), 3)
+        return united(theirs, own, self.bounds)
 
     def by_document(self, firsts: Words, are_sources: Bytes | None = None) -> tuple[Words, Words]:
         """As `finding.ranges_by_document`, for documents that start at the records `firsts`."""
@@ -133,7 +139,9 @@ class DuplicateSearch:
         return map(self._of_words, coalesced(batches, _PLACED_ROWS)) if self._words else batches
 
     def all_placed(self, ranges: Words) -> Words:
-        return collected(self.placed(in_batches(ranges))) if self._words else ranges
+        return (
+            collected(self.placed(in_batches(ranges)), ranges.shape[1]) if self._words else ranges
+        )
 
     def _of_words(self, ranges: Words) -> Words:
         """A range runs from the start of its first word to the end of its last."""

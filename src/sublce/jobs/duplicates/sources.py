@@ -49,7 +49,7 @@ def _copy_windows(
         bounds[k + 1] = bounds[k] + len(window)
 
 
-def _windows_at(starts: Words, length: int, text: Text, stored: Stored) -> Stored:
+def windows_at(starts: Words, length: int, text: Text, stored: Stored) -> Stored:
     """The windows at these ascending positions, copied into a text with a record for each."""
     coding, records = Coding.of(stored), text.records_of(starts)
     edges = (stored.bounds[records + k] << coding.log_width for k in (0, 1))
@@ -86,14 +86,16 @@ def earliest_in(
     return sources
 
 
-def _turn(window_bytes: int, max_bytes: int | None) -> int:
+def windows_per_turn(window_bytes: int, max_bytes: int | None) -> int:
     """How many ranges are traced at a time."""
     budget = max(_LEAST_BYTES, TABLE_BYTES if max_bytes is None else max_bytes)
     return max(1, budget // (2 * window_bytes + _WINDOW_BYTES))
 
 
 def tracing_bytes(ranges: int, window_bytes: int, max_bytes: int | None) -> int:
-    return min(ranges, _turn(window_bytes, max_bytes)) * (2 * window_bytes + _WINDOW_BYTES)
+    return min(ranges, windows_per_turn(window_bytes, max_bytes)) * (
+        2 * window_bytes + _WINDOW_BYTES
+    )
 
 
 def with_sources(
@@ -108,10 +110,10 @@ def with_sources(
 
     `stored` is the corpus, in the coding that the windows are to have.
     """
-    turn = _turn(length * stored.nbytes // len(corpus), max_bytes)
+    turn = windows_per_turn(length * stored.nbytes // len(corpus), max_bytes)
 
     def traced(rows: Words) -> Words:
-        windows = _windows_at(rows[:, 0], length, corpus, stored)
+        windows = windows_at(rows[:, 0], length, corpus, stored)
         return np.column_stack([rows, earliest(windows, rows[:, 0])])
 
     held = np.zeros((0, 2), np.int64)

@@ -101,17 +101,20 @@ class WindowTable(Struct):
         """As `Marks.ranges`, for the windows of another text's piece that are in the table."""
         return self._walk(piece, False).ranges()
 
-    def places_in(self, piece: Piece, most: int = 0, filling: bool = False) -> tuple[Words, int]:
+    def places_in(
+        self, piece: Piece, most: int = 0, filling: bool = False, wanted: Words = _NOTHING
+    ) -> tuple[Words, int]:
         """A row for each window of a piece that is in the table; and the piece's symbols.
 
         A row is the window's position from the piece's start, and its entry: the offset in `data`
-        of its first occurrence. With `most`, an entry gets no more than so many rows.
+        of its first occurrence. With `most`, an entry gets no more than so many rows. `wanted` is
+        as a `Walker` has it.
         """
         room = (piece.stop - piece.start) >> self.coding.log_width
         places = np.empty(2 * min(room, most * len(self.slots) or room), np.int64)
         seen = np.zeros(len(self.slots) if most else 0, np.uint8)
         lister = _Lister.after_walking(
-            self, piece, filling, most, seen, places, np.zeros(1, np.int64)
+            self, piece, filling, wanted, most, seen, places, np.zeros(1, np.int64)
         )
         symbols = lister.count_symbols()
         return places[: lister.filled[0]].reshape(-1, 2), symbols
@@ -120,7 +123,7 @@ class WindowTable(Struct):
         return self.records.bounds.searchsorted(entries, "right") - 1
 
     def _walk(self, piece: Piece, filling: bool) -> Marks:
-        return _Streamer.after_walking(self, piece, filling).marks
+        return _Streamer.after_walking(self, piece, filling, _NOTHING).marks
 
 
 class _Streamer(Sifter):
@@ -130,11 +133,13 @@ class _Streamer(Sifter):
     marks: Marks
 
     @classmethod
-    def after_walking(cls, table: WindowTable, piece: Piece, filling: bool, *more: Any) -> Self:
+    def after_walking(
+        cls, table: WindowTable, piece: Piece, filling: bool, wanted: Words, *more: Any
+    ) -> Self:
         """One that has visited all of the piece. `more` are the fields of a subclass."""
         corpus, anchoring = piece.corpus(), table.anchoring
         minimizers = Minimizers.of(anchoring, table.coding, whole_kmers=True)
-        walking = minimizers, corpus, piece.start, _NOTHING
+        walking = minimizers, corpus, piece.start, wanted
         sifting = table.sieve, table.offsets, filling, np.empty(minimizers.chunk + 1, np.int64)
         marks = Marks.of(piece, corpus, table.coding, anchoring.length, False)
         streamer = cls(*walking, *sifting, table, marks, *more)

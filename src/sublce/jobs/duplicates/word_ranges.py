@@ -17,7 +17,7 @@ from sublce.text.stored import Stored
 from sublce.text.text import Text
 
 # Fewer words than this recur by chance.
-_LEAST_WORDS = 5
+LEAST_WORDS = 5
 _WORDS_A_TASK = 1 << 20
 
 
@@ -32,7 +32,7 @@ class _ShortRecords:
     ) -> Self:
         """With no `letters`, a number's low byte is its letter."""
         sizes = np.diff(bounds)
-        records = np.flatnonzero((sizes >= _LEAST_WORDS) & (sizes < length))
+        records = np.flatnonzero((sizes >= LEAST_WORDS) & (sizes < length))
         records = records[first_copies(numbers, bounds, records) == records]
         chosen, edges = (
             spread(bounds[records], sizes[records]),

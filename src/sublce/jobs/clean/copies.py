@@ -1,0 +1,169 @@
+"""Exact copies: rows whose records all equal an earlier row's, however short they are.
+
+Rows are grouped by a hash, and each is then compared with the first of its group. Where a field
+goes through a list, the list holds more than its records, such as roles and tool calls. So the
+files of such rows are read again, and the whole lists compared too.
+"""
+
+import hashlib
+import itertools
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from random import SystemRandom
+from typing import Any
+
+import numpy as np
+
+from sublce.core.scanning import common_bytes
+from sublce.corpus.read import first_records
+from sublce.errors import changed_input
+from sublce.formats.base import format_of
+from sublce.formats.files.stream import open_file
+from sublce.jobs.clean.rows import Rows
+from sublce.jobs.duplicates.plan import default_budget
+from sublce.kernels.compile import inline, kernel
+from sublce.kernels.intrinsics import bytes_at, wrapping_sum
+from sublce.matching.address_space import AddressSpace
+from sublce.matching.hashing import draw_secrets, folded_product, hash_bytes
+from sublce.matching.pieces import corpus_of
+from sublce.run.passes import Advance, over_files
+from sublce.run.runner import Runner, spans
+from sublce.system.arrays import Array, Bytes, Words
+from sublce.system.files import joined
+from sublce.text.fields import EACH
+from sublce.text.sources import Source
+from sublce.text.stored import Stored
+from sublce.text.text import Text
+
+_ROWS_A_TASK = 1 << 16
+_BYTES_TO_GROUP = 64  # for each row
+
+
+@inline
+def _record(corpus: AddressSpace, bounds: Words, width: int, record: int) -> tuple[int, int]:
+    """Its bytes, for `bytes_at`."""
+    nbytes = (bounds[record + 1] - bounds[record]) * width
+    return corpus.rest(bounds[record] * width)[0] if nbytes else 0, nbytes
+
+
+@kernel
+def _hash_rows(
+    corpus: AddressSpace, bounds: Words, width: int, firsts: Words, secrets: Words, out: Words
+) -> None:
+    for row in range(len(out)):
+        value = 0
+        for record in range(firsts[row], firsts[row + 1]):
+            data = bytes_at(_record(corpus, bounds, width, record))
+            own = hash_bytes(data, 0, len(data), 0, secrets) if len(data) else 0
+            value = wrapping_sum(folded_product(value ^ secrets[0], secrets[1]), own)
+        out[row] = value
+
+
+@kernel
+def _compare_rows(
+    corpus: AddressSpace, bounds: Words, width: int, firsts: Words, pairs: Words, out: Bytes
+) -> None:
+    for k in range(len(pairs)):
+        ours, theirs = firsts[pairs[k, 0]], firsts[pairs[k, 1]]
+        count = firsts[pairs[k, 0] + 1] - ours
+        is_equal = count == firsts[pairs[k, 1] + 1] - theirs
+        for record in range(count if is_equal else 0):
+            one = bytes_at(_record(corpus, bounds, width, ours + record))
+            two = bytes_at(_record(corpus, bounds, width, theirs + record))
+            nbytes = len(one)
+            if nbytes != len(two) or common_bytes(one, 0, two, 0, nbytes, nbytes, False) < nbytes:
+                is_equal = False
+        out[k] = is_equal
+
+
+def _hashes(stored: Stored, secrets: Words, firsts: Words) -> Words:
+    out = np.empty(len(firsts) - 1, np.int64)
+    corpus = corpus_of([stored], [0])
+    _hash_rows(corpus, stored.bounds, stored.dtype.itemsize, firsts, secrets, out)
+    return out
+
+
+def _are_equal(stored: Stored, firsts: Words, pairs: Words) -> Array:
+    out = np.empty(len(pairs), np.uint8)
+    corpus = corpus_of([stored], [0])
+    _compare_rows(corpus, stored.bounds, stored.dtype.itemsize, firsts, pairs, out)
+    return out.view(bool)
+
+
+def _later_and_first(rows: Words, keys: Array) -> Words:
+    """Each of the ascending rows whose key an earlier one has, beside the first that has it."""
+    _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
+    pairs = np.column_stack([rows, rows[firsts[groups]]])
+    return pairs.compress(pairs[:, 0] != pairs[:, 1], axis=0)
+
+
+def _equal_records(text: Text, rows: Rows, budget: int, runner: Runner) -> Iterator[Words]:
+    firsts, pieces = runner.share(rows.firsts), spans(rows.total, _ROWS_A_TASK)
+    work = partial(_hashes, text.stored, draw_secrets(SystemRandom()))
+    tasks = [firsts[low : high + 1] for low, high in pieces]
+    hashes = joined(runner.scatter("hashing rows", work, tasks), np.int64)
+    compare = partial(_are_equal, text.stored, firsts)
+    turns = rows.total * _BYTES_TO_GROUP // max(budget, _ROWS_A_TASK * _BYTES_TO_GROUP) + 1
+    for turn in range(turns):
+        chosen = (low + np.flatnonzero(hashes[low:high] % turns == turn) for low, high in pieces)
+        left = np.concatenate([np.zeros(0, np.int64), *chosen])
+        # The rows that only share a hash with the first may still equal each other.
+        while len(pairs := _later_and_first(left, hashes[left])):
+            tasks = [pairs[low:high] for low, high in spans(len(pairs), _ROWS_A_TASK)]
+            are_equal = np.concatenate(list(runner.scatter("comparing rows", compare, tasks)))
+            yield pairs[are_equal]
+            left = pairs[~are_equal, 0]
+
+
+def _digest(source: Source, number: int, row: Mapping[str, Any]) -> bytes:
+    """Of the outermost list on each way to the row's records."""
+    lists = []
+    for path in (path for path in source.paths if EACH in path):
+        value: Any = row
+        for key in path[: path.index(EACH)]:
+            value = value.get(key) if isinstance(value, Mapping) else None
+        lists.append(value)
+    # A row that could not be read in full equals no other.
+    spelled = json.dumps(lists if row else [source.name, number], sort_keys=True, default=repr)
+    return hashlib.blake2b(spelled.encode(), digest_size=16).digest()
+
+
+def _digests(files: Sequence[tuple[Source, Words]], advance: Advance) -> bytes:
+    digests = bytearray()
+    for source, numbers in files:
+        with open_file(source, advance) as stream:
+            if stream.stamp != source.stamp:
+                raise changed_input(source)
+            rows = format_of(source).rows_at(stream, numbers)
+            for number, row in zip(numbers.tolist(), rows, strict=True):
+                digests += _digest(source, number, row)
+    return bytes(digests)
+
+
+def _with_equal_lists(pairs: Words, text: Text, rows: Rows, runner: Runner) -> Words:
+    """The same, but rows with lists are grouped again by those."""
+    involved = np.unique(pairs)
+    originals = involved.copy()
+    originals[involved.searchsorted(pairs[:, 0])] = pairs[:, 1]
+    keys = np.zeros((len(involved), 3), np.int64)
+    keys[:, 0], records, files = originals, rows.firsts[involved], []
+    for source, span in zip(text.sources, itertools.pairwise(first_records(text)), strict=True):
+        own = records[slice(*records.searchsorted(span))]
+        if source.goes_through_a_list and source.rows is not None and len(own):
+            files.append((source, source.rows[own - span[0]]))
+    sizes = [source.size or 0 for source, _ in files]
+    digests = b"".join(over_files(runner, "comparing lists", _digests, files, sizes))
+    keys[rows.are_lists[involved] != 0, 1:] = np.frombuffer(digests, np.int64).reshape(-1, 2)
+    return _later_and_first(involved, keys.view("V24").ravel())
+
+
+def exact_copies(text: Text, rows: Rows, max_bytes: int | None, runner: Runner) -> Words:
+    """Each copy beside the first row that it equals, in order. `text` must be shared."""
+    budget = default_budget(len(text)) if max_bytes is None else max_bytes
+    pairs = np.concatenate(
+        [np.zeros((0, 2), np.int64), *_equal_records(text, rows, budget, runner)]
+    )
+    if rows.are_lists[pairs].any():
+        return _with_equal_lists(pairs, text, rows, runner)
+    return pairs.take(pairs[:, 0].argsort(), axis=0)

@@ -1,0 +1,285 @@
+"""What becomes of each row: against plain Python, and in the cases that users have met."""
+
+import dataclasses
+import json
+from pathlib import Path
+from random import Random
+
+import numpy as np
+import plain_rules
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from samples import noise, write
+
+import sublce
+from sublce.jobs.clean import copies
+from sublce.jobs.clean.boundaries import snapped
+from sublce.text.cuts import Cuts
+
+Q = "Which of the two rivers that meet below the old town carries more water in the late spring?"
+
+
+def saved(name, values, key="text"):
+    lines = (json.dumps({"id": number, key: value}) + "\n" for number, value in enumerate(values))
+    return write(name, "".join(lines))
+
+
+def loaded(name, key=None):
+    rows = map(json.loads, Path(name).read_text().split("\n")[:-1])
+    return [row[key] if key else row for row in rows]
+
+
+def after(documents, length, **options):
+    sublce.clean(saved("a.jsonl", documents), "out", length, **options)
+    return loaded("out/a.jsonl", "text")
+
+
+def random_rows(seed, count, records=1):
+    """Made of a few sentences, so that rows copy, contain and overlap each other."""
+    random = Random(seed)
+    ends = [". ", ".\n\n", "\n", "。", " ", "!\n  ", "?\u2003"]
+    pool = [
+        noise(random.randrange(4, 30), seed * 99 + k, b"abcdefg ").decode().replace("g", "д")
+        + random.choice(ends)
+        for k in range(count // 3)
+    ]
+    rows = []
+    for _ in range(count):
+        row = [
+            "".join(random.choices(pool, k=random.randrange(4)))[: random.choice([5, 99, 99, 99])]
+            for _ in range(random.randint(1, records))
+        ]
+        rows.append(random.choice(rows) if rows and random.random() < 0.15 else row)
+    return rows
+
+
+def with_held_out(train, held_out, field):
+    """The held-out file comes first by its name, and is marked as a dataset's folder would be."""
+    text = sublce.open_text([held_out, train], field=field)
+    text.sources = [dataclasses.replace(text.sources[0], held_out=True), text.sources[1]]
+    return text
+
+
+OPTIONS = [
+    {},
+    {"cut_at": "symbol", "min_remaining": 0},
+    {"min_remaining": 25},
+    {"max_share": 0.5},
+    {"max_share": 0.7, "min_remaining": 15, "cut_at": "symbol", "action": "cut"},
+    {"action": "cut"},
+    {"action": "drop"},
+    {"action": "drop", "max_share": 0.6},
+]
+
+
+@pytest.mark.parametrize("options", OPTIONS, ids=str)
+@pytest.mark.parametrize("records", [1, 3])
+@pytest.mark.parametrize("others", ["none", "against", "within", "held out"])
+def test_as_plain_python(options, records, others):
+    field, reasons = "text[]" if records > 1 else "text", set()
+    for seed in range(3):
+        rows = random_rows(seed, 45, records)
+        theirs, rows = ["".join(row) + "#" for row in rows[:4]], rows[4:]
+        values = rows if records > 1 else [row[0] for row in rows]
+        text = sublce.Corpus(path := saved("a.jsonl", values), field=field)
+        given = plain = {}
+        if others == "held out":
+            held = saved("0.jsonl", [[each] for each in theirs] if records > 1 else theirs)
+            text, plain = with_held_out(path, held, field), {"held_out": theirs}
+        elif others != "none":
+            given = plain = {"against": theirs, "within": others == "within"}
+        expected = plain_rules.cleaned(rows, 10, are_lists=records > 1, **options, **plain)
+        listed = {"removed": "removed.jsonl"} if seed else {}  # without which files may stream
+        done = sublce.clean(text, "out", 10, **options, **given, **listed)
+        kept = {
+            k: plain_rules.left_of(rows[k], each)
+            for k, each in enumerate(expected)
+            if isinstance(each, list)
+        }
+        written = {row["id"]: row["text"] for row in loaded("out/a.jsonl")}
+        assert written == {k: row if records > 1 else row[0] for k, row in kept.items()}
+        assert done.dropped == len(rows) - len(kept)
+        assert done.changed == sum(row != rows[k] for k, row in kept.items())
+        assert done.rows == len(rows) + 4 * (others == "held out")
+        if others == "held out":
+            assert Path("out/0.jsonl").read_bytes() == held.read_bytes()
+        if listed:
+            gone = [(f"a.jsonl:{k + 1}", each) for k, each in enumerate(expected) if k not in kept]
+            assert [(row["record"], row["reason"]) for row in loaded("removed.jsonl")] == gone
+        reasons |= {each for each in expected if isinstance(each, str)}
+    assert reasons or options.get("min_remaining") == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_source_is_the_kept_row_that_has_most_of_it(seed):
+    rows = random_rows(seed, 60)
+    after([row[0] for row in rows], 10, action="drop", max_share=0.5, removed="removed.jsonl")
+    kept, lines = [row["id"] for row in loaded("out/a.jsonl")], loaded("removed.jsonl")
+    lines = [line for line in lines if line["reason"] == "share"]
+    for line in lines:
+        number, source = (int(line[key].split(":")[1]) - 1 for key in ("record", "source"))
+        shares = {
+            other: plain_rules.size_of(
+                plain_rules.covered(rows[number], 10, plain_rules.windows_of(rows[other], 10))
+            )
+            for other in kept
+            if other < number
+        }
+        assert shares[source] == max(shares.values())
+        assert 0.5 < line["share"] <= 1
+    assert len(lines) > 5
+
+
+def test_the_source_of_a_near_copy_is_not_the_first_row_with_its_template():
+    template = noise(600).decode()
+    documents = [template + noise(400, seed).decode() for seed in range(1, 41)]
+    documents += [documents[30][:-20] + "changed", documents[35], documents[30][:-20] + "changed"]
+    assert after(documents, 50, action="drop", max_share=0.8, removed="r.jsonl") == documents[:40]
+    assert [list(line.values()) for line in loaded("r.jsonl")] == [
+        ["a.jsonl:41", "share", 980 / 987, "a.jsonl:31"],
+        ["a.jsonl:42", "copy", 1.0, "a.jsonl:36"],
+        ["a.jsonl:43", "copy", 1.0, "a.jsonl:31"],
+    ]
+
+
+@settings(max_examples=300)
+@given(st.text("ab .!\n\t。д\u2003", max_size=30), st.data())
+def test_ranges_shrink_and_grow_to_sentences(record, data):
+    edges = sorted(data.draw(st.sets(st.integers(0, len(record)), max_size=6)))
+    starts, ends = np.array(edges[: len(edges) // 2 * 2], np.int64).reshape(-1, 2).T
+    found = {at for start, end in zip(starts, ends, strict=True) for at in range(start, end)}
+    text = sublce.Text.of(["x. ", record, " y"])
+    for grows in (False, True):
+        cuts = Cuts(starts + 3, ends + 3)
+        cuts = snapped(cuts, text.bounds, text.stored.as_utf8(), "sentence", grows, False)
+        moved = [at - 3 for span in zip(cuts.starts, cuts.ends, strict=True) for at in range(*span)]
+        sentences = plain_rules.sentences_of(record)
+        whole = [each for each in sentences if (each & found if grows else each <= found)]
+        assert moved == sorted(set().union(*whole))
+
+
+def test_only_whole_sentences_go():
+    scraps = ["first: the cat sat on the mat", "2nd: bathe cat sat on the matter"]
+    assert after(scraps, 15) == scraps
+    assert after(scraps, 15, cut_at="symbol")[1] == "2nd: bater"
+    documents = [f"One. {Q} Two.", f"Three. {Q} Four.", f"{Q} ", f"\n{Q} \u00a0"]
+    assert after(documents, 30) == [documents[0], "Three. Four.", documents[3]]
+    assert after(documents[:3], 30, min_remaining=0)[2] == ""
+
+
+def test_a_cut_leaves_the_next_lines_indentation():
+    shared = "    # This comment is in both of the files.\n"
+    documents = [f"def f():\n{shared}    return 1\n", f"def g():\n{shared}    pass\n"]
+    assert after(documents, 20)[1] == "def g():\n    pass\n"
+
+
+def test_by_words_a_sentence_goes_with_its_punctuation():
+    documents = [f"One. {Q} Two.", f'Three. "{Q.upper()}" \nFour.', Q.lower()]
+    assert after(documents, 8, unit="word") == [documents[0], "Three. Four."]
+
+
+def test_a_leak_by_words_takes_its_whole_sentences_and_names_its_item():
+    documents = [f"Intro. He asked: {Q.lower()[:-1]}, he said. End.", "so: one two three four five"]
+    items = saved("items.jsonl", ["Unrelated words.", Q, "One two, three four five!"])
+    options = {"against": items, "unit": "word"}
+    assert after(documents, 8, **options) == ["Intro. End."]
+    assert after(documents, 8, action="drop", removed="r.jsonl", **options) == []
+    assert [(line["reason"], line["source"]) for line in loaded("r.jsonl")] == [
+        ("leak", "items.jsonl:2"),
+        ("leak", "items.jsonl:3"),
+    ]
+
+
+def test_the_last_copy_stays():
+    rows = ["AAAA-BBBB-CCCC-DDDD", "AAAA-BBBB-CCCC-DDDD0123456789", "0123456789 and a unique tail"]
+    assert after(rows, 10, max_share=0.5, cut_at="symbol") == [rows[0], rows[2]]
+
+
+@pytest.mark.parametrize("keep", ["first", "none"])
+def test_no_row_is_dropped_for_repeating_itself(keep):
+    rows = ["unique -------------------- doc", "0123456789 once", "twice 0123456789"]
+    assert after(rows, 10, keep=keep, action="drop") == rows[: 2 if keep == "first" else 1]
+    assert after(rows[:1], 10, keep=keep, max_share=0.1) == rows[:1]
+
+
+def test_rows_whose_hashes_collide_are_no_copies(monkeypatch):
+    monkeypatch.setattr(copies, "draw_secrets", lambda _: np.zeros(1024, np.int64))
+    rows = ["ab", "cd", "ab", "", "ef", "cd", "", "abc"]
+    assert after(rows, 100, action="drop") == ["ab", "cd", "", "ef", "abc"]
+
+
+def conversation(*contents, roles=("system", "user", "assistant")):
+    return [{"role": role, "content": each} for role, each in zip(roles, contents, strict=True)]
+
+
+@pytest.mark.parametrize("suffix", ["jsonl", "parquet"])
+def test_conversations_lose_only_their_exact_copies(suffix):
+    prompt = noise(500).decode() + ". "
+    chats = [conversation(prompt, f"Question {k}", f"Answer {k}") for k in range(100)]
+    chats.append(conversation(prompt, "Question 7", "Answer 7", roles=("system", "tool", "user")))
+    rows = [*chats, *chats[:100:10], chats[-1]]
+    if suffix == "jsonl":
+        saved("a.jsonl", rows, "messages")
+    else:
+        pq.write_table(pa.table({"messages": rows}), "a.parquet", row_group_size=30)
+
+    def left(**options):
+        corpus = sublce.Corpus(f"a.{suffix}", field="messages[].content")
+        done = sublce.clean(corpus, "out", 100, **options)
+        if suffix == "jsonl":
+            return done, loaded("out/a.jsonl", "messages")
+        return done, pq.read_table("out/a.parquet")["messages"].to_pylist()
+
+    done, kept = left()
+    assert kept == chats and (done.rows, done.changed, done.dropped) == (112, 0, 11)
+    assert left(action="cut")[1][1] == conversation("", "Question 1", "Answer 1")
+
+
+def test_a_new_crawl_is_cleaned_against_an_old_one_and_itself(run):
+    old, fresh = f"{Q} ", "A sentence that only the new crawl has, but twice. "
+    saved("old.jsonl", [old]), saved("new.jsonl", [f"A. {old}{fresh}", f"B. {fresh}C."])
+    sublce.build_finder(Path("old.jsonl"), 20).save("old.finder")
+    command = ["dedup", "new.jsonl", "-l", 30, "--against", "old.jsonl", "--within", "-o", "out"]
+    for more in ([], ["--against-index", "old.finder"]):
+        outcome = run(*command, "--sources", *more)
+        assert loaded("out/new.jsonl", "text") == [f"A. {fresh}", "B. C."]
+        assert [row[3] for row in outcome.rows[1:]] == ["old.jsonl:1", "new.jsonl:1"]
+    twice = ["--against-index", "old.finder"] * 2
+    assert "--against-index once" in run(*command, *twice).error
+
+
+def test_a_file_cannot_be_cleaned_against_itself(run):
+    saved("in/a.jsonl", [f"A. {Q}"]), saved("in/b.jsonl", [Q])
+    refused = run("dedup", "in", "-l", 30, "--against", "in/b.jsonl", "-o", "out")
+    assert "in/b.jsonl is in --against too" in refused.error and not Path("out").exists()
+    run("dedup", "in/a.jsonl", "-l", 30, "--against", "in/b.jsonl", "-o", "out")
+    assert loaded("out/a.jsonl", "text") == ["A. "]
+
+
+def test_the_report_and_the_counts_are_by_row(run):
+    documents = [f"One. {Q} Two.", f"<b>Three</b>. {Q} Four. " + "x" * 99, f"{Q} ", f"Five. {Q} "]
+    saved("a.jsonl", documents)
+    line = "dedup a.jsonl -l 30 -o out --min-remaining 9 --report r.html --summary s.json"
+    assert "of 4 rows, cut 1 and dropped 2 (1 blank, 1 short)" in run(*line.split()).err
+    summary, page = json.loads(Path("s.json").read_text()), Path("r.html").read_text()
+    assert (summary["rows"], summary["dropped_by_reason"]) == (4, {"blank": 1, "short": 1})
+    assert "a.jsonl:3: blank" in page and "a.jsonl:4: short" in page
+    assert f"&lt;b&gt;Three&lt;/b&gt;. <mark>{Q} </mark>Four." in page
+    assert "&lt;b&gt;Three&lt;/b&gt;. <mark></mark>Four." in page
+    sublce.clean(Path("a.jsonl"), "out", 30, min_remaining=9, report="r.html")
+    assert Path("r.html").read_text() == page
+
+
+@pytest.mark.parametrize("option", ["removed", "report"])
+def test_no_file_of_the_users_is_replaced_by_a_list_or_a_report(option):
+    path, mine = saved("a.jsonl", [Q, Q]), write("mine", "precious")
+    with pytest.raises(ValueError, match="give overwrite=True"):
+        sublce.clean(path, "out", 30, **{option: mine})
+    with pytest.raises(ValueError, match="overwrite an input"):
+        sublce.clean(path, "out", 30, overwrite=True, **{option: path})
+    assert mine.read_text() == "precious" and not Path("out").exists()
+    sublce.clean(path, "out", 30, overwrite=True, **{option: mine})
+    assert "a.jsonl:2" in mine.read_text()
