@@ -68,7 +68,7 @@ def _print_matches(
 
     if not show:
         batches = finder.iter_matches(query, min_length, literal=literal)
-        write_ranges(query, batches, MATCH.names or (), "tsv", finder.text)
+        write_ranges(query, batches, MATCH.names or (), "tsv", finder.text.names)
     elif len(found := finder.matches(query, min_length, literal=literal)):
         show_matches(query, finder.text, found)
     else:
