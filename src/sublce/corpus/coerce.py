@@ -75,6 +75,10 @@ def as_input(source: TextLike) -> Input:
     return text_in_memory(source)
 
 
+def files_of(given: Input) -> Sequence[File]:
+    return given.sources if isinstance(given, Text) else given
+
+
 def read_input(given: Input, runner: Runner) -> Text:
     """The text, for a job that will read all of it."""
     text = given if isinstance(given, Text) else read_text(given, runner)

@@ -33,7 +33,7 @@ from sublce.matching.diagonals import Diagonals
 from sublce.matching.seed_choice import LENGTH, POSITION, choose_seeds
 from sublce.matching.seed_table import SeedTable
 from sublce.run.runner import Runner
-from sublce.system.arrays import UNLIMITED, Bytes, Hashes, Words
+from sublce.system.arrays import UNLIMITED, Array, Bytes, Hashes, Words
 
 PHRASE, RECORD, START, END, DISTANCE, COLUMNS = range(6)
 # Hardly any chance hit passes with this many pieces, so larger groups are not tried.
@@ -82,7 +82,8 @@ class Phrases(Struct):
         seeds = choose_seeds(letters, bounds, first_seeds)
         owners = np.arange(len(allowances)).repeat(allowances + 1)
         room = _room_in_pairs(seeds, owners, first_seeds, bounds)
-        arrays = letters, numbers, bounds, first_seeds, seeds[:, POSITION].copy(), owners
+        positions = seeds[:, POSITION].copy()
+        arrays: list[Array] = [letters, numbers, bounds, first_seeds, positions, owners]
         return cls(SeedTable.of(letters, seeds, room, runner), *map(runner.share, arrays))
 
     def longest_match(self) -> int:

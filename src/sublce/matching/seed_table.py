@@ -129,7 +129,7 @@ class SeedTable(Struct):
                 count += as_word(_is_within_one_edit(context, before if context < 0 else after))
         hits = 0
         for row in out[:count]:
-            at, entry = row[0], np.uint64(row[1])
+            at, entry = row[0], row[1]
             out[np.uint64(hits), 0], out[np.uint64(hits), 1] = at, self.seeds[entry]
             hits += as_word(self.keys[entry] == key_of(letters, at, length))
         return stop, hits

@@ -8,10 +8,10 @@ import collections
 import os
 from typing import Any
 
-from sublce.corpus.coerce import TextLike, as_corpus
+from sublce.corpus.coerce import TextLike, as_corpus, files_of
 from sublce.corpus.destination import Destination
 from sublce.errors import InputTypeError, integer
-from sublce.jobs.clean.deduplication import Deduplication, Output, files_of
+from sublce.jobs.clean.deduplication import Deduplication, Output
 from sublce.jobs.clean.rules import CutRules
 from sublce.jobs.cleaned import Cleaned
 from sublce.jobs.duplicates.against import inputs_of, with_against

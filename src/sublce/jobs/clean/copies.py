@@ -20,7 +20,6 @@ from sublce.corpus.read import first_records
 from sublce.errors import changed_input
 from sublce.formats.base import format_of
 from sublce.formats.files.stream import open_file
-from sublce.jobs.clean.rows import Rows
 from sublce.jobs.duplicates.plan import default_budget
 from sublce.kernels.compile import inline, kernel
 from sublce.kernels.intrinsics import bytes_at, wrapping_sum
@@ -32,6 +31,7 @@ from sublce.run.runner import Runner, spans
 from sublce.system.arrays import Array, Bytes, Words
 from sublce.system.files import joined
 from sublce.text.fields import EACH
+from sublce.text.rows import Rows
 from sublce.text.sources import Source
 from sublce.text.stored import Stored
 from sublce.text.text import Text

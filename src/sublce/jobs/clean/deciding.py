@@ -12,7 +12,6 @@ import numpy as np
 
 from sublce.jobs.clean.copies import exact_copies
 from sublce.jobs.clean.judging import BLANK, COPY, KEPT, Found, Verdicts, judge_rows
-from sublce.jobs.clean.rows import Rows
 from sublce.jobs.clean.rules import CutRules
 from sublce.jobs.duplicates.rules import FIRST
 from sublce.jobs.duplicates.searching import DuplicateSearch
@@ -22,6 +21,7 @@ from sublce.run.runner import Runner
 from sublce.system.arrays import Bytes, Words
 from sublce.text.names import Names, parts_of
 from sublce.text.outline import Outline
+from sublce.text.rows import Rows
 from sublce.text.sharing import shared_text
 from sublce.text.text import Text
 

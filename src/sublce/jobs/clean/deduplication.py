@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sublce.corpus.coerce import Input, read_input
+from sublce.corpus.coerce import Input, files_of, read_input
 from sublce.corpus.destination import Destination
 from sublce.corpus.write import check_bytes_are_text, check_writable, is_utf8, write_copy
 from sublce.errors import InputError, Option
@@ -16,7 +16,6 @@ from sublce.formats.base import format_of
 from sublce.jobs.clean.deciding import Decision, decide_for_leaks
 from sublce.jobs.clean.editing import RangeEditor
 from sublce.jobs.clean.judging import Verdicts, dropped_by_reason
-from sublce.jobs.clean.rows import Rows
 from sublce.jobs.clean.rules import CutRules
 from sublce.jobs.cleaned import Cleaned
 from sublce.jobs.duplicates import finding, searching
@@ -30,14 +29,10 @@ from sublce.run.runner import Runner
 from sublce.system.arrays import Array, Words
 from sublce.system.files import GrowingArray
 from sublce.text.outline import Outline
-from sublce.text.sources import File
+from sublce.text.rows import Rows
 from sublce.text.text import Text
 
 _DOCUMENTS_SAMPLED = 1000
-
-
-def files_of(given: Input) -> Sequence[File]:
-    return given.sources if isinstance(given, Text) else given
 
 
 @dataclass(frozen=True)

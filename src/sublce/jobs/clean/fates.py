@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from sublce.jobs.clean.judging import REASONS, Verdicts, dropped_by_reason
-from sublce.jobs.clean.rows import Rows
 from sublce.jobs.cleaned import names_of_rows
 from sublce.reports.page import Markup, bar, faint, table, tag
 from sublce.reports.samples import sample, stored_records
@@ -13,6 +12,7 @@ from sublce.system.arrays import Array, Words
 from sublce.text.cuts import Cuts
 from sublce.text.locating import cuts_in, located
 from sublce.text.outline import Outline
+from sublce.text.rows import Rows
 from sublce.text.stored import Stored
 
 _DROPPED_SHOWN, _CHANGED_SHOWN = 3, 10

@@ -14,7 +14,6 @@ import numpy as np
 
 from sublce.corpus.read import first_records, shard_of, symbols_of
 from sublce.jobs.clean.boundaries import are_blank, snapped
-from sublce.jobs.clean.rows import Rows
 from sublce.jobs.clean.rules import CutRules
 from sublce.jobs.duplicates.marks import split_at_records
 from sublce.matching.ranges import merged, spread
@@ -25,6 +24,7 @@ from sublce.system.files import GrowingArray
 from sublce.text.cuts import Cuts
 from sublce.text.locating import cuts_in
 from sublce.text.outline import Kind, Outline
+from sublce.text.rows import Rows
 from sublce.text.sources import Source
 from sublce.text.stored import Stored
 from sublce.text.text import Text

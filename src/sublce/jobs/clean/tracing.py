@@ -7,13 +7,13 @@ import numpy as np
 from sublce.jobs.clean.closest import NO_ROW, TextInRows, closest_rows
 from sublce.jobs.clean.deciding import Decision, Origin
 from sublce.jobs.clean.judging import COPY, KEPT, REASONS
-from sublce.jobs.clean.rows import Rows
 from sublce.jobs.cleaned import names_of_rows
 from sublce.jobs.duplicates.rules import FIRST
 from sublce.jobs.duplicates.word_ranges import LEAST_WORDS
 from sublce.reports.files import RemovedRow
 from sublce.system.arrays import Words
 from sublce.text.cuts import Cuts
+from sublce.text.rows import Rows
 
 
 def _covered(ranges: Words, starts: Words, ends: Words) -> Words:
