@@ -9,7 +9,8 @@ SUITES = {
     "queries": "FILES: sync, monte-carlo and scan beside the peers",
     "methods": "FILES [--peer LIBSAIS]: every row of Table 1, and the exact methods' builds",
     "hard": "FILES: sync on the files and on periodic texts; growth with n",
-    "sorting": "FILES: sort_suffixes",
+    "cliffs": "[--size N] [--job NAME]: every job on hard texts of N and 10 N symbols",
+    "sorting": "FILES --peer LIBSAIS: iter_suffix_array and sort_suffixes",
     "files": "FILE: reading FASTA and pairs, loading, and the first run",
     "dedup": "FILES --peer LIBSAIS: duplicates at several lengths",
     "corpora": "FOLDER --peer LIBSAIS: the whole dedup command on JSON Lines shards",
@@ -33,7 +34,7 @@ def main() -> None:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("suite", choices=SUITES)
-    parser.add_argument("files", nargs="+", type=Path)
+    parser.add_argument("files", nargs="*", type=Path)
     parser.add_argument(
         "--peer", action="append", type=Path, default=[], help="a library or program"
     )
@@ -41,6 +42,8 @@ def main() -> None:
     parser.add_argument(
         "--method", action="append", help="for queries: race only these methods and each --peer"
     )
+    parser.add_argument("--size", type=int, default=2_000_000)
+    parser.add_argument("--job", action="append", help="for cliffs: only these")
     parser.add_argument("--quick", action="store_true", help="leave out the slowest peers")
     parser.add_argument("--write", type=Path, metavar="PAGE", help="such as docs/benchmarks.md")
     arguments = parser.parse_args()
