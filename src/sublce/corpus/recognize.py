@@ -12,9 +12,11 @@ from sublce.errors import FormatError, InputError, Option
 from sublce.formats import FORMATS, PACKED
 from sublce.formats.files.encodings import encoding_of, mark_of
 from sublce.formats.files.stream import Stream, file_at
+from sublce.formats.jsonl.layout import layout_of
 from sublce.text.sources import COMPRESSED_SUFFIXES, File
 
 _HEAD_BYTES = 1 << 13
+_MAY_BE_STRAYS = ("csv", "tsv", "json")
 _MAGIC = {name: re.compile(each.magic, re.DOTALL) for name, each in FORMATS.items() if each.magic}
 _LOOKS = {name: re.compile(each.looks) for name, each in FORMATS.items() if each.looks}
 
@@ -82,6 +84,9 @@ def _look_at(stream: Stream) -> Candidate:
     stream.decompress(compression, options.max_expansion)
     head = stream.look(_HEAD_BYTES)[:_HEAD_BYTES]
     format = _format_of(file, head, named)
+    if format in ("json", "jsonl") and not options.format:
+        one_object = "jsonl" if named == "jsonl" else "json"
+        format = {"lines": "jsonl", "whole": "json", "one object": one_object}[layout_of(stream)]
     given = Path(file.label)
     companions = companions_of(given, format) | labels_of(given, format, options)
     settled = dataclasses.replace(
@@ -110,6 +115,30 @@ def recognize(file: File) -> Candidate:
             stream.close()
 
 
+def with_strays_as_plain(candidates: list[Candidate]) -> list[Candidate]:
+    """In a folder of mostly plain files, such as source code, a CSV or JSON file is one more."""
+    plain, tables = (
+        [each.file for each in candidates if each.file.format in formats]
+        for formats in (("raw", "text"), _MAY_BE_STRAYS)
+    )
+    if not plain or not tables:
+        return candidates
+    plain_bytes, table_bytes = (sum(file.size or 0 for file in files) for files in (plain, tables))
+    if table_bytes > plain_bytes or len(tables) > len(plain) or plain[0].options.field != "text":
+        raise FormatError(
+            f"{tables[0]} has rows, but {plain[0]} beside it is plain; name only the files of one "
+            "kind, or give ",
+            Option("format", "raw"),
+            " for the bytes of all",
+        )
+    return [
+        each._replace(file=dataclasses.replace(each.file, format=plain[0].format))
+        if each.file.format in _MAY_BE_STRAYS
+        else each
+        for each in candidates
+    ]
+
+
 def accept(candidate: Candidate) -> File:
     """The file, unless reading it as it was recognized would give a wrong answer."""
     file, head, error = candidate
@@ -122,6 +151,12 @@ def accept(candidate: Candidate) -> File:
     if options.dtype is not None and "dtype" not in entry.options:
         raise InputError(
             Option("dtype"), f" is for token files, but {file} is read as {file.format}"
+        )
+    if options.has_own_field and "field" not in entry.options:
+        raise InputError(
+            f"{file} is read as {file.format}, which has no fields; leave out the # and what "
+            "follows it, or give ",
+            Option("format"),
         )
     is_assumed_utf8 = "encoding" in entry.options and not (options.encoding or mark_of(head))
     if is_assumed_utf8 and b"\0" in head[:2]:

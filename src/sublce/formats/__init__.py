@@ -26,6 +26,7 @@ class Entry:
 _TOKENS = ("dtype",)
 _SEQUENCES = ("encoding",)
 _LINES = ("skip_bad", "encoding")
+_ROWS = ("field", *_LINES)
 _TABLES = ("dtype", "field", "skip_bad")
 
 _EOL = r"[ \t]*+(?:[\r\n]|\Z)"
@@ -38,6 +39,7 @@ _FASTA = (
 _FASTQ = r"\s*@[^\r\n]*[\r\n]+[A-Za-z.]+[\r\n]+\+"
 # The first line is an object, or goes on past all that was looked at.
 _JSON_LINES = rf'\s*\{{[ \t]*"[^\r\n]*(?:\}}{_EOL}|\Z)'
+_JSON = r'\s*(?:\[\s*\{|\{[ \t]*[\r\n])\s*"[^"\r\n]*"\s*:'
 
 PACKED = "packed"
 FORMATS = {
@@ -51,9 +53,10 @@ FORMATS = {
         looks=_FASTA,
     ),
     "fastq": Entry("sequences.format", _SEQUENCES, (".fq", ".fastq"), looks=_FASTQ),
-    "jsonl": Entry(
-        "jsonl.format", ("field", *_LINES), (".jsonl", ".ndjson", ".json"), looks=_JSON_LINES
-    ),
+    "jsonl": Entry("jsonl.format", _ROWS, (".jsonl", ".ndjson"), looks=_JSON_LINES),
+    "json": Entry("whole_json", _ROWS, (".json",), looks=_JSON),
+    "csv": Entry("csv.format", _ROWS, (".csv",)),
+    "tsv": Entry("csv.format", _ROWS, (".tsv",)),
     "parquet": Entry("tables.parquet", _TABLES, (".parquet", ".pq", ".parq"), rb"PAR1\x15"),
     "arrow": Entry(
         "tables.arrow",

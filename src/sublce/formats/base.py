@@ -1,8 +1,10 @@
 """What a file format is: a file as batches of rows, and the file again with some edits."""
 
+import copy
 import importlib
+import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,7 +14,7 @@ from sublce.errors import FormatError, InputError, Option, Part
 from sublce.formats import FORMATS
 from sublce.formats.edits import Edits
 from sublce.formats.files.compression import Chunk
-from sublce.formats.files.stream import Stream
+from sublce.formats.files.stream import Stream, open_file
 from sublce.system.arrays import Words
 from sublce.text.documents import joined_documents
 from sublce.text.fields import Steps
@@ -23,6 +25,11 @@ from sublce.text.stored import Stored
 from sublce.text.text import Text
 
 SAMPLE_BYTES = 1 << 20
+_FIELDS_OFFERED, _CHARACTERS_OFFERED = 12, 80
+# As Python objects, a row takes about this many bytes more than its characters.
+_ROW_OVERHEAD = 64
+
+Row = TypeVar("Row")
 
 
 def _no_words() -> Words:
@@ -128,6 +135,10 @@ class Format(ABC):
         """The good rows with these ascending numbers, as Python values. For a format with lists."""
         raise NotImplementedError
 
+    def fields(self, stream: Stream) -> list[str]:
+        """The fields that lead to text, by the first row, the header or the schema."""
+        return []
+
     def is_one_record(self, file: File) -> bool:
         """Whether the whole file is one document, so that dropping it leaves the file out."""
         return False
@@ -160,6 +171,29 @@ class Format(ABC):
         return Sample(texts, share)
 
 
+def in_groups(rows: Iterable[Row], size: Callable[[Row], int], nbytes: int) -> Iterator[list[Row]]:
+    """For a format that a library parses. An error comes after the rows before it."""
+    group: list[Row] = []
+    total = 0
+    try:
+        for row in rows:
+            group.append(row)
+            total += size(row) + _ROW_OVERHEAD
+            if total >= nbytes:
+                yield group
+                group, total = [], 0
+    except FormatError:
+        yield from filter(None, [group])
+        raise
+    yield from filter(None, [group])
+
+
+def offer_fields(fields: Sequence[str], option: str = "field") -> list[Part]:
+    """The end of an error's message."""
+    shown = [each[:_CHARACTERS_OFFERED] for each in fields[:_FIELDS_OFFERED]]
+    return [f"; choose one of {shown} with ", Option(option)] if shown else []
+
+
 def refuse_bad_row(file: File, fault: Fault | None, any_good: bool) -> None:
     """Skipping is advised only if it would leave something."""
     if fault and not file.options.skip_bad:
@@ -182,3 +216,14 @@ def format_of(file: File) -> Format:
         raise FormatError(
             f"reading {file} as {file.format} needs pyarrow: pip install pyarrow"
         ) from None
+
+
+def fields_in(file: File) -> list[str]:
+    """`Format.fields`. A pipe can still be read from its start afterwards."""
+    if file.pipe:
+        ahead = copy.copy(file.pipe)
+        ahead.file = file
+        file.pipe.chunks, ahead.chunks = itertools.tee(file.pipe.chunks)
+        return format_of(file).fields(ahead)
+    with open_file(file) as stream:
+        return format_of(file).fields(stream)

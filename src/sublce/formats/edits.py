@@ -1,5 +1,7 @@
 """What to change in one file when it is written again."""
 
+import itertools
+
 import numpy as np
 
 from sublce.system.arrays import Array, Words
@@ -33,8 +35,14 @@ class Edits(Cuts):
         flags[self.dropped[slice(*self.dropped.searchsorted([first, stop]))] - first] = True
         return flags
 
+    def ranges_of(self, record: int, bounds: Words) -> list[tuple[int, int]]:
+        """Counted from the record's start."""
+        origin = bounds[record]
+        own = slice(*self.starts.searchsorted(bounds[record : record + 2]))
+        starts, ends = self.starts[own] - origin, self.ends[own] - origin
+        return list(zip(starts.tolist(), ends.tolist(), strict=True))
+
     def applied(self, record: int, bounds: Words, string: str) -> str:
         """What is left of one record's string. For a format that a library parses."""
-        own = self.between(int(bounds[record]), int(bounds[record + 1]))
-        kept = zip([0, *own.ends.tolist()], [*own.starts.tolist(), len(string)], strict=True)
-        return "".join(string[start:end] for start, end in kept)
+        edges = [0, *itertools.chain(*self.ranges_of(record, bounds)), len(string)]
+        return "".join(string[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True))

@@ -23,11 +23,11 @@ _NONE: Words = np.zeros(0, np.int64)
 
 
 class BadLine(NamedTuple):
-    """The advice ends the reason in an error."""
-
     line: int
     reason: str
-    advice: Sequence[Part] = ()
+    advice: Sequence[Part] = ()  # which ends the error's message
+    # If another field may be meant: the path that it would start with, which may be empty.
+    look_below: str | None = None
 
 
 class ParsedLines(NamedTuple):
@@ -49,25 +49,26 @@ def blocks_of(stream: Stream) -> Iterator[Lines]:
     return padded_blocks(as_utf8(stream), stream.file, LONGEST_LINE, stream.batch_bytes)
 
 
+def batch_of(
+    block: Lines, found: ParsedLines, paths: Sequence[Steps] = (), unit: str = "line"
+) -> Batch:
+    """With `paths`, a record's name says where in its row it is."""
+    bad = found.first_bad
+    return Batch(
+        unnamed(Stored.of_utf8(found.utf8, found.byte_bounds), found.bounds),
+        found.lines,
+        Places(paths, found.path_numbers, found.indices) if paths else None,
+        found.bad_rows,
+        Fault(f"{unit} {bad.line}", bad.reason, bad.advice) if bad else None,
+        found.starts + block.offset,
+        found.empty_rows + block.offset,
+    )
+
+
 def batches_of(
     stream: Stream, parse: Callable[[Lines], ParsedLines], paths: Sequence[Steps] = ()
 ) -> Iterator[Batch]:
-    """With `paths`, a record's name says where in its row it is."""
-
-    def batch_of(block: Lines) -> Batch:
-        found = parse(block)
-        bad = found.first_bad
-        return Batch(
-            unnamed(Stored.of_utf8(found.utf8, found.byte_bounds), found.bounds),
-            found.lines,
-            Places(paths, found.path_numbers, found.indices) if paths else None,
-            found.bad_rows,
-            Fault(f"line {bad.line}", bad.reason, bad.advice) if bad else None,
-            found.starts + block.offset,
-            found.empty_rows + block.offset,
-        )
-
-    return share_out(batch_of, blocks_of(stream))
+    return share_out(lambda block: batch_of(block, parse(block), paths), blocks_of(stream))
 
 
 class BlockCuts(NamedTuple):

@@ -17,6 +17,7 @@ Field: TypeAlias = str | tuple[str, ...]
 Steps: TypeAlias = tuple[str | None, ...]
 EACH = None
 
+_ELEMENTS_TRIED = 8
 _KEY_AND_LISTS = re.compile(r"(.*?)((?:\[\])*)", re.DOTALL)
 
 
@@ -50,7 +51,24 @@ def readings_of(field: str) -> list[Steps]:
     return list(dict.fromkeys([(field,), steps_of(field)]))
 
 
-def spelled(steps: Steps, indices: Sequence[int]) -> str:
-    """The path with a list's index for each EACH, as in `messages[1].content`."""
+def spelled(steps: Steps, indices: Sequence[int] = ()) -> str:
+    """The path, with any `indices` in its lists, as in `messages[1].content`."""
     remaining = iter(indices)
-    return "".join(f"[{next(remaining)}]" if key is EACH else f".{key}" for key in steps)[1:]
+    return "".join(f"[{next(remaining, '')}]" if key is EACH else f".{key}" for key in steps)[1:]
+
+
+def paths_to_strings(row: object) -> list[str]:
+    """The fields that lead to a string in a row of JSON, the shortest ways first."""
+    found: dict[str, None] = {}
+    level: list[tuple[str, object]] = list(row.items()) if isinstance(row, dict) else []
+    while level:
+        below: list[tuple[str, object]] = []
+        for path, value in level:
+            if isinstance(value, str):
+                found[path] = None
+            elif isinstance(value, dict):
+                below += [(f"{path}.{key}", inner) for key, inner in value.items()]
+            elif isinstance(value, list):
+                below += [(f"{path}[]", inner) for inner in value[:_ELEMENTS_TRIED]]
+        level = below
+    return list(found)

@@ -71,7 +71,7 @@ class Lines(NamedTuple):
         return self.first + count_line_ends(self.padded, position)
 
 
-def _padded(data: bytearray, offset: int, first: int) -> Lines:
+def padded_lines(data: bytearray, offset: int, first: int) -> Lines:
     nbytes = len(data)
     data += _PADDING
     padded = np.frombuffer(data, np.uint8)
@@ -91,7 +91,7 @@ def padded_blocks(
         unfinished = len(chunk) - cut + (0 if cut else unfinished)
         if cut and len(pending) + len(chunk) >= least_bytes:
             pending += memoryview(chunk)[:cut]
-            block, pending = _padded(pending, offset, line), bytearray(memoryview(chunk)[cut:])
+            block, pending = padded_lines(pending, offset, line), bytearray(memoryview(chunk)[cut:])
             offset, line = offset + block.nbytes, line + block.line_ends
             yield block
             del block
@@ -101,7 +101,7 @@ def padded_blocks(
             line += count_line_ends(np.frombuffer(pending, np.uint8), len(pending) - unfinished)
             raise FormatError(f"{name}, line {line}: longer than the limit of {longest:,} bytes")
     if pending:
-        yield _padded(pending, offset, line)
+        yield padded_lines(pending, offset, line)
 
 
 def line_blocks(chunks: Iterable[bytes], name: object, longest: int) -> Iterator[tuple[int, bytes]]:

@@ -21,7 +21,7 @@ from sublce.kernels.struct import Struct
 from sublce.system.arrays import Bytes, Words
 from sublce.text.cuts import copy_bytes
 from sublce.text.digits import put_number
-from sublce.text.fields import EACH, steps_of
+from sublce.text.fields import EACH, Field, steps_of
 from sublce.text.sources import Source
 
 _KEY = b"duplicates"
@@ -101,8 +101,8 @@ class _Annotator(Struct):
         return _DONE, copy_bytes(data, copied, nbytes, self.out, at)
 
 
-def annotated(block: Lines, cuts: BlockCuts, source: Source) -> Bytes:
-    data, field = block.padded, source.options.field
+def annotated(block: Lines, cuts: BlockCuts, source: Source, field: Field, unit: str = "line") -> Bytes:
+    data = block.padded
     empty_rows = np.zeros(0, np.int64) if source.empty_rows is None else source.empty_rows
     inside = slice(*empty_rows.searchsorted([block.offset, block.offset + block.nbytes]))
     added = (block.line_ends + 1) * _ROW_BYTES
@@ -125,7 +125,7 @@ def annotated(block: Lines, cuts: BlockCuts, source: Source) -> Bytes:
         raise changed_input(source)
     if outcome == _TAKEN:
         raise FormatError(
-            f"{source}, line {block.number_at(position)}: there is a field {_KEY.decode()!r} "
+            f"{source}, {unit} {block.number_at(position)}: there is a field {_KEY.decode()!r} "
             "already, which annotating would hide; rename or remove it first"
         )
     return annotator.out[:position]

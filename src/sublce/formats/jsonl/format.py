@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sublce.errors import changed_input, counted
+from sublce.errors import FormatError, Option, changed_input
 from sublce.formats.base import Batch, Format, Shard
 from sublce.formats.edits import Edits
 from sublce.formats.files.compression import Chunk
@@ -23,44 +23,35 @@ from sublce.formats.line_files import batches_of, blocks_of, cuts_in
 from sublce.notes import note
 from sublce.run.threads import share_out
 from sublce.system.arrays import Bytes, Words
-from sublce.text.fields import steps_of
+from sublce.text.fields import paths_to_strings
+from sublce.text.sources import File
+from sublce.formats.jsonl.layout import layout_of
+from sublce.formats.jsonl.reader import RowReader, row_in
+from sublce.formats.line_files import BlockCuts
+
+
+def without_cuts(cuts: BlockCuts, file: File) -> Bytes:
+    padded, nbytes, records, owners, starts, ends = cuts
+    if len(owners) == 0:
+        return padded[:nbytes]
+    strings, out = records[owners], np.empty_like(padded)
+    if not isinstance(file.options.field, str):  # the fields may lie in any order
+        order = strings.argsort(kind="stable")
+        strings, starts, ends = strings[order], starts[order], ends[order]
+    nbytes = cut_strings(padded, nbytes, strings, starts, ends, out)
+    if nbytes == INVALID:
+        raise changed_input(file)
+    return out[:nbytes]
 
 
 def _edited(stream: Stream, shard: Shard, edits: Edits) -> Iterator[Chunk]:
-    file = stream.file
-
-    def edit(block: Lines) -> tuple[Bytes, int]:
-        padded, nbytes, records, owners, starts, ends = own = cuts_in(block, shard, edits)
+    def edit(block: Lines) -> Chunk:
+        cuts, source = cuts_in(block, shard, edits), shard.source
         if edits.annotating:
-            return annotated(block, own, shard.source), 0
-        if len(owners) == 0:
-            return padded[:nbytes], 0
-        strings, out = records[owners], np.empty_like(padded)
-        if not isinstance(file.options.field, str):  # the fields may lie in any order
-            order = strings.argsort(kind="stable")
-            strings, starts, ends = strings[order], starts[order], ends[order]
-        nbytes, spared = cut_strings(padded, nbytes, strings, starts, ends, out)
-        if nbytes == INVALID:
-            raise changed_input(file)
-        return out[:nbytes], spared
+            return annotated(block, cuts, source, source.options.field).data
+        return without_cuts(cuts, source).data
 
-    all_spared = 0
-    for data, spared in share_out(edit, blocks_of(stream)):
-        all_spared += spared
-        yield data.data
-    if all_spared:
-        note(
-            f"{file}: kept {counted(all_spared, 'characters')} of the ranges, "
-            "so that lone surrogates stay apart"
-        )
-
-
-def _parsed(line: str) -> Mapping[str, Any]:
-    """Numbers keep all their digits. A row that only our scanner accepts has no fields."""
-    try:
-        return dict(json.loads(line, parse_int=Decimal, parse_float=Decimal, strict=False))
-    except (ValueError, ArithmeticError, RecursionError):
-        return {}
+    return share_out(edit, blocks_of(stream))
 
 
 class JsonLines(Format):
@@ -68,11 +59,19 @@ class JsonLines(Format):
 
     def batches(self, stream: Stream) -> Iterator[Batch]:
         """A batch's offsets are those of its records' strings, so cutting parses no line again."""
-        field = stream.file.options.field
-        if isinstance(field, str) and steps_of(field) == (field,):
-            return batches_of(stream, functools.partial(parse_lines, field=field))
-        paths = Paths(field)
-        return batches_of(stream, paths.parse, paths.shown)
+        file = stream.file
+        # Some lines of such a file may pass for rows, and skipping the rest would hide most of it.
+        if file.options.rules > 1 and layout_of(stream) == "whole":
+            raise FormatError(
+                f"{file} is JSON with no line for each row; give ", Option("format", "json")
+            )
+        reader = RowReader(file.options)
+        return batches_of(stream, reader.parse, reader.paths)
+
+    def fields(self, stream: Stream) -> list[str]:
+        blocks = (block.padded.tobytes() for block in blocks_of(stream))
+        lines = (line for block in blocks for line in block.splitlines())
+        return paths_to_strings(next(filter(None, map(row_in, lines)), None))
 
     def write(self, stream: Stream, shard: Shard, edits: Edits) -> Iterable[Chunk]:
         """Every line that is not dropped stays, and so does every byte of it that is not cut."""

@@ -31,12 +31,10 @@ from sublce.system.arrays import Bytes, Words
 from sublce.text.utf8 import count_characters, valid_bytes
 
 DEEPEST = 10_000
-_KEYS_SHOWN, _KEY_CHARACTERS_SHOWN = 10, 40
 
 _MINUS, _PLUS, _POINT, _ZERO, _NINE, _SMALL_E, _CAPITAL_E = b"-+.09eE"
 _WORDS = np.frombuffer(b"true false null NaN Infinity -Infinity ", np.uint8)
 
-_ONE_A_LINE = "JSON Lines has one object on each line"
 _MALFORMED = "malformed JSON at column {column}: "
 _PROBLEMS = (
     "",
@@ -48,9 +46,7 @@ _PROBLEMS = (
     _MALFORMED + "invalid \\ escape",
     _MALFORMED + "more follows the object",
     f"the JSON is nested too deeply, past the limit of {DEEPEST:,} levels",
-    f"a JSON array, but {_ONE_A_LINE}; `jq -c '.[]'` converts it",
-    f"an object over several lines, but {_ONE_A_LINE}; `jq -c .` converts it",
-    f"not a JSON object; {_ONE_A_LINE}",
+    "not a JSON object",
     "field {field!r} is not a string",
     "no field {field!r}",
     "not valid utf-8",
@@ -65,8 +61,6 @@ _PROBLEMS = (
     _BAD_ESCAPE,
     _MORE_FOLLOWS,
     _TOO_DEEP,
-    _ARRAY,
-    _SEVERAL_LINES,
     _NO_OBJECT,
     _NO_STRING,
     _NO_FIELD,
@@ -169,8 +163,7 @@ class _Parser(Struct):
                 i = after_spaces(data, i + 1)
             if closers[depth - 1] == CLOSE_OBJECT:
                 if data[i] != QUOTE:
-                    alone = depth == 1 and opened and is_line_end(data[i])
-                    return _SEVERAL_LINES if alone else _NO_KEY, i
+                    return _NO_KEY, i
                 i, stop = unescape(data, i + 1, self.out, end)
                 if data[i] != QUOTE:
                     return _string_problem(data[i]), i
@@ -194,7 +187,7 @@ class _Parser(Struct):
             if data[i] == OPEN_OBJECT:
                 problem, i = self._object(i, records, at)
             elif not is_blank:
-                problem = _ARRAY if data[i] == OPEN_ARRAY else _NO_OBJECT
+                problem = _NO_OBJECT
             end = line_end(data, i) if problem else i
             if invalid < end:
                 problem, invalid = _UNDECODABLE, end + valid_bytes(data[end:])
@@ -208,40 +201,12 @@ class _Parser(Struct):
         return records, bad, first_bad
 
 
-@kernel
-def _next_key(data: Bytes, i: int, out: Bytes) -> tuple[int, int]:
-    """For the member of a checked object that follows data[i]: its key's length, and its end."""
-    while data[i] != QUOTE and data[i] != CLOSE_OBJECT:
-        i += 1
-    if data[i] == CLOSE_OBJECT:
-        return -1, i
-    return unescape(data, i + 1, out, 0)[1], after_value(data, i)
-
-
-def keys_of(data: Bytes, i: int) -> list[str]:
-    """The first few keys of the first object from data[i] on, which has been checked."""
-    found, out = [], np.empty_like(data)
-    for _ in range(_KEYS_SHOWN):
-        length, i = _next_key(data, i, out)
-        if length >= 0:
-            key = out[: min(length, 4 * _KEY_CHARACTERS_SHOWN)].tobytes()
-            found.append(key.decode(errors="replace")[:_KEY_CHARACTERS_SHOWN])
-    return list(dict.fromkeys(found))
-
-
-def missing_field(line: int, field: str, keys: list[str]) -> BadLine:
-    reason = _PROBLEMS[_NO_FIELD].format(field=field)
-    return BadLine(line, reason, [f"; choose one of {keys} with ", Option("field")] if keys else [])
-
-
 def _fault(block: Lines, field: str, problem: int, position: int, line_start: int) -> BadLine:
     line, column = block.number_at(line_start), count_characters(block.padded, line_start, position)
-    if problem == _NO_FIELD:
-        return missing_field(line, field, keys_of(block.padded, line_start))
     reason = _PROBLEMS[problem].format(column=column + 1, field=field)
-    return BadLine(
-        line, reason, ["; give its ", Option("encoding")] if problem == _UNDECODABLE else []
-    )
+    if problem == _UNDECODABLE:
+        return BadLine(line, reason, ["; give its ", Option("encoding")])
+    return BadLine(line, reason, look_below={_NO_FIELD: "", _NO_STRING: field}.get(problem))
 
 
 def parse_lines(block: Lines, field: str, only_checks: bool = False) -> ParsedLines:

@@ -6,7 +6,7 @@ The parser checks a block's rows first, and then a kernel follows each field thr
 import numpy as np
 
 from sublce.formats.files.line_blocks import Lines
-from sublce.formats.jsonl.parser import check_lines, keys_of, missing_field
+from sublce.formats.jsonl.parser import check_lines
 from sublce.formats.jsonl.strings import INVALID, QUOTE, unescape
 from sublce.formats.jsonl.values import (
     CLOSE_ARRAY,
@@ -22,6 +22,7 @@ from sublce.kernels.compile import inline, kernel, routine
 from sublce.kernels.struct import Struct
 from sublce.system.arrays import Bytes, Words
 from sublce.text.fields import EACH, Field, fields_of, readings_of, spelled
+from sublce.text.sources import ReadOptions
 from sublce.text.utf8 import count_characters
 
 _EACH = -1  # in place of a key's length
@@ -157,7 +158,8 @@ def _edges(lengths: list[int]) -> Words:
 class Paths:
     """A reader of blocks. `shown` has each path that a field may mean, as names show it."""
 
-    def __init__(self, field: Field) -> None:
+    def __init__(self, options: ReadOptions) -> None:
+        field = options.field
         readings = list(map(readings_of, dict.fromkeys(fields_of(field))))
         self._paths = [path for each in readings for path in each]
         self.shown = [(), *self._paths[1:]] if isinstance(field, str) else self._paths
@@ -179,12 +181,12 @@ class Paths:
         taken = step - int(self._plan.paths[number])
         reached = spelled(path[:taken], indices)
         if taken == len(path):
-            return BadLine(line, f"field {reached!r} is not a string")
+            return BadLine(line, f"field {reached!r} is not a string", look_below=spelled(path))
         if path[taken] is EACH:
-            return BadLine(line, f"field {reached!r} is not a list")
+            return BadLine(line, f"field {reached!r} is not a list", look_below="")
         if data[position] != OPEN_OBJECT:
-            return BadLine(line, f"field {reached!r} is not an object")
-        return missing_field(line, spelled(path[: taken + 1], indices), keys_of(data, position))
+            return BadLine(line, f"field {reached!r} is not an object", look_below="")
+        return BadLine(line, f"no field {spelled(path[: taken + 1], indices)!r}", look_below="")
 
     def parse(self, block: Lines) -> ParsedLines:
         data, rows = block.padded, check_lines(block)

@@ -124,22 +124,22 @@ def _escapes_surrogate(data: Bytes, i: int, half: int) -> bool:
 @kernel
 def cut_strings(
     data: Bytes, nbytes: int, strings: Words, starts: Words, ends: Words, out: Bytes
-) -> tuple[int, int]:
+) -> int:
     """Copy data[:nbytes] to `out` without some characters. All other bytes stay as they are.
 
     Cut k is characters starts[k] to ends[k] of the string whose first character is at
     data[strings[k]], and the cuts ascend. Returns the bytes written, or INVALID if the data has no
-    such characters; and how many characters were spared. A cut that would bring two lone
-    surrogates together, where they would read as another character, spares its first.
+    such characters. A cut that would bring two lone surrogates together, where they would read as
+    another character, spares its first character.
     """
-    copied = at = spared = k = 0
+    copied = at = k = 0
     string, position = INVALID, 0  # data[copied] is character `position` of `string`
     while k < len(strings):
         i = copied
         if strings[k] != string:
             string, position = strings[k], 0
             if not copied < string < nbytes or data[string - 1] != QUOTE:
-                return INVALID, 0
+                return INVALID
             i = string
         start, end = starts[k], ends[k]
         k += 1
@@ -149,13 +149,13 @@ def cut_strings(
         low = INVALID if before == INVALID else _skip(data, before, min(start, 1))
         high = INVALID if low == INVALID else _skip(data, low, end - start)
         if high == INVALID:
-            return INVALID, 0
+            return INVALID
         while (
             before < low < high
             and _escapes_surrogate(data, high, _LOW)
             and _escapes_surrogate(data, before, _HIGH)
         ):
-            before, low, spared = low, _skip(data, low, 1), spared + 1
+            before, low = low, _skip(data, low, 1)
         at = copy_bytes(data, copied, low, out, at)
         copied, position = high, end
-    return copy_bytes(data, copied, nbytes, out, at), spared
+    return copy_bytes(data, copied, nbytes, out, at)

@@ -1,0 +1,150 @@
+"""CSV and TSV: a row's documents are its cells in some columns."""
+
+import io
+import json
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from sublce.errors import FormatError, Option, changed_input, counted
+from sublce.formats.base import Batch, Fault, Format, Places, Shard, in_groups
+from sublce.formats.csv.header import header_of
+from sublce.formats.csv.rows import LONGEST_CELL, Row, rows_in
+from sublce.formats.edits import Edits
+from sublce.formats.files.compression import Chunk
+from sublce.formats.files.encodings import as_utf8, from_utf8
+from sublce.formats.files.line_blocks import line_blocks
+from sublce.formats.files.stream import Stream
+from sublce.text.fields import fields_of
+
+_ANNOTATION = "duplicates"
+_UNDECODED = re.compile("[\udc80-\udcff]")  # what "surrogateescape" makes of a byte
+
+
+class _Table:
+    """An open file. Its titles, its header and its empty rows are rows, but are not data."""
+
+    def __init__(self, stream: Stream) -> None:
+        self._stream, self._file = stream, stream.file
+        self.fields = fields_of(self._file.options.field)
+        self.header = header_of(stream, self.fields)
+        is_empty = not self.header.names and not stream.head.strip(b"\xef\xbb\xbf\r\n ")
+        self.columns = [self.header.column(f, self._file) for f in self.fields if not is_empty]
+        self._least_cells = max(self.columns, default=0) + 1
+        self._has_undecoded = False
+
+    def _lines(self) -> Iterator[str]:
+        for _, block in line_blocks(as_utf8(self._stream), self._file, LONGEST_CELL):
+            try:
+                string = block.decode()
+            except UnicodeDecodeError:
+                string, self._has_undecoded = block.decode(errors="surrogateescape"), True
+            yield from io.StringIO(string, newline="")
+
+    def rows(self) -> Iterator[Row]:
+        for row in rows_in(self._lines(), self.header.dialect):
+            # It may have swallowed good rows, so it cannot be skipped as one bad one.
+            if row.problem and re.search(r"[\r\n]", row.source.rstrip("\r\n")):
+                raise FormatError(f"{self._file}, line {row.line}: {row.problem}")
+            yield row
+
+    def groups(self) -> Iterator[list[Row]]:
+        return in_groups(self.rows(), lambda row: len(row.source), self._stream.batch_bytes)
+
+    def is_data(self, row: Row) -> bool:
+        return row.line > self.header.line and not row.is_empty
+
+    def fault_in(self, row: Row) -> Fault | None:
+        reason, width, cells = row.problem, self.header.width, len(row.cells)
+        if self._has_undecoded and _UNDECODED.search(row.source):
+            return Fault(f"line {row.line}", "not valid utf-8", ["; give its ", Option("encoding")])
+        if not reason and (cells < self._least_cells or any(map(str.strip, row.cells[width:]))):
+            reason = f"{counted(cells, 'cells')} in a table of {counted(width, 'columns')}"
+        return Fault(f"line {row.line}", reason) if reason else None
+
+    def batch_of(self, rows: list[Row]) -> Batch:
+        good, faults = [], []
+        for row in filter(self.is_data, rows):
+            if fault := self.fault_in(row):
+                faults.append(fault)
+            else:
+                good.append(row)
+        strings = [row.cells[column] for row in good for column in self.columns]
+        batch = Batch.of_strings(strings, [row.line for row in good for _ in self.columns], faults)
+        if len(self.fields) == 1:
+            return batch
+        numbers = np.tile(np.arange(len(self.fields)), len(good))
+        places = Places([(field,) for field in self.fields], numbers, numbers[:0])
+        return replace(batch, places=places)
+
+    def with_cuts(self, row: Row, strings: Iterable[str]) -> str:
+        dialect = self.header.dialect
+        written, end = row.written_cells(dialect)
+        for column, string in zip(self.columns, strings, strict=True):
+            if string != row.cells[column]:
+                old = written[column].lstrip(" ") if dialect.has_spaces else written[column]
+                spaces = written[column].removesuffix(old)
+                written[column] = spaces + dialect.written(string, old.startswith('"'))
+        return dialect.separator.join(written) + end
+
+    def with_annotation(self, row: Row, cell: str) -> str:
+        dialect, width = self.header.dialect, self.header.width
+        written, end = row.written_cells(dialect)
+        padded = (written + [""] * width)[:width]
+        added = dialect.written(cell, dialect.separator in cell)
+        return dialect.separator.join([*padded, added]) + end
+
+
+def _edited(stream: Stream, shard: Shard, edits: Edits) -> Iterator[Chunk]:
+    table, bounds, first = _Table(stream), shard.bounds, 0
+    if edits.annotating and table.header.line and _ANNOTATION in table.header.names:
+        raise FormatError(
+            f"{stream.file} has a column {_ANNOTATION!r} already, which annotating would hide; "
+            "rename or remove it first"
+        )
+    for rows in table.groups():
+        sources, width = [row.source for row in rows], len(table.columns)
+        good = [k for k, row in enumerate(rows) if table.is_data(row) and not table.fault_in(row)]
+        stop = first + width * len(good)
+        lengths = [len(rows[k].cells[column]) for k in good for column in table.columns]
+        if np.diff(bounds[first : stop + 1]).tolist() != lengths:
+            raise changed_input(stream.file)
+        dropped = edits.are_dropped(first, stop)[:: width or 1].tolist()
+        are_cut = np.diff(edits.starts.searchsorted(bounds[first : stop + 1 : width or 1])).tolist()
+        for number, k in enumerate(good):
+            row, records = rows[k], range(first + number * width, first + (number + 1) * width)
+            if edits.annotating:
+                ranges = [edits.ranges_of(r, bounds) if are_cut[number] else [] for r in records]
+                sources[k] = table.with_annotation(row, json.dumps(ranges if width > 1 else ranges[0]))
+            elif dropped[number]:
+                sources[k] = ""
+            elif are_cut[number]:
+                cells = zip(records, table.columns, strict=True)
+                sources[k] = table.with_cuts(row, (edits.applied(r, bounds, row.cells[c]) for r, c in cells))
+        for k, row in enumerate(rows if edits.annotating else ()):
+            if row.line == table.header.line:
+                sources[k] = table.with_annotation(row, _ANNOTATION)
+        first = stop
+        yield "".join(sources).encode(errors="surrogateescape")
+
+
+class Csv(Format):
+    annotates = True
+
+    def batches(self, stream: Stream) -> Iterator[Batch]:
+        table = _Table(stream)
+        return map(table.batch_of, table.groups())
+
+    def write(self, stream: Stream, shard: Shard, edits: Edits) -> Iterable[Chunk]:
+        """Only the cells that are cut are written anew. Every other character stays."""
+        return from_utf8(_edited(stream, shard, edits), stream)
+
+    def fields(self, stream: Stream) -> list[str]:
+        header = header_of(stream, fields_of(stream.file.options.field))
+        numbers = [str(number + 1) for number in range(header.width)]
+        return [name.strip() for name in header.names] if header.line else numbers
+
+
+FORMAT = Csv()

@@ -1,0 +1,124 @@
+"""How a file of CSV or TSV is written and where its header is, from its first rows.
+
+`csv.Sniffer` counts characters, which prose misleads. Here each separator is tried, and the one
+wins under which the header has the wanted columns and the most rows are as wide as it.
+"""
+
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sublce.errors import FormatError, Option, Part
+from sublce.formats.base import offer_fields
+from sublce.formats.csv.rows import Dialect, Row, rows_in
+from sublce.formats.files.encodings import mark_of
+from sublce.formats.files.stream import Stream
+from sublce.text.sources import File
+
+_SEPARATORS = {"csv": ",;\t|", "tsv": "\t,;|"}
+_SAMPLE_BYTES, _ROWS_TRIED, _MOST_TITLES = 1 << 18, 200, 20
+_CHARACTERS_SHOWN = 30
+
+
+class Header(NamedTuple):
+    dialect: Dialect
+    line: int  # 0 in a file that has none
+    names: list[str]  # which are then the cells of its first row
+    width: int
+
+    def column(self, field: str, file: File, option: str = "field") -> int:
+        """From 0. A name in its own case comes before one in another."""
+        if self.line:
+            found = [k for k, name in enumerate(self.names) if name.strip() == field]
+            found = found or [k for k, name in enumerate(self.names) if _is_named(name, field)]
+        else:
+            found = [int(field) - 1] if is_number(field) and 0 < int(field) <= self.width else []
+        if len(found) > 1:
+            raise FormatError(f"{file} has {len(found)} columns named {field!r}; rename one")
+        if not found:
+            raise FormatError(f"{file} has no column {field!r}", *self._advice(option))
+        return found[0]
+
+    def _advice(self, option: str) -> list[Part]:
+        shown = [name.strip()[:_CHARACTERS_SHOWN] for name in self.names]
+        numbered = ", ".join(f"{k} {name!r}" for k, name in enumerate(shown[:20], 1))
+        if self.line and all(len(name) < _CHARACTERS_SHOWN for name in self.names):
+            offer = offer_fields(list(filter(None, shown)), option)
+            return [*offer, ", or by its number from 1 if the file has no header"]
+        return [
+            f"; its first row is {numbered}. If that is no header, give a column's number with ",
+            Option(option),
+        ]
+
+
+def is_number(field: str) -> bool:
+    return bool(re.fullmatch(r"[0-9]{1,9}", field))
+
+
+def _is_named(name: str, field: str) -> bool:
+    return name.strip().casefold() == field.strip().casefold()
+
+
+def _has_fields(row: Row, fields: Sequence[str]) -> bool:
+    return any(_is_named(name, field) for name in row.cells for field in fields)
+
+
+def _may_be_title(row: Row, width: int) -> bool:
+    """A spreadsheet pads a title with empty cells."""
+    return len(row.cells) < width or not any(map(str.strip, row.cells[max(1, width // 2) :]))
+
+
+def _header_among(rows: list[Row], fields: Sequence[str], width: int) -> Row:
+    for row in rows[:_MOST_TITLES]:
+        if _has_fields(row, fields) or not _may_be_title(row, width):
+            return row
+    return rows[0]
+
+
+def _first_rows(sample: str, dialect: Dialect, most: int | None = _ROWS_TRIED) -> list[Row]:
+    rows = rows_in(io.StringIO(sample, newline=""), dialect)
+    return list(itertools.islice((row for row in rows if not row.is_empty), most))
+
+
+def _tried(sample: str, dialect: Dialect, fields: Sequence[str]) -> tuple[tuple[float, ...], Header]:
+    """How well the dialect fits, and the header under it."""
+    rows = _first_rows(sample, dialect) or [Row(1, "", [])]
+    # Of widths that are equally common, a title has the smaller.
+    widths = Counter(len(row.cells) for row in rows)
+    width = max(widths, key=lambda each: (widths[each], each))
+    if fields and all(map(is_number, fields)):
+        header = Header(dialect, 0, rows[0].cells, width)
+        has_fields = max(map(int, fields)) <= width
+    else:
+        row = _header_among(rows, fields, width)
+        header, has_fields = Header(dialect, row.line, row.cells, len(row.cells)), _has_fields(row, fields)
+        rows = rows[rows.index(row) :]
+    share = sum(len(row.cells) == header.width for row in rows) / len(rows)
+    return (has_fields, header.width > 1 and share > 0.9, share, header.width), header
+
+
+def _has_bare_quotes(sample: str, dialect: Dialect) -> bool:
+    """Much TSV quotes nothing. Then a quote turns up where a writer of quotes would put none."""
+    for row in _first_rows(sample, dialect, None):
+        is_cut_off = sample.endswith(row.source) and row.problem and len(sample) > _SAMPLE_BYTES // 8
+        written = row.written_cells(dialect)[0] if '"' in row.source else []
+        if (row.problem and not is_cut_off) or any(cell.find('"') > 0 for cell in written):
+            return True
+    return False
+
+
+def header_of(stream: Stream, fields: Sequence[str]) -> Header:
+    """Fields that are all numbers mean that there is no header. Nothing is taken from the stream."""
+    head = stream.look(_SAMPLE_BYTES)[:_SAMPLE_BYTES]
+    sample = head[len(mark_of(head)) :].decode(stream.file.encoding, "replace")
+    trials = (_tried(sample, Dialect(each), fields) for each in _SEPARATORS[stream.file.format])
+    header = max(trials, key=lambda trial: trial[0])[1]
+    dialect, names = header.dialect, header.names
+    if dialect.separator == "\t" and _has_bare_quotes(sample, dialect):
+        return _tried(sample, dialect._replace(has_quotes=False), fields)[1]
+    if names[1:] and all(name.startswith(" ") for name in names[1:]):
+        return _tried(sample, dialect._replace(has_spaces=True), fields)[1]
+    return header
