@@ -38,3 +38,23 @@ def write_without(text, edges, folder="out", threads=1, action="cut"):
     destination.prepare(text.sources, runner)
     write_copy(text, destination, edits_of, runner)
     return [destination.path_of(source) for source in text.sources]
+
+
+def some_ranges(rng, length):
+    edges = sorted(rng.sample(range(length + 1), 2 * rng.randint(0, min(2, (length + 1) // 2))))
+    return [list(pair) for pair in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def without(string, ranges):
+    return "".join(c for k, c in enumerate(string) if not any(a <= k < b for a, b in ranges))
+
+
+def rewritten(text, ranges, dropped=(), annotating=False):
+    ranges = [
+        [[0, size]] * (size > 0) if record in dropped else ranges[record]
+        for record, size in enumerate(np.diff(text.bounds).tolist())
+    ]
+    edges = [np.add(pair, text.bounds[r]) for r, own in enumerate(ranges) for pair in own]
+    starts, ends = np.array(edges, np.int64).reshape(-1, 2).T.copy()
+    cuts = Edits(starts, ends, np.array(sorted(dropped), np.int64), annotating)
+    return edited(text, cuts)

@@ -184,3 +184,7 @@ def write_megatron(stem, documents):
     header = b"MMIDIDX\0\0" + struct.pack("<QBQQ", 1, 8, len(sequences), len(firsts))
     write(f"{stem}.idx", header + lengths.tobytes() + pointers.tobytes() + firsts.tobytes())
     return write(f"{stem}.bin", np.array(list(itertools.chain(*sequences)), "<u2").tobytes())
+
+
+def strings_of(text):
+    return ["".join(map(chr, record)) for record in records_of(text)]

@@ -7,13 +7,11 @@ import pickle
 import random
 from pathlib import Path
 
-import numpy as np
 import pytest
-from copies import edited
-from samples import records_of, write
+from copies import rewritten, some_ranges, without
+from samples import strings_of, write
 
 import sublce
-from sublce.formats.edits import Edits
 from sublce.formats.files import stream
 from sublce.notes import notes_kept
 
@@ -36,10 +34,6 @@ BROKEN = [b"{", b"[1]", b"null", b'{"a": "b', b'{"a": "\xff"}', b"\xe4", b'{"a":
 def small_blocks(monkeypatch):
     monkeypatch.setattr(stream, "_BATCH_BYTES", 1)
     monkeypatch.setattr("sublce.formats.files.stream.CHUNK_BYTES", 2000)
-
-
-def strings(text):
-    return ["".join(map(chr, record)) for record in records_of(text)]
 
 
 def a_string(rng, letters='ab é中😀"\\\n{}[],:'):
@@ -93,26 +87,6 @@ def by_python(line, fields):
     return row, found
 
 
-def some_ranges(rng, length):
-    edges = sorted(rng.sample(range(length + 1), 2 * rng.randint(0, min(2, (length + 1) // 2))))
-    return [list(pair) for pair in zip(edges[::2], edges[1::2], strict=True)]
-
-
-def without(string, ranges):
-    return "".join(c for k, c in enumerate(string) if not any(a <= k < b for a, b in ranges))
-
-
-def rewritten(text, ranges, dropped=(), annotating=False):
-    ranges = [
-        [[0, size]] * (size > 0) if record in dropped else ranges[record]
-        for record, size in enumerate(np.diff(text.bounds).tolist())
-    ]
-    edges = [np.add(pair, text.bounds[r]) for r, own in enumerate(ranges) for pair in own]
-    starts, ends = np.array(edges, np.int64).reshape(-1, 2).T.copy()
-    cuts = Edits(starts, ends, np.array(sorted(dropped), np.int64), annotating)
-    return edited(text, cuts)
-
-
 @pytest.mark.parametrize("seed", range(30 * ROUNDS))
 def test_rows_are_read_cut_dropped_and_annotated_as_in_python(small_blocks, seed):
     rng = random.Random(seed)
@@ -130,7 +104,7 @@ def test_rows_are_read_cut_dropped_and_annotated_as_in_python(small_blocks, seed
         with pytest.raises(sublce.FormatError, match=f"line {bad[0]}: .*skip_bad=True"):
             sublce.open_text(path, field=fields)
     records = [(n, *each) for n, row in enumerate(rows) if row for each in row[1]]
-    assert strings(text) == [holder[key] for *_, holder, key in records] != []
+    assert strings_of(text) == [holder[key] for *_, holder, key in records] != []
     names = [
         f"x.jsonl:{n + 1}" + f":{name}" * (len(fields) > 1 or holder is not rows[n][0])
         for n, name, holder, _ in records
@@ -174,7 +148,7 @@ def test_lines_are_read_cut_and_dropped_as_in_python(small_blocks, seed):
     with pytest.warns(UserWarning, match=f"skipped 5 bad rows, .* line {bad[0] + 1}:"):
         text = sublce.open_text(path, "lines", skip_bad=True)
     good = [n for n in range(81) if n not in bad]
-    assert strings(text) == [bodies[n].decode() for n in good]
+    assert strings_of(text) == [bodies[n].decode() for n in good]
     assert text.names == [f"x.txt:{n + 1}" for n in good]
     ranges = [some_ranges(rng, len(bodies[n].decode())) for n in good]
     dropped = rng.sample(range(len(good)), 2 * seed % 40)
@@ -254,10 +228,10 @@ def test_two_fields_are_read_in_the_order_given(run):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ('{"x": 1}', r"no field 'm'; choose one of \['x'\]"),
+        ('{"x": ""}', r"no field 'm'; choose one of \['x'\]"),
         ('{"m": {}}', "field 'm' is not a list"),
         ('{"m": [{"a": ""}, 1]}', r"field 'm\[1\]' is not an object"),
-        ('{"m": [{"b": {"c": 1}, "d": 2}]}', r"no field 'm\[0\].a'; choose one of \['b', 'd'\]"),
+        ('{"m": [{"b": {"c": ""}}]}', r"no field 'm\[0\].a'; choose one of \['m\[\].b.c'\]"),
         ('{"m": [{"a": ""}, {"a": null}]}', r"field 'm\[1\].a' is not a string"),
         ('{"m": [], "m[].a": []}', r"field 'm\[\].a' is not a string"),
     ],

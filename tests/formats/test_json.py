@@ -127,8 +127,7 @@ def test_whole_and_damaged_lines_read_as_python_reads_them():
 def rewritten(path, ranges):
     text = sublce.open_text(path)
     cuts = Edits(*np.array(ranges, np.int64).reshape(-1, 2).T.copy())
-    with notes_kept() as notes:
-        return edited(text, cuts), list(map(str, notes))
+    return edited(text, cuts)
 
 
 def characters_as_spelled(string):
@@ -166,10 +165,9 @@ def test_cutting_keeps_every_other_byte_and_changes_no_other_character(monkeypat
             after += line.replace("@", "".join(s for s, k in zip(spelled, kept, strict=True) if k))
             documents.append([ord(c) for c, k in zip(document, kept, strict=True) if k])
             position += len(document)
-        data, notes = rewritten(write("x.jsonl", before.encode()), ranges)
+        data = rewritten(write("x.jsonl", before.encode()), ranges)
         assert data.decode() == after
         assert records_of(sublce.open_text(write("y.jsonl", data))) == documents
-        assert [f"kept {spared:,} character" in each for each in notes] == [True] * (spared > 0)
         all_spared += spared
     assert all_spared
 
@@ -197,7 +195,7 @@ def test_a_cleaned_line_keeps_line_separators_as_they_were_written(run):
         ('{"text": "a"} {}', "column 15: more follows"),
         ('"text"', "not a JSON object"),
         ('{"text": "a", "text": ["b"]}', "not a string"),
-        (r'{"\u0061": {"text": ""}, "b": 1}', r"no field 'text'; choose one of \['a', 'b'\]"),
+        (r'{"\u0061": {"text": ""}, "b": ""}', r"no field 'text'; .* of \['b', 'a.text'\]"),
         ('{"a":' + "[" * json_parser.DEEPEST, "limit of 10,000 levels"),
     ],
     ids=lambda each: each[:20],

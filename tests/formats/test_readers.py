@@ -225,9 +225,6 @@ def test_a_file_given_twice_is_read_twice_with_a_note(again):
         ("x.jsonl", b'{"body": "a"}', {}, r"line 1: no field 'text'; .*body"),
         ("x.jsonl", b'{"text": null}', {}, "not a string"),
         ("x.jsonl", b'{"a":' * 100_000, {}, "line 1"),
-        ("x.json", b'[{"text": "a"}]', {}, "line 1: a JSON array, but JSON Lines .*jq"),
-        ("x.json", b'[\n  {"text": "a"}\n]', {}, "line 1: a JSON array"),
-        ("x.json", b'{\n  "text": "a"\n}', {}, "line 1: an object over several lines"),
         ("x", b"a", {"dtype": "uint16"}, "has 1 byte, "),
         ("x.jsonl", b'{"text": "a"}\n{"text": "\xe9"}', {}, "line 2: not valid utf-8"),
         ("x", b"a\nb\xff", {"format": "text"}, "line 2: not valid utf-8"),
@@ -246,7 +243,7 @@ def test_a_malformed_file_is_one_clear_error(name, data, options, message):
         sublce.open_text(write(name, data), **options)
 
 
-@pytest.mark.parametrize("options", [{"format": "csv"}, {"dtype": "float32"}, {"encoding": "none"}])
+@pytest.mark.parametrize("options", [{"format": "xml"}, {"dtype": "float32"}, {"encoding": "none"}])
 def test_bad_options(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         sublce.open_text(write("x", "a"), **options)

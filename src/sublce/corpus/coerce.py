@@ -43,6 +43,7 @@ def as_corpus(source: TextLike) -> Corpus | None:
 def _is_location(string: object) -> bool:
     if not isinstance(string, str) or len(string) > _LONGEST_PATH or not re.search(r"\w", string):
         return False
+    string = re.sub(r"(?<=\w)#[^\s#]+$", "", string)  # as in FILE#FIELD
     is_file_name = re.fullmatch(r"\S+", string) and string.lower().endswith(_DATA_SUFFIXES)
     is_named = is_file_name or _STORAGE_URL.fullmatch(string) or _GLOB.fullmatch(string)
     # A plain word may name a file by chance. Path would raise for a NUL or a long name.

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from sublce.corpus.read import read_text
+from sublce.corpus.recognize import split_field
 from sublce.corpus.resolve import resolve
 from sublce.errors import InputError, Option, check_flag, choice, integer
 from sublce.formats import FORMATS
@@ -124,5 +125,6 @@ def open_text(
         check=check,
     )
     runner = runner_for(threads, progress, client, work_dir)
-    runner.require([path for path in corpus.paths if not path.is_dir()])
+    paths = (split_field(path, corpus.options)[0] for path in corpus.paths)
+    runner.require([path for path in paths if not path.is_dir()])
     return read_text(corpus.files(), runner)

@@ -13,7 +13,8 @@ from sublce.formats import FORMATS, PACKED
 from sublce.formats.files.encodings import encoding_of, mark_of
 from sublce.formats.files.stream import Stream, file_at
 from sublce.formats.jsonl.layout import layout_of
-from sublce.text.sources import COMPRESSED_SUFFIXES, File
+from sublce.text.fields import checked_field
+from sublce.text.sources import COMPRESSED_SUFFIXES, File, ReadOptions
 
 _HEAD_BYTES = 1 << 13
 _MAY_BE_STRAYS = ("csv", "tsv", "json")
@@ -27,6 +28,19 @@ class Candidate(NamedTuple):
     file: File
     head: bytes
     error: FormatError | None = None
+
+
+def split_field(path: Path, options: ReadOptions) -> tuple[Path, ReadOptions]:
+    """`FILE#FIELD` and `FILE#FIELD,FIELD` as a path and its options. A file of that name wins."""
+    name, _, fields = path.name.rpartition("#")
+    if "#" not in path.name or not fields or path.exists():
+        return path, options
+    plain = path.with_name(name) if name else path.parent
+    is_glob_or_pipe = re.search(r"[*?\[]|^-$", str(plain))
+    if not (is_glob_or_pipe or plain.exists()):
+        return path, options
+    field = checked_field(fields.split(","))
+    return plain, dataclasses.replace(options, field=field, has_own_field=True)
 
 
 def format_by_name(path: Path) -> str | None:
@@ -121,7 +135,7 @@ def with_strays_as_plain(candidates: list[Candidate]) -> list[Candidate]:
         [each.file for each in candidates if each.file.format in formats]
         for formats in (("raw", "text"), _MAY_BE_STRAYS)
     )
-    if not plain or not tables:
+    if not plain or not tables or plain[0].options.rules == 1:
         return candidates
     plain_bytes, table_bytes = (sum(file.size or 0 for file in files) for files in (plain, tables))
     if table_bytes > plain_bytes or len(tables) > len(plain) or plain[0].options.field != "text":

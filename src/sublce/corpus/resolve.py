@@ -10,7 +10,7 @@ from typing import TypeAlias
 from sublce.corpus import saved_datasets
 from sublce.corpus.companions import possible_owner
 from sublce.corpus.not_data import data_among
-from sublce.corpus.recognize import Candidate, accept, recognize
+from sublce.corpus.recognize import Candidate, accept, recognize, split_field, with_strays_as_plain
 from sublce.corpus.splits import with_held_out
 from sublce.errors import FormatError
 from sublce.formats import FORMATS
@@ -61,7 +61,7 @@ def _in_folder(folder: Path, options: ReadOptions, recognizer: Recognizer) -> li
     candidates = list(_candidates(list(_walk(folder)), options, recognizer).values())
     if not candidates:
         raise FormatError(f"the folder {folder} has no files")
-    return data_among(candidates, options)
+    return with_strays_as_plain(data_among(candidates, options))
 
 
 def _named(
@@ -104,13 +104,17 @@ def resolve(
     A file is named by its path within the folder that was given, or by its own name. If two would
     then share a name, all are named by their whole paths.
     """
-    named = _named([path for path in paths if not path.is_dir()], options, recognizer)
+    given = [split_field(path, options) for path in paths]
+    named = {
+        own: _named([p for p, its in given if its == own and not p.is_dir()], own, recognizer)
+        for own in dict.fromkeys(own for _, own in given)
+    }
     found: list[tuple[File, Path | None]] = []
-    for path in paths:
+    for path, own in given:
         if path.is_dir():
-            found += [(accept(each), path) for each in _in_folder(path, options, recognizer)]
-        elif path in named:
-            found.append((accept(named[path]), None))
+            found += [(accept(each), path) for each in _in_folder(path, own, recognizer)]
+        elif path in named[own]:
+            found.append((accept(named[own][path]), None))
     names = [
         Path(file.label).relative_to(folder).as_posix() if folder else file.name
         for file, folder in found

@@ -8,7 +8,8 @@ import re
 from collections.abc import Iterable
 
 from sublce.corpus.companions import plain_name
-from sublce.errors import FormatError, InputError, Option
+from sublce.errors import FormatError, InputError, Option, Part
+from sublce.formats import FORMATS
 from sublce.text.sources import File
 
 _CONTROL = re.compile(rb"[\0-\x08\x0e-\x1a\x1c-\x1f]")
@@ -90,10 +91,16 @@ def require_text(files: Iterable[File]) -> None:
 
 def refuse_to_cut_structure(file: File, head: bytes) -> None:
     """For a file that is read as plain text."""
-    if _TABLE_NAME.search(plain_name(file.path).lower()) or _TABLE_START.match(head):
-        raise InputError(
-            f"{file} has rows or fields that cutting it as plain text would break; "
-            "convert it to JSON Lines, or give ",
-            Option("format", "raw"),
-            " to cut its bytes anyway",
-        )
+    named = _TABLE_NAME.search(plain_name(file.path).lower())
+    if not (named or _TABLE_START.match(head)):
+        return
+    format = named[1] if named else "json" if head.lstrip().startswith((b"[", b"{")) else None
+    # In a folder of plain files, no one format of rows would read them all.
+    reads_rows = format in FORMATS and not (file.folder and not file.options.format)
+    as_rows: list[Part] = [Option("format", format), " to keep them whole, or "]
+    raise InputError(
+        f"{file} has rows or fields that cutting it as plain text would break; give ",
+        *(as_rows if reads_rows else []),
+        Option("format", "raw"),
+        " to cut its bytes anyway",
+    )

@@ -45,4 +45,6 @@ class Edits(Cuts):
     def applied(self, record: int, bounds: Words, string: str) -> str:
         """What is left of one record's string. For a format that a library parses."""
         edges = [0, *itertools.chain(*self.ranges_of(record, bounds)), len(string)]
-        return "".join(string[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True))
+        return "".join(
+            string[start:end] for start, end in zip(edges[::2], edges[1::2], strict=True)
+        )

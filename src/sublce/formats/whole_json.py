@@ -9,7 +9,7 @@ import dataclasses
 import itertools
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ from sublce.formats.jsonl.annotating import annotated
 from sublce.formats.jsonl.format import without_cuts
 from sublce.formats.jsonl.reader import RowReader
 from sublce.formats.line_files import LONGEST_LINE, batch_of, cuts_in
+from sublce.system.arrays import Words
 from sublce.text.fields import fields_of, paths_to_strings
 from sublce.text.sources import File, ReadOptions
 
@@ -102,7 +103,9 @@ class _Scanner:
                     reason = error.msg.lower().removesuffix(" at").removesuffix(" starting")
                     raise self.error(f"malformed JSON: {reason}", error.pos) from None
             except (ValueError, RecursionError):
-                raise self.error("the JSON is nested too deeply, or has too long a number") from None
+                raise self.error(
+                    "the JSON is nested too deeply, or has too long a number"
+                ) from None
             else:
                 if end <= near_end or not self._read_more():
                     length, self._position = end - self._position, end
@@ -239,6 +242,10 @@ class WholeJson(Format):
     def write(self, stream: Stream, shard: Shard, edits: Edits) -> Iterable[Chunk]:
         """Every byte stays that is not cut, and is not of a dropped row or the comma beside it."""
         return from_utf8(_edited(stream, shard, edits), stream)
+
+    def rows_at(self, stream: Stream, numbers: Words) -> Iterator[Mapping[str, Any]]:
+        wanted = set(numbers.tolist())
+        return (row.value for n, row in enumerate(_Document(stream).rows(), 1) if n in wanted)
 
     def fields(self, stream: Stream) -> list[str]:
         scanner = _Scanner(stream)

@@ -31,6 +31,7 @@ class ReadOptions:
     max_expansion: int = MAX_EXPANSION
     check: bool = True
     rules: int = RULES
+    has_own_field: bool = False  # whether the field came with the path, as in `FILE#FIELD`
 
 
 @dataclass(frozen=True)
@@ -134,7 +135,9 @@ def folders_of(files: Iterable[File]) -> list[Path]:
 
 def recorded_reading(files: Sequence[File]) -> dict[str, Any]:
     """What a saved index keeps of how its text was read, so that `load` can read it so again."""
-    options = files[0].options if files else ReadOptions()
+    # A field that came with one path is no field of the others.
+    choices = (file.options for file in files)
+    options = min(choices, key=lambda each: each.has_own_field, default=ReadOptions())
     return {
         "rules": options.rules,
         "format": options.format,

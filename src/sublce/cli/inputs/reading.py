@@ -25,7 +25,8 @@ def stdin_once(*paths: Path | None) -> None:
 
 def is_missing(argument: str) -> bool:
     """Whether an argument cannot be a text. Any string is safe here, however long."""
-    return argument != "-" and not os.path.lexists(argument)
+    names = argument, argument.rpartition("#")[0]  # as in FILE#FIELD
+    return not any(name == "-" or os.path.lexists(name) for name in names)
 
 
 @dataclass(frozen=True)

@@ -117,12 +117,16 @@ def _edited(stream: Stream, shard: Shard, edits: Edits) -> Iterator[Chunk]:
             row, records = rows[k], range(first + number * width, first + (number + 1) * width)
             if edits.annotating:
                 ranges = [edits.ranges_of(r, bounds) if are_cut[number] else [] for r in records]
-                sources[k] = table.with_annotation(row, json.dumps(ranges if width > 1 else ranges[0]))
+                sources[k] = table.with_annotation(
+                    row, json.dumps(ranges if width > 1 else ranges[0])
+                )
             elif dropped[number]:
                 sources[k] = ""
             elif are_cut[number]:
                 cells = zip(records, table.columns, strict=True)
-                sources[k] = table.with_cuts(row, (edits.applied(r, bounds, row.cells[c]) for r, c in cells))
+                sources[k] = table.with_cuts(
+                    row, (edits.applied(r, bounds, row.cells[c]) for r, c in cells)
+                )
         for k, row in enumerate(rows if edits.annotating else ()):
             if row.line == table.header.line:
                 sources[k] = table.with_annotation(row, _ANNOTATION)

@@ -83,7 +83,9 @@ def _first_rows(sample: str, dialect: Dialect, most: int | None = _ROWS_TRIED) -
     return list(itertools.islice((row for row in rows if not row.is_empty), most))
 
 
-def _tried(sample: str, dialect: Dialect, fields: Sequence[str]) -> tuple[tuple[float, ...], Header]:
+def _tried(
+    sample: str, dialect: Dialect, fields: Sequence[str]
+) -> tuple[tuple[float, ...], Header]:
     """How well the dialect fits, and the header under it."""
     rows = _first_rows(sample, dialect) or [Row(1, "", [])]
     # Of widths that are equally common, a title has the smaller.
@@ -94,7 +96,10 @@ def _tried(sample: str, dialect: Dialect, fields: Sequence[str]) -> tuple[tuple[
         has_fields = max(map(int, fields)) <= width
     else:
         row = _header_among(rows, fields, width)
-        header, has_fields = Header(dialect, row.line, row.cells, len(row.cells)), _has_fields(row, fields)
+        header, has_fields = (
+            Header(dialect, row.line, row.cells, len(row.cells)),
+            _has_fields(row, fields),
+        )
         rows = rows[rows.index(row) :]
     share = sum(len(row.cells) == header.width for row in rows) / len(rows)
     return (has_fields, header.width > 1 and share > 0.9, share, header.width), header
@@ -103,7 +108,9 @@ def _tried(sample: str, dialect: Dialect, fields: Sequence[str]) -> tuple[tuple[
 def _has_bare_quotes(sample: str, dialect: Dialect) -> bool:
     """Much TSV quotes nothing. Then a quote turns up where a writer of quotes would put none."""
     for row in _first_rows(sample, dialect, None):
-        is_cut_off = sample.endswith(row.source) and row.problem and len(sample) > _SAMPLE_BYTES // 8
+        is_cut_off = (
+            sample.endswith(row.source) and row.problem and len(sample) > _SAMPLE_BYTES // 8
+        )
         written = row.written_cells(dialect)[0] if '"' in row.source else []
         if (row.problem and not is_cut_off) or any(cell.find('"') > 0 for cell in written):
             return True
@@ -111,7 +118,7 @@ def _has_bare_quotes(sample: str, dialect: Dialect) -> bool:
 
 
 def header_of(stream: Stream, fields: Sequence[str]) -> Header:
-    """Fields that are all numbers mean that there is no header. Nothing is taken from the stream."""
+    """Fields that are all numbers mean that there is no header. It takes no bytes."""
     head = stream.look(_SAMPLE_BYTES)[:_SAMPLE_BYTES]
     sample = head[len(mark_of(head)) :].decode(stream.file.encoding, "replace")
     trials = (_tried(sample, Dialect(each), fields) for each in _SEPARATORS[stream.file.format])

@@ -101,7 +101,9 @@ class _Annotator(Struct):
         return _DONE, copy_bytes(data, copied, nbytes, self.out, at)
 
 
-def annotated(block: Lines, cuts: BlockCuts, source: Source, field: Field, unit: str = "line") -> Bytes:
+def annotated(
+    block: Lines, cuts: BlockCuts, source: Source, field: Field, unit: str = "line"
+) -> Bytes:
     data = block.padded
     empty_rows = np.zeros(0, np.int64) if source.empty_rows is None else source.empty_rows
     inside = slice(*empty_rows.searchsorted([block.offset, block.offset + block.nbytes]))

@@ -1,9 +1,6 @@
 """JSON Lines: an object on each line, with documents in its fields."""
 
-import functools
-import json
 from collections.abc import Iterable, Iterator, Mapping
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -16,18 +13,14 @@ from sublce.formats.files.encodings import from_utf8
 from sublce.formats.files.line_blocks import Lines
 from sublce.formats.files.stream import Stream
 from sublce.formats.jsonl.annotating import annotated
-from sublce.formats.jsonl.parser import parse_lines
-from sublce.formats.jsonl.paths import Paths
+from sublce.formats.jsonl.layout import layout_of
+from sublce.formats.jsonl.reader import RowReader, row_in
 from sublce.formats.jsonl.strings import INVALID, cut_strings
-from sublce.formats.line_files import batches_of, blocks_of, cuts_in
-from sublce.notes import note
+from sublce.formats.line_files import BlockCuts, batches_of, blocks_of, cuts_in
 from sublce.run.threads import share_out
 from sublce.system.arrays import Bytes, Words
 from sublce.text.fields import paths_to_strings
 from sublce.text.sources import File
-from sublce.formats.jsonl.layout import layout_of
-from sublce.formats.jsonl.reader import RowReader, row_in
-from sublce.formats.line_files import BlockCuts
 
 
 def without_cuts(cuts: BlockCuts, file: File) -> Bytes:
@@ -83,7 +76,7 @@ class JsonLines(Format):
             lines = block.padded[: block.nbytes].tobytes().splitlines() if span[0] < span[1] else []
             for number in numbers[slice(*span)] - block.first:
                 if number < len(lines):
-                    yield _parsed(lines[number].decode("utf-8-sig", "surrogateescape"))
+                    yield row_in(lines[number]) or {}
 
 
 FORMAT = JsonLines()

@@ -20,7 +20,6 @@ from sublce.formats.jsonl.values import (
     SPACE,
     after_padding,
     after_spaces,
-    after_value,
     holds,
 )
 from sublce.formats.line_files import BadLine, ParsedLines

@@ -21,7 +21,7 @@ from sublce.formats.line_files import BadLine, ParsedLines
 from sublce.kernels.compile import inline, kernel, routine
 from sublce.kernels.struct import Struct
 from sublce.system.arrays import Bytes, Words
-from sublce.text.fields import EACH, Field, fields_of, readings_of, spelled
+from sublce.text.fields import EACH, fields_of, readings_of, spelled
 from sublce.text.sources import ReadOptions
 from sublce.text.utf8 import count_characters
 

@@ -42,7 +42,9 @@ class RowReader:
     def _offer(self, block: Lines, number: int, below: str) -> list[Part]:
         line = block.padded.tobytes().splitlines()[number - block.first]
         paths = paths_to_strings(row_in(line)) if len(line) <= _LONGEST_ROW_EXPLAINED else []
-        inside = [path for path in paths if not below or path.startswith((f"{below}.", f"{below}["))]
+        inside = [
+            path for path in paths if not below or path.startswith((f"{below}.", f"{below}["))
+        ]
         return offer_fields([self._prefix + path for path in inside])
 
     def parse(self, block: Lines) -> ParsedLines:

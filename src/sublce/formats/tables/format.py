@@ -25,7 +25,7 @@ from sublce.formats.files.compression import Chunk, check_expansion
 from sublce.formats.files.stream import Stream, open_file
 from sublce.formats.tables.columns import FIXED_SIZE
 from sublce.formats.tables.editing import edited, schema_after, uncuttable
-from sublce.formats.tables.records import Layout, RecordBatch, records_in
+from sublce.formats.tables.records import Layout, RecordBatch, fields_in_schema, records_in
 from sublce.formats.tables.table_file import Rows, TableFile
 from sublce.run.threads import share_out
 from sublce.system.arrays import Words
@@ -119,6 +119,10 @@ class Table(Format):
                 nbytes += batch.text.stored.nbytes
                 check_expansion(file.label, nbytes, len(data), file.options.max_expansion)
                 yield batch
+
+    def fields(self, stream: Stream) -> list[str]:
+        with _naming_damage(stream.file):
+            return fields_in_schema(self.open(pa.py_buffer(stream.whole())).schema)
 
     def rows_at(self, stream: Stream, numbers: Words) -> Iterator[Mapping[str, Any]]:
         with _naming_damage(stream.file):

@@ -44,11 +44,15 @@ def _paths_to_documents(type: Any, path: str) -> list[str]:
     return [inner for f in fields for inner in _paths_to_documents(f.type, f"{path}.{f.name}")]
 
 
+def fields_in_schema(schema: Schema) -> list[str]:
+    return _paths_to_documents(pa.struct(schema), "")
+
+
 def _unusable(name: str, schema: Schema, field: str, type: Any) -> FormatError:
     problem = f"{name} has no single column {field!r}"
     if type is not None:
         problem = f"{name}: column {field!r} holds {type}, not strings or lists of integers"
-    if not (paths := _paths_to_documents(pa.struct(schema), "")):
+    if not (paths := fields_in_schema(schema)):
         return FormatError(problem)
     listed = ", ".join(paths[:_COLUMNS_LISTED]) + ", ..." * (len(paths) > _COLUMNS_LISTED)
     return FormatError(f"{problem}; give ", Option("field"), f", from: {listed}")
