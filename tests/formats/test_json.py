@@ -15,7 +15,6 @@ from sublce.formats.edits import Edits
 from sublce.formats.files import stream
 from sublce.formats.files.line_blocks import padded_blocks
 from sublce.formats.jsonl import parser as json_parser
-from sublce.notes import notes_kept
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 1))
 DECODER = json.JSONDecoder(strict=False, parse_int=float)

@@ -11,12 +11,17 @@ _FIRST_LINE = re.compile(r"\s*([^\r\n]*)\s*(.?)")
 
 def layout_of(stream: Stream) -> str:
     """One of "lines", "one object" on the only line, or "whole". It takes no bytes."""
-    nbytes, encoding = _FIRST_LOOK, encoding_of(stream.look(_FIRST_LOOK), stream.file.options.encoding)
+    nbytes, encoding = (
+        _FIRST_LOOK,
+        encoding_of(stream.look(_FIRST_LOOK), stream.file.options.encoding),
+    )
     while True:
         head = stream.look(nbytes)
         start = head[len(mark_of(head)) : nbytes]
         # As ASCII, a long line takes no more memory than its bytes.
-        parsed = _FIRST_LINE.match(start.decode("ascii" if encoding == "utf-8" else encoding, "ignore"))
+        parsed = _FIRST_LINE.match(
+            start.decode("ascii" if encoding == "utf-8" else encoding, "ignore")
+        )
         assert parsed
         line, following = parsed[1].rstrip(), parsed[2]
         if following or len(head) < nbytes or nbytes >= _LONGEST_LOOK:
