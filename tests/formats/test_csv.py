@@ -179,12 +179,19 @@ def test_a_table_is_not_cut_as_plain_text(run):
 
 def test_strays_in_a_folder_of_plain_files(run):
     Path("code").mkdir()
-    for name in ("a.py", "b.py"):
+    for name in ("a.py", "b.py", "c.txt", "d.txt"):
         write(f"code/{name}", f"# {Q}\n")
     write("code/package.json", '{\n "name": "x"\n}\n'), write("code/sizes.csv", "a,b\n1,2\n")
-    assert sublce.open_text("code").names == ["a.py", "b.py", "package.json", "sizes.csv"]
+    assert sublce.open_text("code").names == [
+        "a.py",
+        "b.py",
+        "c.txt",
+        "d.txt",
+        "package.json",
+        "sizes.csv",
+    ]
     assert run("dedup", "code", "-l", 30, "-o", "out").error.endswith("to cut its bytes anyway")
-    write("code/data.csv", numbered(DOCUMENTS * 9).encode())
+    write("code/data.csv", numbered(["a"]).encode())
     assert run("dedup", "code", "-l", 30).error.endswith("give --format raw for the bytes of all")
     assert run("dedup", "code", "-l", 30, "--format", "raw", "-o", "out").status == 0
 
@@ -203,7 +210,7 @@ def test_other_libraries_load_the_copy(format, action, tmp_path):
         frame.to_json(name, orient="records", indent=2)
     else:
         frame.to_csv(name, sep=separator, index=False)
-    sublce.clean(Path(name), "out", 30, action=action, cut_at="symbol")
+    sublce.clean(Path(name), "out", 30, action=action)
     if format == "json":
         loaded = [
             pd.read_json(copy),
@@ -213,9 +220,13 @@ def test_other_libraries_load_the_copy(format, action, tmp_path):
     else:
         loaded = [pd.read_csv(copy, sep=separator), pl.read_csv(copy, separator=separator)]
         loaded.append(datasets.Dataset.from_csv(copy, sep=separator, cache_dir=tmp_path))
-    cut = [each.replace(". So long", "So long") for each in CLEANED]
-    expected = {"cut": cut, "drop": DOCUMENTS[::2], "annotate": DOCUMENTS}[action]
+    expected = {"cut": CLEANED, "drop": DOCUMENTS[::2], "annotate": DOCUMENTS}[action]
     for each in loaded:
         assert list(each["text"]) == expected
         if action == "annotate":
-            assert [len(str(cell)) > len("[]") for cell in each["duplicates"]] == [0, 1, 0]
+            cells = list(each["duplicates"])
+            assert [len(cell if format == "json" else json.loads(cell)) for cell in cells] == [
+                0,
+                1,
+                0,
+            ]

@@ -17,7 +17,6 @@ from sublce.text.fields import checked_field
 from sublce.text.sources import COMPRESSED_SUFFIXES, File, ReadOptions
 
 _HEAD_BYTES = 1 << 13
-_MAY_BE_STRAYS = ("csv", "tsv", "json")
 _MAGIC = {name: re.compile(each.magic, re.DOTALL) for name, each in FORMATS.items() if each.magic}
 _LOOKS = {name: re.compile(each.looks) for name, each in FORMATS.items() if each.looks}
 
@@ -127,30 +126,6 @@ def recognize(file: File) -> Candidate:
         stream.read_in_full_chunks()
         if not file.is_pipe:
             stream.close()
-
-
-def with_strays_as_plain(candidates: list[Candidate]) -> list[Candidate]:
-    """In a folder of mostly plain files, such as source code, a CSV or JSON file is one more."""
-    plain, tables = (
-        [each.file for each in candidates if each.file.format in formats]
-        for formats in (("raw", "text"), _MAY_BE_STRAYS)
-    )
-    if not plain or not tables or plain[0].options.rules == 1:
-        return candidates
-    plain_bytes, table_bytes = (sum(file.size or 0 for file in files) for files in (plain, tables))
-    if table_bytes > plain_bytes or len(tables) > len(plain) or plain[0].options.field != "text":
-        raise FormatError(
-            f"{tables[0]} has rows, but {plain[0]} beside it is plain; name only the files of one "
-            "kind, or give ",
-            Option("format", "raw"),
-            " for the bytes of all",
-        )
-    return [
-        each._replace(file=dataclasses.replace(each.file, format=plain[0].format))
-        if each.file.format in _MAY_BE_STRAYS
-        else each
-        for each in candidates
-    ]
 
 
 def accept(candidate: Candidate) -> File:

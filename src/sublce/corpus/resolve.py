@@ -10,8 +10,9 @@ from typing import TypeAlias
 from sublce.corpus import saved_datasets
 from sublce.corpus.companions import possible_owner
 from sublce.corpus.not_data import data_among
-from sublce.corpus.recognize import Candidate, accept, recognize, split_field, with_strays_as_plain
+from sublce.corpus.recognize import Candidate, accept, recognize, split_field
 from sublce.corpus.splits import with_held_out
+from sublce.corpus.strays import refuse_mixture, with_strays_as_plain
 from sublce.errors import FormatError
 from sublce.formats import FORMATS
 from sublce.formats.files.stream import file_at
@@ -61,7 +62,9 @@ def _in_folder(folder: Path, options: ReadOptions, recognizer: Recognizer) -> li
     candidates = list(_candidates(list(_walk(folder)), options, recognizer).values())
     if not candidates:
         raise FormatError(f"the folder {folder} has no files")
-    return with_strays_as_plain(data_among(candidates, options))
+    data = data_among(with_strays_as_plain(candidates, options), options)
+    refuse_mixture(data)
+    return data
 
 
 def _named(
