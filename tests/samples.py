@@ -17,6 +17,9 @@ RUNNER = Runner(1)
 METHODS = list(MODULES)
 DTYPES = ["u1", "i1", "<u2", ">u2", "<i2", "<u4", ">i4", "<i4", "<u8", "<i8", ">u8"]
 
+# For tests of a writer: every range is cut just as it was found, and no row is dropped for that.
+AS_FOUND = "--cut-at", "symbol", "--min-remaining", 0
+
 
 def array(data):
     return np.frombuffer(bytes(data), np.uint8)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from samples import noise, records_of, write, write_megatron
+from samples import AS_FOUND, noise, records_of, write, write_megatron
 
 import sublce
 from sublce.formats.files import compressing, compression
@@ -115,7 +115,7 @@ def test_dedup_keeps_other_fields_and_whole_characters(run):
         '{"meta": {"text": "x"},\t"text": "xyzwö", "n": 1e400}',
     ]
     write("in/sub/a.jsonl.gz", gzip.compress("".join(lines).encode()))
-    outcome = run("dedup", "in", "-l", 4, "-o", "out")
+    outcome = run("dedup", "in", "-l", 4, "-o", "out", *AS_FOUND)
     assert outcome.rows == [["record", "start", "end"], ["sub/a.jsonl.gz:3", "0", "4"]]
     assert "1 duplicate range: 4 of 10 symbols" in outcome.err
     cleaned = gzip.decompress(Path("out/sub/a.jsonl.gz").read_bytes()).decode()
@@ -137,7 +137,7 @@ def test_dedup_keeps_other_fields_and_whole_characters(run):
 def test_dedup_writes_each_format_as_it_came(run, name, before, after, options, codec):
     name += {None: "", "bgzip": ".gz", "xz": ".xz", "bzip2": ".bz2", "zstd": ".zst"}[codec]
     write(name, b"".join(compressing.compressed([before], codec)))
-    assert run("dedup", name, "-l", 4, "-o", "out", *options).status == 0
+    assert run("dedup", name, "-l", 4, "-o", "out", *AS_FOUND, *options).status == 0
     written = Path("out", name).read_bytes()
     assert compression.compression_of(written) == codec
     assert (
@@ -176,7 +176,10 @@ def test_end_tokens_in_a_flat_file(run):
 
 def test_dedup_escapes_what_the_encoding_lacks(run):
     write("a.jsonl", b'{"text": "abcd"}\n{"text": "\xe9\\u20acabcd"}\n')
-    assert run("dedup", "a.jsonl", "-l", 4, "-o", "out", "--encoding", "latin-1").status == 0
+    assert (
+        run("dedup", "a.jsonl", "-l", 4, "-o", "out", *AS_FOUND, "--encoding", "latin-1").status
+        == 0
+    )
     assert records_of(sublce.open_text("out", encoding="latin-1"))[1] == [0xE9, 0x20AC]
 
 

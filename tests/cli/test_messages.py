@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 import numpy as np
 import pytest
-from samples import write
+from samples import AS_FOUND, write
 
 import sublce
 from sublce import cli
@@ -102,7 +102,6 @@ def test_a_slip_in_the_arguments_is_bad_usage(run, line, message):
     ("line", "warning"),
     [
         ("search text pairs", "searching for 'pairs' itself"),
-        ("dedup text -l 2 --against text", "text is also in --against"),
         ("runs text text", "text is given more than once"),
         ("contamination train.jsonl --items text --words 2", "all of text is one item; for an"),
         ("contamination train.jsonl --items text --items-format text --words 2", None),
@@ -147,7 +146,7 @@ def test_each_side_of_against_is_read_in_its_own_way(run):
 
 
 def test_dedup_cuts_less_than_it_printed_to_keep_characters_whole(run):
-    outcome = run("dedup", write("a.txt", "xyzwä xyzwö"), "-l", 4, "-o", "bytes")
+    outcome = run("dedup", write("a.txt", "xyzwä xyzwö"), "-l", 4, "-o", "bytes", *AS_FOUND)
     assert outcome.rows[1][1:] == ["7", "12"]
     assert Path("bytes/a.txt").read_text() == "xyzwä ö"
     outcome = run("dedup", "a.txt", "-l", 4, "-o", "characters", "--format", "text")

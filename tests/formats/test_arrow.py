@@ -12,7 +12,7 @@ import duckdb
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from samples import write
+from samples import AS_FOUND, write
 
 import sublce
 from sublce.corpus.estimate import estimate
@@ -91,7 +91,7 @@ def pairs(positions):
 
 
 def cleaned(run, name, *options):
-    outcome = run("dedup", name, "-l", LENGTH, "-o", "out", *options)
+    outcome = run("dedup", name, "-l", LENGTH, "-o", "out", *AS_FOUND, *options)
     assert outcome.status == 0, outcome.err
     return load(f"out/{name}")
 
@@ -197,7 +197,7 @@ def test_a_file_may_lose_every_row_or_have_none(run, name):
 @pytest.mark.parametrize("codec", [None, "lz4", "zstd"])
 def test_arrow_keeps_its_codec(run, name, codec):
     save(name, TWO, codec)
-    assert run("dedup", name, "-l", 99, "-o", "out").status == 0
+    assert run("dedup", name, "-l", 99, "-o", "out", *AS_FOUND).status == 0
     assert Path("out", name).read_bytes() == Path(name).read_bytes()
 
 
@@ -239,7 +239,7 @@ def test_just_the_types_that_pyarrow_cannot_write_get_a_warning(run):
     }
     columns = ", ".join(f'{value} as "{name}"' for name, value in values.items())
     duckdb.sql(f"copy (select '{P}' as text, {columns}) to 't.parquet'")
-    said = run("dedup", "t.parquet", "-l", LENGTH, "-o", "out").err
+    said = run("dedup", "t.parquet", "-l", LENGTH, "-o", "out", *AS_FOUND).err
     before, after = (duckdb.sql(f"from '{path}'") for path in ("t.parquet", "out/t.parquet"))
     types = zip(before.columns, before.types, after.types, strict=True)
     lost = [name for name, old, new in types if old != new]

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from copies import rewritten, some_ranges, without
-from samples import strings_of, write
+from samples import AS_FOUND, strings_of, write
 
 import sublce
 from sublce.formats.files import stream
@@ -178,7 +178,7 @@ def test_mixed_line_ends_never_merge(small_blocks, seed):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_one_document_a_line(run, encoding):
     write("x.txt.gz", gzip.compress(f"one {P}\ntwo\nthree {P}\nfour\n".encode(encoding)))
-    outcome = run("dedup", "x.txt.gz", "--format", "lines", "-l", 20, "-o", "out")
+    outcome = run("dedup", "x.txt.gz", "--format", "lines", "-l", 20, "-o", "out", *AS_FOUND)
     assert outcome.rows[1:] == [["x.txt.gz:3", "4", "35"]]
     cleaned = gzip.decompress(Path("out/x.txt.gz").read_bytes())
     assert cleaned == f"one {P}\ntwo\nthre\nfour\n".encode(encoding)
@@ -189,7 +189,7 @@ def test_a_bad_row_is_an_error_or_else_is_copied(run, line):
     write("x.jsonl", f'{{"text": "1 {P}"}}\n{line}\n{{"text": "2 {P}"}}\n')
     error = run("dedup", "x.jsonl", "-l", 20).error
     assert "x.jsonl, line 2: " in error and error.endswith("give --skip-bad")
-    outcome = run("dedup", "x.jsonl", "-l", 20, "--skip-bad", "-o", "out")
+    outcome = run("dedup", "x.jsonl", "-l", 20, "--skip-bad", "-o", "out", *AS_FOUND)
     assert outcome.rows[1:] == [["x.jsonl:3", "1", "31"]]
     assert outcome.err.count("skipped 1 bad row, starting at x.jsonl, line 2") == 1
     assert Path("out/x.jsonl").read_text().splitlines()[1:] == [line, '{"text": "2"}']

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from copies import edited
-from samples import records_of, write
+from samples import AS_FOUND, records_of, write
 
 import sublce
 from sublce.formats.edits import Edits
@@ -175,7 +175,7 @@ def test_a_cleaned_line_keeps_line_separators_as_they_were_written(run):
     passage = "the tide comes in twice a day"
     kept = r"é\u2028\u2029\u0085" + "\u2028"
     write("x.jsonl", f'{{"text": "{passage}"}}\n{{"text": "{kept}{passage}"}}\n'.encode())
-    assert len(run("dedup", "x.jsonl", "-l", 20, "-o", "out").rows) == 2
+    assert len(run("dedup", "x.jsonl", "-l", 20, "-o", "out", *AS_FOUND).rows) == 2
     assert (
         Path("out/x.jsonl").read_bytes().splitlines(keepends=True)[1].decode()
         == f'{{"text": "{kept}"}}\n'

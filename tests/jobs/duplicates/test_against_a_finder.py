@@ -16,7 +16,7 @@ from sublce.matching import rows
 def small_parts(monkeypatch):
     monkeypatch.setattr(matching, "_PIECE", 97)
     monkeypatch.setattr(rows, "BATCH_ROWS", 3)
-    monkeypatch.setattr(sources, "_turn", lambda *_: 4)
+    monkeypatch.setattr(sources, "windows_per_turn", lambda *_: 4)
 
 
 def agreed(new, old, least, length, **options):
