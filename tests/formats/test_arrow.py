@@ -165,7 +165,10 @@ def test_several_nested_fields_with_bad_rows(run, name, action):
     found = iter(repeats(texts))
     repeated = {row: [next(found) for _ in own] for row, own in places.items()}
     if action == "drop":
-        rows = [row for number, row in enumerate(rows) if not any(repeated.get(number, []))]
+        chosen = {k: repr((rows[k]["messages"], rows[k]["meta"]["title"])) for k in places}
+        firsts = {fields: k for k, fields in reversed(chosen.items())}
+        gone = {k for k in places if any(repeated[k]) or firsts[chosen[k]] < k}
+        rows = [row for number, row in enumerate(rows) if number not in gone]
     elif action == "annotate":
         for number, row in enumerate(rows):
             row["duplicates"] = list(map(pairs, repeated[number])) if number in places else None

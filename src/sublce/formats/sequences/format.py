@@ -1,12 +1,13 @@
 """FASTA and FASTQ. A record's name is the first word of its header, and bases are upper-cased."""
 
+import contextlib
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from sublce.errors import FormatError
-from sublce.formats.base import Batch, Format, Shard
+from sublce.formats.base import SAMPLE_BYTES, Batch, Format, Sample, Shard
 from sublce.formats.edits import Edits
 from sublce.formats.files.compressing import regrouped
 from sublce.formats.files.compression import Chunk
@@ -142,6 +143,16 @@ class Sequences(Format):
                 "convert it to FASTA"
             )
         yield Batch(Text(letters, kind, bounds.finish(), packed))
+
+    def sample(self, stream: Stream) -> Sample:
+        """It may end inside a read, which is no fault."""
+        share, texts, origin = stream.keep_only_start(SAMPLE_BYTES), [], 0
+        with contextlib.suppress(FormatError):
+            for parsed in _parse(stream, verbatim=False):
+                bounds = np.unique([0, *(parsed.record_starts - origin), len(parsed.bases)])
+                texts.append(Text(parsed.bases.copy(), "bases", bounds))
+                origin += len(parsed.bases)
+        return Sample(texts, share)
 
     def write(self, stream: Stream, shard: Shard, edits: Edits) -> Iterable[Chunk]:
         """Headers, case and qualities are kept. FASTA is wrapped anew."""
