@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import duckdb
+import plain_rules
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -165,9 +166,9 @@ def test_several_nested_fields_with_bad_rows(run, name, action):
     found = iter(repeats(texts))
     repeated = {row: [next(found) for _ in own] for row, own in places.items()}
     if action == "drop":
-        chosen = {k: repr((rows[k]["messages"], rows[k]["meta"]["title"])) for k in places}
-        firsts = {fields: k for k, fields in reversed(chosen.items())}
-        gone = {k for k in places if any(repeated[k]) or firsts[chosen[k]] < k}
+        chosen = [[holder[key] for holder, key in own] for own in places.values()]
+        fates = plain_rules.cleaned(chosen, LENGTH, action="drop")
+        gone = {k for k, fate in zip(places, fates, strict=True) if isinstance(fate, str)}
         rows = [row for number, row in enumerate(rows) if number not in gone]
     elif action == "annotate":
         for number, row in enumerate(rows):

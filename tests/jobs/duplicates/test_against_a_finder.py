@@ -79,7 +79,9 @@ def test_unknown_letters_and_several_files():
 
 def test_clean():
     finder = sublce.build_finder(b"..abcdefgh..", 4)
-    assert sublce.clean(write("a", "1abcdef2"), "out", 5, against=finder).removed == 6
+    assert (
+        sublce.clean(write("a", "1abcdef2"), "out", 5, against=finder, cut_at="symbol").removed == 6
+    )
     assert Path("out/a").read_text() == "12"
 
 
