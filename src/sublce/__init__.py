@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from sublce.jobs.alignment import Alignment, align, edit_distance
     from sublce.jobs.clean import clean
     from sublce.jobs.cleaned import Cleaned
-    from sublce.jobs.contamination import contamination
+    from sublce.jobs.contamination import contamination, decontaminate
     from sublce.jobs.derandomize import Fingerprint, derandomize
     from sublce.jobs.duplicates import duplicates, iter_duplicates
     from sublce.jobs.finder.finder import Finder, build_finder
@@ -52,6 +52,7 @@ __all__ = [
     "build_finder",
     "clean",
     "contamination",
+    "decontaminate",
     "derandomize",
     "duplicates",
     "edit_distance",
@@ -87,7 +88,7 @@ _HOMES = {
     "jobs.alignment": ["Alignment", "align", "edit_distance"],
     "jobs.clean": ["clean"],
     "jobs.cleaned": ["Cleaned"],
-    "jobs.contamination": ["contamination"],
+    "jobs.contamination": ["contamination", "decontaminate"],
     "jobs.duplicates": ["duplicates", "iter_duplicates"],
     "jobs.derandomize": ["Fingerprint", "derandomize"],
     "jobs.mems": ["iter_mems", "iter_repeats", "longest_common_substring", "mems", "repeats"],

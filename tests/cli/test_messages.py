@@ -103,8 +103,6 @@ def test_a_slip_in_the_arguments_is_bad_usage(run, line, message):
     [
         ("search text pairs", "searching for 'pairs' itself"),
         ("runs text text", "text is given more than once"),
-        ("contamination train.jsonl --items text --words 2", "all of text is one item; for an"),
-        ("contamination train.jsonl --items text --items-format text --words 2", None),
         ("search two.fa acgt", None),
         ("search text .", None),
         ("distance --strings two.fa test.jsonl", None),

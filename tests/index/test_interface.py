@@ -51,6 +51,8 @@ SIGNATURES = {
     "unit='symbol', action=None, join_gaps=0, cut_at=None, min_remaining=None, max_share=None, "
     "end_token=None, overwrite=False, removed=None, report=None, "
     f"{LETTERS}, max_bytes=None, {JOB}, {CLUSTER})",
+    "decontaminate": f"(corpus, items, output, words=13, *, {LEAKS}, overwrite=False, "
+    f"removed=None, report=None, {JOB}, {CLUSTER})",
     "contamination": f"(corpus, items, words=13, *, {LEAKS}, {JOB}, {CLUSTER})",
     "derandomize": f"(text, positions, lengths, eps=0.5, space=None, *, argmin=False, {JOB})",
     "edit_distance": f"(a, b, max_distance=None, *, {MASK}, progress=False)",

@@ -20,10 +20,13 @@ from sublce.text.utf8 import offsets_of
 
 def stored_records(text: Outline, records: Iterable[int]) -> Iterator[tuple[int, Stored]]:
     """In ascending order, so that each file of a streamed text is read again at most once."""
-    firsts, whole = np.array(first_records(text)), text.stored if isinstance(text, Text) else None
+    if isinstance(text, Text):
+        yield from ((each, text.stored.of_records(each, each + 1)) for each in sorted(records))
+        return
+    firsts = np.array(first_records(text))
     for after, own in itertools.groupby(sorted(records), lambda r: firsts.searchsorted(r, "right")):
         first = int(firsts[after - 1])
-        file = symbols_of(shard_of(text.sources[after - 1], first, text.bounds, whole))
+        file = symbols_of(shard_of(text.sources[after - 1], first, text.bounds, None))
         for record in own:
             yield record, file.of_records(record - first, record - first + 1)
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,30 +11,15 @@ import click
 from sublce.cli.inputs import options
 from sublce.cli.inputs.options import PATH, Distributing
 from sublce.cli.inputs.reading import Reading, stdin_once
-from sublce.cli.messages import naming_flags, one_line, warn
+from sublce.cli.messages import naming_flags, one_line, say
+from sublce.cli.process import keep_freed_memory
+from sublce.errors import counted
 from sublce.reports.files import Reporting
 
 if TYPE_CHECKING:
     from sublce.jobs.contamination.checking import Findings
-    from sublce.text.text import Text
 
 _ROWS_A_WRITE = 1 << 16
-_HEADS = {
-    "file": "Benchmark",
-    "items": "Items",
-    "leaked": "Leaked",
-    "verbatim": "Verbatim",
-    "with_edits": "With edits",
-    "in_part": "In part",
-    "not_checked": "Not checked",
-    "rows_leaking": "Rows that leak",
-}
-
-
-def _note_one_item(items: "Text") -> None:
-    """A benchmark in a .csv or a .txt would pass for one item, and look hardly covered."""
-    if len(items.sources) == 1 and (only := items.sources[0]).format in ("raw", "text"):
-        warn(f"all of {only.name} is one item; for an item on each line, give --items-format lines")
 
 
 def _print_rows(found: "Findings") -> None:
@@ -66,25 +51,6 @@ def _print_table(heads: Sequence[str], lines: Sequence[Sequence[Any]]) -> None:
         print(name.ljust(first), *map(str.rjust, counts, widths), sep="  ", file=sys.stderr)
 
 
-def _show(found: "Findings", reporting: Reporting, heads: Mapping[str, str]) -> None:
-    *each, all_together = found.counts()
-    files = zip(found.benchmarks.sources, each, strict=True)
-    by_file = [{"file": source.name, **counts} for source, counts in files]
-    totals = {"rows": len(found.corpus.names), **all_together}
-    shown = by_file if len(by_file) == 1 else [*by_file, {"file": "All", **totals}]
-    table = list(heads.values()), [[line[key] for key in heads] for line in shown]
-    # The files come first, since the reader of the rows may go away.
-    sizes = {"records": len(found.corpus.names), "symbols": len(found.corpus)}
-    settings = dataclasses.asdict(found.rules)
-    reporting.write_summary({"settings": settings, **sizes, **totals, "by_file": by_file})
-    if reporting.report:
-        from sublce.jobs.contamination.report import leaks_page
-
-        reporting.write_page(leaks_page(found, totals, *table))
-    _print_rows(found)
-    _print_table(*table)
-
-
 def _rule(flag: str, default: float, help: str) -> options.Decorator:
     return click.option(flag, type=type(default), default=default, show_default=True, help=help)
 
@@ -97,8 +63,16 @@ def _rule(flag: str, default: float, help: str) -> options.Decorator:
     type=PATH,
     multiple=True,
     required=True,
-    metavar="TEXT",
-    help="A benchmark's file or folder, with an item in each record. Repeat it for several.",
+    metavar="FILE[#FIELD]",
+    help="A benchmark's file or folder. Repeat it for several. The field is by default text, "
+    "question, prompt or the like, and several, as in #question,answer, are joined.",
+)
+@click.option(
+    "-o",
+    "--output",
+    type=PATH,
+    metavar="FOLDER",
+    help="Write the corpus without the rows that leak.",
 )
 @_rule("--words", 13, "How many words in a row cover that part of an item.")
 @_rule("--min-words", 5, "A shorter item than --words is matched whole, from so many words up.")
@@ -106,6 +80,7 @@ def _rule(flag: str, default: float, help: str) -> options.Decorator:
 @_rule("--max-edits", 0.2, "Or if it holds all of it, with at most this share of words edited.")
 @_rule("--max-items", 10, "What more items than this share is a template, and does not count.")
 @options.reporting
+@options.removed
 @options.reading
 @options.items_reading
 @options.threads
@@ -113,6 +88,7 @@ def _rule(flag: str, default: float, help: str) -> options.Decorator:
 def contamination(
     paths: tuple[Path, ...],
     item_paths: tuple[Path, ...],
+    output: Path | None,
     reporting: Reporting,
     reading: Reading,
     items_reading: Reading,
@@ -124,32 +100,47 @@ def contamination(
 
     \b
     Example:
-      sublce contamination corpus.jsonl --items questions.jsonl --words 4
+      sublce contamination corpus.jsonl --items quiz.csv
+      sublce contamination corpus.jsonl --items quiz.csv -o clean --report leaks.html
     """
+    if reporting.removed and not output:
+        raise click.UsageError("--removed lists the rows that -o leaves out, so it needs -o")
+    from sublce.corpus.destination import Destination
     from sublce.corpus.read import read_text
+    from sublce.jobs.contamination.benchmarks import USUAL_FIELDS, as_benchmarks, read_benchmarks
     from sublce.jobs.contamination.checking import check
     from sublce.jobs.contamination.items import LeakRules
+    from sublce.jobs.contamination.removing import check_outputs, remove_leaks
+    from sublce.jobs.contamination.report import write_reports
     from sublce.run.cluster import runner_for
 
+    keep_freed_memory()
     rules = LeakRules(**given_rules)
+    destination = Destination.of(output, reporting.overwrite) if output else None
     stdin_once(*paths, *item_paths)
-    sources = reading.files(paths)
+    files = reading.files(paths)
     with naming_flags("items-"):
-        item_sources = dataclasses.replace(reading, **items_reading.given()).files(item_paths)
-        items_reading.check_used(item_sources)
-    reading.check_used(sources, item_sources)
-    reporting = reporting.checked([*sources, *item_sources])
-    theirs = {source.path.resolve() for source in item_sources}
-    if shared := [source.path for source in sources if source.path.resolve() in theirs]:
-        warn(f"{shared[0]} is also in --items, so it covers itself")
+        item_files = dataclasses.replace(reading, **items_reading.given()).files(item_paths)
+        tried = () if items_reading.field else (*(reading.field or ()), *USUAL_FIELDS)
+        item_files = as_benchmarks(item_files, tried)
+        items_reading.check_used(item_files)
+    reading.check_used(files, item_files)
+    reporting = check_outputs(files, item_files, destination, reporting)
     with distributing.connect(threads) as cluster:
         runner = runner_for(**options.running(threads) | cluster)
         with naming_flags("items-"):
-            items = read_text(item_sources, runner)
-        if not (items_reading.format or reading.format):
-            _note_one_item(items)
+            items = read_benchmarks(item_files, runner)
         # A page quotes the corpus, and a pipe cannot be read again for that.
-        must_store = reporting.report and not all(source.path.is_file() for source in sources)
-        given = read_text(sources, runner) if must_store else sources
-        found = check(given, items, rules, runner)
-        _show(found, reporting, _HEADS)
+        must_store = reporting.report and any(file.is_pipe for file in files)
+        found = check(read_text(files, runner) if must_store else files, items, rules, runner)
+        cleaned = None
+        if destination:
+            cleaned = remove_leaks(found, destination, reporting, runner)
+            dropped = f"{cleaned.dropped:,} of {counted(cleaned.rows, 'rows')}"
+            say(f"wrote {counted(cleaned.files, 'files')} to {output}, without {dropped}")
+        # The files come first, since the reader of the rows may go away.
+        table = write_reports(found, reporting, cleaned)
+        try:
+            _print_rows(found)
+        finally:
+            _print_table(*table)

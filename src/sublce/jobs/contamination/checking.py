@@ -8,18 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from sublce.corpus.coerce import Input, text_for
+from sublce.corpus.coerce import Input, files_of, text_for
 from sublce.corpus.read import stream_text
 from sublce.corpus.unreadable import require_text
 from sublce.errors import InputError, Option
+from sublce.jobs.contamination.benchmarks import no_usable_item
 from sublce.jobs.contamination.evidence import Evidence, Tally, evidence_in
 from sublce.jobs.contamination.items import Items, LeakRules, run_starts
 from sublce.matching.results import fields, table
+from sublce.notes import note
 from sublce.run.passes import Advance, over_files
 from sublce.run.runner import Runner
 from sublce.system.arrays import UNLIMITED, Array, Words
 from sublce.system.files import GrowingArray
 from sublce.text.outline import Outline
+from sublce.text.rows import Rows
 from sublce.text.sharing import shared_stored
 from sublce.text.sources import File
 from sublce.text.stored import Stored
@@ -44,6 +47,12 @@ class Findings:
     rows: Array  # of `contamination`
     nearest_records: Words  # for each item, the first record that holds it with the least edits
     leaks: Words  # as `Tally.leaks`
+    corpus_rows: Rows
+
+    @property
+    def leaking_rows(self) -> Words:
+        """The corpus's row for each of `leaks`."""
+        return self.corpus_rows.firsts.searchsorted(self.leaks[:, 0], "right") - 1
 
     def counts(self) -> list[dict[str, int]]:
         """For each benchmark and then for all: its items of each kind, and the rows that leak."""
@@ -58,7 +67,7 @@ class Findings:
             "words": rows["words"] * (rows["covered"] >= 0),
             "covered": np.maximum(0, rows["covered"]),
         }
-        leaking, leaked = self.leaks[:, 0], benchmarks[self.leaks[:, 1]]
+        leaking, leaked = self.leaking_rows, benchmarks[self.leaks[:, 1]]
         groups = [(benchmarks == k, leaking[leaked == k]) for k in range(benchmarks[-1] + 1)]
         return [
             {key: int(value[which].sum()) for key, value in values.items()}
@@ -106,16 +115,29 @@ def _in_text(text: Text, items: Items, runner: Runner) -> _Found:
         yield from found
 
 
+def _refuse_shared_files(corpus: Sequence[File], benchmarks: Sequence[File]) -> None:
+    """A dataset's folder often holds the benchmark, whose every item would seem to be leaked."""
+    theirs = {file.path.resolve() for file in benchmarks}
+    shared = [file for file in corpus if file.path.resolve() in theirs]
+    if shared and len(shared) < len(corpus):
+        raise InputError(
+            f"{shared[0]} is a benchmark and also part of the corpus, so it would leak itself; "
+            "name only the corpus's other files"
+        )
+    if shared:
+        note(f"{shared[0]} is also in ", Option("items"), ", so it covers itself")
+
+
 def check(corpus: Input, text: Text, rules: LeakRules, runner: Runner) -> Findings:
-    """Files are read once, and not stored."""
-    require_words(text.kind, "contamination")
-    require_text([*text.sources, *(corpus.sources if isinstance(corpus, Text) else corpus)])
+    """`text` is what `read_benchmarks` gave. The corpus's files are read once, and not stored."""
+    require_text(files_of(corpus))
+    _refuse_shared_files(files_of(corpus), text.sources)
     counts = [source.records for source in text.sources] or [len(text.names)]
     items = Items.of(text_for(text, runner), counts, rules, runner)
     usable = np.bincount(items.benchmarks[items.allowances >= 0], minlength=len(counts))
     if not usable.all():
-        name = text.sources[int(usable.argmin())].name if text.sources else "the benchmark"
-        raise InputError(f"{name} has no item as long as ", Option("min_words", rules.min_words))
+        file = text.sources[int(usable.argmin())] if text.sources else None
+        raise no_usable_item(file, rules.min_words)
     outline: Outline
     if isinstance(corpus, Text):
         corpus.check_whole()
@@ -133,5 +155,5 @@ def check(corpus: Input, text: Text, rules: LeakRules, runner: Runner) -> Findin
     edits = np.where(tally.edits == UNLIMITED, -1, tally.edits)[first]
     leaked = (best_covered >= items.words_to_leak) | (edits >= 0)
     columns = np.arange(len(first)), items.words, covered, best_record, best_covered, edits, leaked
-    rows = table(CONTAMINATION, columns)
-    return Findings(outline, text, rules, items, rows, tally.nearest_record[first], tally.leaks())
+    rows, nearest = table(CONTAMINATION, columns), tally.nearest_record[first]
+    return Findings(outline, text, rules, items, rows, nearest, tally.leaks(), Rows.of(outline))

@@ -32,18 +32,18 @@ def _distinct(values: Words) -> Words:
     return values[run_starts(values)]
 
 
-def _least(groups: Words, *keys: Words) -> Words:
+def least_of_each(groups: Words, *keys: Words) -> Words:
     """The index of each group's least row, by the first key and then by the next."""
     order = np.lexsort((*keys[::-1], groups))
     return order[run_starts(groups[order])]
 
 
 def _most_covered(rows: Words) -> Words:
-    return _least(rows[:, ITEM], -rows[:, COVERED], rows[:, RECORD])
+    return least_of_each(rows[:, ITEM], -rows[:, COVERED], rows[:, RECORD])
 
 
 def _least_edited(rows: Words) -> Words:
-    return _least(rows[:, ITEM], rows[:, EDITS], rows[:, RECORD])
+    return least_of_each(rows[:, ITEM], rows[:, EDITS], rows[:, RECORD])
 
 
 def _words_shared(items: Items, rows: Words) -> Words:
@@ -58,7 +58,7 @@ def _worst_leaks(items: Items, rows: Words) -> Words:
     )
     rows = rows[leaks]
     pairs = rows[:, RECORD] * len(items.bounds) + items.benchmarks[rows[:, ITEM]]
-    return leaks[_least(pairs, -_words_shared(items, rows), rows[:, ITEM])]
+    return leaks[least_of_each(pairs, -_words_shared(items, rows), rows[:, ITEM])]
 
 
 def _pruned(items: Items, *parts: Words) -> Words:

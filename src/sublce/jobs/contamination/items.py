@@ -21,7 +21,7 @@ from sublce.system.mapping import by_reference
 from sublce.text.text import Text
 
 # So many of an item's own words must stay unchanged, or a short one would match by chance.
-_LEAST_UNCHANGED = 8
+LEAST_UNCHANGED = 8
 # A share such as 0.29 is a little less as a float, and must still give 29 of 100.
 _ROUNDING = 1e-9
 
@@ -52,7 +52,7 @@ class LeakRules:
 
     def allowances(self, own_words: Words) -> Words:
         by_share = (self.max_edits * own_words + _ROUNDING).astype(np.int64)
-        return np.maximum(0, np.minimum(by_share, own_words - _LEAST_UNCHANGED))
+        return np.maximum(0, np.minimum(by_share, own_words - LEAST_UNCHANGED))
 
     def words_to_leak(self, words: Words) -> Words:
         return np.maximum(1, np.ceil(self.threshold * words - _ROUNDING)).astype(np.int64)

@@ -1,14 +1,17 @@
-"""The page of `contamination`: the table, and the worst and the doubtful items beside documents."""
+"""The table of the benchmarks; and the page, with doubtful and leaked items beside documents."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sublce.errors import counted
+from sublce.jobs.cleaned import Cleaned
 from sublce.jobs.contamination.checking import Findings
 from sublce.jobs.contamination.comparing import EDITED, compare
+from sublce.jobs.contamination.items import LEAST_UNCHANGED
+from sublce.reports.files import Reporting
 from sublce.reports.page import Markup, faint, figures, page, percent, table, tag
 from sublce.reports.samples import sample, stored_records
 from sublce.system.arrays import Words
@@ -20,6 +23,20 @@ _ITEMS_SHOWN = 20
 _CONTEXT_SYMBOLS, _MOST_SYMBOLS = 200, 1200
 # A doubtful item's share is this near the threshold, or it uses this much of its allowance.
 _NEAR_SHARE, _MOST_OF_ALLOWANCE = 0.15, 0.75
+_HEADS = {
+    "file": "Benchmark",
+    "items": "Items",
+    "leaked": "Leaked",
+    "verbatim": "Verbatim",
+    "with_edits": "With edits",
+    "in_part": "In part",
+    "not_checked": "Not checked",
+}
+
+
+class LeakTable(NamedTuple):
+    heads: list[str]
+    lines: list[list[Any]]  # a name, and then counts
 
 
 def _choose(found: Findings) -> tuple[Words, Words]:
@@ -30,9 +47,12 @@ def _choose(found: Findings) -> tuple[Words, Words]:
     used = edits / np.maximum(1, found.items.allowances)
     near_threshold = (edits < 0) & (rows["best_covered"] > 0) & (abs(over) <= _NEAR_SHARE)
     near_allowance = (used >= _MOST_OF_ALLOWANCE) & (over <= _NEAR_SHARE)
+    is_short = (edits == 0) & (words < LEAST_UNCHANGED)  # and may be a common phrase
+    is_doubtful = near_threshold | near_allowance | is_short
     margins = np.where(edits < 0, abs(over), (found.items.allowances + 1 - edits) / words)
-    doubtful = np.flatnonzero(near_threshold | near_allowance)
-    worst = np.flatnonzero(rows["leaked"] & ~near_threshold & ~near_allowance)
+    margins[is_short] = 0
+    doubtful = np.flatnonzero(is_doubtful)
+    worst = np.flatnonzero(rows["leaked"] & ~is_doubtful)
     shares = np.where(edits < 0, rows["best_covered"], words - edits) / words
     return (
         worst[np.lexsort((-words[worst], -shares[worst]))],
@@ -90,7 +110,11 @@ def _items(found: Findings) -> Iterator[Markup]:
             *(tag("ins", "only the document has"), "."),
         )
     parts = (
-        ("Doubtful items", doubtful, "near --threshold or --max-edits, on either side"),
+        (
+            "Doubtful items",
+            doubtful,
+            "near a limit, on either side, or so short as to match by chance",
+        ),
         ("The worst leaks", worst, "that are leaked beyond doubt"),
     )
     for heading, items, what in parts:
@@ -102,19 +126,35 @@ def _items(found: Findings) -> Iterator[Markup]:
             yield from (sections[item] for item in items[:_ITEMS_SHOWN].tolist())
 
 
-def leaks_page(
-    found: Findings, totals: Mapping[str, Any], heads: Sequence[str], lines: Sequence[Sequence[Any]]
-) -> str:
-    """`heads` and `lines` are the table of the benchmarks."""
+def _page(found: Findings, totals: Mapping[str, int], leaks: LeakTable) -> str:
     headline = {
         "Items": totals["items"],
         "Leaked": f"{totals['leaked']:,} ({percent(totals['leaked'], totals['items'])})",
         "Not checked": totals["not_checked"],
-        heads[-1]: f"{lines[-1][-1]:,} of {totals['rows']:,}",
+        leaks.heads[-1]: f"{totals['rows_leaking']:,} of {totals['rows']:,}",
     }
     meaning = faint(
         "A leaked item is in one document verbatim, or whole with a few edits, or else in part. "
         f"An item of under {found.rules.min_words} words is not checked, and may be leaked too."
     )
-    content = figures(headline), table(heads, lines), meaning, *_items(found)
+    content = figures(headline), table(*leaks), meaning, *_items(found)
     return page("Contamination", asdict(found.rules), *content)
+
+
+def write_reports(found: Findings, reporting: Reporting, cleaned: Cleaned | None) -> LeakTable:
+    """The summary and the page, if they were asked for. Both have the table."""
+    *each, together = found.counts()
+    names = list(map(str, found.benchmarks.sources)) or ["items"]
+    by_file = [{"file": name, **counts} for name, counts in zip(names, each, strict=True)]
+    totals = {"rows": found.corpus_rows.total, **together}
+    heads = _HEADS | {"rows_leaking": "Rows removed" if cleaned else "Rows that leak"}
+    shown = by_file if len(by_file) == 1 else [*by_file, {"file": "All", **totals}]
+    leaks = LeakTable(list(heads.values()), [[line[key] for key in heads] for line in shown])
+    sizes = {"records": len(found.corpus.names), "symbols": len(found.corpus)}
+    written = {"dropped": cleaned.dropped, "files": cleaned.files} if cleaned else {}
+    reporting.write_summary(
+        {"settings": asdict(found.rules), **sizes, **totals, **written, "by_file": by_file}
+    )
+    if reporting.report:
+        reporting.write_page(_page(found, totals, leaks))
+    return leaks
