@@ -2,11 +2,13 @@ import itertools
 import random
 
 import naive
+import numba
 import numpy as np
 import pytest
 from samples import noise, with_records, write
 
 import sublce
+from sublce.jobs.satellites.seeds import SeededPiece
 
 MISA = {1: 10, 2: 6, 3: 5, 4: 5, 5: 5, 6: 5}
 
@@ -102,6 +104,29 @@ def test_a_repeat_is_whole_wherever_a_piece_of_work_ends():
         repeat = b"xyz" + b"GATTACAGGC" * 4 + b"uvw"
         planted = text[:start] + repeat + text[start + len(repeat) :]
         assert (0, start + 3, start + 43, 10, 4, 1) in sublce.satellites(planted).tolist()
+
+
+def test_every_seed_is_found():
+    draw = random.Random(2)
+    text = bytearray(noise(3000))
+    for period in (31, 32, 33, 34, 35, 400):
+        for start in draw.sample(range(2500), 25):
+            length = draw.choice([7, 8, 10, 11, 11])
+            text[start + period : start + period + length] = text[start : start + length]
+        length, limit = 8 if period < 32 else 11, len(text) - period
+        seeds = [
+            at
+            for at in range(limit - length + 1)
+            if text[at : at + length] == text[at + period : at + period + length]
+        ]
+        piece = SeededPiece.of(np.frombuffer(bytes(text), np.uint8))
+        found = {next_seed(piece, at, limit, period) for at in range(limit)}
+        assert found == {*seeds, limit} and len(seeds) > 4
+
+
+@numba.njit
+def next_seed(piece, at, limit, period):
+    return piece.next_seed(at, limit, period)
 
 
 def test_random_dna_has_almost_none():

@@ -1,18 +1,17 @@
 """`satellites`: one row for each locus of a tandem repeat, perfect or not.
 
-`segments` finds what repeats at each period, and `loci` joins what belongs together.
+`segments` grows the `seeds` into what repeats at each period, and `loci` joins those.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from sublce.core.view import View
 from sublce.corpus.coerce import TextLike, text_for
 from sublce.errors import InputError, integer
 from sublce.jobs.satellites.loci import loci_of
+from sublce.jobs.satellites.seeds import SeededPiece
 from sublce.jobs.satellites.segments import COLUMNS, END, RECORD, START, find_segments
-from sublce.kernels.intrinsics import VECTOR_BYTES
 from sublce.matching.bits import no_bits
 from sublce.matching.results import fields, gathered, table
 from sublce.matching.rows import FINISHED, produce_rows, sorted_rows
@@ -32,14 +31,14 @@ _PIECE = 1 << 17
 
 def _segments(letters: Bytes, bounds: Words, max_period: int, runner: Runner) -> Iterator[Words]:
     """Pieces overlap by so much that a segment which one cuts is whole, or goes on, in the next."""
-    overlap = 4 * max_period + VECTOR_BYTES
+    overlap = 4 * max_period + 64
 
     def fill(span: tuple[int, int], _: int, out: Words) -> tuple[int, int]:
         start, stop = span[0], min(span[1] + overlap, len(letters))
         first, last = bounds.searchsorted([start, stop - 1], "right") - 1
-        piece = View.of(np.append(letters[start:stop], np.zeros(VECTOR_BYTES, np.uint8)))
+        piece = SeededPiece.of(letters[start:stop])
         edges = bounds[first : last + 2].clip(start, stop) - start
-        count = find_segments(piece, piece.mirrored(), edges, max_period, no_bits(piece.size), out)
+        count = find_segments(piece, edges, max_period, no_bits(stop - start), out)
         if count > len(out):
             return 0, start
         out[:count, [START, END, RECORD]] += start, start, first

@@ -1,20 +1,19 @@
 """Stretches of a text that mostly equal the text a period further on.
 
-For a period p, position x scores 1 if text[x] == text[x + p], and -2 if not. A vector comparison
-finds each 8 matches in a row. From there, as in BLAST, LCE queries jump from mismatch to mismatch
-both ways, until the score has fallen too far below its best.
+For a period p, position x scores 1 if text[x] == text[x + p], and -2 if not. From each seed, as in
+BLAST, LCE queries jump from mismatch to mismatch both ways, until the score has fallen too far
+below its best.
 """
 
 from sublce.core.view import View
+from sublce.jobs.satellites.seeds import SEED, SeededPiece
 from sublce.kernels.compile import inline, kernel, routine
-from sublce.kernels.intrinsics import VECTOR_BYTES, differing_bytes, shift_right, trailing_zeros
 from sublce.matching.bits import next_bit, set_bits
 from sublce.system.arrays import Words
 
 # A segment's range takes in the last copy too, so it ends a period after its last match.
 START, END, PERIOD, RECORD, COLUMNS = range(5)
 
-_SEED = 8
 _MISMATCH = 2
 # Random bases reach this score at about one place in ten million for each period.
 _LEAST_SCORE = 12
@@ -23,7 +22,7 @@ _LEAST_SCORE = 12
 @inline
 def _least_score(period: int) -> int:
     """MISA's limits are lower only for periods 1 and 2: 10 and 6 copies."""
-    return _SEED + period if period <= 2 else _LEAST_SCORE
+    return SEED + period if period <= 2 else _LEAST_SCORE
 
 
 @inline
@@ -33,20 +32,6 @@ def _is_long(start: int, end: int, period: int, seen: Words) -> bool:
         5 * (end - start) >= 4 * period
         and next_bit(seen, start, end + period, True) == end + period
     )
-
-
-@inline
-def _next_seed(text: View, at: int, stop: int, period: int) -> int:
-    """The first place from `at` with _SEED matches, or one from `stop` on if none is before it."""
-    while at < stop:
-        equal = ~differing_bytes(text.data, at, text.data, at + period)
-        equal &= shift_right(equal, 1)
-        equal &= shift_right(equal, 2)
-        equal &= shift_right(equal, 4)
-        if equal:
-            return at + trailing_zeros(equal)
-        at += VECTOR_BYTES - _SEED + 1
-    return at
 
 
 @routine
@@ -64,7 +49,7 @@ def _extended(text: View, at: int, period: int, room: int, score: int) -> tuple[
         if period == 1 and matched and not text.match(at, at + done, 1):
             break
         # A tie takes in a seed, which would otherwise go over the same ground again.
-        if score > best or (score == best and matched >= _SEED):
+        if score > best or (score == best and matched >= SEED):
             best, taken = score, done
         done, score = done + 1, score - _MISMATCH
     return taken, best
@@ -81,21 +66,20 @@ def _past_an_indel(text: View, at: int, period: int, room: int, score: int) -> t
 
 @kernel
 def find_segments(
-    text: View, mirrored: View, bounds: Words, max_period: int, seen: Words, out: Words
+    piece: SeededPiece, bounds: Words, max_period: int, seen: Words, out: Words
 ) -> int:
     """Write those that score enough. Those that `out` has no room for count too.
 
     A segment is written with two copies at least. `seen` gets a bit for each place in one.
-    The text has a vector's room after the last of its records' `bounds`.
     """
-    count = 0
+    text, mirrored, count = piece.text, piece.mirrored, 0
     for record in range(len(bounds) - 1):
         first, last = bounds[record], bounds[record + 1]
         for period in range(1, min(max_period, (last - first) >> 1) + 1):
             done, limit, mirror = first, last - period, text.size - period
             while True:
-                seed = _next_seed(text, done, limit - _SEED + 1, period)
-                if seed > limit - _SEED:
+                seed = piece.next_seed(done, limit, period)
+                if seed == limit:
                     break
                 ahead, score = _extended(text, seed, period, limit - seed, 0)
                 behind, score = _extended(mirrored, mirror - seed, period, seed - done, score)
