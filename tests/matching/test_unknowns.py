@@ -216,13 +216,12 @@ def test_protein_is_recognised(sequence, name, kind):
     assert sublce.open_text(fasta(sequence, name)).kind == kind
 
 
-def test_bases_and_protein_are_still_one_text():
-    with pytest.warns(UserWarning, match="all are read as protein"):
-        assert sublce.open_text([fasta("GATTACA"), fasta("MKLE", "y.fa")]).kind == "protein"
+def test_a_peptide_that_looks_like_bases_is_read_with_protein():
+    assert sublce.open_text([fasta("GATTACA"), fasta("MKLE", "y.fa")]).kind == "protein"
 
 
 def test_pir_is_not_quietly_taken_for_fasta():
-    with pytest.warns(UserWarning, match="title lines are read as sequence"):
+    with pytest.raises(sublce.FormatError, match="title lines would be read as sequence"):
         sublce.open_text(write("x.fa", ">P1;name\nA title\nMKLE*\n"))
 
 

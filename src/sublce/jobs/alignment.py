@@ -126,7 +126,7 @@ def _advance(extender: Extender, box: _Box, waves: Words, side: int, edits: int,
         furthest = max(furthest, new[np.uint64(k - low)] + other[np.uint64(middle + corner - k)])
     for k in range(first, last + 1 if furthest >= n else first):
         if new[k - low] + other[middle + corner - k] >= n:
-            return middle + k
+            return int(middle + k)
     return _NOT_YET
 
 

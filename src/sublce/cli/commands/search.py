@@ -85,7 +85,7 @@ def search(
     \b
     Example:
       sublce search genome.fa AGAGTTTGATCMTGGCTCAG -k 2 --indels --both-strands --best site
-      sublce search genome.fa TTGTGAGCGGATAACAATTTNGG -k 4 --exact-suffix 3 --both-strands
+      sublce search genome.fa GACCATGATTACGGATTCACNGG -k 4 --exact-suffix 3 --both-strands
     """
     paths = texts_to_search(arguments, patterns_path)
     import numpy as np
