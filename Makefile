@@ -48,5 +48,5 @@ $(VENV)/core: pyproject.toml
 	touch $@
 
 $(VENV)/test $(VENV)/lint $(VENV)/bench: $(VENV)/core
-	$(BIN)/pip install -q -e ".[plot,parquet,dask]" --group $(@F)
+	$(BIN)/pip install -q -e ".[plot,parquet,dask,urls]" --group $(@F)
 	touch $@

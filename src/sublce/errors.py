@@ -126,10 +126,14 @@ class MissingFileError(FormatError, FileNotFoundError):
     """Either way of catching a missing file works."""
 
 
+def unreadable(name: object, error: OSError) -> FormatError:
+    kind = MissingFileError if isinstance(error, FileNotFoundError) else FormatError
+    return kind(f"cannot read {name}: {error.strerror}")
+
+
 def open_input(path: Path, label: str | None = None) -> IO[bytes]:
     """Open a file to read, or raise a FormatError that says why not."""
     try:
         return path.open("rb")
     except OSError as error:
-        kind = MissingFileError if isinstance(error, FileNotFoundError) else FormatError
-        raise kind(f"cannot read {label or path}: {error.strerror}") from None
+        raise unreadable(label or path, error) from None

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from sublce.corpus.read import read_text
-from sublce.corpus.recognize import split_field
 from sublce.corpus.resolve import resolve
 from sublce.errors import InputError, Option, check_flag, choice, integer
 from sublce.formats import FORMATS
 from sublce.formats.files.encodings import check_encoding
+from sublce.formats.files.stream import is_pipe
 from sublce.run.cluster import runner_for
-from sublce.system.outputs import local_path
+from sublce.system.urls import location
 from sublce.text.fields import checked_field
 from sublce.text.sources import MAX_EXPANSION, File, ReadOptions
 from sublce.text.text import Text
@@ -49,7 +49,7 @@ class Corpus:
         check: bool = True,
     ) -> None:
         given = [paths] if isinstance(paths, str | os.PathLike) else paths
-        self.paths = list(map(local_path, given))
+        self.paths = list(map(location, given))
         if not self.paths:
             raise InputError("no files were given")
         check_flag("skip_bad", skip_bad)
@@ -125,6 +125,6 @@ def open_text(
         check=check,
     )
     runner = runner_for(threads, progress, client, work_dir)
-    paths = (split_field(path, corpus.options)[0] for path in corpus.paths)
-    runner.require([path for path in paths if not path.is_dir()])
+    # A pipe is refused before the look at its start can wait for it.
+    runner.require([path for path in corpus.paths if is_pipe(path)])
     return read_text(corpus.files(), runner)

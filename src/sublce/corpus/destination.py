@@ -11,24 +11,34 @@ from pathlib import Path, PurePath
 
 from sublce.corpus.descriptions import descriptions_of
 from sublce.errors import InputError, Option, check_flag
+from sublce.formats.files.downloads import for_each
 from sublce.formats.files.stream import STANDARD_INPUT
 from sublce.run.runner import Runner
 from sublce.system.access import Access, access_through
 from sublce.system.outputs import (
+    check_can_write,
     is_earlier_output,
-    local_path,
     refuse_inputs,
     refuse_inside,
     refuse_irregular,
     remove_abandoned,
 )
+from sublce.system.urls import Url, afresh, location
 from sublce.text.sources import File, folders_of, paths_of
 
 
 def _ignores_case(folder: Path) -> bool:
+    if isinstance(folder, Url):
+        return False
     existing = next(each for each in (folder, *folder.absolute().parents) if each.is_dir())
     with tempfile.NamedTemporaryFile(prefix=".Case", dir=existing) as probe:
         return existing.joinpath(Path(probe.name).name.swapcase()).exists()
+
+
+def _is_in_the_way(folder: Path) -> bool:
+    if isinstance(folder, Url):  # Some tools mark a folder by an empty object of its name.
+        return folder.is_file() and folder.stat().st_size > 0
+    return folder.exists() and not folder.is_dir()
 
 
 @dataclass(frozen=True)
@@ -40,12 +50,16 @@ class Destination:
     def of(cls, output: str | os.PathLike[str], overwrite: bool) -> "Destination":
         """A caller's arguments, checked."""
         check_flag("overwrite", overwrite)
-        folder = local_path(output)
+        folder = afresh(location(output))
         if folder == STANDARD_INPUT:
             raise InputError("the cleaned files need a folder, and cannot write to standard output")
-        if folder.exists() and not folder.is_dir():
+        if _is_in_the_way(folder):
             raise InputError(f"{folder} is a file, but the cleaned files need a folder there")
         return cls(folder, bool(overwrite))
+
+    @property
+    def is_remote(self) -> bool:
+        return isinstance(self.folder, Url)
 
     def path_of(self, file: File) -> Path:
         """Where the file's copy goes."""
@@ -61,7 +75,7 @@ class Destination:
         # Token files may share a companion, which each of them copies alike.
         shared = {(each.path, each.name): each for each in companions}.values()
         for file in (*files, *shared, *descriptions_of(files)):
-            if (target := self.path_of(file)) in found:
+            if (target := afresh(self.path_of(file))) in found:
                 raise InputError(f"{found[target]} and {file} would both become {target}")
             found[target] = file
         return found
@@ -76,12 +90,13 @@ class Destination:
                 raise InputError(
                     f"{folder} is a link, and nothing is written through one; remove it"
                 )
-            if folder.exists() and not folder.is_dir():
+            if _is_in_the_way(folder):
                 raise InputError(f"{folder} is a file, but the cleaned files need a folder there")
             refuse_inside(folder, folders_of(inputs))
         self._refuse_names_that_fold(copies)
-        for target in copies:
-            self.check_replaceable(target)
+        if self.is_remote:
+            check_can_write(next(iter(copies)))
+        for_each(self.check_replaceable, copies, self.is_remote)
         return list(copies)
 
     def _folders_of(self, targets: Iterable[Path]) -> list[Path]:
@@ -103,7 +118,7 @@ class Destination:
                 )
 
     def check_replaceable(self, target: Path) -> None:
-        if not os.path.lexists(target):
+        if (self.is_remote and self.overwrite) or not (target.is_symlink() or target.exists()):
             return
         refuse_irregular(target)
         if not (self.overwrite or is_earlier_output(target)):
@@ -116,11 +131,13 @@ class Destination:
 
     def leave_out(self, file: File) -> None:
         """An earlier run's copy of the file would pass for this one's."""
-        self.check_replaceable(target := self.path_of(file))
+        self.check_replaceable(target := afresh(self.path_of(file)))
         target.unlink(missing_ok=True)
 
     def prepare(self, files: Sequence[File], runner: Runner) -> None:
         """Make the folders, as private as those of the originals, and clear what a kill left."""
+        if self.is_remote:
+            return
         copies = self.copies(files)
         limits: dict[Path, Access] = defaultdict(Access)
         for folder, original in {(copy.parent, file.path.parent) for copy, file in copies.items()}:

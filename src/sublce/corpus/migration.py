@@ -74,5 +74,5 @@ def files_as_saved(paths: Sequence[Path], given: ReadOptions, recorded: Any) -> 
 
 def paths_given(sources: Sequence[File]) -> list[Path]:
     """The files and folders that a text was opened from."""
-    paths = (source.folder or Path(source.label) for source in sources)
+    paths = (source.folder or source.given_path for source in sources)
     return [path for path, _ in itertools.groupby(paths)]

@@ -1,11 +1,16 @@
 """What a single output file may replace. It is checked first, so that no long work is wasted."""
 
-import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from sublce.errors import InputError, Option
-from sublce.system.outputs import refuse_inputs, refuse_inside, refuse_irregular, remove_abandoned
+from sublce.system.outputs import (
+    check_can_write,
+    refuse_inputs,
+    refuse_inside,
+    refuse_irregular,
+    remove_abandoned,
+)
 from sublce.text.sources import File, folders_of, paths_of
 
 
@@ -23,6 +28,5 @@ def check_file(
         raise InputError(f"{target} is a link; ", *advice, " to replace the link itself")
     if target.exists() and not (overwrite or target.stat().st_size == 0 or is_ours(target)):
         raise InputError(f"{target} exists and is another kind of file, or was changed; ", *advice)
-    if not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
-        raise InputError(f"cannot write {target}: its folder is missing or not writable")
+    check_can_write(target)
     remove_abandoned(target.parent)

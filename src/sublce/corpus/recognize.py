@@ -32,7 +32,7 @@ class Candidate(NamedTuple):
 def split_field(path: Path, options: ReadOptions) -> tuple[Path, ReadOptions]:
     """`FILE#FIELD` and `FILE#FIELD,FIELD` as a path and its options. A file of that name wins."""
     name, _, fields = path.name.rpartition("#")
-    if "#" not in path.name or not fields or path.exists():
+    if "#" not in path.name or not fields or path.is_file() or path.is_dir():
         return path, options
     plain = path.with_name(name) if name else path.parent
     is_glob_or_pipe = re.search(r"[*?\[]|^-$", str(plain))
@@ -100,7 +100,7 @@ def _look_at(stream: Stream) -> Candidate:
     if format in ("json", "jsonl") and not options.format:
         one_object = "jsonl" if named == "jsonl" else "json"
         format = {"lines": "jsonl", "whole": "json", "one object": one_object}[layout_of(stream)]
-    given = Path(file.label)
+    given = file.given_path
     companions = companions_of(given, format) | labels_of(given, format, options)
     settled = dataclasses.replace(
         file,

@@ -2,21 +2,23 @@
 
 import collections
 import dataclasses
-import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path, PurePath
 from typing import TypeAlias
 
 from sublce.corpus import saved_datasets
 from sublce.corpus.companions import possible_owner
+from sublce.corpus.globs import expanded
 from sublce.corpus.not_data import data_among
 from sublce.corpus.recognize import Candidate, accept, recognize, split_field
 from sublce.corpus.splits import with_held_out
 from sublce.corpus.strays import refuse_mixture, with_strays_as_plain
 from sublce.errors import FormatError
 from sublce.formats import FORMATS
+from sublce.formats.files.downloads import any_url, for_each, with_starts_fetched
 from sublce.formats.files.stream import file_at
 from sublce.notes import note
+from sublce.system.urls import all_afresh
 from sublce.text.sources import File, ReadOptions
 
 Recognizer: TypeAlias = Callable[[File], Candidate]
@@ -51,7 +53,7 @@ def _candidates(
 ) -> dict[Path, Candidate]:
     """What each path stands for. A companion whose token file is listed too stands for nothing."""
     found, listed = {}, {path.absolute() for path in paths}
-    for path in dict.fromkeys(paths):
+    for path in with_starts_fetched(list(dict.fromkeys(paths))):
         owner = _owner_of(path, options, recognizer)
         if owner is None or owner.file.path not in listed:
             found[path] = owner or recognizer(file_at(path, options))
@@ -93,7 +95,7 @@ def _with_name(file: File, name: str, folder: Path | None) -> File:
 
 
 def _note_repeats(files: Sequence[File]) -> None:
-    real = [os.path.realpath(file.path) for file in files]
+    real = [file.path.resolve() for file in files]
     counts = collections.Counter(real)
     if again := [file for file, path in zip(files, real, strict=True) if counts[path] > 1]:
         note(f"{again[0]} is given more than once, and is read each time")
@@ -107,7 +109,10 @@ def resolve(
     A file is named by its path within the folder that was given, or by its own name. If two would
     then share a name, all are named by their whole paths.
     """
-    given = [split_field(path, options) for path in paths]
+    patterns = [split_field(path, options) for path in all_afresh(paths)]
+    given = [(path, own) for pattern, own in patterns for path in expanded(pattern)]
+    if any_url(paths):  # A URL remembers the answer.
+        for_each(lambda each: each[0].is_dir(), given, remote=True)
     named = {
         own: _named([p for p, its in given if its == own and not p.is_dir()], own, recognizer)
         for own in dict.fromkeys(own for _, own in given)
@@ -119,11 +124,11 @@ def resolve(
         elif path in named[own]:
             found.append((accept(named[own][path]), None))
     names = [
-        Path(file.label).relative_to(folder).as_posix() if folder else file.name
+        file.given_path.relative_to(folder).as_posix() if folder else file.name
         for file, folder in found
     ]
     if len(set(names)) < len(names):
-        names = [file.label for file, _ in found]
+        names = [file.label.rpartition("://")[2] for file, _ in found]
     files = [
         _with_name(file, name, folder) for (file, folder), name in zip(found, names, strict=True)
     ]

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -12,18 +13,21 @@ from sublce.corpus.descriptions import described_again, descriptions_of
 from sublce.corpus.destination import Destination
 from sublce.corpus.read import first_records, shard_of, shards_of
 from sublce.corpus.unreadable import refuse_to_cut_structure
-from sublce.errors import InputError, Option, changed_input, open_input
+from sublce.errors import InputError, Option
 from sublce.formats.base import Shard, format_of
 from sublce.formats.edits import Edits
 from sublce.formats.files.compressing import compressed
 from sublce.formats.files.compression import Chunk
-from sublce.formats.files.stream import open_file
+from sublce.formats.files.downloads import any_url, for_each
+from sublce.formats.files.stream import check_unchanged, open_file
 from sublce.run.passes import Advance, finish_later, over_files
 from sublce.run.runner import Runner
 from sublce.system.access import access_of, access_through
 from sublce.system.arrays import Words
-from sublce.system.mapping import by_reference, stamp_of
+from sublce.system.mapping import by_reference
 from sublce.system.outputs import atomic_write
+from sublce.system.retries import retried
+from sublce.system.urls import afresh
 from sublce.text.outline import Outline
 from sublce.text.sharing import shared_stored
 from sublce.text.sources import File, Source
@@ -33,6 +37,9 @@ from sublce.text.utf8 import spans_of, valid_bytes
 
 # A job's decision for one file. It runs where the file is written, so it must pickle.
 Editor: TypeAlias = Callable[[Shard], Edits]
+
+# For a file below this size, the requests to a store take longer than its bytes do.
+_SMALL_BYTES = 1 << 20
 
 
 class Written(NamedTuple):
@@ -52,7 +59,8 @@ def check_writable(files: Sequence[File], action: str, dropping: Option | None) 
 
     `dropping` is an option of the user's under which rows may be dropped.
     """
-    for file in files:
+
+    def check(file: File) -> None:
         format = format_of(file)
         if file.is_pipe:
             raise InputError(f"cannot write a cleaned copy of {file}; save it to a file first")
@@ -67,6 +75,8 @@ def check_writable(files: Sequence[File], action: str, dropping: Option | None) 
         if action == "cut" and is_plain and file.options.format != "raw":
             with open_file(file) as stream:
                 refuse_to_cut_structure(file, stream.head)
+
+    for_each(check, files, remote=any_url(file.path for file in files))
 
 
 def is_utf8(stored: Stored) -> bool:
@@ -108,12 +118,19 @@ class _Writer:
 
     def write_all(self, files: Sequence[tuple[Source, int]], advance: Advance) -> Written:
         """Each file comes with the number of its first record."""
-        shards = (shard_of(source, first, self.bounds, self.stored) for source, first in files)
-        return Written.total(self._write(shard, advance) for shard in shards)
+
+        def write(file: tuple[Source, int]) -> Written:
+            return self._write(shard_of(*file, self.bounds, self.stored), advance)
+
+        if not (self.destination.is_remote or any_url(source.path for source, _ in files)):
+            return Written.total(map(write, files))
+        # An upload cannot go back, so after a passing error its file is written again.
+        are_small = all((source.size or 0) < _SMALL_BYTES for source, _ in files)
+        return Written.total(for_each(partial(retried, write), files, remote=are_small))
 
     def _write(self, shard: Shard, advance: Advance) -> Written:
         source, format = shard.source, format_of(shard.source)
-        _check_unchanged(source)
+        check_unchanged(source)
         edits = self.editor(shard)
         if self._is_left_out(shard, edits):
             self.destination.leave_out(source)
@@ -130,8 +147,9 @@ class _Writer:
                 with open_file(companion) as stream:
                     chunks = format.write_companion(suffix, stream, shard, edits)
                     _copy(self.destination, companion, chunks, copies, advance)
-            _check_unchanged(source)
-            finish_later(copies.pop_all().close)
+            check_unchanged(source)
+            if not self.destination.is_remote:
+                finish_later(copies.pop_all().close)
         return _counts(shard, edits)
 
     def _is_left_out(self, shard: Shard, edits: Edits) -> bool:
@@ -145,12 +163,6 @@ class _Writer:
         return format.is_one_record(source) or source.dtype is not None or self.is_dataset
 
 
-def _check_unchanged(source: Source) -> None:
-    with open_input(source.path, source.label) as file:
-        if stamp_of(file) != source.stamp:
-            raise changed_input(source)
-
-
 def _copy(
     destination: Destination,
     original: File,
@@ -159,11 +171,12 @@ def _copy(
     advance: Advance = lambda _: None,
 ) -> None:
     """The copy is compressed like the original, and takes its name when `copies` is closed."""
-    target = destination.path_of(original)
+    target = afresh(destination.path_of(original))
     destination.check_replaceable(target)
     access = access_of(original.path).meet(access_through(original.path.parent, target.parent))
     file = copies.enter_context(atomic_write(target, access=access))
-    access.meet(access_of(target)).restrict(file.fileno(), exactly=True)
+    if not destination.is_remote:
+        access.meet(access_of(target)).restrict(file.fileno(), exactly=True)
     for chunk in compressed(chunks, original.compression):
         file.write(chunk)
         advance(0)
@@ -192,10 +205,11 @@ def write_copy(text: Outline, destination: Destination, editor: Editor, runner: 
 
     def outputs(batch: Sequence[tuple[Source, int]], _: Written) -> list[Path]:
         originals = (each for source, _ in batch for each in source.with_companions)
-        return list(filter(Path.exists, map(destination.path_of, originals)))
+        return [path for path in map(destination.path_of, originals) if afresh(path).exists()]
 
     sizes = [source.size or 0 for source in text.sources]
     written = Written.total(over_files(runner, "writing", writer.write_all, files, sizes, outputs))
+    destination = replace(destination, folder=afresh(destination.folder))
     targets = {source.path: destination.path_of(source) for source in text.sources}
     shards = {path: target for path, target in targets.items() if descriptions and target.exists()}
     for file in descriptions:

@@ -191,8 +191,8 @@ class PackedText(Text):
 class PackedFormat(Raw):
     def read(self, stream: Stream) -> PackedText:
         file, data = stream.file, stream.whole()
-        # A pipe or a compressed file has been read whole by now, so its check costs little.
-        is_copy = bool(stream.compression) or not stream.stamp
+        # What cannot be mapped has been read whole by now, so its check costs little.
+        is_copy = not stream.can_be_mapped
         unchecked = data if file.options.check and not is_copy else None
         text = PackedText(file.label, *CONTAINER.parse(data, file, is_copy), unchecked)
         dtype = file.options.dtype

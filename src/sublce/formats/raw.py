@@ -91,7 +91,7 @@ class Raw(Format):
 
     def sample(self, stream: Stream) -> Sample:
         file = stream.file
-        if not stream.compression:
+        if stream.can_be_mapped:
             return Sample([self.read(stream)], 1.0, is_mapped=True)
         # A part of a file does not fit its header or its index, so it is taken for bare symbols.
         share, data = stream.keep_only_start(SAMPLE_BYTES), stream.whole()

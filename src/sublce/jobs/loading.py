@@ -12,6 +12,7 @@ from sublce.errors import FormatError
 from sublce.index import container
 from sublce.index.saved import SavedIndex
 from sublce.run.runner import Runner
+from sublce.system.urls import afresh, location
 from sublce.text.sources import File
 from sublce.text.text import Text
 
@@ -83,7 +84,7 @@ def load(
     >>> sublce.load("abc.lce", b"abcabc").lce(0, 3)
     3
     """
-    path, runner = Path(path), Runner(threads, progress)
+    path, runner = afresh(location(path)), Runner(threads, progress)
     saved, corpus = open_saved(path, check), as_corpus(text)
     given = files_for(path, corpus) if corpus else as_input(text)
     whole = given if isinstance(given, Text) else read_text(given, runner)

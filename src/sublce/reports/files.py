@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sublce.errors import InputError, check_flag
 from sublce.system.access import access_for
-from sublce.system.outputs import atomic_write, is_earlier_output, local_path
+from sublce.system.outputs import atomic_write, is_earlier_output
+from sublce.system.urls import location
 
 if TYPE_CHECKING:
     from sublce.text.sources import File
@@ -56,7 +57,7 @@ class Reporting:
     ) -> "Reporting":
         """A caller's arguments, checked."""
         check_flag("overwrite", overwrite)
-        page, rows = (None if name is None else local_path(name) for name in (report, removed))
+        page, rows = (None if name is None else location(name) for name in (report, removed))
         return cls(page, None, rows, bool(overwrite))
 
     @property

@@ -18,14 +18,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sublce.errors import InputError, InputTypeError, Option, open_input
-from sublce.run.retries import retried
 from sublce.run.runner import Advance, Result, Runner, Task, spans
 from sublce.run.transport import Folder, Saved, pickled_by_reference
 from sublce.run.transport import WorkFolder as WorkFolder
 from sublce.system.arrays import Array
 from sublce.system.files import write_array
 from sublce.system.mapping import map_path, place_of
+from sublce.system.retries import retried
 from sublce.system.scratch import check_temporary_folder
+from sublce.system.urls import Url
 
 # Dask takes some milliseconds a task, so pieces go in bundles: enough for all to finish together.
 _BUNDLES_PER_THREAD, _LARGEST_BUNDLE = 4, 8
@@ -71,8 +72,10 @@ class Cluster(Runner):
 
     def require(self, readable: Sequence[Path], writable: Sequence[Path] = ()) -> None:
         """Every worker must also have this version."""
+        # Workers reach a URL by their own settings, and their errors say what is missing.
+        readable = [path for path in readable if not isinstance(path, Url) or not path.is_file()]
         for path in readable:
-            is_stdin = os.fspath(path) in ("-", "/dev/stdin")
+            is_stdin = str(path) in ("-", "/dev/stdin")
             if is_stdin or (path.exists() and not path.is_file()):
                 name = "standard input" if is_stdin else path
                 raise InputError(

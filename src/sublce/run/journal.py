@@ -21,10 +21,11 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from sublce.errors import FormatError, counted
-from sublce.run.retries import is_passing
 from sublce.run.threads import Background, Result, Task
 from sublce.system import leftovers
 from sublce.system.files import naming
+from sublce.system.retries import is_passing
+from sublce.system.urls import afresh
 
 _MAGIC = b"sublce journal\n"
 _FRAME = struct.Struct("<QI")  # an entry's length and checksum
@@ -37,7 +38,7 @@ class _Entry(NamedTuple):
     name: str
     result: Any
     work_files: dict[str, int]  # their sizes, by their names in the folder
-    outputs: dict[str, tuple[int, int] | None]  # their sizes and times
+    outputs: dict[Path, tuple[int, int] | None]  # their sizes and times
     released: str | None = None  # work files whose names start so are no longer needed
 
 
@@ -48,9 +49,9 @@ class RunKey(NamedTuple):
     content: bytes  # the state of the inputs
 
 
-def _stamp(path: str | Path) -> tuple[int, int] | None:
+def _stamp(path: Path) -> tuple[int, int] | None:
     try:
-        status = Path(path).stat()
+        status = afresh(path).stat()
     except (FileNotFoundError, NotADirectoryError):
         return None
     return status.st_size, status.st_mtime_ns
@@ -181,7 +182,7 @@ class Journal:
             if path.is_relative_to(self.path):
                 entry.work_files[os.fspath(path.relative_to(self.path))] = _synced_size(path)
             else:
-                entry.outputs[os.fspath(path)] = _stamp(path)
+                entry.outputs[path] = _stamp(path)
         data = pickle.dumps(entry)
         with naming(self.path):
             self._file.write(_FRAME.pack(len(data), zlib.crc32(data)) + data)

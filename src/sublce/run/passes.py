@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 from sublce.errors import Note
 from sublce.notes import note, notes_kept
-from sublce.run.retries import is_passing
 from sublce.run.runner import Advance as Advance
 from sublce.run.runner import Result, Runner, Task
 from sublce.run.threads import Background
 from sublce.run.transport import Saved
+from sublce.system.retries import is_passing
 
 # Small files go in batches of about this size, so that a batch costs one task and one mapping.
 _SMALLEST_BATCH_BYTES, _BATCH_BYTES = 1 << 16, 1 << 23

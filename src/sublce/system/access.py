@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from sublce.system.urls import Url
+
 _OWNER, _GROUP, _OTHERS = 0o700, 0o070, 0o007
 
 
@@ -55,9 +57,9 @@ OPEN = Access()
 
 
 def access_of(path: Path) -> Access:
-    """A pipe, or a file that is gone, sets no limit."""
+    """A pipe, a URL, or a file that is gone, sets no limit."""
     with contextlib.suppress(OSError):
-        if path.is_file():
+        if not isinstance(path, Url) and path.is_file():
             status = path.stat()
             return Access.of(status.st_mode, status.st_gid)
     return OPEN
@@ -65,6 +67,8 @@ def access_of(path: Path) -> Access:
 
 def access_through(folder: Path, output: Path) -> Access:
     """Who can reach the files in `folder`. Folders that hold `output` too guard it as well."""
+    if isinstance(folder, Url) or isinstance(output, Url):
+        return OPEN  # A bucket's own policy says who may read it.
     access, folder, output = OPEN, folder.resolve(), output.resolve()
     for each in (folder, *folder.parents):
         if output.is_relative_to(each):

@@ -19,9 +19,9 @@ import xxhash
 from sublce.errors import FormatError, open_input
 from sublce.system.access import access_for
 from sublce.system.arrays import Array, Bytes
-from sublce.system.files import pieces_of
-from sublce.system.mapping import map_file
-from sublce.system.outputs import atomic_write, local_path, refuse_inputs, remove_abandoned
+from sublce.system.files import contents_of, pieces_of
+from sublce.system.outputs import atomic_write, refuse_inputs, remove_abandoned
+from sublce.system.urls import location
 
 Contents: TypeAlias = tuple[dict[str, Any], dict[str, Array]]  # the description, and the arrays
 
@@ -94,7 +94,7 @@ class Container:
         `inputs` are the files that the contents were made from, and `reading` says how they were
         read. It stands beside the description, where releases that do not know it pass it over.
         """
-        target = local_path(path)
+        target = location(path)
         refuse_inputs([target], inputs)
         remove_abandoned(target.parent)
         parted = {
@@ -171,13 +171,11 @@ class Container:
 
     def read(self, path: Path, check: bool = True) -> Contents:
         """`parse`, of the mapped file."""
-        with open_input(path) as file:
-            return self.parse(map_file(file, path), path, check)
+        return self.parse(contents_of(path), path, check)
 
     def reading_in(self, path: Path) -> Any:
         """What `write` was given as `reading`, for a file that `read` has accepted."""
-        with open_input(path) as file:
-            metadata = self._header(map_file(file, path), path)[0]["__metadata__"]
+        metadata = self._header(contents_of(path), path)[0]["__metadata__"]
         try:
             return json.loads(metadata.get("reading", "null"))
         except (ValueError, TypeError):

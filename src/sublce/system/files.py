@@ -15,9 +15,11 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from sublce.system.arrays import Array
+from sublce.errors import open_input
+from sublce.system.arrays import Array, Bytes
 from sublce.system.mapping import map_file, map_path
 from sublce.system.scratch import check_temporary_folder
+from sublce.system.urls import Url
 
 IN_MEMORY_BYTES = 1 << 22
 # Linux caches a large write in large blocks of memory, which a virtual machine has often given back
@@ -127,3 +129,14 @@ def joined(parts: Iterable[Array], dtype: DTypeLike) -> Array:
     for part in parts:
         whole.append(part)
     return whole.finish()
+
+
+def contents_of(path: Path) -> Bytes:
+    """A file's bytes, mapped. A URL's are fetched into a temporary file, once."""
+    if not isinstance(path, Url):
+        return map_path(path)
+    if path.local_copy is None:
+        open_input(path).close()  # for its message
+        chunks = (data for block in path.blocks() for data in path.chunks(*block))
+        path.local_copy = joined((np.frombuffer(data, np.uint8) for data in chunks), np.uint8)
+    return np.asarray(path.local_copy)

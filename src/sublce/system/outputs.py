@@ -9,27 +9,16 @@ import secrets
 import stat
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import xxhash
 
 from sublce.errors import InputError
-from sublce.system import leftovers
+from sublce.system import drivers, leftovers
 from sublce.system.access import OPEN, Access, access_of
+from sublce.system.urls import Url, location
 
 _PARTIAL = re.compile(r"\..*\.[0-9a-f]{12}\.partial", re.DOTALL)
-# Path turns the "//" of a URL into "/".
-_URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:/")
-
-
-def local_path(given: str | os.PathLike[Any]) -> Path:
-    """Path would take an empty name for this folder, and a URL for a folder named `s3:`."""
-    name = os.fsdecode(given)
-    if not name:
-        raise InputError("the name of a file is empty")
-    if _URL.match(name):
-        raise InputError(f"{name} is a URL, and only local files can be read or written")
-    return Path(name)
 
 
 def _signed_time(status: os.stat_result) -> int:
@@ -46,6 +35,9 @@ def _signed_time(status: os.stat_result) -> int:
 
 def is_earlier_output(path: Path) -> bool:
     """Whether `atomic_write` wrote this file, and nothing has changed it since."""
+    if isinstance(path, Url):
+        # s3fs gives an empty object no metadata, and nothing is lost with one.
+        return path.stat().st_size == 0 or drivers.is_marked(path.address)
     status = path.lstat()
     return stat.S_ISREG(status.st_mode) and status.st_mtime_ns == _signed_time(status)
 
@@ -58,7 +50,9 @@ def _sign(file: IO[bytes]) -> None:
 
 
 def refuse_irregular(target: Path) -> None:
-    if target.exists() and not target.is_file():
+    if target.is_dir() or (
+        not isinstance(target, Url) and target.exists() and not target.is_file()
+    ):
         kind = "a folder" if target.is_dir() else "not a regular file"
         raise InputError(f"cannot write {target}: it is {kind}")
 
@@ -70,8 +64,8 @@ def refuse_inputs(targets: Iterable[Path], inputs: Iterable[Path]) -> None:
         status = path.stat()
         return status.st_dev, status.st_ino
 
-    if existing := list(filter(Path.exists, targets)):
-        read = set(map(identity, filter(Path.exists, inputs)))
+    if existing := [target for target in targets if target.is_file()]:
+        read = {identity(path) for path in inputs if path.is_file()}
         for target in existing:
             if identity(target) in read:
                 raise InputError(f"writing {target} would overwrite an input; choose another name")
@@ -80,10 +74,18 @@ def refuse_inputs(targets: Iterable[Path], inputs: Iterable[Path]) -> None:
 def refuse_inside(target: Path, folders: Iterable[Path]) -> None:
     """An output in a folder that was read would be read with it the next time, unless hidden."""
     for folder in folders:
-        if target.resolve().is_relative_to(folder.resolve()):
+        are_alike = isinstance(target, Url) == isinstance(folder, Url)
+        if are_alike and target.resolve().is_relative_to(folder.resolve()):
             parts = target.resolve().relative_to(folder.resolve()).parts
             if not any(part.startswith(".") for part in parts):
                 raise InputError(f"{target} would become part of the text {folder}; put it outside")
+
+
+def check_can_write(target: Path) -> None:
+    if isinstance(target, Url):
+        drivers.check_upload(target.address)
+    elif not (target.parent.is_dir() and os.access(target.parent, os.W_OK)):
+        raise InputError(f"cannot write {target}: its folder is missing or not writable")
 
 
 def _lock(file: IO[bytes]) -> bool:
@@ -100,7 +102,7 @@ def remove_abandoned(folder: Path) -> None:
 
     A running writer holds a lock on its file, which the system lets go when the writer dies.
     """
-    for path in folder.glob(".*.partial"):
+    for path in () if isinstance(folder, Url) else folder.glob(".*.partial"):
         if _PARTIAL.fullmatch(path.name):
             with contextlib.suppress(OSError), path.open("rb+") as file:
                 if _lock(file):
@@ -116,7 +118,12 @@ def atomic_write(
     It allows no more than `access`, nor than the file that it replaces. A link at `path` is itself
     replaced, and the file that it led to stays as it was.
     """
-    target = local_path(path)
+    target = location(path)
+    if isinstance(target, Url):
+        with drivers.uploading(target.address) as upload:
+            yield cast(IO[bytes], upload)
+        target.forget()
+        return
     if target.exists() and not target.is_file():
         raise OSError(errno.EEXIST, "Not a regular file", os.fspath(path))
     replaces = target.is_file() and not target.is_symlink()

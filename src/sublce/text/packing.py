@@ -3,7 +3,6 @@
 import json
 import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from sublce.run.runner import Runner, spans
 from sublce.system.arrays import Array
 from sublce.system.container import Container, checksum_of
 from sublce.system.files import GrowingArray
+from sublce.system.urls import location
 from sublce.text.codes import alphabet_of, in_codes
 from sublce.text.names import Packed, names_at, parts_of
 from sublce.text.outline import Outline, unit_of
@@ -85,7 +85,7 @@ def _codes(stored: Stored, size: int, dtype: np.dtype[Any], runner: Runner) -> d
 
 
 def check_name(path: str | os.PathLike[str]) -> None:
-    if Path(path).suffix.lower() in COMPRESSED_SUFFIXES:
+    if location(path).suffix.lower() in COMPRESSED_SUFFIXES:
         raise InputError(f"{path} is named as compressed, but a packed text is not, to be mapped")
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from sublce.system.arrays import Words
 from sublce.system.mapping import by_reference
+from sublce.system.urls import Url
 from sublce.text.fields import EACH, Field, Steps
 
 COMPRESSED_SUFFIXES = (".gz", ".gzip", ".bgz", ".bgzf", ".xz", ".lzma", ".bz2", ".zst", ".zstd")
@@ -60,6 +61,11 @@ class File:
     @property
     def is_pipe(self) -> bool:
         return self.size is None
+
+    @property
+    def given_path(self) -> Path:
+        """A URL's label lacks its password and its query."""
+        return self.path if isinstance(self.path, Url) else Path(self.label)
 
     @property
     def with_companions(self) -> list["File"]:

@@ -17,7 +17,7 @@ from sublce.errors import InputError
 from sublce.formats import FORMATS
 from sublce.methods import NAMES
 from sublce.reports.files import Reporting
-from sublce.system.outputs import local_path
+from sublce.system.urls import location
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 _CONNECT_SECONDS = 10
@@ -27,7 +27,7 @@ def as_path(argument: str) -> Path:
     """An empty name is most often an unset variable, and Path would take it for this folder."""
     if not argument:
         raise click.UsageError("the name of a file is empty")
-    return local_path(argument)
+    return location(argument)
 
 
 class _Path(click.Path):

@@ -1,5 +1,6 @@
 """`TEXT... PATTERN` or `TEXT... --patterns FILE`, as `search` and `find` take them."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,7 +32,7 @@ def texts_to_search(
         texts.append(last)
     elif not texts:
         raise click.UsageError("give TEXT PATTERN, or TEXT --patterns FILE")
-    elif not is_missing(last) and last != "-":
+    elif os.path.lexists(last) and last != "-":
         if is_missing(texts[0]):
             raise click.UsageError(f"no file is named {texts[0]!r}; the pattern comes last")
         if Path(last).is_file():

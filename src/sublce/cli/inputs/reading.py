@@ -1,5 +1,6 @@
 """A command's texts, read as its options say, with no option silently ignored."""
 
+import glob
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -12,6 +13,7 @@ import sublce
 from sublce.cli.messages import wants_progress
 from sublce.errors import InputError, Option
 from sublce.formats import FORMATS
+from sublce.system.urls import is_url
 
 if TYPE_CHECKING:
     from sublce.text.sources import File
@@ -26,7 +28,12 @@ def stdin_once(*paths: Path | None) -> None:
 def is_missing(argument: str) -> bool:
     """Whether an argument cannot be a text. Any string is safe here, however long."""
     names = argument, argument.rpartition("#")[0]  # as in FILE#FIELD
-    return not any(name == "-" or os.path.lexists(name) for name in names)
+    return not any(name == "-" or is_url(name) or _matches_a_file(name) for name in names)
+
+
+def _matches_a_file(name: str) -> bool:
+    is_pattern = "\0" not in name and any(glob.iglob(name, recursive=True))  # noqa: PTH207
+    return is_pattern or os.path.lexists(name)
 
 
 @dataclass(frozen=True)

@@ -8,17 +8,19 @@ import stat
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import cast
+from typing import IO, cast
 
 import numpy as np
 
-from sublce.errors import FormatError, open_input
+from sublce.errors import FormatError, changed_input, open_input, unreadable
 from sublce.formats.files.compression import CHUNK_BYTES, compression_of, decompressed
+from sublce.formats.files.downloads import Download, check_version
 from sublce.notes import note
 from sublce.system.arrays import Bytes
 from sublce.system.files import joined
 from sublce.system.mapping import map_file, stamp_of
-from sublce.text.sources import COMPRESSED_SUFFIXES, File, ReadOptions
+from sublce.system.urls import Url
+from sublce.text.sources import COMPRESSED_SUFFIXES, File, ReadOptions, Source
 
 STANDARD_INPUT = Path("-")
 _MAGIC_BYTES = 16
@@ -32,7 +34,13 @@ def file_at(path: Path, options: ReadOptions, name: str | None = None) -> File:
     if path == STANDARD_INPUT:
         return File(path, "standard input", "-", options)
     size = path.stat().st_size if path.is_file() else None
-    return File(path.absolute(), os.fspath(path), name or path.name, options, size=size)
+    return File(path.absolute(), str(path), name or path.name, options, size=size)
+
+
+def is_pipe(path: Path) -> bool:
+    if isinstance(path, Url):
+        return False
+    return path == STANDARD_INPUT or (path.exists() and not (path.is_file() or path.is_dir()))
 
 
 class Stream:
@@ -47,6 +55,12 @@ class Stream:
         if file.path == STANDARD_INPUT:
             self._raw = cast(io.BufferedReader, sys.stdin.buffer)
             self.stamp = None
+        elif isinstance(file.path, Url):
+            try:
+                download = Download(file.path)
+            except OSError as error:
+                raise unreadable(file, error) from None
+            self._raw, self.stamp = cast(io.BufferedReader, download), download.stamp
         else:
             self._raw = cast(io.BufferedReader, open_input(file.path, file.label))
             is_regular = stat.S_ISREG(os.fstat(self._raw.fileno()).st_mode)
@@ -106,11 +120,20 @@ class Stream:
             note(f"{self.file} is not compressed, despite its name")
         return None
 
+    @property
+    def can_be_mapped(self) -> bool:
+        return bool(self.stamp) and not (self.compression or isinstance(self.file.path, Url))
+
     def whole(self) -> Bytes:
         """All the bytes: the file itself, mapped, or else a copy in a temporary file."""
-        if not self.compression and self.stamp and self.stamp[0]:
+        if self.can_be_mapped and self.stamp and self.stamp[0]:
             return map_file(self._raw, self.file.path)
         return joined((np.frombuffer(chunk, np.uint8) for chunk in self.chunks), np.uint8)
+
+    def seekable(self) -> IO[bytes] | None:
+        """For a look at a few places in a file that `whole` would have to download."""
+        is_fetched_in_parts = isinstance(self.file.path, Url) and self.stamp
+        return self.file.path.open("rb") if is_fetched_in_parts and not self.compression else None
 
     def keep_only_start(self, nbytes: int) -> float:
         """End the stream at a line's end after about `nbytes`. Returns the share that is left."""
@@ -143,7 +166,13 @@ def open_file(file: File, advance: Callable[[int], object] | None = None) -> Ite
         stream.file, stream.advance = file, advance or stream.advance
         if not file.pipe:
             stream.decompress(file.compression, file.options.max_expansion)
-        yield stream
+        try:
+            yield stream
+        except (FormatError, OSError):
+            # An object that is replaced between two requests looks like a damaged file.
+            if isinstance(file.path, Url):
+                check_version(file.path)
+            raise
 
 
 @contextlib.contextmanager
@@ -158,3 +187,11 @@ def load(file: File) -> Bytes:
     """All the plain bytes of a file."""
     with open_file(file) as stream:
         return stream.whole()
+
+
+def check_unchanged(source: Source) -> None:
+    if isinstance(source.path, Url):
+        return check_version(source.path)
+    with open_input(source.path, source.label) as file:
+        if stamp_of(file) != source.stamp:
+            raise changed_input(source)

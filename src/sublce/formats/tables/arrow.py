@@ -48,8 +48,10 @@ def _has_dictionaries(type: Any) -> bool:
 
 class _ArrowFile:
     def __init__(self, data: Any) -> None:
-        self._data, self._is_file = data, data[: len(_FILE_MAGIC)].to_pybytes() == _FILE_MAGIC
-        self._source = pa.BufferReader(data)
+        self._data = data
+        self._source = pa.BufferReader(data) if isinstance(data, pa.Buffer) else data
+        self._is_file = self._source.read(len(_FILE_MAGIC)) == _FILE_MAGIC
+        self._source.seek(0)
         options = pa.ipc.IpcReadOptions(use_threads=False)
         open_reader = pa.ipc.open_file if self._is_file else pa.ipc.open_stream
         self._reader = open_reader(self._source, options=options)
@@ -63,9 +65,9 @@ class _ArrowFile:
             return
         start = 0
         for batch in self._reader:
-            yield batch, (self._source.tell() - start) / len(self._data)
+            yield batch, (self._source.tell() - start) / self._source.size()
             start = self._source.tell()
-        if self._source.tell() < len(self._data):
+        if self._source.tell() < self._source.size():
             raise pa.ArrowInvalid("there is more data after the end of its stream")
 
     def pieces(self, columns: Sequence[str] | None) -> Iterator[Rows]:

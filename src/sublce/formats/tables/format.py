@@ -64,10 +64,16 @@ def _naming_damage(file: File) -> Iterator[None]:
 
 def _with_progress(pieces: Iterable[Rows], stream: Stream, nbytes: int) -> Iterator[Rows]:
     """Of a mapped file, the stream has reported only the head."""
-    uncounted = 0 if stream.compression or not stream.stamp else nbytes - len(stream.head)
+    uncounted = nbytes - len(stream.head) if stream.can_be_mapped else 0
     for piece in pieces:
         stream.advance(int(piece.share * uncounted))
         yield piece
+
+
+def _for_a_look(stream: Stream) -> Any:
+    """The file's bytes for one who will read few of them."""
+    file = stream.seekable()
+    return pa.py_buffer(stream.whole()) if file is None else pa.PythonFile(file, "r")
 
 
 def _layout_of(table: TableFile, file: File) -> Layout:
@@ -106,7 +112,7 @@ class Table(Format):
 
     @abstractmethod
     def open(self, data: Any, shard: Shard | None = None) -> TableFile:
-        """The file whose bytes are the pyarrow buffer `data`. `shard` is given for writing."""
+        """The file in `data`: a pyarrow file, or a buffer if a `shard` is to be written."""
 
     def batches(self, stream: Stream) -> Iterator[Batch]:
         file, data, nbytes = stream.file, stream.whole(), 0
@@ -136,7 +142,7 @@ class Table(Format):
         """A table's start cannot be read without its end."""
         texts, share = [], 0.0
         with _naming_damage(stream.file):
-            table = self.open(pa.py_buffer(stream.whole()))
+            table = self.open(_for_a_look(stream))
             layout = _layout_of(table, stream.file)
             for piece in table.pieces(layout.columns):
                 batch = _batch_of(piece.batch, 0, layout)
@@ -149,7 +155,7 @@ class Table(Format):
 
     def check_writable(self, file: File, action: str) -> None:
         with open_file(file) as stream, _naming_damage(file):
-            table = self.open(pa.py_buffer(stream.whole()))
+            table = self.open(_for_a_look(stream))
             layout = _layout_of(table, file)
             schema_after(table.schema, layout, action == "annotate", file)
             if action == "cut" and (fixed := layout.of_fixed_size(table.schema)):

@@ -57,6 +57,8 @@ class _ParquetFile:
         self._file = pq.ParquetFile(
             data,
             pre_buffer=False,
+            # Of a file that is not in memory, pages are read, and not whole columns.
+            buffer_size=0 if isinstance(data, pa.Buffer) else _BATCH_BYTES // 4,
             page_checksum_verification=True,
             coerce_int96_timestamp_unit=unit,
         )

@@ -23,6 +23,7 @@ from sublce.jobs.duplicates.window_table import WindowTable
 from sublce.jobs.duplicates.word_table import WordTable
 from sublce.notes import note
 from sublce.run.runner import Runner
+from sublce.system.urls import Url
 from sublce.text.sources import File
 from sublce.text.stored import BYTE, Stored
 from sublce.text.text import Text
@@ -162,7 +163,12 @@ def check_space(
     file_bytes = sum(source.size or 0 for source in sources)
     if file_bytes < _SMALL_BYTES:
         return
-    if output and (free := free_bytes(output)) is not None and free < file_bytes:
+    if (
+        output
+        and not isinstance(output, Url)
+        and (free := free_bytes(output)) is not None
+        and free < file_bytes
+    ):
         # An earlier run's files are kept or replaced, so their space counts.
         copies = (output / source.name for source in sources)
         free += sum(copy.stat().st_size for copy in copies if copy.is_file())

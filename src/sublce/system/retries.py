@@ -1,14 +1,17 @@
-"""The errors that shared storage gives now and then, and trying again after them."""
+"""The errors that shared or remote storage gives now and then, and trying again after them."""
 
 import errno
 import time
 from collections.abc import Callable
+from typing import TypeVar
 
-from sublce.run.threads import Result, Task
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 
 _PASSING = {
     errno.EIO,
     errno.ESTALE,
+    getattr(errno, "EREMOTEIO", errno.EIO),  # which macOS lacks
     errno.EAGAIN,
     errno.EBUSY,
     errno.ETIMEDOUT,

@@ -1,0 +1,107 @@
+"""A URL's bytes from front to back, in large requests that run ahead of their reader."""
+
+import contextlib
+import contextvars
+from collections.abc import Callable, Generator, Iterable, Iterator
+from pathlib import Path
+
+from sublce.errors import changed_input
+from sublce.formats.files.compression import CHUNK_BYTES
+from sublce.run.threads import Pool, Result, Task
+from sublce.system import drivers
+from sublce.system.urls import LOOK_BYTES, Url
+
+_BLOCKS_AHEAD = 3
+# Small requests spend nearly all their time waiting.
+_SMALL_REQUESTS = 16
+
+
+def several_at_once(
+    request: Callable[[Task], Result], tasks: Iterable[Task], at_once: int = _SMALL_REQUESTS
+) -> Generator[Result, None, None]:
+    """`map`, for work that waits on the network."""
+    context = contextvars.copy_context()  # which says where notes and temporary files go
+    with Pool(at_once + 1, caller_works=True) as pool:
+        yield from pool.map(lambda task: context.copy().run(request, task), tasks, at_once)
+
+
+def for_each(
+    request: Callable[[Task], Result], tasks: Iterable[Task], remote: bool
+) -> list[Result]:
+    return list(several_at_once(request, tasks) if remote else map(request, tasks))
+
+
+def any_url(paths: Iterable[Path]) -> bool:
+    return any(isinstance(path, Url) for path in paths)
+
+
+def with_starts_fetched(paths: list[Path]) -> Iterator[Path]:
+    """The paths in order, for a caller that will look at the start of each."""
+
+    def fetched(path: Path) -> Path:
+        # The caller's own look will report the error.
+        with contextlib.suppress(OSError):
+            if isinstance(path, Url) and path.is_file():
+                list(path.chunks(0, LOOK_BYTES, keep=True))
+        return path
+
+    return several_at_once(fetched, paths) if any_url(paths) else iter(paths)
+
+
+def check_version(url: Url) -> None:
+    """Ask the store whether the object is still the one that was listed."""
+    now = url.afresh()
+    if not now.exists() or now.stat() != url.stat():
+        raise changed_input(url)
+
+
+class Download:
+    """What `Stream` needs of an open file."""
+
+    def __init__(self, url: Url) -> None:
+        self._url, status = url, url.stat()
+        self.stamp = (status.st_size, status.st_mtime_ns) if url.is_file() else None
+        self._wanted = 0  # by the latest read
+        self._blocks = self._all_blocks()
+        self._unread, self._position = memoryview(b""), 0
+
+    def _all_blocks(self) -> Generator[bytes, None, None]:
+        url = self._url
+        if self.stamp is None:
+            yield from drivers.fetch(url.address, 0, None)
+            return
+        # A reader may want only the head, or a sample in small chunks. Those bytes are kept for
+        # the pass that will follow.
+        start, size = 0, self.stamp[0]
+        while start < size and (start == 0 or self._wanted < CHUNK_BYTES):
+            stop = start + min(max(start, LOOK_BYTES), CHUNK_BYTES)
+            yield from url.chunks(start, stop, keep=True)
+            start = stop
+        if len(blocks := url.blocks(start)) == 1:
+            yield from url.chunks(*blocks[0])
+        else:
+            for fetched in several_at_once(
+                lambda each: [*url.chunks(*each)], blocks, _BLOCKS_AHEAD
+            ):
+                yield from fetched
+        # Several requests may have met several versions.
+        if size > LOOK_BYTES:
+            check_version(url)
+
+    def read1(self, nbytes: int) -> bytes:
+        self._wanted = nbytes
+        self._unread = self._unread or memoryview(next(self._blocks, b""))
+        data, self._unread = bytes(self._unread[:nbytes]), self._unread[nbytes:]
+        self._position += len(data)
+        return data
+
+    def tell(self) -> int:
+        return self._position
+
+    def seek(self, start: int) -> None:
+        assert start == 0
+        self.close()
+        self._blocks, self._unread, self._position = self._all_blocks(), memoryview(b""), 0
+
+    def close(self) -> None:
+        self._blocks.close()

@@ -1,0 +1,301 @@
+"""Every call into fsspec. It is imported here, and only once a URL is used.
+
+Credentials and endpoints are the drivers' own settings. A driver's error becomes an OSError that
+names the URL without its password or query, and one that may pass is tried again.
+"""
+
+import contextlib
+import errno
+import http
+import io
+import os
+import re
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from typing import Any, NamedTuple
+from urllib.parse import unquote
+
+import xxhash
+
+from sublce.errors import InputError
+from sublce.system.retries import Result, retried
+
+WEB_SCHEMES = "http", "https"
+# These have no folders, and show an object only when its upload is complete. Each is given with
+# the argument of its `open` that takes an object's metadata.
+_OBJECT_STORES = {"s3": "Metadata", "gs": "metadata", "abfs": "metadata", "hf": None}
+_PACKAGES = {"s3": "s3fs", "gs": "gcsfs", "gcs": "gcsfs", "hf": "huggingface_hub"}
+# What drivers call an object's version, the surest first.
+_VERSIONS = (
+    *("generation", "ETag", "etag", "blob_id", "xet_hash", "sha"),
+    *("Last-Modified", "last_modified", "mtime", "modify", "created"),
+)
+_MARK = "sublce"
+_SILENT_SECONDS = 60
+_WEB_READ_BYTES = 1 << 20
+_SECRET_IN_URL = re.compile(r"(?<=://)[^/\s]*@|\?[^\s'\"]+")
+_BROKEN_CONNECTION = re.compile("Timeout|Payload|Disconnected|Incomplete|Connection(Closed|Reset)")
+_ERRNO_OF_STATUS = {
+    **dict.fromkeys([401, 403], errno.EACCES),
+    **dict.fromkeys([404, 410], errno.ENOENT),
+    **dict.fromkeys([408, 429, 500, 502, 503, 504], errno.EAGAIN),
+}
+
+
+class Address(NamedTuple):
+    full: str
+    shown: str  # without a password or a query
+
+    @property
+    def scheme(self) -> str:
+        return self.full.partition(":")[0]
+
+    @property
+    def is_web(self) -> bool:
+        return self.scheme in WEB_SCHEMES
+
+
+class Entry(NamedTuple):
+    """What a store says of a name."""
+
+    is_folder: bool
+    size: int | None = None  # a web server may not say
+    version: int = 0  # a hash of its ETag, or else of its time of change
+
+
+def _reason(error: BaseException, address: Address) -> tuple[int, str]:
+    """The system's number for a driver's error, and words for it that hold no secret."""
+    if address.is_web and isinstance(error, FileNotFoundError) and error.__cause__:
+        error = error.__cause__  # fsspec reports any failure to reach a page as a missing file.
+    if (status := getattr(error, "status", None)) in list(http.HTTPStatus):
+        words = f"HTTP {status} {http.HTTPStatus(status).phrase}"
+        return _ERRNO_OF_STATUS.get(status, errno.EINVAL), words
+    kind, number = type(error).__name__, getattr(error, "errno", None)
+    if isinstance(error, FileNotFoundError):
+        number = errno.ENOENT
+    elif isinstance(error, PermissionError):
+        number = errno.EACCES
+    elif _BROKEN_CONNECTION.search(kind):
+        number = errno.ECONNRESET
+    words = _SECRET_IN_URL.sub("", " ".join(str(getattr(error, "strerror", 0) or error).split()))
+    # A driver may quote a password in any form, and often says no more than the path.
+    if address.full != address.shown or " " not in words or address.shown in words:
+        words = os.strerror(number) if number and number > 0 else kind
+    return number or errno.EINVAL, words
+
+
+@contextlib.contextmanager
+def _naming(address: Address) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise OSError(*_reason(error, address), address.shown) from None
+
+
+def _driver(address: Address) -> tuple[Any, str]:
+    """The file system, and the path in it."""
+    try:
+        import fsspec
+
+        if address.scheme not in {*fsspec.available_protocols(), *fsspec.registry}:
+            raise InputError(f"{address.shown}: fsspec has no driver for {address.scheme}://")
+        fsspec.get_filesystem_class(address.scheme)
+    except ImportError as error:
+        missing = getattr(error.__cause__ or error, "name", None) or "fsspec"
+        package = "fsspec aiohttp" if address.is_web else _PACKAGES.get(address.scheme, missing)
+        raise InputError(f"{address.shown} needs a driver: pip install {package}") from None
+    # A signature holds only for the URL as it was spelled.
+    options = {"encoded": True} if address.is_web and "?" in address.full else {}
+    driver, path = fsspec.url_to_fs(address.full, **options)
+    return driver, path
+
+
+def _request(address: Address, call: Callable[[Any, str], Result]) -> Result:
+    def attempt(_: None) -> Result:
+        with _naming(address):
+            driver, path = _driver(address)
+            # A driver keeps its listings for ever, and would answer from them.
+            driver.invalidate_cache(path)
+            return call(driver, path)
+
+    return retried(attempt, None)
+
+
+def _entry(info: dict[str, Any]) -> Entry:
+    # A web server's folder is a page of links, whose address ends in a slash.
+    is_index = info.get("mimetype") == "text/html" and info.get("url", "").endswith("/")
+    if info["type"] == "directory" or is_index:
+        return Entry(is_folder=True)
+    version = next(filter(None, map(info.get, _VERSIONS)), "")
+    spelled = str(version.timestamp() if isinstance(version, datetime) else version)
+    return Entry(False, info["size"], xxhash.xxh3_64_intdigest(spelled.encode()) >> 1)
+
+
+def describe(address: Address) -> Entry:
+    return _entry(_request(address, lambda driver, path: driver.info(path)))
+
+
+def _links(driver: Any, folder: str) -> dict[str, Entry | None]:
+    inside = re.compile(re.escape(folder) + r"/(?:\./)?([^/?#:]+)(/?)")
+    links = filter(None, map(inside.fullmatch, driver.ls(folder + "/", detail=False)))
+    return {unquote(link[1]): Entry(is_folder=True) if link[2] else None for link in links}
+
+
+def _objects(driver: Any, folder: str) -> dict[str, Entry | None]:
+    found: dict[str, Entry | None] = {}
+    # Some tools mark a folder by an empty object of its name, so the folder comes after that.
+    for info in sorted(driver.ls(folder, detail=True), key=lambda each: each["type"] != "file"):
+        name, entry = info["name"].strip("/"), _entry(info)
+        is_own_name = name == folder.strip("/")
+        if is_own_name and not (entry.is_folder and info["name"].endswith("/")):
+            continue
+        other = found.get(name := name.rpartition("/")[2])
+        if is_own_name or (other and other.size):
+            raise OSError(errno.EINVAL, f"{info['name']} can be taken for another name; rename it")
+        found[name] = entry
+    return found
+
+
+def list_folder(address: Address) -> dict[str, Entry | None]:
+    """By name. None stands for a file of which the listing says no more."""
+    return _request(address, _links if address.is_web else _objects)
+
+
+def fetch(address: Address, start: int, stop: int | None) -> Iterator[bytes]:
+    """A range of an object's bytes, in one request. It ends early if the object does."""
+    if address.is_web:
+        return _fetch_from_web(address, start, stop)
+    return iter(
+        [_request(address, lambda driver, path: driver.cat_file(path, start=start, end=stop))]
+    )
+
+
+def _fetch_from_web(address: Address, start: int, stop: int | None) -> Iterator[bytes]:
+    """A server may ignore the range and send everything, so its answer is read as a stream."""
+    answer: Any = None
+
+    def read(driver: Any, path: str) -> bytes:
+        nonlocal answer
+        from aiohttp import ClientTimeout
+
+        # After an error the answer is gone, and the next try asks for the rest.
+        stream, answer = answer, None
+        if stream is None:
+            wanted = f"bytes={start}-{'' if stop is None else stop - 1}"
+            headers = {"Accept-Encoding": "identity"} | ({"Range": wanted} if start or stop else {})
+            # aiohttp's own limit is five minutes for the whole download.
+            timeout = ClientTimeout(sock_connect=_SILENT_SECONDS, sock_read=_SILENT_SECONDS)
+            headers = driver.kwargs.get("headers", {}) | headers
+            stream = driver.open(path, block_size=0, size=1, headers=headers, timeout=timeout)
+            while stream.r.status != http.HTTPStatus.PARTIAL_CONTENT and stream.tell() < start:
+                if not stream.read(min(_WEB_READ_BYTES, start - stream.tell())):
+                    break
+        left = _WEB_READ_BYTES if stop is None else min(_WEB_READ_BYTES, stop - start)
+        data = bytearray()
+        while len(data) < left and (part := stream.read(left - len(data))):
+            data += part
+        answer = stream
+        return bytes(data)
+
+    try:
+        while start != stop and (data := _request(address, read)):
+            start += len(data)
+            yield data
+    finally:
+        if answer:
+            answer.close()
+
+
+def _store_of(driver: Any) -> str | None:
+    protocols = [driver.protocol] if isinstance(driver.protocol, str) else driver.protocol
+    return next((each for each in protocols if each in _OBJECT_STORES), None)
+
+
+def _mark_for(path: str) -> str:
+    """A copy of an object keeps its metadata, and must not pass for an output."""
+    return xxhash.xxh3_64_hexdigest(path.encode())
+
+
+def is_marked(address: Address) -> bool:
+    """Whether `uploading` wrote this object. Any other upload replaces its metadata."""
+
+    def has_mark(driver: Any, path: str) -> bool:
+        is_s3 = _store_of(driver) == "s3"
+        metadata = driver.metadata(path) if is_s3 else driver.info(path).get("metadata") or {}
+        return bool(metadata.get(_MARK) == _mark_for(path))
+
+    return _request(address, has_mark)
+
+
+def remove(address: Address) -> None:
+    _request(address, lambda driver, path: driver.rm_file(path))
+
+
+def _open_upload(driver: Any, path: str) -> Any:
+    """Where a file would show while it grows, the driver writes it under another name."""
+    if (store := _store_of(driver)) is None:
+        driver.makedirs(path.rpartition("/")[0], exist_ok=True)
+        return driver.open(path, "wb", autocommit=False)
+    argument = _OBJECT_STORES[store]
+    return driver.open(path, "wb", **({argument: {_MARK: _mark_for(path)}} if argument else {}))
+
+
+def _abandon(file: Any) -> None:
+    with contextlib.suppress(Exception):
+        file.discard()
+    # fsspec closes a file that is collected, which would complete its upload.
+    with contextlib.suppress(AttributeError):
+        file.closed = True
+
+
+def check_upload(address: Address) -> None:
+    """Start an upload and abandon it, so that a missing bucket or permission shows before work."""
+
+    def start(driver: Any, path: str) -> None:
+        asks_at_once = _store_of(driver) in ("s3", "gs")
+        file = (
+            driver.open(path, "wb", autocommit=False)
+            if asks_at_once
+            else _open_upload(driver, path)
+        )
+        try:
+            if asks_at_once:
+                file.flush(force=True)
+        finally:
+            _abandon(file)
+
+    if address.is_web:
+        raise InputError(f"cannot write {address.shown}: a web server's files can only be read")
+    _request(address, start)
+
+
+class _Upload(io.RawIOBase):
+    def __init__(self, file: Any, address: Address) -> None:
+        self._file, self._address = file, address
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        with _naming(self._address):
+            return int(self._file.write(memoryview(data).cast("B")))
+
+    def tell(self) -> int:
+        return int(self._file.tell())
+
+
+@contextlib.contextmanager
+def uploading(address: Address) -> Iterator[io.RawIOBase]:
+    """A file that is sent as it is written, and takes its name only if the block ends well."""
+    driver, file = _request(address, lambda driver, path: (driver, _open_upload(driver, path)))
+    try:
+        yield _Upload(file, address)
+        with _naming(address):
+            file.close()
+            if _store_of(driver) is None:
+                file.commit()
+    except BaseException:
+        _abandon(file)
+        raise

@@ -1,0 +1,348 @@
+"""A corpus at a URL gives what the same files give on a disk, and is fetched no more than twice."""
+
+import gzip
+import json
+import pickle
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from samples import write
+from servers import s3, s3_server, tree, web  # noqa: F401
+
+import sublce
+from sublce.system.outputs import atomic_write
+from sublce.system.urls import location
+
+# ruff: noqa: F811
+SHARED = "The tide comes in twice a day, and goes out again. "
+IN, OUT = "s3://bucket/in", "s3://bucket/out"
+
+
+def documents(count, seed=0):
+    digits = np.random.default_rng(seed).bytes(100 * count).hex()
+    return [f"{digits[200 * n : 200 * n + 200]}. {SHARED}{seed} {n}." for n in range(count)]
+
+
+def lines(count, seed=0):
+    return "".join(json.dumps({"text": each}) + "\n" for each in documents(count, seed)).encode()
+
+
+def shards(count=3):
+    write("in/a.jsonl", lines(count))
+    write("in/deep/b c.jsonl.gz", gzip.compress(lines(count, 1)))
+    pq.write_table(pa.table({"text": documents(count, 2)}), "in/c.parquet")
+    table = pa.table({"text": documents(count, 3)})
+    with pa.ipc.new_stream("in/d.arrow", table.schema) as writer:
+        writer.write_table(table, 1000)
+    write("in/README.md", "About it.")
+    return sum(map(len, tree("in").values()))
+
+
+def dedup(run, corpus, output, *options):
+    return run("dedup", corpus, "-l", 40, "-o", output, *options)
+
+
+@pytest.mark.parametrize("source, target", [(IN, OUT), (IN + "/", "other"), ("in", OUT)])
+def test_a_bucket_is_cleaned_as_a_folder_is(run, s3, source, target):
+    shards(), s3.put_folder("in"), s3.put("in/deep/", b"")
+    expected = dedup(run, "in", "out").rows
+    assert dedup(run, source, target).rows == expected and len(expected) == 12
+    assert (s3.tree("out") if target == OUT else tree(target)) == tree("out")
+
+
+@pytest.mark.parametrize("count", [3, pytest.param(40_000, marks=pytest.mark.slow)])
+def test_an_object_is_fetched_once_to_search_and_once_to_write(run, s3, count):
+    nbytes = shards(count)
+    s3.put_folder("in")
+    assert run("dedup", IN, "-l", 40).rows == run("dedup", "in", "-l", 40).rows
+    assert s3.fetched() == nbytes
+    assert sum(each.sent > 0 for each in s3.requests) < 40
+    s3.requests.clear()
+    assert dedup(run, IN, OUT).status == 0
+    assert nbytes <= s3.fetched() <= 2 * nbytes
+
+
+def test_a_corpus_that_streams_past_another_is_fetched_twice(run, s3):
+    write("in/a.jsonl", lines(1000)), write("test.jsonl", lines(1, 1)), s3.put_folder("in")
+    s3.put("test.jsonl", lines(1, 1))
+    assert dedup(run, "in", "out", "--against", "test.jsonl").status == 0
+    assert dedup(run, IN, OUT, "--against", "s3://bucket/test.jsonl").status == 0
+    assert s3.fetched("/in/") <= 2 * len(lines(1000))
+    assert s3.tree("out") == tree("out") != tree("in")
+
+
+def test_a_listing_spares_a_request_for_each_file(s3):
+    for number in range(30):
+        s3.put(f"in/{number}.csv.jsonl", lines(1, number))
+    s3.requests.clear()
+    assert len(sublce.open_text(IN).names) == 30
+    assert len(s3.requests) <= 30 + 3
+
+
+def test_token_files_bring_their_companions(run, s3):
+    tokens = np.array([*range(1, 60), 0] * 2 + [*range(70, 99), 0], "<u2")
+    write("in/a.ds", tokens.tobytes())
+    write("in/a.ds.index", np.array([60, 120, 150], "<i8").tobytes())
+    write("in/a.ds.metadata", "gpt2|2\n150\n150T")
+    s3.put_folder("in")
+    assert dedup(run, "in/a.ds", "out").status == dedup(run, IN + "/a.ds", OUT).status == 0
+    assert s3.tree("out") == tree("out") != tree("in") and len(tree("out")) == 3
+
+
+def test_every_other_file_may_be_at_a_url(run, s3):
+    s3.put("in/a.jsonl", lines(3)), s3.put("patterns.txt", "twice\n")
+    saved, packed = "s3://bucket/a.finder", "s3://bucket/a.sublce"
+    assert run("pack", IN, "-o", packed).status == 0
+    assert run("build", packed, "--finder", 4, "-o", saved).status == 0
+    found = run("find", packed, "--index", saved, "--patterns", "s3://bucket/patterns.txt")
+    assert len(found.rows) == 4
+    assert sublce.load(saved, sublce.Corpus(packed)).count("twice") == 3
+    reports = [f"--{name}={OUT}/{name}" for name in ("report", "summary", "removed")]
+    for _ in range(2):
+        assert dedup(run, IN, OUT, "--action", "drop", *reports).status == 0
+    written = s3.tree("out")
+    assert json.loads(written["summary"]) and b"<html" in written["report"]
+    assert len(written["removed"].splitlines()) == 2
+
+
+def test_only_an_earlier_runs_own_copy_is_replaced(run, s3):
+    s3.put("in/a.jsonl", lines(3))
+    assert dedup(run, IN, OUT).status == dedup(run, IN, OUT).status == 0
+    cleaned = s3.tree("out")
+    s3.put("out/a.jsonl", "mine")
+    assert f"{OUT}/a.jsonl is in the way" in dedup(run, IN, OUT).error
+    assert s3.tree("out") == {"a.jsonl": b"mine"}
+    assert dedup(run, IN, OUT, "--overwrite").status == 0 and s3.tree("out") == cleaned
+    s3.client.copy_object(Bucket="bucket", Key="kept/a.jsonl", CopySource="bucket/out/a.jsonl")
+    assert "is in the way" in dedup(run, IN, "s3://bucket/kept").error
+
+
+@pytest.mark.parametrize(
+    "source, target, cause",
+    [
+        (IN + "/a.jsonl", IN, "would overwrite an input"),
+        (IN, "s3a://bucket/in", "would overwrite an input"),
+        (IN, IN + "/out", "would become part of the text"),
+        (IN, IN + "/a.jsonl", "is a file"),
+        (IN, "s3://absent/out", "s3://absent/out.*bucket does not exist"),
+        ("s3://absent/in", OUT, "s3://absent/in.*bucket does not exist"),
+        ("s3://absent/*.jsonl", OUT, "s3://absent"),
+        (IN + "/b.jsonl", OUT, "in/b.jsonl: No such file"),
+        (IN + "/*.parquet", OUT, r"no file matches s3://bucket/in/\*.parquet"),
+        ("nothing://bucket/in", OUT, "no driver for nothing://"),
+    ],
+)
+def test_what_cannot_work_is_refused_before_the_work(run, s3, source, target, cause):
+    s3.put("in/a.jsonl", lines(3))
+    outcome = dedup(run, source, target, "--overwrite")
+    assert re.search(cause, outcome.error) and outcome.out == ""
+    assert s3.tree("in") == {"a.jsonl": lines(3)} and s3.tree("out") == {}
+    assert len(s3.client.list_buckets()["Buckets"]) == 1
+
+
+@pytest.mark.parametrize("method, part", [("GET", "/in/"), ("GET", "prefix=in"), ("POST", "/out")])
+def test_a_missing_permission_is_named(run, s3, method, part):
+    s3.put("in/a.jsonl", lines(3))
+    s3.fail(403, method, part)
+    outcome = dedup(run, IN, OUT)
+    assert "s3://bucket/" in outcome.error and "Denied" in outcome.error and outcome.out == ""
+
+
+def test_one_object_can_be_read_with_no_right_to_list(s3):
+    s3.put("a.bin", "abc")
+    s3.before = lambda method, path, query: None if path.endswith("/a.bin") else 403
+    assert len(sublce.open_text("s3://bucket/a.bin")) == 3
+
+
+@pytest.mark.parametrize("hidden, package", [("gcsfs", "gcsfs"), ("fsspec", "gcsfs")])
+def test_a_missing_driver_is_named(run, monkeypatch, hidden, package):
+    monkeypatch.setitem(sys.modules, hidden, None)
+    assert f"pip install {package}" in run("dedup", "gs://bucket/in", "-l", 40).error
+
+
+@pytest.mark.parametrize("method, part", [("GET", "/in/"), ("GET", "prefix=in"), ("PUT", "/out/")])
+def test_a_passing_error_is_tried_again(run, s3, method, part):
+    write("in/a.jsonl", lines(3)), s3.put_folder("in")
+    s3.fail(500, method, part, times=1)
+    assert dedup(run, IN, OUT).rows == dedup(run, "in", "out").rows
+    assert s3.failures == 1 and s3.tree("out") == tree("out")
+
+
+@pytest.mark.parametrize("changed", [lines(3, 1), lines(4), lines(2)], ids=["same", "more", "less"])
+def test_an_input_that_changes_before_it_is_written_is_noticed(s3, changed):
+    s3.put("in/a.jsonl", lines(3))
+    text = sublce.open_text(IN)
+    s3.put("in/a.jsonl", changed)
+    with pytest.raises(sublce.FormatError, match=r"in/a\.jsonl has changed"):
+        sublce.clean(text, OUT, 40)
+    assert s3.tree("out") == {}
+    assert len(sublce.open_text(IN).names) == len(changed.splitlines())
+
+
+@pytest.mark.parametrize(
+    "changed", [lines(1000, 1), b" " + lines(1000)[:-1], lines(1), lines(2000)], ids=range(4)
+)
+def test_an_input_that_changes_between_two_requests_is_noticed(s3, changed):
+    s3.put("in/a.jsonl", lines(1000))
+    files = sublce.Corpus(IN).files()
+    s3.put("in/a.jsonl", changed)
+    with pytest.raises(sublce.FormatError, match="has changed"):
+        sublce.corpus.read.read_quietly(files[0])
+
+
+def test_an_upload_that_fails_leaves_nothing(s3):
+    with pytest.raises(KeyError), atomic_write(OUT + "/a") as file:
+        file.write(b"half")
+        raise KeyError
+    del file
+    assert s3.tree("out") == {}
+
+
+@pytest.mark.process
+def test_a_killed_upload_is_no_file(s3):
+    script = f"""
+import os
+from sublce.system.outputs import atomic_write
+with atomic_write("{OUT}/a") as file:
+    file.write(bytes(60 << 20))
+    os.kill(os.getpid(), 9)
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == -signal.SIGKILL
+    assert any("partNumber" in each.query for each in s3.requests) and s3.tree("out") == {}
+
+
+def test_a_store_with_files_gets_them_whole_and_has_no_marks(run):
+    import fsspec
+
+    memory = fsspec.filesystem("memory")
+    memory.pipe("/test-urls/in/a.jsonl", lines(3)), write("in/a.jsonl", lines(3))
+    source, target = "memory://test-urls/in", "memory://test-urls/out"
+    assert dedup(run, source, target).rows == dedup(run, "in", "out").rows
+    assert memory.cat("/test-urls/out/a.jsonl") == tree("out")["a.jsonl"]
+    assert "--overwrite" in dedup(run, source, target).error
+    assert dedup(run, source, target, "--overwrite").status == 0
+    memory.rm("/test-urls", recursive=True)
+
+
+@pytest.mark.slow
+def test_a_run_continues_without_fetching_what_it_has_finished(run, s3):
+    for number in range(4):
+        write(f"in/{number}.jsonl", lines(1000, number))
+    s3.put_folder("in"), Path("work").mkdir()
+    options = "--work-dir", "work", "--threads", 1
+    s3.fail(403, "PUT", "/out/3")
+    assert "out/3.jsonl" in dedup(run, IN, OUT, *options).error
+    s3.fail(403, "PUT", "nothing"), s3.put("out/0.jsonl", b""), s3.requests.clear()
+    assert dedup(run, IN, OUT, *options).rows == dedup(run, "in", "out").rows
+    assert [each.path for each in s3.requests if each.method == "PUT"] == [
+        "/bucket/out/0.jsonl",
+        "/bucket/out/3.jsonl",
+    ]
+    assert s3.fetched("/in/1") <= 1 << 16 and s3.tree("out") == tree("out")
+
+
+@pytest.mark.slow
+@pytest.mark.process
+def test_workers_fetch_and_write_their_own_shards(run, s3, monkeypatch):
+    from distributed import Client
+
+    nbytes = shards(2000)
+    s3.put_folder("in"), Path("work").mkdir()
+    assert dedup(run, "in", "out").status == 0
+    with Client(n_workers=1, threads_per_worker=2, dashboard_address=None) as client:
+        monkeypatch.setattr("sublce.system.drivers.uploading", None)
+        monkeypatch.setattr("sublce.formats.files.downloads.check_version", None)
+        sublce.clean(sublce.Corpus(IN), OUT, 40, client=client, work_dir="work")
+    assert s3.fetched() <= 2 * nbytes + 6 * (1 << 16) and s3.tree("out") == tree("out")
+
+
+@pytest.mark.parametrize("has_ranges", [True, False])
+@pytest.mark.parametrize("name", ["in", "in/", "in/**/*.gz", "in/c.parquet"])
+def test_a_web_server_is_read(run, web, has_ranges, name):
+    shards(1000)
+    web.has_ranges = has_ranges
+    assert dedup(run, f"{web.url}/{name}", "fetched").rows == dedup(run, name, "out").rows
+    assert tree("fetched") == tree("out")
+    assert "can only be read" in dedup(run, "in", f"{web.url}/new").error
+
+
+@pytest.mark.parametrize("has_ranges", [True, False])
+def test_a_broken_download_continues(web, has_ranges):
+    write("a.txt", lines(12_000))
+    web.has_ranges, web.breaks = has_ranges, 2
+    assert sublce.open_text(f"{web.url}/a.txt", "raw").symbols.tobytes() == lines(12_000)
+    assert web.breaks == 0
+
+
+def test_a_download_with_no_size_is_read_as_a_pipe(run, web):
+    write("a.jsonl", lines(1000))
+    web.tells_sizes = False
+    assert len(sublce.open_text(f"{web.url}/a.jsonl").names) == 1000
+    assert "save it to a file first" in dedup(run, f"{web.url}/a.jsonl", "out").error
+
+
+@pytest.mark.parametrize("status, cause", [(None, ""), (403, "HTTP 403"), (404, "HTTP 404")])
+def test_no_password_or_signature_is_shown(run, web, status, cause):
+    write("x/a.jsonl", lines(3)), write("y/a.jsonl", lines(3))
+    web.before = lambda method, path, query: status if query == "key=hid%2Fden" else 401
+    urls = [web.url.replace("//", "//me:hidden@") + f"/{x}/a.jsonl?key=hid%2Fden" for x in "xy"]
+    outcome = run("dedup", *urls, "-l", 40, "-o", "out", "--report", "page", "--summary", "sum")
+    assert cause in outcome.error if status else len(outcome.rows) > 3
+    shown = [outcome.out, outcome.err, repr(sublce.Corpus(urls)), repr(tree("."))]
+    assert not any("hid" + end in each for each in shown for end in ("den@", "%2F", "/den"))
+
+
+@pytest.mark.parametrize(
+    "given, shown",
+    [
+        ("s3://id:se/cr@et@bucket/a", "s3://bucket/a"),
+        ("https://token@host:80/a@b?c", "https://host:80/a@b"),
+        ("abfs://box@account/a?sig=secret", "abfs://box@account/a"),
+        ("hf://datasets/me/set@main/a?.gz", "hf://datasets/me/set@main/a?.gz"),
+        (Path("s3://bucket/a"), "s3://bucket/a"),
+        ("file:///a/b", "/a/b"),
+    ],
+)
+def test_how_a_url_is_shown(given, shown):
+    assert str(location(given)) == shown
+    assert pickle.loads(pickle.dumps(location(given))) == location(given)
+
+
+@pytest.mark.process
+def test_a_local_run_imports_no_driver():
+    write("a.txt", "abc")
+    script = "import sublce, sys; sublce.open_text('*.txt'); sys.exit('fsspec' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+@pytest.mark.parametrize(
+    "pattern, names",
+    [
+        ("in/*.txt", ["a.txt", "b[1].txt"]),
+        ("in/b[1].txt", ["b[1].txt"]),
+        ("in/[ab].tx?", ["a.txt"]),
+        ("in/**/*.txt", ["a.txt", "b[1].txt", "c.txt", "d.txt"]),
+        ("in/*/c.txt", ["c.txt"]),
+        ("in/**", ["a.txt", "b[1].txt", "x/c.txt", "x/y/d.txt"]),
+        ("in/x/**/*", ["c.txt", "d.txt"]),
+    ],
+)
+@pytest.mark.parametrize("root", ["", "s3://bucket/"])
+def test_a_pattern_is_expanded_as_by_a_shell(s3, root, pattern, names):
+    for name in ["a.txt", "b[1].txt", ".e.txt", "x/c.txt", "x/y/d.txt", ".z/c.txt"]:
+        write(f"in/{name}", name)
+    s3.put_folder("in")
+    assert list(sublce.open_text(root + pattern).names) == names
+
+
+def test_a_url_or_a_pattern_takes_a_field(s3, web):
+    write("in/a.jsonl", '{"body": "abc"}\n'), s3.put_folder("in")
+    for name in ["in/*.jsonl", IN, IN + "/", IN + "/*", f"{web.url}/in/a.jsonl?key=1"]:
+        assert len(sublce.open_text(name + "#body")) == 3
