@@ -155,3 +155,23 @@ def test_only_entries_that_were_not_used_for_weeks_are_pruned(program):
     edit(program / "helpers.py", "value + 10", "value + 20")
     assert run_program(program)[1] == "of_callee"
     assert [path.exists() for path in (unused, recent, foreign)] == [False, True, True]
+
+
+# Prints a digest of every compiled function in the package.
+DIGESTS = """
+import gc, importlib, pkgutil, sublce
+from numba.core.dispatcher import Dispatcher
+from sublce.kernels.digests import digest_of
+for module in pkgutil.walk_packages(sublce.__path__, "sublce."):
+    if module.name != "sublce.__main__":
+        importlib.import_module(module.name)
+for each in gc.get_objects():
+    if isinstance(each, Dispatcher) and each.__module__.startswith("sublce"):
+        print(each.__module__, each.__qualname__, digest_of(each))
+"""
+
+
+def test_no_kernel_of_the_package_has_another_key_in_another_process():
+    command = [sys.executable, "-c", DIGESTS]
+    first, second = (set(subprocess.check_output(command).splitlines()) for _ in range(2))
+    assert len(first) > 300 and first == second

@@ -1,5 +1,8 @@
 """The jit policy: what compiles, how often, and what is refused."""
 
+import itertools
+
+import numba
 import numpy as np
 import pytest
 
@@ -48,3 +51,37 @@ def test_a_float_is_refused():
 
     with pytest.raises(TypeError, match="is a float"):
         halved(1)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i2", "u4", "i8"])
+def test_our_code_generator_agrees_with_numbas(dtype):
+    def statements(table, row, column, word):
+        table[row, column] = word
+        table[row][column] += table[np.uint64(1), -1]
+        strided = table[:, 1]
+        strided[-1] = word >> 3
+        least, most = min(table[row, column], word), max(row, column, -2)
+        unsigned = min(np.uint64(word), np.uint64(7))
+        return strided[row], word**2, word // row, word % row, word < column, least, most, unsigned
+
+    ours, numbas = kernel(statements), numba.njit(statements)
+    for arguments in itertools.product((-3, -1, 2), (-4, 0, 3), (-70_000, 5, 300)):
+        tables = np.arange(24, dtype=dtype).reshape(2, 3, 4) % 12
+        assert ours(tables[0], *arguments) == numbas(tables[1], *arguments)
+        assert tables[0].tolist() == tables[1].tolist()
+
+
+@pytest.mark.skipif(not numba.config.BOUNDSCHECK, reason="only NUMBA_BOUNDSCHECK=1 checks bounds")
+@pytest.mark.parametrize("place", [(2, 0), (0, 3), (-3, 0), (0, -4)])
+def test_bounds_are_checked_on_request(place):
+    @kernel
+    def read(table, row, column):
+        return table[row, column]
+
+    @kernel
+    def write(table, row, column):
+        table[row, column] = 0
+
+    for access in (read, write):
+        with pytest.raises(IndexError):
+            access(np.zeros((2, 3), np.int64), *place)

@@ -23,7 +23,7 @@ class _IntegersOnly(KernelCache):
     """Numba silently makes a float of a variable that holds both signed and unsigned words."""
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        for name, kind in result.type_annotation.typemap.items():
+        for name, kind in result.fndesc.typemap.items():
             if isinstance(kind, numba.types.Float):
                 raise TypeError(f"{name} in {result.fndesc.qualname} is a float; use as_word")
         super().save_overload(signature, result)

@@ -5,8 +5,10 @@ throughout, since Numba turns a mix of int64 and uint64 into float64. Under NUMB
 every load and store is checked, like ordinary indexing.
 """
 
+import functools
 import inspect
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
 import numba
@@ -75,14 +77,17 @@ class Emitter:
         return self.call(name, kind.element, vector)
 
 
+def _array_fields(context: Any, builder: Any, kind: Any, array: Any) -> SimpleNamespace:
+    field = functools.partial(context.data_model_manager[kind].get, builder, array)
+    return SimpleNamespace(data=field("data"), nitems=field("nitems"))
+
+
 def intrinsic(emit: Callable[..., Any]) -> Callable[..., int]:
     """Make an intrinsic that returns a word, from a function that emits its IR."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         arguments = [
-            context.make_array(kind)(context, builder, value)
-            if isinstance(kind, types.Array)
-            else value
+            _array_fields(context, builder, kind, value) if isinstance(kind, types.Array) else value
             for kind, value in zip(signature.args, values, strict=True)
         ]
         return emit(Emitter(context, builder), *arguments)

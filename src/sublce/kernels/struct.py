@@ -14,7 +14,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numba.core import imputils
+from numba.core import cgutils, imputils
 from numba.core.dispatcher import Dispatcher
 from numba.core.typing import templates
 
@@ -190,15 +190,20 @@ def _get_field(context: Any, builder: Any, struct: StructType, pointer: Any, nam
 
 def borrowed_array(context: Any, builder: Any, kind: Any, address: Any, shape: list[Any]) -> Any:
     """Emit a C-ordered array over memory that something else keeps alive."""
-    from numba.np import arrayobj  # slow to import, and not needed to load a compiled kernel
-
-    array = context.make_array(kind)(context, builder)
     strides = [_WORD(kind.dtype.bitwidth // 8)]
     for extent in reversed(shape[1:]):
         strides.insert(0, builder.mul(strides[0], extent))
-    data = builder.inttoptr(address, array.data.type)
-    arrayobj.populate_array(array, data, shape, strides, itemsize=strides[-1], meminfo=None)
-    return array._getvalue()
+    fields = {
+        "data": builder.inttoptr(address, context.get_data_type(kind.dtype).as_pointer()),
+        "nitems": functools.reduce(builder.mul, shape),
+        "itemsize": strides[-1],
+        "shape": cgutils.pack_array(builder, shape),
+        "strides": cgutils.pack_array(builder, strides),
+    }
+    model, array = context.data_model_manager[kind], context.get_constant_null(kind)
+    for name, value in fields.items():
+        array = model.set(builder, array, value, name)
+    return array
 
 
 extending.unbox(StructType)(_unbox)
