@@ -76,7 +76,10 @@ def test_links_files_and_tests_that_pages_name_exist(page):
     tests = "".join(path.read_text("utf-8") for path in ROOT.glob("tests/**/*.py"))
     for link in re.findall(r"\]\((?!http)([^)#]+)", content):
         assert (page.parent / link).exists(), link
-    for file in set(re.findall(r"`(\w+/[\w/]+\.py)`", content)) - {"methods/yours.py"}:
+    for file in set(re.findall(r"`(\w+/[\w/]+\.py)`", content)) - {
+        "methods/yours.py",
+        "formats/yours.py",
+    }:
         assert (ROOT / file).exists() or (ROOT / "src" / "sublce" / file).exists(), file
     for name in re.findall(r"`(test_\w+)`", content):
         assert f"def {name}(" in tests, name

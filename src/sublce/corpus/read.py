@@ -34,6 +34,7 @@ Results: TypeAlias = list[tuple[int, Any]]
 # A visitor spends a millisecond or two in Python on each block, so its blocks are large.
 _VISITED_BYTES = 1 << 22
 _BAD_ROWS_TRIED = 1000
+_FEW_RECORDS = 32
 # A sequence this short may be a peptide though it has only the letters of bases.
 _LONGEST_PEPTIDE = 1000
 
@@ -222,7 +223,7 @@ def _join(parts: Iterable[tuple[Outline, Results]]) -> tuple[Outline, Results]:
     kinds: dict[Kind, Outline] = {}
     for text, found in itertools.chain([first, second], remaining):
         results += [(joiner.records + record, result) for record, result in found]
-        labels.append((text.names, text.sources))
+        labels.append((text.names, text.sources), is_small=len(text.names) <= _FEW_RECORDS)
         # An empty file is of no kind, and a short peptide may have passed for bases.
         if len(text) and len(text) >= len(kinds.get(text.kind, ())):
             kinds[text.kind] = text

@@ -103,9 +103,12 @@ class GrowingArray:
 
     def append(self, values: Array) -> None:
         self._count += len(values)
+        small = self._file
+        if isinstance(small, io.BytesIO) and self._count * self.dtype.itemsize <= IN_MEMORY_BYTES:
+            small.write(np.ascontiguousarray(values, self.dtype).view(np.uint8).data)
+            return
         with self._naming_the_folder():
-            small = self._file
-            if isinstance(small, io.BytesIO) and len(self) * self.dtype.itemsize > IN_MEMORY_BYTES:
+            if isinstance(small, io.BytesIO):
                 self._file = self._path.open("xb+") if self._path else tempfile.TemporaryFile()  # noqa: SIM115
                 weakref.finalize(self, discard, self._file)
                 self._file.write(small.getbuffer())
@@ -113,9 +116,10 @@ class GrowingArray:
 
     def finish(self) -> Array:
         """The whole array, read-only. Nothing can be appended afterwards."""
+        if isinstance(self._file, io.BytesIO):
+            with self._file as small:
+                return np.frombuffer(small.getvalue(), self.dtype)
         with self._naming_the_folder(), self._file as file:
-            if isinstance(file, io.BytesIO):
-                return np.frombuffer(file.getvalue(), self.dtype)
             file.flush()
             if self._path is None:
                 return map_file(file).view(self.dtype)

@@ -66,7 +66,7 @@ class PackedList:
 
     def __init__(self) -> None:
         self._data = GrowingArray(np.uint8)
-        self._pickles: list[bytes] = []
+        self._items: list[Any] = []  # each a pickle, or the object itself in a tuple
 
     def _stow(self, array: Array) -> tuple[int, int, str]:
         self._data.append(np.zeros(-len(self._data) % _ALIGNMENT, np.uint8))
@@ -74,13 +74,19 @@ class PackedList:
         self._data.append(np.ascontiguousarray(array).view(np.uint8))
         return start, len(self._data), array.dtype.str
 
-    def append(self, thing: object) -> None:
-        self._pickles.append(pickled_apart(thing, self._stow))
+    def append(self, thing: object, is_small: bool) -> None:
+        """A small object takes less memory as it is than its arrays' views would."""
+        self._items.append((thing,) if is_small else pickled_apart(thing, self._stow))
 
     def finish(self) -> Iterator[Any]:
         data = self._data.finish()
-        for each in self._pickles:
-            yield unpickled(each, lambda place: data[place[0] : place[1]].view(place[2]))
+
+        def fetch(place: tuple[int, int, str]) -> Array:
+            start, stop, dtype = place
+            return data[start:stop].view(dtype)
+
+        for each in self._items:
+            yield unpickled(each, fetch) if isinstance(each, bytes) else each[0]
 
 
 class Joiner:
@@ -91,7 +97,11 @@ class Joiner:
         self._runs, self._has_symbols, self._utf8 = 0, False, True
         # The first run waits here, since it needs no copy if it is the only one.
         self._first: tuple[Words, Stored | None] | None = None
-        self._bounds, self._byte_bounds, self._blocks = _Bounds(), _Bounds(), _Blocks()
+
+    @functools.cached_property
+    def _copies(self) -> tuple[_Bounds, _Bounds, _Blocks]:
+        """The bounds in symbols, the bounds in bytes of UTF-8, and the symbols."""
+        return _Bounds(), _Bounds(), _Blocks()
 
     def append(self, bounds: Words, dtype: np.dtype[Any], stored: Stored | None) -> None:
         """`bounds` count symbols from 0, and `dtype` is that of the stored items."""
@@ -110,28 +120,30 @@ class Joiner:
             self._copy(bounds, stored)
 
     def _copy(self, bounds: Words, stored: Stored | None) -> None:
-        self._bounds.extend(bounds)
+        all_bounds, byte_bounds, blocks = self._copies
+        all_bounds.extend(bounds)
         if stored:
             # An empty file may have been taken for any kind, so it does not decide the coding.
             is_empty = bounds[-1] == 0
             if not (is_empty and self._has_symbols):
                 self._utf8, self._has_symbols = stored.utf8, not is_empty
             if stored.utf8 or is_empty:
-                self._byte_bounds.extend(stored.bounds)
+                byte_bounds.extend(stored.bounds)
             for block in stored.blocks:
-                self._blocks.append(block, stored.dtype)
+                blocks.append(block, stored.dtype)
 
     @functools.cached_property
     def bounds(self) -> Words:
         """Nothing can be appended afterwards."""
-        return self._first[0] if self._first else self._bounds.finish()
+        return self._first[0] if self._first else self._copies[0].finish()
 
     def finish(self) -> Stored:
         """The symbols, if the runs came with them."""
         if self._first and self._first[1]:
             return self._first[1]
-        bounds = self._byte_bounds.finish() if self._utf8 else self.bounds
-        return Stored(self._blocks.finish(self.dtype), bounds, self.dtype, self._utf8)
+        _, byte_bounds, blocks = self._copies
+        bounds = byte_bounds.finish() if self._utf8 else self.bounds
+        return Stored(blocks.finish(self.dtype), bounds, self.dtype, self._utf8)
 
 
 def _takes_little_memory(block: Bytes) -> bool:
