@@ -26,6 +26,7 @@ lint: $(VENV)/lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/python .ci/circles.py
 
 bench: $(VENV)/bench
 	$(BIN)/python -m benchmarks $(ARGS)

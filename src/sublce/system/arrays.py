@@ -1,6 +1,8 @@
 """Names for the array types that kernels take."""
 
+import contextlib
 import mmap
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,6 +21,17 @@ NARROW_LIMIT = 1 << 31
 def position_type(largest: int) -> type[np.int32] | type[np.int64]:
     """The narrower signed type that holds 0..largest; kernels compile for either."""
     return np.int32 if largest < NARROW_LIMIT else np.int64
+
+
+@contextlib.contextmanager
+def simulate_narrow_limit(limit: int) -> Iterator[None]:
+    """Inside this, every thread gives a small text the wide types of a huge one."""
+    global NARROW_LIMIT
+    real, NARROW_LIMIT = NARROW_LIMIT, limit
+    try:
+        yield
+    finally:
+        NARROW_LIMIT = real
 
 
 def untouched(count: int) -> Words:

@@ -1,10 +1,12 @@
 """Telling the system how a mapped file is about to be read. It is advice, so it never fails."""
 
+import contextlib
 import ctypes
 import functools
 import mmap
 import sys
-from collections.abc import Callable, Iterable
+import threading
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -22,6 +24,7 @@ _REQUEST_BITS = 16
 # Less than this is taken to fit, since asking for the memory takes longer than a small build.
 _ALWAYS_FITS_BYTES = 1 << 24
 _MEMORY_TO_USE = 0.9
+_SIMULATED_SHORTAGE = threading.Event()
 
 
 def _advise(array: Array, advice: int) -> bool:
@@ -37,10 +40,22 @@ def is_mapped(array: Array) -> bool:
 def memory_if_short(arrays: Iterable[Array], more_bytes: int = 0) -> int | None:
     """The usable memory, if the mapped `arrays` cannot stay in it beside `more_bytes`, or None."""
     mapped = sum(array.nbytes for array in arrays if is_mapped(array))
+    if mapped and _SIMULATED_SHORTAGE.is_set():
+        return usable_memory()
     if mapped <= _ALWAYS_FITS_BYTES:
         return None
     memory = usable_memory()
     return memory if mapped + more_bytes > _MEMORY_TO_USE * memory else None
+
+
+@contextlib.contextmanager
+def simulate_short_memory() -> Iterator[None]:
+    """Inside this, every thread treats any mapped text as one that is larger than memory."""
+    _SIMULATED_SHORTAGE.set()
+    try:
+        yield
+    finally:
+        _SIMULATED_SHORTAGE.clear()
 
 
 def read_ahead(array: Array) -> None:

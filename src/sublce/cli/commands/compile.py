@@ -18,9 +18,9 @@ def compile_all(threads: int | None) -> None:
     Example:
       sublce compile
     """
-    from sublce.cli.rehearsals import rehearse_all
+    from sublce.cli.warm_up import warm_up_all
     from sublce.kernels.cache import cache_folder
     from sublce.run.runner import Runner
 
-    rehearse_all(Runner(**options.running(threads)))
+    warm_up_all(Runner(**options.running(threads)))
     say(f"every kernel is compiled, in {cache_folder()}")

@@ -1,11 +1,13 @@
 """What `sublce compile` runs. A new job, format or option with a kernel of its own needs a line.
 
 Numba compiles a kernel for the types that it is called with, so small runs of the real commands
-compile exactly what large runs need, once they are told to behave as on a large text.
+compile exactly what large runs need.
+Other types are needed only past 2^31 symbols or past memory, so those conditions are simulated.
 """
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
 from importlib.util import find_spec
@@ -14,34 +16,32 @@ from pathlib import Path
 import numpy as np
 
 import sublce
-from sublce.cli.rehearsals.samples import SYMBOLS
+from sublce.cli.warm_up.samples import SYMBOLS
 from sublce.methods import MODULES
+from sublce.system.arrays import simulate_narrow_limit
+from sublce.system.paging import simulate_short_memory
 
 Step = str | Callable[[], object]  # a command line on the files of samples.py, or a function
-Settings = dict[str, object]  # new values for the package's constants, by their dotted names
+Condition = Callable[[], AbstractContextManager[object]]
 
 # As a text grows to gigabytes, its positions need 64 bits, then its lengths, and then its samples.
-_WIDER: list[Settings] = [
-    {"system.arrays.NARROW_LIMIT": limit} for limit in (SYMBOLS * 3 // 4, SYMBOLS // 5, 0)
-]
-_MANY_SAMPLES: Settings = {
-    "suffixes.sparse._FEW_STRINGS": 0,
-    "methods.deterministic.sparse_build._PIECE_SUFFIXES": 1,
-}
-_LARGE_TAU: Settings = {"methods.sync.synchronizing_set._LONGEST_NARROW_TAU": 0}
-_LONG_WINDOWS: Settings = {"matching.minimizers._NARROW_INDEX_BITS": -1}
-_SHORT_OF_MEMORY: Settings = {
-    "system.paging._ALWAYS_FITS_BYTES": 0,
-    "system.paging._MEMORY_TO_USE": 0,
-}
+_WIDE_POSITIONS = partial(simulate_narrow_limit, SYMBOLS * 3 // 4)
+_WIDE_LENGTHS = partial(simulate_narrow_limit, SYMBOLS // 5)
+_EVERY_WIDTH = [_WIDE_POSITIONS, _WIDE_LENGTHS, partial(simulate_narrow_limit, 0)]
+
+
+@contextlib.contextmanager
+def _wide_and_past_memory() -> Iterator[None]:
+    with _WIDE_LENGTHS(), simulate_short_memory():
+        yield
 
 
 @dataclass(frozen=True)
-class Rehearsal:
-    """Steps that share kernels, so one process runs them: as they are, and with each `also`."""
+class WarmUp:
+    """Steps that share kernels, so one process runs them: as they are, and under each `also`."""
 
     steps: Sequence[Step]
-    also: Sequence[Settings] = ()
+    also: Sequence[Condition] = ()
 
 
 def _ask_an_index(method: str) -> None:
@@ -53,7 +53,7 @@ def _ask_an_index(method: str) -> None:
         index.compare(0, 6000)
 
 
-def _method(name: str, *options: str) -> Rehearsal:
+def _method(name: str, *options: str) -> WarmUp:
     steps: list[Step] = [partial(_ask_an_index, name)]
     for option in ("", "--tau 8", *options):
         steps += [
@@ -62,10 +62,9 @@ def _method(name: str, *options: str) -> Rehearsal:
             "query bytes --pairs pairs --index index",
             "sort bytes --positions positions --index index",
         ]
-    wider = [each | _MANY_SAMPLES for each in _WIDER]
-    return Rehearsal(
-        steps, [*wider, _MANY_SAMPLES | _LARGE_TAU, _SHORT_OF_MEMORY, _WIDER[1] | _SHORT_OF_MEMORY]
-    )
+    # These have enough samples for the ways of sorting that only many samples take.
+    steps += [f"build long -o index --method {name} {option}" for option in ("", *options)]
+    return WarmUp(steps, [*_EVERY_WIDTH, simulate_short_memory, _wide_and_past_memory])
 
 
 def _from_python() -> None:
@@ -80,6 +79,9 @@ def _from_python() -> None:
         index = sublce.build(text, method, backward=True)
         sublce.jit.lce(index.handle, 0, 1)
         sublce.jit.lce_back(index.handle, 0, 1)
+        sublce.jit.equal(index.handle, 0, 1, 1)
+        sublce.jit.compare(index.handle, 0, 1)
+        sublce.jit.symbol(index.handle, sublce.jit.length(index.handle) - 1)
 
 
 def _unique_matches() -> None:
@@ -89,15 +91,17 @@ def _unique_matches() -> None:
 
 
 def _ask_a_finder() -> None:
-    for text in (Path("bytes").read_bytes(), "añ😀" * 2000):
-        sublce.build_finder(text, 16).save("finder")
+    data = Path("bytes").read_bytes()
+    for text, min_length in ((data, 16), (data, 9000), ("añ😀" * 2000, 16)):
+        sublce.build_finder(text, min_length).save("finder")
         finder = sublce.load("finder", text)
-        finder.count([text[:40], text[:4]])
-        finder.find(text[:40])
-        finder.matches(text[:400])
+        finder.count([text[: 2 * min_length], text[:4]])
+        finder.find(text[: 2 * min_length])
+        finder.matches(text[: 25 * min_length])
 
 
 _METHOD_OPTIONS = {
+    "sync": ["--tau 9000"],
     "deterministic": ["--build-space linear", "--build-space sublinear"],
     "monte-carlo": ["--long-lce", "--no-long-lce"],
     "las-vegas": ["--long-lce", "--no-long-lce"],
@@ -123,11 +127,13 @@ _TABLES = [
 ]
 
 # The longest come first, so that the cores end together.
-REHEARSALS = {
-    "duplicates": Rehearsal(
+WARM_UPS = {
+    "duplicates": WarmUp(
         [
             "dedup bytes -l 50 --sources",
             "dedup bytes -l 8 --keep none",
+            "dedup bytes -l 9000 --sources",
+            "dedup bytes -l 9000 --against bytes --sources",
             "dedup wide.jsonl -l 50 --sources",
             "dedup bytes -l 50 --against other --sources",
             "dedup bytes -l 50 --against bytes --max-bytes 100kB --sources",
@@ -138,10 +144,10 @@ REHEARSALS = {
             "dedup genome.fa -l 50 --mask-unknown",
             "contamination wide.jsonl --items wide.jsonl --report page.html",
         ],
-        [_WIDER[1], _LONG_WINDOWS, _SHORT_OF_MEMORY],
+        [_WIDE_LENGTHS, simulate_short_memory],
     ),
     **{name: _method(name, *_METHOD_OPTIONS.get(name, [])) for name in reversed(MODULES)},
-    "formats": Rehearsal(
+    "formats": WarmUp(
         [
             *(f"query {name}.jsonl 0 1" for name in ("latin", "greek", "wide")),
             "query genome.fa --pairs named",
@@ -162,16 +168,20 @@ REHEARSALS = {
             "query wide.sublce 0 1",
         ]
     ),
-    "mems": Rehearsal(
-        ["mems genome.fa reads.fq -l 20 --both-strands", "mems bytes other -l 100"],
-        [_WIDER[1], _LONG_WINDOWS, {"jobs.mems.levels.CROWD": 1}],
+    "mems": WarmUp(
+        [
+            "mems genome.fa reads.fq -l 20 --both-strands",
+            "mems bytes other -l 100",
+            "mems bytes bytes -l 9000",
+        ],
+        [_WIDE_LENGTHS],
     ),
-    "finder": Rehearsal(
+    "finder": WarmUp(
         [_unique_matches, _ask_a_finder, *_FINDER_COMMANDS],
-        [_WIDER[1], _LONG_WINDOWS, _SHORT_OF_MEMORY],
+        [_WIDE_LENGTHS, simulate_short_memory],
     ),
-    "mummer": Rehearsal(["mummer -maxmatch -b genome.fa genome.fa"], [_WIDER[1]]),
-    "search": Rehearsal(
+    "mummer": WarmUp(["mummer -maxmatch -b genome.fa genome.fa"], [_WIDE_LENGTHS]),
+    "search": WarmUp(
         [
             "search genome.fa ACACACACACGTACGTACGT -k 2 --both-strands",
             "search genome.fa ACACACACACACACACACGT -k 2 --indels",
@@ -179,18 +189,18 @@ REHEARSALS = {
             "search bytes ACNYACGTACGT -k 1 --iupac --circular --best site",
             "search wide.jsonl abc -k 1",
         ],
-        [_WIDER[1]],
+        [_WIDE_LENGTHS],
     ),
-    "distance": Rehearsal(["distance other bytes --cigar", "distance other other"], [_WIDER[1]]),
-    "satellites": Rehearsal(["satellites genome.fa"]),
-    "runs": Rehearsal(["runs genome.fa -l 20", "runs bytes -l 20"], [_WIDER[1]]),
-    "tandem-repeats": Rehearsal(
-        ["tandem-repeats genome.fa -k 1 --min-period 9 --max-period 50"], [_WIDER[1]]
+    "distance": WarmUp(["distance other bytes --cigar", "distance other other"], [_WIDE_LENGTHS]),
+    "satellites": WarmUp(["satellites genome.fa"]),
+    "runs": WarmUp(["runs genome.fa -l 20", "runs bytes -l 20"], [_WIDE_LENGTHS]),
+    "tandem-repeats": WarmUp(
+        ["tandem-repeats genome.fa -k 1 --min-period 9 --max-period 50"], [_WIDE_LENGTHS]
     ),
-    "palindromes": Rehearsal(
+    "palindromes": WarmUp(
         ["palindromes genome.fa --min-arm 9 --complement", "palindromes bytes --min-arm 9"],
-        [_WIDER[1]],
+        [_WIDE_LENGTHS],
     ),
-    "sort": Rehearsal(["sort bytes --positions positions", "sort bytes"], _WIDER),
-    "python": Rehearsal([_from_python]),
+    "sort": WarmUp(["sort bytes --positions positions", "sort bytes"], _EVERY_WIDTH),
+    "python": WarmUp([_from_python]),
 }

@@ -1,4 +1,4 @@
-"""The small files that rehearsals read."""
+"""The small files that the warm-ups read."""
 
 import contextlib
 import gzip
@@ -40,6 +40,7 @@ def write_samples() -> None:
     bases, wide = _bases(), _documents("abcdé中😀")
     texts = {
         "bytes": bases,
+        "long": bases * 8,
         "other": bases[100:5000],
         "genome.fa": f">a\n{bases[:15_000]}\n>b\n{bases[15_000:]}\n",
         "reads.fq": "".join(f"@r\n{bases[k : k + 200]}\n+\n{'I' * 200}\n" for k in (0, 100)),

@@ -16,10 +16,10 @@ import sublce
 pytestmark = pytest.mark.process
 ROOT = Path(__file__).parents[2]
 
-# Rehearses everything in one process, and prints the files of the cache that this reads.
+# Runs every warm-up in one process, and prints the files of the cache that this reads.
 LISTING = """
 import json, pathlib, sys
-from sublce.cli import rehearsals
+from sublce.cli.warm_up.__main__ import WARM_UPS, warm_up
 from sublce.kernels import cache
 
 read, path_of = set(), cache.KernelCache._path
@@ -28,8 +28,8 @@ def noted(self, *arguments):
     read.add((self._dispatcher.__module__, self._dispatcher.__name__, str(path)))
     return path
 cache.KernelCache._path = noted
-for name in rehearsals.REHEARSALS:
-    rehearsals.rehearse(pathlib.Path(sys.argv[1]), name)
+for name in WARM_UPS:
+    warm_up(name, pathlib.Path(sys.argv[1]))
 print(json.dumps(sorted(read)))
 """
 
@@ -40,19 +40,19 @@ def python(*arguments, **environment):
 
 
 @pytest.fixture(scope="module")
-def rehearsed(tmp_path_factory):
-    """The module, name and cached file of each function that the rehearsals use.
+def warmed_up(tmp_path_factory):
+    """The module, name and cached file of each function that the warm-ups use.
 
     The tests' own cache saves compiling, but has more in it than `sublce compile` puts there.
     """
     done = python("-m", "sublce", "compile")
     assert done.returncode == 0 and done.stderr.startswith("sublce: every kernel"), done.stderr
-    listed = python("-c", LISTING, tmp_path_factory.mktemp("rehearsals"))
+    listed = python("-c", LISTING, tmp_path_factory.mktemp("warm-ups"))
     assert listed.returncode == 0, listed.stderr
     return json.loads(listed.stdout)
 
 
-def test_every_kernel_is_rehearsed(rehearsed):
+def test_every_kernel_is_warmed_up(warmed_up):
     source = Path(sublce.__file__).parents[1]
     kernels = {
         (".".join(path.relative_to(source).with_suffix("").parts), name)
@@ -60,14 +60,14 @@ def test_every_kernel_is_rehearsed(rehearsed):
         for name in re.findall(r"@kernel\s+def (\w+)", path.read_text("utf-8"))
     }
     assert len(kernels) > 100
-    missing = kernels - {(module, name) for module, name, _ in rehearsed}
-    assert not missing, f"add steps to cli/rehearsals/scripts.py that reach {sorted(missing)}"
+    missing = kernels - {(module, name) for module, name, _ in warmed_up}
+    assert not missing, f"add steps to cli/warm_up/scripts.py that reach {sorted(missing)}"
 
 
-def test_other_inputs_then_compile_and_write_nothing(rehearsed):
+def test_other_inputs_then_compile_and_write_nothing(warmed_up):
     folder = Path("cache/sublce")
     folder.mkdir(parents=True)
-    for *_, path in rehearsed:
+    for *_, path in warmed_up:
         shutil.copy(path, folder)
     folder.chmod(0o555)  # which stops nothing for root, so the folder's time is checked too
     before = folder.stat().st_mtime_ns
@@ -89,7 +89,7 @@ def test_other_inputs_then_compile_and_write_nothing(rehearsed):
     done = python("-c", script, *lines, NUMBA_CACHE_DIR="cache")
     folder.chmod(0o755)
     assert done.returncode == 0, done.stderr
-    assert {path.name for path in folder.iterdir()} == {Path(path).name for *_, path in rehearsed}
+    assert {path.name for path in folder.iterdir()} == {Path(path).name for *_, path in warmed_up}
     assert "compil" not in done.stderr and folder.stat().st_mtime_ns == before
 
 
