@@ -14,24 +14,27 @@ from test_duplicates import any_plan, crowded, logs, work  # noqa: F401
 
 import sublce
 from sublce.jobs.duplicates import plan
+from sublce.jobs.duplicates.rules import NO_SOURCE, SKIPPED, SOURCE
 from sublce.jobs.duplicates.searching import DuplicateSearch
 from sublce.jobs.duplicates.wanted import Wanted
 from sublce.run.runner import Runner
 
+ROLES = SOURCE, SOURCE, SOURCE, NO_SOURCE, NO_SOURCE, SKIPPED
 
-def plain(records, firsts, length, are_sources):
+
+def plain(records, firsts, length, roles):
     """The ranges that earlier documents have, and those with a source's own repeats too."""
     seen, found, position = set(), ([], []), 0
-    for document, is_source in enumerate(are_sources):
+    for document, role in enumerate(roles):
         own = set()
         for record in records[firsts[document] : firsts[document + 1]]:
             marks = bytearray(len(record)), bytearray(len(record))
-            for start in range(len(record) - length + 1):
+            for start in range(len(record) - length + 1 if role != SKIPPED else 0):
                 window = record[start : start + length]
                 for covered, repeats in zip(marks, (False, window in own), strict=True):
                     if repeats or window in seen:
                         covered[start : start + length] = b"\1" * length
-                own |= {window} if is_source else set()
+                own |= {window} if role == SOURCE else set()
             for ranges, covered in zip(found, marks, strict=True):
                 runs = re.finditer(b"\1+", covered)
                 ranges += [[position + run.start(), position + run.end()] for run in runs]
@@ -45,13 +48,15 @@ def check(records, length, seed, text=None, max_bytes=None):
     firsts = [0, *(k for k in range(1, len(records)) if random.random() < 0.7), len(records)]
     wanted = Wanted.of(length, "first", False, max_bytes)
     search = DuplicateSearch(with_records(records) if text is None else text, wanted, Runner(1))
-    for flags in (None, np.array([random.random() < 0.6 for _ in firsts[1:]], np.uint8)):
-        expected = plain(records, firsts, length, [1] * len(firsts[1:]) if flags is None else flags)
-        found = search.by_document(np.array(firsts), flags)
+    for roles in (None, np.array(random.choices(ROLES, k=len(firsts) - 1), np.uint8)):
+        expected = plain(
+            records, firsts, length, [SOURCE] * len(firsts[1:]) if roles is None else roles
+        )
+        found = search.by_document(np.array(firsts), roles)
         assert tuple(ranges.tolist() for ranges in found) == expected
     backward = [record[::-1] for record in records[::-1]]
     mirrored = [len(records) - first for first in firsts[::-1]]
-    later, size = plain(backward, mirrored, length, [1] * len(firsts[1:]))[0], len(search.text)
+    later, size = plain(backward, mirrored, length, [SOURCE] * len(firsts[1:]))[0], len(search.text)
     found = search.in_later_documents(np.array(firsts))
     assert found.tolist() == [[size - end, size - start] for start, end in later[::-1]]
 

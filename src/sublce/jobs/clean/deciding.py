@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sublce.jobs.clean.copies import exact_copies
-from sublce.jobs.clean.judging import BLANK, COPY, KEPT, Found, Verdicts, judge_rows
+from sublce.jobs.clean.judging import BLANK, COPY, KEPT, REASONS, Found, Verdicts, judge_rows
 from sublce.jobs.clean.rules import CutRules
-from sublce.jobs.duplicates.rules import FIRST
+from sublce.jobs.duplicates.rules import FIRST, NO_SOURCE, SKIPPED, SOURCE
 from sublce.jobs.duplicates.searching import DuplicateSearch
 from sublce.jobs.duplicates.union import collected, in_batches, united
 from sublce.jobs.duplicates.wanted import Wanted
@@ -40,6 +40,16 @@ def _part(text: Text, files: slice, first_record: int, runner: Runner) -> Text:
         stored, names = text.stored.of_records(first_record, stop), parts_of(text.names)[files]
         text = Text.from_stored(stored, text.kind, bounds, Names(names), sources)
     return shared_text(text, runner)
+
+
+def _roles(rules: CutRules) -> Bytes:
+    """A row's role in the second search, by its reason in the first."""
+    roles = np.full(len(REASONS) + 1, NO_SOURCE, np.uint8)
+    roles[KEPT], roles[COPY] = SOURCE, SKIPPED
+    # A blank row that the second search spares can only be dropped again for being too short.
+    if (rules.min_remaining or 0) <= 1:
+        roles[BLANK] = SOURCE
+    return roles
 
 
 def decide_for_leaks(
@@ -92,9 +102,7 @@ class Decision:
             reasons = self.verdicts.reasons
             # A copy and a blank row hold nothing that the rows before them do not.
             if not np.isin(reasons, [KEPT, COPY, BLANK]).all():
-                # A blank row that the second search spares can only be dropped again as too short.
-                staying = [KEPT] if (rules.min_remaining or 0) > 1 else [KEPT, BLANK]
-                self.verdicts = self._second_search(np.isin(reasons, staying).view(np.uint8))
+                self.verdicts = self._second_search(_roles(rules)[reasons])
 
     def _search_held_out(self, held_out: Text) -> None:
         wanted = replace(self._wanted, against=held_out, finder=None, within=False)
@@ -132,8 +140,8 @@ class Decision:
         ranges = self._with_leaks(every)
         return ranges, self._judged(ranges, self._with_leaks(self.own))
 
-    def _second_search(self, are_evidence: Bytes) -> Verdicts:
-        self.own, every = self.search.by_document(self.rows.firsts, are_evidence)
+    def _second_search(self, roles: Bytes) -> Verdicts:
+        self.own, every = self.search.by_document(self.rows.firsts, roles)
         of_others = self._with_leaks(self.own)
         is_cutting = self._rules.action != "drop"
         return self._judged(self._with_leaks(every) if is_cutting else of_others, of_others)

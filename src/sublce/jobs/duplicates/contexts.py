@@ -10,7 +10,16 @@ import numpy as np
 from sublce.core.scanning import common_bytes
 from sublce.jobs.duplicates.marks import IN_EARLIER_DOCUMENT, Marks
 from sublce.jobs.duplicates.outbox import Buffer
-from sublce.jobs.duplicates.rules import AGAINST, EXTENT_BITS, EXTENT_MASK, NONE, OWN, Rules
+from sublce.jobs.duplicates.rules import (
+    AGAINST,
+    EXTENT_BITS,
+    EXTENT_MASK,
+    NONE,
+    OWN,
+    SKIPPED,
+    SOURCE,
+    Rules,
+)
 from sublce.kernels.compile import inline, routine
 from sublce.kernels.intrinsics import bytes_at, prefetch
 from sublce.matching.hashing import hash_bytes
@@ -51,7 +60,7 @@ class ContextFinder(Walker):
     def _can_stand_for(self, original: int, address: int) -> bool:
         """Whether a copy at `address` needs no row. One that is no source tells nothing of it."""
         rules, earlier = self.rules, self.start + (original >> EXTENT_BITS)
-        if len(rules.are_sources) == 0:
+        if len(rules.roles) == 0:
             return True
         return rules.is_source(earlier) or rules.is_own(earlier, address)
 
@@ -86,6 +95,9 @@ class ContextFinder(Walker):
     def visit(self, data: Bytes, address: int, stop: int) -> int:
         rules, minimizers, recent = self.rules, self.minimizers, self.recent
         edges, tail = minimizers.edges, rules.anchoring.length - 1
+        role = rules.role(address)
+        if role == SKIPPED:
+            return stop
         count, uneven = minimizers.load(data, stop)
         if count == 0:
             return stop
@@ -103,7 +115,7 @@ class ContextFinder(Walker):
             known, original = recent[slot], recent[slot + np.uint64(1)]
             is_copy = known == identity and self._can_stand_for(original, address)
             # A source keeps its slot against a copy that is none.
-            if not (is_copy and len(rules.are_sources) and not rules.is_source(address)):
+            if not (is_copy and len(rules.roles) and role != SOURCE):
                 recent[slot] = identity
                 recent[slot + np.uint64(1)] = rules.extent(address + start, stop - start)
             number += 1

@@ -111,18 +111,18 @@ def addresses_of(starts: Words, bounds: Words, stored: Stored) -> Words:
 
 
 def ranges_by_document(
-    corpus: Text, starts: Words, are_sources: Bytes | None, wanted: Wanted, runner: Runner
+    corpus: Text, starts: Words, roles: Bytes | None, wanted: Wanted, runner: Runner
 ) -> tuple[Words, Words]:
     """The ranges that earlier documents have; and those with each document's own repeats too.
 
-    `starts` has the position of each document, and then the text's end. Only the documents that
-    `are_sources` make a later window a repeat, even one of their own.
+    `starts` has the position of each document, and then the text's end. Only a document whose
+    role is SOURCE makes a later window a repeat, even one of its own.
     """
     if wanted.length > len(corpus):
         return collected([]), collected([])
     stored = corpus.stored
     addresses = addresses_of(starts, corpus.bounds, stored)
-    documents = Evidence.of(addresses, are_sources, runner)
+    documents = Evidence.of(addresses, roles, runner)
     shuffle = _shuffle([stored], len(corpus), BY_DOCUMENT, wanted, runner, documents)
     with shuffle.finished() as ranges:
         earlier, every = (collected(inside_records(corpus.bounds, ranges(part))) for part in (0, 1))

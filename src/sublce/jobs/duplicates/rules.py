@@ -18,13 +18,15 @@ import numpy as np
 
 from sublce.core.records import Records
 from sublce.kernels.compile import inline
-from sublce.kernels.intrinsics import shift_right
+from sublce.kernels.intrinsics import as_word, shift_right
 from sublce.kernels.struct import Struct
 from sublce.matching.anchoring import Anchoring
 from sublce.matching.coding import Coding
 from sublce.system.arrays import Bytes, Words
 
 FIRST, NONE, AGAINST, BY_DOCUMENT = range(4)
+# A document is searched for repeats and is a source of later ones, is only searched, or is neither.
+SOURCE, NO_SOURCE, SKIPPED = range(3)
 KEEP = {"first": FIRST, "none": NONE}
 
 IDENTITY, PLACE, KEY, COLUMNS = range(4)
@@ -45,7 +47,7 @@ class Rules(Struct):
     buckets: int  # of keys
     secrets: Words
     documents: Records  # by address; only for BY_DOCUMENT
-    are_sources: Bytes  # a flag for each document; empty if all are
+    roles: Bytes  # of each document; empty if all are sources
 
     @inline
     def marks_starts(self) -> bool:
@@ -57,11 +59,15 @@ class Rules(Struct):
         return self.anchoring.unpack(place)[0]
 
     @inline
+    def role(self, address: int) -> int:
+        if len(self.roles):
+            return as_word(self.roles[np.uint64(self.documents.holding(address))])
+        return NO_SOURCE if self.mode == AGAINST and address >= self.split else SOURCE
+
+    @inline
     def is_source(self, address: int) -> bool:
         """Whether a window here makes later ones repeats."""
-        if len(self.are_sources):
-            return bool(self.are_sources[np.uint64(self.documents.holding(address))] != 0)
-        return self.mode != AGAINST or address < self.split
+        return self.role(address) == SOURCE
 
     @inline
     def is_own(self, earlier: int, address: int) -> bool:

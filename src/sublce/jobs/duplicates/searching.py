@@ -97,10 +97,10 @@ class DuplicateSearch:
             own = collected((ranges + skipped for ranges in in_batches(own)), 3)
         return united(theirs, own, self.bounds)
 
-    def by_document(self, firsts: Words, are_sources: Bytes | None = None) -> tuple[Words, Words]:
+    def by_document(self, firsts: Words, roles: Bytes | None = None) -> tuple[Words, Words]:
         """As `finding.ranges_by_document`, for documents that start at the records `firsts`."""
         found = finding.ranges_by_document(
-            self.text, self.bounds[firsts], are_sources, self.wanted, self.runner
+            self.text, self.bounds[firsts], roles, self.wanted, self.runner
         )
         earlier, every = (self._all_checked(ranges) for ranges in found)
         return earlier, every

@@ -48,14 +48,14 @@ class Evidence(NamedTuple):
     """As `Rules` has them."""
 
     by_address: Records
-    are_sources: Bytes
+    roles: Bytes
 
     @classmethod
-    def of(cls, addresses: Words, are_sources: Bytes | None, runner: Runner) -> Self:
+    def of(cls, addresses: Words, roles: Bytes | None, runner: Runner) -> Self:
         records = Records.of(addresses)
         bounds, directory = runner.share_all([records.bounds, records.directory])
-        flags = np.zeros(0, np.uint8) if are_sources is None else runner.share(are_sources)
-        return cls(Records(bounds, directory, records.block_bits), flags)
+        shared = np.zeros(0, np.uint8) if roles is None else runner.share(roles)
+        return cls(Records(bounds, directory, records.block_bits), shared)
 
 
 NO_EVIDENCE = Evidence(Records.of(np.arange(2)), np.zeros(0, np.uint8))
