@@ -1,4 +1,4 @@
-"""What the rules of cleaning cost, and near-duplicates beside MinHash. Whole commands, one thread."""
+"""What the rules of cleaning cost, and near-duplicates beside MinHash, as whole commands."""
 
 import json
 import os

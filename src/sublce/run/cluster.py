@@ -87,8 +87,6 @@ class Cluster(Runner):
         self._needs.update(needs)
         self._check_workers(needs)
 
-    check = require
-
     def require_again(self) -> None:
         self._check_workers(sorted(need for need in self._needs if os.access(*need)))
 
@@ -122,8 +120,6 @@ class Cluster(Runner):
         folder = self.journal or WorkFolder(self.root)
         self.require([], [folder.path])
         return folder
-
-    new_folder: Any = work_folder
 
     def share_all(self, arrays: Sequence[Array]) -> list[Array]:
         places = list(map(place_of, arrays))
