@@ -10,6 +10,7 @@ import logging
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import click
@@ -38,8 +39,9 @@ from sublce.cli.commands import (
     tradeoff,
     verify,
 )
+from sublce.cli.help import format_options, with_help_for_genomes
 from sublce.cli.messages import naming_flags, say, warn
-from sublce.cli.usage import with_advice, with_help_for_genomes
+from sublce.cli.usage import with_advice
 from sublce.errors import Message
 from sublce.system.limits import address_space_limit
 from sublce.system.scratch import check_temporary_folder
@@ -73,6 +75,7 @@ class _Commands(click.Group):
         super().__init__(*arguments, **options)
         for each in self.commands.values():
             each.callback = each.callback and naming_flags()(each.callback)
+            each.format_options = partial(format_options, each)  # type: ignore[method-assign]
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         """By use, and with summaries that wrap where Click's would be cut off."""

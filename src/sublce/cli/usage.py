@@ -1,10 +1,6 @@
-"""Advice to follow Click's own errors, which do not say what to do; and shorter help."""
-
-import dataclasses
+"""Advice to follow Click's own errors, which say what is wrong but not what to do."""
 
 import click
-
-from sublce.cli.inputs.reading import Reading
 
 # What a user may try because the library, or another tool, has that name.
 _COMMAND_FOR = {
@@ -16,16 +12,6 @@ _COMMAND_FOR = {
     "lce": "query",
     "repeats": "mems FILE",
 }
-
-
-def with_help_for_genomes(command: click.Command) -> click.Command:
-    """The options for reading corpora still work, but its help leaves them out."""
-    unlisted = {each.name for each in dataclasses.fields(Reading)} - {"format", "max_expansion"}
-    for option in command.params:
-        if isinstance(option, click.Option) and option.name in unlisted:
-            option.hidden = True
-    command.epilog = "It reads corpora and tokens too, with the options of `sublce pack --help`."
-    return command
 
 
 def _about(option: click.Option) -> str:
