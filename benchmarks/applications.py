@@ -1,4 +1,4 @@
-"""Edit distance, search, runs, tandem repeats and palindromes, each beside its peers."""
+"""Edit distance, search and each kind of repeat, beside their peers."""
 
 import re
 import tempfile
@@ -18,6 +18,7 @@ from benchmarks import texts
 from benchmarks.measure import MB, Table, best, best_by_turns, command, peak, process, require
 
 _EDITS = 2000
+_TRF_SPAN = slice(50_000_000, 70_000_000)
 
 
 def suffix_array_and_lcp(text: np.ndarray):
@@ -108,7 +109,7 @@ def _tandem_repeats(chromosome: Path) -> Table:
     options = "-k 2 --min-period 10 --max-period 500 --threads 1"
     with tempfile.TemporaryDirectory() as name:
         out = Path(name, "out")
-        for flag in ("", " --mask-unknown"):
+        for flag in (" --literal", ""):
             words = "tandem-repeats", chromosome, *(options + flag).split()
             seconds = min(command(*words, output=out)[0] for _ in range(2))
             table.add(
@@ -126,6 +127,26 @@ def _tandem_repeats(chromosome: Path) -> Table:
         for (copies, text), (seconds, found) in zip(satellites.items(), results, strict=True):
             label = f"a 171-mer {copies:,} times, {changed:.1%} redrawn"
             table.add(label, len(found), seconds, len(text) / MB / seconds)
+    return table
+
+
+def _satellites(human: bytes) -> Table:
+    columns = ["rows", "TRF's calls", "held, %", "in Python, s", "command, s", "TRF, s"]
+    table, dna = Table("satellites", columns), human[_TRF_SPAN]
+    with tempfile.TemporaryDirectory() as name:
+        path, out = Path(name, "dna.fa"), Path(name, "out")
+        path.write_bytes(b">dna\n" + dna + b"\n")
+        whole = min(command("satellites", path, "--threads", 1)[0] for _ in range(3))
+        seconds, rows = best(partial(sublce.satellites, sublce.open_text(path), threads=1))
+        peer, _ = process(
+            "trf", path, *["2", "7", "7", "80", "10", "50", "500", "-h", "-ngs"], output=out
+        )
+        calls = [(int(c[0]) - 1, int(c[1])) for c in map(str.split, _lines(out)) if int(c[5]) >= 90]
+    covered = np.zeros(len(dna), bool)
+    for start, end in rows[["start", "end"]].tolist():
+        covered[start:end] = True
+    held = [covered[start:end].mean() >= 0.5 for start, end in calls]
+    table.add(len(rows), len(held), float(100 * np.mean(held)), seconds, whole, peer)
     return table
 
 
@@ -165,4 +186,5 @@ def run(arguments: Namespace) -> Iterator[Table]:
     yield _searches(dna)
     yield _runs(np.frombuffer(bytearray(dna), np.uint8))
     yield _tandem_repeats(arguments.files[2])
+    yield _satellites(human)
     yield _palindromes(human.replace(b"N", b""))

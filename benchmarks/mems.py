@@ -42,7 +42,17 @@ def run(arguments: Namespace) -> Iterator[Table]:
             )
         if not arguments.quick:
             seconds, memory = process(
-                "mummer", "-maxmatch", "-n", "-F", "-b", "-l", 100, reference, query, output=theirs
+                "mummer",
+                "-maxmatch",
+                "-n",
+                "-F",
+                "-b",
+                "-c",
+                "-l",
+                100,
+                reference,
+                query,
+                output=theirs,
             )
             table.add("mummer -maxmatch", seconds, memory / MB)
             require(_sections(ours) == _sections(theirs), "the matches")

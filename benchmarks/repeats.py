@@ -61,6 +61,8 @@ def _beside_peers(genome: np.ndarray, arguments: Namespace, folder: Path) -> Tab
             add(f"70 Mb: sublce mems --threads {count}", length, twice(*line))
         for peer in arguments.peer:
             add("copMEM2", length, process(peer, "-b", "-l", length, "-o", theirs, *whole))
+            # copMEM2 counts a reverse match along the reverse strand, as mummer does without -c.
+            command("mummer", "-maxmatch", "-n", "-F", "-b", "-l", length, *whole, output=ours)
             require(_digest(ours) == _digest(theirs), "copMEM2's matches")
     add("10 Mb: sublce mems", 20, twice("mems", *part, "-l", 20, *as_mummer, "--threads", 1))
     for mode in ("-maxmatch", "-mum"):

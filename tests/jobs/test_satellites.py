@@ -98,6 +98,12 @@ def test_two_copies_with_an_indel(at):
         assert abs(start - 3) <= 1 and abs(end - 202) <= 1 and period in (99, 100)
 
 
+@pytest.mark.parametrize("between", [b"G", b"GGCT", b"GGCTTGCGTCGT"])
+def test_neighbouring_microsatellites_keep_their_own_rows(between):
+    found = sublce.satellites(between.join([b"CA" * 30, b"A" * 40, b"T" * 20, b"TAA" * 12]))
+    assert found["period"].tolist() == [2, 1, 1, 3]
+
+
 def test_a_repeat_is_whole_wherever_a_piece_of_work_ends():
     text = bytearray(noise(2**17 + 3000))
     for start in range(2**17 - 90, 2**17 + 2200, 45):

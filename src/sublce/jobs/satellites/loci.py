@@ -1,8 +1,8 @@
 """From the segments of all periods to one row for each locus.
 
 A repeat has segments at the multiples of its period too, and an insertion or a deletion breaks each
-of them. So segments of one period that nearly touch are joined, and then so are any two ranges of
-which one lies mostly inside the other.
+of them. So ranges that mostly overlap are joined first, and get a period. Then those of one period
+that nearly touch are joined, in the same way.
 """
 
 from collections.abc import Iterator
@@ -14,8 +14,8 @@ from sublce.kernels.compile import inline, kernel, routine
 from sublce.kernels.intrinsics import VECTOR_BYTES, count_ones, differing_bytes
 from sublce.system.arrays import Bytes, Words
 
-# A locus has a START, an END and a PERIOD too.
-MATCHES, _FIRST_SEGMENT, _COLUMNS = range(3, 6)
+# A locus has the columns of a segment, and these.
+_MATCHES, _FIRST_SEGMENT, _COLUMNS = range(RECORD + 1, RECORD + 4)
 # A period fits if it is nearly as good as the best. In a long array, its multiples are about as
 # good as it is, and chance decides which is best.
 _TOLERANCE_PERCENT = 20
@@ -34,7 +34,7 @@ def _are_one(start: int, end: int, period: int, earlier: Words) -> bool:
 
 
 @kernel
-def _join(segments: Words, chains: Words, loci: Words) -> int:
+def _join(segments: Words, across_gaps: bool, chains: Words, loci: Words) -> int:
     """Write each locus's range, longest period and first segment. Returns how many there are.
 
     `chains` has a row for each period, for the range of its latest segments that nearly touch.
@@ -44,8 +44,8 @@ def _join(segments: Words, chains: Words, loci: Words) -> int:
         segment = segments[number]
         chain = chains[segment[PERIOD]]
         is_near = segment[START] < chain[END] + _GAP_COPIES * (segment[PERIOD] - 1)
-        if not (is_near and chain[RECORD] == segment[RECORD]):
-            chain[START], chain[RECORD] = segment[START], segment[RECORD]
+        if not (across_gaps and is_near and chain[RECORD] == segment[RECORD]):
+            chain[START], chain[END], chain[RECORD] = segment[START], 0, segment[RECORD]
         chain[END] = max(chain[END], segment[END])
         start, end, period, first = chain[START], chain[END], segment[PERIOD], number
         while count and _are_one(start, end, period, loci[count - 1]):
@@ -54,6 +54,7 @@ def _join(segments: Words, chains: Words, loci: Words) -> int:
             period, first = max(period, loci[count, PERIOD]), loci[count, _FIRST_SEGMENT]
         loci[count, START], loci[count, END] = start, end
         loci[count, PERIOD], loci[count, _FIRST_SEGMENT] = period, first
+        loci[count, RECORD] = segment[RECORD]
         count += 1
     return count
 
@@ -89,7 +90,7 @@ def _describe(letters: Bytes, segments: Words, tried: Words, loci: Words) -> Non
             if tried[segments[own, PERIOD], 1] >= best - abs(best) * _TOLERANCE_PERCENT // 100:
                 smallest = min(smallest, segments[own, PERIOD])
         loci[number, PERIOD] = smallest
-        loci[number, MATCHES] = (end - start - smallest + tried[smallest, 1]) >> 1
+        loci[number, _MATCHES] = (end - start - smallest + tried[smallest, 1]) >> 1
 
 
 def _whole_clusters(batches: Iterator[Words], gap: int) -> Iterator[Words]:
@@ -108,10 +109,11 @@ def _whole_clusters(batches: Iterator[Words], gap: int) -> Iterator[Words]:
 
 
 def loci_of(batches: Iterator[Words], letters: Bytes, max_period: int) -> Iterator[Words]:
-    """Rows of START, END, PERIOD and MATCHES. The segments are sorted, and so are these."""
-    for segments in filter(len, _whole_clusters(batches, _GAP_COPIES * max_period)):
-        loci = np.empty((len(segments), _COLUMNS), np.int64)
-        periods = segments[:, PERIOD].max() + 1
-        loci = loci[: _join(segments, np.full((periods, RECORD + 1), -1), loci)]
-        _describe(letters, segments, np.full((periods, 2), -1), loci)
-        yield loci[:, :_FIRST_SEGMENT]
+    """Rows of start, end, period and matches. The segments are sorted, and so are these."""
+    for loci in filter(len, _whole_clusters(batches, _GAP_COPIES * max_period)):
+        for across_gaps in (False, True):
+            segments, loci = loci, np.empty((len(loci), _COLUMNS), np.int64)
+            periods = segments[:, PERIOD].max() + 1
+            loci = loci[: _join(segments, across_gaps, np.full((periods, RECORD + 1), -1), loci)]
+            _describe(letters, segments, np.full((periods, 2), -1), loci)
+        yield loci[:, [START, END, PERIOD, _MATCHES]]

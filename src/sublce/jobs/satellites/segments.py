@@ -26,12 +26,22 @@ def _least_score(period: int) -> int:
 
 
 @inline
-def _is_long(start: int, end: int, period: int, seen: Words) -> bool:
-    """As in Tandem Repeats Finder, 1.8 copies will do, unless a smaller period repeats there."""
-    return end - start >= period or (
-        5 * (end - start) >= 4 * period
-        and next_bit(seen, start, end + period, True) == end + period
-    )
+def _is_fresh(seen: Words, start: int, end: int) -> bool:
+    return next_bit(seen, start, end, True) == end
+
+
+@routine
+def _is_another_repeat(text: View, seed: int, at: int, period: int) -> bool:
+    """Whether two equal copies at `at` have a smaller period, or one letter that is not the seed's.
+
+    Either would score as well as the seed's own motif, and so join two neighbouring repeats.
+    """
+    if period == 1:
+        return text.match(seed, at, 1) == 0
+    for divisor in range(1, (period >> 1) + 1):
+        if period % divisor == 0 and text.match(at, at + divisor, period) == period:
+            return True
+    return False
 
 
 @routine
@@ -39,15 +49,14 @@ def _extended(text: View, at: int, period: int, room: int, score: int) -> tuple[
     """How many of the `room` positions from `at` make the score highest, and that score.
 
     It stops before the score is negative, so a perfect repeat further on never counts for less
-    than it would alone.
+    than it would alone. If `at` starts a repeat of a smaller period, that is taken, and scores -1.
     """
     best, taken, done, most_drop = score, 0, 0, _LEAST_SCORE + (period >> 3)
     while done < room and score >= max(0, best - most_drop):
         matched = text.match(at + done, at + done + period, room - done)
         done, score = done + matched, score + matched
-        # With period 1, a run of another letter would score as well, but is another repeat.
-        if period == 1 and matched and not text.match(at, at + done, 1):
-            break
+        if matched >= period and _is_another_repeat(text, at, at + done - matched, period):
+            return (taken, best) if done > matched else (matched, -1)
         # A tie takes in a seed, which would otherwise go over the same ground again.
         if score > best or (score == best and matched >= SEED):
             best, taken = score, done
@@ -85,14 +94,18 @@ def find_segments(
                 behind, score = _extended(mirrored, mirror - seed, period, seed - done, score)
                 start = seed - behind
                 end = done = seed + ahead
-                # A longer array outlives an indel, but two copies may be left with under half.
-                if end - start < period < 3 * (end - start):
+                if end - start < period:
+                    # An indel may have cut two copies short. Where a smaller period repeats,
+                    # though, any larger one matches for a while.
+                    if 3 * (end - start) <= period or not _is_fresh(seen, start, end + period):
+                        continue
                     ahead, score = _past_an_indel(text, end, period, limit - end, score)
                     behind, score = _past_an_indel(
                         mirrored, mirror - start, period, start - first, score
                     )
                     start, end = start - behind, end + ahead
-                if score < _least_score(period) or not _is_long(start, end, period, seen):
+                # As in Tandem Repeats Finder, 1.8 copies will do.
+                if score < _least_score(period) or 5 * (end - start) < 4 * period:
                     continue
                 set_bits(seen, start, end + period)
                 if count < len(out):
