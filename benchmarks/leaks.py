@@ -16,13 +16,8 @@ from benchmarks.measure import MB, Table, best_by_turns, command, process
 _PLANTS_OF_A_KIND, _LEAST_WORDS, _LENGTH = 500, 10, 100
 _PROMPT_WORDS, _OWN_WORDS = 60, 20
 _WORD = re.compile(r"[^\W_]+")
-_DECON = """
-import sys, decon
-corpus, items, reports, cleaned = sys.argv[1:]
-decon.detect(decon.Config(
-    corpus, items, reports, cleaned_output_dir=cleaned, purify=True, worker_threads=1
-))
-"""
+# It only detects, since it would write its cleaned copy with gzip, which is slow.
+_DECON = "import sys, decon; decon.detect(decon.Config(*sys.argv[1:], worker_threads=1))"
 
 
 def _reformatted(item: str) -> str:
@@ -44,7 +39,7 @@ _KINDS: dict[str, Callable[[str], str]] = {
 
 
 def _rows_in(folder: Path) -> list[dict]:
-    files = sorted(path for path in folder.rglob("*.jsonl"))
+    files = sorted(folder.rglob("*.jsonl"))
     return [json.loads(line) for path in files for line in path.read_bytes().splitlines()]
 
 
@@ -70,36 +65,41 @@ def _plant(documents: list[str], items: list[str]) -> dict[str, set[int]]:
     return planted
 
 
-def _afresh(work: Callable[[], tuple[float, int]], *outputs: Path) -> int:
-    for output in outputs:
-        shutil.rmtree(output, ignore_errors=True)
-    return work()[1]
+def _afresh(work: Callable[[Path], tuple[float, int]], output: Path) -> int:
+    """Its peak memory."""
+    shutil.rmtree(output, ignore_errors=True)
+    return work(output)[1]
 
 
 def _recall(corpus: Path, benchmarks: Path, decon: Path | None, folder: Path) -> Table:
     documents = [row["text"] for row in _rows_in(corpus)]
     items = [row["text"] for row in _rows_in(benchmarks)]
     planted = _plant(documents, items)
-    corpus, out = folder / "corpus", folder / "out"
+    corpus = folder / "corpus"
     _save(corpus / "all.jsonl", [{"id": k, "text": each} for k, each in enumerate(documents)])
     ours = "contamination", corpus, "--items", benchmarks, "--threads", 1, "-o"
     dedup = "dedup", corpus, "-l", _LENGTH, "--threads", 1, "-o"
     runs = {"contamination -o": partial(command, *ours), "dedup -o": partial(command, *dedup)}
     if decon:
-        alike = {"eval_key": "items", "split": "test"}
-        rows = [{**alike, "eval_instance_index": k, "question": q} for k, q in enumerate(items)]
+        rows = [
+            {"eval_key": "items", "split": "test", "fingerprint": str(k), "question": item}
+            | {"eval_instance_index": k, "doc_id": k + 1}
+            for k, item in enumerate(items)
+        ]
         _save(folder / "evals" / "items.jsonl", rows)
-        arguments = corpus, folder / "evals", folder / "reports"
-        runs["decon"] = partial(process, decon, "-c", _DECON, *arguments)
-    outs = {name: out.with_name(name.split()[0]) for name in runs}
-    works = [partial(_afresh, partial(runs[name], outs[name]), outs[name]) for name in runs]
+        runs["decon"] = partial(process, decon, "-c", _DECON, corpus, folder / "evals")
+    outs = {name: folder / name.split()[0] for name in runs}
+    works = [partial(_afresh, runs[name], outs[name]) for name in runs]
     timings = best_by_turns(works[:2], 3) + best_by_turns(works[2:], 1)
     others = set(range(len(documents))).difference(*planted.values())
     heads = [f"{kind}, of {len(numbers):,}" for kind, numbers in planted.items()]
     table = Table("leaks", ["", *heads, f"other documents, of {len(others):,}", "s", "MB"])
     for name, (seconds, held) in zip(runs, timings, strict=True):
-        kept = {row["id"] for row in _rows_in(outs[name])}
-        dropped = [len(numbers - kept) for numbers in (*planted.values(), others)]
+        if name == "decon":
+            gone = {row["training_line"] for row in _rows_in(outs[name])}
+        else:
+            gone = set(range(len(documents))) - {row["id"] for row in _rows_in(outs[name])}
+        dropped = [len(numbers & gone) for numbers in (*planted.values(), others)]
         table.add(name, *(["-"] * 4 if name == "dedup -o" else dropped), seconds, held / MB)
     return table
 
