@@ -164,7 +164,8 @@ class _Candidates(Struct):
         pairs, odd = (pieces + 1) >> 1, pieces & 1
         pair = (seed - first + odd) >> 1
         # At depth d, group g starts at pair g·pairs >> d. So each group is two of the next depth.
-        for depth in range(64 - leading_zeros(pairs - 1), -1, -1):
+        # The table has tested the pair itself.
+        for depth in range(max(0, 63 - leading_zeros(pairs - 1)), -1, -1):
             group = (((pair + 1) << depth) - 1) // pairs
             low = max(0, 2 * ((group * pairs) >> depth) - odd)
             high = 2 * (((group + 1) * pairs) >> depth) - odd

@@ -14,10 +14,12 @@ from sublce.system.arrays import UNLIMITED, Array, Bytes, Words
 
 # A text is looked up once for each length in use. A seed costs its weight times its count.
 _LENGTHS = (1, 2, 3, 4, 5, 8)
+_LONGEST = max(_LENGTHS)
 _WEIGHTS = (4096, 128, 16, 4, 2, 1)
 # The first of an odd number of seeds has no partner, so a hit of it takes longer to rule out.
 _LONE_WEIGHT = 16
-_MOST_COUNTED = (1 << 16) - 1
+# A count has a byte. One that is full may be any size.
+_MOST_COUNTED, _VERY_MANY = 255, 4096
 POSITION, LENGTH, KEY = range(3)
 
 
@@ -39,26 +41,28 @@ def _best_seeds(costs: Words, size: int, reward: int, gains: Words, out: Words) 
 
     It writes as many of the seeds as `out` has room for, and counts those.
     """
-    gains[size] = 0  # gains[at] is the most that seeds from `at` on can gain
+    # gains[at] is the most that seeds from `at` on can gain. None may reach past the end.
+    best = gains[size] = 0
+    for at in range(size + 1, size + _LONGEST):
+        gains[at] = -UNLIMITED
     for at in range(size - 1, -1, -1):
-        best = gains[np.uint64(at + 1)]
         for kind in range(len(_LENGTHS)):
-            if at + _LENGTHS[kind] <= size:
-                best = max(best, reward - costs[at, kind] + gains[np.uint64(at + _LENGTHS[kind])])
+            gain = gains[np.uint64(at + _LENGTHS[kind])] + reward - costs[np.uint64(at), kind]
+            best = max(best, gain)
         gains[np.uint64(at)] = best
     at = count = 0
     if len(out) & 1:
         best = -UNLIMITED
         for start in range(size):
             for kind, length in enumerate(_LENGTHS):
-                gain = gains[min(start + length, size)] - _LONE_WEIGHT * costs[start, kind]
-                if start + length <= size and gain > best:
+                gain = gains[start + length] - _LONE_WEIGHT * costs[start, kind]
+                if gain > best:
                     out[0, POSITION], out[0, LENGTH] = start, length
                     best, at, count = gain, start + length, 1
     while at < size and count < len(out):
         step = 1
         for kind, length in enumerate(_LENGTHS):
-            if at + length <= size and gains[at] == reward - costs[at, kind] + gains[at + length]:
+            if gains[at] == reward - costs[at, kind] + gains[at + length]:
                 out[count, POSITION], out[count, LENGTH] = at, length
                 count, step = count + 1, length
                 break
@@ -86,7 +90,8 @@ def _choose(
         for at in range(size):
             for kind in range(len(_LENGTHS)):
                 slot = slot_of(key_of(letters, start + at, _LENGTHS[kind]), len(counts))
-                costs[at, kind] = _WEIGHTS[kind] * as_word(counts[slot])
+                count = as_word(counts[slot])
+                costs[at, kind] = _WEIGHTS[kind] * (count if count < _MOST_COUNTED else _VERY_MANY)
         reward = 8
         while _best_seeds(costs, size, reward, gains, seeds) < len(seeds):
             reward *= 3
@@ -101,8 +106,11 @@ def choose_seeds(letters: Bytes, bounds: Words, first_seeds: Words) -> Words:
     Phrase p gets the rows first_seeds[p]:first_seeds[p + 1], which are no more than its words.
     """
     longest = int(np.diff(bounds).max(initial=0))
-    costs, gains = np.empty((longest, len(_LENGTHS)), np.int64), np.empty(longest + 1, np.int64)
-    counts = np.zeros(min(8 * len(letters), 1 << 30), np.uint16)
+    costs, gains = (
+        np.empty((longest, len(_LENGTHS)), np.int64),
+        np.empty(longest + _LONGEST, np.int64),
+    )
+    counts = np.zeros(min(8 * len(letters), 1 << 30), np.uint8)
     out = np.empty((first_seeds[-1], 3), np.int64)
     _choose(letters, bounds, first_seeds, counts, costs, gains, out)
     return out

@@ -85,18 +85,22 @@ class Foldings(Struct):
     def head(self, data: Bytes, at: int, stop: int) -> int:
         """Some bits from the first letters of a word's folded form. For ASCII, its first 8 bytes.
 
-        It passes over the marks that have a class, since their order can differ.
+        The marks that have a class are added up, since their order can differ.
         """
-        head = bits = 0
-        while at < stop and bits < 64:
+        head = marks = bits = 0
+        while at < stop:
             length, code = character_at(data, at, stop)
             first, last = self._span(min(code, CODES - 1))
             for part in range(first, last):
                 code = as_word(self.codes[np.uint64(part)])
-                if self._class_of(code) == 0 and bits < 64:
+                if self._class_of(code):
+                    marks += code
+                elif bits < 64:
                     head, bits = head ^ (code << bits), bits + (8 if code < 0x80 else 16)
+                else:
+                    return head ^ (marks << 24)
             at += length
-        return head
+        return head ^ (marks << 24)
 
 
 @functools.cache

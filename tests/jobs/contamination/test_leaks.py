@@ -151,7 +151,7 @@ def test_a_shared_prompt_costs_no_work_for_each_pair(prompt_words):
     # A record's work is that of the seeds and windows that it has, and none lies in the prompt.
     phrases = tables.phrases
     assert np.bincount(np.unique(phrases.table.keys, return_inverse=True)[1]).max() <= 10
-    assert np.diff(tables.edges).max() <= 10
+    assert np.diff(tables.own.edges).max() <= 10
 
 
 def test_other_scripts_and_normal_forms():

@@ -13,8 +13,8 @@ from sublce.corpus.read import stream_text
 from sublce.corpus.unreadable import require_text
 from sublce.errors import InputError, Option
 from sublce.jobs.contamination.benchmarks import no_usable_item
-from sublce.jobs.contamination.evidence import Evidence, Tally, evidence_in
-from sublce.jobs.contamination.items import Items, LeakRules, run_starts
+from sublce.jobs.contamination.evidence import Evidence, Tally, evidence_in, run_starts
+from sublce.jobs.contamination.items import Items, LeakRules
 from sublce.matching.results import fields, table
 from sublce.notes import note
 from sublce.run.passes import Advance, over_files

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sublce.jobs.contamination.items import Items, run_starts
+from sublce.jobs.contamination.items import Items
 from sublce.jobs.duplicates.word_table import SplitPassage
 from sublce.matching import phrases
-from sublce.system.arrays import UNLIMITED, Words
+from sublce.system.arrays import UNLIMITED, Array, Words
 from sublce.system.files import GrowingArray
 from sublce.text.stored import Stored
 
@@ -24,6 +24,11 @@ _PAIRS_AT_ONCE = 1 << 18
 class Evidence(NamedTuple):
     windows: Words  # those of the items' that the block has
     rows: Words  # with records counted from the block's first
+
+
+def run_starts(values: Array) -> Words:
+    """Where each run of equal values starts."""
+    return np.flatnonzero(np.append(True, values[1:] != values[:-1])[: len(values)])
 
 
 def _distinct(values: Words) -> Words:
@@ -72,7 +77,7 @@ def _in_passage(items: Items, words: SplitPassage) -> tuple[Words, Words]:
     """Each record with each window that it has, as one number; and the rows with edits."""
     positions, windows = items.table.windows_in(words)
     counting = items.counts_of(windows) > 0
-    pairs = words.records_of(positions[counting]) * len(items.edges) + windows[counting]
+    pairs = words.records_of(positions[counting]) * len(items.own.edges) + windows[counting]
     rows = _NO_ROWS
     for matches in words.matches(items.phrases):
         item, record, edits = matches.T[[phrases.PHRASE, phrases.RECORD, phrases.DISTANCE]]
@@ -85,7 +90,7 @@ def _in_passage(items: Items, words: SplitPassage) -> tuple[Words, Words]:
 def _coverage(items: Items, records: Words, windows: Words) -> Words:
     """A row for each item that each record has a window of."""
     # The stride is more than any window's end, so none reaches from one record's into the next.
-    stride = len(items.edges)
+    stride = len(items.own.edges)
     pairs = (records * stride).repeat(items.counts_of(windows)) + items.positions_of(windows)
     pairs.sort()
     records, starts = np.divmod(pairs, stride)
@@ -107,7 +112,7 @@ def evidence_in(
     for more_pairs, more_rows in items.table.over_passages(work, block, longest):
         if len(more_pairs) or len(more_rows):
             pairs, rows = _distinct(np.append(pairs, more_pairs)), _pruned(items, rows, more_rows)
-    records, windows = np.divmod(pairs, len(items.edges))
+    records, windows = np.divmod(pairs, len(items.own.edges))
     if len(pairs):
         # An item may have a window many times, so a few whole records are taken at a time.
         counts, firsts = items.counts_of(windows), run_starts(records)
@@ -149,7 +154,7 @@ class Tally:
         starts = np.sort(items.positions_of(np.flatnonzero(self._seen)))
         gains = items.own_words_gained(starts, np.diff(starts, append=UNLIMITED))
         by_windows = np.diff(np.append(0, gains.cumsum())[starts.searchsorted(items.bounds)])
-        return np.where(items.is_whole, self.best_covered, by_windows)
+        return np.where(items.own.is_whole, self.best_covered, by_windows)
 
     def leaks(self) -> Words:
         """A row of record, item and words shared, for each record and benchmark that it leaks."""
