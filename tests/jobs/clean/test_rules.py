@@ -17,6 +17,8 @@ from samples import noise, write
 import sublce
 from sublce.jobs.clean import copies
 from sublce.jobs.clean.boundaries import snapped
+from sublce.jobs.duplicates import plan, tasks
+from sublce.run.local_cluster import local_client
 from sublce.text.cuts import Cuts
 
 Q = "Which of the two rivers that meet below the old town carries more water in the late spring?"
@@ -143,6 +145,53 @@ def test_the_source_of_a_near_copy_is_not_the_first_row_with_its_template():
         ["a.jsonl:42", "copy", 1.0, "a.jsonl:36"],
         ["a.jsonl:43", "copy", 1.0, "a.jsonl:31"],
     ]
+
+
+def cleaned_in_every_way(**running):
+    """What some runs write that, between them, take every search and every step."""
+    rows, written = random_rows(7, 80, 3), []
+    theirs, corpus = saved("0.jsonl", rows[:4]), saved("a.jsonl", rows[4:])
+    for options in (
+        {"action": "cut", "max_share": 0.5},
+        {"max_share": 0.6, "against": ["".join(rows[9])], "within": True},
+        {"action": "drop", "keep": "none", "unit": "word", "min_length": 3},
+    ):
+        text, options = with_held_out(corpus, theirs, "text[]"), {"min_length": 10} | options
+        done = sublce.clean(text, "out", removed="r.jsonl", **options, **running)
+        assert done.dropped > 10
+        written.append((done, loaded("out/a.jsonl"), loaded("r.jsonl")))
+    return written
+
+
+def test_the_same_when_memory_is_short(monkeypatch):
+    expected = cleaned_in_every_way()
+    monkeypatch.setattr(plan, "_fits_in_memory", lambda *_: False)
+    assert cleaned_in_every_way(max_bytes=1, threads=1, work_dir="work") == expected
+    assert list(Path("work").iterdir()) == []
+
+
+@pytest.mark.slow
+@pytest.mark.process
+def test_the_same_on_a_cluster():
+    with local_client(1) as client:
+        assert cleaned_in_every_way(client=client, work_dir="work") == cleaned_in_every_way()
+
+
+def test_a_run_that_stops_in_its_second_search_does_not_repeat_the_first(monkeypatch):
+    documents = [row[0] for row in random_rows(0, 60)]
+    expected, merge, modes = after(documents, 10, max_share=0.5), tasks.merge, []
+
+    def stopping(rounds, *rest):
+        modes.append("second" if len(rounds[0].rules.roles) else "first")
+        if modes == ["first", "second"]:
+            raise KeyboardInterrupt
+        return merge(rounds, *rest)
+
+    monkeypatch.setattr(tasks, "merge", stopping)
+    with pytest.raises(KeyboardInterrupt):
+        sublce.clean(Path("a.jsonl"), "again", 10, max_share=0.5, work_dir="work")
+    sublce.clean(Path("a.jsonl"), "again", 10, max_share=0.5, work_dir="work")
+    assert modes == ["first", "second", "second"] and loaded("again/a.jsonl", "text") == expected
 
 
 @settings(max_examples=300)

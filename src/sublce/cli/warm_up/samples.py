@@ -22,7 +22,8 @@ def _documents(letters: str) -> list[str]:
     random = Random(0)
     words = ["".join(random.choices(letters, k=5)) for _ in range(500)]
     lines = [" ".join(random.choices(words, k=30)) + "\n" for _ in range(30)]
-    return ["".join(random.choices(lines, k=4)) for _ in range(28)]
+    documents = ["".join(random.choices(lines, k=4)) for _ in range(27)]
+    return [*documents, documents[0]]
 
 
 def _write_tables(documents: list[str], tokens: list[list[int]]) -> None:

@@ -13,7 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sublce.jobs.duplicates.finding import addresses_of
+from sublce.jobs.duplicates.plan import default_budget
 from sublce.jobs.duplicates.sources import windows_at, windows_per_turn
+from sublce.jobs.duplicates.streaming import TABLE_BYTES
 from sublce.jobs.duplicates.window_table import WindowTable
 from sublce.matching.pieces import Piece, piece_of, pieces_in
 from sublce.matching.ranges import spread
@@ -85,14 +87,20 @@ class _Matcher:
     length: int
     runner: Runner
 
-    def holders(self, positions: Words, addresses: Words, usable: Bytes) -> tuple[Words, Words]:
-        """For our windows: a number that equal ones share, and sorted rows of it and a holder."""
+    def holders(
+        self, positions: Words, addresses: Words, usable: Bytes, stop: int
+    ) -> tuple[Words, Words]:
+        """For our windows: a number that equal ones share, and sorted rows of it and a holder.
+
+        Their rows from `stop` on may be left out.
+        """
         windows = windows_at(positions, self.length, self.ours.text, self.our_stored)
         table, entries = WindowTable.with_entries(
             windows, len(positions), self.length, SystemRandom(), self.runner, apart=True
         )
         search = partial(_places_in, table, addresses, usable)
-        pieces, rows = pieces_in(self.their_stored, _PIECE_BITS), len(addresses)
+        pieces = pieces_in(self.their_stored, _PIECE_BITS)[: (addresses[stop] >> _PIECE_BITS) + 1]
+        rows = len(addresses)
         counts, keys, position = np.zeros(len(positions), np.int64), [np.zeros(0, np.int64)], 0
         for places, symbols in self.runner.scatter("tracing", search, pieces):
             holders = self.theirs.starts.searchsorted(places[:, 0] + position, "right") - 1
@@ -154,12 +162,14 @@ def closest_rows(
     addresses = addresses_of(theirs.starts, theirs.text.bounds, their_stored)
     addresses, usable = runner.share_all([addresses, usable])
     window_bytes = length * our_stored.nbytes // max(1, len(ours.text))
-    turn = max(1, windows_per_turn(window_bytes, max_bytes) // (2 * _WINDOWS_A_ROW))
+    budget = max(TABLE_BYTES, default_budget(len(ours.text))) if max_bytes is None else max_bytes
+    turn = max(1, windows_per_turn(window_bytes, budget) // (2 * _WINDOWS_A_ROW))
     closest = np.full(len(rows), NO_ROW)
     for low, high in spans(len(rows), turn):
         owners, positions = _sampled(ranges, rows[low:high], ours.starts, length)
         if len(positions):
-            windows, held = matcher.holders(positions, addresses, usable)
+            stop = rows[high - 1] if only_earlier else len(usable)
+            windows, held = matcher.holders(positions, addresses, usable, stop)
             firsts, stops = (held[:, 0].searchsorted(windows, side) for side in ("left", "right"))
             counts = stops - firsts
             weights = np.where(counts > _HOLDERS, 1, _RARE_WEIGHT).repeat(counts)

@@ -106,10 +106,7 @@ def _suggest_end_token(text: Text) -> None:
 
 
 def _with_held_out_last(corpus: Input) -> Input:
-    """A held-out split that is given alone is cleaned like any other."""
     files = files_of(corpus)
-    if all(file.held_out for file in files):
-        return [dataclasses.replace(file, held_out=False) for file in files]
     if any(file.held_out for file in files):
         return sorted(files, key=lambda file: file.held_out)
     return corpus
