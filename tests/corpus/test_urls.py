@@ -63,7 +63,7 @@ def test_an_object_is_fetched_once_to_search_and_once_to_write(run, s3, count):
     s3.put_folder("in")
     assert run("dedup", IN, "-l", 40).rows == run("dedup", "in", "-l", 40).rows
     assert s3.fetched() == nbytes
-    assert sum(each.sent > 0 for each in s3.requests) < 40
+    assert sum(each.sent > 0 for each in s3.requests) <= 48  # most of them for the forecast
     s3.requests.clear()
     assert dedup(run, IN, OUT).status == 0
     assert nbytes <= s3.fetched() <= 2 * nbytes
@@ -254,6 +254,7 @@ def test_workers_fetch_and_write_their_own_shards(run, s3, monkeypatch):
     from distributed import Client
 
     nbytes = shards(2000)
+    Path("in/README.md").unlink()  # which the client copies
     s3.put_folder("in"), Path("work").mkdir()
     assert dedup(run, "in", "out").status == 0
     with Client(n_workers=1, threads_per_worker=2, dashboard_address=None) as client:

@@ -79,7 +79,7 @@ def test_no_documents(empty):
         (pd.DataFrame({"text": ["a"]}), "one column, not DataFrame"),
         (pa.table({"text": ["a"]}), "one column, not Table"),
         (["a", None], "document 1 must be a str, .* not NoneType"),
-        (pd.Series(["a", None]), "document 1 must be a str"),
+        (pd.Series(["a", None]), "document 1 is null"),
         (pa.array(["a", None]), "document 1 is null"),
         (pa.array([[1], [], [None]]), "document 2 is null, or has a null"),
         (pa.array([1.5]), "not double"),

@@ -171,14 +171,13 @@ def slices_of(rows: Any, nbytes: int) -> Iterator[Any]:
 
 
 def groups_in_column(column: Any) -> Iterator[tuple[Kind, Stored, Words]]:
-    """At least one group of documents, for an array or a chunked array in memory."""
+    """At least one group of documents, for a chunked array."""
     if (kind := kind_of(column.type)) is None:
         raise InputTypeError(
             f"documents must be strings, bytes or lists of integers, not {column.type}"
         )
     column.validate(full=True)
-    chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
-    pieces = (piece for chunk in chunks for piece in slices_of(chunk, _PIECE_BYTES))
+    pieces = (piece for chunk in column.chunks for piece in slices_of(chunk, _PIECE_BYTES))
     first = 0
     for piece in pieces if len(column) else [pa.nulls(0, column.type)]:
         documents = Documents.of(piece, utf8=kind == "characters")

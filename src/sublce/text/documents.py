@@ -1,7 +1,7 @@
 """Documents in memory as a text: each is a record."""
 
+import importlib.util
 import itertools
-import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from typing import Any, TypeAlias
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from sublce.errors import InputError, InputTypeError
 from sublce.system.arrays import Array, Words
+from sublce.text.imported import is_arrow_column, is_instance_of, is_table
 from sublce.text.joining import Joiner
 from sublce.text.outline import Kind
 from sublce.text.stored import Stored
@@ -20,14 +21,15 @@ Group: TypeAlias = tuple[Kind, Stored, Words]
 _GROUP_SYMBOLS, _DOCUMENT_OVERHEAD = 1 << 20, 64
 
 
-def is_instance_of(thing: object, package: str, *classes: str) -> bool:
-    """`isinstance` with no import: a package that nobody has imported has no instances."""
-    module = sys.modules.get(package)
-    return module is not None and isinstance(thing, tuple(getattr(module, c) for c in classes))
+def as_column(thing: Any) -> Any:
+    """A column in Arrow's buffers becomes a pyarrow.ChunkedArray. All else stays as it is."""
+    if not is_arrow_column(thing):
+        return thing
+    if importlib.util.find_spec("pyarrow") is None:
+        raise InputError(f"reading a {type(thing).__name__} needs pyarrow: pip install pyarrow")
+    from sublce.text.frames import as_chunks
 
-
-def _is_arrow(thing: object) -> bool:
-    return is_instance_of(thing, "pyarrow", "Array", "ChunkedArray")
+    return as_chunks(thing)
 
 
 def is_column(thing: object) -> bool:
@@ -36,7 +38,7 @@ def is_column(thing: object) -> bool:
         return thing.ndim == 1 and thing.dtype.kind in "OUT"
     return (
         isinstance(thing, list | tuple)
-        or _is_arrow(thing)
+        or is_arrow_column(thing)
         or is_instance_of(thing, "pandas", "Series")
     )
 
@@ -135,22 +137,22 @@ def _groups(documents: Iterable[Any]) -> Iterator[Group]:
 
 def joined_documents(documents: Iterable[Any]) -> Group:
     """See `Text.of`."""
+    documents = as_column(documents)
     if (
         isinstance(documents, str | bytes | bytearray | Mapping | Set)
         or not isinstance(documents, Iterable)
-        or is_instance_of(documents, "pandas", "DataFrame")
-        or is_instance_of(documents, "pyarrow", "Table", "RecordBatch")
+        or is_table(documents)
     ):
         raise InputTypeError(
             f"documents must be a list, an iterator or one column, not {type(documents).__name__}"
         )
-    if _is_arrow(documents):
+    if is_arrow_column(documents):
         from sublce.text.arrow_columns import groups_in_column
+        from sublce.text.frames import lying_in
 
-        groups = groups_in_column(documents)
+        groups, joiner = groups_in_column(documents), Joiner(lying_in([documents]))
     else:
-        groups = _groups(documents)
-    joiner = Joiner()
+        groups, joiner = _groups(documents), Joiner()
     for kind, stored, bounds in groups:  # noqa: B007, since all have the last one's kind
         joiner.append(bounds, stored.dtype, stored)
     return kind, joiner.finish(), joiner.bounds
@@ -160,8 +162,8 @@ def is_documents(thing: Any) -> bool:
     """Whether this is a list or column of anything but integers."""
     if not is_column(thing):
         return False
-    first: Any = next(iter(thing), None)
-    return not _is_integer(first.as_py() if _is_arrow(thing) and len(thing) else first)
+    first = as_column(thing)[:1].to_pylist() if is_arrow_column(thing) else thing
+    return not _is_integer(next(iter(first), None))
 
 
 def numbered_words(*sides: Any) -> list[Any]:
@@ -170,7 +172,7 @@ def numbered_words(*sides: Any) -> list[Any]:
     def words_in(side: Any) -> list[Any] | None:
         if not is_column(side):
             return None
-        words = side.to_pylist() if _is_arrow(side) else list(side)
+        words = as_column(side).to_pylist() if is_arrow_column(side) else list(side)
         return words if not words or isinstance(words[0], str | bytes) else None
 
     lists = list(map(words_in, sides))

@@ -9,7 +9,8 @@ import numpy as np
 from sublce.errors import InputError, InputTypeError
 from sublce.system.arrays import Array
 from sublce.system.mapping import lenders_of
-from sublce.text.documents import as_integers, in_narrowest_type, is_column, is_documents
+from sublce.text.documents import as_column, as_integers, in_narrowest_type, is_column, is_documents
+from sublce.text.imported import is_table
 from sublce.text.text import Text
 from sublce.text.utf8 import code_points
 
@@ -23,7 +24,11 @@ def text_in_memory(source: Any) -> Text:
     if isinstance(source, str):
         return text_of_str(source)
     if is_column(source):
-        return _text_of_column(source)
+        return _text_of_column(as_column(source))
+    if is_table(source):
+        raise InputTypeError(
+            f"a text is one column, not a {type(source).__name__}; for whole rows, see clean_table"
+        )
     symbols = source if isinstance(source, np.ndarray) else _buffer_as_array(source)
     if symbols.dtype.kind not in "iu":
         raise InputTypeError(f"a text must hold integers, not {symbols.dtype}")

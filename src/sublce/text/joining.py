@@ -1,7 +1,7 @@
-"""Records end to end. Large mapped blocks stay where they lie, and others are copied together."""
+"""Records end to end. Large blocks that are mapped or lent stay where they lie, and not others."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from sublce.text.stored import BYTE, Stored
 
 # A process may have about 65,000 mappings. After this many, only a block twice as large gets one.
 _BLOCKS_OF_ONE_SIZE = 2048
+_SMALLEST_LENT_BYTES = 1 << 16
 _ALIGNMENT = 8
 
 
@@ -32,14 +33,31 @@ class _Bounds:
         return self._bounds.finish()
 
 
+def _as_one(first: Bytes | slice, second: Bytes) -> Bytes | None:
+    """The two together and read-only, if they are neighbours in one Arrow buffer."""
+    start = second.ctypes.data
+    if isinstance(first, slice) or first.ctypes.data + len(first) != start:
+        return None
+    ours, theirs = lenders_of(second)[-1], lenders_of(first)[-1]
+    if ours.address != getattr(theirs, "address", None):
+        return None
+    whole = np.frombuffer(memoryview(ours).toreadonly(), np.uint8)
+    return whole[first.ctypes.data - ours.address : start + len(second) - ours.address]
+
+
 class _Blocks:
-    def __init__(self) -> None:
-        self._copies = GrowingArray(np.uint8)
+    def __init__(self, is_lent: Callable[[Bytes], bool]) -> None:
+        self._copies, self._is_lent = GrowingArray(np.uint8), is_lent
         self._blocks: list[tuple[Bytes | slice, np.dtype[Any]]] = []  # a slice is of the copies
 
     def append(self, block: Bytes, dtype: np.dtype[Any]) -> None:
         large = files.IN_MEMORY_BYTES << (len(self._blocks) // _BLOCKS_OF_ONE_SIZE)
-        if len(block) > large and is_mapped(block):
+        is_lent = self._is_lent(block)
+        if is_lent and self._blocks and (both := _as_one(self._blocks[-1][0], block)) is not None:
+            self._blocks[-1] = both, dtype
+        elif is_lent and len(block) >= _SMALLEST_LENT_BYTES:
+            self._blocks.append((np.asarray(block.data.toreadonly()), dtype))
+        elif len(block) > large and is_mapped(block):
             self._blocks.append((block, dtype))
         elif len(block):
             start = len(self._copies)
@@ -92,7 +110,9 @@ class PackedList:
 class Joiner:
     """Takes runs of records in order. Either all of them come with their symbols, or none does."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_lent: Callable[[Bytes], bool] = lambda _: False) -> None:
+        """A block that `is_lent` lies in an Arrow buffer that the caller holds anyway."""
+        self._is_lent = is_lent
         self.dtype, self.records = BYTE, 0
         self._runs, self._has_symbols, self._utf8 = 0, False, True
         # The first run waits here, since it needs no copy if it is the only one.
@@ -101,7 +121,7 @@ class Joiner:
     @functools.cached_property
     def _copies(self) -> tuple[_Bounds, _Bounds, _Blocks]:
         """The bounds in symbols, the bounds in bytes of UTF-8, and the symbols."""
-        return _Bounds(), _Bounds(), _Blocks()
+        return _Bounds(), _Bounds(), _Blocks(self._is_lent)
 
     def append(self, bounds: Words, dtype: np.dtype[Any], stored: Stored | None) -> None:
         """`bounds` count symbols from 0, and `dtype` is that of the stored items."""

@@ -81,9 +81,10 @@ class Text(Outline):
     def of(documents: Iterable[Any], names: Iterable[str] | None = None) -> "Text":
         """A text with a record for each document: all str, all bytes, or all integer sequences.
 
-        `documents` is any iterable, a pandas Series or an Arrow array. It is read once, and a
-        large text goes to a temporary file. A null, or a mix of kinds, is a `TypeError`. Every job
-        does this itself with a list or a column; call it for names, an iterator, or several jobs.
+        `documents` is any iterable, or a column of pyarrow, pandas, polars, DuckDB or `datasets`.
+        Strings that lie end to end in Arrow's buffers stay there, and any other large text goes to
+        a temporary file. A null, or a mix of kinds, is a `TypeError`. Every job does this itself
+        with a list or a column; call it for names, an iterator, or several jobs.
 
         >>> text = sublce.Text.of(["añb", "cd"], names=["first", "second"])
         >>> len(text), text.position("second", 1)
