@@ -138,10 +138,12 @@ def _satellites(human: bytes) -> Table:
         path.write_bytes(b">dna\n" + dna + b"\n")
         whole = min(command("satellites", path, "--threads", 1)[0] for _ in range(3))
         seconds, rows = best(partial(sublce.satellites, sublce.open_text(path), threads=1))
+        # TRF's exit status is not 0 when it succeeds.
         peer, _ = process(
-            "trf", path, *["2", "7", "7", "80", "10", "50", "500", "-h", "-ngs"], output=out
+            "sh", "-c", "trf dna.fa 2 7 7 80 10 50 500 -h -ngs; :", output=out, cwd=name
         )
         calls = [(int(c[0]) - 1, int(c[1])) for c in map(str.split, _lines(out)) if int(c[5]) >= 90]
+    require(bool(calls), "TRF's calls")
     covered = np.zeros(len(dna), bool)
     for start, end in rows[["start", "end"]].tolist():
         covered[start:end] = True
