@@ -1,6 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# Compiling all the bytecode would double the time of the set-up, and most of it is never imported.
+# So Python must write it on import, or each of the hundreds of processes that tests start is slow.
+INSTALL = $(BIN)/pip install -q --no-compile --disable-pip-version-check
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-all lint bench wheel-check clean
 
@@ -14,10 +18,8 @@ PYTEST = $(BIN)/pytest -q --numprocesses auto --maxprocesses 8 --dist worksteal
 test: $(VENV)/test
 	$(PYTEST) -m "not slow and not process"
 
-# Tests start hundreds of processes, which need the bytecode even where Python is told to write none.
 # The last run compiles every kernel again, with bounds checks and less optimizing.
 test-all: test
-	$(BIN)/python -m compileall -q src
 	$(PYTEST) -m "slow or process"
 	NUMBA_BOUNDSCHECK=1 NUMBA_OPT=1 $(PYTEST) -m "not process"
 
@@ -42,12 +44,15 @@ clean:
 	rm -rf $(VENV)
 
 # Dependency groups need pip 25.1.
-$(VENV)/core: pyproject.toml
+$(VENV)/pip:
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install -q --disable-pip-version-check "pip>=25.1"
-	$(BIN)/pip install -q -e .
+	$(INSTALL) "pip>=25.1"
 	touch $@
 
-$(VENV)/test $(VENV)/lint $(VENV)/bench: $(VENV)/core
-	$(BIN)/pip install -q -e ".[plot,parquet,dask,urls]" --group $(@F)
+$(VENV)/core: pyproject.toml | $(VENV)/pip
+	$(INSTALL) -e .
 	touch $@
+
+$(VENV)/test $(VENV)/lint $(VENV)/bench: pyproject.toml | $(VENV)/pip
+	$(INSTALL) -e ".[plot,parquet,dask,urls]" --group $(@F)
+	touch $@ $(VENV)/core
