@@ -55,9 +55,9 @@ def test_any_damage_is_refused(saved, data):
 def test_a_newer_version_says_to_upgrade(monkeypatch):
     write_as = container.write
     with monkeypatch.context() as patch:
-        patch.setattr(container, "write", lambda *given: write_as(*given[:3], version=3))
+        patch.setattr(container, "write", lambda *given: write_as(*given[:3], version=99))
         sublce.build(TEXT).save("newer.lce")
-    with pytest.raises(sublce.FormatError, match=r"version 3.*upgrade"):
+    with pytest.raises(sublce.FormatError, match=r"version 99.*upgrade"):
         sublce.load("newer.lce", TEXT)
 
 

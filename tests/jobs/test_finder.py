@@ -33,6 +33,8 @@ def small_parts(monkeypatch):
     """Shallow sides, several trees a bucket, and many pieces and batches, even in a short text."""
     monkeypatch.setattr(building, "DEPTH", 1)
     monkeypatch.setattr(building, "TREE_BITS", 6)
+    monkeypatch.setattr(building, "DEEP_ENTRIES", 48)
+    monkeypatch.setattr(building, "DEEPEST_BYTES", 200)
     monkeypatch.setattr(building, "_PIECE", 150)
     monkeypatch.setattr(matching, "_PIECE", 37)
     monkeypatch.setattr(rows, "BATCH_ROWS", 3)
@@ -272,17 +274,81 @@ def test_matches_longer_than_a_window_are_not_skipped(small_parts, least):
     assert sublce.build_finder(text, 8, seed=0).matches(query, least).tolist() == expected != []
 
 
-def test_a_long_min_length_spares_most_searches(monkeypatch):
+@pytest.fixture
+def comparisons_of(monkeypatch):
     tally = np.zeros(1, np.int64)
     counting = SimpleNamespace(of=lambda *fields: CountingMatcher.of(*fields, tally))
     monkeypatch.setattr(matching, "Matcher", counting)
-    text, comparisons = HARD["logs"](), []
-    finder, query = sublce.build_finder(text, 32, seed=1), mutated(text[:20_000], 2000)
-    for least in (32, 160):
+
+    def comparisons(work, *arguments, **options):
         tally[0] = 0
-        finder.matches(query, least, threads=1)
-        comparisons.append(int(tally[0]))
-    assert 0 < 5 * comparisons[1] < comparisons[0], comparisons
+        work(*arguments, **options, threads=1)
+        return int(tally[0])
+
+    return comparisons
+
+
+def test_a_long_min_length_spares_most_searches(comparisons_of):
+    text = HARD["logs"]()
+    finder, query = sublce.build_finder(text, 32, seed=1), mutated(text[:20_000], 2000)
+    short, long = (comparisons_of(finder.matches, query, least) for least in (32, 160))
+    assert 0 < 5 * long < short
+
+
+def documents(kind, count, seed=0):
+    letters = b"abcdefghijklmnopqrstuvwxyz"
+    shared, own = noise(600, 99, letters), noise(80 * count, seed, letters)
+    parts = [own[at : at + 80] for at in range(0, len(own), 80)]
+    return {
+        "prompts": [shared + part for part in parts],
+        "footers": [part + shared for part in parts],
+        "identical": [shared] * count,
+        "long and identical": [noise(9000, 99, letters)] * count,
+    }[kind]
+
+
+@pytest.mark.parametrize("kind", ["prompts", "footers", "identical"])
+def test_ten_times_the_boilerplate_is_not_twice_the_work(comparisons_of, kind):
+    query, work = documents(kind, 30, seed=1), []
+    for count in (1500, 15_000):
+        finder = sublce.build_finder(documents(kind, count), seed=1)
+        against = comparisons_of(sublce.duplicates, query, 100, against=finder)
+        work.append([comparisons_of(finder.matches, query), against])
+    assert (np.array(work[1]) < 2 * np.array(work[0])).all(), work
+
+
+def test_against_a_finder_does_not_visit_every_copy_of_a_long_document(comparisons_of):
+    old = documents("long and identical", 1100)
+    finder, new = sublce.build_finder(old, seed=1), [b"<" + old[0] + b">"]
+    assert sublce.duplicates(new, 100, against=finder).tolist() == [(0, 1, 9001)]
+    assert comparisons_of(sublce.duplicates, new, 100, against=finder) < len(old) / 4
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_deep_trees_against_brute_force(monkeypatch, seed):
+    """Copies that part at every distance, past the deepest too, or end with their records."""
+    monkeypatch.setattr(building, "DEPTH", 1)
+    monkeypatch.setattr(building, "DEEP_ENTRIES", LARGE_CELL)
+    monkeypatch.setattr(building, "DEEPEST_BYTES", 200)
+    random, spelling = np.random.default_rng(seed), str.maketrans("CG", "é😀" if seed % 2 else "CG")
+    page = noise(150, seed) + b"AC" * 20 + noise(300, seed + 9)
+
+    def copy(number):
+        start, stop = random.choice([0, 0, 0, 30, 170]), random.choice([490, 490, 490, 330])
+        return (
+            mutated(page, int(random.random() < 0.3), number)[start:stop]
+            .decode()
+            .translate(spelling)
+        )
+
+    records, queries = [copy(k) for k in range(300)], [copy(k) for k in range(295, 303)]
+    finder = sublce.build_finder(records, 12, seed=seed)
+    assert finder.matches(queries).tolist() == stretches(records, queries, 12)
+    patterns = pieces_of(queries[0], random, 20, 400)
+    assert finder.count(patterns).tolist() == [len(naive.occurrences(records, p)) for p in patterns]
+    for length in (12, 45):
+        expected = sublce.duplicates(queries, length, against=records).tolist()
+        assert sublce.duplicates(queries, length, against=finder).tolist() == expected
 
 
 def test_threads_change_nothing(small_parts):
@@ -331,14 +397,15 @@ def test_a_malformed_file_is_refused_or_stays_inside_the_text():
     cases = [
         (summary | {"numbers": summary["numbers"] | {name: wrong}}, arrays)
         for name, number in summary["numbers"].items()
-        for wrong in (-1, number + 1, 1 << 40)
+        # A higher threshold for deep trees describes the same finder, which has none.
+        for wrong in ([-1] if name == "trees.deep_entries" else [-1, number + 1, 1 << 40])
     ]
     for name, array in arrays.items():
         junk = random.integers(256, size=array.nbytes, dtype=np.uint8).view(array.dtype)
         cases += [(summary, arrays | {name: wrong}) for wrong in (junk, array[:-1])]
     answered = 0
     for description, tensors in cases:
-        container.write("bad.lce", description, tensors, 2)
+        container.write("bad.lce", description, tensors, container.VERSION)
         with pytest.raises(sublce.FormatError):
             saved = open_saved(Path("bad.lce"))
             bad = sublce.load("bad.lce", records)

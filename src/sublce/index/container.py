@@ -2,7 +2,7 @@
 
 from sublce.system.container import Container
 
-VERSION = 2  # the newest
+VERSION = 3  # the newest
 FINDER = "finder"  # in place of a method's name
 
 _INDEX = Container("index", "a sublce index", VERSION)

@@ -10,8 +10,8 @@ from sublce.core.bit_packing import PackedArray
 from sublce.core.records import Records
 from sublce.core.view import View
 from sublce.errors import InputError
-from sublce.jobs.finder.ordering import order_trees
-from sublce.jobs.finder.run_table import LENGTH, RUN_COLUMNS, RunTable
+from sublce.jobs.finder.ordering import Depths, order_trees
+from sublce.jobs.finder.run_table import RUN_COLUMNS, RunTable
 from sublce.jobs.finder.sampling import OFFSET_BITS, sample
 from sublce.jobs.finder.side_sort import DEEPEST_BYTES, POSITION_BITS
 from sublce.jobs.finder.trees import TREE_BITS, AnchorTrees
@@ -24,6 +24,8 @@ from sublce.system.arrays import Array, Words
 
 # Sides are sorted at least this deep. Each step deeper costs the build a cache line of every copy.
 DEPTH = 1 << 8
+# A tree of so many entries is sorted as deep as can be. In a smaller one, all can be compared.
+DEEP_ENTRIES = 1 << 10
 # A finder with this window is already tiny, and a longer one only enlarges each thread's buffers.
 LONGEST_WINDOW = 1 << 16
 _PIECE = 1 << 22
@@ -32,7 +34,6 @@ _MOST_PIECES = 1 << 10
 _PARTITION_BITS = 13
 _MOST_PARTITIONS = 1 << 10
 _BATCH = 1 << 18
-_MANY_RUNS = 1000
 _FEWEST_TRIALS, _MOST_TRIALS = 4, 64
 # A trial reads several pieces, each a small share of the text at most.
 _TRIAL_PIECES, _TRIAL_PIECE, _TRIAL_SHARE = 8, 1 << 15, 512
@@ -166,17 +167,12 @@ def _tree_edges(directory: Words, tree_bits: int) -> Words:
     return np.sort(np.concatenate([directory, *cuts])) if cuts else directory
 
 
-def _common_run_length(runs: Words) -> int:
-    """The length that a thousand runs reach. Sides must be sorted past them to be told apart."""
-    return int(np.sort(runs[:, LENGTH])[-_MANY_RUNS]) if len(runs) >= _MANY_RUNS else 0
-
-
 def build_trees(
     text: View, bounds: Words, anchoring: Anchoring, runner: Runner, like: AnchorTrees | None = None
 ) -> AnchorTrees:
     """The result is the same on any machine and any number of threads.
 
-    Trees that it should be `like` give the depth and the size of a tree, in place of today's.
+    Trees that it should be `like` give the depths and the size of a tree, in place of today's.
     """
     length = anchoring.length
     if text.size >> POSITION_BITS:
@@ -188,13 +184,13 @@ def build_trees(
     load = min(max(length // 4, 2), 16)
     buckets = int(text.size * anchoring.density() / load) + 1
     positions, directory, runs = _bucketed(text, records, anchoring, buckets, runner)
-    depth = min(
-        max(DEPTH, 4 * length, 4 * _common_run_length(runs)), DEEPEST_BYTES >> text.log_width
-    )
-    depth, tree_bits = (like.depth, like.tree_bits) if like else (depth, TREE_BITS)
+    deepest = DEEPEST_BYTES >> text.log_width
+    depth = min(max(DEPTH, 4 * length), deepest)
+    depths, tree_bits = Depths(depth, DEEP_ENTRIES, deepest), TREE_BITS
+    if like:
+        depths, tree_bits = Depths(like.depth, like.deep_entries, like.deep_depth), like.tree_bits
     edges = _tree_edges(directory, tree_bits)
-    shared = order_trees(text, records, anchoring.kmer, depth, positions, edges, runner)
+    shared = order_trees(text, records, anchoring.kmer, depths, positions, edges, runner)
     packed = PackedArray.of(directory, runner), PackedArray.of(positions, runner)
-    return AnchorTrees(
-        text, records, anchoring, depth, tree_bits, *packed, shared, RunTable.of(text, runs, runner)
-    )
+    numbers, table = (*depths.fields().values(), tree_bits), RunTable.of(text, runs, runner)
+    return AnchorTrees(text, records, anchoring, *numbers, *packed, shared, table)

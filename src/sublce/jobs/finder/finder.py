@@ -163,7 +163,7 @@ class Finder:
 
         The fields are the query's `record`, `start` and `end`, the `count` of occurrences, and the
         first of them: `source_record`, `source_start`. Stretches have `min_length` symbols or more,
-        which is by default and at least the finder's. Time follows the query, not the text.
+        which is by default and at least the finder's. No pass over the text is made.
 
         >>> finder = sublce.build_finder("the tide comes in twice a day", min_length=8)
         >>> finder.matches("so the tide comes, twice a week").tolist()

@@ -15,10 +15,10 @@ from sublce.core.records import Records
 from sublce.core.view import View
 from sublce.jobs.finder.periods import first_periodic, run_end
 from sublce.jobs.finder.sampling import key_at, load_windows
-from sublce.jobs.finder.searching import COUNT, Search
+from sublce.jobs.finder.searching import COUNT, COUNTING, EARLIEST, FINDING_EARLIEST, Search
 from sublce.jobs.finder.trees import LARGE_CELL, LEAF, LEFT, RIGHT, AnchorTrees
 from sublce.kernels.compile import inline, kernel, routine
-from sublce.kernels.intrinsics import keep_out_of_line, stack_table
+from sublce.kernels.intrinsics import as_word, keep_out_of_line, stack_table
 from sublce.matching.extender import Extender, LazyIndex
 from sublce.matching.minimizers import chunk_of
 from sublce.matching.rows import FINISHED, produce_rows
@@ -32,7 +32,7 @@ _PIECE = 1 << 20
 _AHEAD = 2
 # The state of a sweep: its first window, the rows written, the end of the latest, the earliest
 # start that the next can have, and the record.
-_BEGAN, _ROWS, _REACHED, _EARLIEST, _RECORD_START, _RECORD_END, _STATE = range(7)
+_BEGAN, _ROWS, _REACHED, _NEXT_START, _RECORD_START, _RECORD_END, _STATE = range(7)
 # A cell to search has, in columns RIGHT and LEFT, the most that its entries can agree on each side.
 _LOW, _HIGH, _SIDE, _CELL_COLUMNS = range(2, 6)
 _Sides: TypeAlias = tuple[int, int]  # the lengths of a match's left and right sides
@@ -49,7 +49,7 @@ class Matcher(Search):
     query_records: Records
     utf8: int  # a match then starts and ends with a whole character
     min_length: int
-    tallied: int  # whether rows get their OCCURRENCES and SOURCE
+    tallied: int  # whether rows get their OCCURRENCES and SOURCE, and are whole matches
     forward: Extender
     backward: Extender
     state: Words
@@ -77,7 +77,7 @@ class Matcher(Search):
 
     @inline
     def _try_entry(
-        self, entry: int, anchor: int, cell: Words, least: _Least, best: _Sides
+        self, entry: int, anchor: int, cell: Words, least: _Least, best: _Sides, is_deep: int
     ) -> tuple[_Sides, int, int]:
         """Compare an entry of a cell, and lower the cell's bounds if all its entries part with it.
 
@@ -86,9 +86,11 @@ class Matcher(Search):
         trees, split = self.trees, cell[_SIDE]
         left, right, on_split = cell[LEFT], cell[RIGHT], (0, 0)
         for side in (split, split ^ 1):
-            shared = trees.shared_by(cell[_LOW], cell[_HIGH], side)
+            shared = trees.shared_by(cell[_LOW], cell[_HIGH], side, is_deep)
             if shared or _improves(left, right, least, best):
-                common, order = self.agreement(trees.position(entry), anchor, cell[side], side)
+                common, order = self.agreement(
+                    trees.position(entry), anchor, cell[side], side, is_deep
+                )
                 whole = self._whole_characters(common, anchor, side)
                 left, right = (whole, right) if side == LEFT else (left, whole)
                 if common < shared:
@@ -99,6 +101,18 @@ class Matcher(Search):
             best = left, right
         return best, on_split[0], on_split[1]
 
+    @inline
+    def _limit_to_the_depth(self, cell: Words, anchor: int, is_deep: int) -> None:
+        """Rows that are not tallied need only cover the windows that occur, and pieces do that.
+
+        A piece must still have `min_length` characters, of up to four bytes each.
+        """
+        depth = self.trees.deep_depth
+        if is_deep and not self.tallied and depth >= 4 * (self.min_length + 1):
+            for side in (RIGHT, LEFT):
+                if cell[side] > depth:
+                    cell[side] = self._whole_characters(depth, anchor, side)
+
     @routine
     def _furthest(self, anchor: int, bucket: int, least: _Least) -> _Sides:
         """The sides of the match that reaches furthest left, and then right; or (0, 0)."""
@@ -108,21 +122,23 @@ class Matcher(Search):
         for root in range(first, stop, 1 << trees.tree_bits):
             cell, top = cells[0], 1
             cell[RIGHT] = self.state[_RECORD_END] - anchor
-            cell[LEFT] = anchor + trees.anchoring.kmer - self.state[_EARLIEST]
+            cell[LEFT] = anchor + trees.anchoring.kmer - self.state[_NEXT_START]
             cell[_LOW], cell[_HIGH] = root, min(root + (1 << trees.tree_bits), stop)
-            cell[_SIDE] = RIGHT
+            cell[_SIDE], is_deep = RIGHT, as_word(cell[_HIGH] - root >= trees.deep_entries)
+            self._limit_to_the_depth(cell, anchor, is_deep)
             while top:
                 top -= 1
                 cell = cells[top]
-                low, high, side = cell[_LOW], cell[_HIGH], cell[_SIDE]
                 if not _improves(cell[LEFT], cell[RIGHT], least, best):
                     continue
+                low, high = cell[_LOW], cell[_HIGH]
+                side = cell[_SIDE] = trees.splitting_side(low, high, cell[_SIDE], is_deep)
                 middle, is_leaf, common, order = (low + high) >> 1, high - low <= LEAF, 0, 0
                 if not is_leaf:
                     trees.prefetch_sides(low, middle, trees.anchoring.length, 1)
                     trees.prefetch_sides(middle + 1, high, trees.anchoring.length, 1)
                 for entry in range(low if is_leaf else middle, high if is_leaf else middle + 1):
-                    best, common, order = self._try_entry(entry, anchor, cell, least, best)
+                    best, common, order = self._try_entry(entry, anchor, cell, least, best, is_deep)
                 if not is_leaf:
                     # On the splitter's far side from the query, no entry agrees further than the
                     # splitter does. The near half may, so it goes on top and is searched first.
@@ -151,16 +167,16 @@ class Matcher(Search):
         least_end = max(first + anchoring.length, self.state[_REACHED] + 1)
         least = kmer_end - last, least_end - anchor, self.min_length + anchoring.kmer
         left, right = self._furthest(anchor, bucket, least)
-        self.state[_EARLIEST] = (kmer_end - left if left else last) + 1
+        self.state[_NEXT_START] = (kmer_end - left if left else last) + 1
         if left == 0:
             return False
-        start, end, earliest = kmer_end - left, anchor + right, UNLIMITED
+        start, end, pattern = kmer_end - left, anchor + right, self.patterns
         self.set_pattern(0, start, end, anchor, bucket)
         # Trees are in the text's order, so the first occurrence is in the first that has any.
-        while self.tallied and self.search_next_trees(1, earliest == UNLIMITED):
-            for k in range(self.found[0]):
-                earliest = min(earliest, self.found[np.uint64(k + 1)])
-        self._write(out, start, end, self.patterns[COUNT], earliest - (anchor - start))
+        more_trees = self.tallied > 0
+        while more_trees:
+            more_trees = self.search_next_trees(1, COUNTING if pattern[COUNT] else FINDING_EARLIEST)
+        self._write(out, start, end, pattern[COUNT], pattern[EARLIEST] - (anchor - start))
         return True
 
     @inline
@@ -203,7 +219,7 @@ class Matcher(Search):
         """
         keep_out_of_line()
         trees, minimizers, edges = self.trees, self.minimizers, self.minimizers.edges
-        self.state[_EARLIEST] = self.state[_RECORD_START]
+        self.state[_NEXT_START] = self.state[_RECORD_START]
         while window < stop:
             origin, loaded = window, load_windows(minimizers, self.query, window, stop)
             for number in range(loaded):

@@ -27,11 +27,14 @@ from sublce.jobs.finder.trees import (
     LEAF,
     LEFT,
     RIGHT,
+    TIED,
     TREE_BITS,
     compare_sides,
+    is_all_tied,
+    shared_byte,
     shared_bytes,
-    shared_shift,
     shared_slot,
+    splitting_side,
 )
 from sublce.kernels.compile import inline, kernel, routine
 from sublce.kernels.intrinsics import as_word, leading_zeros, prefetch, shift_right, stack_table
@@ -42,23 +45,32 @@ from sublce.system.arrays import Array, Bytes, Words
 _PIECE = 1 << 17
 _AHEAD = 24
 _CACHED = 1 << 11
+_NOT_SPLIT = -1
 # A word of a list has an entry's rank by each side, and above those its number.
 _RANK_MASK = (1 << TREE_BITS) - 1
+
+
+class Depths(Struct):
+    """The fields of `AnchorTrees` that say how far sides are sorted."""
+
+    depth: int
+    deep_entries: int
+    deep_depth: int
 
 
 class _Orderer(Struct):
     sorter: SideSorter
     records: Records
-    depth: int
+    depths: Depths
     shared: Bytes
     lists: Words  # the one by the right side, and then the one by the left
 
     @inline
-    def _entry(self, position: int) -> int:
+    def _entry(self, position: int, depth: int) -> int:
         bounds, record = self.records.bounds, self.records.holding(position)
         log_width = self.sorter.text.log_width
-        left: int = min(position + self.sorter.kmer - bounds[record], self.depth) << log_width
-        right: int = min(bounds[record + 1] - position, self.depth) << log_width
+        left: int = min(position + self.sorter.kmer - bounds[record], depth) << log_width
+        right: int = min(bounds[record + 1] - position, depth) << log_width
         return (((position << SIDE_BITS) | left) << SIDE_BITS) | right
 
     @inline
@@ -82,14 +94,16 @@ class _Orderer(Struct):
             lists[np.uint64(word & _RANK_MASK)] = word
 
     @routine
-    def _shared_by(self, cell: Words, side: int) -> int:
-        """What the first and last of a sorted cell share, in the units of `shared_shift`."""
+    def _shared_by(self, cell: Words, side: int, is_deep: bool) -> int:
+        """What the first and last of a sorted cell share, as it is stored."""
         sorter, text = self.sorter, self.sorter.text
         here, length = sorter.side_of(cell[0] >> (2 * TREE_BITS), side, 0)
         there, their_length = sorter.side_of(cell[-1] >> (2 * TREE_BITS), side, 0)
         limit = min(length, their_length)
         common, _ = compare_sides(text.data, here, text.data, there, limit, side)
-        return min(common >> (text.log_width + shared_shift(self.depth)), 0xFF)
+        if is_deep and common == length == their_length:
+            return TIED
+        return shared_byte(common >> text.log_width, self.depths.depth, is_deep)
 
     @inline
     def _split(self, cell: Words, splitter: int, side: int) -> None:
@@ -106,12 +120,26 @@ class _Orderer(Struct):
             cell[np.uint64(less + 1 + k)] = spare[np.uint64(k)]
 
     @inline
-    def _split_lists(self, root: int, count: int, low: int, high: int, side: int) -> None:
-        lists, middle, other = self.lists, (low + high) >> 1, (side ^ 1) * count
+    def _put_earliest_first(self, cell: Words) -> None:
+        for k in range(1, len(cell)):
+            cell[0], cell[k] = min(cell[0], cell[k]), max(cell[0], cell[k])
+
+    @inline
+    def _split_lists(self, root: int, count: int, low: int, high: int, side: int) -> int:
+        """Returns the side that split the cell, or _NOT_SPLIT."""
+        lists, middle = self.lists, (low + high) >> 1
+        is_deep = count >= self.depths.deep_entries
         for each in range(2 * (high - low >= LARGE_CELL)):
             cell = lists[each * count + low : each * count + high]
-            self.shared[shared_slot(root + middle, each)] = self._shared_by(cell, each)
+            self.shared[shared_slot(root + middle, each)] = self._shared_by(cell, each, is_deep)
+        if is_deep:
+            if is_all_tied(self.shared, root + low, root + high):
+                self._put_earliest_first(lists[low:high])
+                return _NOT_SPLIT
+            side = splitting_side(self.shared, root + low, root + high, side)
+        other = (side ^ 1) * count
         self._split(lists[other + low : other + high], lists[side * count + middle], side)
+        return side
 
     @inline
     def _order_tree(self, root: int, count: int, positions: Array) -> None:
@@ -129,7 +157,9 @@ class _Orderer(Struct):
                 if is_small:
                     sorter.sort(low, high, side, bits, middle)
                 else:
-                    self._split_lists(root, count, low, high, side)
+                    side = self._split_lists(root, count, low, high, side)
+                    if side == _NOT_SPLIT:
+                        break
                 side ^= 1
                 waiting[top, 0], waiting[top, 1], waiting[top, 2] = middle + 1, high, side
                 high, top = middle, top + 1
@@ -148,13 +178,15 @@ class _Orderer(Struct):
         text, kmer = self.sorter.text, self.sorter.kmer
         for tree in range(len(edges) - 1):
             root, count = edges[tree], edges[tree + 1] - edges[tree]
+            is_deep = count >= self.depths.deep_entries
+            depth = self.depths.deep_depth if is_deep else self.depths.depth
             for k in range(count):
                 coming = as_word(positions[np.uint64(min(root + k + _AHEAD, last))])
                 # What the first looks at both sides will load. A large tree's would not stay.
                 if count < _CACHED:
                     prefetch(text.data, ((coming + kmer) << text.log_width) - FIRST_LOOK)
                     prefetch(text.data, (coming << text.log_width) + FIRST_LOOK - 1)
-                entries[np.uint64(k)] = self._entry(as_word(positions[np.uint64(root + k)]))
+                entries[np.uint64(k)] = self._entry(as_word(positions[np.uint64(root + k)]), depth)
             if count > LEAF:
                 self._order_tree(root, count, positions)
 
@@ -163,7 +195,7 @@ def order_trees(
     text: View,
     records: Records,
     kmer: int,
-    depth: int,
+    depths: Depths,
     positions: Array,
     edges: Words,
     runner: Runner,
@@ -179,7 +211,7 @@ def order_trees(
         groups = np.empty(room * GROUP_COLUMNS, np.int64)
         entries, keys, spare = np.zeros((3, room), np.int64)
         sorter = SideSorter(text, kmer, entries, keys, spare, groups)
-        _Orderer(sorter, records, depth, shared, np.empty(2 * room, np.int64)).order(
+        _Orderer(sorter, records, depths, shared, np.empty(2 * room, np.int64)).order(
             positions, piece
         )
 

@@ -21,7 +21,10 @@ from sublce.system.arrays import UNLIMITED, Words, untouched
 
 GROUP = 32
 # A row for each pattern of the group. The lengths of its sides are in columns RIGHT and LEFT.
-ANCHOR, FIRST_ENTRY, STOP_ENTRY, COUNT, _PERIOD, _CANDIDATES, _PATTERN_COLUMNS = range(2, 9)
+ANCHOR, FIRST_ENTRY, STOP_ENTRY, COUNT, EARLIEST, _IS_DEEP = range(2, 8)
+_PERIOD, _CANDIDATES, _PATTERN_COLUMNS = range(8, 11)
+# Beside counting, a search can find the EARLIEST entry, or list all in `found`.
+COUNTING, FINDING_EARLIEST, LISTING = range(3)
 # A row for each cell. A bit of its `fences` is set once a splitter that matches the pattern on one
 # side bounds the cell: two bits for each side. Between four such splitters, every entry matches.
 _PATTERN, _LOW, _HIGH, _SIDE, _FENCES, _CELL_COLUMNS = range(6)
@@ -68,7 +71,9 @@ class Search(Struct):
         return text.match_with(here, self.query, there, limit)
 
     @routine
-    def agreement(self, position: int, anchor: int, limit: int, side: int) -> tuple[int, int]:
+    def agreement(
+        self, position: int, anchor: int, limit: int, side: int, is_deep: int
+    ) -> tuple[int, int]:
         """How much of one side of an entry agrees with that of the query's anchor, up to `limit`.
 
         The second number is negative if the entry sorts first. It is 0 if the trees' order does not
@@ -76,18 +81,18 @@ class Search(Struct):
         """
         self.note_comparison()
         trees, text = self.trees, self.trees.text
-        kmer, log_width = trees.anchoring.kmer, text.log_width
+        kmer, log_width, depth = trees.anchoring.kmer, text.log_width, trees.depth_of(is_deep)
         here, there = position + side * kmer, anchor + side * kmer
-        near = min(limit, trees.depth, here if side == LEFT else text.size - here)
+        near = min(limit, depth, here if side == LEFT else text.size - here)
         i, j = here << log_width, there << log_width
         common, order = compare_sides(text.data, i, self.query.data, j, near << log_width, side)
         common >>= log_width
         if common < kmer:
             return common, order
         room = trees.records.room_before(here) if side == LEFT else trees.records.room_after(here)
-        if room <= common and room < min(limit, trees.depth):
+        if room <= common and room < min(limit, depth):
             return room, -1
-        if common == trees.depth and min(limit, room) > common:
+        if common == depth and min(limit, room) > common:
             step, rest = -common if side == LEFT else common, min(limit, room) - common
             common += self.extend(here + step, there + step, rest, side)
         return common, order
@@ -98,7 +103,7 @@ class Search(Struct):
         pattern = self.patterns[number * _PATTERN_COLUMNS :]
         pattern[RIGHT], pattern[LEFT] = stop - anchor, anchor + self.trees.anchoring.kmer - start
         pattern[FIRST_ENTRY], pattern[STOP_ENTRY] = self.trees.entries_of(bucket)
-        pattern[ANCHOR], pattern[COUNT] = anchor, 0
+        pattern[ANCHOR], pattern[COUNT], pattern[EARLIEST] = anchor, 0, UNLIMITED
 
     @inline
     def _push(self, top: int, number: int, low: int, high: int, side: int, fences: int) -> int:
@@ -109,52 +114,58 @@ class Search(Struct):
         return top + (low < high)
 
     @inline
-    def _take(self, pattern: Words, low: int, high: int, listing: bool) -> None:
+    def _take(self, pattern: Words, low: int, high: int, task: int) -> None:
         pattern[COUNT] += high - low
-        if listing:
+        if task == FINDING_EARLIEST:
+            earliest = self.trees.earliest(low, high, pattern[_IS_DEEP])
+            pattern[EARLIEST] = min(pattern[EARLIEST], earliest)
+        elif task == LISTING:
             for entry in range(low, high):
                 self.found[0] += 1
                 self.found[self.found[0]] = self.trees.position(entry)
 
     @inline
-    def _search_leaf(self, pattern: Words, low: int, high: int, fences: int, listing: bool) -> None:
+    def _search_leaf(self, pattern: Words, low: int, high: int, fences: int, task: int) -> None:
         for entry in range(low, high):
             position, matches = self.trees.position(entry), True
             for side in (RIGHT, LEFT):
                 if matches and not _is_fenced(fences, side):
-                    common = self.agreement(position, pattern[ANCHOR], pattern[side], side)[0]
+                    common = self.agreement(
+                        position, pattern[ANCHOR], pattern[side], side, pattern[_IS_DEEP]
+                    )[0]
                     matches = common == pattern[side]
             if matches:
-                self._take(pattern, entry, entry + 1, listing)
+                self._take(pattern, entry, entry + 1, task)
 
     @inline
-    def _search_cell(self, cell: Words, top: int, listing: bool) -> int:
+    def _search_cell(self, cell: Words, top: int, task: int) -> int:
         """Take the cell's splitter if it matches, and push those of its halves that may."""
         trees, number, low, high = self.trees, cell[_PATTERN], cell[_LOW], cell[_HIGH]
-        split, fences = cell[_SIDE], cell[_FENCES]
-        pattern = self.patterns[number * _PATTERN_COLUMNS :]
+        pattern, fences = self.patterns[number * _PATTERN_COLUMNS :], cell[_FENCES]
         if high - low <= LEAF:
-            self._search_leaf(pattern, low, high, fences, listing)
+            self._search_leaf(pattern, low, high, fences, task)
             return top
+        is_deep = pattern[_IS_DEEP]
+        split = trees.splitting_side(low, high, cell[_SIDE], is_deep)
         middle, matches, order = (low + high) >> 1, True, 0
         for side in (split, split ^ 1):
-            shared = trees.shared_by(low, high, side)
+            shared = trees.shared_by(low, high, side, is_deep)
             if _is_fenced(fences, side) or not (matches or shared):
                 continue
             position, wanted = trees.position(middle), pattern[side]
-            common, side_order = self.agreement(position, pattern[ANCHOR], wanted, side)
+            common, side_order = self.agreement(position, pattern[ANCHOR], wanted, side, is_deep)
             if common < min(wanted, shared):
                 return top
             if wanted <= shared:
                 fences |= _BOTH_FENCES << (2 * side)
             matches, order = matches and common == wanted, side_order if side == split else order
         if _is_fenced(fences, RIGHT) and _is_fenced(fences, LEFT):
-            self._take(pattern, low, high, listing)
+            self._take(pattern, low, high, task)
             return top
         if matches:
-            self._take(pattern, middle, middle + 1, listing)
+            self._take(pattern, middle, middle + 1, task)
         # Past the depth, entries are in no order, so one that matches vouches for no other.
-        fence = (order == 0 and pattern[split] <= trees.depth) << (2 * split)
+        fence = (order == 0 and pattern[split] <= trees.depth_of(is_deep)) << (2 * split)
         if order >= 0:
             top = self._push(top, number, low, middle, split ^ 1, fences | fence)
         if order <= 0:
@@ -162,7 +173,7 @@ class Search(Struct):
         return top
 
     @routine
-    def search_next_trees(self, count: int, listing: bool) -> bool:
+    def search_next_trees(self, count: int, task: int) -> bool:
         """Search the next tree of each of `count` patterns. False if none had a tree left."""
         keep_out_of_line()
         trees, taken, top = self.trees, stack_table(GROUP, _CELL_COLUMNS), 0
@@ -170,6 +181,7 @@ class Search(Struct):
             pattern = self.patterns[number * _PATTERN_COLUMNS :]
             low = pattern[FIRST_ENTRY]
             pattern[FIRST_ENTRY] = min(low + (1 << trees.tree_bits), pattern[STOP_ENTRY])
+            pattern[_IS_DEEP] = pattern[FIRST_ENTRY] - low >= trees.deep_entries
             top = self._push(top, number, low, pattern[FIRST_ENTRY], RIGHT, 0)
         had_trees, self.found[0] = top > 0, 0
         while top:
@@ -186,7 +198,7 @@ class Search(Struct):
                 right = 0 if _is_fenced(fences, RIGHT) else min(pattern[RIGHT], far)
                 trees.prefetch_sides(taken[k, _LOW], taken[k, _HIGH], left, right)
             for k in range(batch):
-                top = self._search_cell(taken[k], top, listing)
+                top = self._search_cell(taken[k], top, task)
         return had_trees
 
     @inline
@@ -240,7 +252,8 @@ class Search(Struct):
                 low, high = trees.entries_of(bucket)
                 cost = high - low
                 # Past the depth every occurrence is visited, and not just about √cost entries.
-                if max(stop - anchor, anchor + trees.anchoring.kmer - start) > trees.depth:
+                longer_side = max(stop - anchor, anchor + trees.anchoring.kmer - start)
+                if longer_side > trees.depth_of(cost >= trees.deep_entries):
                     cost *= min(cost, 1 << 20)
                 if cost < least:
                     least = cost
@@ -252,7 +265,7 @@ class Search(Struct):
         for first in range(0, len(counts), GROUP):
             count = min(GROUP, len(counts) - first)
             self.set_patterns(bounds[first:], count)
-            while self.search_next_trees(count, False):
+            while self.search_next_trees(count, COUNTING):
                 pass
             for number in range(count):
                 counts[first + number] = self.patterns[number * _PATTERN_COLUMNS + COUNT]
@@ -262,7 +275,7 @@ class Search(Struct):
         """With the bounds of a pattern, begin its search. With none, go on."""
         if len(bounds):
             self.set_patterns(bounds, 1)
-        return self.search_next_trees(1, True)
+        return self.search_next_trees(1, LISTING)
 
     def occurrences(self) -> Iterator[Words]:
         """Where the whole query occurs, in sorted batches. It must be as long as a window."""

@@ -24,7 +24,7 @@ from sublce.jobs.finder.building import LONGEST_WINDOW, build_trees
 from sublce.jobs.finder.items import Items, Ruler
 from sublce.jobs.finder.run_table import RunTable
 from sublce.jobs.finder.side_sort import DEEPEST_BYTES, POSITION_BITS
-from sublce.jobs.finder.trees import TREE_BITS, AnchorTrees, shared_bytes
+from sublce.jobs.finder.trees import LARGE_CELL, TREE_BITS, AnchorTrees, shared_bytes
 from sublce.kernels.checks import (
     require,
     require_array,
@@ -33,11 +33,11 @@ from sublce.kernels.checks import (
     require_range,
 )
 from sublce.run.runner import Runner
-from sublce.system.arrays import Array, Words
+from sublce.system.arrays import UNLIMITED, Array, Words
 from sublce.text.sources import paths_of, recorded_reading
 from sublce.text.text import Text
 
-_VERSION = 2
+_VERSION = 3
 _NAMES = ("trees", "ruler")
 # The records' bounds are the text's, so they are not saved.
 _BOUNDS = "trees.records.bounds"
@@ -126,6 +126,8 @@ def _check_trees(trees: AnchorTrees, min_length: int, records: int) -> None:
     require_array(anchoring, "secrets", np.int64, 16)
     deepest = DEEPEST_BYTES >> trees.text.log_width
     require(trees, "depth", anchoring.kmer <= trees.depth <= deepest, "is out of range")
+    require(trees, "deep_depth", trees.depth <= trees.deep_depth <= deepest, "is out of range")
+    require(trees, "deep_entries", trees.deep_entries >= LARGE_CELL, "is out of range")
     require(trees, "tree_bits", 1 <= trees.tree_bits <= TREE_BITS, "is out of range")
     _check_packed(trees.directory)
     require(trees.directory, "count", trees.directory.count >= 2, "leaves no bucket")
@@ -156,6 +158,9 @@ class SavedFinder:
             if not holds:
                 raise malformed(source, name, "is out of range")
         self._fields = self.summary.pop("numbers") | arrays
+        if summary["version"] < 3:  # which had no deep trees
+            depth = self._fields.get("trees.depth", 0)
+            self._fields |= {"trees.deep_entries": UNLIMITED, "trees.deep_depth": depth}
         # These have the text's length but none of its items, so they must answer no query.
         log_width = text["item_bytes"].bit_length() - 1
         absent = View(np.zeros(0, np.uint8), text["items"], log_width, False, False, False)

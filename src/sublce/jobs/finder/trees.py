@@ -15,6 +15,11 @@ entries share, so that in boilerplate its splitter speaks for them all.
 The right side of an anchor is the text from the start of its k-mer. The left side is the text read
 backward from the end of its k-mer. Both have the k-mer, so that either tells apart the k-mers that
 share a bucket. A side ends with its record, and sorts by its bytes, as far as `depth` symbols.
+
+Entries that agree as far as that are in no order, so a longer match must be compared with each.
+Where that would be many, the tree is deep: it is sorted as far as `deep_depth`. If a large cell of
+a deep tree has one side all tied, as after a prompt that starts every record, then the other side
+splits it. If both are tied it is not split at all, and its earliest entry comes first.
 """
 
 import numpy as np
@@ -28,7 +33,7 @@ from sublce.kernels.compile import inline
 from sublce.kernels.intrinsics import as_word, leading_zeros, prefetch, product_bits
 from sublce.kernels.struct import Struct
 from sublce.matching.anchoring import Anchoring
-from sublce.system.arrays import Bytes
+from sublce.system.arrays import UNLIMITED, Bytes
 
 RIGHT, LEFT = 0, 1  # a root splits by the right side
 # A cell of at most so many entries is in no order.
@@ -38,6 +43,8 @@ LEAF = 4
 TREE_BITS = 18
 # The middles of cells this large are at least half as far apart, which gives each its own slot.
 LARGE_CELL = 32
+# In a deep tree, a cell's shared symbols are exact below _EXACT, and go up in steps from there.
+_EXACT, _STEP_BITS, TIED = 128, 5, 0xFF
 
 
 @inline
@@ -71,9 +78,31 @@ def shared_bytes(entries: int) -> int:
 
 
 @inline
-def shared_shift(depth: int) -> int:
-    """What a cell shares is stored in a byte, in units of 1 << this many symbols."""
+def _shared_shift(depth: int) -> int:
     return 64 - leading_zeros((depth - 1) >> 8)
+
+
+@inline
+def shared_byte(symbols: int, depth: int, is_deep: bool) -> int:
+    """What a cell shares, rounded down to fit a byte. Only a deep tree's TIED means more."""
+    if not is_deep:
+        return min(symbols >> _shared_shift(depth), 0xFF)
+    return min(symbols, _EXACT + (max(0, symbols - _EXACT) >> _STEP_BITS))
+
+
+@inline
+def splitting_side(shared: Bytes, low: int, high: int, side: int) -> int:
+    """For a cell of a deep tree, whose turn it is to be split by `side`."""
+    if high - low < LARGE_CELL:
+        return side
+    return side ^ (shared[np.uint64(shared_slot((low + high) >> 1, side))] == TIED)
+
+
+@inline
+def is_all_tied(shared: Bytes, low: int, high: int) -> bool:
+    """For a cell of a deep tree."""
+    slot = shared_slot((low + high) >> 1, RIGHT)
+    return bool(high - low >= LARGE_CELL and shared[slot] & shared[slot + 1] == TIED)
 
 
 class AnchorTrees(Struct):
@@ -83,6 +112,8 @@ class AnchorTrees(Struct):
     records: Records
     anchoring: Anchoring
     depth: int
+    deep_entries: int  # a tree with so many is deep
+    deep_depth: int
     tree_bits: int
     directory: PackedArray  # each bucket's first entry, and then the number of entries
     entries: PackedArray  # the anchors' positions
@@ -104,12 +135,34 @@ class AnchorTrees(Struct):
         return min(self.entries.at(entry), self.text.size - self.anchoring.kmer)
 
     @inline
-    def shared_by(self, low: int, high: int, side: int) -> int:
-        """All the entries of a cell agree in at least so many symbols of a side."""
+    def depth_of(self, is_deep: int) -> int:
+        return self.deep_depth if is_deep else self.depth
+
+    @inline
+    def shared_by(self, low: int, high: int, side: int, is_deep: int) -> int:
+        """All the entries of a cell agree in so many symbols of a side, or until all those end."""
         if high - low < LARGE_CELL:
             return 0
-        slot = np.uint64(shared_slot((low + high) >> 1, side))
-        return as_word(self.shared[slot]) << shared_shift(self.depth)
+        byte = as_word(self.shared[np.uint64(shared_slot((low + high) >> 1, side))])
+        if not is_deep:
+            return byte << _shared_shift(self.depth)
+        if byte == TIED:
+            return self.deep_depth
+        return byte if byte < _EXACT else _EXACT + ((byte - _EXACT) << _STEP_BITS)
+
+    @inline
+    def splitting_side(self, low: int, high: int, side: int, is_deep: int) -> int:
+        return splitting_side(self.shared, low, high, side) if is_deep else side
+
+    @inline
+    def earliest(self, low: int, high: int, is_deep: int) -> int:
+        """The least position in a cell."""
+        if is_deep and is_all_tied(self.shared, low, high):
+            return self.position(low)
+        least = UNLIMITED
+        for entry in range(low, high):
+            least = min(least, self.position(entry))
+        return least
 
     @inline
     def prefetch_cell(self, low: int, high: int) -> None:
