@@ -25,7 +25,7 @@ from sublce.matching import rows
 from sublce.run.runner import Runner
 from sublce.system.arrays import Words
 
-SAVED = Path(__file__).parents[1] / "saved" / "version-2"
+SAVED = Path(__file__).parents[1] / "saved"
 
 
 @pytest.fixture
@@ -380,11 +380,12 @@ def test_saving_loading_and_pickling():
             sublce.load("f.lce", other)
 
 
-def test_the_saved_sample_is_what_its_text_gives_today():
-    text = sublce.open_text(SAVED / "text", "lines")
-    open_saved(SAVED / "finder.lce").checked_against(text, Runner(1))
-    records = (SAVED / "text").read_text(encoding="utf-8").splitlines()
-    found = sublce.load(SAVED / "finder.lce", text).matches(records[:3])
+@pytest.mark.parametrize("folder", [SAVED / "version-2", SAVED / "version-3"], ids=["2", "3"])
+def test_the_saved_sample_is_what_its_text_gives_today(folder):
+    text = sublce.open_text(folder / "text", "lines")
+    open_saved(folder / "finder.lce").checked_against(text, Runner(1))
+    records = (folder / "text").read_text(encoding="utf-8").splitlines()
+    found = sublce.load(folder / "finder.lce", text).matches(records[:3])
     assert found.tolist() == stretches(records, records[:3], 8) != []
 
 

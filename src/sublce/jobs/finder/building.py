@@ -192,5 +192,6 @@ def build_trees(
     edges = _tree_edges(directory, tree_bits)
     shared = order_trees(text, records, anchoring.kmer, depths, positions, edges, runner)
     packed = PackedArray.of(directory, runner), PackedArray.of(positions, runner)
-    numbers, table = (*depths.fields().values(), tree_bits), RunTable.of(text, runs, runner)
+    numbers = depths.depth, depths.deep_entries, depths.deep_depth, tree_bits
+    table = RunTable.of(text, runs, runner)
     return AnchorTrees(text, records, anchoring, *numbers, *packed, shared, table)
