@@ -14,7 +14,6 @@ from sublce.text.arrow_columns import (
     Documents,
     as_plain,
     elements_of,
-    is_list,
     nulls_in,
     offset_type,
 )
@@ -22,8 +21,6 @@ from sublce.text.cuts import Cuts
 from sublce.text.fields import EACH, Steps
 from sublce.text.stored import Stored
 from sublce.text.utf8 import offsets_of
-
-FIXED_SIZE = "its lists have a fixed size"
 
 
 def from_numbers(numbers: Array) -> Column:
@@ -54,7 +51,7 @@ def strings_of(type: ArrowType, stored: Stored) -> Column:
     return pa.Array.from_buffers(type, len(stored.bounds) - 1, buffers)
 
 
-def _like(original: Column, plain: Column) -> Column:
+def like(original: Column, plain: Column) -> Column:
     """The reverse of `as_plain`."""
     if plain.type == original.type:
         return plain
@@ -73,7 +70,7 @@ def _like(original: Column, plain: Column) -> Column:
     return pa.DictionaryArray.from_arrays(indices, values, ordered=type.ordered)
 
 
-def column_without(
+def strings_without(
     documents: Documents, original: Column, numbers: Words, starts: Words, ends: Words
 ) -> Column:
     """The column that the documents came from, less ascending ranges of the numbered ones.
@@ -81,22 +78,15 @@ def column_without(
     A TypeError says why the column's type cannot hold the result.
     """
     starts, ends = starts + documents.bounds[numbers], ends + documents.bounds[numbers]
-    if documents.utf8 and documents.bounds[-1] < len(documents.items):
+    if documents.bounds[-1] < len(documents.items):
         edges = offsets_of(documents.items, np.column_stack([starts, ends]).ravel())
         # The next document may be a bad one that starts inside a character, and must stay so.
         starts, ends = edges[::2], np.minimum(edges[1::2], documents.item_bounds[numbers + 1])
     cuts, plain = Cuts(starts, ends), as_plain(original)
     items, bounds = cuts.without(documents.items), cuts.moved(documents.item_bounds)
-    if pa.types.is_fixed_size_list(plain.type):
-        raise InputTypeError(FIXED_SIZE)
-    if is_list(plain.type):
-        tokens = elements_of(plain)[0]
-        validity = validity_of(cuts.without(nulls_in(tokens))) if tokens.null_count else None
-        kept = pa.Array.from_buffers(tokens.type, len(items), [validity, pa.py_buffer(items)])
-        return _like(original, lists_of(plain.type, kept, bounds, validity_in(plain)))
     offsets = bounds.astype(offset_type(plain.type))
     buffers = [validity_in(plain), pa.py_buffer(offsets), pa.py_buffer(items)]
-    return _like(original, pa.Array.from_buffers(plain.type, len(plain), buffers))
+    return like(original, pa.Array.from_buffers(plain.type, len(plain), buffers))
 
 
 def replaced(column: Column, steps: Steps, change: Callable[[Column], Column]) -> Column:

@@ -1,7 +1,7 @@
 """A table's rows, cut, dropped or annotated."""
 
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,20 +11,23 @@ from sublce.errors import FormatError, InputError, Option, changed_input
 from sublce.formats.base import Shard
 from sublce.formats.edits import Edits
 from sublce.formats.tables.columns import (
-    column_without,
     from_numbers,
     lists_of,
     replaced,
+    strings_without,
     validity_of,
 )
 from sublce.formats.tables.features import ANNOTATION, annotated_metadata
 from sublce.formats.tables.leftovers import without_leftovers
+from sublce.formats.tables.padding import values_at
 from sublce.formats.tables.records import Layout, RecordBatch, Schema, TableRecords, records_in
 from sublce.formats.tables.table_file import Rows
-from sublce.notes import note
+from sublce.formats.tables.token_columns import InStep
+from sublce.formats.tables.token_cuts import TokenCuts
 from sublce.run.threads import share_out
 from sublce.system.arrays import Array, Words
-from sublce.text.arrow_columns import Documents, elements_of, is_list
+from sublce.text.arrow_columns import Column, Documents
+from sublce.text.fields import Steps
 
 _PAIRS = pa.list_(pa.list_(pa.int64()))
 
@@ -37,12 +40,23 @@ class _Ranges(NamedTuple):
     ends: Words
 
 
+def _left_padding(batch: RecordBatch, layout: Layout, field: int) -> Words:
+    """For each of a field's documents of tokens."""
+    tokens = Documents.of(values_at(batch, layout.paths[field]), utf8=False)
+    return layout.padding_of(field).spans(batch, tokens)[0]
+
+
 def _annotated(
-    batch: RecordBatch, schema: Schema, records: TableRecords, ranges: _Ranges
+    batch: RecordBatch, schema: Schema, layout: Layout, records: TableRecords, ranges: _Ranges
 ) -> RecordBatch:
-    """A bad row gets a null."""
-    type = schema.types[-1]
-    edges = from_numbers(np.column_stack([ranges.starts, ranges.ends]).ravel())
+    """A range counts from the start of its list, padding included. A bad row gets a null."""
+    type, pairs = schema.types[-1], np.column_stack([ranges.starts, ranges.ends])
+    for field in range(len(layout.paddings)):
+        own = records.fields[ranges.records] == field
+        pairs[own] += _left_padding(batch, layout, field)[
+            records.numbers[ranges.records[own]], None
+        ]
+    edges = from_numbers(pairs.ravel())
     elements = lists_of(_PAIRS.value_type, edges, np.arange(0, len(edges) + 1, 2))
     rows = records.rows[ranges.records]
     if type != _PAIRS:
@@ -63,25 +77,37 @@ def uncuttable(name: object, field: str, reason: object) -> InputError:
 
 
 def _cut(
-    batch: RecordBatch, layout: Layout, records: TableRecords, ranges: _Ranges, name: object
+    batch: RecordBatch,
+    layout: Layout,
+    in_step: Sequence[InStep],
+    records: TableRecords,
+    ranges: _Ranges,
+    name: object,
 ) -> RecordBatch:
     columns = batch.columns
     for field, (steps, documents) in enumerate(zip(layout.paths, records.documents, strict=True)):
         own = records.fields[ranges.records] == field
         if not own.any():
             continue
-        without = functools.partial(
-            column_without,
-            documents,
-            numbers=records.numbers[ranges.records[own]],
-            starts=ranges.starts[own],
-            ends=ranges.ends[own],
+        numbers, starts, ends = (
+            each[own] for each in (records.numbers[ranges.records], *ranges[1:])
         )
-        number = batch.schema.get_field_index(steps[0])
-        try:
-            columns[number] = replaced(columns[number], steps[1:], without)
-        except TypeError as error:
-            raise uncuttable(name, layout.fields[field], error) from None
+        changes: dict[Steps, Callable[[Column], Column]] = {}
+        if documents.utf8:
+            changes[steps] = functools.partial(
+                strings_without, documents, numbers=numbers, starts=starts, ends=ends
+            )
+        else:
+            roles, fillers, pads_left = in_step[field]
+            cuts = TokenCuts(numbers, starts, ends, _left_padding(batch, layout, field), pads_left)
+            for path, role in roles.items():
+                changes[path] = functools.partial(cuts.applied, role, fillers.get(path))
+        for path, change in changes.items():
+            number = batch.schema.get_field_index(path[0])
+            try:
+                columns[number] = replaced(columns[number], path[1:], change)
+            except TypeError as error:
+                raise uncuttable(name, layout.fields[field], error) from None
     return pa.RecordBatch.from_arrays(columns, schema=batch.schema)
 
 
@@ -91,26 +117,20 @@ def _without_rows(batch: RecordBatch, dropped: Array) -> RecordBatch:
     return pa.concat_batches([batch[start:end] for start, end in edges.tolist()] or [batch[:0]])
 
 
-def _without_leftovers(batch: RecordBatch, layout: Layout, edits: Edits) -> RecordBatch:
+def _without_leftovers(batch: RecordBatch, cut: Collection[str], edits: Edits) -> RecordBatch:
     """For every batch, even an untouched one: it may share its dictionary with one that was cut."""
     columns = [
-        without_leftovers(column, keep_scales=name not in layout.columns)
-        if len(edits.dropped) or (edits.total and name in layout.columns)
+        without_leftovers(column, keep_scales=name not in cut)
+        if len(edits.dropped) or (edits.total and name in cut)
         else column
         for name, column in zip(batch.schema.names, batch.columns, strict=True)
     ]
     return pa.RecordBatch.from_arrays(columns, schema=batch.schema)
 
 
-def _columns_in_step(batch: RecordBatch, layout: Layout, tokens: Documents) -> list[str]:
-    """The other columns that have an element for each token, such as labels and masks."""
-    return [
-        name
-        for name, column in zip(batch.schema.names, batch.columns, strict=True)
-        if name not in layout.columns
-        and is_list(column.type)
-        and np.array_equal(elements_of(column)[1], tokens.bounds)
-    ]
+def columns_to_cut(layout: Layout, in_step: Sequence[InStep]) -> set[str]:
+    paths = (*layout.paths, *(path for each in in_step for path in each.roles))
+    return {str(steps[0]) for steps in paths}
 
 
 def schema_after(schema: Schema, layout: Layout, annotating: bool, name: object) -> Schema:
@@ -130,10 +150,15 @@ def schema_after(schema: Schema, layout: Layout, annotating: bool, name: object)
 
 
 def edited(
-    pieces: Iterable[Rows], schema: Schema, layout: Layout, shard: Shard, edits: Edits
+    pieces: Iterable[Rows],
+    schema: Schema,
+    layout: Layout,
+    in_step: Sequence[InStep],
+    shard: Shard,
+    edits: Edits,
 ) -> Iterator[Rows]:
     """All the rows of a table, with the edits made. `schema` is that of the result."""
-    file = shard.source
+    file, cut = shard.source, columns_to_cut(layout, in_step)
 
     def with_records(pieces: Iterable[Rows]) -> Iterator[tuple[Rows, TableRecords, int]]:
         first = 0
@@ -155,23 +180,14 @@ def edited(
         owners = records.bounds.searchsorted(starts, "right") - 1
         ranges = _Ranges(owners, starts - records.bounds[owners], ends - records.bounds[owners])
         if edits.annotating:
-            return piece._replace(batch=_annotated(batch, schema, records, ranges))
+            return piece._replace(batch=_annotated(batch, schema, layout, records, ranges))
         inside = slice(*edits.dropped.searchsorted([first, first + len(records.rows)]))
         dropped = np.zeros(len(batch), bool)
         dropped[records.rows[edits.dropped[inside] - first]] = True
         ranges = _Ranges(*(each[~dropped[records.rows[owners]]] for each in ranges))
         if len(ranges.records):
-            if layout.dtype is not None:
-                out_of_step.update(_columns_in_step(batch, layout, records.documents[0]))
-            batch = _cut(batch, layout, records, ranges, file)
+            batch = _cut(batch, layout, in_step, records, ranges, file)
         batch = _without_rows(batch, dropped) if dropped.any() else batch
-        return piece._replace(batch=_without_leftovers(batch, layout, edits))
+        return piece._replace(batch=_without_leftovers(batch, cut, edits))
 
-    out_of_step: set[str] = set()
     yield from share_out(cleaned, with_records(pieces))
-    if out_of_step:
-        note(
-            f"{file}: {', '.join(sorted(out_of_step))} had a value for each token, and was "
-            "not cut; make it again, or give ",
-            Option("action", "drop"),
-        )

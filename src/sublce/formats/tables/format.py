@@ -23,8 +23,9 @@ from sublce.formats.base import (
 from sublce.formats.edits import Edits
 from sublce.formats.files.compression import Chunk, check_expansion
 from sublce.formats.files.stream import Stream, open_file
-from sublce.formats.tables.columns import FIXED_SIZE
-from sublce.formats.tables.editing import edited, schema_after, uncuttable
+from sublce.formats.tables import token_columns
+from sublce.formats.tables.editing import columns_to_cut, edited, schema_after, uncuttable
+from sublce.formats.tables.pandas_index import with_index_column
 from sublce.formats.tables.records import Layout, RecordBatch, fields_in_schema, records_in
 from sublce.formats.tables.table_file import Rows, TableFile
 from sublce.run.threads import share_out
@@ -81,7 +82,11 @@ def _layout_of(table: TableFile, file: File) -> Layout:
     if dtype is not None and (layout.dtype is None or dtype != layout.dtype):
         held = "strings" if layout.dtype is None else layout.dtype
         raise InputError(f"{file} holds {held}, whatever ", Option("dtype"), " says")
-    return layout
+    # Releases before 2.0.0 read padding and labels as text.
+    if layout.dtype is None or file.options.rules == 1:
+        return layout
+    layout = Layout.of(table.schema, token_columns.fields_of_text(table, layout), file.label)
+    return token_columns.with_padding(table, layout)
 
 
 def _batch_of(rows: RecordBatch, first_row: int, layout: Layout) -> Batch:
@@ -105,6 +110,11 @@ def _numbered(pieces: Iterable[Rows], schema: Any) -> Iterator[tuple[RecordBatch
         first_row += len(piece.batch)
     if first_row == 0:
         yield pa.record_batch([pa.nulls(0, each.type) for each in schema], schema=schema), 0
+
+
+def _cuts_a_kept_row(shard: Shard, edits: Edits) -> bool:
+    dropped = shard.bounds[edits.dropped + 1] - shard.bounds[edits.dropped]
+    return not edits.annotating and bool(edits.total > dropped.sum())
 
 
 class Table(Format):
@@ -158,8 +168,13 @@ class Table(Format):
             table = self.open(_for_a_look(stream))
             layout = _layout_of(table, file)
             schema_after(table.schema, layout, action == "annotate", file)
-            if action == "cut" and (fixed := layout.of_fixed_size(table.schema)):
-                raise uncuttable(file, fixed[0], FIXED_SIZE)
+            if action == "cut" and (fixed := token_columns.unshortenable(table, layout)):
+                raise uncuttable(file, fixed[0], "its lists have a fixed size")
+            if loss := table.lost_type():
+                raise InputError(
+                    f"cannot write a faithful copy of {file}, since pyarrow cannot write {loss}; "
+                    "give that column another type, or remove it"
+                )
 
     def write(self, stream: Stream, shard: Shard, edits: Edits) -> Iterable[Chunk]:
         """Every other column stays as it is, and so does a bad row."""
@@ -169,6 +184,13 @@ class Table(Format):
             layout = _layout_of(table, file)
             schema = schema_after(table.schema, layout, edits.annotating, file)
             pieces = _with_progress(table.pieces(None), stream, len(data))
-            for _ in table.write(sink, schema, edited(pieces, schema, layout, shard, edits)):
+            # The shards of a folder must have one schema, whichever of them lose rows.
+            if not edits.annotating and (len(edits.dropped) or file.folder):
+                schema, pieces = with_index_column(schema, pieces)
+            is_cut = _cuts_a_kept_row(shard, edits)
+            in_step = token_columns.columns_in_step(table, layout) if is_cut else []
+            changed = columns_to_cut(layout, in_step) if is_cut else set()
+            pieces = edited(pieces, schema, layout, in_step, shard, edits)
+            for _ in table.write(sink, schema, pieces, changed):
                 yield from sink.take()
             yield from sink.take()

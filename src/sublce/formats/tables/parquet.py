@@ -1,7 +1,9 @@
 """Parquet. A copy keeps the row groups, and each column's codec and use of a dictionary."""
 
+import inspect
 import io
-from collections.abc import Iterable, Iterator, Sequence
+import itertools
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +13,9 @@ import pyarrow.parquet as pq
 from sublce.formats.base import Shard
 from sublce.formats.tables.columns import strings_of
 from sublce.formats.tables.format import Table
-from sublce.formats.tables.parquet_types import changed_types, int96_unit
+from sublce.formats.tables.parquet_types import first_lost_type, has_utc_times, int96_unit
 from sublce.formats.tables.records import Schema
 from sublce.formats.tables.table_file import Rows, TableFile
-from sublce.notes import note
 from sublce.text.arrow_columns import nbytes_of
 from sublce.text.fields import fields_of
 from sublce.text.stored import Stored
@@ -27,6 +28,7 @@ _GROUP_BYTES = 1 << 26
 # A column's data pages hold values, and not just indices into its dictionary, if they are larger
 # than the first of these in all, and than the second for each value.
 _FULL_DICTIONARY_BYTES, _INDEX_BYTES = 1 << 16, 16
+_UTC_OPTION = "write_time_adjusted_to_utc"  # which older releases of pyarrow lack
 
 
 def _as_written(schema: Schema, **options: Any) -> Any:
@@ -107,20 +109,41 @@ class _ParquetFile:
             if left:
                 raise pa.ArrowInvalid(f"row group {number} does not have the rows that it claims")
 
-    def _writer_options(self, schema: Schema) -> dict[str, Any]:
-        metadata, leaves = self._file.metadata, list(self._file.schema)
+    def _type_options(self) -> dict[str, bool]:
+        leaves = list(self._file.schema)
         options = {
             "use_compliant_nested_type": not any(".list.item" in leaf.path for leaf in leaves),
             "use_deprecated_int96_timestamps": any(
                 leaf.physical_type == "INT96" for leaf in leaves
             ),
         }
+        if _UTC_OPTION in inspect.signature(pq.ParquetWriter).parameters:
+            options[_UTC_OPTION] = has_utc_times(leaves)
+        return options
+
+    def lost_type(self) -> str | None:
+        return first_lost_type(self._file.schema, _as_written(self.schema, **self._type_options()))
+
+    def _sorting(self, changed: Collection[str]) -> list[Any] | None:
+        """The sorting columns that all row groups share, up to the first whose values change."""
+        metadata = self._file.metadata
+        first, *others = (
+            metadata.row_group(number).sorting_columns for number in range(metadata.num_row_groups)
+        )
+
+        def is_unchanged(column: Any) -> bool:
+            path = self._file.schema.column(column.column_index).path
+            return not any(f"{path}.".startswith(f"{name}.") for name in changed)
+
+        is_shared = all(other == first for other in others)
+        return (list(itertools.takewhile(is_unchanged, first)) or None) if is_shared else None
+
+    def _writer_options(self, schema: Schema, changed: Collection[str]) -> dict[str, Any]:
+        metadata, leaves = self._file.metadata, list(self._file.schema)
+        options: dict[str, Any] = self._type_options()
         if not (metadata.num_row_groups and leaves):
             return options
-        written = _as_written(schema, **options)
-        paths = [leaf.path for leaf in written]
-        for change in changed_types(self._file.schema, written):
-            note(f"pyarrow cannot write every Parquet type, so in the copy {change}")
+        paths = [leaf.path for leaf in _as_written(schema, **options)]
         # A new column comes last, and is stored like the one before it.
         group = metadata.row_group(0)
         chunks = {path: group.column(min(k, len(leaves) - 1)) for k, path in enumerate(paths)}
@@ -132,10 +155,15 @@ class _ParquetFile:
             "use_dictionary": [path for path in paths if _kept_its_dictionary(chunks[path])],
             "write_statistics": [path for path in paths if chunks[path].is_stats_set],
             "write_page_index": any(chunk.has_offset_index for chunk in chunks.values()),
+            # pyarrow does not tell whether the original has checksums, and they cost little.
+            "write_page_checksum": True,
+            "sorting_columns": self._sorting(changed),
         }
 
-    def write(self, sink: io.RawIOBase, schema: Schema, pieces: Iterable[Rows]) -> Iterator[None]:
-        with pq.ParquetWriter(sink, schema, **self._writer_options(schema)) as writer:
+    def write(
+        self, sink: io.RawIOBase, schema: Schema, pieces: Iterable[Rows], changed: Collection[str]
+    ) -> Iterator[None]:
+        with pq.ParquetWriter(sink, schema, **self._writer_options(schema, changed)) as writer:
             batches, nbytes = [], 0
             for batch, _, ends_group in pieces:
                 batches.append(batch)

@@ -1,6 +1,7 @@
 """Parquet's types that do not come back as they were when pyarrow reads and writes a file."""
 
 import itertools
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -42,14 +43,18 @@ def _meaning(leaf: Any) -> tuple[str, bool]:
     return "NONE" if type.type == "INT" else type.type, "isAdjustedToUTC=true" in str(type)
 
 
-def changed_types(old: Any, new: Any) -> list[str]:
-    """What a message says of each type in one Parquet schema that is another in its copy's."""
-    changes = [
-        f"column {before.path!r} loses its type {before.logical_type}"
-        for before, after in zip(old, new, strict=False)
-        if _meaning(before) != _meaning(after) and before.logical_type.type != "NONE"
-    ]
+def has_utc_times(schema: Any) -> bool:
+    """Whether any time of day is in UTC. pyarrow writes all as that, or all as local."""
+    return ("TIME", True) in map(_meaning, schema)
+
+
+def first_lost_type(old: Any, new: Any) -> str | None:
+    """What a message calls a type in one Parquet schema that is another in its copy's."""
+    for before, after in zip(old, new, strict=True):
+        if _meaning(before) != _meaning(after) and before.logical_type.type != "NONE":
+            return f"the {before.logical_type.type} of column {before.path!r}"
     # A variant is a group of columns, whose type pyarrow shows only in the schema's text.
-    if "(Variant" in str(old) and "(Variant" not in str(new):
-        changes.append("variants become structs of their encoded parts")
-    return changes
+    variant = re.search(r"field_id=\S+ (.*) \(Variant", str(old))
+    if variant and "(Variant" not in str(new):
+        return f"the VARIANT of column {variant[1]!r}"
+    return None

@@ -1,6 +1,5 @@
 """The records of a table: which columns its fields mean, and what a batch of rows has there."""
 
-import itertools
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -8,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from sublce.errors import FormatError, Option
+from sublce.formats.tables.padding import Padding
 from sublce.system.arrays import Array, Words
 from sublce.text.arrow_columns import Column, Documents, is_list, kind_of, reached
 from sublce.text.cuts import gathered
@@ -20,7 +20,7 @@ Schema: TypeAlias = Any
 _COLUMNS_LISTED = 12
 
 
-def _type_at(schema: Schema, steps: Steps) -> Any:
+def type_at(schema: Schema, steps: Steps) -> Any:
     """None if the steps lead nowhere. A column of only nulls may stand for any type."""
     type = pa.struct(schema)
     for step in steps:
@@ -65,6 +65,7 @@ class Layout:
     fields: tuple[str, ...]
     paths: tuple[Steps, ...]
     dtype: np.dtype[Any] | None  # of tokens; None for characters
+    paddings: tuple[Padding, ...] = ()  # for each field, if it holds tokens
 
     @classmethod
     def of(cls, schema: Schema, field: Field, name: str) -> "Layout":
@@ -72,7 +73,7 @@ class Layout:
         for each in fields:
             readings = readings_of(each)
             steps = next((steps for steps in readings if steps[0] in schema.names), readings[0])
-            type = _type_at(schema, steps)
+            type = type_at(schema, steps)
             if type is None or not (kind_of(type) or pa.types.is_null(type)):
                 raise _unusable(name, schema, each, type)
             paths.append(steps)
@@ -87,15 +88,14 @@ class Layout:
             raise FormatError(f"{name}: these columns cannot be one text: {held}")
         return cls(fields, tuple(paths), dtype)
 
-    def of_fixed_size(self, schema: Schema) -> list[str]:
-        """The fields whose documents cannot become shorter."""
-        types = (_type_at(schema, steps) for steps in self.paths)
-        plain = (type.value_type if pa.types.is_dictionary(type) else type for type in types)
-        return list(itertools.compress(self.fields, map(pa.types.is_fixed_size_list, plain)))
+    def padding_of(self, field: int) -> Padding:
+        return self.paddings[field] if self.paddings else Padding()
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys(str(steps[0]) for steps in self.paths))
+        """Those that reading needs."""
+        masks = (padding.mask for padding in self.paddings if padding.mask)
+        return list(dict.fromkeys(str(steps[0]) for steps in (*self.paths, *masks)))
 
     @property
     def depth(self) -> int:
@@ -162,6 +162,7 @@ def records_in(batch: RecordBatch, layout: Layout) -> TableRecords:
         if pa.types.is_null(values.type):
             values = pa.nulls(len(values), pa.string())
         documents = Documents.of(values, utf8=layout.dtype is None)
+        documents = layout.padding_of(len(found)).stripped(batch, documents)
         broken[rows[documents.nulls]] = True
         for problem, flawed in (
             ("is null, or has a null", np.flatnonzero(broken)),

@@ -1,7 +1,7 @@
 """What reading and writing need of a Parquet or an Arrow file."""
 
 import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 from sublce.formats.tables.records import RecordBatch, Schema
@@ -19,7 +19,18 @@ class TableFile(Protocol):
     schema: Schema
 
     def pieces(self, columns: Sequence[str] | None) -> Iterator[Rows]:
-        """The rows in order, with these columns at least, or with all. Their offsets are valid."""
+        """The rows in order, with these columns at least, or with all. Their offsets are valid.
 
-    def write(self, sink: io.RawIOBase, schema: Schema, pieces: Iterable[Rows]) -> Iterator[None]:
-        """Write a file like this one, and pause whenever the sink has more."""
+        It may be called more than once.
+        """
+
+    def lost_type(self) -> str | None:
+        """What a message calls a column's type that a copy would not have, if there is one."""
+
+    def write(
+        self, sink: io.RawIOBase, schema: Schema, pieces: Iterable[Rows], changed: Collection[str]
+    ) -> Iterator[None]:
+        """Write a file like this one, and pause whenever the sink has more.
+
+        `changed` names the columns whose values may not be those of the original.
+        """

@@ -1,0 +1,59 @@
+"""Cutting a column of tokens, and with it the columns that are in step with it."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from sublce.formats.tables.columns import from_numbers, like, lists_of, validity_in
+from sublce.formats.tables.token_columns import Role
+from sublce.system.arrays import Words
+from sublce.text.arrow_columns import Column, Documents, as_plain, elements_of, nulls_in
+from sublce.text.cuts import Cuts
+
+
+class TokenCuts(NamedTuple):
+    """Ascending ranges of one field's documents in a batch, each counted from its text's start."""
+
+    numbers: Words  # of each range's document
+    starts: Words
+    ends: Words
+    left_padding: Words  # of every document
+    pads_left: bool
+
+    def applied(self, role: Role, filler: Column | None, original: Column) -> Column:
+        """A column that has this role, after the cuts. A null stays as it is."""
+        values = as_plain(original)
+        known = ~nulls_in(values)[self.numbers]
+        numbers, starts, ends = self.numbers[known], self.starts[known], self.ends[known]
+        removed = np.bincount(numbers, ends - starts, len(values)).astype(np.int64)
+        if role is Role.LENGTH:
+            import pyarrow.compute as pc
+
+            return pc.subtract(values, from_numbers(removed).cast(values.type))
+        if role is Role.PART_LENGTHS:
+            return _part_lengths_after(values, numbers, starts, ends)
+        elements, bounds = elements_of(values)
+        origins = bounds[numbers] + self.left_padding[numbers] * (role is Role.EACH_PLACE)
+        cuts = Cuts(origins + starts, origins + ends)
+        kept = cuts.without(np.arange(len(elements)))
+        if filler is None:
+            bounds = cuts.moved(bounds)
+        else:
+            edges = cuts.moved(bounds[:-1] if self.pads_left else bounds[1:])
+            kept = np.insert(kept, np.repeat(edges, removed), len(elements))
+            elements = pa.concat_arrays([elements, filler])
+        left = elements.take(from_numbers(kept))
+        return like(original, lists_of(values.type, left, bounds, validity_in(values)))
+
+
+def _part_lengths_after(lists: Column, numbers: Words, starts: Words, ends: Words) -> Column:
+    """A part that loses all its tokens is left out."""
+    parts = Documents.of(lists, utf8=False)
+    edges = np.append(0, np.cumsum(parts.items, dtype=np.int64))
+    origins = edges[parts.bounds[numbers]]
+    lengths = np.diff(Cuts(origins + starts, origins + ends).moved(edges))
+    stays = (lengths > 0) | (parts.items == 0)
+    left = from_numbers(lengths[stays].astype(parts.items.dtype))
+    bounds = np.append(0, np.cumsum(stays))[parts.bounds]
+    return lists_of(lists.type, left, bounds, validity_in(lists))
