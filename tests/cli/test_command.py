@@ -155,10 +155,10 @@ def test_dedup_of_token_files(run):
 
 def test_dedup_can_keep_the_token_that_ends_a_document(run):
     write_megatron("a", [[[1, 7, 8, 9, 0]], [[2, 7, 8, 9, 0]], [[7, 8, 9, 0]], [[3, 0]]])
-    assert "--end-token 0 keeps it" in run("dedup", "a.bin", "-l", 4, "-o", "out").err
-    assert records_of(sublce.open_text("out"))[1:] == [[2], [], [3, 0]]
-    assert run("dedup", "a.bin", "-l", 4, "-o", "out", "--end-token", 0).status == 0
-    assert records_of(sublce.open_text("out"))[1:] == [[2, 0], [], [3, 0]]
+    assert "keep their end token, 0" in run("dedup", "a.bin", "-l", 4, "-o", "out").err
+    assert records_of(sublce.open_text("out"))[1:] == [[2, 0], [3, 0]]
+    assert run("dedup", "a.bin", "-l", 4, "-o", "out", "--end-token", -1).status == 0
+    assert records_of(sublce.open_text("out"))[1:] == [[2], [3, 0]]
     outcome = run("dedup", write("t", "abc"), "-l", 2, "-o", "out", "--end-token", 0)
     assert "--end-token is for token files" in outcome.error
 
@@ -169,7 +169,7 @@ def test_end_tokens_in_a_flat_file(run):
     options = "a.npy", "-l", 4, "-o", "out", "--end-token"
     assert run("dedup", *options, 0).status == 0
     assert np.load("out/a.npy").tolist() == [1, *footer, 2, 0, 3, 0]
-    for absent in (5, 70_000, -1):
+    for absent in (5, 70_000, -2):
         assert f"--end-token {absent} is nowhere" in run("dedup", *options, absent).error
     assert "uint16 tokens cannot hold" in run("search", "a.npy", "1,70000", "-k", 0).error
 

@@ -1,8 +1,10 @@
 """The files that go with a token file, such as its index. They are never read as tokens."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
+from sublce.errors import FormatError
 from sublce.formats import FORMATS
 from sublce.formats.raw import LABELS
 from sublce.text.sources import COMPRESSED_SUFFIXES, File, ReadOptions
@@ -54,10 +56,13 @@ def companions_of(tokens: Path, format: str) -> dict[str, Path]:
     return found
 
 
+def _holds_tokens(format: str, options: ReadOptions) -> bool:
+    return FORMATS[format].holds_tokens or (format == "raw" and options.dtype is not None)
+
+
 def labels_of(tokens: Path, format: str, options: ReadOptions) -> dict[str, Path]:
     """The companion that has a label for each token, and for Megatron its own index too."""
-    holds_tokens = FORMATS[format].holds_tokens or (format == "raw" and options.dtype is not None)
-    if not holds_tokens or options.rules == 1:
+    if options.rules == 1 or not _holds_tokens(format, options):
         return {}
     found = (_renamed(tokens, theirs, labels) for theirs, labels in _LABEL_NAMES)
     if not (labels := next(filter(None, found), None)):
@@ -89,9 +94,14 @@ def possible_owner(path: Path, options: ReadOptions) -> Path | None:
     return None
 
 
-def stray_labels(files: list[File]) -> list[Path]:
-    """The files beside these that seem to hold labels, and are the companions of no tokens."""
-    folders = dict.fromkeys(file.path.parent for file in files)
-    beside = (path for folder in folders for path in sorted(folder.iterdir()))
-    matching = (path for path in beside if MATCHING_FILES.fullmatch(plain_name(path)))
-    return [path for path in matching if not possible_owner(path, ReadOptions())]
+def refuse_stray_labels(files: Sequence[File]) -> None:
+    """Labels that are the companions of no token file would fall out of step with its copy."""
+    tokens = (each for each in files if _holds_tokens(each.format, each.options))
+    for folder in dict.fromkeys(file.path.parent for file in tokens):
+        for path in sorted(folder.iterdir()):
+            is_matching = MATCHING_FILES.fullmatch(plain_name(path))
+            if is_matching and not possible_owner(path, ReadOptions()):
+                raise FormatError(
+                    f"by its name, {path} matches the tokens of another file, but it is not known "
+                    "which, so it would fall out of step; rename it or move it elsewhere"
+                )

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from sublce.run.runner import spans
 from sublce.system.arrays import Array, Words
+from sublce.text.cuts import Cuts
 
 SAMPLE_TOKENS = 1 << 22  # so many at a file's start show how it is padded
 
@@ -34,3 +36,20 @@ def padding_token(tokens: Array, lengths: Words) -> int | None:
     token, padding = candidates[totals.argmax()], totals.max()
     is_padding = 2 * padding >= max(len(lengths), np.count_nonzero(tokens == token))
     return int(token) if is_padding else None
+
+
+def padding_in(tokens: Array, bounds: Words) -> Cuts | None:
+    """Where the documents of a token file are padded, if they are."""
+    count = len(bounds) - 1
+    length, spare = divmod(len(tokens), max(1, count))
+    if count < 2 or spare or (np.diff(bounds) != length).any():
+        return None
+    step = max(2, SAMPLE_TOKENS // max(1, length))
+    sample = bounds[: step + 1]
+    if (token := padding_token(tokens[: sample[-1]], np.diff(sample))) is None:
+        return None
+    lengths = [
+        spans_of_text(tokens[bounds[low] : bounds[high]] != token, bounds[: high - low + 1])[1]
+        for low, high in spans(count, step)
+    ]
+    return Cuts(bounds[:-1] + np.concatenate(lengths), bounds[1:])

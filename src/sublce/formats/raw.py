@@ -6,12 +6,16 @@ from typing import Any
 import numpy as np
 
 from sublce.errors import FormatError, changed_input, counted
-from sublce.formats.base import SAMPLE_BYTES, Batch, Format, Sample, Shard
+from sublce.formats import FORMATS
+from sublce.formats.base import SAMPLE_BYTES, Batch, Format, Sample, Shard, unnamed
 from sublce.formats.edits import Edits
 from sublce.formats.files.compression import Chunk
 from sublce.formats.files.stream import Stream, open_file
+from sublce.formats.padding import padding_in
 from sublce.system.arrays import Array, Bytes
-from sublce.text.sources import File
+from sublce.system.files import joined
+from sublce.text.stored import Stored
+from sublce.text.sources import File, Source
 from sublce.text.text import Text
 
 LABELS = "labels"  # among a file's companions, the one with a label or a mask for each token
@@ -33,6 +37,19 @@ def unfit_labels(file: File, count: int) -> FormatError:
     )
 
 
+def is_padded(source: Source) -> bool:
+    """Whether it is a token file with padding. Its `offsets` are then its documents' bounds."""
+    return FORMATS[source.format].holds_tokens and source.offsets is not None
+
+
+def _with_padding(shard: Shard, edits: Edits) -> tuple[Shard, Edits]:
+    """The same as positions in the file. Padded documents are never cut, but only dropped."""
+    if (bounds := shard.source.offsets) is None:
+        return shard, edits
+    dropped = edits.dropped
+    return shard._replace(bounds=bounds), Edits(bounds[dropped], bounds[dropped + 1], dropped)
+
+
 class Raw(Format):
     """A file that is mapped whole. A subclass says what it holds by overriding `read`."""
 
@@ -44,7 +61,17 @@ class Raw(Format):
         return Text(tokens, "integers", names=[file.name])
 
     def batches(self, stream: Stream) -> Iterator[Batch]:
-        yield Batch(self.read(stream))
+        text = self.read(stream)
+        # Releases before 2.0.0 read padding as text.
+        may_be_padded = FORMATS[stream.file.format].holds_tokens and stream.file.options.rules > 1
+        if not (may_be_padded and (padding := padding_in(text.symbols, text.bounds))):
+            yield Batch(text)
+            return
+        dtype, bounds = text.symbols.dtype, padding.moved(text.bounds)
+        pieces = (np.frombuffer(piece, dtype) for piece in padding.kept(text.symbols))
+        tokens = joined(pieces, dtype)
+        rows = np.arange(len(text.names))
+        yield Batch(unnamed(Stored.of(tokens, bounds), bounds), rows, offsets=text.bounds)
 
     def read_again(self, stream: Stream, shard: Shard) -> Array:
         """The file's symbols in their own type, which those of the whole text may not have."""
@@ -54,6 +81,7 @@ class Raw(Format):
         return text.symbols
 
     def write(self, stream: Stream, shard: Shard, edits: Edits) -> Iterable[Chunk]:
+        shard, edits = _with_padding(shard, edits)
         return edits.kept(self.read_again(stream, shard))
 
     def read_labels(self, stream: Stream, count: int) -> Array:
@@ -73,6 +101,7 @@ class Raw(Format):
     def write_companion(
         self, suffix: str, stream: Stream, shard: Shard, edits: Edits
     ) -> Iterable[Chunk]:
+        shard, edits = _with_padding(shard, edits)
         if suffix == LABELS:
             return edits.kept(self.read_labels(stream, shard.size))
         return self.write_index(suffix, stream, shard, edits)

@@ -142,7 +142,8 @@ def _say_written(run: "Deduplication", done: "Cleaned", folder: Path) -> None:
     "--end-token",
     type=int,
     metavar="ID",
-    help="With -o, leave this token at the end of each document that keeps anything.",
+    help="With -o, the token between documents, which cuts leave; -1 if there is none. "
+    "It is found where a file lists its documents.",
 )
 @click.option("--max-bytes", metavar="SIZE", help="Cap the working memory, such as 2GB.")
 @click.option("--dry-run", is_flag=True, help="Only print the memory and space to expect.")

@@ -63,9 +63,10 @@ def clean(
     - `min_remaining` drops a row if its cuts leave fewer symbols. With 0, blank rows stay.
     - `removed` names a JSON Lines file to list the dropped rows in, and `report` a page.
 
-    `end_token` stays at the end of each document of tokens that keeps anything. What a format
-    cannot do is refused before the search. Only an earlier run's unchanged copies are
-    replaced, unless `overwrite` is given, and never an input.
+    A document of tokens keeps the token that ends it. Files that do not list their documents need
+    that as `end_token`, or -1 if there is none. What a format cannot do is refused before the
+    search. Only an earlier run's unchanged copies are replaced, unless `overwrite` is given, and
+    never an input.
 
     >>> _ = Path("reads.fa").write_text(">a\\nGATTACAGG\\n>b\\nGATTACAGG\\n>c\\nCCGATTACA\\n")
     >>> sublce.clean(Path("reads.fa"), "cleaned", 7).dropped

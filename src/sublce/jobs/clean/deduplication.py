@@ -17,6 +17,7 @@ from sublce.jobs.clean.deciding import Decision, decide_for_leaks
 from sublce.jobs.clean.editing import RangeEditor
 from sublce.jobs.clean.judging import Verdicts, dropped_by_reason
 from sublce.jobs.clean.rules import CutRules
+from sublce.jobs.clean.tokens import end_token_of
 from sublce.jobs.cleaned import Cleaned
 from sublce.jobs.duplicates import finding, searching
 from sublce.jobs.duplicates.forecast import check_space
@@ -32,7 +33,6 @@ from sublce.text.outline import Outline
 from sublce.text.rows import Rows
 from sublce.text.text import Text
 
-_DOCUMENTS_SAMPLED = 1000
 
 
 @dataclass(frozen=True)
@@ -69,11 +69,9 @@ class Output:
         is_cutting = self.rules.action in (None, "cut")
         if is_cutting:
             check_bytes_are_text(corpus)
-        if self.end_token is not None:
-            _check_end_token(corpus, self.end_token)
-        elif is_cutting:
-            _suggest_end_token(corpus)
-        return self.rules.settled(corpus.kind, _is_text(corpus), can_drop)
+        rules = self.rules.settled(corpus.kind, _is_text(corpus), can_drop)
+        end_token = end_token_of(corpus, self.end_token, is_cutting)
+        return dataclasses.replace(rules, end_token=end_token)
 
 
 def _is_text(text: Text) -> bool:
@@ -81,28 +79,6 @@ def _is_text(text: Text) -> bool:
     if text.kind == "bytes" and any(each.options.format == "raw" for each in text.sources):
         return not any(each.is_binary for each in text.sources) and is_utf8(text.stored)
     return text.kind in ("characters", "bytes")
-
-
-def _check_end_token(text: Text, token: int) -> None:
-    if text.kind != "integers":
-        raise InputError(
-            Option("end_token"), f" is for token files, but this text holds {text.kind}"
-        )
-    if not any((piece == token).any() for piece in text.stored.pieces()):
-        raise InputError(Option("end_token", token), " is nowhere in the text; check its ID")
-
-
-def _suggest_end_token(text: Text) -> None:
-    if len(text) and {each.format for each in text.sources} <= {"megatron", "datatrove", "dolma"}:
-        ends = text.bounds[1:_DOCUMENTS_SAMPLED]
-        last = set(text.stored.items_at(ends[ends > 0] - 1).tolist())
-        if len(last) == 1 and len(ends) > 1:
-            token = last.pop()
-            note(
-                f"documents end in {token}, which may be cut; ",
-                Option("end_token", token),
-                " keeps it",
-            )
 
 
 def _with_held_out_last(corpus: Input) -> Input:
@@ -175,7 +151,7 @@ class Deduplication:
         assert output is not None and verdicts is not None
         edges, dropped = self._runner.share_all([verdicts.edges, verdicts.dropped])
         annotating = self.rules.action == "annotate"
-        editor = RangeEditor(text.kind, edges, dropped, annotating, output.end_token)
+        editor = RangeEditor(text.kind, edges, dropped, annotating)
         written = write_copy(text, output.destination, editor, self._runner)
         self.dropped = dropped_by_reason(verdicts)
         return Cleaned(

@@ -14,22 +14,6 @@ from sublce.text.locating import cuts_in
 from sublce.text.outline import Kind
 
 
-def _sparing_ends(tokens: Array, bounds: Words, edits: Edits, end_token: int) -> Edits:
-    """Without its end token, what is left of a document would run into the next in training."""
-    found, start = [], 0
-    for piece in pieces_of(tokens):
-        found.append(np.flatnonzero(piece == end_token) + start)
-        start += len(piece)
-    ends_at = np.concatenate([*found, [len(tokens)]])
-    # Only a cut's first end token can close a document that keeps anything.
-    first = ends_at[ends_at.searchsorted(edits.starts)]
-    inside = edits.starts > bounds[bounds.searchsorted(edits.starts, "right") - 1]
-    spared = (first < edits.ends) & inside & (tokens[edits.starts - 1] != end_token)
-    starts = np.sort(np.concatenate([edits.starts, first[spared] + 1]))
-    ends = np.sort(np.concatenate([edits.ends, first[spared]]))
-    return edits.with_ranges(starts, ends)
-
-
 def _whole_characters(data: Bytes, edits: Edits) -> Edits:
     """For bytes that are UTF-8, and must stay so."""
     starts, ends = edits.starts.copy(), edits.ends.copy()
@@ -47,7 +31,6 @@ class RangeEditor:
     edges: Words  # these two are as in `Verdicts`
     dropped: Words
     annotating: bool
-    end_token: int | None = None
 
     def __call__(self, shard: Shard) -> Edits:
         cuts, first = cuts_in(self.edges, shard.start, shard.start + shard.size), shard.first_record
@@ -62,7 +45,4 @@ class RangeEditor:
             # Bytes that the user did not call raw have been checked already.
             if shard.source.options.format != "raw" or is_utf8(stored):
                 return _whole_characters(stored.symbols(), edits)
-        elif self.end_token is not None:
-            stored = symbols_of(shard)
-            return _sparing_ends(stored.symbols(), shard.bounds, edits, self.end_token)
         return edits

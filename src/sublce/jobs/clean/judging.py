@@ -15,6 +15,7 @@ import numpy as np
 from sublce.corpus.read import first_records, shard_of, symbols_of
 from sublce.jobs.clean.boundaries import are_blank, snapped
 from sublce.jobs.clean.rules import CutRules
+from sublce.jobs.clean.tokens import sparing_ends
 from sublce.jobs.duplicates.marks import split_at_records
 from sublce.matching.ranges import merged, spread
 from sublce.run.passes import Advance, over_files
@@ -140,6 +141,8 @@ class _Judging:
             are_copies = are_whole & judge.are_copies[own_rows].view(bool)
             reasons[are_copies], shared[are_copies] = COPY, self._sizes[are_copies]
         cuts = self._cuts(~are_whole & (reasons == KEPT))
+        if rules.end_token is not None and rules.action != "annotate" and cuts.total:
+            cuts = _joined(sparing_ends(cuts, bounds, self._stored, rules.end_token), bounds)
         going = _covered(cuts, self._edges)
         if rules.action != "annotate" and rules.min_remaining and cuts.total:
             reasons[(going > 0) & (self._sizes - going < rules.min_remaining)] = SHORT

@@ -20,6 +20,7 @@ class CutRules:
     cut_at: str | None = None
     min_remaining: int | None = None
     max_share: float | None = None
+    end_token: int | None = None  # the one that was given or found, once the text has been read
 
     @classmethod
     def of(
