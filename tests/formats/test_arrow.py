@@ -4,11 +4,11 @@ import gzip
 import itertools
 import json
 import random
-import re
 import sys
 from pathlib import Path
 
 import duckdb
+import pandas as pd
 import plain_rules
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -200,7 +200,8 @@ def test_a_file_may_lose_every_row_or_have_none(run, name):
 @pytest.mark.parametrize("name", FILES[1:])
 @pytest.mark.parametrize("codec", [None, "lz4", "zstd"])
 def test_arrow_keeps_its_codec(run, name, codec):
-    save(name, TWO, codec)
+    # A value may look like the start of a compressed buffer.
+    save(name, TWO.append_column("blob", [[b"\0\0\0\x28\xb5\x2f\xfd", b""]]), codec)
     assert run("dedup", name, "-l", 99, "-o", "out", *AS_FOUND).status == 0
     assert Path("out", name).read_bytes() == Path(name).read_bytes()
 
@@ -233,22 +234,56 @@ def test_parquet_from_duckdb_keeps_its_types(run):
     assert (before.types, before.fetchall()) == (after.types, after.fetchall())
 
 
-def test_just_the_types_that_pyarrow_cannot_write_get_a_warning(run):
-    """Which kind of time of day it writes depends on its version, so DuckDB says what was lost."""
-    values = {
-        "interval": "interval 3 day",
-        "utc": "'12:00:01+00'::timetz",
-        "local": "time '12:00:01'",
-        "nested": "{'a': [1], 'b': timestamptz '2020-01-02'}",
-    }
-    columns = ", ".join(f'{value} as "{name}"' for name, value in values.items())
-    duckdb.sql(f"copy (select '{P}' as text, {columns}) to 't.parquet'")
-    said = run("dedup", "t.parquet", "-l", LENGTH, "-o", "out", *AS_FOUND).err
-    before, after = (duckdb.sql(f"from '{path}'") for path in ("t.parquet", "out/t.parquet"))
-    types = zip(before.columns, before.types, after.types, strict=True)
-    lost = [name for name, old, new in types if old != new]
-    assert re.findall(r"column '(.*?)' loses its type", said) == lost
-    assert "interval" in lost and "nested" not in lost
+@pytest.mark.parametrize(
+    ("values", "lost"),
+    [
+        ("interval 3 day as x", "the INTERVAL of column 'x'"),
+        ("{'a': 1}::variant as x", "the VARIANT of column 'x'"),
+        ("'12:00:01+00'::timetz as x, time '12:00:01' as y", "the TIME of column"),
+    ],
+)
+def test_a_type_that_pyarrow_cannot_write_is_refused_before_the_search(run, values, lost):
+    duckdb.sql(f"copy (select '{P}' as text, {values}) to 't.parquet'")
+    outcome = run("dedup", "t.parquet", "-l", LENGTH, "-o", "out")
+    assert lost in outcome.error and "read " not in outcome.err and not Path("out").exists()
+    duckdb.sql("copy (select text, x::varchar as x from 't.parquet') to 'u.parquet'")
+    assert len(cleaned(run, "u.parquet")) == 1
+
+
+@pytest.mark.parametrize("value", ["'12:00:01+00'::timetz", "time '12:00:01'"])
+def test_times_of_day_keep_their_kind(run, value):
+    duckdb.sql(f"copy (select '{P}' as text, [{value}] as x) to 't.parquet'")
+    outcome = run("dedup", "t.parquet", "-l", LENGTH, "-o", "out")
+    if outcome.status and int(pa.__version__.split(".")[0]) < 23:
+        assert "the TIME of column" in outcome.error
+        return
+    assert duckdb.sql("from 'out/t.parquet'").types == duckdb.sql("from 't.parquet'").types
+
+
+def test_a_copy_has_page_checksums(run):
+    pq.write_table(TWO, "t.parquet", compression="none", write_page_checksum=True)
+    cleaned(run, "t.parquet")
+    write("damaged.parquet", Path("out/t.parquet").read_bytes().replace(b"tide", b"time"))
+    with pytest.raises(OSError, match="checksum"):
+        pq.read_table("damaged.parquet", page_checksum_verification=True)
+
+
+@pytest.mark.parametrize(("action", "left"), [("cut", 1), ("drop", 3), ("annotate", 3)])
+def test_sorting_columns_stay_while_they_hold(run, action, left):
+    table = pa.table({"text": ["1 " + P, "2 " + P], "a": [5, 5], "b": [2, 1]})
+    order = pq.SortingColumn(1), pq.SortingColumn(0), pq.SortingColumn(2, descending=True)
+    pq.write_table(table, "t.parquet", sorting_columns=order)
+    cleaned(run, "t.parquet", "--action", action)
+    assert pq.read_metadata("out/t.parquet").row_group(0).sorting_columns == order[:left]
+
+
+@for_each_file
+@pytest.mark.parametrize("label", ["id", "n"])
+def test_a_named_range_index_of_pandas_survives_a_drop(run, name, label):
+    texts = [P if row % 3 else f"row {row}" for row in range(30)]
+    frame = pd.DataFrame({"text": texts, "n": 1}, pd.RangeIndex(10, 70, 2, name=label))
+    copy = cleaned(run, save(name, pa.Table.from_pandas(frame)), "--action", "drop")
+    pd.testing.assert_frame_equal(copy.to_pandas(), frame.drop_duplicates())
 
 
 @pytest.mark.parametrize(("unit", "value"), [("us", 253402214400 * 10**6 + 1), ("ns", 10**18 + 1)])
@@ -359,12 +394,10 @@ def test_parquet_decodes_its_text_once(run, monkeypatch, others):
     assert asked == [["text"], list(others)]
 
 
-def test_tokens_with_a_mask_or_a_fixed_size(run):
+def test_tokens_of_a_fixed_size(run):
     tokens = [[first, *range(10, 30)] for first in (1, 2)]
-    fixed = pa.array(tokens, pa.list_(pa.int16(), 21))
-    name = save("t.arrow", pa.table({"ids": tokens, "mask": [[1] * 21] * 2, "text": fixed}))
+    name = save("t.arrow", pa.table({"text": pa.array(tokens, pa.list_(pa.int16(), 21))}))
     arguments = "dedup", name, "-l", LENGTH, "-o", "out"
-    assert "mask, text had a value for each token" in run(*arguments, "--field", "ids").err
     refused = run(*arguments)
     assert "its lists have a fixed size; give --action drop" in refused.error
     assert "read " not in refused.err

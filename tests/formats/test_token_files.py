@@ -14,6 +14,7 @@ import sublce
 FIRST, SECOND = [1, *range(100, 160), 2, 50256], [3, *range(100, 160), 4, 50256]
 TOKENS, LEFT = FIRST + SECOND, [*FIRST, 3, 4, 50256]
 CLEAN = "-l", 50, "-o", "out"
+END = "--end-token", 50256
 
 
 def packed(values, dtype="<u2"):
@@ -42,10 +43,10 @@ def test_a_header_before_tokens_stays_with_the_new_count(run, kind, told):
 
 @pytest.mark.parametrize(("origin", "unit"), [(0, 1), (1024, 2)])
 def test_the_places_of_first_tokens_move_or_go_with_them(run, origin, unit):
-    write("in/a.bin", llmc([9, 1, 2, 3, 9, 1, 2, 3, 5, 9, 6]))
-    write("in/a.bos.idx", packed(origin + unit * np.array([0, 4, 9]), "<i4"))
+    write("in/a.bin", llmc([9, 1, 2, 3, 9, 1, 2, 3, 9, 1, 2, 3, 5, 9, 6]))
+    write("in/a.bos.idx", packed(origin + unit * np.array([0, 4, 8, 13]), "<i4"))
     assert run("dedup", "in", "-l", 4, "-o", "out").status == 0
-    assert written()["a.bos.idx"] == packed([origin, origin + unit * 5], "<i4")
+    assert written()["a.bos.idx"] == packed(origin + unit * np.array([0, 4, 6]), "<i4")
     write("in/a.bos.idx", packed([0, 1], "<i4"))
     assert "a.bos.idx does not fit" in run("dedup", "in", "-l", 4, "-o", "out").error
 
@@ -62,9 +63,13 @@ def test_nanogpt_keeps_its_vocabulary_whose_code_never_runs(run, options, by_pat
     files = {"train.bin": packed(FIRST), "val.bin": packed(SECOND), "meta.pkl": meta}
     files |= {"input.txt": "ab" * 200, "prepare.py": "pass", "notes": "cd" * 200}
     paths = [write(f"in/{name}", data) for name, data in files.items()]
-    outcome = run("dedup", *(paths if by_pattern else ["in"]), *CLEAN, *options)
+    outcome = run("dedup", *(paths if by_pattern else ["in"]), *CLEAN, *options, *END)
     assert "left out in/input.txt and 2 more" in outcome.err
-    assert written() == {"train.bin": packed(FIRST), "val.bin": packed(LEFT[63:]), "meta.pkl": meta}
+    assert written() == {
+        "train.bin": packed([1, 2, 50256]),
+        "val.bin": packed(SECOND),
+        "meta.pkl": meta,
+    }
     assert not Path("unpickled").exists()
     write("in/meta.pkl", pickle.dumps({"vocab_size": 128256}))
     assert "--dtype" in run("dedup", "in", *CLEAN).error
@@ -184,7 +189,7 @@ def test_olmo_masks_are_cut_in_step(run, tokens, mask, layout):
         np.save(f"in/{stem}.npy", array) if layout == "npy" else array.tofile(f"in/{stem}.npy")
     if layout == "dolma":
         write(f"in/{tokens}.csv", "0,63\n63,126\n")
-    options = *CLEAN, "--dtype", "uint16", "--end-token", 50256
+    options = *CLEAN, "--dtype", "uint16", *END
     assert run("dedup", *sorted(Path("in").iterdir()), *options).status == 0
     copy = np.load(f"out/{mask}.npy") if layout == "npy" else np.fromfile(f"out/{mask}.npy", bool)
     assert copy.dtype == bool and copy.tolist() == flags[[*range(64), 124, 125]].tolist()
@@ -196,7 +201,7 @@ def test_olmo_masks_are_cut_in_step(run, tokens, mask, layout):
 def test_numbers_beside_bare_tokens_are_not_tokens(run, name):
     write("in/a", packed(TOKENS))
     write(f"in/{name}", bytes(400))
-    assert f"left out in/{name}" in run("dedup", "in", *CLEAN, "--dtype", "uint16").err
+    assert f"left out in/{name}" in run("dedup", "in", *CLEAN, *END, "--dtype", "uint16").err
     assert written() == {"a": packed(LEFT)}
 
 

@@ -14,8 +14,8 @@ from sublce.formats.files.stream import Stream, open_file
 from sublce.formats.padding import padding_in
 from sublce.system.arrays import Array, Bytes
 from sublce.system.files import joined
-from sublce.text.stored import Stored
 from sublce.text.sources import File, Source
+from sublce.text.stored import Stored
 from sublce.text.text import Text
 
 LABELS = "labels"  # among a file's companions, the one with a label or a mask for each token

@@ -134,7 +134,7 @@ def test_tokens_in_a_struct_or_with_a_prefix_have_only_their_own_columns(run):
         chosen = [[{"input_ids": row, "labels": row}] for row in rows]
         return {"turns": chosen, "labels": TOK}
 
-    assert cleaned(run, columns(TOK), fields=["turns[].input_ids"]) == columns(LEFT)
+    assert cleaned(run, columns(TOK), "--action=cut", fields=["turns[].input_ids"]) == columns(LEFT)
     names = "a_input_ids", "a_labels", "b_input_ids", "b_labels"
     copy = cleaned(run, dict.fromkeys(names, TOK), fields=names[:1])
     assert list(copy.values()) == [LEFT, LEFT, TOK, TOK]
@@ -183,8 +183,8 @@ def test_padding_is_no_repeat_and_counts_in_no_share(run, way, options):
 
 
 def test_padding_with_the_end_token_leaves_one_at_the_end(run):
-    copy = cleaned(run, {"input_ids": padded(TOK, 0)})
-    assert copy == {"input_ids": padded(LEFT, 0)}
+    copy = cleaned(run, {"input_ids": padded([*TOK, [5, 0]], 0)})
+    assert copy == {"input_ids": padded([*LEFT, [5, 0]], 0)}
 
 
 def test_packed_rows_that_end_in_a_run_by_chance_have_no_padding():

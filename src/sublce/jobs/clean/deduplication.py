@@ -24,7 +24,6 @@ from sublce.jobs.duplicates.forecast import check_space
 from sublce.jobs.duplicates.rules import KEEP
 from sublce.jobs.duplicates.union import collected, in_batches
 from sublce.jobs.duplicates.wanted import Wanted
-from sublce.notes import note
 from sublce.reports.files import Reporting
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array, Words
@@ -32,7 +31,6 @@ from sublce.system.files import GrowingArray
 from sublce.text.outline import Outline
 from sublce.text.rows import Rows
 from sublce.text.text import Text
-
 
 
 @dataclass(frozen=True)

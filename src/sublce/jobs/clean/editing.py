@@ -2,14 +2,11 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from sublce.corpus.read import symbols_of
 from sublce.corpus.write import is_utf8
 from sublce.formats.base import Shard
 from sublce.formats.edits import Edits
-from sublce.system.arrays import Array, Bytes, Words
-from sublce.system.files import pieces_of
+from sublce.system.arrays import Bytes, Words
 from sublce.text.locating import cuts_in
 from sublce.text.outline import Kind
 
