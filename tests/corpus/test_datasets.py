@@ -16,8 +16,8 @@ from sublce.run.runner import Runner
 from sublce.text.sources import ReadOptions
 
 LEAK = "The tide comes in twice a day. "
-TRAIN, VALIDATION = [f"One. {LEAK}Two.", "Three."], [f"Four. {LEAK}Five.", f"{LEAK}Six."]
-CLEANED = ["One. Two.", "Three."]
+TRAIN, VALIDATION = [f"One\n{LEAK}Two.", "Three."], [f"Four. {LEAK}Five.", f"{LEAK}Six."]
+CLEANED = ["One\nTwo.", "Three."]
 CARD = """---
 license: mit
 size_categories: [n<1K]
@@ -103,8 +103,9 @@ def test_splits_are_known_by_their_names(kept, held):
 
 
 def test_what_is_no_split_of_a_dataset_is_not_held_out():
-    for name in ("code/a.py", "code/test_a.py", "test/test-0.jsonl", "test/test-1.jsonl"):
-        save(name, TRAIN)
+    for name in ("a", "test_a"):
+        write(f"code/{name}.py", "pass")
+        save(f"test/test-{name}.jsonl", TRAIN)
     assert held_out("code") == held_out("test") == []
 
 
@@ -190,7 +191,7 @@ def test_datasets_and_polars_load_a_cleaned_hub_folder(run, datasets, suffix):
     if suffix == "parquet":
         assert run("dedup", "in", "-l", 20, "-o", "marked", "--action", "annotate").status == 0
         marked = datasets.load_dataset("marked", "en")
-        assert list(marked["train"]["duplicates"]) == [[[5, 36]], [], [[0, 31]]]
+        assert list(marked["train"]["duplicates"]) == [[[4, 35]], [], [[0, 31]]]
 
 
 @pytest.mark.slow

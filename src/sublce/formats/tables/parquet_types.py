@@ -52,7 +52,8 @@ def first_lost_type(old: Any, new: Any) -> str | None:
     """What a message calls a type in one Parquet schema that is another in its copy's."""
     for before, after in zip(old, new, strict=True):
         if _meaning(before) != _meaning(after) and before.logical_type.type != "NONE":
-            return f"the {before.logical_type.type} of column {before.path!r}"
+            name = str(before.logical_type).partition("(")[0].upper()
+            return f"the {name} of column {before.path!r}"
     # A variant is a group of columns, whose type pyarrow shows only in the schema's text.
     variant = re.search(r"field_id=\S+ (.*) \(Variant", str(old))
     if variant and "(Variant" not in str(new):
