@@ -95,7 +95,7 @@ def splitting_side(shared: Bytes, low: int, high: int, side: int) -> int:
     """For a cell of a deep tree, whose turn it is to be split by `side`."""
     if high - low < LARGE_CELL:
         return side
-    return side ^ (shared[np.uint64(shared_slot((low + high) >> 1, side))] == TIED)
+    return side ^ as_word(shared[np.uint64(shared_slot((low + high) >> 1, side))] == TIED)
 
 
 @inline
