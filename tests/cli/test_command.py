@@ -130,7 +130,7 @@ def test_dedup_keeps_other_fields_and_whole_characters(run):
         ("a.txt", "дома-дома!".encode("utf-16"), "дома-!".encode("utf-16"), ["--format", "text"]),
         ("a.fa", b">a one\nACgt\n>b two\nTac\nGTn\n", b">a one\nACgt\n>b two\nTn\n", []),
         ("a.fq", b"@a x\nACGTACGTc\n+\n123456789\n", b"@a x\nACGTc\n+\n12349\n", []),
-        ("a.u16", b"a1b1c1d1a1b1c1d1a2", b"a1b1c1d1a2", ["--dtype", "uint16"]),
+        ("a.u16", b"a1b1c1d1a1b1c1d1a2", b"a1b1c1d1a2", ["--dtype=uint16", "--end-token=-1"]),
     ],
 )
 @pytest.mark.parametrize("codec", [None, "bgzip", "xz", "bzip2", "zstd"])
@@ -148,7 +148,7 @@ def test_dedup_writes_each_format_as_it_came(run, name, before, after, options, 
 def test_dedup_of_token_files(run):
     write_megatron("in/a", [[[1, 2], [3, 4]], [[9, 1, 2], [3, 7]]])
     np.save("in/b.npy", np.array([2, 3, 4, 70000], ">u4"))
-    assert run("dedup", "in", "-l", 3, "-o", "out").status == 0
+    assert run("dedup", "in", "-l", 3, "-o", "out", "--end-token", -1).status == 0
     assert records_of(sublce.open_text("out")) == [[1, 2, 3, 4], [9, 7], [70000]]
     assert np.load("out/b.npy").dtype == ">u4"
 

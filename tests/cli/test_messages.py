@@ -122,9 +122,9 @@ def test_a_pattern_that_is_no_dna_is_refused(run):
 
 
 def test_a_stray_file_among_shards_is_the_one_blamed(run):
-    for name in ("README.md", "a.jsonl", "load.py"):
+    for name in ("README.md", "a.jsonl", "notes.txt"):
         write(f"shards/{name}", '{"text": "a"}' if name == "a.jsonl" else "words")
-    assert "but shards/load.py holds bytes" in run("dedup", "shards", "-l", 2).error
+    assert "but shards/notes.txt holds bytes" in run("dedup", "shards", "-l", 2).error
 
 
 def test_each_side_of_against_is_read_in_its_own_way(run):

@@ -199,6 +199,12 @@ def test_a_damaged_file_is_refused_or_else_is_cut_as_it_was_read(format, monkeyp
             outcomes.add("refused")
             continue
         outcomes.add("cut")
+        if text.kind == "integers" and format not in ("parquet", "arrow"):
+            # An emptied document is left out, and so is an emptied file.
+            left = [new for new, old in zip(left, records_of(text), strict=True) if new or not old]
+            assert copy.exists() == (any(left) or not edges)
+            if not copy.exists():
+                continue
         if not any("lone surrogates" in str(each) for each in notes):
             options["encoding"] = "utf-8" if format in ("text", "lines") else None
             assert records_of(sublce.open_text(copy, threads=1, **options)) == left

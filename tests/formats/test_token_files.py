@@ -197,6 +197,15 @@ def test_olmo_masks_are_cut_in_step(run, tokens, mask, layout):
     assert "does not fit" in run("dedup", "in", *options).error
 
 
+@pytest.mark.parametrize("name", ["loss_mask_7.npy", "b_reward_document.bin"])
+def test_labels_of_no_known_tokens_are_refused(run, name):
+    write_megatron("in/a", [[FIRST], [SECOND]])
+    labels = write(f"in/{name}", bytes(126))
+    assert f"{name} matches the tokens of another file" in run("dedup", "in/a.bin", *CLEAN).error
+    labels.rename(name)
+    assert run("dedup", "in/a.bin", *CLEAN).status == 0
+
+
 @pytest.mark.parametrize("name", ["a.size", "a.table.bin", "offset.0", "a.offsets"])
 def test_numbers_beside_bare_tokens_are_not_tokens(run, name):
     write("in/a", packed(TOKENS))

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from sublce.corpus.companions import refuse_stray_labels
 from sublce.corpus.descriptions import described_again, descriptions_of
 from sublce.corpus.destination import Destination
 from sublce.corpus.read import first_records, shard_of, shards_of
@@ -77,6 +78,7 @@ def check_writable(files: Sequence[File], action: str, dropping: Option | None) 
                 refuse_to_cut_structure(file, stream.head)
 
     for_each(check, files, remote=any_url(file.path for file in files))
+    refuse_stray_labels(files)
 
 
 def is_utf8(stored: Stored) -> bool:

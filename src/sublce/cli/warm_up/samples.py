@@ -1,7 +1,6 @@
 """The small files that the warm-ups read."""
 
 import contextlib
-import gzip
 import json
 from pathlib import Path
 from random import Random
@@ -62,8 +61,5 @@ def write_samples() -> None:
         Path(name).write_text(text, "utf-8")
     tokens = np.frombuffer(bases.encode(), np.uint8).astype(np.uint16)
     np.save("tokens.npy", tokens)
-    Path("dolma.npy").write_bytes(tokens.tobytes())
-    rows_of_dolma = f"0,9000,a,a.json,1\n9000,{len(tokens)},b,a.json,2\n"
-    Path("dolma.csv.gz").write_bytes(gzip.compress(rows_of_dolma.encode()))
     with contextlib.suppress(ImportError):
         _write_tables(wide, [list(map(ord, each)) for each in wide])

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sublce.errors import FormatError, counted
+from sublce.formats.base import Shard
 from sublce.formats.edits import Edits
 from sublce.system.arrays import Array, Bytes, Words
 from sublce.text.sources import File
@@ -16,9 +17,14 @@ def required(file: File, suffix: str) -> File:
     return file.companions[suffix]
 
 
-def are_left(bounds: Words, edits: Edits) -> Array:
-    """For each document or sequence, whether the copy lists it. Loaders trip on an emptied one."""
-    return np.asarray((np.diff(edits.moved(bounds)) > 0) | (np.diff(bounds) == 0))
+def are_emptied(bounds: Words, edits: Edits) -> Array:
+    """For each document or sequence, whether it has tokens and loses them all."""
+    return np.asarray((np.diff(edits.moved(bounds)) == 0) & (np.diff(bounds) > 0))
+
+
+def are_left(shard: Shard, edits: Edits) -> Array:
+    """For each document, whether the copy lists it. Loaders refuse or miscount an emptied one."""
+    return ~(are_emptied(shard.bounds, edits) | edits.are_dropped(0, shard.source.records))
 
 
 def as_counted(

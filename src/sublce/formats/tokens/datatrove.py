@@ -81,7 +81,7 @@ class Datatrove(Raw):
     ) -> Iterable[Chunk]:
         data = stream.whole()
         if suffix == ".ds.index":
-            ends = edits.moved(shard.bounds[1:])[are_left(shard.bounds, edits)]
+            ends = edits.moved(shard.bounds[1:])[are_left(shard, edits)]
             yield ends.astype("<u8").tobytes()
         elif suffix == ".ds.loss":
             yield from edits.kept(data)

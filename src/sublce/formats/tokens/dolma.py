@@ -62,7 +62,7 @@ class Dolma(Raw):
         offsets = itertools.pairwise(edits.moved(shard.bounds).tolist())
         rows = ([*own, *row[2:]] for own, row in zip(offsets, _rows(table), strict=False))
         writer = csv.writer(copy, lineterminator="\r\n" if table.endswith(b"\r\n") else "\n")
-        writer.writerows(itertools.compress(rows, are_left(shard.bounds, edits)))
+        writer.writerows(itertools.compress(rows, are_left(shard, edits)))
         yield copy.getvalue().encode("latin-1")
 
 

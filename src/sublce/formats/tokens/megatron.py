@@ -20,7 +20,7 @@ from sublce.formats.edits import Edits
 from sublce.formats.files.compression import Chunk
 from sublce.formats.files.stream import Stream, load
 from sublce.formats.raw import LABELS, Raw, as_symbols, unfit_labels
-from sublce.formats.tokens.companions import are_left, required
+from sublce.formats.tokens.companions import are_emptied, are_left, required
 from sublce.system.arrays import Array, Bytes, Words
 from sublce.text.names import Numbered
 from sublce.text.sources import File
@@ -111,11 +111,12 @@ def _dtype_of(idx: _Idx, data: Bytes, file: File) -> np.dtype[Any]:
     raise FormatError(f"{file} has {counted(found, 'tokens')}, but its .idx says {count:,}")
 
 
-def _without_emptied(idx: _Idx, edits: Edits) -> _Idx:
+def _without_emptied(idx: _Idx, shard: Shard, edits: Edits) -> _Idx:
     """The index without the documents and sequences that lose all their tokens, yet to be cut."""
-    documents = are_left(idx.sequence_bounds[idx.documents], edits)
-    sequences = are_left(idx.sequence_bounds, edits) & np.repeat(documents, np.diff(idx.documents))
-    if sequences.all():
+    documents = are_left(shard, edits)
+    sequences = np.repeat(documents, np.diff(idx.documents))
+    sequences &= ~are_emptied(idx.sequence_bounds, edits)
+    if documents.all() and sequences.all():
         return idx
     count = int(sequences.sum())
     listed = idx.tail[: len(idx.tail) - len(idx.modes)].view("<i8")
@@ -176,7 +177,8 @@ class Megatron(Raw):
         idx = _parse(load(index), index)
         if other := file.companions.get(LABELS + ".idx"):
             theirs = _parse(load(other), other)
-            if not np.array_equal(idx.sequence_bounds, theirs.sequence_bounds):
+            is_alike = np.array_equal(idx.sequence_bounds, theirs.sequence_bounds)
+            if not (is_alike and np.array_equal(idx.documents, theirs.documents)):
                 raise unfit_labels(other, int(idx.sequence_bounds[-1]))
         if idx.modes.any():
             raise FormatError(
@@ -187,7 +189,7 @@ class Megatron(Raw):
     def write_index(
         self, suffix: str, stream: Stream, shard: Shard, edits: Edits
     ) -> Iterable[Chunk]:
-        idx = _without_emptied(_parse(stream.whole(), stream.file), edits)
+        idx = _without_emptied(_parse(stream.whole(), stream.file), shard, edits)
         bounds = edits.moved(idx.sequence_bounds)
         if idx.lazy:
             table = bounds, np.diff(bounds)
