@@ -7,7 +7,10 @@ import pickle
 import random
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
+from pyarrow import feather
 from copies import rewritten, some_ranges, without
 from samples import AS_FOUND, strings_of, write
 
@@ -26,6 +29,8 @@ PATHS = {
     "m[].a": ["m", list, "a"],
     "m[].c[]": ["m", list, "c", list],
     "d[][]": ["d", list, list],
+    "m[r=u.v].a": ["m", list, ("r", "u.v"), "a"],
+    "m[r=1].c[]": ["m", list, ("r", 1), "c", list],
 }
 BROKEN = [b"{", b"[1]", b"null", b'{"a": "b', b'{"a": "\xff"}', b"\xe4", b'{"a": "\\', b"{} 1"]
 
@@ -44,8 +49,12 @@ def a_string(rng, letters='ab é中😀"\\\n{}[],:'):
 def a_value(rng, key):
     if rng.random() < 0.02:
         return rng.choice([None, -1.5, True, "s", [], {}, [None], {"x": [{"a": "no"}]}])
+    if key == "r":
+        return rng.choice(["u.v", "u.v", "u.v", 1, 1, 1, "u", 12, 1.5, None])
+    if key == "a" and rng.random() < 0.1:
+        return [{"type": "image"}, {"text": a_string(rng)}, None, {"text": a_string(rng)}]
     if key in ("b", "row"):
-        keys = ["a", "é", "b", "c", "m", "d"] if key == "row" else ["a", "c", "x"]
+        keys = ["a", "é", "b", "c", "m", "d"] if key == "row" else ["a", "c", "x", "r"]
         keys += [each for each in ("b.a", "m[].a") if rng.random() < 0.1]
         rng.shuffle(keys)
         return {each: a_value(rng, each) for each in keys if rng.random() > 0.02}
@@ -63,16 +72,25 @@ def a_line(rng):
     return (rng.choice(["", " "]) + line + rng.choice(["", "\t"])).encode()
 
 
-def reached(holder, key, path, name):
+def reached(holder, key, path, name, parts=True):
     """Each string as its name, and the list or dict that holds it with its key there."""
+    inside = name.count("[") > name.count("[]")
+    if inside and (holder[key] if isinstance(holder, list) else holder.get(key)) is None:
+        return []
     value = holder[key]
+    if inside and parts and not path and isinstance(value, list):
+        path, parts = [list, "text"], False
     if not isinstance(value, str if not path else list if path[0] is list else dict):
         raise TypeError
     if not path:
         return [(name, holder, key)]
-    if path[0] is not list:
-        return reached(value, path[0], path[1:], f"{name}.{path[0]}")
-    return [each for k in range(len(value)) for each in reached(value, k, path[1:], f"{name}[{k}]")]
+    step, *rest = path
+    if isinstance(step, tuple):
+        return reached(holder, key, rest, name) if value.get(step[0]) == step[1] else []
+    if step is not list:
+        return reached(value, step, rest, f"{name}.{step}", parts)
+    below = (reached(value, k, rest, f"{name}[{k}]", parts) for k in range(len(value)))
+    return [each for found in below for each in found]
 
 
 def by_python(line, fields):
@@ -118,7 +136,7 @@ def test_rows_are_read_cut_dropped_and_annotated_as_in_python(small_blocks, seed
     for n, (line, copy) in enumerate(zip(lines, copies, strict=True)):
         if rows[n]:
             own = [ranges[r] for r, record in enumerate(records) if record[0] == n]
-            own = own if len(fields) > 1 or "[]" in fields[0] else own[0]
+            own = own if len(fields) > 1 or "[" in fields[0] else own[0]
             start, _, end = line.rpartition(b"}")
             assert copy == start + f', "duplicates": {own}}}'.encode() + end
         else:
@@ -231,8 +249,8 @@ def test_two_fields_are_read_in_the_order_given(run):
         ('{"x": ""}', r"no field 'm'; choose one of \['x'\]"),
         ('{"m": {}}', "field 'm' is not a list"),
         ('{"m": [{"a": ""}, 1]}', r"field 'm\[1\]' is not an object"),
-        ('{"m": [{"b": {"c": ""}}]}', r"no field 'm\[0\].a'; choose one of \['m\[\].b.c'\]"),
-        ('{"m": [{"a": ""}, {"a": null}]}', r"field 'm\[1\].a' is not a string"),
+        ('{"m": [{"a": {"c": ""}}]}', r"field 'm\[0\].a' is not a string; .* \['m\[\].a.c'\]"),
+        ('{"m": [{"a": ""}, {"a": 1}]}', r"field 'm\[1\].a' is not a string"),
         ('{"m": [], "m[].a": []}', r"field 'm\[\].a' is not a string"),
     ],
 )
@@ -251,3 +269,134 @@ def test_a_container_is_not_cut_as_lines(run):
     write("x.pdf", f"%PDF-1.4\n{P}\n{P}\n")
     error = run("dedup", "x.pdf", "--format", "lines", "-l", 20, "-o", "out").error
     assert "is a PDF file" in error
+
+
+CHATS = [
+    {"m": [{"role": "user", "content": "Q", "n": 1}, {"role": "bot", "content": None, "n": 2}]},
+    {"m": []},
+    {"m": [None, {"role": "bot", "content": "é", "n": 2}, {"role": "user", "content": "R", "n": 1}]},
+]
+FORMATS = ["jsonl", "json", "parquet", "arrow"]
+
+
+def save(rows, format):
+    name = f"x.{format}"
+    if format == "parquet":
+        pq.write_table(pa.Table.from_pylist(rows), name)
+    elif format == "arrow":
+        feather.write_feather(pa.Table.from_pylist(rows), name)
+    elif format == "csv":
+        write(name, "\n".join(",".join(map(str, row)) for row in [rows[0], *map(dict.values, rows)]).replace("None", ""))
+    else:
+        write(name, json.dumps(rows) if format == "json" else "\n".join(map(json.dumps, rows)))
+    return name
+
+
+def loaded(copy, format):
+    if format in ("parquet", "arrow"):
+        read = pq.read_table if format == "parquet" else feather.read_table
+        return read(pa.BufferReader(copy)).to_pylist()
+    return json.loads(copy) if format == "json" else list(map(json.loads, copy.splitlines()))
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_a_path_selects_and_passes_over_gaps(format):
+    name = save(CHATS, format)
+    assert strings_of(sublce.open_text(name, field="m[].content")) == ["Q", "é", "R"]
+    assert strings_of(sublce.open_text(name, field="m[n=2].content")) == ["é"]
+    text = sublce.open_text(f"{name}#m[role=user].content")
+    assert strings_of(text) == ["Q", "R"] and text.names[1].endswith(":m[2].content")
+    expected = json.loads(json.dumps(CHATS).replace('"R"', '""'))
+    assert loaded(rewritten(text, [[], [[0, 1]]]), format) == expected
+    assert loaded(rewritten(text, [[], []], [0]), format) == CHATS[1:]
+    annotated = loaded(rewritten(text, [[], [[0, 1]]], annotating=True), format)
+    assert [row["duplicates"] for row in annotated] == [[[]], [], [[[0, 1]]]]
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_content_may_be_a_list_of_parts(format):
+    parts = [{"type": "image", "text": None}, {"type": "text", "text": "What is it?"}]
+    text = sublce.open_text(save([{"m": [{"content": parts}]}], format), field="m[].content")
+    assert strings_of(text) == ["What is it?"] and text.names[0].endswith(":m[0].content[1].text")
+    parts[1]["text"] = "What?"
+    assert loaded(rewritten(text, [[[4, 10]]]), format) == [{"m": [{"content": parts}]}]
+
+
+@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("field", ["m[].contnet", "m[role=human].content"])
+def test_a_path_that_reaches_nothing_is_an_error(format, field):
+    with pytest.raises(sublce.FormatError, match=r"(leads to no text|no single column).*m\[\]\.content"):
+        sublce.open_text(save(CHATS, format), field=["m[].role", field])
+
+
+@pytest.mark.parametrize("format", [*FORMATS, "csv"])
+@pytest.mark.parametrize("ids", [["é", "b c", "d"], [-7, 0, 1 << 60]])
+def test_an_id_names_a_row_everywhere(run, format, ids):
+    name = save([{"text": P, "title": "t", "id": each} for each in ids], format)
+    names = list(map(str, ids))
+    text = sublce.open_text(name, field=["text", "title"], id_field="id")
+    assert text.names == [f"{each}:{field}" for each in names for field in ("text", "title")]
+    options = [name, "--id-field", "id"]
+    outcome = run("dedup", *options, "-l", 20, "-o", "out", "--removed", "removed.jsonl")
+    assert [row[0] for row in outcome.rows[1:]] == names[1:]
+    removed = map(json.loads, Path("removed.jsonl").read_text("utf-8").splitlines())
+    assert [(row["record"], row["source"]) for row in removed] == [(n, names[0]) for n in names[1:]]
+    assert run("pack", *options, "-o", "x.sublce").status == 0
+    assert sublce.open_text("x.sublce").names == names
+    sublce.build(sublce.open_text(name, id_field="id")).save("x.lce")
+    assert run("query", name, "--index", "x.lce", "--", f"{names[0]}:4", f"{names[1]}:4").status == 0
+
+
+@pytest.mark.parametrize("format", [*FORMATS, "csv"])
+def test_a_row_with_no_id_is_bad(format):
+    rows = [{"text": "a", "id": "1"}, {"text": "b", "id": None}, {"text": "c", "id": "3"}]
+    name = save(rows, format)
+    with pytest.raises(sublce.FormatError, match=r"no id: 'id' is missing.*skip_bad=True"):
+        sublce.open_text(name, id_field="id")
+    with pytest.raises(sublce.FormatError, match=r"'key'.*'id'.* id_field$"):
+        sublce.open_text(name, id_field="key")
+    with pytest.warns(UserWarning, match="skipped 1 bad row"):
+        text = sublce.open_text(name, id_field="id", skip_bad=True)
+    assert (text.names, strings_of(text)) == (["1", "3"], ["a", "c"])
+    Path(name).write_bytes(rewritten(text, [[], []], [1]))
+    assert strings_of(sublce.open_text(name)) == ["a", "b"]
+
+
+@pytest.mark.parametrize("field", ["text", "m[]"])
+def test_ids_of_json_are_as_in_python(small_blocks, field):
+    rng, rows, names = random.Random(0), [], []
+    for number in range(400):
+        own = rng.choice([a_string(rng), number, -number, 1.5, 1e30, True, None, [1], {}])
+        holder = rng.choice([{"meta.id": own, "meta": {"id": "no"}}, {"meta": {"x": 1, "id": own}}])
+        rows.append({"text": "a", **holder, "m": ["b"] * rng.randint(1, 3)})
+        places = [""] if field == "text" else [f":m[{k}]" for k in range(len(rows[-1]["m"]))]
+        names += [f"{own}{place}" for place in places if type(own) in (str, int) and own != ""]
+    write("x.jsonl", "".join(json.dumps(row) + rng.choice(["\n", "\r\n\n{\r"]) for row in rows))
+    with notes_kept():
+        text = sublce.open_text("x.jsonl", field=field, id_field="meta.id", skip_bad=True)
+    assert pickle.loads(pickle.dumps(text)).names == names
+    with pytest.raises(ValueError, match="a row has one id"):
+        sublce.open_text("x.jsonl", id_field="m[]")
+
+
+def test_items_take_the_corpus_id_field_only_if_they_have_it(run):
+    question = f"{P} and goes out again at night as all know"
+    write("x.jsonl", json.dumps({"id": "doc", "text": question}))
+    write("a.jsonl", json.dumps({"id": 7, "question": question, "key": "k"}))
+    write("b.csv", f"question\n{question}\n")
+    command = ["contamination", "x.jsonl", "--id-field", "id", "--items", "a.jsonl"]
+    rows = run(*command, "--items", "b.csv").rows[1:]
+    assert [(row[0], row[3]) for row in rows] == [("7", "doc"), ("b.csv:2", "doc")]
+    assert run(*command, "--items-id-field", "key").rows[1][0] == "k"
+    assert "--id-field is for jsonl" in run("runs", write("x.txt", P), "--id-field", "id").error
+
+
+def test_a_record_is_given_by_number_or_name():
+    text = sublce.open_text(save([{"text": s} for s in ("añ😀", "", "\ud800")], "jsonl"))
+    assert [text.record(0), text.record("x.jsonl:2"), text.record(2)] == ["añ😀", "", "\ud800"]
+    assert "symbols" not in vars(text)
+    assert sublce.Text(text.symbols, "characters", text.bounds).record(0) == "añ😀"
+    assert sublce.open_text(write("x.fa", ">a\nac\n>b\nGT\n")).record("b") == b"GT"
+    assert sublce.Text.of([[1], [300, 2]]).record(1).tolist() == [300, 2]
+    with pytest.raises(IndexError, match="record 3 is out of range"):
+        text.record(3)

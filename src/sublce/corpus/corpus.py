@@ -16,7 +16,7 @@ from sublce.formats.files.encodings import check_encoding
 from sublce.formats.files.stream import is_pipe
 from sublce.run.cluster import runner_for
 from sublce.system.urls import location
-from sublce.text.fields import checked_field
+from sublce.text.fields import checked_field, checked_id_field
 from sublce.text.sources import MAX_EXPANSION, File, ReadOptions
 from sublce.text.text import Text
 
@@ -43,6 +43,7 @@ class Corpus:
         dtype: DTypeLike | None = None,
         field: str | Sequence[str] = "text",
         *,
+        id_field: str | None = None,
         skip_bad: bool = False,
         encoding: str | None = None,
         max_expansion: int = MAX_EXPANSION,
@@ -58,6 +59,7 @@ class Corpus:
             format=None if format is None else choice("format", format, FORMATS),
             dtype=None if dtype is None else _integer_dtype(dtype),
             field=checked_field(field),
+            id_field=checked_id_field(id_field),
             skip_bad=bool(skip_bad),
             encoding=None if encoding is None else check_encoding(encoding),
             max_expansion=integer("max_expansion", max_expansion, 1),
@@ -85,6 +87,7 @@ def open_text(
     dtype: DTypeLike | None = None,
     field: str | Sequence[str] = "text",
     *,
+    id_field: str | None = None,
     skip_bad: bool = False,
     encoding: str | None = None,
     max_expansion: int = MAX_EXPANSION,
@@ -119,6 +122,7 @@ def open_text(
         format,
         dtype,
         field,
+        id_field=id_field,
         skip_bad=skip_bad,
         encoding=encoding,
         max_expansion=max_expansion,

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sublce.errors import FormatError, Option, changed_input, counted
-from sublce.formats.base import Batch, Fault, Shard, format_of, refuse_bad_row
+from sublce.formats.base import Batch, Fault, Shard, fields_in, format_of, offer_fields, refuse_bad_row
 from sublce.formats.files.stream import Stream, open_file
 from sublce.notes import note, notes_kept
 from sublce.run.passes import Advance, over_files
@@ -20,8 +20,9 @@ from sublce.run.threads import share_out
 from sublce.system.arrays import Array
 from sublce.system.files import GrowingArray
 from sublce.text.alphabets import SEQUENCE_KINDS
+from sublce.text.fields import EACH, PARTS, Steps, spelled
 from sublce.text.joining import Joiner, PackedList
-from sublce.text.names import InFields, Names, Numbered
+from sublce.text.names import InFields, Names, Numbered, Packed
 from sublce.text.outline import Kind, Outline, label_of, unit_of
 from sublce.text.sources import File, Source, paths_of
 from sublce.text.stored import Stored
@@ -73,12 +74,30 @@ def _read(
         runner.spilling(),
     ):
         text, results = _join(parts)
+    _refuse_idle_path(text.sources)
     if flawed := [source for source in text.sources if source.bad_rows]:
         rows = counted(sum(source.bad_rows for source in flawed), "bad rows")
         where = f" in {len(flawed):,} files" if len(flawed) > 1 else ""
         note(f"skipped {rows}{where}, starting at {flawed[0]}, {flawed[0].first_bad}")
     logging.getLogger("sublce").info("read %s", _summary(text))
     return text, results
+
+
+def _refuse_idle_path(sources: Sequence[Source]) -> None:
+    """No row is bad for a key that its lists lack, so a mistyped one would go unnoticed."""
+
+    def stem(path: Steps) -> str:
+        return stem(path[: -len(PARTS)]) if path[-len(PARTS) :] == PARTS else spelled(path)
+
+    reached = {stem(path) for source in sources for path in source.reached}
+    # The empty path is a key that is spelled like the one field.
+    for source in sources if "" not in reached else ():
+        idle = [path for path in source.paths if EACH in path and stem(path) not in reached]
+        if idle and source.options.rules > 1:
+            raise FormatError(
+                f"{source}: field {spelled(min(idle, key=len))!r} leads to no text in any row",
+                *offer_fields([] if source.is_pipe else fields_in(source)),
+            )
 
 
 def _read_files(
@@ -119,6 +138,8 @@ class _Collector:
         self._whole: Text | None = None  # of a file that came as one batch with no rows
         self._kind: Kind = "characters"
         self._paths: Sequence[Any] = ()
+        self._reached: set[int] = set()  # numbers of paths
+        self._ids = GrowingArray(np.uint8)
         self._bad_rows = 0
         self._first_bad: Fault | None = None
 
@@ -139,6 +160,10 @@ class _Collector:
         if batch.places:
             self._paths = batch.places.paths
             columns |= {"path_numbers": batch.places.path_numbers, "indices": batch.places.indices}
+            self._reached.update(np.bincount(batch.places.path_numbers).nonzero()[0].tolist())
+        if batch.ids:
+            columns["id_bounds"] = batch.ids.starts[1 if first else 0 :] + len(self._ids)
+            self._ids.append(batch.ids.data)
         for name, column in columns.items():
             if len(column):
                 self._columns[name].append(column)
@@ -161,11 +186,12 @@ class _Collector:
         text: Outline | None = self._whole
         if text is None:
             rows = self._column("rows")
-            names: Sequence[str] = Numbered(file.name, rows)
+            ids = Packed(self._ids.finish(), self._column("id_bounds")) if len(self._ids) else None
+            names: Sequence[str] = ids or Numbered(file.name, rows)
             findings = {name: self._column(name) for name in ("offsets", "empty_rows")}
             if self._paths:
                 places = self._column("path_numbers"), self._column("indices")
-                names = InFields(file.name, rows, self._paths, *places)
+                names = InFields(file.name, rows, self._paths, *places, ids)
                 findings["rows"] = rows
             text = _finish(self._joiner, self._kind, names, (), self._keeps_symbols)
         elif not self._keeps_symbols:
@@ -178,6 +204,7 @@ class _Collector:
             bad_rows=self._bad_rows,
             first_bad=str(fault or ""),
             paths=self._paths,
+            reached=[self._paths[number] for number in sorted(self._reached)],
             **findings,
         )
         text.sources = [source]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Entry:
     module: str  # in this package. Its `FORMAT` is an instance of `base.Format`
-    options: tuple[str, ...] = ()  # those of "dtype", "field", "skip_bad" and "encoding" that apply
+    options: tuple[str, ...] = ()  # the `ReadOptions` that apply to it, of those that some formats lack
     suffixes: tuple[str, ...] = ()  # how its files' names end, in lower case
     magic: bytes | None = None  # a pattern for its first bytes, which decides whatever the name
     looks: str | None = None  # a pattern for its first lines, which decides if the name does not
@@ -26,8 +26,8 @@ class Entry:
 _TOKENS = ("dtype",)
 _SEQUENCES = ("encoding",)
 _LINES = ("skip_bad", "encoding")
-_ROWS = ("field", *_LINES)
-_TABLES = ("dtype", "field", "skip_bad")
+_ROWS = ("field", "id_field", *_LINES)
+_TABLES = ("dtype", "field", "id_field", "skip_bad")
 
 _EOL = r"[ \t]*+(?:[\r\n]|\Z)"
 # A header comes first, some line is a sequence, and every line is one of those or a comment.

@@ -18,7 +18,7 @@ from sublce.formats.files.stream import Stream, open_file
 from sublce.system.arrays import Words
 from sublce.text.documents import joined_documents
 from sublce.text.fields import Steps
-from sublce.text.names import Numbered
+from sublce.text.names import Numbered, Packed
 from sublce.text.outline import Kind
 from sublce.text.sources import File, Source
 from sublce.text.stored import Stored
@@ -72,6 +72,7 @@ class Batch:
     # no record. Those of all batches come back to it in the `Source`.
     offsets: Words = field(default_factory=_no_words)
     empty_rows: Words = field(default_factory=_no_words)
+    ids: Packed | None = None  # of each record's row, if there is an `id_field`
 
     @classmethod
     def of_strings(
@@ -135,7 +136,7 @@ class Format(ABC):
         """The good rows with these ascending numbers, as Python values. For a format with lists."""
         raise NotImplementedError
 
-    def fields(self, stream: Stream) -> list[str]:
+    def fields(self, stream: Stream, with_integers: bool) -> list[str]:
         """The fields that lead to text, by the first row, the header or the schema."""
         return []
 
@@ -194,6 +195,11 @@ def offer_fields(fields: Sequence[str], option: str = "field") -> list[Part]:
     return [f"; choose one of {shown} with ", Option(option)] if shown else []
 
 
+def missing_id(field: str) -> str:
+    """The reason why a row is bad."""
+    return f"no id: {field!r} is missing, empty, or neither a string nor an integer"
+
+
 def refuse_bad_row(file: File, fault: Fault | None, any_good: bool) -> None:
     """Skipping is advised only if it would leave something."""
     if fault and not file.options.skip_bad:
@@ -218,12 +224,12 @@ def format_of(file: File) -> Format:
         ) from None
 
 
-def fields_in(file: File) -> list[str]:
+def fields_in(file: File, with_integers: bool = False) -> list[str]:
     """`Format.fields`. A pipe can still be read from its start afterwards."""
     if file.pipe:
         ahead = copy.copy(file.pipe)
         ahead.file = file
         file.pipe.chunks, ahead.chunks = itertools.tee(file.pipe.chunks)
-        return format_of(file).fields(ahead)
+        return format_of(file).fields(ahead, with_integers)
     with open_file(file) as stream:
-        return format_of(file).fields(stream)
+        return format_of(file).fields(stream, with_integers)

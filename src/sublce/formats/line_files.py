@@ -16,6 +16,7 @@ from sublce.run.threads import share_out
 from sublce.system.arrays import Bytes, Words
 from sublce.text.cuts import Cuts
 from sublce.text.fields import Steps
+from sublce.text.names import Packed
 from sublce.text.stored import Stored
 
 LONGEST_LINE = 1 << 28
@@ -43,6 +44,7 @@ class ParsedLines(NamedTuple):
     path_numbers: Words = _NONE  # these two are as in `InFields`
     indices: Words = _NONE
     empty_rows: Words = _NONE  # where each good row that has no record starts in the block
+    ids: Packed | None = None
 
 
 def blocks_of(stream: Stream) -> Iterator[Lines]:
@@ -62,6 +64,7 @@ def batch_of(
         Fault(f"{unit} {bad.line}", bad.reason, bad.advice) if bad else None,
         found.starts + block.offset,
         found.empty_rows + block.offset,
+        found.ids,
     )
 
 

@@ -26,7 +26,7 @@ from sublce.formats.jsonl.format import without_cuts
 from sublce.formats.jsonl.reader import RowReader
 from sublce.formats.line_files import LONGEST_LINE, batch_of, cuts_in
 from sublce.system.arrays import Words
-from sublce.text.fields import fields_of, paths_to_strings
+from sublce.text.fields import checked_field, fields_of, paths_in
 from sublce.text.sources import File, ReadOptions
 
 _DECODER = json.JSONDecoder()
@@ -196,7 +196,8 @@ _AS_LINES = bytes.maketrans(b"\r\n\0", b"  \n")
 
 def _without_prefix(options: ReadOptions, prefix: str) -> ReadOptions:
     fields = tuple(field.removeprefix(prefix) for field in fields_of(options.field))
-    return dataclasses.replace(options, field=fields if len(fields) > 1 else fields[0])
+    id_field = options.id_field and options.id_field.removeprefix(prefix)
+    return dataclasses.replace(options, field=checked_field(fields), id_field=id_field)
 
 
 def _with_annotation(source: bytes, line: bytes) -> bytes:
@@ -247,11 +248,12 @@ class WholeJson(Format):
         wanted = set(numbers.tolist())
         return (row.value for n, row in enumerate(_Document(stream).rows(), 1) if n in wanted)
 
-    def fields(self, stream: Stream) -> list[str]:
+    def fields(self, stream: Stream, with_integers: bool) -> list[str]:
         scanner = _Scanner(stream)
         if scanner.next_character() == "[":
             scanner.take("[")
-        return [] if scanner.next_character() in "]" else paths_to_strings(scanner.value()[0])
+        is_empty = scanner.next_character() in ("]", "")
+        return [] if is_empty else paths_in(scanner.value()[0], with_integers)
 
     def is_one_record(self, file: File) -> bool:
         with open_file(file) as stream:

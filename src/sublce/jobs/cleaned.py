@@ -36,4 +36,4 @@ class Cleaned:
 def names_of_rows(names: Sequence[str]) -> Sequence[str]:
     """For each record, the name of its row: its own, without the place in that row."""
     parts = parts_of(names)
-    return Names([Numbered(p.file, p.numbers) if isinstance(p, InFields) else p for p in parts])
+    return Names([p.rows if isinstance(p, InFields) else p for p in parts])

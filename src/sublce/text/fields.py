@@ -2,23 +2,36 @@
 
 A field is first looked for as a top-level key with exactly its name, and only in a row with no such
 key is it followed as a path. Each string reached is a record, in the order of the fields and then
-of the lists. An empty list gives none. A row is bad, and gives no record at all, if it is malformed
-or if any field leads to something that is null, missing or of the wrong type.
+of the lists. `messages[role=user]` takes only the elements that have that value.
+
+Inside a list, a null or an element without the key gives no record, and a list in a string's place
+is one of parts, which gives the `text` of each. Otherwise a row in which a field leads to something
+null, missing or of the wrong type is bad, and gives no record at all.
 """
 
 import re
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from sublce.errors import InputError, Option
 
+
+class Where(NamedTuple):
+    """Follows an EACH. `value` is a string, or the JSON of an integer, true or false."""
+
+    key: str
+    value: str
+
+
 Field: TypeAlias = str | tuple[str, ...]
 # The way from a row to its strings: keys, and EACH for every element of a list.
-Steps: TypeAlias = tuple[str | None, ...]
+Steps: TypeAlias = tuple[str | Where | None, ...]
 EACH = None
+PARTS: Steps = (EACH, "text")
 
 _ELEMENTS_TRIED = 8
-_KEY_AND_LISTS = re.compile(r"(.*?)((?:\[\])*)", re.DOTALL)
+_LIST = r"\[(?:([^\[\]=]+)=([^\[\]]*))?\]"
+_KEY_AND_LISTS = re.compile(rf"\.([^.]*?)((?:{_LIST})*)(?=\.|\Z)")
 
 
 def checked_field(field: object) -> Field:
@@ -32,17 +45,23 @@ def checked_field(field: object) -> Field:
     return distinct if len(distinct) > 1 else distinct[0]
 
 
+def checked_id_field(field: object) -> str | None:
+    if field is None or isinstance(field, str):
+        return field
+    raise InputError(Option("id_field"), f" must be one name or path, not {field!r}")
+
+
 def fields_of(field: Field) -> tuple[str, ...]:
     return (field,) if isinstance(field, str) else field
 
 
 def steps_of(field: str) -> Steps:
     """`messages[].content` is ("messages", EACH, "content"). The first step is always a key."""
-    steps: list[str | None] = []
-    for part in field.split("."):
-        parsed = _KEY_AND_LISTS.fullmatch(part)
-        assert parsed
-        steps += [parsed[1], *[EACH] * (len(parsed[2]) // 2)]
+    steps: list[str | Where | None] = []
+    for part in _KEY_AND_LISTS.finditer(f".{field}"):
+        steps.append(part[1])
+        for key, value in re.findall(_LIST, part[2]):
+            steps += [EACH, Where(key.strip(), value.strip().strip("'\""))] if key else [EACH]
     return tuple(steps)
 
 
@@ -51,20 +70,34 @@ def readings_of(field: str) -> list[Steps]:
     return list(dict.fromkeys([(field,), steps_of(field)]))
 
 
+def id_readings_of(field: str) -> list[Steps]:
+    """The same for the field that names a row."""
+    if EACH in steps_of(field):
+        raise InputError(Option("id_field", field), " goes through a list, but a row has one id")
+    return readings_of(field)
+
+
 def spelled(steps: Steps, indices: Sequence[int] = ()) -> str:
-    """The path, with any `indices` in its lists, as in `messages[1].content`."""
-    remaining = iter(indices)
-    return "".join(f"[{next(remaining, '')}]" if key is EACH else f".{key}" for key in steps)[1:]
+    """As a field, or with an index for each list, as in `messages[1].content`."""
+    remaining, path = iter(indices), ""
+    for step in steps:
+        if step is EACH:
+            path += f"[{next(remaining, '')}]"
+        elif isinstance(step, str):
+            path += f".{step}"
+        elif not indices:
+            path = f"{path[:-1]}{step.key}={step.value}]"
+    return path[1:]
 
 
-def paths_to_strings(row: object) -> list[str]:
+def paths_in(row: object, with_integers: bool = False) -> list[str]:
     """The fields that lead to a string in a row of JSON, the shortest ways first."""
     found: dict[str, None] = {}
     level: list[tuple[str, object]] = list(row.items()) if isinstance(row, dict) else []
     while level:
         below: list[tuple[str, object]] = []
         for path, value in level:
-            if isinstance(value, str):
+            if isinstance(value, str) or (with_integers and type(value) is int):
                 found[path] = None
             elif isinstance(value, dict):
                 below += [(f"{path}.{key}", inner) for key, inner in value.items()]

@@ -33,8 +33,21 @@ class Packed(_Lazy):
     starts: Words
     distinct: bool = False  # known to be
 
+    @classmethod
+    def of(cls, names: Sequence[str]) -> "Packed":
+        encoded = [name.encode(errors="surrogatepass") for name in names]
+        starts = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
+        return cls(np.frombuffer(b"".join(encoded), np.uint8), starts)
+
     def __len__(self) -> int:
         return len(self.starts) - 1
+
+    def taken(self, numbers: Words) -> "Packed":
+        """The names with these numbers, which may repeat."""
+        lengths = np.diff(self.starts)[numbers]
+        starts = np.append(0, np.cumsum(lengths))
+        shifts = np.repeat(self.starts[numbers] - starts[:-1], lengths)
+        return Packed(self.data[np.arange(starts[-1]) + shifts], starts)
 
     def raw(self, number: int) -> bytes:
         return self.data[self.starts[number] : self.starts[number + 1]].tobytes()
@@ -86,12 +99,18 @@ class InFields(_Lazy):
     paths: Sequence[Steps]
     path_numbers: Words
     indices: Words
+    ids: Packed | None = None  # of each record's row, which take the place of the file and number
+
+    @property
+    def rows(self) -> Sequence[str]:
+        """The name of each record's row."""
+        return Numbered(self.file, self.numbers) if self.ids is None else self.ids
 
     def __len__(self) -> int:
         return len(self.numbers)
 
     def _name(self, number: int) -> str:
-        row, path = f"{self.file}:{self.numbers[number]}", self.paths[self.path_numbers[number]]
+        row, path = self.rows[number], self.paths[self.path_numbers[number]]
         width = len(self.indices) // len(self.numbers)
         indices = self.indices[number * width : (number + 1) * width].tolist()
         return f"{row}:{spelled(path, indices)}" if path else row

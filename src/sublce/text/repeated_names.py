@@ -38,9 +38,8 @@ def _hashed(data: Bytes, starts: Words) -> Words:
 
 
 def hashes_of(names: Sequence[str]) -> Words:
-    encoded = [name.encode(errors="surrogatepass") for name in names]
-    starts = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
-    return _hashed(np.frombuffer(b"".join(encoded), np.uint8), starts)
+    packed = Packed.of(names)
+    return _hashed(packed.data, packed.starts)
 
 
 def _all_hashes(parts: Sequence[Sequence[str]]) -> Iterator[Words]:
@@ -64,7 +63,8 @@ def _at_most(copies: int, ascending: Words) -> Words:
 def repeated_hashes(names: Sequence[str]) -> Words:
     """In ascending order. Sorted runs wait in a temporary file, and merge a range at a time."""
     parts, repeated = parts_of(names), GrowingArray(np.int64)
-    files = {part.file for part in parts if isinstance(part, Numbered | InFields)}
+    rows = (part.rows if isinstance(part, InFields) else part for part in parts)
+    files = {each.file for each in rows if isinstance(each, Numbered)}
     known = len(parts) == 1 and isinstance(parts[0], Packed) and parts[0].distinct
     if known or len(names) < 2 or len(files) == len(parts):
         return repeated.finish()

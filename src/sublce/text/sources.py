@@ -32,6 +32,7 @@ class ReadOptions:
     max_expansion: int = MAX_EXPANSION
     check: bool = True
     rules: int = RULES
+    id_field: str | None = None
     has_own_field: bool = False  # whether the field came with the path, as in `FILE#FIELD`
 
 
@@ -82,6 +83,7 @@ class Source(File):
     bad_rows: int = 0
     first_bad: str = ""  # as in "line 2: field 'text' is not a string"
     paths: Sequence[Steps] = ()  # the ways from a row to its records, unless that is one key
+    reached: Sequence[Steps] = ()  # those of them by which some record was found
     # With `paths`, the number of each record's row. Otherwise each record is a row of its own.
     rows: Words | None = dataclasses.field(default=None, repr=False, compare=False)
     # These two are `Batch.offsets` and `Batch.empty_rows`, kept for the format's writer.
@@ -149,6 +151,7 @@ def recorded_reading(files: Sequence[File]) -> dict[str, Any]:
         "format": options.format,
         "dtype": None if options.dtype is None else options.dtype.str,
         "field": options.field,
+        "id_field": options.id_field,
         "skip_bad": options.skip_bad,
         "encoding": options.encoding,
     }

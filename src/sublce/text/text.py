@@ -102,6 +102,22 @@ class Text(Outline):
                 )
         return Text.from_stored(stored, kind, bounds, _checked_names(names, records))
 
+    def record(self, record: int | str) -> str | bytes | Array:
+        """One record, by number or by name: a str of characters, an array of tokens, or else bytes.
+
+        Nothing else of the text is decoded. A result's positions are offsets into it.
+
+        >>> text = sublce.Text.of(["añb", "cd"], names=["first", "second"])
+        >>> text.record("first")[1:3], text.record(1)
+        ('ñb', 'cd')
+        """
+        self.position(record, 0)  # which checks it
+        number = self.record_number(record) if isinstance(record, str) else int(record)
+        stored = self.stored.of_records(number, number + 1)
+        if self.kind == "characters":
+            return b"".join(block.data for block in stored.as_utf8().blocks).decode(errors="surrogatepass")
+        return stored.symbols() if self.kind == "integers" else stored.symbols().tobytes()
+
     def save(self, path: str | os.PathLike[str], *, codes: bool = False) -> None:
         """Write the symbols, records and names to one file, which `open_text` maps at once.
 

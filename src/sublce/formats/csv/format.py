@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from sublce.errors import FormatError, Option, changed_input, counted
-from sublce.formats.base import Batch, Fault, Format, Places, Shard, in_groups
+from sublce.formats.base import Batch, Fault, Format, Places, Shard, in_groups, missing_id
 from sublce.formats.csv.header import header_of
 from sublce.formats.csv.rows import LONGEST_CELL, Row, rows_in
 from sublce.formats.edits import Edits
@@ -18,6 +18,7 @@ from sublce.formats.files.encodings import as_utf8, from_utf8
 from sublce.formats.files.line_blocks import line_blocks
 from sublce.formats.files.stream import Stream
 from sublce.text.fields import fields_of
+from sublce.text.names import Packed
 
 _ANNOTATION = "duplicates"
 _UNDECODED = re.compile("[\udc80-\udcff]")  # what "surrogateescape" makes of a byte
@@ -32,7 +33,11 @@ class _Table:
         self.header = header_of(stream, self.fields)
         is_empty = not self.header.names and not stream.head.strip(b"\xef\xbb\xbf\r\n ")
         self.columns = [self.header.column(f, self._file) for f in self.fields if not is_empty]
-        self._least_cells = max(self.columns, default=0) + 1
+        self._id_field = None if is_empty else self._file.options.id_field
+        self._id_column = 0
+        if self._id_field is not None:
+            self._id_column = self.header.column(self._id_field, self._file, "id_field")
+        self._least_cells = max([*self.columns, self._id_column]) + 1
         self._has_undecoded = False
 
     def _lines(self) -> Iterator[str]:
@@ -62,6 +67,8 @@ class _Table:
             return Fault(f"line {row.line}", "not valid utf-8", ["; give its ", Option("encoding")])
         if not reason and (cells < self._least_cells or any(map(str.strip, row.cells[width:]))):
             reason = f"{counted(cells, 'cells')} in a table of {counted(width, 'columns')}"
+        if not reason and self._id_field is not None and not row.cells[self._id_column]:
+            reason = missing_id(self._id_field)
         return Fault(f"line {row.line}", reason) if reason else None
 
     def batch_of(self, rows: list[Row]) -> Batch:
@@ -73,6 +80,9 @@ class _Table:
                 good.append(row)
         strings = [row.cells[column] for row in good for column in self.columns]
         batch = Batch.of_strings(strings, [row.line for row in good for _ in self.columns], faults)
+        if self._id_field is not None:
+            ids = [row.cells[self._id_column] for row in good for _ in self.columns]
+            batch = replace(batch, ids=Packed.of(ids))
         if len(self.fields) == 1:
             return batch
         numbers = np.tile(np.arange(len(self.fields)), len(good))
@@ -145,7 +155,7 @@ class Csv(Format):
         """Only the cells that are cut are written anew. Every other character stays."""
         return from_utf8(_edited(stream, shard, edits), stream)
 
-    def fields(self, stream: Stream) -> list[str]:
+    def fields(self, stream: Stream, with_integers: bool) -> list[str]:
         header = header_of(stream, fields_of(stream.file.options.field))
         numbers = [str(number + 1) for number in range(header.width)]
         return [name.strip() for name in header.names] if header.line else numbers

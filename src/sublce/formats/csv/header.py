@@ -35,7 +35,7 @@ class Header(NamedTuple):
             found = [k for k, name in enumerate(self.names) if name.strip() == field]
             found = found or [k for k, name in enumerate(self.names) if _is_named(name, field)]
         else:
-            found = [int(field) - 1] if is_number(field) and 0 < int(field) <= self.width else []
+            found = [int(field) - 1] if _are_numbers([field]) and 0 < int(field) <= self.width else []
         if len(found) > 1:
             raise FormatError(f"{file} has {len(found)} columns named {field!r}; rename one")
         if not found:
@@ -54,8 +54,8 @@ class Header(NamedTuple):
         ]
 
 
-def is_number(field: str) -> bool:
-    return bool(re.fullmatch(r"[0-9]{1,9}", field))
+def _are_numbers(fields: Sequence[str]) -> bool:
+    return all(re.fullmatch(r"[0-9]{1,9}", field) for field in fields)
 
 
 def _is_named(name: str, field: str) -> bool:
@@ -91,7 +91,7 @@ def _tried(
     # Of widths that are equally common, a title has the smaller.
     widths = Counter(len(row.cells) for row in rows)
     width = max(widths, key=lambda each: (widths[each], each))
-    if fields and all(map(is_number, fields)):
+    if _are_numbers(fields):
         header = Header(dialect, 0, rows[0].cells, width)
         has_fields = max(map(int, fields)) <= width
     else:
@@ -121,7 +121,10 @@ def header_of(stream: Stream, fields: Sequence[str]) -> Header:
     """Fields that are all numbers mean that there is no header. It takes no bytes."""
     head = stream.look(_SAMPLE_BYTES)[:_SAMPLE_BYTES]
     sample = head[len(mark_of(head)) :].decode(stream.file.encoding, "replace")
-    trials = (_tried(sample, Dialect(each), fields) for each in _SEPARATORS[stream.file.format])
+    separators = _SEPARATORS[stream.file.format]
+    if stream.file.format == "tsv" and _are_numbers(fields):
+        separators = "\t"  # With no header to go by, commas in one column would pass for more.
+    trials = (_tried(sample, Dialect(each), fields) for each in separators)
     header = max(trials, key=lambda trial: trial[0])[1]
     dialect, names = header.dialect, header.names
     if dialect.separator == "\t" and _has_bare_quotes(sample, dialect):

@@ -19,7 +19,7 @@ from sublce.formats.jsonl.strings import INVALID, cut_strings
 from sublce.formats.line_files import BlockCuts, batches_of, blocks_of, cuts_in
 from sublce.run.threads import share_out
 from sublce.system.arrays import Bytes, Words
-from sublce.text.fields import paths_to_strings
+from sublce.text.fields import paths_in
 from sublce.text.sources import File
 
 
@@ -61,10 +61,10 @@ class JsonLines(Format):
         reader = RowReader(file.options)
         return batches_of(stream, reader.parse, reader.paths)
 
-    def fields(self, stream: Stream) -> list[str]:
+    def fields(self, stream: Stream, with_integers: bool) -> list[str]:
         blocks = (block.padded.tobytes() for block in blocks_of(stream))
         lines = (line for block in blocks for line in block.splitlines())
-        return paths_to_strings(next(filter(None, map(row_in, lines)), None))
+        return paths_in(next(filter(None, map(row_in, lines)), None), with_integers)
 
     def write(self, stream: Stream, shard: Shard, edits: Edits) -> Iterable[Chunk]:
         """Every line that is not dropped stays, and so does every byte of it that is not cut."""

@@ -15,30 +15,37 @@ from sublce.formats.jsonl.values import (
     OPEN_OBJECT,
     after_spaces,
     after_value,
+    holds,
     member,
 )
 from sublce.formats.line_files import BadLine, ParsedLines
 from sublce.kernels.compile import inline, kernel, routine
+from sublce.kernels.intrinsics import as_word
+from sublce.text.names import Packed
 from sublce.kernels.struct import Struct
 from sublce.system.arrays import Bytes, Words
-from sublce.text.fields import EACH, fields_of, readings_of, spelled
+from sublce.text.fields import EACH, PARTS, Where, fields_of, readings_of, spelled
 from sublce.text.sources import ReadOptions
 from sublce.text.utf8 import count_characters
 
-_EACH = -1  # in place of a key's length
+# The kinds of steps. At _PARTS, a string ends the path, and a list is gone through.
+_KEY, _WHERE, _EACH, _PARTS, _END = range(5)
+_NULL = ord("n")
 
 
 class _Plan(Struct):
     """Field f may mean any of the paths from readings[f] to before readings[f + 1].
 
-    Path p is the steps from paths[p] to before paths[p + 1], and a step is a key or _EACH.
+    Path p is the steps from paths[p] to before paths[p + 1]. Step s has two of the `words`: number
+    2s is its key, and the next is the value that it selects.
     """
 
     readings: Words
     paths: Words
-    key_starts: Words
-    key_lengths: Words
-    keys: Bytes
+    kinds: Words
+    words: Bytes
+    word_bounds: Words
+    allows_gaps: int  # whether a null or a missing key inside a list is passed over
 
 
 class _Walker(Struct):
@@ -64,8 +71,18 @@ class _Walker(Struct):
 
     @inline
     def _member(self, i: int, step: int) -> int:
-        start, length = self.plan.key_starts[step], self.plan.key_lengths[step]
-        return member(self.data, i, self.plan.keys[start : start + length], self.scratch)[0]
+        start, end = self.plan.word_bounds[2 * step], self.plan.word_bounds[2 * step + 1]
+        return member(self.data, i, self.plan.words[start:end], self.scratch)[0]
+
+    @inline
+    def _is_selected(self, i: int, step: int) -> bool:
+        bounds = self.plan.word_bounds
+        wanted = self.plan.words[bounds[2 * step + 1] : bounds[2 * step + 2]]
+        if self.data[i] == QUOTE:
+            return holds(self.scratch, 0, unescape(self.data, i + 1, self.scratch, 0)[1], wanted)
+        end = min(i + len(wanted), len(self.data) - 1)
+        is_whole = after_spaces(self.data, end) == after_value(self.data, i)
+        return is_whole and holds(self.data, i, end, wanted)
 
     @inline
     def _add(self, i: int, path: int, record: int) -> None:
@@ -101,18 +118,21 @@ class _Walker(Struct):
             return self._fail(row, path, plan.paths[path], start)
         step, depth = plan.paths[path] + 1, 0
         while True:
-            if step == plan.paths[path + 1]:
-                if data[i] != QUOTE:
-                    return self._fail(row, path, step, i)
-                self._add(i, path, records)
+            kind = _END if step == plan.paths[path + 1] else plan.kinds[step]
+            may_be_absent = depth > 0 and plan.allows_gaps != 0
+            if data[i] == QUOTE and kind in (_END, _PARTS):
+                self._add(i, path + (len(plan.paths) - 1) * as_word(kind == _PARTS), records)
                 records += 1
-            elif plan.key_lengths[step] != _EACH:
-                value = self._member(i, step) if data[i] == OPEN_OBJECT else INVALID
-                if value == INVALID:
+            elif data[i] == _NULL and may_be_absent:
+                pass
+            elif kind in (_KEY, _WHERE) and data[i] == OPEN_OBJECT:
+                value = self._member(i, step)
+                if value != INVALID and (kind == _KEY or self._is_selected(value, step)):
+                    i, step = value if kind == _KEY else i, step + 1
+                    continue
+                if kind == _KEY and not may_be_absent:
                     return self._fail(row, path, step, i)
-                i, step = value, step + 1
-                continue
-            elif data[i] != OPEN_ARRAY:
+            elif kind not in (_EACH, _PARTS) or data[i] != OPEN_ARRAY:
                 return self._fail(row, path, step, i)
             else:
                 i, step = after_spaces(data, i + 1), step + 1
@@ -155,33 +175,54 @@ def _edges(lengths: list[int]) -> Words:
     return np.cumsum([0, *lengths], dtype=np.int64)
 
 
+def _kind_of(step: str | Where | None) -> int:
+    return _EACH if step is EACH else _WHERE if isinstance(step, Where) else _KEY
+
+
+def _words_of(step: str | Where | None) -> tuple[str, str]:
+    return step if isinstance(step, Where) else (step or "", "")
+
+
 class Paths:
-    """A reader of blocks. `shown` has each path that a field may mean, as names show it."""
+    """A reader of blocks.
+
+    `shown` has each path that a field may mean, as names show it: first those that go on into
+    parts where there may be some, and then the same without.
+    """
 
     def __init__(self, options: ReadOptions) -> None:
-        field = options.field
-        readings = list(map(readings_of, dict.fromkeys(fields_of(field))))
-        self._paths = [path for each in readings for path in each]
-        self.shown = [(), *self._paths[1:]] if isinstance(field, str) else self._paths
+        readings = list(map(readings_of, fields_of(options.field)))
+        # Releases before 2.0.0 knew no parts, and took a gap in a list for a bad row.
+        is_lenient = options.rules > 1
+        self._plain = [path for each in readings for path in each]
+        self._paths = [path + PARTS * (is_lenient and EACH in path) for path in self._plain]
+        self.shown = [*self._paths, *self._plain]
+        if isinstance(options.field, str):
+            self.shown[0] = ()
         self._lists = max(path.count(EACH) for path in self._paths)
-        steps = [step for path in self._paths for step in path]
-        keys = [(step or "").encode(errors="surrogatepass") for step in steps]
-        lengths = np.array(list(map(len, keys)), np.int64)
+        kinds = [
+            _PARTS if number == len(plain) else _kind_of(step)
+            for path, plain in zip(self._paths, self._plain, strict=True)
+            for number, step in enumerate(path)
+        ]
+        words = Packed.of([word for path in self._paths for s in path for word in _words_of(s)])
         self._plan = _Plan(
             _edges(list(map(len, readings))),
             _edges(list(map(len, self._paths))),
-            _edges(lengths.tolist()),
-            np.where([step is EACH for step in steps], _EACH, lengths),
-            np.frombuffer(b"".join(keys), np.uint8),
+            np.array(kinds, np.int64),
+            words.data,
+            words.starts,
+            int(is_lenient),
         )
 
     def _fault(self, data: Bytes, lines: Words, fault: Words) -> BadLine:
         row, number, step, position, *indices = fault.tolist()
-        path, line = self._paths[number], int(lines[row])
+        path, plain, line = self._paths[number], self._plain[number], int(lines[row])
         taken = step - int(self._plan.paths[number])
         reached = spelled(path[:taken], indices)
-        if taken == len(path):
-            return BadLine(line, f"field {reached!r} is not a string", look_below=spelled(path))
+        if taken in (len(path), len(plain)):
+            below = spelled(tuple(each for each in plain if not isinstance(each, Where)))
+            return BadLine(line, f"field {reached!r} is not a string", look_below=below)
         if path[taken] is EACH:
             return BadLine(line, f"field {reached!r} is not a list", look_below="")
         if data[position] != OPEN_OBJECT:

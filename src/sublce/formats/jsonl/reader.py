@@ -4,23 +4,25 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from sublce.errors import Part
-from sublce.formats.base import offer_fields
+from sublce.formats.base import missing_id, offer_fields
+from sublce.formats.jsonl.ids import ids_of
 from sublce.formats.files.line_blocks import Lines
 from sublce.formats.jsonl.parser import parse_lines
 from sublce.formats.jsonl.paths import Paths
-from sublce.formats.line_files import ParsedLines
-from sublce.text.fields import Steps, paths_to_strings, steps_of
+from sublce.formats.line_files import BadLine, ParsedLines
+from sublce.text.fields import Steps, paths_in, steps_of
 from sublce.text.sources import ReadOptions
 
-# As Python objects a row takes many times its length, which advice is not worth.
-_LONGEST_ROW_EXPLAINED = 1 << 24
+_BLANKS = bytes(byte if byte in b"\r\n" else ord(" ") for byte in range(256))
 
 
 def row_in(line: bytes) -> Any:
     """None if Python cannot read it."""
     try:
-        return json.loads(line.decode().strip("\ufeff \t"), strict=False)
+        return json.loads(line.decode().strip("\ufeff \t\r\n"), strict=False)
     except (ValueError, RecursionError):
         return None
 
@@ -39,16 +41,32 @@ class RowReader:
             return self._paths.parse(block)
         return parse_lines(block, str(self._options.field))
 
+    def _named_records(self, block: Lines, field: str) -> ParsedLines:
+        """Rows with no id are rare, so they are blanked and the block is parsed again."""
+        found = self._records(block)
+        ids = ids_of(block, found.lines, field)
+        nameless = np.unique(found.lines[np.diff(ids.starts) == 0]).tolist()
+        if not nameless:
+            return found._replace(ids=ids)
+        lines = block.padded.tobytes().splitlines(keepends=True)
+        row = row_in(lines[nameless[0] - block.first])
+        choices = [path for path in paths_in(row, with_integers=True) if "[]" not in path]
+        fault = BadLine(nameless[0], missing_id(field), offer_fields(choices, "id_field"))
+        for number in nameless:
+            lines[number - block.first] = lines[number - block.first].translate(_BLANKS)
+        blanked = block._replace(padded=np.frombuffer(bytearray().join(lines), np.uint8))
+        found = self._named_records(blanked, field)
+        first_bad = min(fault, found.first_bad or fault)
+        return found._replace(bad_rows=found.bad_rows + len(nameless), first_bad=first_bad)
+
     def _offer(self, block: Lines, number: int, below: str) -> list[Part]:
-        line = block.padded.tobytes().splitlines()[number - block.first]
-        paths = paths_to_strings(row_in(line)) if len(line) <= _LONGEST_ROW_EXPLAINED else []
-        inside = [
-            path for path in paths if not below or path.startswith((f"{below}.", f"{below}["))
-        ]
-        return offer_fields([self._prefix + path for path in inside])
+        paths = paths_in(row_in(block.padded.tobytes().splitlines()[number - block.first]))
+        inside = [path for path in paths if path.startswith((f"{below}.", f"{below}["))]
+        return offer_fields([self._prefix + path for path in (inside if below else paths)])
 
     def parse(self, block: Lines) -> ParsedLines:
-        found = self._records(block)
+        id_field = self._options.id_field
+        found = self._records(block) if id_field is None else self._named_records(block, id_field)
         bad, is_skipped = found.first_bad, self._options.skip_bad and len(found.lines) > 0
         if bad and bad.look_below is not None and not is_skipped:
             advice = self._offer(block, bad.line, bad.look_below)
