@@ -54,7 +54,11 @@ def test_a_plain_file_is_its_lines_whatever_they_look_like(run):
     [
         ("p.txt", "GACC\np1\tGACC\n", "p.txt, line 2: no sequence holds '1'; if these are columns"),
         ("p.csv", "p1,GACC\np2,\n", "p.csv, line 2: the pattern is empty"),
-        ("p.csv", "a,b,c\n", "p.csv has no field 'pattern', 'sequence' or 'text'; give it as FILE#"),
+        (
+            "p.csv",
+            "a,b,c\n",
+            "p.csv has no field 'pattern', 'sequence' or 'text'; give it as FILE#",
+        ),
         ("p.jsonl", '{"text": "GACC"}\n{"text": 1}\n', "p.jsonl, line 2: field 'text' is not a"),
         ("p.csv", "pattern\n", "p.csv has no patterns"),
         ("p.csv", "", "p.csv has no patterns"),

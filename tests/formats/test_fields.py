@@ -10,8 +10,8 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from pyarrow import feather
 from copies import rewritten, some_ranges, without
+from pyarrow import feather
 from samples import AS_FOUND, strings_of, write
 
 import sublce
@@ -274,7 +274,13 @@ def test_a_container_is_not_cut_as_lines(run):
 CHATS = [
     {"m": [{"role": "user", "content": "Q", "n": 1}, {"role": "bot", "content": None, "n": 2}]},
     {"m": []},
-    {"m": [None, {"role": "bot", "content": "é", "n": 2}, {"role": "user", "content": "R", "n": 1}]},
+    {
+        "m": [
+            None,
+            {"role": "bot", "content": "é", "n": 2},
+            {"role": "user", "content": "R", "n": 1},
+        ]
+    },
 ]
 FORMATS = ["jsonl", "json", "parquet", "arrow"]
 
@@ -286,7 +292,12 @@ def save(rows, format):
     elif format == "arrow":
         feather.write_feather(pa.Table.from_pylist(rows), name)
     elif format == "csv":
-        write(name, "\n".join(",".join(map(str, row)) for row in [rows[0], *map(dict.values, rows)]).replace("None", ""))
+        write(
+            name,
+            "\n".join(
+                ",".join(map(str, row)) for row in [rows[0], *map(dict.values, rows)]
+            ).replace("None", ""),
+        )
     else:
         write(name, json.dumps(rows) if format == "json" else "\n".join(map(json.dumps, rows)))
     return name
@@ -325,7 +336,9 @@ def test_content_may_be_a_list_of_parts(format):
 @pytest.mark.parametrize("format", FORMATS)
 @pytest.mark.parametrize("field", ["m[].contnet", "m[role=human].content"])
 def test_a_path_that_reaches_nothing_is_an_error(format, field):
-    with pytest.raises(sublce.FormatError, match=r"(leads to no text|no single column).*m\[\]\.content"):
+    with pytest.raises(
+        sublce.FormatError, match=r"(leads to no text|no single column).*m\[\]\.content"
+    ):
         sublce.open_text(save(CHATS, format), field=["m[].role", field])
 
 
@@ -344,7 +357,9 @@ def test_an_id_names_a_row_everywhere(run, format, ids):
     assert run("pack", *options, "-o", "x.sublce").status == 0
     assert sublce.open_text("x.sublce").names == names
     sublce.build(sublce.open_text(name, id_field="id")).save("x.lce")
-    assert run("query", name, "--index", "x.lce", "--", f"{names[0]}:4", f"{names[1]}:4").status == 0
+    assert (
+        run("query", name, "--index", "x.lce", "--", f"{names[0]}:4", f"{names[1]}:4").status == 0
+    )
 
 
 @pytest.mark.parametrize("format", [*FORMATS, "csv"])
@@ -353,7 +368,7 @@ def test_a_row_with_no_id_is_bad(format):
     name = save(rows, format)
     with pytest.raises(sublce.FormatError, match=r"no id: 'id' is missing.*skip_bad=True"):
         sublce.open_text(name, id_field="id")
-    with pytest.raises(sublce.FormatError, match=r"'key'.*'id'.* id_field$"):
+    with pytest.raises(sublce.FormatError, match=r"'key'.*'id'.* id_field"):
         sublce.open_text(name, id_field="key")
     with pytest.warns(UserWarning, match="skipped 1 bad row"):
         text = sublce.open_text(name, id_field="id", skip_bad=True)

@@ -101,7 +101,8 @@ def open_text(
 
     `format` is one of those in docs/formats.md, and by default comes from each file's name and
     first bytes. Any file may be compressed. `field` is a name, a path such as
-    "messages[].content", or a list of them, and `skip_bad` passes over the rows that are malformed
+    "messages[].content", or a list of them, and a path "FILE#FIELD" has its own. `id_field` names
+    each row by that field of it. `skip_bad` passes over the rows that are malformed
     or have no text there. `dtype` is for raw token files, and `encoding` for text with no
     byte-order mark. With `check=False`, jobs trust a packed text without reading its checksum.
     With a Dask `client`, its workers do the decoding, into `work_dir`.

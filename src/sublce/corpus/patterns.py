@@ -4,8 +4,8 @@ import dataclasses
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,12 @@ from sublce.corpus.recognize import accept, format_by_magic, format_by_name, rec
 from sublce.errors import FormatError, InputError
 from sublce.formats import FORMATS, PACKED
 from sublce.formats.base import fields_in, format_of
-from sublce.text.fields import Field
 from sublce.formats.files.encodings import as_utf8
 from sublce.formats.files.line_blocks import line_blocks
 from sublce.formats.files.stream import Stream, file_at, open_file
 from sublce.system.arrays import Array
 from sublce.text.alphabets import SEQUENCE_KINDS
+from sublce.text.fields import Field
 from sublce.text.in_memory import text_of_str
 from sublce.text.sources import MAX_EXPANSION, File, ReadOptions
 from sublce.text.text import Text
@@ -150,7 +150,9 @@ def read_patterns(path: Path, text: Text) -> Text:
     if are_sequences and re.match(rb"[\xef\xbb\xbf\xff\xfe\0\s]*>", head):
         format = "fasta"
     # Beside other text, a line that starts with ">", "@" or "{" is a pattern like any other.
-    is_meant = are_sequences or format_by_name(path) or format_by_magic(head) or options.has_own_field
+    is_meant = (
+        are_sequences or format_by_name(path) or format_by_magic(head) or options.has_own_field
+    )
     has_rows, has_records = "field" in FORMATS[format].options, format in ("fasta", "fastq", PACKED)
     if not (is_meant and (has_rows or has_records)):
         format, has_rows, has_records = "lines", False, False
@@ -159,7 +161,9 @@ def read_patterns(path: Path, text: Text) -> Text:
         patterns = read_quietly(file)
     else:
         with open_file(_with_columns_chosen(file) if has_rows else file) as stream:
-            patterns = _text_of(_in_rows(stream) if has_rows else _in_lines(stream, text), file, text)
+            patterns = _text_of(
+                _in_rows(stream) if has_rows else _in_lines(stream, text), file, text
+            )
     lengths = np.diff(patterns.bounds)
     if len(lengths) == 0:
         raise FormatError(f"{file} has no patterns")

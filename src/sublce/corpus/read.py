@@ -11,7 +11,15 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sublce.errors import FormatError, Option, changed_input, counted
-from sublce.formats.base import Batch, Fault, Shard, fields_in, format_of, offer_fields, refuse_bad_row
+from sublce.formats.base import (
+    Batch,
+    Fault,
+    Shard,
+    fields_in,
+    format_of,
+    offer_fields,
+    refuse_bad_row,
+)
 from sublce.formats.files.stream import Stream, open_file
 from sublce.notes import note, notes_kept
 from sublce.run.passes import Advance, over_files

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Entry:
     module: str  # in this package. Its `FORMAT` is an instance of `base.Format`
-    options: tuple[str, ...] = ()  # the `ReadOptions` that apply to it, of those that some formats lack
+    options: tuple[
+        str, ...
+    ] = ()  # the `ReadOptions` that apply to it, of those that some formats lack
     suffixes: tuple[str, ...] = ()  # how its files' names end, in lower case
     magic: bytes | None = None  # a pattern for its first bytes, which decides whatever the name
     looks: str | None = None  # a pattern for its first lines, which decides if the name does not

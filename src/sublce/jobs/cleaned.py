@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Sequence
 
-from sublce.text.names import InFields, Names, Numbered, parts_of
+from sublce.text.names import InFields, Names, parts_of
 
 
 @dataclasses.dataclass(frozen=True)

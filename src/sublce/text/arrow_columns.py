@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike
 
 from sublce.errors import InputTypeError
 from sublce.system.arrays import Array, Bytes, Words
-from sublce.text.fields import EACH, Steps
+from sublce.text.fields import EACH, Steps, Where
 from sublce.text.outline import Kind
 from sublce.text.stored import Stored
 from sublce.text.utf8 import positions_of, valid_bytes
@@ -137,23 +137,44 @@ class Reached(NamedTuple):
     values: Column
     rows: Words  # of each value
     indices: list[Words]  # for each list on the way, each value's place in it
-    broken: Array  # for each row, whether something on the way is null
+    broken: Array  # for each row, whether a null on the way makes it bad
+    absent: Array  # for each value, whether it is not selected, or there is a gap on the way to it
 
 
-def reached(column: Column, steps: Steps) -> Reached:
-    """The steps must fit the column's type."""
-    rows, broken = np.arange(len(column)), np.zeros(len(column), bool)
-    indices: list[Words] = []
+def _is_selected(elements: Column, where: Where) -> Array:
+    values = Documents.of(elements.field(where.key).cast(pa.large_string()), utf8=False)
+    wanted = np.frombuffer(where.value.encode(errors="surrogatepass"), np.uint8)
+    selected = (np.diff(values.bounds) == len(wanted)) & ~values.nulls
+    places = values.bounds[:-1][selected, None] + np.arange(len(wanted))
+    selected[selected] = (values.items[places] == wanted).all(axis=1)
+    return np.asarray(selected)
+
+
+def reached(column: Column, steps: Steps, allows_gaps: bool = True) -> Reached:
+    """The steps must fit the column's type. A gap is a null inside a list."""
+    rows, indices = np.arange(len(column)), list[Words]()
+    broken, absent = np.zeros((2, len(column)), bool)
+
+    def mark_nulls() -> None:
+        nulls = nulls_in(column)
+        if indices and allows_gaps:
+            absent[nulls] = True
+        else:
+            broken[rows[nulls]] = True
+
     for step in steps:
-        broken[rows[nulls_in(column)]] = True
+        mark_nulls()
         if step is EACH:
             column, bounds = elements_of(column)
             owners = np.repeat(np.arange(len(rows)), np.diff(bounds))
             indices = [*(each[owners] for each in indices), np.arange(len(owners)) - bounds[owners]]
-            rows = rows[owners]
+            rows, absent = rows[owners], absent[owners]
+        elif isinstance(step, Where):
+            absent |= ~_is_selected(column, step)
         else:
             column = column.field(step)
-    return Reached(column, rows, indices, broken)
+    mark_nulls()
+    return Reached(column, rows, indices, broken, absent)
 
 
 def nbytes_of(rows: Any) -> int:

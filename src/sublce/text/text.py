@@ -115,7 +115,9 @@ class Text(Outline):
         number = self.record_number(record) if isinstance(record, str) else int(record)
         stored = self.stored.of_records(number, number + 1)
         if self.kind == "characters":
-            return b"".join(block.data for block in stored.as_utf8().blocks).decode(errors="surrogatepass")
+            return b"".join(block.data for block in stored.as_utf8().blocks).decode(
+                errors="surrogatepass"
+            )
         return stored.symbols() if self.kind == "integers" else stored.symbols().tobytes()
 
     def save(self, path: str | os.PathLike[str], *, codes: bool = False) -> None:

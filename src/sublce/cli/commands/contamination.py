@@ -1,6 +1,5 @@
 """`sublce contamination`."""
 
-import dataclasses
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -120,7 +119,7 @@ def contamination(
     stdin_once(*paths, *item_paths)
     files = reading.files(paths)
     with naming_flags("items-"):
-        item_files = dataclasses.replace(reading, **items_reading.given()).files(item_paths)
+        item_files = reading.other_files(items_reading, item_paths)
         tried = () if items_reading.field else (*(reading.field or ()), *USUAL_FIELDS)
         item_files = as_benchmarks(item_files, tried)
         items_reading.check_used(item_files)

@@ -1,6 +1,5 @@
 """`sublce dedup`."""
 
-import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -225,8 +224,7 @@ def dedup(
     inputs = [corpus := reading.files(paths)]
     if against:
         with naming_flags("against-"):
-            other_reading = dataclasses.replace(reading, **against_reading.given())
-            inputs.append(other_reading.files(against, against_index))
+            inputs.append(reading.other_files(against_reading, against, against_index))
             against_reading.check_used(inputs[1])
     reading.check_used(*inputs)
     copies = out.check_files(*inputs) if out else []

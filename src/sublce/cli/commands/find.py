@@ -50,9 +50,7 @@ def _read_query(path: Path, text: "Text", reading: Reading, own: Reading) -> "Te
     """Read as the text is, unless `own` differs. If that has characters, a plain file is UTF-8."""
     decoded: dict[str, Any] = {"encoding": "utf-8"} if text.kind == "characters" else {}
     with naming_flags("matches-"):
-        files = dataclasses.replace(reading, **decoded | reading.given() | own.given()).files(
-            [path]
-        )
+        files = dataclasses.replace(reading, **decoded | reading.given()).other_files(own, [path])
         own.check_used(files)
         reading.check_used(text.sources, files)
         query = reading.read(files)

@@ -10,7 +10,7 @@ from sublce.cli.inputs.reading import Reading
 from sublce.errors import InputError
 
 # As for mummer, a file is FASTA whatever its name.
-_FASTA = Reading("fasta", None, None, None, None, None, None)
+_FASTA = Reading("fasta", None, None, None, None, None, None, None)
 
 
 def _flag(*names: str, help: str) -> Decorator:

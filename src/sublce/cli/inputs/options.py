@@ -123,6 +123,10 @@ _READING: dict[str, dict[str, Any]] = {
         "help": "Where the text is, such as meta.title or messages[].content. It may be repeated. "
         "Default: text.",
     },
+    "id-field": {
+        "metavar": "NAME",
+        "help": "Name each row by this field, such as id. Default: by its file and number.",
+    },
     "skip-bad": {
         "is_flag": True,
         "default": None,

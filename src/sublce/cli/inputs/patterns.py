@@ -17,7 +17,11 @@ texts_and_pattern = click.argument(
     "arguments", metavar="TEXT... [PATTERN]", nargs=-1, required=True
 )
 patterns_file = click.option(
-    "--patterns", "patterns_path", type=options.PATH, metavar="FILE", help="One a line, or FASTA, CSV, TSV or JSON Lines."
+    "--patterns",
+    "patterns_path",
+    type=options.PATH,
+    metavar="FILE",
+    help="One a line, or FASTA, CSV, TSV or JSON Lines.",
 )
 
 

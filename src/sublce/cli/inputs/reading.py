@@ -3,7 +3,7 @@
 import glob
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -49,6 +49,7 @@ class Reading(OptionGroup):
     format: str | None
     dtype: str | None
     field: tuple[str, ...] | None
+    id_field: str | None
     skip_bad: bool | None
     encoding: str | None
     max_expansion: int | None
@@ -68,6 +69,15 @@ class Reading(OptionGroup):
 
         return files_for(saved, corpus)
 
+    def other_files(
+        self, own: "Reading", paths: Sequence[Path], saved: Path | None = None
+    ) -> list["File"]:
+        """Those of a second text, which is read as the first unless its `own` options differ."""
+        from sublce.corpus.ids import with_ids_where_present
+
+        files = replace(self, **own.given()).files(paths, saved)
+        return with_ids_where_present(files) if self.id_field and not own.id_field else files
+
     def read(self, files: Sequence["File"], **cluster: Any) -> "Text":
         """For a caller that checks the use of the options itself."""
         from sublce.corpus.read import read_text
@@ -80,7 +90,7 @@ class Reading(OptionGroup):
     def check_used(self, *texts: Sequence["File"]) -> None:
         """Each text is given as its files."""
         used = {name for files in texts for file in files for name in FORMATS[file.format].options}
-        for name in ("field", "skip_bad", "encoding"):
+        for name in ("field", "id_field", "skip_bad", "encoding"):
             if name in self.given() and name not in used:
                 formats = [format for format, entry in FORMATS.items() if name in entry.options]
                 raise InputError(

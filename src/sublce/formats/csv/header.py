@@ -35,7 +35,9 @@ class Header(NamedTuple):
             found = [k for k, name in enumerate(self.names) if name.strip() == field]
             found = found or [k for k, name in enumerate(self.names) if _is_named(name, field)]
         else:
-            found = [int(field) - 1] if _are_numbers([field]) and 0 < int(field) <= self.width else []
+            found = (
+                [int(field) - 1] if _are_numbers([field]) and 0 < int(field) <= self.width else []
+            )
         if len(found) > 1:
             raise FormatError(f"{file} has {len(found)} columns named {field!r}; rename one")
         if not found:

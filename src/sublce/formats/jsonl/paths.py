@@ -21,10 +21,10 @@ from sublce.formats.jsonl.values import (
 from sublce.formats.line_files import BadLine, ParsedLines
 from sublce.kernels.compile import inline, kernel, routine
 from sublce.kernels.intrinsics import as_word
-from sublce.text.names import Packed
 from sublce.kernels.struct import Struct
 from sublce.system.arrays import Bytes, Words
 from sublce.text.fields import EACH, PARTS, Where, fields_of, readings_of, spelled
+from sublce.text.names import Packed
 from sublce.text.sources import ReadOptions
 from sublce.text.utf8 import count_characters
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from sublce.errors import Part
 from sublce.formats.base import missing_id, offer_fields
-from sublce.formats.jsonl.ids import ids_of
 from sublce.formats.files.line_blocks import Lines
+from sublce.formats.jsonl.ids import ids_of
 from sublce.formats.jsonl.parser import parse_lines
 from sublce.formats.jsonl.paths import Paths
 from sublce.formats.line_files import BadLine, ParsedLines

@@ -18,7 +18,7 @@ from sublce.text.arrow_columns import (
     offset_type,
 )
 from sublce.text.cuts import Cuts
-from sublce.text.fields import EACH, Steps
+from sublce.text.fields import EACH, Steps, Where
 from sublce.text.stored import Stored
 from sublce.text.utf8 import offsets_of
 
@@ -93,6 +93,8 @@ def replaced(column: Column, steps: Steps, change: Callable[[Column], Column]) -
     """The column, with as many other values in place of those that `reached` gives."""
     if not steps:
         return change(column)
+    if isinstance(steps[0], Where):
+        return replaced(column, steps[1:], change)
     if steps[0] is EACH:
         elements, bounds = elements_of(column)
         changed = replaced(elements, steps[1:], change)

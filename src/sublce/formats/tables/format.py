@@ -83,10 +83,10 @@ def _layout_of(table: TableFile, file: File) -> Layout:
         held = "strings" if layout.dtype is None else layout.dtype
         raise InputError(f"{file} holds {held}, whatever ", Option("dtype"), " says")
     # Releases before 2.0.0 read padding and labels as text.
-    if layout.dtype is None or file.options.rules == 1:
-        return layout
-    layout = Layout.of(table.schema, token_columns.fields_of_text(table, layout), file.label)
-    return token_columns.with_padding(table, layout)
+    if layout.dtype is not None and file.options.rules > 1:
+        layout = Layout.of(table.schema, token_columns.fields_of_text(table, layout), file.label)
+        layout = token_columns.with_padding(table, layout)
+    return layout.with_options(table.schema, file.options, file.label)
 
 
 def _batch_of(rows: RecordBatch, first_row: int, layout: Layout) -> Batch:
@@ -99,6 +99,7 @@ def _batch_of(rows: RecordBatch, first_row: int, layout: Layout) -> Batch:
         None if layout.is_plain else Places(layout.paths, records.fields, records.indices.ravel()),
         int(records.bad.sum()),
         fault,
+        ids=records.ids,
     )
 
 
@@ -136,9 +137,9 @@ class Table(Format):
                 check_expansion(file.label, nbytes, len(data), file.options.max_expansion)
                 yield batch
 
-    def fields(self, stream: Stream) -> list[str]:
+    def fields(self, stream: Stream, with_integers: bool) -> list[str]:
         with _naming_damage(stream.file):
-            return fields_in_schema(self.open(pa.py_buffer(stream.whole())).schema)
+            return fields_in_schema(self.open(pa.py_buffer(stream.whole())).schema, with_integers)
 
     def rows_at(self, stream: Stream, numbers: Words) -> Iterator[Mapping[str, Any]]:
         with _naming_damage(stream.file):
