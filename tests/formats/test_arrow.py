@@ -139,9 +139,16 @@ def chats():
     rows[31]["messages"].append(None)
     rows[59]["messages"].append({"role": "tool", "content": None})
     places = {
-        number: [*((message, "content") for message in row["messages"]), (row["meta"], "title")]
+        number: [
+            *(
+                (message, "content")
+                for message in row["messages"]
+                if message and message["role"] != "tool"
+            ),
+            (row["meta"], "title"),
+        ]
         for number, row in enumerate(rows)
-        if number not in (3, 9, 30, 31, 59)
+        if number not in (3, 9, 30)
     }
     return rows, places
 
@@ -154,7 +161,7 @@ def test_several_nested_fields_with_bad_rows(run, name, action):
     fields = ["messages[].content", "meta.title"]
     with pytest.raises(sublce.FormatError, match=r"row 3: field 'meta.title' is null.*skip_bad"):
         sublce.open_text(name, field=fields)
-    with pytest.warns(UserWarning, match="skipped 5 bad rows"):
+    with pytest.warns(UserWarning, match="skipped 3 bad rows"):
         text = sublce.open_text(name, field=fields, skip_bad=True)
     texts = [holder[key] for own in places.values() for holder, key in own]
     assert strings(text) == texts
@@ -352,7 +359,8 @@ def test_bytes_that_are_not_utf8_make_a_bad_row(run):
 @for_each_file
 def test_columns_of_only_nulls_or_empty_lists(name):
     save(name, pa.table({"text": [None, None], "messages": [[], []]}))
-    assert len(sublce.open_text(name, field="messages[].content").names) == 0
+    other = save(f"other-{name}", pa.table({"messages": [[{"content": "a"}]]}))
+    assert len(sublce.open_text([name, other], field="messages[].content").names) == 1
     with pytest.raises(sublce.FormatError, match=f"every row of {name} is bad"):
         sublce.open_text(name, skip_bad=True)
 
