@@ -17,6 +17,7 @@ SUITES = {
     "pipelines": "FOLDER: dedup with Parquet, words, sources and rules",
     "leaks": "FOLDER ITEMS [--peer PYTHON]: contamination of planted items, beside decon",
     "cleaning": "FOLDER [--job rules|files]: the rules of dedup -o, beside MinHash; small files",
+    "storage": "FOLDER [--job s3|tables]: dedup -o from S3 to S3, and clean_table",
     "squeezed": "FOLDER: dedup, build and query on copies of JSON Lines shards, with 2 GB left",
     "finder": "FILES [FOLDER] --peer LIBSAIS: the finder; on a folder of shards, sublce find",
     "mems": "FASTA files: the first half against the second, beside mummer",
@@ -45,7 +46,7 @@ def main() -> None:
         "--method", action="append", help="for queries: race only these methods and each --peer"
     )
     parser.add_argument("--size", type=int, default=2_000_000)
-    parser.add_argument("--job", action="append", help="for cliffs and cleaning: only these")
+    parser.add_argument("--job", action="append", help="for cliffs, cleaning and storage: only these")
     parser.add_argument("--quick", action="store_true", help="leave out the slowest peers")
     parser.add_argument("--write", type=Path, metavar="PAGE", help="such as docs/benchmarks.md")
     arguments = parser.parse_args()

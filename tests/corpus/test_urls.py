@@ -136,6 +136,7 @@ def test_only_an_earlier_runs_own_copy_is_replaced(run, s3):
         ("s3://absent/*.jsonl", OUT, "s3://absent"),
         (IN + "/b.jsonl", OUT, "in/b.jsonl: No such file"),
         (IN + "/*.parquet", OUT, r"no file matches s3://bucket/in/\*.parquet"),
+        ("s3:///in", OUT, "names no bucket"),
         ("nothing://bucket/in", OUT, "no driver for nothing://"),
     ],
 )
@@ -271,6 +272,7 @@ def test_a_web_server_is_read(run, web, has_ranges, name):
     web.has_ranges = has_ranges
     assert dedup(run, f"{web.url}/{name}", "fetched").rows == dedup(run, name, "out").rows
     assert tree("fetched") == tree("out")
+    assert sublce.open_text(f"{web.url}/in/deep/b%20c.jsonl.gz").names[0] == "b c.jsonl.gz:1"
     assert "can only be read" in dedup(run, "in", f"{web.url}/new").error
 
 

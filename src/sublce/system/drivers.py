@@ -23,7 +23,7 @@ from sublce.system.retries import Result, retried
 WEB_SCHEMES = "http", "https"
 # These have no folders, and show an object only when its upload is complete. Each is given with
 # the argument of its `open` that takes an object's metadata.
-_OBJECT_STORES = {"s3": "Metadata", "gs": "metadata", "abfs": "metadata", "hf": None}
+OBJECT_STORES = {"s3": "Metadata", "gs": "metadata", "abfs": "metadata", "hf": None}
 _PACKAGES = {"s3": "s3fs", "gs": "gcsfs", "gcs": "gcsfs", "hf": "huggingface_hub"}
 # What drivers call an object's version, the surest first.
 _VERSIONS = (
@@ -152,7 +152,7 @@ def _objects(driver: Any, folder: str) -> dict[str, Entry | None]:
         if is_own_name and not (entry.is_folder and info["name"].endswith("/")):
             continue
         other = found.get(name := name.rpartition("/")[2])
-        if is_own_name or (other and other.size):
+        if is_own_name or name in (".", "..") or (other and other.size):
             raise OSError(errno.EINVAL, f"{info['name']} can be taken for another name; rename it")
         found[name] = entry
     return found
@@ -210,7 +210,7 @@ def _fetch_from_web(address: Address, start: int, stop: int | None) -> Iterator[
 
 def _store_of(driver: Any) -> str | None:
     protocols = [driver.protocol] if isinstance(driver.protocol, str) else driver.protocol
-    return next((each for each in protocols if each in _OBJECT_STORES), None)
+    return next((each for each in protocols if each in OBJECT_STORES), None)
 
 
 def _mark_for(path: str) -> str:
@@ -238,7 +238,7 @@ def _open_upload(driver: Any, path: str) -> Any:
     if (store := _store_of(driver)) is None:
         driver.makedirs(path.rpartition("/")[0], exist_ok=True)
         return driver.open(path, "wb", autocommit=False)
-    argument = _OBJECT_STORES[store]
+    argument = OBJECT_STORES[store]
     return driver.open(path, "wb", **({argument: {_MARK: _mark_for(path)}} if argument else {}))
 
 

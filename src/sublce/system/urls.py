@@ -10,12 +10,13 @@ import threading
 from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any, NamedTuple
+from urllib.parse import quote, unquote
 
 import xxhash
 
 from sublce.errors import InputError, changed_input
 from sublce.system import drivers
-from sublce.system.drivers import WEB_SCHEMES, Address, Entry
+from sublce.system.drivers import OBJECT_STORES, WEB_SCHEMES, Address, Entry
 
 # Path turns the "//" of a URL into "/".
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://?")
@@ -53,7 +54,11 @@ def location(given: str | os.PathLike[Any]) -> Path:
     assert query
     secret, mark, field = rest[query.start() :].partition("#")  # as in FILE#FIELD
     path = rest[len(login) : query.start()].rstrip("/") + mark + field
-    return Url(protocol, login, tuple(path.split("/")), secret)
+    url = Url(protocol, login, tuple(path.split("/")), secret)
+    # An unset variable in s3://$BUCKET/in would make a bucket of `in`, or take all buckets.
+    if not url.parts[0] and (is_web or protocol in OBJECT_STORES):
+        raise InputError(f"{url} names no {'host' if is_web else 'bucket'}")
+    return url
 
 
 def afresh(path: Path) -> Path:
@@ -96,8 +101,8 @@ class _Known:
                 self._nbytes -= sum(map(len, self.parts.pop(next(iter(self.parts))).values()))
 
 
-# To the type checker a Url is a Path. It inherits nothing, so that a method which it lacks fails,
-# where Path's own would act on a local file.
+# The type checker lets a Url stand for a Path. It inherits nothing, so that a method which it lacks
+# fails, where Path's own would act on a local file.
 if TYPE_CHECKING:
     _PathInName: Any = Path
 else:
@@ -115,7 +120,7 @@ class Url(_PathInName):  # type: ignore[misc]
         query: str,
         known: _Known | None = None,
     ) -> None:
-        """`names` start with the bucket or the host."""
+        """`names` start with the bucket or the host, and are spelled as they are sent."""
         self._scheme, self._login, self._names, self._query = scheme, login, names, query
         path = "/".join(names)
         sent = path.replace("#", "%23") if scheme in WEB_SCHEMES else path
@@ -158,11 +163,11 @@ class Url(_PathInName):  # type: ignore[misc]
 
     @property
     def parts(self) -> tuple[str, ...]:
-        return self._names
+        return tuple(map(unquote, self._names)) if self.address.is_web else self._names
 
     @property
     def name(self) -> str:
-        return self._names[-1]
+        return self.parts[-1]
 
     @property
     def stem(self) -> str:
@@ -185,7 +190,9 @@ class Url(_PathInName):  # type: ignore[misc]
         return self._with_names(*self._names[:-1] or self._names)
 
     def joinpath(self, *others: str | os.PathLike[str]) -> "Url":
-        return self._with_names(*self._names, *PurePosixPath(*others).parts)
+        names = PurePosixPath(*others).parts
+        spelled = map(quote, names) if self.address.is_web else names
+        return self._with_names(*self._names, *spelled)
 
     __truediv__ = joinpath
 
@@ -200,7 +207,7 @@ class Url(_PathInName):  # type: ignore[misc]
     def relative_to(self, other: "Url") -> PurePosixPath:
         if not self.is_relative_to(other):
             raise ValueError(f"{self} is not in {other}")
-        return PurePosixPath(*self._names[len(other._names) :])
+        return PurePosixPath(*self.parts[len(other.parts) :])
 
     def resolve(self) -> "Url":
         return self
@@ -276,7 +283,7 @@ class Url(_PathInName):  # type: ignore[misc]
         return False
 
     def iterdir(self) -> Iterator["Url"]:
-        return (self._with_names(*self._names, name) for name in self._listing())
+        return map(self.joinpath, self._listing())
 
     def forget(self) -> None:
         """After it has been written or removed."""
