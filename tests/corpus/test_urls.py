@@ -78,6 +78,33 @@ def test_a_corpus_that_streams_past_another_is_fetched_twice(run, s3):
     assert s3.tree("out") == tree("out") != tree("in")
 
 
+@pytest.mark.parametrize("options", [(), ("--unit", "word", "-l", 8), ("--cut-at", "word")])
+def test_the_rows_that_a_streamed_url_keeps_are_cut_and_shown_as_on_a_disk(run, s3, options):
+    others = ["", "añb 語😀. " * 40, " "]
+    rows = [f"é{n}. {SHARED}😀 {SHARED[:n]}" if n % 4 == 0 else others[n % 3] for n in range(900)]
+    for name, some in {"in/a": [*rows, f" {SHARED}"], "in/b": others, "test": [SHARED]}.items():
+        write(f"{name}.jsonl", "".join(json.dumps({"text": row}) + "\n" for row in some))
+    s3.put_folder("in")
+    options = "--against", "test.jsonl", *options, "--report"
+    assert (
+        dedup(run, IN, OUT, *options, "fetched").rows
+        == dedup(run, "in", "out", *options, "page").rows
+    )
+    assert s3.fetched("/in/") <= 2 * sum(map(len, tree("in").values()))
+    assert s3.tree("out") == tree("out") != tree("in")
+    pages = [Path(name).read_text() for name in ("fetched", "page")]
+    samples = [re.findall(r'class="sample">(.*?)</div>', page) for page in pages]
+    assert samples[0] == samples[1] and "😀" in "".join(samples[0])
+
+
+def test_comparing_conversations_takes_no_third_fetch(run, s3):
+    rows = [{"turns": [{"role": "user", "content": each}]} for each in documents(500) * 2]
+    write("in/a.jsonl", "".join(json.dumps(row) + "\n" for row in rows)), s3.put_folder("in")
+    assert dedup(run, IN, OUT, "--field", "turns[].content").status == 0
+    assert s3.fetched() <= 2 * len(tree("in")["a.jsonl"])
+    assert len(s3.tree("out")["a.jsonl"].splitlines()) == 500
+
+
 def test_a_listing_spares_a_request_for_each_file(s3):
     for number in range(30):
         s3.put(f"in/{number}.csv.jsonl", lines(1, number))

@@ -1,6 +1,8 @@
 """The records of a streamed URL that have ranges, kept so that it need not be fetched for them."""
 
 import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +12,16 @@ from sublce.system.mapping import map_file
 from sublce.text.sources import Excerpts
 from sublce.text.stored import Stored
 from sublce.text.utf8 import positions_of
+
+
+@dataclass(frozen=True)
+class KeepingExcerpts:
+    """A visitor that gives ascending ranges, whose records its caller will look at again."""
+
+    ranges_in: Callable[[Stored], Words]
+
+    def __call__(self, block: Stored) -> Words:
+        return self.ranges_in(block)
 
 
 class ExcerptCollector:

@@ -1,6 +1,7 @@
 """The one loop over a corpus's batches. It collects them as a text, or shows them to a visitor."""
 
 import contextlib
+import dataclasses
 import functools
 import itertools
 import logging
@@ -10,6 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from sublce.corpus.excerpts import ExcerptCollector, KeepingExcerpts, in_their_places
 from sublce.errors import FormatError, Option, changed_input, counted
 from sublce.formats.base import (
     Batch,
@@ -27,6 +29,7 @@ from sublce.run.runner import Runner
 from sublce.run.threads import share_out
 from sublce.system.arrays import Array
 from sublce.system.files import GrowingArray
+from sublce.system.urls import Url
 from sublce.text.alphabets import SEQUENCE_KINDS
 from sublce.text.fields import EACH, PARTS, Steps, spelled
 from sublce.text.joining import Joiner, PackedList
@@ -132,8 +135,17 @@ def _read_file(
                 for record, block in batch.text.stored.in_parts(2 * _VISITED_BYTES):
                     yield first + record, block
 
-        results = list(share_out(lambda each: (each[0], visitor(each[1])), blocks()))
-        return collector.finish(), results
+        results, excerpts = [], ExcerptCollector()
+        keeps_excerpts = isinstance(visitor, KeepingExcerpts) and isinstance(file.path, Url)
+        for first, block, found in share_out(lambda each: (*each, visitor(each[1])), blocks()):
+            results.append((first, found))
+            if keeps_excerpts:
+                excerpts.add(first, block, found)
+        text = collector.finish()
+        # A row of several records is judged by all of them, and not only by those with ranges.
+        if keeps_excerpts and text.sources[0].rows is None:
+            text.sources = [dataclasses.replace(text.sources[0], excerpts=excerpts.finish())]
+        return text, results
 
 
 class _Collector:
@@ -305,9 +317,14 @@ def shards_of(text: Outline) -> Iterator[Shard]:
 
 
 def symbols_of(shard: Shard) -> Stored:
-    """If the text streamed past and was not stored, the file is read again."""
+    """If the text streamed past and was not stored, the file is read again.
+
+    Where it has `excerpts`, only its records with ranges may be looked at.
+    """
     if shard.stored is not None:
         return shard.stored
+    if shard.source.excerpts:
+        return in_their_places(shard.source.excerpts, shard.bounds)
     with notes_kept():
         text = read_quietly(shard.source)
     if text.sources[0].stamp != shard.source.stamp or not np.array_equal(text.bounds, shard.bounds):

@@ -297,13 +297,16 @@ class Url(_PathInName):  # type: ignore[misc]
     def blocks(self, start: int = 0) -> list[tuple[int, int]]:
         """The ranges to ask for. A web server's answer is streamed, and so may be of any size."""
         size = self.stat().st_size
-        step = size + 1 if self.address.is_web else _BLOCK_BYTES
+        step = size + 1 if self.address.is_web and self.local_copy is None else _BLOCK_BYTES
         return [(first, first + step) for first in range(start, size, step)]
 
     def chunks(self, start: int, stop: int, keep: bool = False) -> Iterator[bytes]:
         """Its bytes from `start` to `stop`, fetching only those that no earlier call has kept."""
         size = self.stat().st_size
         stop = min(stop, size)
+        if self.local_copy is not None:
+            yield self.local_copy[start:stop].tobytes()
+            return
         for first, part in [*sorted(self._known.parts.get(self, {}).items()), (stop, b"")]:
             if start < (end := min(first, stop)):
                 # Asking for a byte past the end shows at no cost whether the object has grown.

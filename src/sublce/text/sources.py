@@ -4,11 +4,11 @@ import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sublce.system.arrays import Words
+from sublce.system.arrays import Bytes, Words
 from sublce.system.mapping import by_reference
 from sublce.system.urls import Url
 from sublce.text.fields import EACH, Field, Steps
@@ -73,6 +73,14 @@ class File:
         return [self, *self.companions.values()]
 
 
+class Excerpts(NamedTuple):
+    """Some of a file's records."""
+
+    records: Words
+    sizes: Words  # in bytes
+    data: Bytes  # their UTF-8, end to end
+
+
 @dataclass(frozen=True)
 class Source(File):
     """A file that has been read, and what was found in it."""
@@ -89,6 +97,8 @@ class Source(File):
     # These two are `Batch.offsets` and `Batch.empty_rows`, kept for the format's writer.
     offsets: Words | None = dataclasses.field(default=None, repr=False, compare=False)
     empty_rows: Words | None = dataclasses.field(default=None, repr=False, compare=False)
+    # Of a URL that streamed past: the records that have ranges, if they will be looked at again.
+    excerpts: Excerpts | None = dataclasses.field(default=None, repr=False, compare=False)
 
     @classmethod
     def of(cls, file: File, **findings: Any) -> "Source":

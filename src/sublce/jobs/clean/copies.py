@@ -29,7 +29,8 @@ from sublce.matching.pieces import corpus_of
 from sublce.run.passes import Advance, over_files
 from sublce.run.runner import Runner, spans
 from sublce.system.arrays import Array, Bytes, Words
-from sublce.system.files import joined
+from sublce.system.files import contents_of, joined
+from sublce.system.urls import Url
 from sublce.text.fields import EACH
 from sublce.text.rows import Rows
 from sublce.text.sources import Source
@@ -132,6 +133,8 @@ def _digest(source: Source, number: int, row: Mapping[str, Any]) -> bytes:
 def _digests(files: Sequence[tuple[Source, Words]], advance: Advance) -> bytes:
     digests = bytearray()
     for source, numbers in files:
+        if isinstance(source.path, Url):
+            contents_of(source.path)  # which the writer then finds here too
         with open_file(source, advance) as stream:
             if stream.stamp != source.stamp:
                 raise changed_input(source)

@@ -170,14 +170,19 @@ def _numbered(sides: Sequence[Text], in_itself: bool, runner: Runner) -> list[Wo
     ]
 
 
-def find_ranges(corpus: Input, wanted: Wanted, runner: Runner) -> tuple[Outline, Iterable[Words]]:
-    """The corpus and its duplicates. Files that can stream past `against` are never stored."""
+def find_ranges(
+    corpus: Input, wanted: Wanted, runner: Runner, looks_again: bool = False
+) -> tuple[Outline, Iterable[Words]]:
+    """The corpus and its duplicates. Files that can stream past `against` are never stored.
+
+    `looks_again` says that the caller will want the symbols of the records that have ranges.
+    """
     if not isinstance(corpus, Text):
         other, in_words = wanted.against, wanted.unit == "word"
         if (
             other is not None
             and finding.streams(corpus, wanted)
-            and (read := read_past(corpus, other, wanted.length, in_words, runner))
+            and (read := read_past(corpus, other, wanted.length, in_words, looks_again, runner))
         ):
             return read[0], finding.inside_records(read[0].bounds, read[1])
         corpus = read_text(corpus, runner)

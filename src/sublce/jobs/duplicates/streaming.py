@@ -6,6 +6,7 @@ from random import SystemRandom
 
 import numpy as np
 
+from sublce.corpus.excerpts import KeepingExcerpts
 from sublce.corpus.read import Visitor, stream_text
 from sublce.formats import FORMATS
 from sublce.jobs.duplicates.marks import joined_across_pieces
@@ -63,7 +64,12 @@ def are_characters(sources: Sequence[File], other: Text) -> bool:
 
 
 def read_past(
-    sources: Sequence[File], other: Text, length: int, in_words: bool, runner: Runner
+    sources: Sequence[File],
+    other: Text,
+    length: int,
+    in_words: bool,
+    looks_again: bool,
+    runner: Runner,
 ) -> tuple[Outline, Iterator[Words]] | None:
     """Check files of characters as they are decoded. None if they, or `other`, hold anything else.
 
@@ -79,7 +85,7 @@ def read_past(
         length = min(length, len(other) + 1)
         table = WindowTable.of(stored, len(other), length, SystemRandom(), runner)
         visitor = partial(_ranges_in_block, table)
-    text, found = stream_text(sources, runner, visitor)
+    text, found = stream_text(sources, runner, KeepingExcerpts(visitor) if looks_again else visitor)
     if text.kind != "characters":  # a table of tokens
         return None
     return text, (ranges + text.bounds[first] for first, ranges in found if len(ranges))
