@@ -46,7 +46,9 @@ def main() -> None:
         "--method", action="append", help="for queries: race only these methods and each --peer"
     )
     parser.add_argument("--size", type=int, default=2_000_000)
-    parser.add_argument("--job", action="append", help="for cliffs, cleaning and storage: only these")
+    parser.add_argument(
+        "--job", action="append", help="for cliffs, cleaning and storage: only these"
+    )
     parser.add_argument("--quick", action="store_true", help="leave out the slowest peers")
     parser.add_argument("--write", type=Path, metavar="PAGE", help="such as docs/benchmarks.md")
     arguments = parser.parse_args()

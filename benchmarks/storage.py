@@ -79,7 +79,15 @@ def _in_s3(corpus: Path, folder: Path) -> Table:
         rows = {
             "local files": (command, "dedup", corpus, "-l", _LENGTH, "-o", cleaned),
             "only a download and an upload, by s3fs": (process, *plain),
-            "S3 to S3": (command, "dedup", "s3://bucket/in", "-l", _LENGTH, "-o", "s3://bucket/out"),
+            "S3 to S3": (
+                command,
+                "dedup",
+                "s3://bucket/in",
+                "-l",
+                _LENGTH,
+                "-o",
+                "s3://bucket/out",
+            ),
         }
         runs = best_by_turns([partial(counted, *each) for each in rows.values()], _TURNS)
         for path in cleaned.iterdir():
@@ -95,7 +103,9 @@ def _in_memory(corpus: Path, folder: Path) -> Table:
 
     columns = ["", "s", "times Parquet", "peak memory, times the table"]
     table, options = Table("tables", columns), pyarrow.json.ReadOptions(block_size=1 << 24)
-    rows = pa.concat_tables(pyarrow.json.read_json(path, options) for path in sorted(corpus.iterdir()))
+    rows = pa.concat_tables(
+        pyarrow.json.read_json(path, options) for path in sorted(corpus.iterdir())
+    )
     pq.write_table(rows, parquet := folder / "rows.parquet", 1000)
     order = range(len(rows))[::-1]
     given = {
