@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from sublce.index.index import Index
     from sublce.jobs.alignment import Alignment, align, edit_distance
     from sublce.jobs.clean import clean
+    from sublce.jobs.clean.table import clean_table
     from sublce.jobs.cleaned import Cleaned
     from sublce.jobs.contamination import contamination, decontaminate
     from sublce.jobs.derandomize import Fingerprint, derandomize
@@ -51,6 +52,7 @@ __all__ = [
     "build",
     "build_finder",
     "clean",
+    "clean_table",
     "contamination",
     "decontaminate",
     "derandomize",
@@ -87,6 +89,7 @@ _HOMES = {
     "index.index": ["Index"],
     "jobs.alignment": ["Alignment", "align", "edit_distance"],
     "jobs.clean": ["clean"],
+    "jobs.clean.table": ["clean_table"],
     "jobs.cleaned": ["Cleaned"],
     "jobs.contamination": ["contamination", "decontaminate"],
     "jobs.duplicates": ["duplicates", "iter_duplicates"],

@@ -153,7 +153,7 @@ class _Collector:
 
     def __init__(self, stream: Stream, keeps_symbols: bool) -> None:
         self._file, self._stamp, self._keeps_symbols = stream.file, stream.stamp, keeps_symbols
-        self._joiner = Joiner()
+        self._joiner = Joiner(stream.file.table.is_lent) if stream.file.table else Joiner()
         self._columns: dict[str, GrowingArray] = defaultdict(lambda: GrowingArray(np.int64))
         self._whole: Text | None = None  # of a file that came as one batch with no rows
         self._kind: Kind = "characters"

@@ -140,7 +140,7 @@ class _Writer:
                 # One with a name of its own, such as a vocabulary, serves other files too.
                 if suffix != companion.path.name:
                     self.destination.leave_out(companion)
-            return _counts(shard, edits)._replace(files=0)
+            return counts_of(shard, edits)._replace(files=0)
         # A file and its companions take their names together, once all are complete.
         with contextlib.ExitStack() as copies:
             with open_file(source, advance) as stream:
@@ -152,7 +152,7 @@ class _Writer:
             check_unchanged(source)
             if not self.destination.is_remote:
                 finish_later(copies.pop_all().close)
-        return _counts(shard, edits)
+        return counts_of(shard, edits)
 
     def _is_left_out(self, shard: Shard, edits: Edits) -> bool:
         """Loaders of tokens and of datasets refuse an empty shard. Other files stay, if empty."""
@@ -185,7 +185,7 @@ def _copy(
     file.flush()
 
 
-def _counts(shard: Shard, edits: Edits) -> Written:
+def counts_of(shard: Shard, edits: Edits) -> Written:
     owners = shard.bounds.searchsorted(edits.starts, "right")
     touched = int(np.count_nonzero(np.diff(owners, prepend=0)))
     # A record that is dropped with its row may be empty, and then has no range.

@@ -55,6 +55,8 @@ class File:
     companions: Mapping[str, "File"] = dataclasses.field(default_factory=dict)
     # A pipe can be opened only once, so it stays open from the look at its start.
     pipe: Any = dataclasses.field(default=None, repr=False, compare=False)
+    # A caller's table in memory is read as a file with no bytes, whose rows are here.
+    table: Any = dataclasses.field(default=None, repr=False, compare=False)
 
     def __str__(self) -> str:
         return self.label

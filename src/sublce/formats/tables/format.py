@@ -71,12 +71,6 @@ def _with_progress(pieces: Iterable[Rows], stream: Stream, nbytes: int) -> Itera
         yield piece
 
 
-def _for_a_look(stream: Stream) -> Any:
-    """The file's bytes for one who will read few of them."""
-    file = stream.seekable()
-    return pa.py_buffer(stream.whole()) if file is None else pa.PythonFile(file, "r")
-
-
 def _layout_of(table: TableFile, file: File) -> Layout:
     layout, dtype = Layout.of(table.schema, file.options.field, file.label), file.options.dtype
     if dtype is not None and (layout.dtype is None or dtype != layout.dtype):
@@ -118,6 +112,22 @@ def _cuts_a_kept_row(shard: Shard, edits: Edits) -> bool:
     return not edits.annotating and bool(edits.total > dropped.sum())
 
 
+def edited_table(
+    table: TableFile, shard: Shard, edits: Edits
+) -> tuple[Any, Iterator[Rows], set[str]]:
+    """The schema, the rows, and the columns that are cut. Other columns and bad rows stay."""
+    file, pieces = shard.source, table.pieces(None)
+    layout = _layout_of(table, file)
+    schema = schema_after(table.schema, layout, edits.annotating, file)
+    # The shards of a folder must have one schema, whichever of them lose rows.
+    if not edits.annotating and (len(edits.dropped) or file.folder):
+        schema, pieces = with_index_column(schema, pieces)
+    is_cut = _cuts_a_kept_row(shard, edits)
+    in_step = token_columns.columns_in_step(table, layout) if is_cut else []
+    changed = columns_to_cut(layout, in_step) if is_cut else set()
+    return schema, edited(pieces, schema, layout, in_step, shard, edits), changed
+
+
 class Table(Format):
     annotates = True
 
@@ -125,25 +135,37 @@ class Table(Format):
     def open(self, data: Any, shard: Shard | None = None) -> TableFile:
         """The file in `data`: a pyarrow file, or a buffer if a `shard` is to be written."""
 
+    def _read(self, stream: Stream, shard: Shard | None = None) -> tuple[TableFile, int]:
+        """The table, and its size in bytes."""
+        if stream.file.table:
+            return stream.file.table, stream.file.table.nbytes
+        data = stream.whole()
+        return self.open(pa.py_buffer(data), shard), len(data)
+
+    def _look_at(self, stream: Stream) -> TableFile:
+        """The table, for one who will read little of it."""
+        file = stream.seekable()
+        return self._read(stream)[0] if file is None else self.open(pa.PythonFile(file, "r"))
+
     def batches(self, stream: Stream) -> Iterator[Batch]:
-        file, data, nbytes = stream.file, stream.whole(), 0
+        file, nbytes = stream.file, 0
         with _naming_damage(file):
-            table = self.open(pa.py_buffer(data))
+            table, size = self._read(stream)
             layout = _layout_of(table, file)
-            pieces = _with_progress(table.pieces(layout.columns), stream, len(data))
+            pieces = _with_progress(table.pieces(layout.columns), stream, size)
             numbered = _numbered(pieces, table.schema)
             for batch in share_out(lambda rows: _batch_of(*rows, layout), numbered):
                 nbytes += batch.text.stored.nbytes
-                check_expansion(file.label, nbytes, len(data), file.options.max_expansion)
+                check_expansion(file.label, nbytes, size, file.options.max_expansion)
                 yield batch
 
     def fields(self, stream: Stream, with_integers: bool) -> list[str]:
         with _naming_damage(stream.file):
-            return fields_in_schema(self.open(pa.py_buffer(stream.whole())).schema, with_integers)
+            return fields_in_schema(self._look_at(stream).schema, with_integers)
 
     def rows_at(self, stream: Stream, numbers: Words) -> Iterator[Mapping[str, Any]]:
         with _naming_damage(stream.file):
-            table = self.open(pa.py_buffer(stream.whole()))
+            table, _ = self._read(stream)
             pieces = table.pieces(_layout_of(table, stream.file).columns)
             for batch, first in _numbered(pieces, table.schema):
                 own = numbers[slice(*numbers.searchsorted([first, first + len(batch)]))]
@@ -153,7 +175,7 @@ class Table(Format):
         """A table's start cannot be read without its end."""
         texts, share = [], 0.0
         with _naming_damage(stream.file):
-            table = self.open(_for_a_look(stream))
+            table = self._look_at(stream)
             layout = _layout_of(table, stream.file)
             for piece in table.pieces(layout.columns):
                 batch = _batch_of(piece.batch, 0, layout)
@@ -166,7 +188,7 @@ class Table(Format):
 
     def check_writable(self, file: File, action: str) -> None:
         with open_file(file) as stream, _naming_damage(file):
-            table = self.open(_for_a_look(stream))
+            table = self._look_at(stream)
             layout = _layout_of(table, file)
             schema_after(table.schema, layout, action == "annotate", file)
             if action == "cut" and (fixed := token_columns.unshortenable(table, layout)):
@@ -178,20 +200,10 @@ class Table(Format):
                 )
 
     def write(self, stream: Stream, shard: Shard, edits: Edits) -> Iterable[Chunk]:
-        """Every other column stays as it is, and so does a bad row."""
-        file, data, sink = stream.file, stream.whole(), _Sink()
-        with _naming_damage(file):
-            table = self.open(pa.py_buffer(data), shard)
-            layout = _layout_of(table, file)
-            schema = schema_after(table.schema, layout, edits.annotating, file)
-            pieces = _with_progress(table.pieces(None), stream, len(data))
-            # The shards of a folder must have one schema, whichever of them lose rows.
-            if not edits.annotating and (len(edits.dropped) or file.folder):
-                schema, pieces = with_index_column(schema, pieces)
-            is_cut = _cuts_a_kept_row(shard, edits)
-            in_step = token_columns.columns_in_step(table, layout) if is_cut else []
-            changed = columns_to_cut(layout, in_step) if is_cut else set()
-            pieces = edited(pieces, schema, layout, in_step, shard, edits)
-            for _ in table.write(sink, schema, pieces, changed):
+        sink = _Sink()
+        with _naming_damage(stream.file):
+            table, size = self._read(stream, shard)
+            schema, pieces, changed = edited_table(table, shard, edits)
+            for _ in table.write(sink, schema, _with_progress(pieces, stream, size), changed):
                 yield from sink.take()
             yield from sink.take()

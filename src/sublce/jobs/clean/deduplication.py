@@ -10,7 +10,7 @@ import numpy as np
 
 from sublce.corpus.coerce import Input, files_of, read_input
 from sublce.corpus.destination import Destination
-from sublce.corpus.write import check_bytes_are_text, check_writable, is_utf8, write_copy
+from sublce.corpus.write import Written, check_bytes_are_text, check_writable, is_utf8, write_copy
 from sublce.errors import InputError, Option
 from sublce.formats.base import format_of
 from sublce.jobs.clean.deciding import Decision, decide_for_leaks
@@ -111,8 +111,9 @@ class Deduplication:
             corpus = read_input(corpus, runner)
         self.text: Outline
         self._found: Iterable[Words]
+        has_reports = bool(reporting.files)
         if output is None:
-            self.text, self._found = searching.find_ranges(corpus, wanted, runner)
+            self.text, self._found = searching.find_ranges(corpus, wanted, runner, has_reports)
             return
         self.rules = output.rules_for(corpus)
         output.destination.prepare(files_of(corpus), runner)
@@ -120,7 +121,8 @@ class Deduplication:
             self.text, self._decision = corpus, Decision(corpus, wanted, self.rules, runner)
             ranges, self._verdicts = self._decision.ranges, self._decision.verdicts
         else:
-            self.text, found = searching.find_ranges(corpus, wanted, runner)
+            looks_again = has_reports or self.rules.action != "drop"
+            self.text, found = searching.find_ranges(corpus, wanted, runner, looks_again)
             ranges = collected(found)
             self._verdicts = decide_for_leaks(self.text, ranges, wanted, self.rules, runner)
         self._found = in_batches(ranges)
@@ -144,13 +146,19 @@ class Deduplication:
                 self._edges.append(ranges[:, :2].ravel())
             yield searching.as_table(self.text, self._wanted.against, ranges)
 
+    def editor(self) -> RangeEditor:
+        assert self._verdicts is not None
+        edges, dropped = self._runner.share_all([self._verdicts.edges, self._verdicts.dropped])
+        return RangeEditor(self.text.kind, edges, dropped, self.rules.action == "annotate")
+
     def write_copies(self) -> Cleaned:
-        text, output, verdicts = self.text, self._output, self._verdicts
-        assert output is not None and verdicts is not None
-        edges, dropped = self._runner.share_all([verdicts.edges, verdicts.dropped])
-        annotating = self.rules.action == "annotate"
-        editor = RangeEditor(text.kind, edges, dropped, annotating)
-        written = write_copy(text, output.destination, editor, self._runner)
+        assert self._output is not None
+        destination = self._output.destination
+        return self.counts(write_copy(self.text, destination, self.editor(), self._runner))
+
+    def counts(self, written: Written) -> Cleaned:
+        text, verdicts = self.text, self._verdicts
+        assert verdicts is not None
         self.dropped = dropped_by_reason(verdicts)
         return Cleaned(
             records=len(text.names),
