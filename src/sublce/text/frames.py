@@ -13,15 +13,16 @@ from sublce.system.mapping import lenders_of
 from sublce.text.arrow_columns import nbytes_of
 from sublce.text.imported import is_instance_of
 
-# Chosen rows are copied about this much at a time, which 32-bit offsets can hold.
-_GATHERED_BYTES = 1 << 26
+# Chosen rows are copied in a few turns, since each visits all chunks and takes thrice its size.
+_TURNS = 16
+_LARGEST_TURN_BYTES = 1 << 28  # which 32-bit offsets can hold, with room to spare
 
 
 def _gathered(table: Any, rows: Words) -> Iterator[Any]:
     """These rows in this order. pyarrow's own `take` would first copy all chunks into one."""
     batches = table.to_batches()
     firsts = np.cumsum([0, *map(len, batches)])
-    step = max(1, _GATHERED_BYTES * len(table) // max(1, nbytes_of(table)))
+    step = 1 + min(len(rows) // _TURNS, _LARGEST_TURN_BYTES * len(table) // (1 + nbytes_of(table)))
     for wanted in (rows[start : start + step] for start in range(0, len(rows), step)):
         ascending, places = np.unique(wanted, return_inverse=True)
         spans = itertools.pairwise(ascending.searchsorted(firsts).tolist())

@@ -1,5 +1,6 @@
 """`clean_table` gives the rows that `clean` writes for the same table as Parquet."""
 
+import json
 import random
 from pathlib import Path
 
@@ -69,6 +70,13 @@ def test_the_rules_and_the_removed_rows(options):
     assert cleaned.to_pylist() != TABLE.to_pylist()
     assert Path("ours").read_text() == Path("theirs").read_text()
     assert "Sentence" in Path("page.html").read_text()
+
+
+def test_rows_are_named_by_their_ids():
+    table = pa.table({"key": ["a", "b"], "text": SENTENCES[:1] * 2})
+    sublce.clean_table(table, 10, id_field="key", removed="removed")
+    (row,) = map(json.loads, Path("removed").read_text().splitlines())
+    assert (row["record"], row["source"]) == ("b", "a")
 
 
 def test_conversations_are_compared_whole():

@@ -21,17 +21,22 @@ class TableInMemory:
             table.validate(full=True)  # Kernels take offsets on trust.
         except pa.ArrowInvalid as error:
             raise InputError(f"the table is damaged: {error}") from None
-        self._table, self.schema, self.nbytes = table, table.schema, nbytes_of(table)
-        self.is_lent = lying_in(table.columns)
+        self._batches, self.schema, self._rows = table.to_batches(), table.schema, len(table)
+        self.nbytes, self.is_lent = nbytes_of(table), lying_in(table.columns)
+        # In the last pass each batch is let go once it is read, which frees one that was a copy.
+        self.is_last_pass = False
 
     def __reduce__(self) -> tuple[object, ...]:
-        return TableInMemory, (self._table,)
+        return TableInMemory, (pa.Table.from_batches(self._batches, self.schema),)
 
     def pieces(self, columns: Sequence[str] | None) -> Iterator[Rows]:
-        table = self._table if columns is None else self._table.select(columns)
-        for batch in table.to_batches():
-            for part in slices_of(batch, _BATCH_BYTES):
-                yield Rows(part, len(part) / len(table), True)
+        for number, batch in enumerate(self._batches):
+            if self.is_last_pass:
+                self._batches[number] = None
+            for part in slices_of(
+                batch if columns is None else batch.select(columns), _BATCH_BYTES
+            ):
+                yield Rows(part, len(part) / self._rows, True)
 
     def lost_type(self) -> None:
         return None

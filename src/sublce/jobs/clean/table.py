@@ -49,7 +49,7 @@ def _edited(edits: Edits, shards: list[Shard], advance: Advance) -> Any:
 
     (shard,) = shards
     schema, pieces, _ = edited_table(shard.source.table, shard, edits)
-    batches = []
+    shard.source.table.is_last_pass, batches = True, []
     for piece in pieces:
         batches += [piece.batch] if len(piece.batch) else []
         advance(int(piece.share * shard.size))
@@ -62,6 +62,7 @@ def clean_table(
     keep: str = "first",
     *,
     field: str | Sequence[str] = "text",
+    id_field: str | None = None,
     skip_bad: bool = False,
     against: TextLike | None = None,
     within: bool = False,
@@ -96,7 +97,8 @@ def clean_table(
     rules = CutRules.of(action, join_gaps, cut_at, min_remaining, max_share)
     token = None if end_token is None else integer("end_token", end_token)
     here, runner = Runner(threads, progress), runner_for(threads, progress, client, work_dir)
-    file = _as_file(table, Corpus(os.devnull, field=field, skip_bad=skip_bad).options)
+    options = Corpus(os.devnull, field=field, id_field=id_field, skip_bad=skip_bad).options
+    file = _as_file(table, options)
     check_writable([file], rules.action or "cut", rules.dropping)
     (text, *others), finder = inputs_of(read_text([file], here), against)
     theirs = [each for other in others for each in files_of(other)]
@@ -107,6 +109,9 @@ def clean_table(
     collections.deque(run.batches(), maxlen=0)
     (shard,) = shards_of(run.text)
     edits = run.editor()(shard)
-    (cleaned,) = over_files(here, "editing", partial(_edited, edits), [shard], [shard.size])
     run.write_reports(run.counts(counts_of(shard, edits)), list(map(str, theirs)))
+    # The text may be a copy, which should be gone before the result takes its own memory.
+    shard = shard._replace(stored=None)
+    del run, text
+    (cleaned,) = over_files(here, "editing", partial(_edited, edits), [shard], [shard.size])
     return cleaned
