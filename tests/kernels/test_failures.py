@@ -1,5 +1,7 @@
 """What the command shows when the fault is not in the input."""
 
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -26,7 +28,7 @@ def test_a_bug_is_not_shown_as_bad_input(kind, monkeypatch, capsys):
     [
         "build a.fa -o index",
         "dedup a.fa -l 12",
-        pytest.param("dedup a.fa b.fa -l 50 -o out", marks=pytest.mark.xfail),
+        "dedup a.fa b.fa -l 50 -o out",
         "dedup a.jsonl -l 50 -o out --work-dir work",
         "mems a.fa b.fa -l 12",
         "pack a.jsonl -o packed",
@@ -46,3 +48,17 @@ def test_with_no_thread_to_start_a_command_works_or_says_why_not(line, threads, 
         assert threads > 1 and "allows no more threads; lower --threads" in done.error
     else:
         assert done.out == run(*line.split(), "--threads", threads).out
+
+
+@pytest.mark.process
+def test_a_thread_that_dask_cannot_start_is_one_error():
+    script = (
+        "import threading, sublce.cli\n"
+        'def refuse(_): raise RuntimeError("can\'t start new thread")\n'
+        "threading.Thread.start = refuse\n"
+        "sublce.cli.main()"
+    )
+    line = ["dedup", write("text", "abab"), "-l", "2", "--scheduler", "local"]
+    done = subprocess.run([sys.executable, "-c", script, *line], capture_output=True, text=True)
+    (error,) = done.stderr.splitlines()
+    assert done.returncode == 1 and error.startswith("sublce: error: the system allows no more")

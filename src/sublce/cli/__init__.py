@@ -167,6 +167,11 @@ def run(arguments: Sequence[str]) -> int:
     except (Message, OSError, MemoryError) as error:
         say(f"error: {_reason(error)}")
         return BAD_INPUT
+    except RuntimeError as error:
+        if str(error) != "can't start new thread":  # which a library such as Dask may need
+            raise
+        say("error: the system allows no more threads; raise ulimit -u or ulimit -v")
+        return BAD_INPUT
     except ImportError as error:
         if not address_space_limit() or isinstance(error, ModuleNotFoundError):
             raise
