@@ -78,6 +78,9 @@ def best_of_sites(
         rows = np.concatenate([held, batch])
         is_open = (rows[:, [PATTERN, RECORD]] == rows[-1, [PATTERN, RECORD]]).all(axis=1)
         settled = int((is_open & (rows[:, START] >= rows[-1, START] - reach)).argmax())
+        if settled == 0:
+            held = rows
+            continue
         kept = _sites(rows, bounds, longest)
         kept = kept[kept < settled]
         yield rows[kept]
