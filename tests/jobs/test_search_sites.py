@@ -88,6 +88,18 @@ def test_a_long_exact_part_is_the_only_seed():
         assert (distances == distance).all()
 
 
+def test_seeds_with_errors_lose_no_site_that_has_its_pam():
+    draw, guides = random.Random(0), [noise(20, seed) + b"AGG" for seed in range(300)]
+    sites = [changed(guide[:20], 3, False, draw)[:20] + b"AGG" for guide in guides]
+    text = b"".join(sites) + naive.reverse_complement(b"".join(sites)) + noise(3_000_000, 999)
+    assert plans_for(text, guides, 3, exact_suffix=3)[0].plan.allowance(0, 3) == 1
+    found = sublce.search(text, guides, 3, both_strands=True, exact_suffix=3)
+    planted = {(n, 23 * n, False) for n in range(300)} | {
+        (n, 23 * (599 - n), True) for n in range(300)
+    }
+    assert planted <= set(found[["pattern", "start", "reverse"]].tolist())
+
+
 def low_complexity(unit, size):
     text, draw = bytearray(unit * (size // len(unit))), random.Random(0)
     for _ in range(size // 500):
