@@ -5,7 +5,8 @@ Each piece starts with a seed (`seed_choice.py`), and each word of the text is l
 start of one (`seed_table.py`). Most such hits are chance, and Navarro and Baeza-Yates's hierarchy
 rules them out: if c pieces have fewer than c edits, so does one of their two halves. So some
 unchanged piece lies in a pair with at most 1 edit, in four pieces with at most 3, and so on. A hit
-that may be such is a candidate, and Landau and Vishkin's diagonals give its distance.
+that may be such is a candidate, and Landau and Vishkin's diagonals give its distance
+(`phrase_distances.py`).
 
 Candidates are found by the words' letters, a byte that equal words share, which can only lower a
 distance. Only the words around a candidate need their numbers, which decide.
@@ -17,7 +18,6 @@ from typing import Self
 import numpy as np
 
 from sublce.core.records import Records
-from sublce.core.view import View
 from sublce.kernels.compile import inline, kernel, routine
 from sublce.kernels.intrinsics import (
     VECTOR_BYTES,
@@ -29,13 +29,20 @@ from sublce.kernels.intrinsics import (
     shift_right,
 )
 from sublce.kernels.struct import Struct
-from sublce.matching.diagonals import Diagonals
+from sublce.matching.phrase_distances import (
+    COLUMNS,
+    DISTANCE,
+    PHRASE,
+    RECORD,
+    START,
+    PhraseDistances,
+    stretches_around,
+)
 from sublce.matching.seed_choice import LENGTH, POSITION, choose_seeds
 from sublce.matching.seed_table import SeedTable
 from sublce.run.runner import Runner
 from sublce.system.arrays import UNLIMITED, Array, Bytes, Hashes, Words
 
-PHRASE, RECORD, START, END, DISTANCE, COLUMNS = range(6)
 # Hardly any chance hit passes with this many pieces, so larger groups are not tried.
 _MOST_PIECES_TRIED = 8
 _MARGIN = VECTOR_BYTES + 2 * _MOST_PIECES_TRIED  # how far outside its letters a kernel may load
@@ -116,11 +123,10 @@ class Phrases(Struct):
         out = np.empty((_CANDIDATES_AT_ONCE + len(hits), COLUMNS), np.int64)
         while place[0] < bounds[-1]:
             if len(found := out[: finder.find(buckets, hits, out)]):
-                size, k = sizes[found[:, PHRASE]], allowances[found[:, PHRASE]]
-                around = np.column_stack([found[:, START] - 3 * k, found[:, START] + size + 2 * k])
-                sides = View.of(numbers_in(around.clip(0, bounds[-1]))), View.of(self.numbers)
-                rows, origins, distances = np.empty((3, 6 * k.max() + 2), np.int64)
-                _Distances(rows, origins, distances, *sides, self, bounds).measure(found)
+                numbers = numbers_in(stretches_around(found, sizes, allowances).clip(0, bounds[-1]))
+                PhraseDistances.of(numbers, bounds, self.numbers, self.bounds, allowances).measure(
+                    found
+                )
                 yield found[found[:, DISTANCE] != UNLIMITED]
 
 
@@ -213,35 +219,3 @@ class _Candidates(Struct):
                 place[1] = (place[1] + 1) % len(table.lengths)
                 place[0] = run if place[1] else stop
         return count
-
-
-class _Distances(Diagonals):
-    text: View  # of numbers
-    patterns: View
-    phrases: Phrases
-    bounds: Words  # of the text's records
-
-    @inline
-    def _extend(self, i: int, j: int, limit: int) -> int:
-        return self.text.match_with(i, self.patterns, j, limit)
-
-    @kernel
-    def measure(self, candidates: Words) -> None:
-        """Give each the START, END and DISTANCE of its best match, or an UNLIMITED distance."""
-        for row in candidates:
-            offset, k = self.phrases.bounds[row[PHRASE]], self.phrases.allowance(row[PHRASE])
-            size = self.phrases.bounds[row[PHRASE] + 1] - offset
-            record_start, record_end = self.bounds[row[RECORD]], self.bounds[row[RECORD] + 1]
-            row[END], row[DISTANCE] = row[START] + size, UNLIMITED
-            # A start within k of the candidate's, and k edits, put a match's end within 2k.
-            low = max(row[END] - 2 * k, record_start + size - k)
-            ends = min(row[END] + 2 * k, record_end) + 1 - low
-            fits = record_start <= row[START] and row[END] <= record_end
-            if fits and self._extend(row[START], offset, size) == size:
-                row[DISTANCE] = 0
-            elif ends > 0:
-                self._diagonals(offset, size, 0, k, low, ends, record_start, record_end)
-                for cell in range(k, k + ends):
-                    if self.distances[cell] <= row[DISTANCE]:
-                        row[START], row[END] = self.origins[cell], low - k + cell
-                        row[DISTANCE] = self.distances[cell]

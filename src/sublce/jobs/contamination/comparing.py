@@ -8,7 +8,7 @@ import numpy as np
 from sublce.jobs.alignment import align
 from sublce.jobs.contamination.items import Items
 from sublce.jobs.duplicates.word_table import SplitPassage
-from sublce.matching.phrases import DISTANCE, END, PHRASE, START
+from sublce.matching.phrase_distances import DISTANCE, END, PHRASE, START
 from sublce.matching.ranges import merged
 from sublce.system.arrays import Words
 from sublce.text.stored import Stored

@@ -11,7 +11,7 @@ import numpy as np
 
 from sublce.jobs.contamination.items import Items
 from sublce.jobs.duplicates.word_table import SplitPassage
-from sublce.matching import phrases
+from sublce.matching import phrase_distances as match
 from sublce.system.arrays import UNLIMITED, Array, Words
 from sublce.system.files import GrowingArray
 from sublce.text.stored import Stored
@@ -80,7 +80,7 @@ def _in_passage(items: Items, words: SplitPassage) -> tuple[Words, Words]:
     pairs = words.records_of(positions[counting]) * len(items.own.edges) + windows[counting]
     rows = _NO_ROWS
     for matches in words.matches(items.phrases):
-        item, record, edits = matches.T[[phrases.PHRASE, phrases.RECORD, phrases.DISTANCE]]
+        item, record, edits = matches.T[[match.PHRASE, match.RECORD, match.DISTANCE]]
         covered = np.where(edits == 0, items.words[item], 0)
         found = np.column_stack([item, words.first_record + record, covered, edits])
         rows = _pruned(items, rows, found)

@@ -8,7 +8,8 @@ from typing import Self
 import numpy as np
 
 from sublce.jobs.duplicates.word_table import NumberedText, SplitPassage, WordTable
-from sublce.matching.phrases import COLUMNS, END, PHRASE, START, Phrases, first_copies
+from sublce.matching.phrase_distances import COLUMNS, END, PHRASE, START
+from sublce.matching.phrases import Phrases, first_copies
 from sublce.matching.ranges import merged, spread
 from sublce.run.runner import Runner, spans
 from sublce.system.arrays import Bytes, Hashes, Words
