@@ -47,7 +47,12 @@ def test_every_character_is_classed_and_folded_as_python_does():
 def test_every_normal_form_has_the_same_words(form):
     known = vocabulary.Vocabulary()
     marks = "a" + "".join(Random(1).choices("\u0301\u0323\u0302\u05b0\u0651\u064e", k=999))
-    for string in ["Việt ≠ Ｎａｍ ﬁn: น้ำทำ がｶﾞ 한국어", marks, *documents(4, 20)]:
+    for string in [
+        "Việt ≠ Ｎａｍ ﬁn: น้ำทำ がｶﾞ 한국어",
+        "abcdefgé abcdefghé ñabcdefé дддй дддд́й",
+        marks,
+        *documents(4, 20),
+    ]:
         string = string.replace("\ud800", "")
         other = unicodedata.normalize(form, string)
         assert numbered(known, other) == numbered(known, string)

@@ -10,9 +10,9 @@ import unicodedata
 import numpy as np
 
 from sublce.kernels.compile import inline, routine
-from sublce.kernels.intrinsics import as_word, keep_out_of_line
+from sublce.kernels.intrinsics import HALF_VECTOR_BYTES, as_word, copy_half_vector, keep_out_of_line
 from sublce.kernels.struct import Struct
-from sublce.system.arrays import Bytes, Hashes
+from sublce.system.arrays import Array, Bytes, Hashes
 from sublce.text.utf8 import character_at, put_character
 
 CODES = 0x30000  # no character in a later plane has a case, a decomposition or a combining class
@@ -24,19 +24,22 @@ _NO_CLASS = 256
 class Foldings(Struct):
     starts: Hashes  # a character c folds to codes[starts[c]:starts[c + 1]]
     codes: Hashes
-    combining: Bytes  # each character's combining class, which is 0 but for some marks
+    offsets: Hashes  # and as UTF-8, to spellings[offsets[c]:offsets[c + 1]]
+    spellings: Bytes
+    # The combining class of its folded form's first and last character. It is 0 but for some marks.
+    first_classes: Bytes
+    last_classes: Bytes
 
     @inline
     def _class_of(self, code: int) -> int:
-        return as_word(self.combining[np.uint64(min(code, CODES - 1))])
-
-    @inline
-    def _span(self, code: int) -> tuple[int, int]:
-        return as_word(self.starts[np.uint64(code)]), as_word(self.starts[np.uint64(code + 1)])
+        return as_word(self.first_classes[np.uint64(min(code, CODES - 1))])
 
     @routine
     def fold(self, data: Bytes, at: int, stop: int, out: Bytes) -> int:
-        """Write the folded form of the word data[at:stop] as UTF-8, and count its bytes."""
+        """Write the folded form of the word data[at:stop] as UTF-8, and count its bytes.
+
+        `out` needs GROWTH times the word's bytes, and HALF_VECTOR_BYTES more.
+        """
         keep_out_of_line()
         nbytes = last_class = 0
         in_order = True
@@ -46,12 +49,12 @@ class Foldings(Struct):
             if code >= CODES:
                 nbytes, last_class = put_character(out, nbytes, code), 0
                 continue
-            first, last = self._span(code)
-            for part in range(first, last):
-                code = as_word(self.codes[np.uint64(part)])
-                nbytes = put_character(out, nbytes, code)
-                in_order &= not 0 < self._class_of(code) < last_class
-                last_class = self._class_of(code)
+            start, end = as_word(self.offsets[code]), as_word(self.offsets[code + 1])
+            for done in range(0, end - start, HALF_VECTOR_BYTES):
+                copy_half_vector(self.spellings, start + done, out, nbytes + done)
+            nbytes += end - start
+            in_order &= not 0 < self._class_of(code) < last_class
+            last_class = as_word(self.last_classes[code])
         at = 0
         while at < nbytes and not in_order:
             at = self._sort_marks(out, at, nbytes)
@@ -88,17 +91,15 @@ class Foldings(Struct):
         The marks that have a class are added up, since their order can differ.
         """
         head = marks = bits = 0
-        while at < stop:
+        while at < stop and bits < 64:
             length, code = character_at(data, at, stop)
-            first, last = self._span(min(code, CODES - 1))
-            for part in range(first, last):
+            code = min(code, CODES - 1)
+            for part in range(as_word(self.starts[code]), as_word(self.starts[code + 1])):
                 code = as_word(self.codes[np.uint64(part)])
-                if self._class_of(code):
+                if bits < 64 and self._class_of(code):
                     marks += code
                 elif bits < 64:
                     head, bits = head ^ (code << bits), bits + (8 if code < 0x80 else 16)
-                else:
-                    return head ^ (marks << 24)
             at += length
         return head ^ (marks << 24)
 
@@ -110,6 +111,12 @@ def categories() -> Bytes:
     return np.frombuffer(names.encode(), np.uint8)[::2]
 
 
+def _split(values: Array) -> tuple[Hashes, Array]:
+    """The bounds of the parts that a 0 ends, and those parts end to end."""
+    starts = np.append(0, np.flatnonzero(values == 0) - np.arange(CODES))
+    return starts.astype(np.uint32), values[values != 0]
+
+
 @functools.cache
 def foldings() -> Foldings:
     # All the characters are folded as one string, in which a NUL follows each.
@@ -117,8 +124,11 @@ def foldings() -> Foldings:
     codes[1:, 0], codes[0, 0] = np.arange(1, CODES), ord(" ")
     string = unicodedata.normalize("NFKD", codes.tobytes().decode("utf-32-le", "surrogatepass"))
     string = unicodedata.normalize("NFKD", string.casefold())
-    folded = np.frombuffer(string.encode("utf-32-le", "surrogatepass"), np.uint32)
-    starts = np.append(0, np.flatnonzero(folded == 0) - np.arange(CODES))
-    combining, marks = np.zeros(CODES, np.uint8), np.flatnonzero(categories() == ord("M"))
-    combining[marks] = [unicodedata.combining(chr(code)) for code in marks.tolist()]
-    return Foldings(starts.astype(np.uint32), folded[folded != 0], combining)
+    starts, folded = _split(np.frombuffer(string.encode("utf-32-le", "surrogatepass"), np.uint32))
+    offsets, spellings = _split(np.frombuffer(string.encode(errors="surrogatepass"), np.uint8))
+    classes, marks = np.zeros(CODES, np.uint8), np.flatnonzero(categories() == ord("M"))
+    classes[marks] = [unicodedata.combining(chr(code)) for code in marks.tolist()]
+    firsts, lasts = (classes.take(folded[at], mode="clip") for at in (starts[:-1], starts[1:] - 1))
+    return Foldings(
+        starts, folded, offsets, np.pad(spellings, (0, HALF_VECTOR_BYTES)), firsts, lasts
+    )

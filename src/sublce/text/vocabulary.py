@@ -11,6 +11,7 @@ import numpy as np
 from sublce.errors import InputError
 from sublce.kernels.compile import inline, kernel
 from sublce.kernels.intrinsics import (
+    HALF_VECTOR_BYTES,
     leading_zeros,
     load_word,
     prefetch,
@@ -200,7 +201,9 @@ class Vocabulary:
     def numbers(self, data: Bytes, starts: Words, ends: Words, adding: bool) -> Hashes:
         """Of the words at these offsets. Unless `adding`, a new word is UNKNOWN."""
         out = np.empty(len(starts), np.uint32)
-        wide = np.empty(GROWTH * int((ends - starts).max(initial=0)) // 8 + 2, np.int64)
+        wide = np.empty(
+            GROWTH * int((ends - starts).max(initial=0)) // 8 + 1 + HALF_VECTOR_BYTES // 8, np.int64
+        )
         folded = wide.view(np.uint8)
         done = 0
         while True:

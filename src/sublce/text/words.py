@@ -101,7 +101,7 @@ def _set_bits(bits: Words, at: int, count: int) -> None:
 def _mark(data: Bytes, record_starts: Words, classes: Bytes, inside: Words, breaks: Words) -> None:
     """Set the bits of the bytes that are `inside` words, and of the `breaks` that no word spans."""
     following = record_start = 0  # the first record that starts after the byte in hand
-    previous = previous_end = 0  # the last character that was decoded
+    previous = previous_end = 0  # the last character that was no _JOINING one
     for first in range(0, len(data), VECTOR_BYTES):
         if first + VECTOR_BYTES <= len(data):
             inside[np.uint64(first >> 6)] |= _ascii_in_words(data, first)
@@ -116,6 +116,9 @@ def _mark(data: Bytes, record_starts: Words, classes: Bytes, inside: Words, brea
             stop = record_starts[following] if following < len(record_starts) else len(data)
             length, code = character_at(data, at, stop)
             kind = as_word(classes[code])
+            if kind == _JOINING:
+                _set_bits(inside, at, length)
+                continue
             if code | _LAO_BIT == _AM_LETTER and previous | _LAO_BIT == _AM_MARK:
                 kind = _MARK if previous_end == at > record_start else kind
             if code:
