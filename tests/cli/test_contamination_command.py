@@ -226,6 +226,27 @@ def test_lines_and_whole_files_are_dropped():
     assert [path.name for path in Path("whole").iterdir()] == ["m.txt"]
 
 
+def test_ids_name_the_items_and_the_rows(run):
+    lines_of("c.jsonl", [{"id": "page", "text": f"{HALL} Giotto"}])
+    lines_of("i.jsonl", [{"id": "q7", "question": HALL, "answer": "Giotto"}])
+    options = "--id-field", "id", "-o", "out", "--removed", "gone.jsonl"
+    outcome = run("contamination", "c.jsonl", "--items", "i.jsonl#question,answer", *options)
+    assert outcome.rows[1] == ["q7", "10", "10", "page", "10", "0", "1"]
+    assert [(row["record"], row["source"]) for row in rows_of("gone.jsonl")] == [("page", "q7")]
+
+
+@pytest.mark.slow
+def test_on_a_cluster(run):
+    Path("i.txt").write_text(f"{HALL}\n{TIDE}\n{BEES}\n")
+    results = []
+    for name, more in {"threads": (), "cluster": ("--scheduler", "local", "--threads", 2)}.items():
+        outputs = "-o", name, "--removed", f"{name}.jsonl", "--report", f"{name}.html"
+        outcome = run("contamination", "corpus", "--items", "i.txt", *outputs, *more)
+        paths = [*sorted(Path(name).iterdir()), Path(f"{name}.jsonl"), Path(f"{name}.html")]
+        results.append([outcome.out, *map(Path.read_bytes, paths)])
+    assert results[0] == results[1] and len(rows_of("cluster.jsonl")) == 2
+
+
 def test_no_file_is_lost(run):
     items = "--items", lines_of("i.jsonl", [{"text": HALL}])
     Path("mine").mkdir()

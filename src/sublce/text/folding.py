@@ -49,12 +49,16 @@ class Foldings(Struct):
             if code >= CODES:
                 nbytes, last_class = put_character(out, nbytes, code), 0
                 continue
-            start, end = as_word(self.offsets[code]), as_word(self.offsets[code + 1])
-            for done in range(0, end - start, HALF_VECTOR_BYTES):
-                copy_half_vector(self.spellings, start + done, out, nbytes + done)
+            start, end = (
+                as_word(self.offsets[np.uint64(code)]),
+                as_word(self.offsets[np.uint64(code + 1)]),
+            )
+            copy_half_vector(self.spellings, start, out, nbytes)
+            for done in range(HALF_VECTOR_BYTES, end - start):
+                out[nbytes + done] = self.spellings[start + done]
             nbytes += end - start
             in_order &= not 0 < self._class_of(code) < last_class
-            last_class = as_word(self.last_classes[code])
+            last_class = as_word(self.last_classes[np.uint64(code)])
         at = 0
         while at < nbytes and not in_order:
             at = self._sort_marks(out, at, nbytes)
@@ -94,7 +98,9 @@ class Foldings(Struct):
         while at < stop and bits < 64:
             length, code = character_at(data, at, stop)
             code = min(code, CODES - 1)
-            for part in range(as_word(self.starts[code]), as_word(self.starts[code + 1])):
+            for part in range(
+                as_word(self.starts[np.uint64(code)]), as_word(self.starts[np.uint64(code + 1)])
+            ):
                 code = as_word(self.codes[np.uint64(part)])
                 if bits < 64 and self._class_of(code):
                     marks += code

@@ -109,6 +109,11 @@ def character_at(data: Bytes, at: int, stop: int) -> tuple[int, int]:
     else:
         for k in range(1, len(data) - at):
             word |= as_word(data[at + k]) << (8 * k)
+    # Two and three bytes are by far the most common, and a script keeps to one of them.
+    if word & 0xC0E0 == 0x80C0 and lead >= 0xC2 and at + 2 <= stop:
+        return 2, ((lead & 0x1F) << 6) | ((word >> 8) & 0x3F)
+    if word & 0xC0C0F0 == 0x8080E0 and word & 0x200F and at + 3 <= stop:
+        return 3, ((lead & 0x0F) << 12) | ((word >> 2) & 0xFC0) | ((word >> 16) & 0x3F)
     length, code = _first_character(word)
     not_continued = (word ^ 0x80808000) & 0xC0C0C000 & ((1 << (8 * length)) - 1)
     is_whole = 0xC0 <= lead <= 0xF4 and at + length <= stop and not not_continued

@@ -115,6 +115,25 @@ def test_a_leak_may_cross_passages(passage_bytes):
     assert one == other and len(one[-1]) > 5
 
 
+@pytest.mark.parametrize("vocabulary", [30, 10**6])
+def test_long_items_with_moved_parts(vocabulary):
+    random = Random(vocabulary)
+    item = sentence(random, 200, vocabulary)
+    corpus = [edited(random, item, count, vocabulary) for count in (3, 45, 55, 90)]
+    corpus += [item[:50] + item[50 + n : 150] + item[50 : 50 + n] + item[150:] for n in (19, 21)]
+    for record in corpus:
+        least = wording.least_edits(item, record)
+        found = sublce.contamination(" ".join(record), " ".join(item))
+        assert found["edits"][0] == (least if least <= 40 else -1)
+
+
+def test_more_candidates_than_are_held_at_once():
+    against = saved("o.jsonl", ["a a a a a", "a a a a a a", "a b a b a"])
+    corpus = saved("c.jsonl", ["a " * 50_000 + "b", *["b a b a b a"] * 70_000])
+    found = sublce.duplicates(corpus, 13, against=against, unit="word").tolist()
+    assert found == [(0, 0, 99_999), *((record, 2, 11) for record in range(1, 70_001))]
+
+
 def test_words_with_one_letter_are_told_apart():
     item = " ".join(f"{k}________a".replace("_", "x") for k in range(20))
     assert sublce.contamination(item.replace("a", "b"), item).tolist() == [
