@@ -76,10 +76,7 @@ def test_a_killed_run_does_only_what_is_left(counts, run, stage, signal):
     expected, cleaned, whole = run(*COMMAND).rows, contents("out"), taken(counts)
     assert min(whole[name] for name in STAGES) > 3 and len(expected) > 20
     shutil.rmtree("out")
-    theirs = (
-        write("work/sublce-run-notes/journal", "mine"),
-        write("out/.other.0123456789ab.partial", ""),
-    )
+    theirs = write("work/sublce-run-notes/journal", "mine"), write("out/.other.partial", "")
     program = [sys.executable, counted_run.__file__, signal, stage, "3", *COMMAND]
     stopped = subprocess.run(program, capture_output=True, text=True, timeout=300, check=False)
     assert stopped.returncode != 0

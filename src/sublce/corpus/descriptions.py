@@ -18,15 +18,15 @@ CARDS_AND_LICENCES = re.compile(
 def _cards_and_licences(files: Sequence[File]) -> dict[Path, str]:
     """Those in the given folders, on the way to any of the files, with their copies' names."""
     folders: dict[Path, PurePath] = {}
-    for file in files:
+    for file in {(file.folder, file.path.parent): file for file in files}.values():
         depth = len(file.path.parts) - len(file.folder.absolute().parts) if file.folder else 0
         folders |= zip(file.path.parents[:depth], PurePath(file.name).parents, strict=False)
     read = {file.path for file in files}
     found = {
         path: (copy / path.name).as_posix()
         for folder, copy in folders.items()
-        for path in sorted(folder.iterdir())
-        if CARDS_AND_LICENCES.fullmatch(path.name) and path not in read and path.is_file()
+        for path in sorted(p for p in folder.iterdir() if CARDS_AND_LICENCES.fullmatch(p.name))
+        if path not in read and path.is_file()
     }
     # If two datasets are merged into one folder, the card of neither describes it.
     counts = collections.Counter([*found.values(), *(file.name for file in files)])

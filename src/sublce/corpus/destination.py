@@ -6,7 +6,7 @@ import tempfile
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 
 from sublce.corpus.descriptions import descriptions_of
@@ -14,7 +14,7 @@ from sublce.errors import InputError, Option, check_flag
 from sublce.formats.files.downloads import for_each
 from sublce.formats.files.stream import STANDARD_INPUT
 from sublce.run.runner import Runner
-from sublce.system.access import Access, access_through
+from sublce.system.access import Access, access_of, access_through
 from sublce.system.outputs import (
     check_can_write,
     is_earlier_output,
@@ -45,6 +45,7 @@ def _is_in_the_way(folder: Path) -> bool:
 class Destination:
     folder: Path  # as the user gave it
     overwrite: bool = False
+    _reach: dict[tuple[Path, Path], Access] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def of(cls, output: str | os.PathLike[str], overwrite: bool) -> "Destination":
@@ -67,6 +68,13 @@ class Destination:
         return self.folder.joinpath(
             *(part for part in name.parts if part not in ("..", name.anchor))
         )
+
+    def access_for(self, original: Path, target: Path) -> Access:
+        """The most that a copy may allow. Each folder is looked at only once."""
+        folders = original.parent, target.parent
+        if folders not in self._reach:
+            self._reach[folders] = access_through(*folders)
+        return access_of(original).meet(self._reach[folders])
 
     def copies(self, files: Sequence[File]) -> dict[Path, File]:
         """Every path that will be written, with its original. No two originals may share one."""

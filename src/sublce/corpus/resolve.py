@@ -33,7 +33,9 @@ def _walk(folder: Path, outer: tuple[Path, ...] = ()) -> Iterator[Path]:
     if (shards := saved_datasets.shards_in(folder)) is not None:
         yield from shards
         return
-    for path in saved_datasets.splits_in(folder) or sorted(folder.iterdir()):
+    for path in saved_datasets.splits_in(folder) or sorted(
+        folder.iterdir(), key=lambda path: path.name
+    ):
         if path.name.startswith(".") or path.name.lower().endswith(_SIDECARS):
             continue
         yield from _walk(path, (*outer, real)) if path.is_dir() else [path]

@@ -23,7 +23,7 @@ from sublce.formats.files.downloads import any_url, for_each
 from sublce.formats.files.stream import check_unchanged, open_file
 from sublce.run.passes import Advance, finish_later, over_files
 from sublce.run.runner import Runner
-from sublce.system.access import access_of, access_through
+from sublce.system.access import access_of
 from sublce.system.arrays import Words
 from sublce.system.mapping import by_reference
 from sublce.system.outputs import atomic_write
@@ -175,7 +175,7 @@ def _copy(
     """The copy is compressed like the original, and takes its name when `copies` is closed."""
     target = afresh(destination.path_of(original))
     destination.check_replaceable(target)
-    access = access_of(original.path).meet(access_through(original.path.parent, target.parent))
+    access = destination.access_for(original.path, target)
     file = copies.enter_context(atomic_write(target, access=access))
     if not destination.is_remote:
         access.meet(access_of(target)).restrict(file.fileno(), exactly=True)

@@ -22,15 +22,38 @@ _BATCHES_PER_THREAD, _MOST_BATCHES = 4, 4096
 _TINY_FILE_BYTES = 1 << 14
 # A run that continues another must make the same batches, whatever its threads.
 _JOURNALED_THREADS = 16
-_UNFINISHED_FILES = 8
+_CLOSING_THREADS = 16
+# Tiny files are closed this many at a time, while their writer waits. Closing them beside it took
+# twice as long, since every system call then passed the GIL from one thread to another.
+_TINY_FILES_AT_ONCE = 32
 
-_FINISHER: ContextVar[Background | None] = ContextVar("finisher", default=None)
+
+class _Closer:
+    """Closes the files of one batch, on the threads of a `Background`."""
+
+    def __init__(self, background: Background, at_once: int) -> None:
+        self._background, self._at_once = background, at_once
+        self._held: list[Callable[[], object]] = []
+
+    def add(self, close: Callable[[], object]) -> None:
+        self._held.append(close)
+        if len(self._held) == self._at_once:
+            self.release()
+
+    def release(self) -> None:
+        while self._held:
+            self._background.start(self._held.pop(0))
+        if self._at_once > 1:
+            self._background.finish()
+
+
+_CLOSER: ContextVar[_Closer | None] = ContextVar("closer", default=None)
 
 
 def finish_later(close: Callable[[], object]) -> None:
-    """Call `close`, which waits for the disk, while the pass goes on to its next file."""
-    if finisher := _FINISHER.get():
-        finisher.start(close)
+    """Call `close`, which waits for the disk, when the pass has gone on to other files."""
+    if closer := _CLOSER.get():
+        closer.add(close)
     else:
         close()
 
@@ -38,6 +61,10 @@ def finish_later(close: Callable[[], object]) -> None:
 class _Batch(NamedTuple):
     files: list[Any]
     nbytes: int
+
+
+def _are_tiny(files: Sequence[Any], nbytes: int) -> bool:
+    return len(files) > 1 and nbytes < _TINY_FILE_BYTES * len(files)
 
 
 class _Outcome(NamedTuple):
@@ -51,7 +78,7 @@ class _Outcome(NamedTuple):
 def _batches(files: Sequence[Any], sizes: Sequence[int], runner: Runner) -> list[_Batch]:
     total, threads = sum(sizes), _JOURNALED_THREADS if runner.journal else runner.slots
     enough = min(_BATCH_BYTES, total // (_BATCHES_PER_THREAD * threads))
-    if runner.shares_memory and not runner.journal and total < _TINY_FILE_BYTES * len(files):
+    if runner.shares_memory and not runner.journal and _are_tiny(files, total):
         enough = total + 1
     enough = max(enough, _SMALLEST_BATCH_BYTES, total // _MOST_BATCHES)
     batches, start, nbytes = [], 0, 0
@@ -64,7 +91,7 @@ def _batches(files: Sequence[Any], sizes: Sequence[int], runner: Runner) -> list
 
 
 def _new_finisher() -> Background:
-    return Background(_UNFINISHED_FILES, _UNFINISHED_FILES)
+    return Background(_CLOSING_THREADS, _CLOSING_THREADS)
 
 
 def _run_batch(
@@ -78,7 +105,8 @@ def _run_batch(
     call = partial(work, batch.files, advance)
     finishing = nullcontext(common_finisher) if common_finisher else _new_finisher()
     with notes_kept() as notes, finishing as finisher:
-        token = _FINISHER.set(finisher)
+        closer = _Closer(finisher, _TINY_FILES_AT_ONCE if _are_tiny(*batch) else 1)
+        token = _CLOSER.set(closer)
         try:
             return _Outcome(Saved.made_by(call, folder) if folder else call(), notes)
         except ValueError as error:
@@ -86,7 +114,8 @@ def _run_batch(
                 raise
             return _Outcome(None, notes, error)
         finally:
-            _FINISHER.reset(token)
+            _CLOSER.reset(token)
+            closer.release()
 
 
 def _report(outcome: _Outcome) -> None:
@@ -117,7 +146,8 @@ def over_files(
 
     def run(batches: Sequence[_Batch]) -> Generator[_Outcome, None, None]:
         nbytes = sum(batch.nbytes for batch in batches)
-        with closing(runner.scatter_files(label, run_batch, batches, nbytes)) as outcomes:
+        own = runner.alone() if _are_tiny(files, sum(sizes)) else runner
+        with closing(own.scatter_files(label, run_batch, batches, nbytes)) as outcomes:
             for outcome in outcomes:
                 if outcome.error:  # It is raised before the journal can take it for finished work.
                     runner.require_again()

@@ -77,6 +77,12 @@ class Runner:
         other.progress = False
         return other
 
+    def alone(self) -> Self:
+        """The same runner with one thread, for work whose time goes to Python."""
+        other = copy.copy(self)
+        other.threads = 1
+        return other
+
     def unjournaled(self) -> Self:
         """The same runner, for work that is quicker to do again than to keep."""
         other = copy.copy(self)

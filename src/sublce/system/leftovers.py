@@ -24,6 +24,11 @@ def track(path: Path) -> None:
             file.write(os.fsencode(path.absolute()) + b"\0")
 
 
+def forget(path: Path) -> None:
+    """It has taken another name, which is to stay."""
+    _OWNERS.pop(path, None)
+
+
 def keep(path: Path, remark: str) -> None:
     KEPT[path] = remark
     _OWNERS.pop(path, None)

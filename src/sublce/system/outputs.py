@@ -145,6 +145,7 @@ def atomic_write(
             if durable:
                 os.fsync(file.fileno())
         partial.replace(target)
+        leftovers.forget(partial)
     except OSError as error:
         if error.errno and error.filename in (None, os.fspath(partial)):
             raise OSError(error.errno, error.strerror, os.fspath(path)) from None
