@@ -307,6 +307,13 @@ def test_sparks_timestamps_keep_their_years_and_their_nanoseconds(run, unit, val
     assert copy["time"] == table["time"]
 
 
+def test_timestamps_that_no_one_unit_holds_are_refused(run):
+    far = pa.array([253402214400 * 10**6] * 2, pa.timestamp("us"))
+    table = TWO.append_column("far", far).append_column("fine", pa.array([1, 2], "timestamp[ns]"))
+    pq.write_table(table, "t.parquet", use_deprecated_int96_timestamps=True, store_schema=False)
+    assert "INT96 timestamps" in run("dedup", "t.parquet", "-l", LENGTH, "-o", "out").error
+
+
 @for_each_file
 def test_a_visitor_gets_blocks_and_nothing_is_kept(run, name):
     texts = documents(60)

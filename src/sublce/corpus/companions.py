@@ -98,7 +98,11 @@ def refuse_stray_labels(files: Sequence[File]) -> None:
     """Labels that are the companions of no token file would fall out of step with its copy."""
     tokens = (each for each in files if _holds_tokens(each.format, each.options))
     for folder in dict.fromkeys(file.path.parent for file in tokens):
-        for path in sorted(folder.iterdir()):
+        try:
+            beside = sorted(folder.iterdir())
+        except OSError:  # A web server need not list its folders.
+            continue
+        for path in beside:
             is_matching = MATCHING_FILES.fullmatch(plain_name(path))
             if is_matching and not possible_owner(path, ReadOptions()):
                 raise FormatError(

@@ -65,7 +65,7 @@ class _ParquetFile:
             coerce_int96_timestamp_unit=unit,
         )
         self.schema = self._file.schema_arrow
-        self._decoded = decoded
+        self._data, self._decoded = data, decoded
 
     def _decoded_column(self) -> int | None:
         """The number of the column that can be rebuilt from the decoded records, if any."""
@@ -122,6 +122,8 @@ class _ParquetFile:
         return options
 
     def lost_type(self) -> str | None:
+        if int96_unit(self._data) is None:
+            return "INT96 timestamps that have both nanoseconds and years beyond 1678 to 2261"
         return first_lost_type(self._file.schema, _as_written(self.schema, **self._type_options()))
 
     def _sorting(self, changed: Collection[str]) -> list[Any] | None:
@@ -194,7 +196,7 @@ class Parquet(Table):
         decoded = None
         if shard.stored and shard.stored.utf8 and not others:
             decoded = _Decoded(field, shard.stored)
-        return _ParquetFile(data, int96_unit(data), decoded)
+        return _ParquetFile(data, int96_unit(data) or "us", decoded)
 
 
 FORMAT = Parquet()

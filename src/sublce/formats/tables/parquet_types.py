@@ -1,13 +1,14 @@
 """Parquet's types that do not come back as they were when pyarrow reads and writes a file."""
 
-import itertools
 import re
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from sublce.system.arrays import Words
 from sublce.text.arrow_columns import Column
 
 
@@ -21,20 +22,26 @@ def _timestamps_in(column: Column) -> Iterator[Column]:
         yield from _timestamps_in(column.values)
 
 
-def int96_unit(data: Any) -> str:
-    """The unit in which to copy the old timestamps of 12 bytes, which Spark still writes.
+def _int96_values(data: Any, unit: str) -> Iterator[Words]:
+    file = pq.ParquetFile(data, coerce_int96_timestamp_unit=unit)
+    paths = [leaf.path for leaf in file.schema if leaf.physical_type == "INT96"]
+    for batch in file.iter_batches(columns=paths, use_threads=False) if paths else []:
+        for column in batch.columns:
+            for timestamps in _timestamps_in(column):
+                yield timestamps.drop_null().view(pa.int64()).to_numpy()
+
+
+def int96_unit(data: Any) -> str | None:
+    """The unit that holds all the old timestamps of 12 bytes, which Spark still writes, if any does.
 
     As nanoseconds, pyarrow silently wraps any outside the years 1678 to 2261, such as 9999-12-31.
     """
-    file = pq.ParquetFile(data, coerce_int96_timestamp_unit="us")
-    paths = [leaf.path for leaf in file.schema if leaf.physical_type == "INT96"]
-    for batch in file.iter_batches(columns=paths, use_threads=False) if paths else []:
-        for timestamps in itertools.chain(*map(_timestamps_in, batch.columns)):
-            try:
-                timestamps.cast(pa.timestamp("ns", timestamps.type.tz))
-            except pa.ArrowInvalid:
-                return "us"
-    return "ns"
+    limit = np.iinfo(np.int64).max // 1000
+    if all((abs(micros) < limit).all() for micros in _int96_values(data, "us")):
+        return "ns"
+    both = zip(_int96_values(data, "us"), _int96_values(data, "ns"), strict=True)
+    has_nanos = any((nanos[abs(micros) < limit] % 1000).any() for micros, nanos in both)
+    return None if has_nanos else "us"
 
 
 def _meaning(leaf: Any) -> tuple[str, bool]:
