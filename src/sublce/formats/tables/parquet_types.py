@@ -32,7 +32,7 @@ def _int96_values(data: Any, unit: str) -> Iterator[Words]:
 
 
 def int96_unit(data: Any) -> str | None:
-    """The unit that holds all the old timestamps of 12 bytes, which Spark still writes, if any does.
+    """The unit, if any, that holds all the old timestamps of 12 bytes that Spark still writes.
 
     As nanoseconds, pyarrow silently wraps any outside the years 1678 to 2261, such as 9999-12-31.
     """
