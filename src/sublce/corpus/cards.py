@@ -37,34 +37,33 @@ def _mappings(value: Any) -> list[dict[str, Any]]:
 def _splits_of(config: dict[str, Any]) -> dict[str, list[str]]:
     """Each split's patterns, from any of the ways in which `data_files` can give them."""
     files = config.get("data_files", [])
-    if not isinstance(files, dict):
-        files = {each.get("split"): each.get("path") for each in _mappings(files)} or {
-            "train": files
-        }
+    if entries := _mappings(files) if isinstance(files, list) else None:
+        files = {str(each.get("split")): each.get("path") for each in entries}
+    elif not isinstance(files, dict):
+        files = {"train": files}
     return {str(split): list(map(str, _as_list(paths))) for split, paths in files.items() if paths}
 
 
-def _matches(name: PurePosixPath, config: dict[str, Any], pattern: str) -> bool:
-    whole = PurePosixPath(str(config.get("data_dir") or ""), pattern)
-    if "**" in whole.parts:
-        return fnmatch.fnmatchcase(str(name), str(whole).replace("**/", "*"))
-    return len(name.parts) == len(whole.parts) and name.match(str(whole))
+def _matching(names: Collection[str], config: dict[str, Any], pattern: str) -> list[str]:
+    """Only `**` goes into folders."""
+    whole = str(PurePosixPath(str(config.get("data_dir") or ""), pattern))
+    found = fnmatch.filter(names, whole.replace("**/", "*"))
+    return [name for name in found if "**" in whole or name.count("/") == whole.count("/")]
 
 
-def splits_by_card(card: bytes, names: Collection[PurePosixPath]) -> Iterator[tuple[int, str]]:
-    """The number of each of these files, once with every split that the card puts it in."""
+def splits_by_card(card: bytes, names: Collection[str]) -> Iterator[tuple[str, str]]:
+    """Each of these files, once with every split that the card puts it in."""
     for config in _mappings(_metadata(card).get("configs")):
         for split, patterns in _splits_of(config).items():
-            for number, name in enumerate(names):
-                if any(_matches(name, config, pattern) for pattern in patterns):
-                    yield number, split
+            for pattern in patterns:
+                yield from ((name, split) for name in _matching(names, config, pattern))
 
 
-def _with_only(config: dict[str, Any], names: Collection[PurePosixPath]) -> dict[str, Any] | None:
+def _with_only(config: dict[str, Any], names: Collection[str]) -> dict[str, Any] | None:
     """The config without the patterns that match none of these files. None if that is all."""
 
     def finds_any(pattern: str) -> bool:
-        return "://" in pattern or any(_matches(name, config, pattern) for name in names)
+        return "://" in pattern or bool(_matching(names, config, pattern))
 
     splits = _splits_of(config)
     left = {split: list(filter(finds_any, patterns)) for split, patterns in splits.items()}
@@ -74,7 +73,7 @@ def _with_only(config: dict[str, Any], names: Collection[PurePosixPath]) -> dict
     return config | {"data_files": files} if files else None
 
 
-def card_for_copy(card: bytes, names: Collection[PurePosixPath], has_new_column: bool) -> bytes:
+def card_for_copy(card: bytes, names: Collection[str], has_new_column: bool) -> bytes:
     """The card of a copy that has these files. It states no size, and names no missing file."""
     original = _metadata(card)
     metadata = copy.deepcopy(original)

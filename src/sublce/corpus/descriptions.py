@@ -3,7 +3,7 @@
 import collections
 import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path, PurePath, PurePosixPath
+from pathlib import Path, PurePath
 
 from sublce.corpus import saved_datasets
 from sublce.corpus.cards import CARD, card_for_copy
@@ -51,5 +51,5 @@ def described_again(
     if path.name != CARD:
         return path.read_bytes()
     inside = (shard for shard in copies if shard.is_relative_to(path.parent))
-    names = [PurePosixPath(shard.relative_to(path.parent).as_posix()) for shard in inside]
+    names = [shard.relative_to(path.parent).as_posix() for shard in inside]
     return card_for_copy(path.read_bytes(), names, annotated)

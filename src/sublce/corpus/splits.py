@@ -7,7 +7,7 @@ fit nanoGPT's `val.bin` and llm.c's `fineweb_val_000000.bin` too.
 import dataclasses
 import re
 from collections.abc import Sequence
-from pathlib import PurePosixPath
+from pathlib import Path
 
 from sublce.corpus.cards import CARD, splits_by_card
 from sublce.formats import FORMATS
@@ -18,33 +18,36 @@ _HELD_OUT = {"validation", "valid", "dev", "val", "test", "testing", "eval", "ev
 _SPLITS = _TRAINING | _HELD_OUT
 
 
-def _split_in(name: PurePosixPath) -> str | None:
+def _split_in(name: str) -> str | None:
     """A folder that is named just for a split decides. Otherwise the last such word does."""
-    path = str(name).lower()
+    path = name.lower()
     folders, words = path.split("/")[:-1], re.split(r"[-._ 0-9/]", path)
     return next((each for each in [*folders, *reversed(words)] if each in _SPLITS), None)
 
 
-def _name_in_folder(file: File) -> PurePosixPath:
+def _name_in_folder(file: File) -> str:
     depth = len(file.folder.absolute().parts) if file.folder else -1
-    return PurePosixPath(*file.path.parts[depth:])
+    return "/".join(file.path.parts[depth:])
+
+
+def _listed_by_cards(files: Sequence[File]) -> dict[tuple[Path | None, str], str]:
+    """The split of each file that a card lists, by its folder and its name there."""
+    listed: dict[tuple[Path | None, str], str] = {}
+    for folder in folders_of(files):
+        if (folder / CARD).is_file():
+            names = [_name_in_folder(file) for file in files if file.folder == folder]
+            for name, split in splits_by_card((folder / CARD).read_bytes(), names):
+                # One config may train on what another holds out.
+                if listed.get((folder, name)) not in _HELD_OUT:
+                    listed[folder, name] = _split_in(split) or "train"
+    return listed
 
 
 def _splits_of(files: Sequence[File]) -> list[str | None]:
     """A card that lists a file knows better than its name."""
-    splits = [_split_in(_name_in_folder(file)) for file in files]
-    for folder in folders_of(files):
-        if not (folder / CARD).is_file():
-            continue
-        inside = [number for number, file in enumerate(files) if file.folder == folder]
-        names = [_name_in_folder(files[number]) for number in inside]
-        listed: dict[int, str] = {}
-        for number, split in splits_by_card((folder / CARD).read_bytes(), names):
-            if listed.get(number) not in _HELD_OUT:
-                listed[number] = _split_in(PurePosixPath(split)) or "train"
-        for number, split in listed.items():
-            splits[inside[number]] = split
-    return splits
+    listed = _listed_by_cards(files)
+    places = ((file.folder, _name_in_folder(file)) for file in files)
+    return [listed.get((folder, name)) or _split_in(name) for folder, name in places]
 
 
 def _is_shard(file: File) -> bool:

@@ -118,9 +118,20 @@ def test_a_column_is_cut_in_every_row_or_in_none(run):
     rows = [TOK[0], *([k, *TOK[1]] for k in range(20, 33)), [5, 0]]
     nearly = [[1] * len(row) for row in rows[:-1]] + [[1]]
     scores = [None if number == 2 else [0.5] * len(row) for number, row in enumerate(rows)]
+    scores[4] = []
     copy = cleaned(run, {"input_ids": rows, "nearly": nearly, "scores": scores})
     assert copy["nearly"] == nearly and copy["input_ids"][2:4] == [[21, 0], [22, 0]]
-    assert copy["scores"][2:4] == [None, [0.5, 0.5]]
+    assert copy["scores"][2:5] == [None, [0.5, 0.5], []]
+
+
+def test_turns_that_a_path_does_not_select_keep_their_tokens_and_labels(run):
+    def columns(rows):
+        turns = [[("system", TOK[0]), ("user", row)] for row in rows]
+        return {
+            "m": [[{"role": r, "ids": ids, "labels": ids} for r, ids in each] for each in turns]
+        }
+
+    assert cleaned(run, columns(TOK), "--action=cut", fields=["m[role=user].ids"]) == columns(LEFT)
 
 
 def test_labels_that_are_a_text_of_their_own_are_searched(run):

@@ -15,9 +15,9 @@ import pyarrow as pa
 
 from sublce.formats.padding import SAMPLE_TOKENS, padding_token
 from sublce.formats.tables.padding import Padding, values_at
-from sublce.formats.tables.records import Layout, Schema, type_at
+from sublce.formats.tables.records import Layout, RecordBatch, Schema, type_at
 from sublce.formats.tables.table_file import TableFile
-from sublce.system.arrays import Words
+from sublce.system.arrays import Array, Words
 from sublce.text.arrow_columns import (
     ArrowType,
     Column,
@@ -117,43 +117,68 @@ def _lengths_by(role: Role, values: Column) -> Words:
     return np.diff(elements_of(as_plain(values))[1])
 
 
-def _in_step_with(table: TableFile, steps: Steps, padding: Padding, taken: set[Steps]) -> InStep:
-    """It reads every row of the columns that may be. Those `taken` go with another field."""
-    beside = [path for path in _columns_beside(table.schema, steps).values() if path not in taken]
-    roles = {path: _possible_roles(_name_of(path), type_at(table.schema, path)) for path in beside}
-    roles = {steps: [Role.EACH_PLACE]} | {path: own for path, own in roles.items() if own}
-    if len(roles) == 1 and padding == Padding():
-        return InStep({steps: Role.EACH_PLACE}, {}, False)
-    fillers: dict[Steps, Column] = {}
-    pads_left, text_lengths = False, set[int]()
-    for batch, *_ in table.pieces(list({str(path[0]): None for path in roles})):
-        tokens = Documents.of(values_at(batch, steps), utf8=False)
-        places, (starts, ends) = np.diff(tokens.bounds), padding.spans(batch, tokens)
-        text_lengths.update(np.unique(ends - starts).tolist())
-        for path, possible in roles.items():
+def has_value(values: Column) -> Array:
+    """A null or an empty list stands for a row that lacks this column."""
+    is_empty = is_list(values.type) and np.diff(elements_of(values)[1]) == 0
+    return np.asarray(~(nulls_in(values) | is_empty))
+
+
+class _Survey:
+    """Narrows down the roles of the columns beside one field, a batch of rows at a time."""
+
+    def __init__(self, steps: Steps, padding: Padding, roles: dict[Steps, list[Role]]) -> None:
+        self._steps, self._padding, self._roles = steps, padding, roles
+        self._fillers: dict[Steps, Column] = {}
+        self._pads_left = False
+        self._text_lengths: set[int] = set()
+
+    def add(self, batch: RecordBatch) -> None:
+        tokens = Documents.of(values_at(batch, self._steps), utf8=False)
+        starts, ends = self._padding.spans(batch, tokens)
+        places, lengths = np.diff(tokens.bounds), ends - starts
+        self._text_lengths.update(np.unique(lengths).tolist())
+        for path, possible in self._roles.items():
             values = as_plain(values_at(batch, path))
             if len(values) != len(places):
                 possible.clear()
                 continue
-            known = ~(tokens.nulls | nulls_in(values))
+            known = has_value(values) & ~tokens.nulls
             for role in list(possible):
-                expected = places if role is Role.EACH_PLACE else ends - starts
+                expected = places if role is Role.EACH_PLACE else lengths
                 if (_lengths_by(role, values) != expected)[known].any():
                     possible.remove(role)
-            padded = np.flatnonzero(known & (starts < ends) & (ends - starts < places))
-            if len(padded) and Role.EACH_PLACE in possible and path not in fillers:
+            padded = np.flatnonzero(known & (lengths > 0) & (lengths < places))
+            if len(padded) and Role.EACH_PLACE in possible and path not in self._fillers:
                 row, (elements, bounds) = padded[0], elements_of(values)
-                pads_left = bool(ends[row] == places[row])
-                fillers[path] = elements.slice(bounds[row] if pads_left else bounds[row + 1] - 1, 1)
-    # Among rows of one length, any constant may happen to be that length.
-    found = {
-        path: possible[0]
-        for path, possible in roles.items()
-        if possible
-        and (possible != [Role.LENGTH] or len(text_lengths) > 1 or _COUNTS.search(_name_of(path)))
-    }
-    fillers = {path: each for path, each in fillers.items() if found.get(path) is Role.EACH_PLACE}
-    return InStep(found, fillers, pads_left)
+                self._pads_left = bool(ends[row] == places[row])
+                place = bounds[row] if self._pads_left else bounds[row + 1] - 1
+                self._fillers[path] = elements.slice(place, 1)
+
+    def result(self) -> InStep:
+        roles = {path: possible[0] for path, possible in self._roles.items() if possible}
+        if len(self._text_lengths) == 1:
+            # Any constant may happen to be the one length that all rows have, so its name decides.
+            roles = {
+                path: role
+                for path, role in roles.items()
+                if role is not Role.LENGTH or _COUNTS.search(_name_of(path))
+            }
+        padded = (path for path in self._fillers if roles.get(path) is Role.EACH_PLACE)
+        return InStep(roles, {path: self._fillers[path] for path in padded}, self._pads_left)
+
+
+def _in_step_with(table: TableFile, steps: Steps, padding: Padding, taken: set[Steps]) -> InStep:
+    """It reads every row of the columns that could be. Those `taken` go with another field."""
+    roles = {steps: [Role.EACH_PLACE]}
+    for path in _columns_beside(table.schema, steps).values():
+        possible = _possible_roles(_name_of(path), type_at(table.schema, path))
+        if possible and path not in taken:
+            roles[path] = possible
+    survey = _Survey(steps, padding, roles)
+    if len(roles) > 1 or padding != Padding():
+        for piece in table.pieces(list(dict.fromkeys(str(path[0]) for path in roles))):
+            survey.add(piece.batch)
+    return survey.result()
 
 
 def columns_in_step(table: TableFile, layout: Layout) -> list[InStep]:

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from sublce.formats.tables.columns import from_numbers, like, lists_of, validity_in
-from sublce.formats.tables.token_columns import Role
+from sublce.formats.tables.token_columns import Role, has_value
 from sublce.system.arrays import Words
-from sublce.text.arrow_columns import Column, Documents, as_plain, elements_of, nulls_in
+from sublce.text.arrow_columns import Column, Documents, as_plain, elements_of
 from sublce.text.cuts import Cuts
 
 
@@ -22,9 +22,9 @@ class TokenCuts(NamedTuple):
     pads_left: bool
 
     def applied(self, role: Role, filler: Column | None, original: Column) -> Column:
-        """A column that has this role, after the cuts. A null stays as it is."""
+        """A column that has this role, after the cuts. A row that lacks it stays so."""
         values = as_plain(original)
-        known = ~nulls_in(values)[self.numbers]
+        known = has_value(values)[self.numbers]
         numbers, starts, ends = self.numbers[known], self.starts[known], self.ends[known]
         removed = np.bincount(numbers, ends - starts, len(values)).astype(np.int64)
         if role is Role.LENGTH:

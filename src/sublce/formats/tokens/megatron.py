@@ -126,8 +126,10 @@ def _without_emptied(idx: _Idx, shard: Shard, edits: Edits) -> _Idx:
     # The header ends in the count of sequences. The lazy one has it twice, and later their shapes.
     header, counts = (_LAZY_HEADER, [count, count]) if idx.lazy else (_MAPPED_HEADER, [count])
     shapes = np.arange(count + 1 if idx.lazy else 0)
-    counts_documents = len(idx.head) > header.size + 8 * len(idx.sequence_bounds) * idx.lazy
-    numbers = np.concatenate([counts + [len(listed)] * counts_documents, shapes]).astype("<i8")
+    old_shape_bytes = 8 * len(idx.sequence_bounds) if idx.lazy else 0
+    # Between the two comes the count of the documents' entries, unless the index is fairseq's.
+    entries = [len(listed)] if len(idx.head) > header.size + old_shape_bytes else []
+    numbers = np.concatenate([counts + entries, shapes]).astype("<i8")
     modes = idx.modes[sequences] if len(idx.modes) else idx.modes
     return idx._replace(
         sequence_bounds=idx.sequence_bounds[np.append(sequences, True)],
