@@ -7,9 +7,9 @@ ordinary text. Each runs on one thread, in a process of its own that is stopped 
 import contextlib
 import json
 import multiprocessing
+import resource
 import signal
 import tempfile
-import time
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
@@ -123,14 +123,20 @@ def _rows(result: Any) -> int:
     return sum(map(len, result)) if isinstance(result, Iterator) else 0
 
 
+def _processor_seconds() -> float:
+    """While a timer is set, `time.process_time` moves only in ticks of milliseconds."""
+    usage = resource.getrusage(resource.RUSAGE_SELF)
+    return usage.ru_utime + usage.ru_stime
+
+
 def _time(job: Job, both: list[sublce.Text], results: Any) -> None:
     """The shortest of two runs, since the first loads kernels. One long run is enough."""
     work, times = job(*both), []
     signal.setitimer(signal.ITIMER_PROF, _PATIENCE_SECONDS * max(1, len(both[0]) / 1e6))
     while len(times) < 2 and sum(times) < 2:
-        start = time.process_time()
+        start = _processor_seconds()
         rows = _rows(work())
-        times.append(time.process_time() - start)
+        times.append(_processor_seconds() - start)
     results.send((min(times), rows))
 
 
