@@ -43,7 +43,10 @@ def files(in_a_scratch_folder):
         ("distance text text --max-distance -1", "--max-distance must be"),
         ("runs min_length", "cannot read min_length:"),
         ("dedup text -l 2 --against=--format", "cannot read --format:"),
-        ("runs text --field text", "json, csv, tsv, parquet, arrow, but text is read as raw"),
+        (
+            "runs text --field text",
+            "--field is for jsonl, json, csv, tsv, parquet, arrow, but text is read as raw",
+        ),
         ("runs tokens.npy --encoding utf-8", "--encoding is for text, "),
         ("mems text two.fa -l 2 --field body", "--field is for jsonl"),
         ("dedup text -l 2 --against text --against-field q", "--against-field is for jsonl"),
