@@ -38,7 +38,7 @@ def test_docstrings_of_index(name):
     assert run_examples(getattr(sublce.Index, name).__doc__) > 0
 
 
-@pytest.mark.parametrize("name", ["of", "save"])
+@pytest.mark.parametrize("name", ["of", "record", "save"])
 def test_docstrings_of_text(name):
     assert run_examples(getattr(sublce.Text, name).__doc__) > 0
 

@@ -104,7 +104,7 @@ def _tried(
         )
         rows = rows[rows.index(row) :]
     share = sum(len(row.cells) == header.width for row in rows) / len(rows)
-    return (has_fields, header.width > 1 and share > 0.9, share, header.width), header
+    return (has_fields, header.width > 1 and share > 0.5, share, header.width), header
 
 
 def _has_bare_quotes(sample: str, dialect: Dialect) -> bool:
