@@ -151,5 +151,7 @@ def prepare() -> None:
             signal.signal(number, lambda received, _: leave(128 + received))
     # We use no BLAS. It would take a thread and a buffer for each core, which can exhaust a ulimit.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    # pyarrow's own allocator holds some 40 MB more, and is no quicker for batches of a megabyte.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     filters = [_QUIET_CHILDREN, os.environ.get("PYTHONWARNINGS")]
     os.environ["PYTHONWARNINGS"] = ",".join(filter(None, filters))
