@@ -148,6 +148,14 @@ def test_a_card_with_nothing_stale_is_copied_as_it_is(run, card):
     assert Path("out/README.md").read_text() == card
 
 
+def test_an_emptied_shard_of_a_split_is_left_out(run):
+    """`datasets` takes the columns' types from the first shard, and fails if that has no rows."""
+    for name, text in (("train-0", LEAK), ("train-1", "Seven."), ("test-0", LEAK)):
+        write(f"in/{name}.csv", f"text\n{text}\n")
+    assert run("dedup", "in", "-l", 20, "-o", "out").status == 0
+    assert sorted(path.stem for path in Path("out").iterdir()) == ["test-0", "train-1"]
+
+
 def test_two_datasets_in_one_copy_have_neither_card(run):
     for name in "ab":
         save(f"{name}/{name}.jsonl", TRAIN)

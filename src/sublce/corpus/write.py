@@ -112,7 +112,7 @@ class _Writer:
     editor: Editor
     bounds: Words
     stored: Stored | None
-    is_dataset: bool  # whether a card or the like describes the files
+    is_dataset: bool  # whether the files have splits, or a card or the like
 
     def __reduce__(self) -> tuple[object, ...]:
         bounds = by_reference(self.bounds)
@@ -202,7 +202,8 @@ def write_copy(text: Outline, destination: Destination, editor: Editor, runner: 
     destination = replace(destination, folder=runner.path_for_tasks(destination.folder))
     stored = shared_stored(text.stored, runner) if isinstance(text, Text) else None
     descriptions = descriptions_of(text.sources)
-    writer = _Writer(destination, editor, runner.share(text.bounds), stored, bool(descriptions))
+    is_dataset = bool(descriptions) or any(source.held_out for source in text.sources)
+    writer = _Writer(destination, editor, runner.share(text.bounds), stored, is_dataset)
     files = list(zip(text.sources, first_records(text), strict=False))
 
     def outputs(batch: Sequence[tuple[Source, int]], _: Written) -> list[Path]:
