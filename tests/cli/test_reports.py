@@ -79,7 +79,7 @@ def test_other_kinds_of_text_and_no_duplicates(run):
         assert run("dedup", name, "-l", 3, *BOTH).status == 0
         assert Page().marks == marks and summary()["ranges"] == len(marks)
     assert run("dedup", "d.txt", "-l", 3, *BOTH).status == 0
-    assert Page().marks == [f"{'ab' * 100} [9,598 symbols not shown] {'ab' * 100}"]
+    assert Page().marks == [f"{'ab' * 100} [9,598 bytes not shown] {'ab' * 100}"]
 
 
 def test_the_costliest_passages_survive_a_small_table(monkeypatch):
@@ -130,7 +130,7 @@ def test_contamination(run, as_bytes):
     doubtful, worst = page.text.split("The worst leaks")
     assert "Leaked in part: 4 of 7 words, 57.1%" in doubtful and "<img>.jsonl:1" in doubtful
     assert "Leaked verbatim: 10 words" in worst
-    assert f"[{2500 if as_bytes else 1600:,} symbols not shown]" in page.text
+    assert ("[2,500 bytes not shown]" if as_bytes else "[1,600 characters not shown]") in page.text
     kinds = "items", "leaked", "verbatim", "in_part", "not_checked", "rows_leaking"
     assert [[each[kind] for kind in kinds] for each in (*numbers["by_file"], numbers)] == [
         [3, 1, 0, 1, 1, 1],

@@ -12,7 +12,7 @@ from sublce.corpus.read import (
 )
 from sublce.errors import counted
 from sublce.reports.page import Markup, tag
-from sublce.text.outline import Kind, Outline
+from sublce.text.outline import Kind, Outline, unit_of
 from sublce.text.stored import Stored
 from sublce.text.text import Text
 from sublce.text.utf8 import offsets_of
@@ -60,13 +60,14 @@ def sample(
     """
     parts: list[object] = []
     position = shown = 0
+    unit = "tokens" if kind == "integers" else unit_of(kind)
 
     def stretch(start: int, stop: int, head: int, tail: int) -> list[object]:
         if (hidden := stop - start - head - tail) <= context:
             return [_spelled(record, kind, start, stop)]
         return [
             _spelled(record, kind, start, start + head),
-            tag("i", f" [{counted(hidden, 'symbols')} not shown] ", kind="faint"),
+            tag("i", f" [{counted(hidden, unit)} not shown] ", kind="faint"),
             _spelled(record, kind, stop - tail, stop),
         ]
 

@@ -50,7 +50,7 @@ def _choose(found: Findings) -> tuple[Words, Words]:
     is_short = (edits == 0) & (words < LEAST_UNCHANGED)  # and may be a common phrase
     is_doubtful = near_threshold | near_allowance | is_short
     margins = np.where(edits < 0, abs(over), (found.items.allowances + 1 - edits) / words)
-    margins[is_short] = 0
+    margins[is_short] = _NEAR_SHARE / 2
     doubtful = np.flatnonzero(is_doubtful)
     worst = np.flatnonzero(rows["leaked"] & ~is_doubtful)
     shares = np.where(edits < 0, rows["best_covered"], words - edits) / words
