@@ -43,6 +43,7 @@ def write_samples() -> None:
         "long": bases * 8,
         "other": bases[100:5000],
         "genome.fa": f">a\n{bases[:15_000]}\n>b\n{bases[15_000:]}\n",
+        "family.fa": "".join(f">{k}\n{bases[:300]}\n" for k in range(50)),
         "reads.fq": "".join(f"@r\n{bases[k : k + 200]}\n+\n{'I' * 200}\n" for k in (0, 100)),
         "words.txt": "".join(_documents("abcdef")),
         "pairs": "".join(f"{k} {k + 6000}\n" for k in range(0, 4000, 10)),

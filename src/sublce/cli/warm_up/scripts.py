@@ -31,8 +31,8 @@ _EVERY_WIDTH = [_WIDE_POSITIONS, _WIDE_LENGTHS, partial(simulate_narrow_limit, 0
 
 
 @contextlib.contextmanager
-def _wide_and_past_memory() -> Iterator[None]:
-    with _WIDE_LENGTHS(), simulate_short_memory():
+def _past_memory(width: Condition) -> Iterator[None]:
+    with width(), simulate_short_memory():
         yield
 
 
@@ -64,7 +64,8 @@ def _method(name: str, *options: str) -> WarmUp:
         ]
     # These have enough samples for the ways of sorting that only many samples take.
     steps += [f"build long -o index --method {name} {option}" for option in ("", *options)]
-    return WarmUp(steps, [*_EVERY_WIDTH, simulate_short_memory, _wide_and_past_memory])
+    wide_and_past_memory = [partial(_past_memory, width) for width in _EVERY_WIDTH]
+    return WarmUp(steps, [*_EVERY_WIDTH, simulate_short_memory, *wide_and_past_memory])
 
 
 def _from_python() -> None:
@@ -173,11 +174,18 @@ WARM_UPS = {
             "mems genome.fa reads.fq -l 20 --both-strands",
             "mems bytes other -l 100",
             "mems bytes bytes -l 9000",
+            "mems family.fa reads.fq -l 100",
         ],
         [_WIDE_LENGTHS],
     ),
     "finder": WarmUp(
-        [_unique_matches, _ask_a_finder, *_FINDER_COMMANDS],
+        [
+            _unique_matches,
+            _ask_a_finder,
+            *_FINDER_COMMANDS,
+            "build long -o finder --finder 9000",
+            "find long --patterns genome.fa --index finder",
+        ],
         [_WIDE_LENGTHS, simulate_short_memory],
     ),
     "mummer": WarmUp(["mummer -maxmatch -b genome.fa genome.fa"], [_WIDE_LENGTHS]),
