@@ -13,7 +13,7 @@ demo: $(VENV)/core
 
 # A worker starts with its own share of the files, so the workers mostly compile different kernels,
 # and each then finds the others' in the cache.
-PYTEST = $(BIN)/pytest -q --numprocesses auto --maxprocesses 8 --dist worksteal
+PYTEST = $(BIN)/pytest -q --numprocesses auto --maxprocesses 8 --dist worksteal $(ARGS)
 
 test: $(VENV)/test
 	$(PYTEST) -m "not slow and not process"

@@ -29,6 +29,23 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
     signal.signal(signal.SIGHUP, lambda *_: None)
 
+# Tests whose names start with one of these are slow, as are those that are marked so.
+SLOW = (
+    "tests/formats/test_fuzzing.py",
+    "tests/methods/fingerprint/test_fingerprint_bounds.py",
+    "tests/methods/test_bounds.py",
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A test that counts a job's work is slow too: it compiles the job again, for another type."""
+    for item in items:
+        parameters = item.callspec.params if hasattr(item, "callspec") else {}
+        counts = "work_of" in item.fixturenames or parameters.get("either_extender") == "indexed"
+        if counts or item.nodeid.startswith(SLOW):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(autouse=True)
 def in_a_scratch_folder(tmp_path, monkeypatch):

@@ -55,7 +55,7 @@ def warmed_up(tmp_path_factory):
 def test_every_kernel_is_warmed_up(warmed_up):
     source = Path(sublce.__file__).parents[1]
     kernels = {
-        (".".join(path.relative_to(source).with_suffix("").parts), name)
+        (".".join(path.relative_to(source).with_suffix("").parts).removesuffix(".__init__"), name)
         for path in source.glob("sublce/**/*.py")
         for name in re.findall(r"@kernel\s+def (\w+)", path.read_text("utf-8"))
     }

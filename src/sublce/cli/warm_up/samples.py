@@ -43,7 +43,8 @@ def write_samples() -> None:
         "long": bases * 8,
         "other": bases[100:5000],
         "genome.fa": f">a\n{bases[:15_000]}\n>b\n{bases[15_000:]}\n",
-        "family.fa": "".join(f">{k}\n{bases[:300]}\n" for k in range(50)),
+        # Copies that each differ in another place crowd a table of anchors.
+        "family.fa": "".join(f">{k}\n{bases[:k]}T{bases[k + 1 : 300]}\n" for k in range(0, 300, 2)),
         "reads.fq": "".join(f"@r\n{bases[k : k + 200]}\n+\n{'I' * 200}\n" for k in (0, 100)),
         "words.txt": "".join(_documents("abcdef")),
         "pairs": "".join(f"{k} {k + 6000}\n" for k in range(0, 4000, 10)),
@@ -56,7 +57,9 @@ def write_samples() -> None:
         "wide": wide,
         "many": _documents("".join(map(chr, range(0x1F300, 0x1F500)))),
     }.items():
-        rows = ({"text": each, "chat": [{"text": each}]} for each in documents)
+        rows = (
+            {"id": k, "text": each, "chat": [{"text": each}]} for k, each in enumerate(documents)
+        )
         texts[f"{name}.jsonl"] = "".join(json.dumps(row) + "\n" for row in rows)
     for name, text in texts.items():
         Path(name).write_text(text, "utf-8")

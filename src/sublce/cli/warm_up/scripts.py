@@ -71,6 +71,7 @@ def _method(name: str, *options: str) -> WarmUp:
 def _from_python() -> None:
     text = Path("bytes").read_bytes()
     sublce.derandomize(text, [0, 100, 6000], [8, 64])(0, 8)
+    sublce.sort_suffixes(text, [5, 6005])
     sublce.duplicates(["añ😀" * 40, "añ😀" * 30], 20, against="añ😀" * 40)
     for name in ("latin", "greek", "wide"):
         sublce.build(sublce.open_text(f"{name}.jsonl").symbols, "scan")
@@ -97,6 +98,7 @@ def _ask_a_finder() -> None:
         sublce.build_finder(text, min_length).save("finder")
         finder = sublce.load("finder", text)
         finder.count([text[: 2 * min_length], text[:4]])
+        finder.count(text[: 2 * min_length])
         finder.find(text[: 2 * min_length])
         finder.matches(text[: 25 * min_length])
 
@@ -156,6 +158,7 @@ WARM_UPS = {
             "dedup wide.jsonl -l 50 -o out --cut-at word --report page.html",
             "dedup wide.jsonl -l 50 -o out --cut-at line --field chat[].text --action cut",
             "dedup wide.jsonl -l 50 -o out --action annotate",
+            "dedup wide.jsonl -l 50 --id-field id",
             "dedup wide.jsonl -l 50 -o out --action drop --max-share 0.1 --removed gone.jsonl",
             "dedup wide.jsonl -l 50 -o out --field chat[].text",
             "dedup words.txt -l 50 -o out --cut-at word",
@@ -174,7 +177,7 @@ WARM_UPS = {
             "mems genome.fa reads.fq -l 20 --both-strands",
             "mems bytes other -l 100",
             "mems bytes bytes -l 9000",
-            "mems family.fa reads.fq -l 100",
+            "mems family.fa family.fa -l 100",
         ],
         [_WIDE_LENGTHS],
     ),
