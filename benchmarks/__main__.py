@@ -14,7 +14,7 @@ SUITES = {
     "files": "FILE: reading FASTA and pairs, loading, and the first run",
     "dedup": "FILES --peer LIBSAIS: duplicates at several lengths",
     "corpora": "FOLDER --peer LIBSAIS: the whole dedup command on JSON Lines shards",
-    "pipelines": "FOLDER: dedup with Parquet, words, sources and rules",
+    "pipelines": "FOLDER: contamination of its own passages; Parquet, words, sources and rules",
     "leaks": "FOLDER ITEMS [--peer PYTHON]: contamination of planted items, beside decon",
     "cleaning": "FOLDER [--job rules|files]: the rules of dedup -o, beside MinHash; small files",
     "storage": "FOLDER [--job s3|tables]: dedup -o from S3 to S3, and clean_table",

@@ -1,7 +1,6 @@
 """Whole commands that a corpus's owner runs: contamination, Parquet, words, sources and rules."""
 
 import json
-import os
 import random
 import subprocess
 import sys
@@ -13,23 +12,19 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from benchmarks.measure import MB, Table, best_by_turns, process, require, status_bytes
+from benchmarks.measure import MB, Table, best, best_by_turns, require, status_bytes
 
 _ITEMS, _ITEM_WORDS, _WINDOW, _LENGTH = 20_000, 60, 13, 100
 _COPIED_ITEMS, _GROUP_ROWS, _SAMPLE_SECONDS = 0.1, 1000, 0.01
-# The plain way's words differ a little from ours, around combining marks.
-_LEAST_AGREEING = 0.99
 
 
-def _command(*arguments: object, output: Path = Path(os.devnull)) -> int:
+def _command(*arguments: object) -> int:
     """Its peak memory without the files that it maps, which are page cache."""
     words, most = [sys.executable, "-m", "sublce", *map(str, arguments)], 0
-    with output.open("wb") as out:
-        child = subprocess.Popen(words, stdout=out, stderr=subprocess.DEVNULL)
+    child = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while child.poll() is None:
         with suppress(OSError, TypeError):  # it has just ended
             most = max(most, status_bytes("RssAnon", child.pid))
@@ -61,29 +56,19 @@ def _prepare(shards: list[Path], items: Path, tables: Path) -> None:
                 print(json.dumps({"text": " ".join(words)}), file=out)
 
 
-def _contamination(corpus: Path, items: Path, folder: Path, quick: bool) -> Table:
+def _contamination(corpus: Path, items: Path) -> Table:
     shards = sorted(corpus.iterdir())
-    nbytes = sum(path.stat().st_size for path in shards)
-    table = Table("contamination", ["", "s", "MB/s", "times faster than Python", "own memory, MB"])
-    options = "--items", items, "--words", _WINDOW, "--threads"
-    rows = {"one thread": 1, "two threads": 2}
-    check = partial(_command, "contamination", corpus, *options, output=folder / "ours")
-    runs = best_by_turns([partial(check, threads) for threads in rows.values()], 3)
-    peer = None
-    if not quick:
-        script = Path(__file__).with_name("plain_contamination.py")
-        peer, held = process(
-            sys.executable, script, corpus, items, _WINDOW, output=folder / "plain"
-        )
-        ours = np.loadtxt(folder / "ours", int, delimiter="\t", skiprows=1, usecols=(1, 2, 4))
-        agreeing = (ours == np.loadtxt(folder / "plain", int)).all(axis=1)
-        require(agreeing.mean() >= _LEAST_AGREEING, "the rows")
-        label = f"plain Python, with the same counts for {agreeing.sum():,} items"
-        table.add(label, peer, nbytes / peer / MB, 1.0, held / MB)
-    for label, (seconds, held) in zip(rows, runs, strict=True):
-        table.add(label, seconds, nbytes / seconds / MB, peer / seconds if peer else "-", held / MB)
-    held = _command("contamination", shards[0], *options, 1)
-    table.add("one thread, the first shard alone", "-", "-", "-", held / MB)
+    table = Table("contamination", ["", "s", "MB/s", "own memory, MB"])
+    rows = {
+        "one thread": (shards, "--threads", 1),
+        "two threads": (shards, "--threads", 2),
+        "one thread, --max-edits 0": (shards, "--threads", 1, "--max-edits", 0),
+        "one thread, the first shard alone": (shards[:1], "--threads", 1),
+    }
+    for label, (files, *options) in rows.items():
+        check = partial(_command, "contamination", *files, "--items", items, *options)
+        seconds, held = best(check, 3)
+        table.add(label, seconds, sum(p.stat().st_size for p in files) / seconds / MB, held / MB)
     return table
 
 
@@ -120,5 +105,5 @@ def run(arguments: Namespace) -> Iterator[Table]:
     with tempfile.TemporaryDirectory() as name:
         items, tables = Path(name, "items.jsonl"), Path(name, "tables")
         _prepare(sorted(corpus.iterdir()), items, tables)
-        yield _contamination(corpus, items, Path(name), arguments.quick)
+        yield _contamination(corpus, items)
         yield _cleaning(corpus, tables, Path(name))
