@@ -32,6 +32,7 @@ def _gathered(table: Any, rows: Words) -> Iterator[Any]:
             if low < high
         ]
         yield pa.concat_batches(parts).take(places)
+        pa.default_memory_pool().release_unused()  # which it would otherwise keep for a while
 
 
 def _rows_of_dataset(dataset: Any, columns: list[str]) -> Any:

@@ -11,6 +11,7 @@ from sublce.text.arrow_columns import nbytes_of, slices_of
 from sublce.text.frames import lying_in
 
 _BATCH_BYTES = 1 << 20
+_RELEASES = 32  # in the last pass, of the memory that Arrow would keep for a while
 
 
 class TableInMemory:
@@ -33,6 +34,8 @@ class TableInMemory:
         for number, batch in enumerate(self._batches):
             if self.is_last_pass:
                 self._batches[number] = None
+                if number % (1 + len(self._batches) // _RELEASES) == 0:
+                    pa.default_memory_pool().release_unused()
             for part in slices_of(
                 batch if columns is None else batch.select(columns), _BATCH_BYTES
             ):

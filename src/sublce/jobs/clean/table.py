@@ -4,7 +4,6 @@ import collections
 import importlib.util
 import os
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +21,8 @@ from sublce.jobs.duplicates.against import inputs_of, with_against
 from sublce.jobs.duplicates.wanted import Wanted
 from sublce.reports.files import Reporting
 from sublce.run.cluster import runner_for
-from sublce.run.passes import Advance, over_files
 from sublce.run.runner import Runner
+from sublce.run.threads import Pool
 from sublce.text.sources import File, ReadOptions
 
 
@@ -42,18 +41,23 @@ def _as_file(table: Any, options: ReadOptions) -> File:
     return File(Path(os.devnull), "table", "table", options, "arrow", size=rows.nbytes, table=rows)
 
 
-def _edited(edits: Edits, shards: list[Shard], advance: Advance) -> Any:
+def _edited(shard: Shard, edits: Edits, runner: Runner) -> Any:
+    """This thread reads the batches, since Arrow reuses memory only on the one that took it."""
     import pyarrow as pa
 
     from sublce.formats.tables.format import edited_table
 
-    (shard,) = shards
     schema, pieces, _ = edited_table(shard.source.table, shard, edits)
     shard.source.table.is_last_pass, batches = True, []
-    for piece in pieces:
-        batches += [piece.batch] if len(piece.batch) else []
-        advance(int(piece.share * shard.size))
-    return pa.Table.from_batches(batches, schema)
+    with (
+        Pool(runner.threads, caller_works=True) as pool,
+        pool.sharing(),
+        runner.bar("editing", shard.size) as advance,
+    ):
+        for piece in pieces:
+            batches.append(piece.batch)
+            advance(int(piece.share * shard.size))
+    return pa.Table.from_batches(filter(len, batches), schema)
 
 
 def clean_table(
@@ -113,5 +117,4 @@ def clean_table(
     # The text may be a copy, which should be gone before the result takes its own memory.
     shard = shard._replace(stored=None)
     del run, text
-    (cleaned,) = over_files(here, "editing", partial(_edited, edits), [shard], [shard.size])
-    return cleaned
+    return _edited(shard, edits, here)
