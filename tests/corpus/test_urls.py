@@ -123,6 +123,36 @@ def test_token_files_bring_their_companions(run, s3):
     assert s3.tree("out") == tree("out") != tree("in") and len(tree("out")) == 3
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("layout", ["saved", "hub"])
+def test_a_dataset_keeps_its_splits_and_descriptions(run, s3, layout):
+    import datasets
+
+    train, test = (datasets.Dataset.from_dict({"text": documents(3, seed)}) for seed in (0, 1))
+    if layout == "saved":
+        datasets.DatasetDict(train=train, test=test).save_to_disk("in")
+    else:
+        train.to_parquet("in/data/train-0.parquet"), test.to_parquet("in/data/test-0.parquet")
+        write("in/README.md", "---\nlicense: mit\n---\nAbout it.\n"), write("in/LICENSE", "MIT")
+    s3.put_folder("in")
+    for _ in range(2):
+        assert dedup(run, IN, OUT).rows == dedup(run, "in", "out").rows
+    assert s3.tree("out") == tree("out") and tree("out").keys() == tree("in").keys()
+
+
+@pytest.mark.slow
+def test_leaks_are_removed_with_no_local_room(s3, monkeypatch):
+    question = "how many times a day does the tide come in at the harbour of our town"
+    corpus = lines(20_000) + json.dumps({"text": question}).encode() + b"\n"
+    s3.put("in/a.jsonl", corpus), s3.put("quiz.csv", f"id,question\n1,{question}\n")
+    monkeypatch.setattr("sublce.system.files.tempfile", None)
+    items = sublce.Corpus("s3://bucket/quiz.csv")
+    assert sublce.decontaminate(sublce.Corpus(IN), items, OUT).dropped == 1
+    assert sublce.clean(sublce.Corpus(IN), OUT + "2", 50, against=[question]).dropped == 1
+    assert s3.fetched("/in/") <= 4 * len(corpus)
+    assert s3.tree("out") == s3.tree("out2") == {"a.jsonl": lines(20_000)}
+
+
 def test_every_other_file_may_be_at_a_url(run, s3):
     s3.put("in/a.jsonl", lines(3)), s3.put("patterns.txt", "twice\n")
     saved, packed = "s3://bucket/a.finder", "s3://bucket/a.sublce"
@@ -225,6 +255,7 @@ def test_an_input_that_changes_between_two_requests_is_noticed(s3, changed):
         sublce.corpus.read.read_quietly(files[0])
 
 
+@pytest.mark.filterwarnings("error")
 def test_an_upload_that_fails_leaves_nothing(s3):
     with pytest.raises(KeyError), atomic_write(OUT + "/a") as file:
         file.write(b"half")

@@ -10,6 +10,7 @@ import http
 import io
 import os
 import re
+import sys
 from collections.abc import Callable, Iterator
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -172,31 +173,36 @@ def fetch(address: Address, start: int, stop: int | None) -> Iterator[bytes]:
     )
 
 
-def _fetch_from_web(address: Address, start: int, stop: int | None) -> Iterator[bytes]:
+def _open_answer(driver: Any, path: str, start: int, stop: int | None) -> Any:
     """A server may ignore the range and send everything, so its answer is read as a stream."""
+    from aiohttp import ClientTimeout
+
+    headers = driver.kwargs.get("headers", {}) | {"Accept-Encoding": "identity"}
+    if start or stop:
+        headers["Range"] = f"bytes={start}-{'' if stop is None else stop - 1}"
+    # aiohttp's own limit is five minutes for the whole download.
+    timeout = ClientTimeout(sock_connect=_SILENT_SECONDS, sock_read=_SILENT_SECONDS)
+    # Any size spares the request for the true one.
+    return driver.open(path, block_size=0, size=1, headers=headers, timeout=timeout)
+
+
+def _fetch_from_web(address: Address, start: int, stop: int | None) -> Iterator[bytes]:
     answer: Any = None
 
     def read(driver: Any, path: str) -> bytes:
         nonlocal answer
-        from aiohttp import ClientTimeout
-
-        # After an error the answer is gone, and the next try asks for the rest.
-        stream, answer = answer, None
-        if stream is None:
-            wanted = f"bytes={start}-{'' if stop is None else stop - 1}"
-            headers = {"Accept-Encoding": "identity"} | ({"Range": wanted} if start or stop else {})
-            # aiohttp's own limit is five minutes for the whole download.
-            timeout = ClientTimeout(sock_connect=_SILENT_SECONDS, sock_read=_SILENT_SECONDS)
-            headers = driver.kwargs.get("headers", {}) | headers
-            stream = driver.open(path, block_size=0, size=1, headers=headers, timeout=timeout)
-            while stream.r.status != http.HTTPStatus.PARTIAL_CONTENT and stream.tell() < start:
-                if not stream.read(min(_WEB_READ_BYTES, start - stream.tell())):
+        if answer is None or answer.closed:
+            answer = _open_answer(driver, path, start, stop)
+        data, wanted = bytearray(), min(_WEB_READ_BYTES, (stop or sys.maxsize) - start)
+        try:
+            while answer.r.status != http.HTTPStatus.PARTIAL_CONTENT and answer.tell() < start:
+                if not answer.read(min(_WEB_READ_BYTES, start - answer.tell())):
                     break
-        left = _WEB_READ_BYTES if stop is None else min(_WEB_READ_BYTES, stop - start)
-        data = bytearray()
-        while len(data) < left and (part := stream.read(left - len(data))):
-            data += part
-        answer = stream
+            while len(data) < wanted and (part := answer.read(wanted - len(data))):
+                data += part
+        except Exception:
+            answer.close()  # The next try asks for the rest.
+            raise
         return bytes(data)
 
     try:
@@ -204,7 +210,7 @@ def _fetch_from_web(address: Address, start: int, stop: int | None) -> Iterator[
             start += len(data)
             yield data
     finally:
-        if answer:
+        if answer is not None:
             answer.close()
 
 
