@@ -90,7 +90,7 @@ def documents(kind: str, size: int, seed: int = 0) -> list[str]:
         "near-identical": lambda: _near_copy(prose, page.split()),
         "identical": lambda: page,
         "sparse CSV": lambda: _sparse_rows(prose),
-        "tiny records": lambda: prose(3),
+        "tiny records": lambda: prose(5),
     }[kind]
     made = []
     while size > 0:

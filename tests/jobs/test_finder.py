@@ -324,6 +324,16 @@ def test_against_a_finder_does_not_visit_every_copy_of_a_long_document(compariso
     assert comparisons_of(sublce.duplicates, new, 100, against=finder) < len(old) / 4
 
 
+def test_the_first_of_many_copies_is_the_source():
+    """Pages with one middle share their trees, and sorting those disorders each page's copies."""
+    middle = noise(100, 99)
+    pages = [noise(20, seed) + middle + noise(20, seed + 50) for seed in range(12)]
+    records = [pages[k] for k in np.random.default_rng(0).integers(len(pages), size=3000)]
+    found = sublce.build_finder(records, 32, seed=0).matches(pages)
+    expected = [(records.count(page), records.index(page)) for page in pages]
+    assert found[["count", "source_record"]].tolist() == expected
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_deep_trees_against_brute_force(monkeypatch, seed):
     """Copies that part at every distance, past the deepest too, or end with their records."""
