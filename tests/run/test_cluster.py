@@ -14,6 +14,7 @@ import sys
 import time
 from pathlib import Path
 
+import cloudpickle
 import dask.config
 import distributed
 import naive
@@ -36,7 +37,7 @@ from sublce.run.local_cluster import SETTINGS
 from sublce.system.mapping import place_of
 from sublce.text.narrowing import narrowed
 
-pytestmark = pytest.mark.process
+pytestmark = [pytest.mark.process, pytest.mark.slow]
 
 
 LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -100,7 +101,7 @@ def test_against_and_empty_input(client, shards):
 @pytest.mark.parametrize("unit", ["symbol", "word"])
 @pytest.mark.filterwarnings("ignore:a finder matches symbols")
 def test_against_a_finder(client, shards, unit):
-    old = sublce.open_text(shards / "3.jsonl.gz")
+    old = sublce.open_text(write("old.jsonl.gz", (shards / "3.jsonl.gz").read_bytes()))
     finder, length = sublce.build_finder(old, 20), 40 if unit == "symbol" else 1
     options = {"unit": unit, "sources": True}
     expected = sublce.duplicates(shards, length, against=old, **options).tolist()
@@ -170,13 +171,14 @@ def test_a_cluster_build_saves_the_same_bytes(client, shards, monkeypatch):
 @pytest.mark.parametrize(
     "task",
     [
-        "_decode",
+        "_read_files",
         "find_contexts",
         "sort_out",
         "send_messages",
         "settle_messages",
         "merge",
-        "_write_shard",
+        "_Judge",
+        "_Writer",
     ],
 )
 def test_a_worker_killed_in_any_round_changes_nothing(client, shards, run, task, monkeypatch):
@@ -185,7 +187,7 @@ def test_a_worker_killed_in_any_round_changes_nothing(client, shards, run, task,
 
     def deadly(function, work, argument):
         result = function(work, argument)
-        if task.encode() in work[:200] and not marker.exists():
+        if task.encode() in work[:400] and not marker.exists():
             marker.touch()
             os._exit(1)
         return result
@@ -267,8 +269,16 @@ def test_a_local_worker_that_is_slow_to_restart_is_not_given_up():
 
 
 def test_a_workers_warning_reaches_the_user(client):
-    with pytest.warns(UserWarning, match="looks like fasta"):
-        sublce.open_text(write("genome.txt", ">a\nACGT\n"), client=client)
+    def work(files, advance):
+        sublce.notes.note(f"{files[0]} is odd")
+
+    # Plain pickle cannot send a function of a test, but it can send the means to load one.
+    class Sent:
+        def __reduce__(self):
+            return pickle.loads, (cloudpickle.dumps(work),)
+
+    with pytest.warns(UserWarning, match="a.txt is odd"):
+        list(passes.over_files(runner_for(None, False, client), "trying", Sent(), ["a.txt"], [1]))
 
 
 def test_an_adaptive_cluster_starts_a_worker_and_losing_it_for_good_is_one_error():
