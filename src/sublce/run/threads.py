@@ -11,10 +11,10 @@ import itertools
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextvars import ContextVar
 from functools import partial
-from typing import Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 from sublce.errors import InputError, Option
 
@@ -27,9 +27,14 @@ _TICK_SECONDS = 0.5
 
 
 class _Job(Generic[Result]):
+    """A batch of queries has a job for every 0.3 ms, so this is lighter than a `Future`."""
+
     def __init__(self, work: Callable[[], Result]) -> None:
         self._unclaimed = [work]
-        self.outcome: Future[Result] = Future()
+        self._results: list[Result] = []
+        self._error: BaseException | None = None
+        self._unfinished = threading.Lock()
+        self._unfinished.acquire()
 
     def run(self) -> None:
         """Do the work, unless another thread has taken it."""
@@ -38,16 +43,27 @@ class _Job(Generic[Result]):
         except IndexError:
             return
         try:
-            self.outcome.set_result(work())
+            self._results.append(work())
         except BaseException as error:
-            self.outcome.set_exception(error)
+            self._error = error
             if not isinstance(error, Exception):
                 raise  # Ctrl-C does not wait for its turn.
+        finally:
+            self._unfinished.release()
+
+    def is_done(self, wait_seconds: float = 0) -> bool:
+        """-1 waits for as long as it takes."""
+        is_done = self._unfinished.acquire(timeout=wait_seconds)
+        if is_done:
+            self._unfinished.release()
+        return is_done
 
     def take_result(self) -> Result:
-        result = self.outcome.result()
-        del self.outcome  # The executor's queue may still hold this job, but not its result.
-        return result
+        """The pool's queue may still hold this job, but then no longer its result."""
+        self.is_done(-1)
+        if self._error:
+            raise self._error
+        return self._results.pop()
 
 
 class Pool:
@@ -60,7 +76,9 @@ class Pool:
     def __init__(self, threads: int, caller_works: bool) -> None:
         self._threads, self._caller_works = threads, caller_works
         self._executor = ThreadPoolExecutor(max(1, threads - caller_works))
-        self._can_offer = threads > caller_works
+        self._offered: deque[_Job[Any]] = deque()
+        self._idle, self._lock = threads - caller_works, threading.Lock()
+        self._can_offer = self._idle > 0
         self._busy: set[int] = set()  # the threads that are inside `sharing`
         self._is_closed = False
 
@@ -79,12 +97,28 @@ class Pool:
 
     def offer(self, job: _Job[Result]) -> bool:
         """Let another thread take the job. False if there may be none."""
-        if self._can_offer:
-            try:
-                self._executor.submit(job.run)
-            except RuntimeError:  # The system allows no more threads, or the pool has closed.
-                self._can_offer = False
-        return self._can_offer
+        with self._lock:
+            self._can_offer &= not self._is_closed
+            if self._can_offer:
+                self._offered.append(job)
+                try:
+                    if self._idle:
+                        self._executor.submit(self._take_offers)
+                        self._idle -= 1
+                except RuntimeError:  # The system allows no more threads.
+                    self._can_offer = False
+            return self._can_offer
+
+    def _take_offers(self) -> None:
+        while True:
+            with self._lock:
+                if self._is_closed or not self._offered:
+                    self._idle += 1
+                    return
+                job = self._offered.popleft()
+            # The job hands anything that it raises to the caller.
+            with contextlib.suppress(BaseException):
+                job.run()
 
     def map(
         self,
@@ -102,7 +136,7 @@ class Pool:
         def first_result() -> Result:
             if self._caller_works or not self._can_offer:
                 return _work_for_first(jobs)
-            while not wait([jobs[0].outcome], _TICK_SECONDS).done:
+            while not jobs[0].is_done(_TICK_SECONDS):
                 tick()
             return jobs.popleft().take_result()
 
@@ -149,7 +183,7 @@ class Pool:
             ahead = max(0, -(-_JOBS_PER_IDLE_THREAD * (self._threads - busy) // busy))
             if ahead and number:  # A small file's only job is not worth waking a thread for.
                 self.offer(jobs[-1])
-            while jobs and (len(jobs) > ahead or jobs[0].outcome.done()):
+            while jobs and (len(jobs) > ahead or jobs[0].is_done()):
                 yield _work_for_first(jobs)
         while jobs:
             yield _work_for_first(jobs)
@@ -160,7 +194,7 @@ class Pool:
 def _work_for_first(jobs: deque[_Job[Result]]) -> Result:
     """The first job's result. Until it has one, do any job that no other thread has taken."""
     for job in jobs:
-        if jobs[0].outcome.done():
+        if jobs[0].is_done():
             break
         job.run()
     return jobs.popleft().take_result()
@@ -189,7 +223,7 @@ class Background:
             jobs.append(job := _Job(work))
             if not self._pool.offer(job):
                 job.run()
-            while jobs and (len(jobs) > self._most_unfinished or jobs[0].outcome.done()):
+            while jobs and (len(jobs) > self._most_unfinished or jobs[0].is_done()):
                 jobs.popleft().take_result()
 
     def finish(self) -> None:
@@ -203,6 +237,7 @@ class Background:
     def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
         """What was started is finished even after an error, and that error comes first."""
         with self._lock, self._pool:
-            wait([job.outcome for job in self._jobs])
+            for job in self._jobs:
+                job.is_done(-1)
         if error is None:
             self.finish()
