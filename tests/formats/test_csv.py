@@ -12,6 +12,7 @@ from copies import rewritten, some_ranges, without
 from samples import strings_of, write
 
 import sublce
+from sublce.corpus.estimate import estimate
 from sublce.formats.base import fields_in
 
 Q = "The tide comes in twice a day, as all sailors know."
@@ -117,6 +118,10 @@ def test_tabs_with_no_quoting_and_one_column_with_commas():
 
 def test_a_cell_may_be_long_and_a_file_empty():
     assert len(sublce.open_text(write("x.csv", numbered(["a," * 400_000])))) == 800_000
+    for name, separator in (("z.csv", ","), ("z.tsv", "\t")):
+        documents = ['"a", b\n' * 90_000, "c"] * 9
+        write(name, table(enumerate(documents), delimiter=separator).encode())
+        assert strings_of(sublce.open_text(f"{name}#2")) == documents
     for content in ("", "id,text\n"):
         assert sublce.open_text(write("y.csv", content)).names == []
 
@@ -139,6 +144,10 @@ def test_a_row_of_data_is_not_taken_for_the_header():
         sublce.open_text("x.csv")
     with pytest.raises(sublce.FormatError, match="2 columns named 'text'"):
         sublce.open_text(write("y.csv", "Text,TEXT\na,b\n"))
+    with pytest.raises(sublce.FormatError, match="are one column"):
+        sublce.open_text("x.csv#body,BODY")
+    with pytest.raises(sublce.FormatError, match="line 1: a quote is never closed"):
+        sublce.open_text(write("z.csv", '"text\na\n'))
 
 
 @pytest.mark.parametrize(
@@ -230,3 +239,12 @@ def test_other_libraries_load_the_copy(format, action, tmp_path):
                 1,
                 0,
             ]
+
+
+@pytest.mark.parametrize("name", ["x.csv", "x.json"])
+def test_a_forecast_goes_by_the_first_rows(name):
+    documents = [f"{number}\n{Q}" * 30 for number in range(2000)]
+    rows = json.dumps([{"text": each} for each in documents])
+    write(name, numbered(documents).encode() if name == "x.csv" else rows)
+    symbols = estimate(sublce.Corpus(name).files()).symbols
+    assert symbols == pytest.approx(sum(map(len, documents)), rel=0.05)

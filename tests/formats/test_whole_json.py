@@ -8,10 +8,12 @@ from pathlib import Path
 
 import pytest
 from copies import rewritten, some_ranges, without
+from counters import peak_bytes
 from samples import strings_of, write
 
 import sublce
-from sublce.formats.base import fields_in
+from sublce.formats.base import fields_in, format_of
+from sublce.formats.files.stream import open_file
 
 Q = "The tide comes in twice a day, as all sailors know."
 ROWS = [{"text": f"One. {Q}", "n": 1.5}, {"n": [], "text": "é中😀\n"}, {"text": f"Two. {Q}"}]
@@ -93,6 +95,36 @@ def test_a_file_that_is_one_conversation_is_one_row(run):
     assert run("dedup", "chats#messages[].content", "-l", 20, "-o", "out").status == 0
     assert sorted(path.name for path in Path("out").iterdir()) == ["a.json", "b.json"]
     assert Path("out/b.json").read_bytes() == Path("chats/b.json").read_bytes()
+
+
+@pytest.mark.parametrize("nbytes", [1, 7])
+def test_a_value_may_be_split_anywhere_between_two_reads(monkeypatch, nbytes):
+    monkeypatch.setattr("sublce.formats.files.stream.CHUNK_BYTES", nbytes)
+    rows = [{"text": "é😀\\", "n": -1.5e-300, "t": [True, None]}, 12345.678, False] * 100
+    with pytest.warns(UserWarning, match="skipped 200 bad rows"):
+        text = sublce.open_text(write("x.json", json.dumps(rows)), skip_bad=True)
+    assert strings_of(text) == ["é😀\\"] * 100
+    assert rewritten(text, [[]] * 100) == json.dumps(rows).encode()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["x.json", "x.csv"])
+def test_memory_does_not_grow_with_the_rows(name):
+    def peak_for(count):
+        rows = [{"text": Q * 40}] * count
+        write(
+            name,
+            SAVED["indented"](rows) if name == "x.json" else "text\n" + f'"{Q * 40}"\n' * count,
+        )
+        (file,) = sublce.Corpus(name).files()
+
+        def read():
+            with open_file(file) as stream:
+                assert sum(len(each.rows) for each in format_of(file).batches(stream)) == count
+
+        return peak_bytes(read)
+
+    assert peak_for(16_000) < 1.2 * peak_for(4000)
 
 
 def test_json_lines_with_a_long_first_line_is_not_one_object():

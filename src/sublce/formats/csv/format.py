@@ -1,6 +1,5 @@
 """CSV and TSV: a row's documents are its cells in some columns."""
 
-import io
 import json
 import re
 from collections.abc import Iterable, Iterator
@@ -17,6 +16,7 @@ from sublce.formats.files.compression import Chunk
 from sublce.formats.files.encodings import as_utf8, from_utf8
 from sublce.formats.files.line_blocks import line_blocks
 from sublce.formats.files.stream import Stream
+from sublce.system.arrays import Words
 from sublce.text.fields import fields_of
 from sublce.text.names import Packed
 
@@ -31,22 +31,26 @@ class _Table:
         self._stream, self._file = stream, stream.file
         self.fields = fields_of(self._file.options.field)
         self.header = header_of(stream, self.fields)
-        is_empty = not self.header.names and not stream.head.strip(b"\xef\xbb\xbf\r\n ")
-        self.columns = [self.header.column(f, self._file) for f in self.fields if not is_empty]
-        self._id_field = None if is_empty else self._file.options.id_field
-        self._id_column = 0
-        if self._id_field is not None:
-            self._id_column = self.header.column(self._id_field, self._file, "id_field")
+        self._id_field = self._file.options.id_field
+        # A file with no first row to go by has no good row either.
+        self.columns, self._id_column = [0] * len(self.fields), 0
+        if self.header.width:
+            self.columns = [self.header.column(field, self._file) for field in self.fields]
+            if len(set(self.columns)) < len(self.columns):
+                raise FormatError(f"two of the fields {self.fields} are one column of {self._file}")
+            if self._id_field is not None:
+                self._id_column = self.header.column(self._id_field, self._file, "id_field")
         self._least_cells = max([*self.columns, self._id_column]) + 1
         self._has_undecoded = False
 
     def _lines(self) -> Iterator[str]:
         for _, block in line_blocks(as_utf8(self._stream), self._file, LONGEST_CELL):
+            lines = block.splitlines(keepends=True)
             try:
-                string = block.decode()
+                yield from list(map(bytes.decode, lines))
             except UnicodeDecodeError:
-                string, self._has_undecoded = block.decode(errors="surrogateescape"), True
-            yield from io.StringIO(string, newline="")
+                self._has_undecoded = True
+                yield from (line.decode(errors="surrogateescape") for line in lines)
 
     def rows(self) -> Iterator[Row]:
         for row in rows_in(self._lines(), self.header.dialect):
@@ -58,26 +62,34 @@ class _Table:
     def groups(self) -> Iterator[list[Row]]:
         return in_groups(self.rows(), lambda row: len(row.source), self._stream.batch_bytes)
 
-    def is_data(self, row: Row) -> bool:
-        return row.line > self.header.line and not row.is_empty
-
-    def fault_in(self, row: Row) -> Fault | None:
-        reason, width, cells = row.problem, self.header.width, len(row.cells)
+    def _fault_in(self, row: Row) -> Fault | None:
+        width, cells = self.header.width, len(row.cells)
         if self._has_undecoded and _UNDECODED.search(row.source):
             return Fault(f"line {row.line}", "not valid utf-8", ["; give its ", Option("encoding")])
-        if not reason and (cells < self._least_cells or any(map(str.strip, row.cells[width:]))):
+        if row.problem:
+            reason = row.problem
+        elif cells < self._least_cells or (cells > width and "".join(row.cells[width:]).strip()):
             reason = f"{counted(cells, 'cells')} in a table of {counted(width, 'columns')}"
-        if not reason and self._id_field is not None and not row.cells[self._id_column]:
+        elif self._id_field is not None and not row.cells[self._id_column]:
             reason = missing_id(self._id_field)
-        return Fault(f"line {row.line}", reason) if reason else None
+        else:
+            return None
+        return Fault(f"line {row.line}", reason)
 
-    def batch_of(self, rows: list[Row]) -> Batch:
-        good, faults = [], []
-        for row in filter(self.is_data, rows):
-            if fault := self.fault_in(row):
+    def good_and_bad(self, rows: list[Row]) -> tuple[list[Row], list[Fault]]:
+        """The good rows of data, and what is wrong with each of the others."""
+        good, faults, header_line = [], [], self.header.line
+        for row in rows:
+            if row.line <= header_line or row.is_empty:
+                continue
+            if fault := self._fault_in(row):
                 faults.append(fault)
             else:
                 good.append(row)
+        return good, faults
+
+    def batch_of(self, rows: list[Row]) -> Batch:
+        good, faults = self.good_and_bad(rows)
         strings = [row.cells[column] for row in good for column in self.columns]
         batch = Batch.of_strings(strings, [row.line for row in good for _ in self.columns], faults)
         if self._id_field is not None:
@@ -107,6 +119,14 @@ class _Table:
         return dialect.separator.join([*padded, added]) + end
 
 
+def _edited_row(table: _Table, row: Row, records: range, bounds: Words, edits: Edits) -> str:
+    if edits.annotating:
+        ranges = [edits.ranges_of(record, bounds) for record in records]
+        return table.with_annotation(row, json.dumps(ranges if len(ranges) > 1 else ranges[0]))
+    cells = zip(records, (row.cells[column] for column in table.columns), strict=True)
+    return table.with_cuts(row, [edits.applied(record, bounds, cell) for record, cell in cells])
+
+
 def _edited(stream: Stream, shard: Shard, edits: Edits) -> Iterator[Chunk]:
     table, bounds, first = _Table(stream), shard.bounds, 0
     if edits.annotating and table.header.line and _ANNOTATION in table.header.names:
@@ -114,34 +134,27 @@ def _edited(stream: Stream, shard: Shard, edits: Edits) -> Iterator[Chunk]:
             f"{stream.file} has a column {_ANNOTATION!r} already, which annotating would hide; "
             "rename or remove it first"
         )
+    width = len(table.fields)
     for rows in table.groups():
-        sources, width = [row.source for row in rows], len(table.columns)
-        good = [k for k, row in enumerate(rows) if table.is_data(row) and not table.fault_in(row)]
+        good, sources = table.good_and_bad(rows)[0], {row.line: row.source for row in rows}
         stop = first + width * len(good)
-        lengths = [len(rows[k].cells[column]) for k in good for column in table.columns]
+        lengths = [len(row.cells[column]) for row in good for column in table.columns]
         if np.diff(bounds[first : stop + 1]).tolist() != lengths:
             raise changed_input(stream.file)
-        dropped = edits.are_dropped(first, stop)[:: width or 1].tolist()
-        are_cut = np.diff(edits.starts.searchsorted(bounds[first : stop + 1 : width or 1])).tolist()
-        for number, k in enumerate(good):
-            row, records = rows[k], range(first + number * width, first + (number + 1) * width)
-            if edits.annotating:
-                ranges = [edits.ranges_of(r, bounds) if are_cut[number] else [] for r in records]
-                sources[k] = table.with_annotation(
-                    row, json.dumps(ranges if width > 1 else ranges[0])
-                )
-            elif dropped[number]:
-                sources[k] = ""
-            elif are_cut[number]:
-                cells = zip(records, table.columns, strict=True)
-                sources[k] = table.with_cuts(
-                    row, (edits.applied(r, bounds, row.cells[c]) for r, c in cells)
-                )
-        for k, row in enumerate(rows if edits.annotating else ()):
+        are_dropped = edits.are_dropped(first, stop)[::width]
+        are_cut = np.diff(edits.starts.searchsorted(bounds[first : stop + 1 : width])) > 0
+        for number in np.flatnonzero(are_dropped | are_cut | edits.annotating).tolist():
+            row, start = good[number], first + number * width
+            if are_dropped[number] and not edits.annotating:
+                del sources[row.line]
+            else:
+                records = range(start, start + width)
+                sources[row.line] = _edited_row(table, row, records, bounds, edits)
+        for row in rows if edits.annotating else ():
             if row.line == table.header.line:
-                sources[k] = table.with_annotation(row, _ANNOTATION)
+                sources[row.line] = table.with_annotation(row, _ANNOTATION)
         first = stop
-        yield "".join(sources).encode(errors="surrogateescape")
+        yield "".join(sources.values()).encode(errors="surrogateescape")
 
 
 class Csv(Format):

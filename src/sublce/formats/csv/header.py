@@ -19,7 +19,8 @@ from sublce.formats.files.stream import Stream
 from sublce.text.sources import File
 
 _SEPARATORS = {"csv": ",;\t|", "tsv": "\t,;|"}
-_SAMPLE_BYTES, _ROWS_TRIED, _MOST_TITLES = 1 << 18, 200, 20
+_SAMPLE_BYTES, _LARGEST_SAMPLE_BYTES = 1 << 18, 1 << 24
+_LEAST_ROWS, _ROWS_TRIED, _MOST_TITLES = 4, 200, 20
 _CHARACTERS_SHOWN = 30
 
 
@@ -35,9 +36,7 @@ class Header(NamedTuple):
             found = [k for k, name in enumerate(self.names) if name.strip() == field]
             found = found or [k for k, name in enumerate(self.names) if _is_named(name, field)]
         else:
-            found = (
-                [int(field) - 1] if _are_numbers([field]) and 0 < int(field) <= self.width else []
-            )
+            found = [k for k in range(self.width) if str(k + 1) == field]
         if len(found) > 1:
             raise FormatError(f"{file} has {len(found)} columns named {field!r}; rename one")
         if not found:
@@ -98,39 +97,47 @@ def _tried(
         has_fields = max(map(int, fields)) <= width
     else:
         row = _header_among(rows, fields, width)
-        header, has_fields = (
-            Header(dialect, row.line, row.cells, len(row.cells)),
-            _has_fields(row, fields),
-        )
+        header = Header(dialect, row.line if row.cells else 0, row.cells, len(row.cells))
+        has_fields = _has_fields(row, fields)
         rows = rows[rows.index(row) :]
-    share = sum(len(row.cells) == header.width for row in rows) / len(rows)
+    share = sum(len(row.cells) == header.width and not row.problem for row in rows) / len(rows)
     return (has_fields, header.width > 1 and share > 0.5, share, header.width), header
 
 
-def _has_bare_quotes(sample: str, dialect: Dialect) -> bool:
+def _has_bare_quotes(rows: list[Row], dialect: Dialect) -> bool:
     """Much TSV quotes nothing. Then a quote turns up where a writer of quotes would put none."""
-    for row in _first_rows(sample, dialect, None):
-        is_cut_off = (
-            sample.endswith(row.source) and row.problem and len(sample) > _SAMPLE_BYTES // 8
-        )
-        written = row.written_cells(dialect)[0] if '"' in row.source else []
-        if (row.problem and not is_cut_off) or any(cell.find('"') > 0 for cell in written):
-            return True
-    return False
+    return any(
+        row.problem or any(cell.find('"') > 0 for cell in row.written_cells(dialect)[0])
+        for row in rows
+        if '"' in row.source
+    )
+
+
+def _sample_of(stream: Stream) -> tuple[str, bool]:
+    """The start of the file, with a few rows unless they are very long; and whether it is all."""
+    nbytes, dialect = _SAMPLE_BYTES, Dialect(_SEPARATORS[stream.file.format][0])
+    while True:
+        head = stream.look(nbytes)
+        sample = head[len(mark_of(head)) : nbytes].decode(stream.file.encoding, "replace")
+        is_enough = len(_first_rows(sample, dialect, _LEAST_ROWS)) == _LEAST_ROWS
+        if is_enough or len(head) < nbytes or nbytes >= _LARGEST_SAMPLE_BYTES:
+            return sample, len(head) < nbytes
+        nbytes *= 4
 
 
 def header_of(stream: Stream, fields: Sequence[str]) -> Header:
     """Fields that are all numbers mean that there is no header. It takes no bytes."""
-    head = stream.look(_SAMPLE_BYTES)[:_SAMPLE_BYTES]
-    sample = head[len(mark_of(head)) :].decode(stream.file.encoding, "replace")
+    sample, is_all = _sample_of(stream)
     separators = _SEPARATORS[stream.file.format]
     if stream.file.format == "tsv" and _are_numbers(fields):
         separators = "\t"  # With no header to go by, commas in one column would pass for more.
     trials = (_tried(sample, Dialect(each), fields) for each in separators)
     header = max(trials, key=lambda trial: trial[0])[1]
     dialect, names = header.dialect, header.names
-    if dialect.separator == "\t" and _has_bare_quotes(sample, dialect):
-        return _tried(sample, dialect._replace(has_quotes=False), fields)[1]
+    if dialect.separator == "\t":
+        rows = _first_rows(sample, dialect, None)
+        if _has_bare_quotes(rows if is_all else rows[:-1], dialect):
+            return _tried(sample, dialect._replace(has_quotes=False), fields)[1]
     if names[1:] and all(name.startswith(" ") for name in names[1:]):
         return _tried(sample, dialect._replace(has_spaces=True), fields)[1]
     return header
