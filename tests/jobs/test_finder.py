@@ -324,11 +324,11 @@ def test_against_a_finder_does_not_visit_every_copy_of_a_long_document(compariso
     assert comparisons_of(sublce.duplicates, new, 100, against=finder) < len(old) / 4
 
 
-def test_the_first_of_many_copies_is_the_source():
-    """Pages with one middle share their trees, and sorting those disorders each page's copies."""
-    middle = noise(100, 99)
-    pages = [noise(20, seed) + middle + noise(20, seed + 50) for seed in range(12)]
-    records = [pages[k] for k in np.random.default_rng(0).integers(len(pages), size=3000)]
+@pytest.mark.parametrize("seed", range(4))
+def test_the_first_of_many_copies_is_the_source(seed):
+    """Pages with one start share their trees, and sorting those disorders each page's copies."""
+    pages = [noise(100, 99) + noise(20, 10 * seed + number) for number in range(6)]
+    records = [pages[k] for k in np.random.default_rng(seed).integers(len(pages), size=3000)]
     found = sublce.build_finder(records, 32, seed=0).matches(pages)
     expected = [(records.count(page), records.index(page)) for page in pages]
     assert found[["count", "source_record"]].tolist() == expected

@@ -261,14 +261,15 @@ def sorted_buckets(phrases: Phrases, memory: int, runner: Runner) -> Iterator[tu
     """The entries and LCPs of all strings, in about `memory` bytes. Equal ones come together."""
     totals = np.append(0, np.cumsum(phrases.table[:, SIZE], dtype=np.int64))
     total, most_buckets = int(totals[-1]), _MOST_SPLITTERS - 1
-    # Seven eighths of the memory hold a block's entries, and the rest the buckets in hand.
-    block_strings = 7 * memory // 8 // 8 + 1
+    # Two thirds of the memory hold a block's entries, and an eighth the buckets in hand. The rest
+    # is for the pieces that are being collected, and for what the allocator keeps.
+    block_strings = 2 * memory // 3 // 8 + 1
     in_hand = memory // 8 // (_SORTING_BYTES * runner.threads) + 1
     bucket_strings = max(min(_BUCKET_STRINGS, in_hand), block_strings // most_buckets + 1)
     buckets, per_block = total // bucket_strings + 1, max(1, block_strings // bucket_strings)
     together = max(1, min(in_hand, _TASK_STRINGS) // bucket_strings)
     splitters = _splitters(phrases, totals, buckets)
-    step = block_strings // 4 // runner.threads + 1
+    step = block_strings // 8 // runner.threads + 1
     cuts = np.unique(totals.searchsorted([*range(0, total, step), total])).tolist()
     pieces = list(itertools.pairwise(cuts))
     del totals
