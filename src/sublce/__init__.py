@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 
 sys.meta_path.insert(0, OldModules())
 
-__version__ = "1.1.0"
+__version__ = "2.0.0"
 __all__ = [
     "Alignment",
     "Cleaned",

@@ -84,9 +84,12 @@ class Stream:
     def look(self, nbytes: int) -> bytes:
         """Make `head` at least this long, or all of the stream. Nothing may have been taken yet."""
         if len(self.head) < nbytes:
-            head = next(self.chunks) if self.head else b""
-            while len(head) < nbytes and (chunk := next(self.chunks, b"")):
-                head += chunk
+            parts = [next(self.chunks)] if self.head else []
+            size = len(self.head)
+            while size < nbytes and (chunk := next(self.chunks, b"")):
+                parts.append(chunk)
+                size += len(chunk)
+            head = b"".join(parts)
             self.head, self.chunks = head, itertools.chain([head] if head else [], self.chunks)
         return self.head
 
