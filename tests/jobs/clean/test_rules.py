@@ -135,6 +135,13 @@ def test_the_source_is_the_kept_row_that_has_most_of_it(seed):
     assert len(lines) > 5
 
 
+def test_the_source_is_told_by_what_it_covers_and_not_by_its_windows():
+    ends, middle = [noise(20, seed).decode() + "é" for seed in (1, 2)], noise(30, 3).decode()
+    documents = [f"a{middle}", f"b{ends[0]}-{ends[1]}", f"{ends[0]}{middle}{ends[1]}"]
+    after(documents, 20, action="drop", removed="r.jsonl")
+    assert [line["source"] for line in loaded("r.jsonl")] == ["a.jsonl:2"]
+
+
 def test_the_source_of_a_near_copy_is_not_the_first_row_with_its_template():
     template = noise(600).decode()
     documents = [template + noise(400, seed).decode() for seed in range(1, 41)]

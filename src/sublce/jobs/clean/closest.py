@@ -5,8 +5,8 @@ rows that hold them are the candidates. Where no candidate is clearly ahead, the
 compared with the dropped row in full.
 """
 
+import functools
 from dataclasses import dataclass
-from functools import partial
 from random import SystemRandom
 from typing import NamedTuple
 
@@ -17,7 +17,13 @@ from sublce.jobs.duplicates.plan import default_budget
 from sublce.jobs.duplicates.sources import windows_at, windows_per_turn
 from sublce.jobs.duplicates.streaming import TABLE_BYTES
 from sublce.jobs.duplicates.window_table import WindowTable
-from sublce.matching.pieces import Piece, piece_of, pieces_in
+from sublce.kernels.compile import kernel
+from sublce.kernels.intrinsics import bytes_at
+from sublce.kernels.struct import Struct
+from sublce.matching.address_space import AddressSpace
+from sublce.matching.coding import Coding
+from sublce.matching.hashing import draw_secrets, hash_bytes
+from sublce.matching.pieces import Piece, corpus_of, pieces_in
 from sublce.matching.ranges import spread
 from sublce.run.runner import Runner, spans
 from sublce.system.arrays import Bytes, Words
@@ -30,6 +36,7 @@ _WINDOWS_A_ROW = 24
 # A window that more rows hold is boilerplate. Only its first holders count, and only to break ties.
 _HOLDERS, _RARE_WEIGHT = 12, 2 * _WINDOWS_A_ROW
 _CANDIDATES = 4
+_SHORT_WINDOWS = 12  # a short row's length, in windows laid end to end
 _LONGEST_COMPARED = 1 << 20
 _PIECE_BITS = 23
 
@@ -74,8 +81,42 @@ def _places_in(
     return table.places_in(piece, _HOLDERS + 1, wanted=wanted)
 
 
-def _row_of(side: TextInRows, stored: Stored, row: int) -> Stored:
-    return stored.of_records(*side.text.bounds.searchsorted(side.starts[row : row + 2]).tolist())
+class _WindowHashes(Struct):
+    """Hashes are enough to rank candidates, each of which is known to share a window."""
+
+    corpus: AddressSpace
+    coding: Coding
+    length: int
+    secrets: Words
+
+    @kernel
+    def look_up(self, bounds: Words, table: Words, adding: bool) -> int:
+        """Add the windows of some records to a table, or count the symbols in those that it has."""
+        coding, length, covered = self.coding, self.length, 0
+        for record in range(len(bounds) - 1):
+            nbytes = (bounds[record + 1] - bounds[record]) << coding.log_width
+            if nbytes == 0:
+                continue
+            data = bytes_at(self.corpus.rest(bounds[record] << coding.log_width))
+            start, end, since_found = 0, coding.advance(data, 0, length - 1, nbytes), length
+            while end < nbytes:
+                end = coding.advance(data, end, 1, nbytes)
+                key = hash_bytes(data, start, end - start, 0, self.secrets) | 1
+                slot = (key >> 1) & (len(table) - 1)
+                while table[slot] != 0 and table[slot] != key:
+                    slot = (slot + 1) & (len(table) - 1)
+                if adding:
+                    table[slot] = key
+                elif table[slot] == key:
+                    covered, since_found = covered + min(since_found, length), 0
+                start, since_found = coding.advance(data, start, 1, nbytes), since_found + 1
+        return covered
+
+
+def _bounds_of(side: TextInRows, stored: Stored, row: int) -> Words:
+    """Of a row's records, as they are stored."""
+    first, last = side.text.bounds.searchsorted(side.starts[row : row + 2])
+    return stored.bounds[first : last + 1]
 
 
 @dataclass(frozen=True)
@@ -98,7 +139,7 @@ class _Matcher:
         table, entries = WindowTable.with_entries(
             windows, len(positions), self.length, SystemRandom(), self.runner, apart=True
         )
-        search = partial(_places_in, table, addresses, usable)
+        search = functools.partial(_places_in, table, addresses, usable)
         pieces = pieces_in(self.their_stored, _PIECE_BITS)[: (addresses[stop] >> _PIECE_BITS) + 1]
         rows = len(addresses)
         counts, keys, position = np.zeros(len(positions), np.int64), [np.zeros(0, np.int64)], 0
@@ -112,17 +153,22 @@ class _Matcher:
         held = np.divmod(np.unique(np.concatenate(keys)), rows)
         return table.records_of(entries), np.column_stack(held)
 
+    @functools.cached_property
+    def _hashes(self) -> list[_WindowHashes]:
+        rest = Coding.of(self.our_stored), self.length, draw_secrets(SystemRandom())
+        sides = self.our_stored, self.their_stored
+        return [_WindowHashes(corpus_of([stored], [0]), *rest) for stored in sides]
+
     def covered(self, row: int, other: int) -> int:
-        """How many symbols of our row lie in windows that their row has."""
-        ours = _row_of(self.ours, self.our_stored, row)
-        theirs = _row_of(self.theirs, self.their_stored, other)
-        if max(ours.nbytes, theirs.nbytes) > _LONGEST_COMPARED:
+        """How many symbols of our row lie in windows that their row has. 0 if either is huge."""
+        ours = _bounds_of(self.ours, self.our_stored, row)
+        theirs = _bounds_of(self.theirs, self.their_stored, other)
+        size = int(theirs[-1] - theirs[0])
+        if max(size, ours[-1] - ours[0]) > _LONGEST_COMPARED:
             return 0
-        runner = Runner(1)
-        runner.expect(0)
-        table = WindowTable.of(theirs, theirs.nbytes, self.length, SystemRandom(), runner)
-        ranges, _ = table.ranges_in(piece_of(ours, 0, ours.nbytes))
-        return int(np.diff(ranges).sum())
+        table = np.zeros(2 << size.bit_length(), np.int64)
+        self._hashes[1].look_up(theirs, table, True)
+        return self._hashes[0].look_up(ours, table, False)
 
     def best(self, rows: Words, owners: Words, holders: Words, weights: Words) -> Words:
         """For each of our rows. A holder has a window of rows[owner], which weighs so much."""
@@ -134,7 +180,10 @@ class _Matcher:
         best, edges = np.full(len(rows), NO_ROW), owners.searchsorted(np.arange(len(rows) + 1))
         for owner in np.flatnonzero(np.diff(edges)).tolist():
             some = slice(edges[owner], min(edges[owner + 1], edges[owner] + _CANDIDATES))
-            rivals = holders[some][3 * (scores[some] + _RARE_WEIGHT) >= scores[some][0]]
+            # In a short row, a few windows far apart can cover more than many that overlap.
+            size = self.ours.starts[rows[owner] + 1] - self.ours.starts[rows[owner]]
+            least = scores[some][0] // (3 if size < _SHORT_WINDOWS * self.length else 1)
+            rivals = holders[some][scores[some] + 2 * _RARE_WEIGHT >= least]
             if len(rivals) > 1:
                 covered = np.array([self.covered(rows[owner], rival) for rival in rivals])
                 rivals = np.sort(rivals[covered == covered.max()]) if covered.any() else rivals
