@@ -51,6 +51,7 @@ def _ask_an_index(method: str) -> None:
             ask(5, 6005, 3)
             ask(np.arange(5, 99), np.arange(6005, 6099), 3)
         index.compare(0, 6000)
+        sublce.sort_suffixes(index, [5, 6005], threads=1)
 
 
 def _method(name: str, *options: str) -> WarmUp:
@@ -84,6 +85,11 @@ def _from_python() -> None:
         sublce.jit.equal(index.handle, 0, 1, 1)
         sublce.jit.compare(index.handle, 0, 1)
         sublce.jit.symbol(index.handle, sublce.jit.length(index.handle) - 1)
+
+
+def _sort_all_suffixes() -> None:
+    for dtype in (np.uint8, np.uint16, np.uint32, np.uint64):
+        list(sublce.iter_suffix_array(np.fromfile("bytes", np.uint8).astype(dtype)))
 
 
 def _unique_matches() -> None:
@@ -212,6 +218,6 @@ WARM_UPS = {
         ["palindromes genome.fa --min-arm 9 --complement", "palindromes bytes --min-arm 9"],
         [_WIDE_LENGTHS],
     ),
-    "sort": WarmUp(["sort bytes --positions positions", "sort bytes"], _EVERY_WIDTH),
+    "sort": WarmUp(["sort bytes --positions positions", _sort_all_suffixes], _EVERY_WIDTH),
     "python": WarmUp([_from_python]),
 }
