@@ -69,6 +69,11 @@ def test_an_object_is_fetched_once_to_search_and_once_to_write(run, s3, count):
     assert nbytes <= s3.fetched() <= 2 * nbytes
 
 
+def test_a_long_look_at_json_on_one_line_is_kept(run, s3):
+    s3.put("in/a.json", content := json.dumps([{"text": each} for each in documents(2000)]))
+    assert run("dedup", IN, "-l", 40).status == 0 and s3.fetched() == len(content)
+
+
 def test_a_corpus_that_streams_past_another_is_fetched_twice(run, s3):
     write("in/a.jsonl", lines(1000)), write("test.jsonl", lines(1, 1)), s3.put_folder("in")
     s3.put("test.jsonl", lines(1, 1))

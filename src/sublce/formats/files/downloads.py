@@ -58,22 +58,21 @@ def check_version(url: Url) -> None:
 class Download:
     """What `Stream` needs of an open file."""
 
-    def __init__(self, url: Url) -> None:
+    def __init__(self, url: Url, is_a_look: bool) -> None:
+        """A look takes no more than it needs, and keeps that for the pass that will follow."""
         self._url, status = url, url.stat()
         self.stamp = (status.st_size, status.st_mtime_ns) if url.is_file() else None
-        self._wanted = 0  # by the latest read
-        self._blocks = self._all_blocks()
+        self._blocks = self._all_blocks(is_a_look)
         self._unread, self._position = memoryview(b""), 0
 
-    def _all_blocks(self) -> Generator[bytes, None, None]:
+    def _all_blocks(self, is_a_look: bool) -> Generator[bytes, None, None]:
         url = self._url
         if self.stamp is None:
             yield from drivers.fetch(url.address, 0, None)
             return
-        # A reader may want only the head, or a sample in small chunks. Those bytes are kept for
-        # the pass that will follow.
+        # Any reader may want only the head.
         start, size = 0, self.stamp[0]
-        while start < size and (start == 0 or self._wanted < CHUNK_BYTES):
+        while start < size and (start == 0 or is_a_look):
             stop = start + min(max(start, LOOK_BYTES), CHUNK_BYTES)
             yield from url.chunks(start, stop, keep=True)
             start = stop
@@ -89,7 +88,6 @@ class Download:
             check_version(url)
 
     def read1(self, nbytes: int) -> bytes:
-        self._wanted = nbytes
         self._unread = self._unread or memoryview(next(self._blocks, b""))
         data, self._unread = bytes(self._unread[:nbytes]), self._unread[nbytes:]
         self._position += len(data)
@@ -99,9 +97,11 @@ class Download:
         return self._position
 
     def seek(self, start: int) -> None:
+        """Start again, for a sample."""
         assert start == 0
         self.close()
-        self._blocks, self._unread, self._position = self._all_blocks(), memoryview(b""), 0
+        self._blocks = self._all_blocks(is_a_look=True)
+        self._unread, self._position = memoryview(b""), 0
 
     def close(self) -> None:
         self._blocks.close()

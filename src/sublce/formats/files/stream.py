@@ -47,6 +47,7 @@ class Stream:
     """`chunks` has the bytes in order, and `head` is the first of them."""
 
     def __init__(self, file: File, chunk_bytes: int | None = None) -> None:
+        """`chunk_bytes` is given for a look at the file's start."""
         self.file = file
         self.advance: Callable[[int], object] = lambda _: None  # is told of each read's size
         self.batch_bytes = _BATCH_BYTES
@@ -57,7 +58,7 @@ class Stream:
             self.stamp = None
         elif isinstance(file.path, Url):
             try:
-                download = Download(file.path)
+                download = Download(file.path, is_a_look=chunk_bytes is not None)
             except OSError as error:
                 raise unreadable(file, error) from None
             self._raw, self.stamp = cast(io.BufferedReader, download), download.stamp
