@@ -172,11 +172,15 @@ def test_the_error_offers_a_nested_field(run, given):
 
 
 def test_a_benchmark_with_no_usable_item_is_an_error(run):
+    Path("j.txt").write_text("Giotto")
     good = "--items", lines_of("good.jsonl", [{"text": BEES}])
     lines_of("i.jsonl", [{"text": "Giotto", "riddle": HALL}])
     error = run("contamination", "corpus", *good, "--items", "i.jsonl", "-o", "clean").error
     assert error.count("i.jsonl") == 1 and "FILE#FIELD" in error and "text, riddle" in error
     assert all(leaked(run("contamination", "corpus", "--items", "i.jsonl#riddle")).values())
+    assert all(
+        leaked(run("contamination", "i.jsonl", "--items", "j.txt", "--min-words", 1)).values()
+    )
     for name, content in {
         "e.jsonl": "",
         "e.txt": "\n\n",
@@ -190,6 +194,13 @@ def test_a_benchmark_with_no_usable_item_is_an_error(run):
                 in run("contamination", "corpus", *others, "--items", name, "-o", "clean").error
             )
     assert not Path("clean").exists()
+
+
+def test_skipped_items_count_as_not_checked(run):
+    items = "--items", lines_of("i.jsonl", [{"question": BEES}, {"question": None}])
+    assert "--items-skip-bad" in run("contamination", "corpus", *items).error
+    outcome = run("contamination", "corpus", *items, "--items-skip-bad")
+    assert outcome.err.splitlines()[-1].split() == ["i.jsonl", "2", "0", "0", "0", "0", "1", "0"]
 
 
 def test_a_benchmark_inside_the_corpus(run):

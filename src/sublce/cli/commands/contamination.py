@@ -77,7 +77,7 @@ def _rule(flag: str, default: float, help: str) -> options.Decorator:
 @_rule("--min-words", 5, "A shorter item than --words is matched whole, from so many words up.")
 @_rule("--threshold", 0.5, "A document leaks an item if it covers this share of its words.")
 @_rule("--max-edits", 0.2, "Or if it holds all of it, with at most this share of words edited.")
-@_rule("--max-items", 10, "What more items than this share is a template, and does not count.")
+@_rule("--max-items", 10, "A run of words in more items than this is a template, and is ignored.")
 @options.reporting
 @options.removed
 @options.reading

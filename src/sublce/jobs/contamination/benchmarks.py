@@ -49,7 +49,7 @@ def _usual_field(file: File, tried: Sequence[str]) -> str | None:
 
 
 def as_benchmarks(files: Sequence[File], tried: Sequence[str] = USUAL_FIELDS) -> list[File]:
-    """The files, each set to be read as items. One with no field of its own takes one `tried`."""
+    """The files, set to be read as items. A table takes the first field in `tried` that it has."""
     settled, chosen = [], defaultdict[tuple[object, object], list[File]](list)
     for file in files:
         has_fields = "field" in FORMATS[file.format].options

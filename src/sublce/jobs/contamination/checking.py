@@ -1,5 +1,6 @@
 """A corpus streaming past the items, and what it was found to leak."""
 
+import itertools
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -69,11 +70,16 @@ class Findings:
         }
         leaking, leaked = self.leaking_rows, benchmarks[self.leaks[:, 1]]
         groups = [(benchmarks == k, leaking[leaked == k]) for k in range(benchmarks[-1] + 1)]
-        return [
+        counts = [
             {key: int(value[which].sum()) for key, value in values.items()}
             | {"rows_leaking": len(run_starts(own))}
             for which, own in [*groups, (values["items"], leaking)]
         ]
+        # A bad row that was skipped has no line in `rows`, and must not pass for clean.
+        for own, source in zip(counts, self.benchmarks.sources, strict=False):
+            for line, key in itertools.product((own, counts[-1]), ("items", "not_checked")):
+                line[key] += source.bad_rows
+        return counts
 
 
 def _in_files(sources: Sequence[File], items: Items, runner: Runner) -> tuple[Outline, _Found]:
