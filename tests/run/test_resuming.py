@@ -64,6 +64,7 @@ def interrupt(counts, stage="merge", text=Path("in"), **options):
     return next(Path("work").glob("sublce-run-*"))
 
 
+@pytest.mark.slow
 @pytest.mark.process
 @pytest.mark.parametrize(
     ("stage", "signal"),

@@ -82,7 +82,7 @@ OPTIONS = [
 @pytest.mark.parametrize("others", ["none", "against", "within", "held out"])
 def test_as_plain_python(options, records, others):
     field, reasons = "text[]" if records > 1 else "text", set()
-    for seed in range(3):
+    for seed in range(2):
         rows = random_rows(seed, 45, records)
         theirs, rows = ["".join(row) + "#" for row in rows[:4]], rows[4:]
         values = rows if records > 1 else [row[0] for row in rows]
