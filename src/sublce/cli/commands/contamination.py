@@ -99,8 +99,8 @@ def contamination(
 
     \b
     Example:
-      sublce contamination corpus.jsonl --items quiz.csv
-      sublce contamination corpus.jsonl --items quiz.csv -o clean --report leaks.html
+      sublce contamination web.jsonl --items quiz.csv
+      sublce contamination web.jsonl --items quiz.csv -o clean --report leaks.html
     """
     if reporting.removed and not output:
         raise click.UsageError("--removed lists the rows that -o leaves out, so it needs -o")

@@ -186,9 +186,9 @@ def dedup(
 
     \b
     Example:
-      sublce dedup corpus.jsonl -l 20 -o cleaned
-      sublce dedup corpus.jsonl -l 20 -o cleaned --report run.html
-      sublce dedup corpus.jsonl -l 20 -o cleaned --action drop --max-share 0.8 --removed gone.jsonl
+      sublce dedup news.jsonl -l 20 -o cleaned
+      sublce dedup news.jsonl -l 20 -o cleaned --report run.html
+      sublce dedup news.jsonl -l 20 -o cleaned --action drop --max-share 0.8 --removed gone.jsonl
     """
     _check_usage(output, against, finders, against_reading, dry_run and bool(reporting.files))
     from sublce.cli.output.tables import write_ranges
