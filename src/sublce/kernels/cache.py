@@ -23,10 +23,10 @@ import llvmlite
 import numba
 import numpy as np
 import platformdirs
-from numba.core import caching, compiler, serialize, sigutils
+from numba.core import caching, serialize, sigutils
 
 from sublce.kernels import digests
-from sublce.kernels.codegen import Pipeline
+from sublce.kernels.codegen import Pipeline, load_compiled
 from sublce.system import leftovers
 
 _DAY = 24 * 60 * 60
@@ -130,7 +130,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
                 # them also starts its runtime, and LLVM aborts on a symbol that is missing.
                 if any(symbol in payload for symbol in _RUNTIME_SYMBOLS):
                     context.refresh()
-                return compiler.CompileResult._rebuild(context, *pickle.loads(payload))
+                return load_compiled(context, pickle.loads(payload))
         _announce_compiling()
         return None
 

@@ -1,7 +1,8 @@
 """Numba's compiler, less the work that kernels do not need.
 
-This is the one file that reaches into Numba's private code generator. An edit to its code compiles
-every kernel anew. Run tests/kernels at both ends of the range of Numba's versions after one.
+This is the one file that reaches into Numba's private code generator. An edit to `Pipeline` or
+what it uses compiles every kernel anew. Run tests/kernels at both ends of the range of Numba's
+versions after any edit.
 """
 
 import copy
@@ -199,3 +200,17 @@ class Pipeline(compiler.CompilerBase):  # type: ignore[misc]
         ]
         pipeline.finalize()
         return [pipeline]
+
+
+def load_compiled(context: Any, stored: tuple[Any, ...]) -> Any:
+    """The inverse of `CompileResult._reduce`.
+
+    Beside its machine code, a function has bitcode for callers that are compiled later. Numba would
+    parse it and list its symbols on every load, though it looks up only the wrapper for Python.
+    """
+    (name, kind, (machine_code, bitcode)), description, *rest = stored
+    wrapper = f'define void @"{description.llvm_cpython_wrapper_name}"() {{ ret void }}'
+    library = name, kind, (machine_code, llvm.parse_assembly(wrapper).as_bitcode())
+    result = compiler.CompileResult._rebuild(context, library, description, *rest)
+    result.library._get_module_for_linking = functools.cache(lambda: llvm.parse_bitcode(bitcode))
+    return result
