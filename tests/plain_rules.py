@@ -10,6 +10,17 @@ def sentences_of(record):
     return [set(range(*found.span())) for found in SENTENCE.finditer(record)]
 
 
+def grown(record, start, end):
+    """The sentences that a leak touches, but for a neighbour that it barely enters."""
+    leak = set(range(start, end))
+    touched = [each for each in sentences_of(record) if each & leak]
+    for side in (0, -1):
+        part = "".join(record[at] for at in sorted(touched[side] & leak)).strip()
+        if len(touched) > 1 and touched[side] - leak and len(part[:-1].encode()) < 4:
+            del touched[side]
+    return set().union(*touched)
+
+
 def windows_of(row, length):
     return {record[at : at + length] for record in row for at in range(len(record) - length + 1)}
 
@@ -89,7 +100,8 @@ def cleaned(
         for record, found, leaked in zip(row, *marks, strict=True):
             gone = set().union(*(range(*cut) for cut in shaped(record, found, join_gaps, cut_at)))
             if cut_at == "sentence":
-                gone.update(*(each for each in sentences_of(record) if each & leaked))
+                leaks = shaped(record, leaked, join_gaps, "symbol")
+                gone.update(*(grown(record, *leak) for leak in leaks))
             kept.append([at for at in range(len(record)) if at not in gone])
         left = left_of(row, kept)
         if left != row and min_remaining != 0:

@@ -212,8 +212,10 @@ def test_ranges_shrink_and_grow_to_sentences(record, data):
         cuts = Cuts(starts + 3, ends + 3)
         cuts = snapped(cuts, text.bounds, text.stored.as_utf8(), "sentence", grows, False)
         moved = [at - 3 for span in zip(cuts.starts, cuts.ends, strict=True) for at in range(*span)]
-        sentences = plain_rules.sentences_of(record)
-        whole = [each for each in sentences if (each & found if grows else each <= found)]
+        if grows:
+            whole = [plain_rules.grown(record, *span) for span in zip(starts, ends, strict=True)]
+        else:
+            whole = [each for each in plain_rules.sentences_of(record) if each <= found]
         assert moved == sorted(set().union(*whole))
 
 
@@ -224,6 +226,22 @@ def test_only_whole_sentences_go():
     documents = [f"One. {Q} Two.", f"Three. {Q} Four.", f"{Q} ", f"\n{Q} \u00a0"]
     assert after(documents, 30) == [documents[0], "Three. Four.", documents[3]]
     assert after(documents[:3], 30, min_remaining=0)[2] == ""
+
+
+@pytest.mark.parametrize(
+    ("train", "held_out", "left"),
+    [
+        (f"One. {Q} Two.", f"Six. {Q} End.", "One. Two."),
+        (f"It rained. {Q} The end.", f"We walked. {Q} The start.", "It rained. The end."),
+        (f"One. Now: {Q} Is it red? Two.", f"{Q} Is it blue?", "One. Two."),
+    ],
+)
+def test_a_leak_spares_a_sentence_that_it_enters_by_chance(train, held_out, left):
+    Path("in").mkdir()
+    saved("in/train.jsonl", [train])
+    saved("in/test.jsonl", [held_out])
+    sublce.clean(Path("in"), "out", 30)
+    assert loaded("out/train.jsonl", "text") == [left]
 
 
 def test_a_cut_leaves_the_next_lines_indentation():

@@ -20,6 +20,8 @@ from sublce.text.words import shrunk_to_words
 _LF, _PERIOD, _EXCLAMATION, _QUESTION = b"\n.!?"
 _WIDE_PERIOD, _WIDE_EXCLAMATION, _WIDE_QUESTION = map(ord, "。！？")
 _NOWHERE = -1
+# Two copies of a passage often agree in a little more, as in the "ed. " before it or a "The" after.
+_CHANCE_BYTES = 4
 
 
 @inline
@@ -123,6 +125,26 @@ def _previous_edge(data: Bytes, at: int, limit: int, first: int, last: int, by_l
     return limit
 
 
+@routine
+def _is_chance(data: Bytes, start: int, end: int) -> bool:
+    """Whether this much of a sentence, without the white space around it, is too little to leak."""
+    return _last_visible(data, end, start) - _skip(data, start, end, False) < _CHANCE_BYTES
+
+
+@routine
+def _without_chance_ends(
+    data: Bytes, start: int, end: int, first: int, last: int
+) -> tuple[int, int]:
+    """The range, but for the neighbouring sentences that it barely enters."""
+    inner = _next_edge(data, start, end, first, last, False)
+    if inner < end and _is_chance(data, start, inner):
+        start = inner
+    inner = _previous_edge(data, end, start, first, last, False)
+    if start < inner and _is_chance(data, inner, end):
+        end = inner
+    return start, end
+
+
 @kernel
 def _snap(
     data: Bytes, edges: Words, records: Words, by_lines: bool, grows: bool, by_words: bool
@@ -134,8 +156,10 @@ def _snap(
     done = 0
     for k in range(len(edges)):
         first, last = records[k, 0], records[k, 1]
-        floor = max(first, done)
-        start, end = max(edges[k, 0], floor), max(edges[k, 1], floor)
+        start, end, floor = edges[k, 0], edges[k, 1], max(first, done)
+        if grows and not by_words:
+            start, end = _without_chance_ends(data, start, end, first, last)
+        start, end = max(start, floor), max(end, floor)
         if start < end and (grows or by_words):
             before = _previous_edge(data, start, floor, first, last, by_lines)
             limit = last if grows else _skip(data, end, last, True)
