@@ -51,6 +51,10 @@ SIGNATURES = {
     "unit='symbol', action=None, join_gaps=0, cut_at=None, min_remaining=None, max_share=None, "
     "end_token=None, overwrite=False, removed=None, report=None, "
     f"{LETTERS}, max_bytes=None, {JOB}, {CLUSTER})",
+    "clean_table": "(table, min_length, keep='first', *, field='text', id_field=None, "
+    "skip_bad=False, against=None, within=False, unit='symbol', action=None, join_gaps=0, "
+    "cut_at=None, min_remaining=None, max_share=None, end_token=None, overwrite=False, "
+    f"removed=None, report=None, max_bytes=None, {JOB}, {CLUSTER})",
     "decontaminate": f"(corpus, items, output, words=13, *, {LEAKS}, overwrite=False, "
     f"removed=None, report=None, {JOB}, {CLUSTER})",
     "contamination": f"(corpus, items, words=13, *, {LEAKS}, {JOB}, {CLUSTER})",
@@ -58,10 +62,10 @@ SIGNATURES = {
     "edit_distance": f"(a, b, max_distance=None, *, {MASK}, progress=False)",
     "load": f"(path, text, *, check=True, {JOB})",
     "longest_common_substring": f"(a, b, both_strands=False, *, literal=False, {MASK}, {JOB})",
-    "open_text": "(path_or_paths, format=None, dtype=None, field='text', *, skip_bad=False, "
-    "encoding=None, "
+    "open_text": "(paths, format=None, dtype=None, field='text', *, id_field=None, "
+    "skip_bad=False, encoding=None, "
     f"max_expansion=2000, check=True, {JOB}, {CLUSTER})",
-    "iter_suffix_array": f"(text, max_bytes=None, *, {JOB})",
+    "iter_suffix_array": f"(text_or_index, max_bytes=None, *, {JOB})",
     "tradeoff": "(text, methods=('scan', 'sync', 'monte-carlo'), taus=None, *, answers=None, "
     f"pairs=None, {JOB})",
     "sort_suffixes": f"(text, positions, *, {JOB})",

@@ -153,7 +153,7 @@ def all_suffixes(
 
 
 def iter_suffix_array(
-    text: TextLike | Index,
+    text_or_index: TextLike | Index,
     max_bytes: int | str | None = None,
     *,
     threads: int | None = None,
@@ -169,7 +169,8 @@ def iter_suffix_array(
     [5, 3, 1, 0, 4, 2]
     """
     runner = Runner(threads, progress)
-    whole = text.text if isinstance(text, Index) else text_for(text, runner)
+    is_index = isinstance(text_or_index, Index)
+    whole = text_or_index.text if is_index else text_for(text_or_index, runner)
     size, record_bytes = len(whole), _PHRASE_BYTES * (len(whole.bounds) - 1)
 
     def needed(tau: int) -> int:
