@@ -121,7 +121,8 @@ def test_what_looks_unmeant_runs_with_a_warning(run, line, warning):
 
 def test_a_pattern_that_is_no_dna_is_refused(run):
     assert "the pattern has '-'" in run("search", "two.fa", "acgr-").error
-    assert "has '0'" in run("search", "two.fa", "--patterns", "pairs").error
+    refusal = run("search", "two.fa", "--patterns", "pairs").error
+    assert "pairs, line 1: no sequence holds '0'" in refusal
 
 
 def test_a_stray_file_among_shards_is_the_one_blamed(run):
@@ -136,6 +137,9 @@ def test_each_side_of_against_is_read_in_its_own_way(run):
 
     assert "['question'] with --against-field" in against("test.jsonl").error
     assert against("test.jsonl", "--against-field", "question").rows[1][1:] == ["4", "14"]
+    other = write("other.jsonl", '{"prompt": "unrelated"}')
+    assert "FILE#FIELD" in against("test.jsonl#question", "--against", other).error
+    assert against("test.jsonl#question", "--against", f"{other}#prompt").rows[1][1:] == ["4", "14"]
     assert against("text").error.endswith(
         "train.jsonl holds characters, but text is read as bytes; "
         "to decode it, give --encoding utf-8"

@@ -222,6 +222,7 @@ def test_a_job_that_reads_a_packed_text_checks_it(run, damaged):
     write("p", Path("p").read_bytes().replace(damaged, damaged.capitalize(), 1))
     for line in (
         "search p tide",
+        "find p tide",
         "dedup p -l 20",
         "runs p corpus.jsonl",
         "pack p -o q",
@@ -243,3 +244,10 @@ def test_a_saved_index_reads_its_files_as_it_did(run):
         assert sublce.load("i", Path("a.jsonl")).lce(0, 3) == 3
     sublce.build(sublce.Text.of([b"GATTACAGGCC", b"TTT"])).save("j")
     assert len(sublce.load("j", write("sequence.txt", FASTA))) == 14
+
+
+@pytest.mark.parametrize("name", ["shard_00", "c.json.1", "c.jsonl"])
+def test_a_shard_of_one_line_is_one_row_under_any_name(name):
+    row = '{"parts": [{"text": "twice in this row"}, {"text": "twice in this row"}]}\n'
+    done = sublce.clean(sublce.Corpus(write(name, row), field="parts[].text"), "out", 10)
+    assert done.rows == 1 and Path("out", name).read_text() == row

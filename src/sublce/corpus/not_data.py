@@ -80,7 +80,8 @@ def data_among(candidates: list[Candidate], options: ReadOptions) -> list[Candid
     used = {each.path for candidate in data for each in candidate.file.with_companions}
     if others := sorted(each.file.label for each in candidates if each.file.path not in used):
         first, *more = others
-        note(f"left out {first}{f' and {len(more):,} more like it' if more else ''}, as not data")
+        which = f"{first} and {len(more):,} more like it" if more else first
+        note(f"left out {which} when reading, as not data")
     return data
 
 

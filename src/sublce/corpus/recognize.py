@@ -98,7 +98,7 @@ def _look_at(stream: Stream) -> Candidate:
     head = stream.look(_HEAD_BYTES)[:_HEAD_BYTES]
     format = _format_of(file, head, named)
     if format in ("json", "jsonl") and not options.format:
-        one_object = "jsonl" if named == "jsonl" else "json"
+        one_object = "json" if named == "json" else "jsonl"
         format = {"lines": "jsonl", "whole": "json", "one object": one_object}[layout_of(stream)]
     given = file.given_path
     companions = companions_of(given, format) | labels_of(given, format, options)

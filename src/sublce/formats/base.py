@@ -192,7 +192,9 @@ def in_groups(rows: Iterable[Row], size: Callable[[Row], int], nbytes: int) -> I
 def offer_fields(fields: Sequence[str], option: str = "field") -> list[Part]:
     """The end of an error's message."""
     shown = [each[:_CHARACTERS_OFFERED] for each in fields[:_FIELDS_OFFERED]]
-    return [f"; choose one of {shown} with ", Option(option)] if shown else []
+    # Files with different fields cannot all be settled by the option.
+    alone = [", or for one file as FILE#FIELD"] if option == "field" else []
+    return [f"; choose one of {shown} with ", Option(option), *alone] if shown else []
 
 
 def missing_id(field: str) -> str:

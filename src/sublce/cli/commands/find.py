@@ -208,6 +208,8 @@ def find(
             finder = sublce.build_finder(text, min_length or _USUAL_LENGTH, **running)
         _print_matches(finder, asked, min_length, show, literal)
         return
+    if finder is None:
+        text.check_whole()
     found, named = Occurrences(text, finder, asked, literal, Runner(**running)), bool(patterns_path)
     if finder is not None and found.too_short:
         say(
