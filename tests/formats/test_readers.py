@@ -206,11 +206,12 @@ def test_a_readme_among_plain_files_is_read():
     assert sublce.open_text("code").names == ["README.md", "a.c"]
 
 
-@pytest.mark.parametrize("again", ["in/x", "in", "link"])
-def test_a_file_given_twice_is_read_twice_with_a_note(again):
+@pytest.mark.parametrize("again", ["in/x", "in", "in/../in/x"])
+def test_a_file_given_twice_is_refused_but_a_link_is_a_copy(again):
     Path("link").symlink_to(write("in/x", "ab"))
-    with pytest.warns(UserWarning, match="in/x is given more than once"):
-        assert strings(sublce.open_text(["in/x", again])) == ["ab", "ab"]
+    with pytest.raises(ValueError, match="in/x is given more than once"):
+        sublce.open_text(["in/x", again])
+    assert strings(sublce.open_text(["in/x", "link"])) == ["ab", "ab"]
 
 
 @pytest.mark.parametrize(

@@ -2,17 +2,20 @@
 
 import collections
 import contextlib
+import itertools
+import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any
 
 import click
 
-from sublce.errors import InputError, Message, Option
+from sublce.errors import FormatError, InputError, Message, Option
 
 # "against-" while the text of --against is read, so that messages say --against-field, and so on.
 _PREFIX: ContextVar[str] = ContextVar("prefix", default="")
+_ADVICE = re.compile(r"(;|, or) give( its| their)? $")
 
 
 def one_line(text: str) -> str:
@@ -42,8 +45,32 @@ def _flag(option: Option) -> str | None:
     return f"{flag} {option.value}"
 
 
+def _spelled(message: Message, spell: Callable[[Option], str | None]) -> str:
+    """The message without any closing advice to give an option that `spell` has no name for."""
+    for at, (words, part) in enumerate(itertools.pairwise(message.parts)):
+        is_lacking = isinstance(part, Option) and spell(part) is None
+        if is_lacking and isinstance(words, str) and (advice := _ADVICE.search(words)):
+            return Message(*message.parts[:at], words[: advice.start()]).spelled(spell)
+    return message.spelled(spell)
+
+
 def with_flags(message: object) -> str:
-    return message.spelled(_flag) if isinstance(message, Message) else str(message)
+    return _spelled(message, _flag) if isinstance(message, Message) else str(message)
+
+
+def _flag_for_any_file(option: Option) -> str | None:
+    if option.name == "field":
+        return "FILE#FIELD"
+    return _flag(option) if option.name == "max_expansion" else None
+
+
+@contextlib.contextmanager
+def advising_no_reading_flags() -> Iterator[None]:
+    """For a file of patterns or positions, since --encoding and the like are only for the text."""
+    try:
+        yield
+    except FormatError as error:
+        raise FormatError(_spelled(error, _flag_for_any_file)) from None
 
 
 @contextlib.contextmanager

@@ -21,7 +21,7 @@ def _metadata(card: bytes) -> dict[str, Any]:
 
     try:
         metadata = yaml.safe_load(header["yaml"])
-    except (yaml.YAMLError, ValueError, RecursionError):
+    except Exception:  # A value that does not fit its tag can raise nearly anything.
         return {}
     return metadata if isinstance(metadata, dict) else {}
 

@@ -1,6 +1,5 @@
 """From the paths that a user gives to their files, each with its format settled once."""
 
-import collections
 import dataclasses
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path, PurePath
@@ -13,11 +12,10 @@ from sublce.corpus.not_data import data_among
 from sublce.corpus.recognize import Candidate, accept, recognize, split_field
 from sublce.corpus.splits import with_held_out
 from sublce.corpus.strays import refuse_mixture, with_strays_as_plain
-from sublce.errors import FormatError
+from sublce.errors import FormatError, InputError
 from sublce.formats import FORMATS
 from sublce.formats.files.downloads import any_url, for_each, with_starts_fetched
 from sublce.formats.files.stream import file_at
-from sublce.notes import note
 from sublce.system.urls import all_afresh
 from sublce.text.sources import File, ReadOptions
 
@@ -96,11 +94,14 @@ def _with_name(file: File, name: str, folder: Path | None) -> File:
     return dataclasses.replace(file, name=name, folder=folder, companions=companions)
 
 
-def _note_repeats(files: Sequence[File]) -> None:
-    real = [file.path.resolve() for file in files]
-    counts = collections.Counter(real)
-    if again := [file for file, path in zip(files, real, strict=True) if counts[path] > 1]:
-        note(f"{again[0]} is given more than once, and is read each time")
+def _refuse_repeats(files: Sequence[File]) -> None:
+    """All of such a file would seem to repeat. A link to a file is taken for a copy of it."""
+    seen = set()
+    for file in files:
+        key = file.path.parent.resolve(), file.path.name, file.options
+        if key in seen:
+            raise InputError(f"{file} is given more than once; name it or its folder only once")
+        seen.add(key)
 
 
 def resolve(
@@ -134,5 +135,6 @@ def resolve(
     files = [
         _with_name(file, name, folder) for (file, folder), name in zip(found, names, strict=True)
     ]
-    _note_repeats(files)
+    if options.rules > 1:  # An index that 1.1.0 saved may be of such a text.
+        _refuse_repeats(files)
     return with_held_out(files)

@@ -105,7 +105,13 @@ class Distributing:
 
             connection = local_client(Runner(threads).threads)
         else:
-            connection = distributed.Client(self.scheduler, timeout=_CONNECT_SECONDS)
+            try:
+                connection = distributed.Client(self.scheduler, timeout=_CONNECT_SECONDS)
+            except ValueError:
+                raise InputError(
+                    "--scheduler must be local, or an address such as tcp://HOST:8786; "
+                    f"not {self.scheduler!r}"
+                ) from None
         with connection as client:
             yield {"client": client, "work_dir": self.work_dir}
 

@@ -8,7 +8,7 @@ import click
 
 from sublce.cli.inputs import options
 from sublce.cli.inputs.reading import is_missing, stdin_once
-from sublce.cli.messages import warn
+from sublce.cli.messages import advising_no_reading_flags
 
 if TYPE_CHECKING:
     from sublce.text.text import Text
@@ -40,7 +40,10 @@ def texts_to_search(
         if is_missing(texts[0]):
             raise click.UsageError(f"no file is named {texts[0]!r}; the pattern comes last")
         if Path(last).is_file():
-            warn(f"searching for {last!r} itself; for the patterns in that file, give --patterns")
+            raise click.UsageError(
+                f"{last!r} is a file; give it as --patterns FILE, or to search for that name, "
+                "put the name in such a file"
+            )
     paths = [options.as_path(path) for path in texts]
     stdin_once(*paths, patterns_path)
     return paths
@@ -50,5 +53,6 @@ def patterns_for(text: "Text", arguments: tuple[str, ...], patterns_path: Path |
     from sublce.corpus.patterns import parse_pattern, read_patterns
 
     if patterns_path:
-        return read_patterns(patterns_path, text)
+        with advising_no_reading_flags():
+            return read_patterns(patterns_path, text)
     return parse_pattern(arguments[-1], text)

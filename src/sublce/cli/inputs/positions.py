@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sublce.cli.messages import advising_no_reading_flags
 from sublce.errors import FormatError, InputError, Message, counted, out_of_range
 from sublce.formats.files.encodings import as_utf8
 from sublce.formats.files.line_blocks import line_blocks
@@ -221,7 +222,7 @@ def _array_batches(name: str, array: Array, size: int, width: int) -> Iterator[W
 def read_positions(path: Path, text: Text, width: int, direction: int = 0) -> Iterator[Words]:
     """Batches of rows of `width` positions in `text`. An error names its line."""
     # Rows are answered as they come, so an endless file fills nothing.
-    with open_path(path, max_expansion=None) as stream:
+    with advising_no_reading_flags(), open_path(path, max_expansion=None) as stream:
         if stream.head.startswith(npy.MAGIC):
             yield from _array_batches(
                 stream.file.label, npy.read_array(stream, "iuf"), len(text), width

@@ -21,8 +21,8 @@ _WITHOUT_A_MARK = {"utf-16": "utf-16-le", "utf-32": "utf-32-le", "utf-8-sig": "u
 
 def check_encoding(encoding: str) -> str:
     try:
-        "a".encode(encoding)
-    except LookupError:
+        b"a".decode(encoding, "ignore")
+    except (LookupError, ValueError):
         raise InputError(f"unknown encoding {encoding!r}") from None
     return codecs.lookup(encoding).name
 
@@ -59,6 +59,8 @@ def decoded(stream: Stream, encoding: str) -> Iterator[str]:
         yield decoder.decode(b"", final=True)
     except UnicodeDecodeError as error:
         line += error.object[: error.start].decode(encoding, "replace").count("\n")
+        raise undecodable(stream.file, line, encoding) from None
+    except UnicodeError:
         raise undecodable(stream.file, line, encoding) from None
 
 

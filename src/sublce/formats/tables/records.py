@@ -86,6 +86,8 @@ def _unusable(name: str, schema: Schema, field: str, type: Any) -> FormatError:
         problem = f"{name}: column {field!r} holds {type}, not strings or lists of integers"
     if not (paths := fields_in_schema(schema)):
         return FormatError(problem)
+    if paths.count(field) > 1:
+        return FormatError(f"{problem}; rename one")
     listed = ", ".join(paths[:_COLUMNS_LISTED]) + ", ..." * (len(paths) > _COLUMNS_LISTED)
     return FormatError(f"{problem}; give ", Option("field"), f", from: {listed}")
 

@@ -76,6 +76,9 @@ class Decision:
     """
 
     def __init__(self, whole: Text, wanted: Wanted, rules: CutRules, runner: Runner) -> None:
+        if whole.kind == "protein" and not wanted.literal:
+            # Cutting a run of X would join the domains on either side of it.
+            wanted = replace(wanted, mask_unknown=True)
         self._wanted, self._rules, self._runner = wanted, rules, runner
         files = sum(not source.held_out for source in whole.sources)
         self.text = _part(whole, slice(files), 0, runner)

@@ -99,7 +99,7 @@ def _spread(numbers: Mapping[str, Any]) -> Iterator[Markup]:
     files = numbers["by_file"]
     yield tag("h2", "By file")
     if len(files) > _FILES_SHOWN:
-        yield faint(f"The {_FILES_SHOWN} of {len(files):,} that repeat most; --summary has all.")
+        yield faint(f"The {_FILES_SHOWN} of {len(files):,} that repeat most; the summary has all.")
         files = sorted(files, key=lambda file: -file["repeated"] / max(1, file["symbols"]))
     yield table(
         ["File", "Records", "Symbols", "Ranges", "Repeated", "Share of the file"],

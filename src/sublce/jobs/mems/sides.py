@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from sublce.errors import Option
+from sublce.errors import InputError, Option
 from sublce.matching.unknowns import (
     UNMATCHED,
     are_bases,
@@ -63,7 +63,12 @@ def _spelled(
             refuse_protein(text, Option("both_strands"))
     spelling = SAME
     if kinds == {"bases", "protein"}:
-        note("one text holds bases and the other protein; they are compared letter by letter")
+        if not (literal or mask_unknown):
+            raise InputError(
+                "one text holds bases and the other protein; translate the bases, or give ",
+                Option("literal", True),
+                " if they are short peptides",
+            )
     elif "protein" in kinds and not literal and ours.itemsize == 1:
         spelling = SAME.upper()
         ours = ours if reference.kind == "protein" else recoded(ours, spelling)
