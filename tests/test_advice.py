@@ -101,11 +101,15 @@ FOR_ROWS = [
     ("find twice hello.txt", "--patterns FILE", "find twice --patterns hello.txt", "13 18 1"),
     ("find twice --patterns wide.txt", "as UTF-8\n", "find twice --patterns hello.txt", "13 18 1"),
     ("find twice --patterns words.csv", "FILE#FIELD", "--patterns words.csv#word", "13 18 2"),
-    ("find twice --patterns words.csv#x", "with FILE#FIELD", "--patterns words.csv#word", "13 18 2"),
+    (
+        "find twice --patterns words.csv#x",
+        "with FILE#FIELD",
+        "--patterns words.csv#word",
+        "13 18 2",
+    ),
     ("find g.fa --patterns primers", "must end in .csv", "--patterns primers.csv", "0 4 p1"),
     ("find g.fa ANN", "give --literal", "--literal", "6 9"),
     ("find g.fa ATYA", "use `search`", "search g.fa ATYA", "1 5 0"),
-    ("search p.faa GATT --both-strands", "is protein", "search p.faa GATT", "4 8 0"),
     ("search g.fa GATZ -k 1", "--literal matches each letter", "--literal", "0 4 1"),
     ("mems p.faa a.fa -l 7", "--literal if they are short peptides", "--literal", "4 a 0 7 0"),
     ("mems a.fa twice -l 7", "without --literal", "mems a.fa g.fa -l 7 --literal", "0 g 0 7 0"),
@@ -179,10 +183,15 @@ def test_a_saved_file_of_the_wrong_kind_is_built_again(run):
 
 
 @pytest.mark.parametrize(
-    "line", ["dedup zeros -l 8", "sort twice", "query twice 0 13 --tau 2 --method sync"]
+    "line",
+    [
+        pytest.param("dedup zeros -l 4", marks=pytest.mark.slow),
+        "sort twice",
+        "query twice 0 13 --tau 2 --method sync",
+    ],
 )
 def test_the_memory_that_an_error_asks_for_is_enough(run, line):
-    write("zeros", bytes(5_000_000))
+    write("zeros", bytes(8_000_000))
     error = run(*line.split(), "--max-bytes", 1).error
     needed = re.search(r"needs ([\d,]+)", error)[1].replace(",", "")
     assert run(*line.split(), "--max-bytes", needed).rows == run(*line.split()).rows

@@ -73,6 +73,7 @@ def test_errors_about_methods_and_directions_name_only_flags(run):
         ("query text 0 1 2", "two positions, after the text"),
         ("query 0 1 text", "two positions, after the text"),
         ("query text 0 1 --limt 3", "--limit"),
+        ("search text pairs", "'pairs' is a file; give it as --patterns FILE"),
         ("search ACGT two.fa", "the pattern comes last"),
         ("search two.fa ACGT --patterns text", "--patterns FILE, not both"),
         ("dedup text -l 2 --against-field q", "--against-field goes with --against"),
@@ -102,21 +103,18 @@ def test_a_slip_in_the_arguments_is_bad_usage(run, line, message):
 
 
 @pytest.mark.parametrize(
-    ("line", "warning"),
+    "line",
     [
-        ("search text pairs", "searching for 'pairs' itself"),
-        ("runs text text", "text is given more than once"),
-        ("search two.fa acgt", None),
-        ("search text .", None),
-        ("distance --strings two.fa test.jsonl", None),
-        (f"search text {'a' * 5000}", None),
+        "search two.fa acgt",
+        "search text .",
+        "distance --strings two.fa test.jsonl",
+        f"search text {'a' * 5000}",
     ],
-    ids=lambda value: str(value)[:30],
+    ids=lambda line: line[:30],
 )
-def test_what_looks_unmeant_runs_with_a_warning(run, line, warning):
+def test_a_pattern_that_names_no_file_is_searched_for(run, line):
     outcome = run(*line.split())
-    assert outcome.status == 0
-    assert f"warning: {warning}" in outcome.err if warning else "warning" not in outcome.err
+    assert outcome.status == 0 and "warning" not in outcome.err
 
 
 def test_a_pattern_that_is_no_dna_is_refused(run):

@@ -70,7 +70,7 @@ def advising_no_reading_flags() -> Iterator[None]:
     try:
         yield
     except FormatError as error:
-        raise FormatError(_spelled(error, _flag_for_any_file)) from None
+        raise type(error)(_spelled(error, _flag_for_any_file)) from None
 
 
 @contextlib.contextmanager

@@ -20,29 +20,16 @@ if TYPE_CHECKING:
     from sublce.jobs.finder.storage import SavedFinder
 
 
-def _is_finder(path: Path) -> bool:
+def is_finder(path: Path) -> bool:
     try:
         return container.read(path, check=False)[0].get("method") == container.FINDER
     except FormatError:
         return False  # `SavedIndex` says what is wrong, and tries the checksum first
 
 
-def require_index(path: Path) -> None:
-    """For a command, before it spends time on the text."""
-    if _is_finder(path):
-        raise FormatError(f"{path} is a finder, not an LCE index; build one without --finder")
-
-
-def require_finder(path: Path) -> None:
-    """For a command, before it spends time on the text."""
-    if not _is_finder(path):
-        SavedIndex(path)
-        raise FormatError(f"{path} is an LCE index, not a finder; build one with --finder 64")
-
-
 def open_saved(path: Path, check: bool = True) -> "SavedIndex | SavedFinder":
     """Without `check`, a finder's file is not read whole. An index's always is."""
-    if not _is_finder(path):
+    if not is_finder(path):
         return SavedIndex(path)
     from sublce.jobs.finder.storage import SavedFinder
 

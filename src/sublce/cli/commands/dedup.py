@@ -218,7 +218,7 @@ def dedup(
     stdin_once(*paths, *against)
     against_index = finders[0] if finders else None
     if against_index:
-        from sublce.jobs.loading import require_finder
+        from sublce.cli.inputs.saved import require_finder
 
         require_finder(against_index)
     inputs = [corpus := reading.files(paths)]

@@ -189,8 +189,8 @@ def find(
         paths = texts_to_search(arguments, query_path, "--matches")
     else:
         paths = texts_to_search(arguments, patterns_path)
+    from sublce.cli.inputs.saved import require_finder
     from sublce.jobs.finder.occurrences import Occurrences
-    from sublce.jobs.loading import require_finder
     from sublce.run.runner import Runner
 
     if index_path:

@@ -6,7 +6,7 @@ import click
 
 from sublce.cli.inputs import options
 from sublce.cli.inputs.options import PATH, Decorator
-from sublce.cli.inputs.reading import Reading
+from sublce.cli.inputs.reading import Reading, stdin_once
 from sublce.errors import InputError
 
 # As for mummer, a file is FASTA whatever its name.
@@ -75,7 +75,10 @@ def mummer(
     from sublce.cli.output.mummer_matches import matches, naming
     from sublce.text.alphabets import SEQUENCE_KINDS
 
-    reference, query = _FASTA.open_two([reference_path], query_paths)
+    stdin_once(reference_path, *query_paths)
+    reference = _FASTA.open([reference_path])
+    # MUMmer answers each query file by itself, and so takes one twice.
+    query = _FASTA.read([file for path in query_paths for file in _FASTA.files([path])])
     for text in (reference, query):
         if text.kind not in SEQUENCE_KINDS:
             raise InputError(f"{text.sources[0].name} holds {text.kind}, and no FASTA record")

@@ -56,9 +56,9 @@ def query(
     import numpy as np
 
     from sublce.cli.inputs.positions import looks_like_a_position, parse_position, read_positions
+    from sublce.cli.inputs.saved import require_index
     from sublce.cli.output.tables import write_line, write_rows
     from sublce.formats.packed import PackedText
-    from sublce.jobs.loading import require_index
 
     if any(is_missing(str(path)) and looks_like_a_position(str(path)) for path in paths):
         raise click.UsageError(

@@ -46,8 +46,8 @@ def sort(
     import numpy as np
 
     from sublce.cli.inputs.positions import read_positions
+    from sublce.cli.inputs.saved import require_index
     from sublce.cli.output.tables import write_batches, write_line, write_rows
-    from sublce.jobs.loading import require_index
 
     if index_path:
         require_index(index_path)
