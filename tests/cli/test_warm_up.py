@@ -19,7 +19,8 @@ ROOT = Path(__file__).parents[2]
 # Runs every warm-up in one process, and prints the files of the cache that this reads.
 LISTING = """
 import json, pathlib, sys
-from sublce.cli.warm_up.__main__ import WARM_UPS, warm_up
+from sublce.cli.warm_up.scripts import WARM_UPS
+from sublce.cli.warm_up.__main__ import warm_up
 from sublce.kernels import cache
 
 read, path_of = set(), cache.KernelCache._path

@@ -3,7 +3,7 @@
 import numpy as np
 from samples import noise, view
 
-from sublce.core.queries import Batch, Direction, answer_batch, answer_one
+from sublce.core.queries import Direction, QueryBatch, answer_batch, answer_one
 from sublce.core.records import Records
 from sublce.core.structure import ANSWER, FIRST, HEAD_BYTES, LIMIT, QUEUE_ROWS, SECOND, Structure
 from sublce.kernels.compile import inline, routine
@@ -41,7 +41,7 @@ def one_by_one(direction, first, second):
 
 
 def in_a_batch(direction, first, second):
-    batch = Batch(first, second, np.zeros(0, np.int64), np.zeros_like(first))
+    batch = QueryBatch(first, second, np.zeros(0, np.int64), np.zeros_like(first))
     answer_batch(direction, batch)
     return batch.answers.tolist()
 

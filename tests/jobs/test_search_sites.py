@@ -9,7 +9,7 @@ from samples import noise, with_records, write
 
 import sublce
 from sublce.jobs.search import best, plan
-from sublce.jobs.search.needles import Needles, Rules
+from sublce.jobs.search.needles import Needles, SearchRules
 
 
 def changed(pattern, errors, indels, draw):
@@ -74,7 +74,7 @@ def test_exact_parts_allow_no_error(indels, padding):
 
 
 def plans_for(text, patterns, k, indels=False, **options):
-    rules, letters = Rules(k, indels, *[False] * 5, **options), b"".join(patterns)
+    rules, letters = SearchRules(k, indels, *[False] * 5, **options), b"".join(patterns)
     bounds = np.cumsum([0, *map(len, patterns)])
     needles = Needles.of(np.frombuffer(letters, np.uint8), bounds, rules)
     return plan.planned(np.frombuffer(text, np.uint8), needles, rules)

@@ -12,7 +12,7 @@ from samples import DTYPES, any_texts, fibonacci, mutated, noise, with_records, 
 import sublce
 from sublce.core.view import View
 from sublce.jobs import sorting
-from sublce.jobs.sorting.phrases import SIZE, Phrases
+from sublce.jobs.sorting.phrases import SIZE, Parsing
 from sublce.run.runner import Runner
 
 
@@ -124,7 +124,7 @@ def test_the_blocks_of_a_larger_text_fit_their_memory(name):
 @pytest.mark.parametrize("name", ["strains", "fibonacci", "runs"])
 def test_copies_and_runs_are_sorted_once(name):
     symbols = np.frombuffer(LARGER[name](), np.uint8)
-    phrases = Phrases.of(View.of(symbols), np.array([0, len(symbols)]), 256, Runner(1))
+    phrases = Parsing.of(View.of(symbols), np.array([0, len(symbols)]), 256, Runner(1))
     assert phrases.table[:, SIZE].sum() < len(symbols) / 3
 
 

@@ -30,7 +30,7 @@ _NEAR_BYTES, _FAR_BYTES = 8 + 96, 8 + HEAD_BYTES
 ALL_VALID = _INVALID = -1
 
 
-class Batch(Struct):
+class QueryBatch(Struct):
     first: Words
     second: Words
     limits: Words  # empty for no limit
@@ -102,7 +102,7 @@ class Direction(Struct):
 
     @inline
     def _fill_plain(
-        self, batch: Batch, slot: int, queue: Words, waiting: int, look: bool
+        self, batch: QueryBatch, slot: int, queue: Words, waiting: int, look: bool
     ) -> tuple[int, int]:
         """`_fill` with no records or limits, forward. It stops early at a pair that needs care."""
         text, stop = self.structure.text, len(batch.answers) - _PREFETCH_QUERIES
@@ -127,7 +127,7 @@ class Direction(Struct):
         return slot, waiting
 
     @inline
-    def _fill(self, batch: Batch, slot: int, queue: Words, look: bool) -> tuple[int, int]:
+    def _fill(self, batch: QueryBatch, slot: int, queue: Words, look: bool) -> tuple[int, int]:
         """Answer or queue the queries from `slot` until the queue is full. Returns both counts.
 
         The very value that is checked is the one that is used, so another thread that writes to
@@ -163,7 +163,7 @@ def answer_one(direction: Direction, i: int, j: int, limit: int) -> int:
 
 
 @kernel
-def answer_batch(direction: Direction, batch: Batch) -> int:
+def answer_batch(direction: Direction, batch: QueryBatch) -> int:
     """Returns ALL_VALID, or the first slot with a position out of range.
 
     The answers to one queue predict those of the next. While a look at the first word would settle

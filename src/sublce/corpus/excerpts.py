@@ -9,7 +9,7 @@ import numpy as np
 from sublce.system.arrays import Words
 from sublce.system.files import GrowingArray, naming_the_temporary_folder, write_array
 from sublce.system.mapping import map_file
-from sublce.text.sources import Excerpts
+from sublce.text.sources import KeptRecords
 from sublce.text.stored import Stored
 from sublce.text.utf8 import positions_of
 
@@ -42,11 +42,11 @@ class ExcerptCollector:
         self._sizes.append(sizes[has_range])
         self._data.append(data[np.repeat(has_range, sizes)])
 
-    def finish(self) -> Excerpts:
-        return Excerpts(self._records.finish(), self._sizes.finish(), self._data.finish())
+    def finish(self) -> KeptRecords:
+        return KeptRecords(self._records.finish(), self._sizes.finish(), self._data.finish())
 
 
-def in_their_places(excerpts: Excerpts, bounds: Words) -> Stored:
+def in_their_places(excerpts: KeptRecords, bounds: Words) -> Stored:
     """All the file's records, where one that was not kept is NULs. Those take no room on a disk."""
     records, sizes, data = excerpts
     all_sizes = np.diff(bounds)

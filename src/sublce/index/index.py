@@ -10,7 +10,7 @@ from numba.extending import typeof_impl
 from numpy.typing import ArrayLike
 
 from sublce.core.page_wise import LONGEST_SCAN_BYTES, outgrow_memory, page_wise, scans_far
-from sublce.core.queries import ALL_VALID, Batch, Direction, answer_batch, answer_one
+from sublce.core.queries import ALL_VALID, Direction, QueryBatch, answer_batch, answer_one
 from sublce.core.records import Records
 from sublce.core.structure import Structure
 from sublce.core.view import View
@@ -335,7 +335,7 @@ class Index:
         if most < UNLIMITED:
             limits = [np.minimum(limits[0], most) if limits else np.full_like(first, most)]
         out = answers.reshape(-1)[slice(*span)]
-        slot = answer_batch(direction, Batch(first, second, (limits or [_NO_LIMITS])[0], out))
+        slot = answer_batch(direction, QueryBatch(first, second, (limits or [_NO_LIMITS])[0], out))
         if slot != ALL_VALID:
             culprit = arrays[0] if not 0 <= first[slot] <= self._size else arrays[1]
             raise out_of_range(culprit.flat[span[0] + slot], self._size)

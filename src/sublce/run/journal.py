@@ -24,6 +24,7 @@ from sublce.errors import FormatError, counted
 from sublce.run.threads import Background, Result, Task
 from sublce.system import leftovers
 from sublce.system.files import naming
+from sublce.system.mapping import stamp_of
 from sublce.system.retries import is_passing
 from sublce.system.urls import afresh
 
@@ -51,10 +52,9 @@ class RunKey(NamedTuple):
 
 def _stamp(path: Path) -> tuple[int, int] | None:
     try:
-        status = afresh(path).stat()
+        return stamp_of(afresh(path).stat())
     except (FileNotFoundError, NotADirectoryError):
         return None
-    return status.st_size, status.st_mtime_ns
 
 
 def _synced_size(path: Path) -> int:

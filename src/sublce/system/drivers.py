@@ -56,7 +56,7 @@ class Address(NamedTuple):
         return self.scheme in WEB_SCHEMES
 
 
-class Entry(NamedTuple):
+class ObjectInfo(NamedTuple):
     """What a store says of a name."""
 
     is_folder: bool
@@ -124,28 +124,28 @@ def _request(address: Address, call: Callable[[Any, str], Result]) -> Result:
     return retried(attempt, None)
 
 
-def _entry(info: dict[str, Any]) -> Entry:
+def _entry(info: dict[str, Any]) -> ObjectInfo:
     # A web server's folder is a page of links, whose address ends in a slash.
     is_index = info.get("mimetype") == "text/html" and info.get("url", "").endswith("/")
     if info["type"] == "directory" or is_index:
-        return Entry(is_folder=True)
+        return ObjectInfo(is_folder=True)
     version = next(filter(None, map(info.get, _VERSIONS)), "")
     spelled = str(version.timestamp() if isinstance(version, datetime) else version)
-    return Entry(False, info["size"], xxhash.xxh3_64_intdigest(spelled.encode()) >> 1)
+    return ObjectInfo(False, info["size"], xxhash.xxh3_64_intdigest(spelled.encode()) >> 1)
 
 
-def describe(address: Address) -> Entry:
+def describe(address: Address) -> ObjectInfo:
     return _entry(_request(address, lambda driver, path: driver.info(path)))
 
 
-def _links(driver: Any, folder: str) -> dict[str, Entry | None]:
+def _links(driver: Any, folder: str) -> dict[str, ObjectInfo | None]:
     inside = re.compile(re.escape(folder) + r"/(?:\./)?([^/?#:]+)(/?)")
     links = filter(None, map(inside.fullmatch, driver.ls(folder + "/", detail=False)))
-    return {unquote(link[1]): Entry(is_folder=True) if link[2] else None for link in links}
+    return {unquote(link[1]): ObjectInfo(is_folder=True) if link[2] else None for link in links}
 
 
-def _objects(driver: Any, folder: str) -> dict[str, Entry | None]:
-    found: dict[str, Entry | None] = {}
+def _objects(driver: Any, folder: str) -> dict[str, ObjectInfo | None]:
+    found: dict[str, ObjectInfo | None] = {}
     # Some tools mark a folder by an empty object of its name, so the folder comes after that.
     for info in sorted(driver.ls(folder, detail=True), key=lambda each: each["type"] != "file"):
         name, entry = info["name"].strip("/"), _entry(info)
@@ -159,7 +159,7 @@ def _objects(driver: Any, folder: str) -> dict[str, Entry | None]:
     return found
 
 
-def list_folder(address: Address) -> dict[str, Entry | None]:
+def list_folder(address: Address) -> dict[str, ObjectInfo | None]:
     """By name. None stands for a file of which the listing says no more."""
     return _request(address, _links if address.is_web else _objects)
 

@@ -7,7 +7,7 @@ import os
 import pickle
 from collections.abc import Callable
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -27,9 +27,18 @@ class _Mapping(mmap.mmap):
     stamp: tuple[int, int]
 
 
-def stamp_of(file: IO[bytes]) -> tuple[int, int]:
+class _FileStatus(Protocol):
+    """What `stat` gives, of a local file or of an object at a URL."""
+
+    @property
+    def st_size(self) -> int: ...
+
+    @property
+    def st_mtime_ns(self) -> int: ...
+
+
+def stamp_of(status: _FileStatus) -> tuple[int, int]:
     """The size and time of change, by which a changed file is known."""
-    status = os.fstat(file.fileno())
     return status.st_size, status.st_mtime_ns
 
 
@@ -40,7 +49,7 @@ def map_file(file: IO[bytes], path: Path | None = None, keeps: object = None) ->
     process has descriptors. So Python maps anonymous pages, which it will also unmap, and the file
     is mapped over them.
     """
-    stamp = stamp_of(file)
+    stamp = stamp_of(os.fstat(file.fileno()))
     if stamp[0] == 0:
         return np.frombuffer(b"", np.uint8)
     # Linux aligns a whole number of huge pages, and only then can it map cached ones as such.
@@ -56,7 +65,7 @@ def map_file(file: IO[bytes], path: Path | None = None, keeps: object = None) ->
 
 def map_path(path: Path, keeps: object = None, stamp: tuple[int, int] | None = None) -> Bytes:
     with open_input(path) as file:
-        if stamp not in (None, stamp_of(file)):
+        if stamp not in (None, stamp_of(os.fstat(file.fileno()))):
             raise changed_input(path)
         return map_file(file, path, keeps)
 

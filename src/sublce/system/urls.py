@@ -16,7 +16,7 @@ import xxhash
 
 from sublce.errors import InputError, changed_input
 from sublce.system import drivers
-from sublce.system.drivers import OBJECT_STORES, WEB_SCHEMES, Address, Entry
+from sublce.system.drivers import OBJECT_STORES, WEB_SCHEMES, Address, ObjectInfo
 
 # Path turns the "//" of a URL into "/".
 _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://?")
@@ -87,8 +87,8 @@ class _Known:
     """What requests have told of a URL and of those made from it. None is then made twice."""
 
     def __init__(self) -> None:
-        self.entries: dict[Url, Entry | OSError] = {}
-        self.listings: dict[Url, dict[str, Entry | None] | None] = {}  # None if it was refused
+        self.entries: dict[Url, ObjectInfo | OSError] = {}
+        self.listings: dict[Url, dict[str, ObjectInfo | None] | None] = {}  # None if it was refused
         self.worth_listing: set[Url] = set()
         self.parts: dict[Url, dict[int, bytes]] = {}  # that were looked at, by where they start
         self._nbytes, self._lock = 0, threading.Lock()
@@ -131,10 +131,10 @@ class Url(_PathInName):  # type: ignore[misc]
     def __reduce__(self) -> tuple[Any, ...]:
         """Of all that is known, only its own size and version go with it."""
         entry = self._known.entries.get(self)
-        own = entry if isinstance(entry, Entry) else None
+        own = entry if isinstance(entry, ObjectInfo) else None
         return Url, (self._scheme, self._login, self._names, self._query), own
 
-    def __setstate__(self, entry: Entry) -> None:
+    def __setstate__(self, entry: ObjectInfo) -> None:
         self._known.entries[self] = entry
 
     def __str__(self) -> str:
@@ -214,12 +214,12 @@ class Url(_PathInName):  # type: ignore[misc]
 
     absolute = resolve
 
-    def _listing(self) -> dict[str, Entry | None]:
+    def _listing(self) -> dict[str, ObjectInfo | None]:
         if (listing := self._known.listings.get(self)) is None:
             listing = self._known.listings[self] = drivers.list_folder(self.address)
         return listing
 
-    def _siblings(self) -> dict[str, Entry | None] | None:
+    def _siblings(self) -> dict[str, ObjectInfo | None] | None:
         """The listing of its folder, where that is likely to spare many requests."""
         folder, listings = self.parent, self._known.listings
         if folder in self._known.worth_listing and folder not in listings:
@@ -229,7 +229,7 @@ class Url(_PathInName):  # type: ignore[misc]
                 listings[folder] = {} if isinstance(error, FileNotFoundError) else None
         return listings.get(folder) if folder != self else None
 
-    def _ask(self) -> Entry:
+    def _ask(self) -> ObjectInfo:
         if (siblings := self._siblings()) is not None:
             if self.name not in siblings:
                 raise OSError(errno.ENOENT, os.strerror(errno.ENOENT), str(self))
@@ -237,7 +237,7 @@ class Url(_PathInName):  # type: ignore[misc]
                 return listed
         return drivers.describe(self.address)
 
-    def _entry(self) -> Entry:
+    def _entry(self) -> ObjectInfo:
         known = self._known
         if self not in known.entries:
             try:

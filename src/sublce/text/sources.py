@@ -75,7 +75,7 @@ class File:
         return [self, *self.companions.values()]
 
 
-class Excerpts(NamedTuple):
+class KeptRecords(NamedTuple):
     """Some of a file's records."""
 
     records: Words
@@ -100,7 +100,7 @@ class Source(File):
     offsets: Words | None = dataclasses.field(default=None, repr=False, compare=False)
     empty_rows: Words | None = dataclasses.field(default=None, repr=False, compare=False)
     # Of a URL that streamed past: the records that have ranges, if they will be looked at again.
-    excerpts: Excerpts | None = dataclasses.field(default=None, repr=False, compare=False)
+    excerpts: KeptRecords | None = dataclasses.field(default=None, repr=False, compare=False)
 
     @classmethod
     def of(cls, file: File, **findings: Any) -> "Source":

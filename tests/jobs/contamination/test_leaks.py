@@ -10,7 +10,7 @@ from wording import documents, saved, text_of
 
 import sublce
 from sublce.jobs.contamination.evidence import Tally, evidence_in
-from sublce.jobs.contamination.items import Items, LeakRules
+from sublce.jobs.contamination.items import BenchmarkItems, LeakRules
 from sublce.run.runner import Runner
 
 DEFAULTS = LeakRules(13, 5, 0.5, 0.2, 10)
@@ -80,7 +80,7 @@ def test_edits_as_the_dynamic_program_has_them(vocabulary, max_edits, seeds=2):
 def test_the_whole_allowance_may_be_spent_anywhere(size):
     random = Random(size)
     item, allowance = sentence(random, size), min(size // 5, size - 8)
-    tables = Items.of(sublce.Text.of([" ".join(item)]), [1], DEFAULTS, Runner(1))
+    tables = BenchmarkItems.of(sublce.Text.of([" ".join(item)]), [1], DEFAULTS, Runner(1))
     corpus = []
     for count in [allowance, allowance + 1] * 100:
         changed = dict.fromkeys(random.sample(range(size), count))
@@ -102,7 +102,7 @@ def test_the_whole_allowance_may_be_spent_anywhere(size):
 def test_a_leak_may_cross_passages(passage_bytes):
     corpus, items = planted(3, 10**6)
     corpus.append(" ".join(corpus))
-    whole = Items.of(text_of("i.jsonl", items), [len(items)], DEFAULTS, Runner(1))
+    whole = BenchmarkItems.of(text_of("i.jsonl", items), [len(items)], DEFAULTS, Runner(1))
     table = dataclasses.replace(whole.table, passage_bytes=passage_bytes)
     block = text_of("c.jsonl", corpus).stored
     tallies = [Tally(whole), Tally(whole)]
@@ -166,7 +166,7 @@ def test_a_shared_prompt_costs_no_work_for_each_pair(prompt_words):
     random = Random(1)
     prompt = sentence(random, prompt_words)
     items = [" ".join(prompt + sentence(random, size)) for size in [10, 25] * 500]
-    tables = Items.of(text_of("i.jsonl", items), [len(items)], DEFAULTS, Runner(1))
+    tables = BenchmarkItems.of(text_of("i.jsonl", items), [len(items)], DEFAULTS, Runner(1))
     # A record's work is that of the seeds and windows that it has, and none lies in the prompt.
     phrases = tables.phrases
     assert np.bincount(np.unique(phrases.table.keys, return_inverse=True)[1]).max() <= 10

@@ -94,13 +94,13 @@ def search(
     from sublce.cli.output.lines import Column
     from sublce.cli.output.tables import Labels, noting_a_flood, write_line, write_rows
     from sublce.jobs.search import matches
-    from sublce.jobs.search.needles import Rules
+    from sublce.jobs.search.needles import SearchRules
     from sublce.run.runner import Runner
     from sublce.text.printed_names import PrintedNames
 
     text = reading.open(paths)
     patterns = patterns_for(text, arguments, patterns_path)
-    rules = Rules(
+    rules = SearchRules(
         k,
         indels,
         iupac,

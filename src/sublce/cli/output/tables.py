@@ -1,8 +1,8 @@
 """Tab-separated output, and printing while the job goes on."""
 
+import functools
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 
 import click
 
@@ -10,6 +10,7 @@ from sublce.cli.messages import one_line, say
 from sublce.cli.output.lines import Column, formatted
 from sublce.cli.output.lines import Labels as Labels
 from sublce.run.runner import Runner
+from sublce.run.threads import Background
 from sublce.system.arrays import Array
 from sublce.text.outline import Outline
 from sublce.text.printed_names import PrintedNames
@@ -48,20 +49,13 @@ def write_batches(write_batch: Callable[[Array], None], batches: Iterable[Array]
     """Write the batches in order. If --threads allows, one is written while the next is made."""
     context = click.get_current_context(silent=True)
     overlapping = Runner(context.params.get("threads") if context else 1).threads > 1
-    printing: Future[None] | None = None
-    with ThreadPoolExecutor(1) as printer:
+    with Background(threads=1, most_unfinished=1) as printer:
         for rows in batches:
-            if printing:
-                printing.result()
             if overlapping and len(rows) >= _ROWS_FOR_A_THREAD:
-                try:
-                    printing = printer.submit(write_batch, rows)
-                    continue
-                except RuntimeError:  # The system allows no more threads.
-                    overlapping = False
-            write_batch(rows)
-        if printing:
-            printing.result()
+                printer.start(functools.partial(write_batch, rows))
+            else:
+                printer.finish()
+                write_batch(rows)
 
 
 def write_ranges(

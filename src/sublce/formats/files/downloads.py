@@ -9,6 +9,7 @@ from sublce.errors import changed_input
 from sublce.formats.files.compression import CHUNK_BYTES
 from sublce.run.threads import Pool, Result, Task
 from sublce.system import drivers
+from sublce.system.mapping import stamp_of
 from sublce.system.urls import LOOK_BYTES, Url
 
 _BLOCKS_AHEAD = 3
@@ -61,7 +62,7 @@ class Download:
     def __init__(self, url: Url, is_a_look: bool) -> None:
         """A look takes no more than it needs, and keeps that for the pass that will follow."""
         self._url, status = url, url.stat()
-        self.stamp = (status.st_size, status.st_mtime_ns) if url.is_file() else None
+        self.stamp = stamp_of(status) if url.is_file() else None
         self._blocks = self._all_blocks(is_a_look)
         self._unread, self._position = memoryview(b""), 0
 

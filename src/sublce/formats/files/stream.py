@@ -64,8 +64,8 @@ class Stream:
             self._raw, self.stamp = cast(io.BufferedReader, download), download.stamp
         else:
             self._raw = cast(io.BufferedReader, open_input(file.path, file.label))
-            is_regular = stat.S_ISREG(os.fstat(self._raw.fileno()).st_mode)
-            self.stamp = stamp_of(self._raw) if is_regular else None
+            status = os.fstat(self._raw.fileno())
+            self.stamp = stamp_of(status) if stat.S_ISREG(status.st_mode) else None
         self.head, self.chunks = b"", self._read()
 
     def _read(self) -> Iterator[bytes]:
@@ -197,5 +197,5 @@ def check_unchanged(source: Source) -> None:
     if isinstance(source.path, Url):
         return check_version(source.path)
     with open_input(source.path, source.label) as file:
-        if stamp_of(file) != source.stamp:
+        if stamp_of(os.fstat(file.fileno())) != source.stamp:
             raise changed_input(source)

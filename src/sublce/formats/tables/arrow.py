@@ -10,7 +10,7 @@ import pyarrow as pa
 from sublce.formats.base import Shard
 from sublce.formats.tables.format import Table
 from sublce.formats.tables.records import RecordBatch, Schema
-from sublce.formats.tables.table_file import Rows, TableFile
+from sublce.formats.tables.table_file import TableFile, TableSlice
 from sublce.text.arrow_columns import slices_of
 
 _FILE_MAGIC = b"ARROW1"
@@ -55,12 +55,12 @@ class _ArrowFile:
         if source.tell() < source.size():
             raise pa.ArrowInvalid("there is more data after the end of its stream")
 
-    def pieces(self, columns: Sequence[str] | None) -> Iterator[Rows]:
+    def pieces(self, columns: Sequence[str] | None) -> Iterator[TableSlice]:
         for whole, share in self._batches():
             batch = whole if columns is None else whole.select(columns)
             batch.validate(full=True)  # The reader takes offsets on trust.
             for part in slices_of(batch, _BATCH_BYTES):
-                yield Rows(part, share * len(part) / len(batch), True)
+                yield TableSlice(part, share * len(part) / len(batch), True)
 
     def _codec(self) -> str | None:
         """pyarrow does not tell it. But only what was compressed is read into memory of its own."""
@@ -76,7 +76,11 @@ class _ArrowFile:
         return None
 
     def write(
-        self, sink: io.RawIOBase, schema: Schema, pieces: Iterable[Rows], changed: Collection[str]
+        self,
+        sink: io.RawIOBase,
+        schema: Schema,
+        pieces: Iterable[TableSlice],
+        changed: Collection[str],
     ) -> Iterator[None]:
         options = pa.ipc.IpcWriteOptions(compression=self._codec(), use_threads=False)
         # The writer pads a buffer with the bytes that follow it, which may be a dropped row's.

@@ -21,7 +21,7 @@ from sublce.formats.tables.features import ANNOTATION, annotated_metadata
 from sublce.formats.tables.leftovers import without_leftovers
 from sublce.formats.tables.padding import values_at
 from sublce.formats.tables.records import Layout, RecordBatch, Schema, TableRecords, records_in
-from sublce.formats.tables.table_file import Rows
+from sublce.formats.tables.table_file import TableSlice
 from sublce.formats.tables.token_columns import InStep
 from sublce.formats.tables.token_cuts import TokenCuts
 from sublce.run.threads import share_out
@@ -150,17 +150,19 @@ def schema_after(schema: Schema, layout: Layout, annotating: bool, name: object)
 
 
 def edited(
-    pieces: Iterable[Rows],
+    pieces: Iterable[TableSlice],
     schema: Schema,
     layout: Layout,
     in_step: Sequence[InStep],
     shard: Shard,
     edits: Edits,
-) -> Iterator[Rows]:
+) -> Iterator[TableSlice]:
     """All the rows of a table, with the edits made. `schema` is that of the result."""
     file, cut = shard.source, columns_to_cut(layout, in_step)
 
-    def with_records(pieces: Iterable[Rows]) -> Iterator[tuple[Rows, TableRecords, int]]:
+    def with_records(
+        pieces: Iterable[TableSlice],
+    ) -> Iterator[tuple[TableSlice, TableRecords, int]]:
         first = 0
         for piece, records in share_out(
             lambda each: (each, records_in(each.batch, layout)), pieces
@@ -172,7 +174,7 @@ def edited(
             yield piece, records, first
             first += len(records.rows)
 
-    def cleaned(task: tuple[Rows, TableRecords, int]) -> Rows:
+    def cleaned(task: tuple[TableSlice, TableRecords, int]) -> TableSlice:
         piece, records, first = task
         batch, origin = piece.batch, int(shard.bounds[first])
         own = edits.between(origin, origin + int(records.bounds[-1]))

@@ -27,7 +27,7 @@ from sublce.formats.tables import token_columns
 from sublce.formats.tables.editing import columns_to_cut, edited, schema_after, uncuttable
 from sublce.formats.tables.pandas_index import with_index_column
 from sublce.formats.tables.records import Layout, RecordBatch, fields_in_schema, records_in
-from sublce.formats.tables.table_file import Rows, TableFile
+from sublce.formats.tables.table_file import TableFile, TableSlice
 from sublce.run.threads import share_out
 from sublce.system.arrays import Words
 from sublce.text.sources import File
@@ -63,7 +63,9 @@ def _naming_damage(file: File) -> Iterator[None]:
         raise FormatError(f"{file} cannot be read as {file.format}: {reason}") from None
 
 
-def _with_progress(pieces: Iterable[Rows], stream: Stream, nbytes: int) -> Iterator[Rows]:
+def _with_progress(
+    pieces: Iterable[TableSlice], stream: Stream, nbytes: int
+) -> Iterator[TableSlice]:
     """Of a mapped file, the stream has reported only the head."""
     uncounted = nbytes - len(stream.head) if stream.can_be_mapped else 0
     for piece in pieces:
@@ -97,7 +99,7 @@ def _batch_of(rows: RecordBatch, first_row: int, layout: Layout) -> Batch:
     )
 
 
-def _numbered(pieces: Iterable[Rows], schema: Any) -> Iterator[tuple[RecordBatch, int]]:
+def _numbered(pieces: Iterable[TableSlice], schema: Any) -> Iterator[tuple[RecordBatch, int]]:
     """Each batch with its first row's number. An empty file has one too, for its tokens' type."""
     first_row = 0
     for piece in pieces:
@@ -114,7 +116,7 @@ def _cuts_a_kept_row(shard: Shard, edits: Edits) -> bool:
 
 def edited_table(
     table: TableFile, shard: Shard, edits: Edits
-) -> tuple[Any, Iterator[Rows], set[str]]:
+) -> tuple[Any, Iterator[TableSlice], set[str]]:
     """The schema, the rows, and the columns that are cut. Other columns and bad rows stay."""
     file, pieces = shard.source, table.pieces(None)
     layout = _layout_of(table, file)

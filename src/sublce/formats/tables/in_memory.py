@@ -6,7 +6,7 @@ from typing import Any
 import pyarrow as pa
 
 from sublce.errors import InputError
-from sublce.formats.tables.table_file import Rows
+from sublce.formats.tables.table_file import TableSlice
 from sublce.text.arrow_columns import nbytes_of, slices_of
 from sublce.text.frames import lying_in
 
@@ -30,7 +30,7 @@ class TableInMemory:
     def __reduce__(self) -> tuple[object, ...]:
         return TableInMemory, (pa.Table.from_batches(self._batches, self.schema),)
 
-    def pieces(self, columns: Sequence[str] | None) -> Iterator[Rows]:
+    def pieces(self, columns: Sequence[str] | None) -> Iterator[TableSlice]:
         for number, batch in enumerate(self._batches):
             if self.is_last_pass:
                 self._batches[number] = None
@@ -39,7 +39,7 @@ class TableInMemory:
             for part in slices_of(
                 batch if columns is None else batch.select(columns), _BATCH_BYTES
             ):
-                yield Rows(part, len(part) / self._rows, True)
+                yield TableSlice(part, len(part) / self._rows, True)
 
     def lost_type(self) -> None:
         return None

@@ -9,10 +9,12 @@ import pyarrow as pa
 from sublce.formats.tables.columns import from_numbers
 from sublce.formats.tables.features import json_object
 from sublce.formats.tables.records import Schema
-from sublce.formats.tables.table_file import Rows
+from sublce.formats.tables.table_file import TableSlice
 
 
-def _numbered(pieces: Iterator[Rows], schema: Schema, start: int, step: int) -> Iterator[Rows]:
+def _numbered(
+    pieces: Iterator[TableSlice], schema: Schema, start: int, step: int
+) -> Iterator[TableSlice]:
     for piece in pieces:
         numbers = from_numbers(start + step * np.arange(len(piece.batch)))
         batch = pa.RecordBatch.from_arrays([*piece.batch.columns, numbers], schema=schema)
@@ -20,7 +22,9 @@ def _numbered(pieces: Iterator[Rows], schema: Schema, start: int, step: int) -> 
         start += step * len(batch)
 
 
-def with_index_column(schema: Schema, pieces: Iterator[Rows]) -> tuple[Schema, Iterator[Rows]]:
+def with_index_column(
+    schema: Schema, pieces: Iterator[TableSlice]
+) -> tuple[Schema, Iterator[TableSlice]]:
     """An index that has a name becomes a last column, as pandas stores it once rows are missing."""
     described = json_object((schema.metadata or {}).get(b"pandas", b""))
     match described.get("index_columns"), described.get("columns"):

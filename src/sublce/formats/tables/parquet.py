@@ -15,7 +15,7 @@ from sublce.formats.tables.columns import strings_of
 from sublce.formats.tables.format import Table
 from sublce.formats.tables.parquet_types import first_lost_type, has_utc_times, int96_unit
 from sublce.formats.tables.records import Schema
-from sublce.formats.tables.table_file import Rows, TableFile
+from sublce.formats.tables.table_file import TableFile, TableSlice
 from sublce.text.arrow_columns import nbytes_of
 from sublce.text.fields import fields_of
 from sublce.text.stored import Stored
@@ -81,7 +81,7 @@ class _ParquetFile:
         is_whole = len(stored.bounds) - 1 == self._file.metadata.num_rows
         return names.index(field) if fits and is_string and is_whole else None
 
-    def pieces(self, columns: Sequence[str] | None) -> Iterator[Rows]:
+    def pieces(self, columns: Sequence[str] | None) -> Iterator[TableSlice]:
         if columns is not None or (number := self._decoded_column()) is None:
             yield from self._read(columns)
             return
@@ -94,7 +94,7 @@ class _ParquetFile:
             arrays.insert(number, strings_of(self.schema.types[number], own))
             yield piece._replace(batch=pa.RecordBatch.from_arrays(arrays, schema=self.schema))
 
-    def _read(self, columns: Sequence[str] | None) -> Iterator[Rows]:
+    def _read(self, columns: Sequence[str] | None) -> Iterator[TableSlice]:
         metadata = self._file.metadata
         for number in range(metadata.num_row_groups):
             group = metadata.row_group(number)
@@ -105,7 +105,7 @@ class _ParquetFile:
             ):
                 batch.validate()
                 left -= len(batch)
-                yield Rows(batch, len(batch) / max(1, metadata.num_rows), left == 0)
+                yield TableSlice(batch, len(batch) / max(1, metadata.num_rows), left == 0)
             if left:
                 raise pa.ArrowInvalid(f"row group {number} does not have the rows that it claims")
 
@@ -163,7 +163,11 @@ class _ParquetFile:
         }
 
     def write(
-        self, sink: io.RawIOBase, schema: Schema, pieces: Iterable[Rows], changed: Collection[str]
+        self,
+        sink: io.RawIOBase,
+        schema: Schema,
+        pieces: Iterable[TableSlice],
+        changed: Collection[str],
     ) -> Iterator[None]:
         with pq.ParquetWriter(sink, schema, **self._writer_options(schema, changed)) as writer:
             batches, nbytes = [], 0

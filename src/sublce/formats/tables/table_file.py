@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 from sublce.formats.tables.records import RecordBatch, Schema
 
 
-class Rows(NamedTuple):
+class TableSlice(NamedTuple):
     batch: RecordBatch
     share: float  # of the file's bytes
     ends_group: bool  # whether the file has a boundary after it, which a copy should keep
@@ -18,7 +18,7 @@ class TableFile(Protocol):
 
     schema: Schema
 
-    def pieces(self, columns: Sequence[str] | None) -> Iterator[Rows]:
+    def pieces(self, columns: Sequence[str] | None) -> Iterator[TableSlice]:
         """The rows in order, with these columns at least, or with all. Their offsets are valid.
 
         It may be called more than once.
@@ -28,7 +28,11 @@ class TableFile(Protocol):
         """What a message calls a column's type that a copy would not have, if there is one."""
 
     def write(
-        self, sink: io.RawIOBase, schema: Schema, pieces: Iterable[Rows], changed: Collection[str]
+        self,
+        sink: io.RawIOBase,
+        schema: Schema,
+        pieces: Iterable[TableSlice],
+        changed: Collection[str],
     ) -> Iterator[None]:
         """Write a file like this one, and pause whenever the sink has more.
 

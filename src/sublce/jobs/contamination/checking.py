@@ -15,7 +15,7 @@ from sublce.corpus.unreadable import require_text
 from sublce.errors import InputError, Option
 from sublce.jobs.contamination.benchmarks import no_usable_item
 from sublce.jobs.contamination.evidence import Evidence, Tally, evidence_in, run_starts
-from sublce.jobs.contamination.items import Items, LeakRules
+from sublce.jobs.contamination.items import BenchmarkItems, LeakRules
 from sublce.matching.results import fields, table
 from sublce.notes import note
 from sublce.run.passes import Advance, over_files
@@ -44,7 +44,7 @@ class Findings:
     corpus: Outline
     benchmarks: Text
     rules: LeakRules
-    items: Items
+    items: BenchmarkItems
     rows: Array  # of `contamination`
     nearest_records: Words  # for each item, the first record that holds it with the least edits
     leaks: Words  # as `Tally.leaks`
@@ -82,7 +82,9 @@ class Findings:
         return counts
 
 
-def _in_files(sources: Sequence[File], items: Items, runner: Runner) -> tuple[Outline, _Found]:
+def _in_files(
+    sources: Sequence[File], items: BenchmarkItems, runner: Runner
+) -> tuple[Outline, _Found]:
     """A block's place is known only once all are read, so until then its result is in a file."""
     if not runner.shares_memory:  # A cluster's workers leave their arrays in files anyway.
         text, results = stream_text(sources, runner, partial(evidence_in, items))
@@ -105,7 +107,9 @@ def _in_files(sources: Sequence[File], items: Items, runner: Runner) -> tuple[Ou
     return text, ((first, taken(*place)) for first, place in places if place)
 
 
-def _in_parts(items: Items, parts: list[tuple[int, Stored]], advance: Advance) -> list[Any]:
+def _in_parts(
+    items: BenchmarkItems, parts: list[tuple[int, Stored]], advance: Advance
+) -> list[Any]:
     found = []
     for first_record, part in parts:
         found.append((first_record, evidence_in(items, part)))
@@ -113,7 +117,7 @@ def _in_parts(items: Items, parts: list[tuple[int, Stored]], advance: Advance) -
     return found
 
 
-def _in_text(text: Text, items: Items, runner: Runner) -> _Found:
+def _in_text(text: Text, items: BenchmarkItems, runner: Runner) -> _Found:
     stored = shared_stored(as_bytes(text.stored, text.kind), runner)
     parts = list(stored.in_parts(_BLOCK_BYTES * runner.piece_scale))
     sizes = [part.nbytes for _, part in parts]
@@ -139,7 +143,7 @@ def check(corpus: Input, text: Text, rules: LeakRules, runner: Runner) -> Findin
     require_text(files_of(corpus))
     _refuse_shared_files(files_of(corpus), text.sources)
     counts = [source.records for source in text.sources] or [len(text.names)]
-    items = Items.of(text_for(text, runner), counts, rules, runner)
+    items = BenchmarkItems.of(text_for(text, runner), counts, rules, runner)
     usable = np.bincount(items.benchmarks[items.allowances >= 0], minlength=len(counts))
     if not usable.all():
         file = text.sources[int(usable.argmin())] if text.sources else None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sublce.jobs.alignment import align
-from sublce.jobs.contamination.items import Items
+from sublce.jobs.contamination.items import BenchmarkItems
 from sublce.jobs.duplicates.word_table import SplitPassage
 from sublce.matching.phrase_distances import DISTANCE, END, PHRASE, START
 from sublce.matching.ranges import merged
@@ -25,7 +25,7 @@ class Comparison(NamedTuple):
 
 
 def _aligned(
-    items: Items, item: int, edits: int, words: SplitPassage
+    items: BenchmarkItems, item: int, edits: int, words: SplitPassage
 ) -> tuple[Words, Words] | None:
     """The runs of a best alignment, in words, if the passage holds the item with so many edits."""
     for rows in words.matches(items.phrases):
@@ -43,7 +43,7 @@ def _aligned(
     return None
 
 
-def _windows(items: Items, item: int, words: SplitPassage) -> tuple[Words, Words]:
+def _windows(items: BenchmarkItems, item: int, words: SplitPassage) -> tuple[Words, Words]:
     """The runs of words under the windows that the item shares with the passage."""
     theirs, windows = items.table.windows_in(words)
     theirs, ours = theirs.repeat(items.counts_of(windows)), items.positions_of(windows)
@@ -61,7 +61,9 @@ def _in_symbols(runs: Words, passage: Passage, starts: Words, ends: Words) -> Wo
     return np.column_stack([*map(passage.positions, edges), runs[:, 2]])
 
 
-def compare(items: Items, item: int, spelling: Stored, record: Stored, edits: int) -> Comparison:
+def compare(
+    items: BenchmarkItems, item: int, spelling: Stored, record: Stored, edits: int
+) -> Comparison:
     """By an alignment with so many `edits`, or by shared windows if that is -1.
 
     `spelling` is the item's text. Both texts are one record, as bytes or UTF-8.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sublce.jobs.contamination.items import Items
+from sublce.jobs.contamination.items import BenchmarkItems
 from sublce.jobs.duplicates.word_table import SplitPassage
 from sublce.matching import phrase_distances as match
 from sublce.system.arrays import UNLIMITED, Array, Words
@@ -51,12 +51,12 @@ def _least_edited(rows: Words) -> Words:
     return least_of_each(rows[:, ITEM], rows[:, EDITS], rows[:, RECORD])
 
 
-def _words_shared(items: Items, rows: Words) -> Words:
+def _words_shared(items: BenchmarkItems, rows: Words) -> Words:
     unedited: Words = items.words[rows[:, ITEM]] - rows[:, EDITS]
     return np.maximum(rows[:, COVERED], unedited)
 
 
-def _worst_leaks(items: Items, rows: Words) -> Words:
+def _worst_leaks(items: BenchmarkItems, rows: Words) -> Words:
     """For each record and each benchmark that it leaks, the row of the item that it shares most."""
     leaks = np.flatnonzero(
         (rows[:, COVERED] >= items.words_to_leak[rows[:, ITEM]]) | (rows[:, EDITS] != UNLIMITED)
@@ -66,14 +66,14 @@ def _worst_leaks(items: Items, rows: Words) -> Words:
     return leaks[least_of_each(pairs, -_words_shared(items, rows), rows[:, ITEM])]
 
 
-def _pruned(items: Items, *parts: Words) -> Words:
+def _pruned(items: BenchmarkItems, *parts: Words) -> Words:
     """Only the rows that a `Tally` can use, so that their number is never items times records."""
     rows = np.concatenate(parts)
     useful = _most_covered(rows), _least_edited(rows), _worst_leaks(items, rows)
     return rows[_distinct(np.concatenate(useful))]
 
 
-def _in_passage(items: Items, words: SplitPassage) -> tuple[Words, Words]:
+def _in_passage(items: BenchmarkItems, words: SplitPassage) -> tuple[Words, Words]:
     """Each record with each window that it has, as one number; and the rows with edits."""
     positions, windows = items.table.windows_in(words)
     counting = items.counts_of(windows) > 0
@@ -87,7 +87,7 @@ def _in_passage(items: Items, words: SplitPassage) -> tuple[Words, Words]:
     return _distinct(pairs), rows
 
 
-def _coverage(items: Items, records: Words, windows: Words) -> Words:
+def _coverage(items: BenchmarkItems, records: Words, windows: Words) -> Words:
     """A row for each item that each record has a window of."""
     # The stride is more than any window's end, so none reaches from one record's into the next.
     stride = len(items.own.edges)
@@ -102,7 +102,7 @@ def _coverage(items: Items, records: Words, windows: Words) -> Words:
 
 
 def evidence_in(
-    items: Items, block: Stored, pairs_at_once: int = _PAIRS_AT_ONCE
+    items: BenchmarkItems, block: Stored, pairs_at_once: int = _PAIRS_AT_ONCE
 ) -> Evidence | None:
     """None if the block has nothing of any item."""
     if block.dtype != np.uint8:
@@ -128,7 +128,7 @@ class Tally:
     Its arrays have a value for each item, but only the first of equal items has the right one.
     """
 
-    def __init__(self, items: Items) -> None:
+    def __init__(self, items: BenchmarkItems) -> None:
         self._items, self._seen = items, np.zeros(items.bounds[-1], bool)
         self._leaks = GrowingArray(np.int64)
         self.best_record, self.nearest_record = np.full((2, len(items.words)), -1)

@@ -60,7 +60,7 @@ class LeakRules:
 
 
 @dataclass(frozen=True, eq=False)
-class Items:
+class BenchmarkItems:
     table: WordTable
     phrases: Phrases  # every item that is checked, but for later copies
     own: OwnWords

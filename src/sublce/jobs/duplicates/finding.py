@@ -13,7 +13,7 @@ import numpy as np
 from sublce.jobs.duplicates.marks import split_at_records
 from sublce.jobs.duplicates.plan import Plan, make_plan
 from sublce.jobs.duplicates.rules import AGAINST, BY_DOCUMENT
-from sublce.jobs.duplicates.shuffle import Evidence, Shuffle
+from sublce.jobs.duplicates.shuffle import DocumentRoles, Shuffle
 from sublce.jobs.duplicates.sources import earliest_in, with_sources
 from sublce.jobs.duplicates.streaming import are_characters, has_few_words, is_small, stream_past
 from sublce.jobs.duplicates.union import collected
@@ -48,7 +48,7 @@ def _shuffle(
     mode: int,
     wanted: Wanted,
     runner: Runner,
-    documents: Evidence | None = None,
+    documents: DocumentRoles | None = None,
 ) -> Shuffle:
     """A run that continues takes the earlier plan, unless the text no longer fits for it."""
     plan = plan_for(texts, symbols, wanted, runner)
@@ -122,7 +122,7 @@ def ranges_by_document(
         return collected([]), collected([])
     stored = corpus.stored
     addresses = addresses_of(starts, corpus.bounds, stored)
-    documents = Evidence.of(addresses, roles, runner)
+    documents = DocumentRoles.of(addresses, roles, runner)
     shuffle = _shuffle([stored], len(corpus), BY_DOCUMENT, wanted, runner, documents)
     with shuffle.finished() as ranges:
         earlier, every = (collected(inside_records(corpus.bounds, ranges(part))) for part in (0, 1))

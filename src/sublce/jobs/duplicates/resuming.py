@@ -16,6 +16,7 @@ from sublce.run.journal import Journal, RunKey
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array
 from sublce.system.files import pieces_of
+from sublce.system.mapping import stamp_of
 from sublce.text.sources import File, Source, paths_of
 from sublce.text.text import Text
 
@@ -23,7 +24,7 @@ from sublce.text.text import Text
 def _file(path: Path) -> object:
     """With the time of the inode's change, which no program can set back."""
     status = path.stat()
-    return path.resolve(), status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return path.resolve(), status.st_ino, stamp_of(status), status.st_ctime_ns
 
 
 def _is_file(file: File) -> bool:

@@ -23,7 +23,7 @@ from sublce.matching.unknowns import Unknowns, are_bases, as_bases
 from sublce.run.runner import Runner
 from sublce.system.arrays import Array, Bytes, Words
 from sublce.system.files import joined, pieces_of
-from sublce.system.mapping import place_of
+from sublce.system.mapping import place_of, stamp_of
 from sublce.text.narrowing import narrowed
 from sublce.text.outline import Outline
 from sublce.text.text import Text
@@ -36,7 +36,7 @@ _PLACED_ROWS = 1 << 18
 
 def _stamps(paths: Iterable[Path]) -> dict[Path, tuple[int, int, int]]:
     statuses = ((path, path.stat()) for path in paths if path.exists())
-    return {path: (each.st_ino, each.st_size, each.st_mtime_ns) for path, each in statuses}
+    return {path: (each.st_ino, *stamp_of(each)) for path, each in statuses}
 
 
 class DuplicateSearch:

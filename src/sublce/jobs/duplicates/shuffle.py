@@ -44,7 +44,7 @@ from sublce.text.stored import Stored
 _ATTEMPTS = 4
 
 
-class Evidence(NamedTuple):
+class DocumentRoles(NamedTuple):
     """As `Rules` has them."""
 
     by_address: Records
@@ -58,7 +58,7 @@ class Evidence(NamedTuple):
         return cls(Records(bounds, directory, records.block_bits), shared)
 
 
-NO_EVIDENCE = Evidence(Records.of(np.arange(2)), np.zeros(0, np.uint8))
+NO_EVIDENCE = DocumentRoles(Records.of(np.arange(2)), np.zeros(0, np.uint8))
 
 
 @dataclass
@@ -74,7 +74,7 @@ class Shuffle:
     plan: Plan
     runner: Runner
     random: Random
-    documents: Evidence | None = None  # for the mode BY_DOCUMENT
+    documents: DocumentRoles | None = None  # for the mode BY_DOCUMENT
     name: str = "spool"
 
     def __post_init__(self) -> None:

@@ -92,14 +92,14 @@ class _Sampler(Struct):
         return anchor_count, run_count
 
 
-class Sample(NamedTuple):
+class AnchorSample(NamedTuple):
     anchors: Words
     runs: Words
 
 
 def sample(
     text: View, records: Records, anchoring: Anchoring, buckets: int, start: int, stop: int
-) -> Sample:
+) -> AnchorSample:
     """Of the piece start..stop, which must not be empty."""
     room = stop - start
     anchors, runs = untouched(room), untouched(room * RUN_COLUMNS)[:-1].reshape(-1, RUN_COLUMNS)
@@ -107,4 +107,4 @@ def sample(
         text, records, minimizers_for(text, anchoring), buckets, start, stop, anchors
     )
     anchor_count, run_count = sampler.sample(runs)
-    return Sample(anchors[:anchor_count], runs[:run_count].copy())
+    return AnchorSample(anchors[:anchor_count], runs[:run_count].copy())

@@ -15,7 +15,7 @@ from sublce.errors import check_flag, choice, integer
 from sublce.jobs.mems.anchors import find_anchors
 from sublce.jobs.mems.entries import Side
 from sublce.jobs.mems.levels import anchoring_for, build_table
-from sublce.jobs.mems.matching import COLUMNS, Matcher
+from sublce.jobs.mems.matching import COLUMNS, MemFinder
 from sublce.jobs.mems.sides import sides_of
 from sublce.jobs.mems.unique import longest, unique_in_both, unique_in_reference
 from sublce.matching.extender import Extender, LazyIndex
@@ -66,7 +66,7 @@ def _matches(
         return find_anchors(streamed.stored(), anchoring, *span, unmatched)
 
     def fill(span: tuple[int, int], start: int, out: Words, extender: Extender) -> tuple[int, int]:
-        matcher = Matcher(streamed, entries, extender, forward)
+        matcher = MemFinder(streamed, entries, extender, forward)
         count, resume = matcher.match(levels, anchors_in(span), start, out)
         out[:count] = sort_rows(out[:count])
         if resume == FINISHED:

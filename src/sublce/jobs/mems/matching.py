@@ -20,7 +20,7 @@ COLUMNS = 4  # the match's start on each side, its length, and whether it is on 
 _AHEAD = 8
 
 
-class Matcher(Struct):
+class MemFinder(Struct):
     streamed: Side
     entries: Entries
     extender: Extender

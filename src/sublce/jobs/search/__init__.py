@@ -23,7 +23,7 @@ from sublce.jobs.search.best import (
     best_of_patterns,
     best_of_sites,
 )
-from sublce.jobs.search.needles import Rules, spelled, with_codes_by_default
+from sublce.jobs.search.needles import SearchRules, spelled, with_codes_by_default
 from sublce.jobs.search.rings import around
 from sublce.jobs.search.sweeping import sweep
 from sublce.matching.results import fields, gathered, table
@@ -68,7 +68,7 @@ def _table(rows: Words, dtype: np.dtype[Any]) -> Array:
     return table(dtype, [columns[name] for name in dtype.names or ()])
 
 
-def _checked(rules: Rules) -> Rules:
+def _checked(rules: SearchRules) -> SearchRules:
     flags = {name: getattr(rules, name) for name in _FLAGS}
     for name, value in flags.items():
         check_flag(name, value)
@@ -80,13 +80,13 @@ def _checked(rules: Rules) -> Rules:
     numbers = (integer(name, getattr(rules, name), 0) for name in _NUMBERS)
     k, prefix, suffix = (min(number, UNLIMITED) for number in numbers)
     indels, iupac, both_strands, circular, literal, mask_unknown = map(bool, flags.values())
-    return Rules(
+    return SearchRules(
         k, indels, iupac, both_strands, circular, literal, mask_unknown, prefix, suffix, rules.best
     )
 
 
 def matches(
-    text: TextLike, pattern: TextLike, rules: Rules, runner: Runner, by_strand: bool = False
+    text: TextLike, pattern: TextLike, rules: SearchRules, runner: Runner, by_strand: bool = False
 ) -> tuple[np.dtype[Any], Iterator[Array]]:
     """The type of the rows, and their batches. `by_strand` puts a pattern's forward rows first."""
     rules = _checked(rules)
@@ -159,7 +159,7 @@ def iter_search(
     >>> sum(map(len, sublce.iter_search("banana", "ana", 0)))
     2
     """
-    rules = Rules(
+    rules = SearchRules(
         k,
         indels,
         iupac,
@@ -217,7 +217,7 @@ def search(
     ...               circular=True).tolist()
     [(0, 0, 8, 15, 0, False), (1, 0, 2, 6, 0, True)]
     """
-    rules = Rules(
+    rules = SearchRules(
         k,
         indels,
         iupac,

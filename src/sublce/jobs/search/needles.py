@@ -61,7 +61,7 @@ for _letter, _bases in _IUPAC.items():
 BASE_SETS = np.where(np.isin(_IUPAC_SETS, (1, 2, 4, 8)), _IUPAC_SETS, 0).astype(np.uint8)
 
 
-class Rules(NamedTuple):
+class SearchRules(NamedTuple):
     """The options that decide which rows there are."""
 
     k: int
@@ -90,7 +90,7 @@ class Needles(Struct):
     iupac: int
 
     @classmethod
-    def of(cls, symbols: Array, bounds: Words, rules: Rules) -> Self:
+    def of(cls, symbols: Array, bounds: Words, rules: SearchRules) -> Self:
         letters = np.zeros(len(symbols) + VECTOR_BYTES, np.uint8)
         letters[: len(symbols)] = symbols
         sets, lengths = (_IUPAC_SETS if rules.iupac else _PLAIN_SETS)[letters], np.diff(bounds)
@@ -179,7 +179,7 @@ def _require_iupac(patterns: Text) -> None:
         )
 
 
-def _strands(text: Text, patterns: Text, rules: Rules) -> tuple[Array, Words]:
+def _strands(text: Text, patterns: Text, rules: SearchRules) -> tuple[Array, Words]:
     """The patterns, and then their reverse complements, from the last pattern's to the first's."""
     symbols, bounds = patterns.symbols, patterns.bounds
     for name in ("iupac", "both_strands"):
@@ -196,7 +196,7 @@ def _strands(text: Text, patterns: Text, rules: Rules) -> tuple[Array, Words]:
     return np.concatenate([symbols, reverse]), np.append(bounds, 2 * bounds[-1] - bounds[-2::-1])
 
 
-def with_codes_by_default(text: Text, patterns: Text, rules: Rules) -> Rules:
+def with_codes_by_default(text: Text, patterns: Text, rules: SearchRules) -> SearchRules:
     """In bases, a pattern's codes stand for their bases. Patterns with none are quicker without."""
     if are_bases(text, literal=rules.literal) and not (rules.iupac or rules.mask_unknown):
         has_codes = not BASE_SETS.take(patterns.symbols.astype(np.intp), mode="clip").all()
@@ -205,7 +205,7 @@ def with_codes_by_default(text: Text, patterns: Text, rules: Rules) -> Rules:
 
 
 def spelled(
-    text: Text, patterns: Text, rules: Rules, runner: Runner
+    text: Text, patterns: Text, rules: SearchRules, runner: Runner
 ) -> tuple[Array, Array, Needles]:
     """The symbols of the text and of the needles, spelled so that equal symbols match.
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sublce.jobs.search.needles import CODE_BITS, TAIL, Needles, Rules
-from sublce.jobs.search.rare_pieces import LEAST_CHANCE, Sample
+from sublce.jobs.search.needles import CODE_BITS, TAIL, Needles, SearchRules
+from sublce.jobs.search.rare_pieces import LEAST_CHANCE, WindowSample
 from sublce.matching.qgrams import LONGEST_QGRAM
 from sublce.system.arrays import Array, Bytes, Words
 
@@ -31,7 +31,7 @@ _SCAN, _PROBE, _SEED, _COMPARE, _HIT, _COLUMN = 0.1, 0.8, 30.0, 1.5, 12.0, 2.2
 _SET_SIZES = np.array([max(1, each.bit_count()) for each in range(16)])
 
 
-class Plan(NamedTuple):
+class SearchPlan(NamedTuple):
     cost: float  # nanoseconds for each symbol of the text
     way: int
     pieces: int = 0
@@ -48,7 +48,7 @@ class Plan(NamedTuple):
 
 class Seeding(NamedTuple):
     members: Words  # the needles that share the plan
-    plan: Plan
+    plan: SearchPlan
     distances: Words  # for each piece and member, from the piece's start to the needle's end
 
 
@@ -68,7 +68,7 @@ class Group(NamedTuple):
 
 
 class _Costs:
-    def __init__(self, size: int, letters: Bytes, rules: Rules) -> None:
+    def __init__(self, size: int, letters: Bytes, rules: SearchRules) -> None:
         self.size, self.rules = max(1, size), rules
         # The chance that two letters of the text agree, and that two codes do.
         self.chances = [
@@ -80,11 +80,11 @@ class _Costs:
         chance = self.chances[coded]
         return chance ** min(q, 2) * max(chance, LEAST_CHANCE) ** max(0, q - 2)
 
-    def _plans(self, group: Group) -> Iterator[Plan]:
+    def _plans(self, group: Group) -> Iterator[SearchPlan]:
         k, indels, count = self.rules.k, self.rules.indels, len(group.members)
         # With indels a hit costs `Needles.may_align` while k is small, and then Myers's algorithm.
         hit = _HIT + indels * min(2 * (k + 1) ** 2, _COLUMN * (min(group.shortest, TAIL) + 3 * k))
-        yield Plan(count * (_COLUMN if indels else _COMPARE), UNSEEDED)
+        yield SearchPlan(count * (_COLUMN if indels else _COMPARE), UNSEEDED)
         # Each error multiplies a piece's seeds by about q times this.
         edits = 9 if indels else 3
         # Each cut is the errors in a piece, the number of pieces, and the symbols that they share.
@@ -100,14 +100,16 @@ class _Costs:
                 seeds = count * pieces * group.spellings[q] * math.comb(q, errors) * edits**errors
                 hits = seeds * self._chance(q, coded) * hit
                 if q == min(piece, LONGEST_QGRAM) and not errors and group.spellings[q] == 1:
-                    yield Plan(seeds * _SCAN + hits, SCANNED, pieces, piece, q, 1, coded, exact)
+                    yield SearchPlan(
+                        seeds * _SCAN + hits, SCANNED, pieces, piece, q, 1, coded, exact
+                    )
                 room = _MOST_SEEDS // seeds or seeds <= count * max(_SEEDS_A_NEEDLE, k + 1)
                 balanced = math.isqrt(int(_PROBE * self.size / (_SEED * seeds))) + 1
                 if stride := int(min(1 if errors else piece - q + 1, room, balanced)):
                     cost = _PROBE / stride + hits + _SEED * seeds * stride / self.size
-                    yield Plan(cost, HASHED, pieces, piece, q, stride, coded, exact)
+                    yield SearchPlan(cost, HASHED, pieces, piece, q, stride, coded, exact)
 
-    def best(self, group: Group) -> Plan:
+    def best(self, group: Group) -> SearchPlan:
         return min(self._plans(group))
 
 
@@ -133,7 +135,7 @@ def _groups(needles: Needles, numbers: Words, k: int) -> Iterator[Group]:
         yield Group(members, int(lengths[members].min()), most)
 
 
-def _cut_evenly(needles: Needles, members: Words, plan: Plan) -> Seeding:
+def _cut_evenly(needles: Needles, members: Words, plan: SearchPlan) -> Seeding:
     distances = np.outer(plan.piece * np.arange(1, plan.pieces + 1), np.ones_like(members))
     if plan.exact:
         lengths, prefixes, suffixes = np.diff(needles.bounds), needles.prefixes, needles.suffixes
@@ -145,13 +147,13 @@ def _cut_evenly(needles: Needles, members: Words, plan: Plan) -> Seeding:
 def _with_rare_pieces(members: Words, q: int, distances: Words) -> Seeding:
     scanning = distances.size * _SCAN
     if scanning < _PROBE and q <= LONGEST_QGRAM:
-        return Seeding(members, Plan(scanning, SCANNED, len(distances), q, q), distances)
-    return Seeding(members, Plan(_PROBE, HASHED, len(distances), q, q), distances)
+        return Seeding(members, SearchPlan(scanning, SCANNED, len(distances), q, q), distances)
+    return Seeding(members, SearchPlan(_PROBE, HASHED, len(distances), q, q), distances)
 
 
-def planned(symbols: Array, needles: Needles, rules: Rules) -> list[Seeding]:
+def planned(symbols: Array, needles: Needles, rules: SearchRules) -> list[Seeding]:
     """Each plan reads a chunk once more, so neighbouring groups share one where that is cheaper."""
-    sample, is_even = Sample(symbols), np.ones(len(needles.bounds) - 1, bool)
+    sample, is_even = WindowSample(symbols), np.ones(len(needles.bounds) - 1, bool)
     rare = list(itertools.starmap(_with_rare_pieces, sample.rare_pieces(needles, rules.k)))
     for seeding in rare:
         is_even[seeding.members] = False

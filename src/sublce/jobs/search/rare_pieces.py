@@ -53,7 +53,7 @@ def _least_total(costs: Array, q: int, pieces: int) -> tuple[Array, Words]:
     return totals[-1].min(axis=1), np.array(columns)
 
 
-class Sample:
+class WindowSample:
     """Windows from all over a text. They are read backward, as the needles are from their ends."""
 
     def __init__(self, symbols: Array) -> None:

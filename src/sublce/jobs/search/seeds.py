@@ -12,7 +12,7 @@ import numpy as np
 
 from sublce.core.view import View
 from sublce.jobs.search.candidates import Candidates
-from sublce.jobs.search.needles import CODE_BITS, Needles, Rules
+from sublce.jobs.search.needles import CODE_BITS, Needles, SearchRules
 from sublce.jobs.search.plan import HASHED, SCANNED, UNSEEDED, Seeding
 from sublce.kernels.compile import inline, kernel, routine
 from sublce.kernels.intrinsics import (
@@ -141,7 +141,7 @@ class Seeds(Struct):
     owner_bits: int  # of needle and distance together
 
     @classmethod
-    def of(cls, needles: Needles, plans: list[Seeding], rules: Rules) -> Self:
+    def of(cls, needles: Needles, plans: list[Seeding], rules: SearchRules) -> Self:
         reach = max(int(each.distances.max(initial=0)) for each in plans)
         distance_bits = reach.bit_length()
         owner_bits = distance_bits + len(needles.bounds).bit_length()

@@ -11,7 +11,7 @@ import numpy as np
 from sublce.core.records import Records
 from sublce.core.view import View
 from sublce.jobs.search.candidates import Candidates
-from sublce.jobs.search.needles import BASE_SETS, TAIL, Needles, Rules
+from sublce.jobs.search.needles import BASE_SETS, TAIL, Needles, SearchRules
 from sublce.jobs.search.plan import planned
 from sublce.jobs.search.seeds import Seeds
 from sublce.jobs.search.verifying import COLUMNS, NEEDLE, RECORD, START, Verifier
@@ -140,7 +140,12 @@ def _letters(symbols: Array, low: int, high: int) -> Bytes:
 
 
 def sweep(
-    symbols: Array, bounds: Words, wanted: Array, needles: Needles, rules: Rules, runner: Runner
+    symbols: Array,
+    bounds: Words,
+    wanted: Array,
+    needles: Needles,
+    rules: SearchRules,
+    runner: Runner,
 ) -> Iterator[Words]:
     """Rows as the verifier writes them. Those of any one needle come in order."""
     plans, count, slack = planned(symbols, needles, rules), len(needles.bounds) - 1, rules.slack

@@ -18,7 +18,7 @@ from sublce.index.building import build
 from sublce.index.index import Index, integer_array
 from sublce.jobs.sorting.buckets import sorted_buckets
 from sublce.jobs.sorting.expanding import suffixes_of
-from sublce.jobs.sorting.phrases import Phrases
+from sublce.jobs.sorting.phrases import Parsing
 from sublce.kernels.compile import inline, kernel
 from sublce.kernels.intrinsics import as_word
 from sublce.matching.extender import SCANS_PER_SYMBOL, TAU
@@ -144,7 +144,7 @@ def all_suffixes(
 ) -> Iterator[Words]:
     if len(symbols) == 0:
         return
-    phrases = Phrases.of(View.of(_as_unsigned(symbols)), bounds, tau, runner)
+    phrases = Parsing.of(View.of(_as_unsigned(symbols)), bounds, tau, runner)
     batch = min(_LARGEST_BATCH, memory // 512 + 1)
     # The phrases' size is only expected, so the blocks are sure of some memory whatever it is.
     left = max(memory - phrases.nbytes() - 64 * batch, memory // 4)

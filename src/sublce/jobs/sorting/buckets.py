@@ -1,4 +1,4 @@
-"""The strings of `Phrases` in sorted buckets, in bounded memory.
+"""The strings of `Parsing` in sorted buckets, in bounded memory.
 
 Splitters from a random sample cut the order into buckets that fit the cache. A block is as many
 neighbouring buckets as fit in memory, and one pass over the phrases collects its strings
@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from sublce.core.structure import Structure, scanner
-from sublce.jobs.sorting.phrases import COPIES, END, RUN, SIZE, START, Phrases
+from sublce.jobs.sorting.phrases import COPIES, END, RUN, SIZE, START, Parsing
 from sublce.kernels.compile import inline, kernel, routine, small_kernel
 from sublce.kernels.intrinsics import (
     MASK_ITEMS,
@@ -108,7 +108,7 @@ class _Block(Struct):
     high: Words  # and those of the next block's
 
     @classmethod
-    def of(cls, phrases: Phrases, splitters: Words, buckets: int) -> Self:
+    def of(cls, phrases: Parsing, splitters: Words, buckets: int) -> Self:
         structure, symbols = scanner(phrases.text), phrases.text.symbols()
         words = np.full(_MOST_SPLITTERS, -1)
         words[: len(splitters)] = splitters
@@ -222,7 +222,7 @@ def _to_entries(table: Array, rows: Words, longest: int, offsets: Words) -> None
         offsets[k] = _entry(start, end, longest, _is_single(table, row))
 
 
-def _splitters(phrases: Phrases, totals: Words, buckets: int) -> Words:
+def _splitters(phrases: Parsing, totals: Words, buckets: int) -> Words:
     """The entries of so many strings, evenly spread in the order. The first is empty."""
     sample = np.random.default_rng().integers(totals[-1], size=buckets * _SAMPLES_PER_BUCKET)
     rows = totals.searchsorted(sample, "right") - 1
@@ -233,7 +233,7 @@ def _splitters(phrases: Phrases, totals: Words, buckets: int) -> Words:
 
 
 def _sorted_block(
-    phrases: Phrases, block: _Block, pieces: list[tuple[int, int]], together: int, runner: Runner
+    phrases: Parsing, block: _Block, pieces: list[tuple[int, int]], together: int, runner: Runner
 ) -> Iterator[tuple[Words, Words]]:
     """A thread takes so many buckets `together`."""
 
@@ -257,7 +257,7 @@ def _sorted_block(
     yield from runner.stream("sorting", sort, spans(block.buckets, together), brief=True)
 
 
-def sorted_buckets(phrases: Phrases, memory: int, runner: Runner) -> Iterator[tuple[Words, Words]]:
+def sorted_buckets(phrases: Parsing, memory: int, runner: Runner) -> Iterator[tuple[Words, Words]]:
     """The entries and LCPs of all strings, in about `memory` bytes. Equal ones come together."""
     totals = np.append(0, np.cumsum(phrases.table[:, SIZE], dtype=np.int64))
     total, most_buckets = int(totals[-1]), _MOST_SPLITTERS - 1

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sublce.jobs.sorting.buckets import START_SHIFT, length_of, start_of
-from sublce.jobs.sorting.phrases import COLUMNS, COPIES, END, FIRST, RUN, START, Phrases
+from sublce.jobs.sorting.phrases import COLUMNS, COPIES, END, FIRST, RUN, START, Parsing
 from sublce.kernels.compile import kernel
 from sublce.kernels.intrinsics import as_word, prefetch
 from sublce.suffixes.sample_sort import sort_by_key
@@ -102,7 +102,7 @@ def _rounds(firsts: Words, counts: Words, period: int, most: int, back: bool) ->
         yield positions[::-1] if back else positions
 
 
-def _in_runs(phrases: Phrases, rows: Array, starts: Words, most: int) -> Iterator[Words]:
+def _in_runs(phrases: Parsing, rows: Array, starts: Words, most: int) -> Iterator[Words]:
     """The suffixes that one group of equal strings from runs stands for.
 
     Those whose run falls at its end come first, the nearest to that end first. Those whose run
@@ -122,7 +122,7 @@ def _in_runs(phrases: Phrases, rows: Array, starts: Words, most: int) -> Iterato
             yield from _rounds(positions[some], counts[some], period, most, rising)
 
 
-def suffixes_of(phrases: Phrases, entries: Words, lcp: Words, most: int) -> Iterator[Words]:
+def suffixes_of(phrases: Parsing, entries: Words, lcp: Words, most: int) -> Iterator[Words]:
     """In arrays of up to `most`, or as many as one group of equal strings needs."""
     table, ends, tie_breakers, notes = phrases.table, phrases.ends, phrases.tie_breakers, lcp
     _note_rows(table, phrases.directory, phrases.block_bits, entries, notes)

@@ -79,7 +79,7 @@ def _in_order(names: Array, is_last: Array, runner: Runner) -> Array:
 
 
 @dataclass(frozen=True)
-class Phrases:
+class Parsing:
     text: View
     longest: int  # of the strings: 3τ
     table: Array  # the positions to sort, in the text's order
