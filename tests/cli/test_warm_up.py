@@ -79,7 +79,7 @@ def test_other_inputs_then_compile_and_write_nothing(warmed_up):
         "build large -o large.lce --backward",
         "verify large.lce large",
         "build large -o large.lce --dtype uint32 --method las-vegas",
-        "dedup large -l 40 -o cleaned --dtype uint16",
+        "dedup large -l 40 -o cleaned --dtype uint16 --end-token -1",
         "mems large large -l 200",
         "runs large -l 30",
     ]
