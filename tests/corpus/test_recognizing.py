@@ -223,6 +223,7 @@ def test_a_job_that_reads_a_packed_text_checks_it(run, damaged):
     for line in (
         "search p tide",
         "find p tide",
+        "mummer p p",
         "dedup p -l 20",
         "runs p corpus.jsonl",
         "pack p -o q",

@@ -244,6 +244,26 @@ def test_a_leak_spares_a_sentence_that_it_enters_by_chance(train, held_out, left
     assert loaded("out/train.jsonl", "text") == [left]
 
 
+@pytest.mark.parametrize("field", ["text", "text[]"])
+def test_a_short_copy_of_a_held_out_row_is_dropped(field):
+    def rows(*strings):
+        return [[each, "a"] for each in strings] if field == "text[]" else list(strings)
+
+    Path("in").mkdir()
+    saved("in/train.jsonl", rows("Why?", "own", "How?", "own", "Why?"))
+    held_out = saved("in/test.jsonl", rows("new", "new", "How?", "Why?", "Why?"))
+    action = "drop" if field == "text" else None
+    sublce.clean(sublce.Corpus("in", field=field), "out", 50, action=action, removed="r.jsonl")
+    assert loaded("out/train.jsonl", "text") == rows("own")
+    assert Path("out/test.jsonl").read_bytes() == held_out.read_bytes()
+    assert [(line["record"], line["source"]) for line in loaded("r.jsonl")] == [
+        ("train.jsonl:1", "test.jsonl:4"),
+        ("train.jsonl:3", "test.jsonl:3"),
+        ("train.jsonl:4", "train.jsonl:2"),
+        ("train.jsonl:5", "test.jsonl:4"),
+    ]
+
+
 def test_a_cut_leaves_the_next_lines_indentation():
     shared = "    # This comment is in both of the files.\n"
     documents = [f"def f():\n{shared}    return 1\n", f"def g():\n{shared}    pass\n"]

@@ -80,6 +80,7 @@ def mummer(
     # MUMmer answers each query file by itself, and so takes one twice.
     query = _FASTA.read([file for path in query_paths for file in _FASTA.files([path])])
     for text in (reference, query):
+        text.check_whole()
         if text.kind not in SEQUENCE_KINDS:
             raise InputError(f"{text.sources[0].name} holds {text.kind}, and no FASTA record")
     for source in (*reference.sources, *query.sources):

@@ -170,3 +170,14 @@ def exact_copies(text: Text, rows: Rows, max_bytes: int | None, runner: Runner) 
     if rows.are_lists[pairs].any():
         return _with_equal_lists(pairs, text, rows, runner)
     return pairs.take(pairs[:, 0].argsort(), axis=0)
+
+
+def with_held_out_first(pairs: Words, own_rows: int) -> Words:
+    """The pairs of `exact_copies`, if the rows from `own_rows` on came first and were no copies."""
+    is_held_out = pairs[:, 0] >= own_rows
+    across = pairs[is_held_out & (pairs[:, 1] < own_rows)]
+    leaders, firsts = np.unique(across[:, 1], return_index=True)
+    own = np.concatenate([pairs[~is_held_out], np.column_stack([leaders, leaders])])
+    leaked = np.isin(own[:, 1], leaders)
+    own[leaked, 1] = across[firsts[leaders.searchsorted(own[leaked, 1])], 0]
+    return own.take(own[:, 0].argsort(), axis=0)

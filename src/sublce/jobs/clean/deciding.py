@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sublce.jobs.clean.copies import exact_copies
+from sublce.jobs.clean.copies import exact_copies, with_held_out_first
 from sublce.jobs.clean.judging import BLANK, COPY, KEPT, REASONS, Found, Verdicts, judge_rows
 from sublce.jobs.clean.rules import CutRules
 from sublce.jobs.duplicates.rules import FIRST, NO_SOURCE, SKIPPED, SOURCE
@@ -94,10 +94,11 @@ class Decision:
         self._leaks = _edges(self._with_leaks(self._nothing))
         self._growing = self._leaks if wanted.unit == "word" else _edges(self._held_out)
 
-        self.copies = self._nothing[:, :2]  # each beside the first row that it equals
+        # Each beside the first row that it equals. Held-out rows are numbered after the others.
+        self.copies = self._nothing[:, :2]
         has_whole_rows = rules.action is None and self.rows.are_lists.any()
         if wanted.in_itself and (rules.action == "drop" or has_whole_rows):
-            self.copies = exact_copies(self.text, self.rows, wanted.max_bytes, runner)
+            self.copies = self._exact_copies(whole)
 
         self.own = self._nothing  # the ranges that the text's other rows have, as `search` counts
         self.ranges, self.verdicts = self._first_search()
@@ -106,6 +107,13 @@ class Decision:
             # A copy and a blank row hold nothing that the rows before them do not.
             if not np.isin(reasons, [KEPT, COPY, BLANK]).all():
                 self.verdicts = self._second_search(_roles(rules)[reasons])
+
+    def _exact_copies(self, whole: Text) -> Words:
+        max_bytes, runner = self._wanted.max_bytes, self._runner
+        if len(whole.sources) == len(self.text.sources):
+            return exact_copies(self.text, self.rows, max_bytes, runner)
+        pairs = exact_copies(shared_text(whole, runner), Rows.of(whole), max_bytes, runner)
+        return with_held_out_first(pairs, self.rows.total)
 
     def _search_held_out(self, held_out: Text) -> None:
         wanted = replace(self._wanted, against=held_out, finder=None, within=False)

@@ -50,8 +50,14 @@ def _sources(decision: Decision, origins: list[Origin], rows: Words) -> tuple[Wo
     records = np.full(len(rows), NO_ROW)
     for number, origin in enumerate(origins):
         records[chosen == number] = _sources_in(origin, decision, rows[chosen == number], starts)
-    # A copy's source is its original or, if that is dropped too, the original's source.
-    copies, originals = decision.copies[reasons[decision.copies[:, 0]] == COPY].T
+    pairs = decision.copies[reasons[decision.copies[:, 0]] == COPY]
+    of_held_out = pairs[:, 1] >= decision.rows.total
+    if of_held_out.any():
+        ours, held_out = rows.searchsorted(pairs[of_held_out, 0]), len(decision.others) - 1
+        firsts = Rows.of(origins[held_out].text).firsts
+        chosen[ours], records[ours] = held_out, firsts[pairs[of_held_out, 1] - decision.rows.total]
+    # Any other copy's source is its original or, if that is dropped too, the original's source.
+    copies, originals = pairs[~of_held_out].T
     ours, theirs = rows.searchsorted(copies), rows.searchsorted(originals)
     stays = reasons[originals] == KEPT
     chosen[ours] = np.where(stays, len(origins) - 1, chosen[theirs])
