@@ -209,6 +209,8 @@ def test_a_benchmark_inside_the_corpus(run):
     assert "name only the corpus's other files" in run("contamination", "corpus", *items).error
     assert not any(leaked(run("contamination", "corpus/a.jsonl", *items)).values())
     assert "covers itself" in run("contamination", "corpus/test.jsonl", *items).err
+    refusal = run("contamination", "corpus/test.jsonl", *items, "-o", "out").error
+    assert "all of it would be removed" in refusal and not Path("out").exists()
 
 
 def test_the_whole_row_goes_in_every_format():

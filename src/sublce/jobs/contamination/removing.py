@@ -7,7 +7,7 @@ import numpy as np
 
 from sublce.corpus.destination import Destination
 from sublce.corpus.write import check_writable, write_copy
-from sublce.errors import Option
+from sublce.errors import InputError, Option
 from sublce.formats.base import Shard
 from sublce.formats.edits import Edits
 from sublce.jobs.cleaned import Cleaned, names_of_rows
@@ -47,6 +47,10 @@ def check_outputs(
     """Refuse, before any work, what could not be written."""
     if destination is None:
         return reporting.checked([*corpus, *benchmarks])
+    if corpus and {f.path.resolve() for f in corpus} <= {f.path.resolve() for f in benchmarks}:
+        raise InputError(
+            f"{corpus[0]} is in ", Option("items"), " too, so all of it would be removed"
+        )
     check_writable(corpus, "drop", Option("output"))
     copies = destination.check(corpus, benchmarks)
     return reporting.checked([*corpus, *benchmarks], destination.folder, copies)
