@@ -173,7 +173,7 @@ def test_a_header_that_safetensors_would_refuse(old, new):
 
 @pytest.mark.parametrize("change", ["one more", "a gap"])
 def test_well_sorted_samples_that_do_not_synchronize(change, monkeypatch):
-    text, draw = noise(200) * 2 + noise(600)[400:], sync._sample_positions
+    text, draw = noise(200) * 2 + noise(600)[400:], sync.sample_positions
 
     def wrong(view, tau, *rest):
         positions = draw(view, tau, *rest)
@@ -183,7 +183,7 @@ def test_well_sorted_samples_that_do_not_synchronize(change, monkeypatch):
             return positions[(positions < 450) | (positions > 500)]
         return np.union1d(positions, np.setdiff1d(np.arange(50, 60), positions)[:1])
 
-    monkeypatch.setattr(sync, "_sample_positions", wrong)
+    monkeypatch.setattr(sync, "sample_positions", wrong)
     index = sync.SyncIndex.of(View.of(array(text)), 16, random.Random(0), Runner(1))
     positions = index.samples[: 2 * len(index.periods) : 2].tolist()
     suffixes = sorted(text[start:] for start in positions)
