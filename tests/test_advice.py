@@ -31,6 +31,8 @@ FILES = {
     "nested.jsonl": json.dumps({"turns": [{"said": TWICE}]}) + "\n",
     "array.json": json.dumps([{"text": TWICE}], indent=1),
     "body.csv": f'id,body\nx,"{TWICE}"\n',
+    "double.csv": f'text,text\nx,"{TWICE}"\n',
+    "pir.fa": ">DL;a\nA title\nGATTACA*\n",
     "bare.csv": f'x,"{TWICE}"\n',
     "latin.csv": 'text\n"café noir, café noir"\n'.encode("latin-1"),
     "words.csv": "word,kind,rank\nhello,greeting,1\n",
@@ -86,6 +88,10 @@ FOR_ROWS = [
     ("dedup body.parquet -l 8", "--field, from: id, body", "--field body", "13 24"),
     ("dedup nested.jsonl -l 8", "['turns[].said'] with --field", "--field turns[].said", "13 24"),
     ("dedup body.jsonl#body -l 8 --id-field key", "with --id-field", "--id-field id", "x 13 24"),
+    ("dedup body.jsonl#x -l 8", "with FILE#FIELD", "dedup body.jsonl#body -l 8", "13 24"),
+    ("dedup body.parquet#x -l 8", "give FILE#FIELD", "dedup body.parquet#body -l 8", "13 24"),
+    ("dedup double.csv -l 8", "rename one", "dedup body.csv#body -l 8", "13 24"),
+    ("runs pir.fa", "convert it to FASTA", "runs a.fa", "2 4 1"),
     ("dedup holed.jsonl -l 8", "give --skip-bad", "--skip-bad", "13 24"),
     ("dedup array.json -l 8 --format jsonl", "give --format json", "--format json", "13 24"),
     ("dedup twice -l 8 --field text", "drop it, or give --format", "dedup twice -l 8", "13 24"),
@@ -165,6 +171,48 @@ def test_advice_leads_to_the_right_copy(run, bad, advice, better, copy):
     assert [path.read_bytes() for path in Path("out").glob("[!.]*")] == [copy]
 
 
+def test_a_file_that_is_in_the_way_of_cleaning_is_moved_or_mended(run):
+    labels = write("shards/loss_mask.bin", FILES["ended"])
+    write("shards/a.bin", FILES["ended"])
+    tokens = "dedup", "shards/a.bin", "-l", 4, "--dtype", "uint16", "--end-token", 9, "-o", "out"
+    assert "move it elsewhere" in run(*tokens).error
+    labels.rename("loss_mask.bin")
+    assert run(*tokens).status == 0 and Path("out/a.bin").read_bytes() == LEFT
+
+    annotating = "-l", 8, "--action", "annotate", "--cut-at", "symbol", "-o"
+    assert run("dedup", "a.jsonl", *annotating, "once").status == 0
+    assert "rename or remove it" in run("dedup", "once", *annotating, "again").error
+    first = json.loads(Path("once/a.jsonl").read_text())
+    (key,) = first.keys() - {"text"}
+    write("once/a.jsonl", json.dumps({"text": TWICE, "old": first[key]}) + "\n")
+    assert run("dedup", "once", *annotating, "again").status == 0
+    assert json.loads(Path("again/a.jsonl").read_text()) == first | {"old": first[key]}
+
+
+def test_the_files_behind_a_packed_text_or_an_index_are_cleaned_instead(run):
+    assert run("pack", "twice", "-o", "packed").status == 0
+    assert run("build", "twice", "-o", "index").status == 0
+    cleaning = "-l", 8, *CUT.split()
+    assert "clean the original files, and pack" in run("dedup", "packed", *cleaning).error
+    assert "the files that it was built from" in run("dedup", "index", *cleaning).error
+    assert run("dedup", "twice", *cleaning).status == 0
+    assert "give the file a name" in run("pack", "out", "-o", "-").error
+    assert "put it outside" in run("pack", "out", "-o", "out/packed").error
+    assert run("pack", "out", "-o", "packed").status == 0
+    assert bytes(sublce.open_text("packed").record(0)) == b"hello there, "
+
+
+def test_a_benchmark_is_named_apart_from_its_corpus(run):
+    item = json.dumps({"text": "which planet is the closest to the sun"}) + "\n"
+    write("set/test.jsonl", item)
+    write("set/train.jsonl", FILES["a.jsonl"])
+    checking = "--items", "set/test.jsonl", "-o", "out"
+    assert "name only the corpus's other files" in run("contamination", "set", *checking).error
+    header, row = run("contamination", "set/train.jsonl", *checking).rows
+    assert row[header.index("covered")] == "0"
+    assert Path("out/train.jsonl").read_text() == FILES["a.jsonl"]
+
+
 def test_a_saved_file_of_the_wrong_kind_is_built_again(run):
     assert run("build", "twice", "-o", "index").status == 0
     assert run("build", "twice", "-o", "finder", "--finder", 8).status == 0
@@ -204,6 +252,13 @@ def test_advice_in_python_leads_to_the_right_result():
     with pytest.raises(ValueError, match=r"give its encoding$"):
         rows(Path("latin.jsonl"))
     assert rows(sublce.Corpus("latin.jsonl", encoding="latin-1")) == [(0, 11, 20)]
+    twins = sublce.Text.of([b"ab", b"cd"], ["x", "x"])
+    with pytest.raises(ValueError, match="use a number instead"):
+        twins.record("x")
+    assert bytes(twins.record(1)) == b"cd"
+    with pytest.raises(ValueError, match="min_period must exceed k"):
+        sublce.tandem_repeats(b"abcabd", 1, 1, 3)
+    assert [row[1:4] for row in sublce.tandem_repeats(b"abcabd", 1, 2, 3).tolist()] == [(0, 6, 3)]
     spread = np.repeat(TOKENS, 2)[::2]
     with pytest.raises(ValueError, match=r"np\.ascontiguousarray"):
         rows(spread)

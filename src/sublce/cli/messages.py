@@ -59,8 +59,6 @@ def with_flags(message: object) -> str:
 
 
 def _flag_for_any_file(option: Option) -> str | None:
-    if option.name == "field":
-        return "FILE#FIELD"
     return _flag(option) if option.name == "max_expansion" else None
 
 

@@ -12,7 +12,7 @@ from typing import IO, cast
 
 import numpy as np
 
-from sublce.errors import FormatError, changed_input, open_input, unreadable
+from sublce.errors import FormatError, Option, changed_input, open_input, unreadable
 from sublce.formats.files.compression import CHUNK_BYTES, compression_of, decompressed
 from sublce.formats.files.downloads import Download, check_version
 from sublce.notes import note
@@ -172,10 +172,14 @@ def open_file(file: File, advance: Callable[[int], object] | None = None) -> Ite
             stream.decompress(file.compression, file.options.max_expansion)
         try:
             yield stream
-        except (FormatError, OSError):
+        except (FormatError, OSError) as error:
             # An object that is replaced between two requests looks like a damaged file.
             if isinstance(file.path, Url):
                 check_version(file.path)
+            # The option would not help, since a file's own field overrides it.
+            if file.options.has_own_field and isinstance(error, FormatError):
+                parts = ("FILE#FIELD" if part == Option("field") else part for part in error.parts)
+                raise type(error)(*parts) from None
             raise
 
 
