@@ -24,8 +24,6 @@ from sublce.run.runner import Runner
 from sublce.system.arrays import Bytes, Hashes, Words
 from sublce.text.folding import GROWTH, Foldings, foldings
 
-UNKNOWN = 0
-
 _HIGH_BITS = ~0x7F7F7F7F7F7F7F7F
 _CASE_BITS = 0x2020202020202020  # set in every ASCII digit and lower-case letter
 _FIRST_WORDS = 1 << 14
@@ -199,7 +197,7 @@ class Vocabulary:
         self.table = SpellingTable.of(words, 16 * words)
 
     def numbers(self, data: Bytes, starts: Words, ends: Words, adding: bool) -> Hashes:
-        """Of the words at these offsets. Unless `adding`, a new word is UNKNOWN."""
+        """Of the words at these offsets. Unless `adding`, a new word has the number 0."""
         out = np.empty(len(starts), np.uint32)
         wide = np.empty(
             GROWTH * int((ends - starts).max(initial=0)) // 8 + 1 + HALF_VECTOR_BYTES // 8, np.int64
