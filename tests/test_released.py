@@ -42,7 +42,7 @@ CHANGED_DEFAULTS = {
         ("min_remaining", 0),
         ("max_share", 1.0),
     ]
-} | {("open_text", "path_or_paths"): "paths"}
+}
 
 
 def released(part):

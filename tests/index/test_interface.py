@@ -62,7 +62,7 @@ SIGNATURES = {
     "edit_distance": f"(a, b, max_distance=None, *, {MASK}, progress=False)",
     "load": f"(path, text, *, check=True, {JOB})",
     "longest_common_substring": f"(a, b, both_strands=False, *, literal=False, {MASK}, {JOB})",
-    "open_text": "(paths, format=None, dtype=None, field='text', *, id_field=None, "
+    "open_text": "(path_or_paths, format=None, dtype=None, field='text', *, id_field=None, "
     "skip_bad=False, encoding=None, "
     f"max_expansion=2000, check=True, {JOB}, {CLUSTER})",
     "iter_suffix_array": f"(text_or_index, max_bytes=None, *, {JOB})",

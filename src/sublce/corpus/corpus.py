@@ -82,7 +82,7 @@ def _integer_dtype(dtype: DTypeLike) -> np.dtype[Any]:
 
 
 def open_text(
-    paths: PathLike | Iterable[PathLike],
+    path_or_paths: PathLike | Iterable[PathLike],
     format: str | None = None,
     dtype: DTypeLike | None = None,
     field: str | Sequence[str] = "text",
@@ -119,7 +119,7 @@ def open_text(
     (5, ['documents.jsonl:1', 'documents.jsonl:2'])
     """
     corpus = Corpus(
-        paths,
+        path_or_paths,
         format,
         dtype,
         field,
