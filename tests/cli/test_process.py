@@ -16,6 +16,7 @@ from samples import noise, write
 import sublce
 from sublce.kernels import cache
 from sublce.system import leftovers
+from sublce.system.files import IN_MEMORY_BYTES
 
 pytestmark = pytest.mark.process
 COMMAND = f'"{sys.executable}" -m sublce'
@@ -73,7 +74,10 @@ def test_a_signal_leaves_no_files_and_no_workers(number, whole_group):
 
 
 def test_a_signal_that_was_ignored_stays_ignored():
-    with paused_dedup(preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_IGN)) as child:
+    def ignore():
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+
+    with paused_dedup("--cut-at=symbol", preexec_fn=ignore) as child:
         child.send_signal(signal.SIGHUP)
         os.close(os.open("go", os.O_WRONLY))
         child.communicate()
@@ -150,7 +154,7 @@ def test_a_temporary_folder_that_is_passed_over_is_named():
 def test_the_library_names_it_too(monkeypatch):
     monkeypatch.setenv("TMPDIR", str(write("file", "").absolute()))
     with pytest.warns(UserWarning, match="file: Not a directory; temporary files go to"):
-        sublce.open_text(write("g.fa", ">a\nACGACG\n"))
+        sublce.open_text(write("g.fa", b">a\n" + noise(2 * IN_MEMORY_BYTES)))
 
 
 def test_no_home_and_no_account():

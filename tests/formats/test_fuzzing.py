@@ -4,6 +4,7 @@ FUZZ_ROUNDS=20 makes each test twenty times as long. Run that with NUMBA_BOUNDSC
 """
 
 import bz2
+import csv
 import functools
 import gzip
 import io
@@ -96,6 +97,20 @@ def write_sample(rng, format):
             name, data = "x.jsonl", end.join(lines).encode(encoding)
             options = {"field": "text" if field == "tokens" else field}
             options["skip_bad"] = rng.random() < 0.7
+        case "json":
+            table, field = a_table(rng, texts)
+            rows = table.drop_columns("tokens").to_pylist()
+            style = {"ensure_ascii": rng.random() < 0.5, "indent": rng.choice([None, 2])}
+            name, data = "x.json", json.dumps(rows, **style).encode(encoding)
+            options = {"field": "text" if field == "tokens" else field}
+        case "csv" | "tsv":
+            sheet, separator = io.StringIO(), "," if format == "csv" else "\t"
+            writer = csv.writer(sheet, delimiter=separator, lineterminator=end)
+            if format == "tsv":
+                # Whether a TSV quotes is told from its cells, so a damaged quote is no error.
+                texts = [re.sub('["\t]', "'", text) for text in texts]
+            writer.writerows([("n", "text"), *enumerate(texts)])
+            name, data = f"x.{format}", sheet.getvalue().encode(encoding)
         case "parquet":
             table, options["field"] = a_table(rng, texts)
             pq.write_table(table, file, 3, compression=rng.choice(["none", "zstd"]))
@@ -145,6 +160,10 @@ def samples(format, count, monkeypatch):
 def cleaned(text, edges, action="cut"):
     (target,) = write_without(text, edges, action=action)
     return target
+
+
+def without_blanks(records):
+    return [record for record in records if "".join(map(chr, record)).strip()]
 
 
 def unpacked(path):
@@ -207,7 +226,11 @@ def test_a_damaged_file_is_refused_or_else_is_cut_as_it_was_read(format, monkeyp
                 continue
         if not any("lone surrogates" in str(each) for each in notes):
             options["encoding"] = "utf-8" if format in ("text", "lines") else None
-            assert records_of(sublce.open_text(copy, threads=1, **options)) == left
+            found = records_of(sublce.open_text(copy, threads=1, **options))
+            if format in ("csv", "tsv"):
+                # A row that a cut leaves with only blank cells is an empty row, and no record.
+                found, left = without_blanks(found), without_blanks(left)
+            assert found == left
     assert outcomes == {"refused", "cut"}
 
 

@@ -172,7 +172,7 @@ class CountingSearch(Search):
         self.comparisons[0] += 1
 
 
-class CountingMatcher(matching.MemFinder):
+class CountingMatcher(matching.Matcher):
     comparisons: Words
 
     @inline
@@ -278,7 +278,7 @@ def test_matches_longer_than_a_window_are_not_skipped(small_parts, least):
 def comparisons_of(monkeypatch):
     tally = np.zeros(1, np.int64)
     counting = SimpleNamespace(of=lambda *fields: CountingMatcher.of(*fields, tally))
-    monkeypatch.setattr(matching, "MemFinder", counting)
+    monkeypatch.setattr(matching, "Matcher", counting)
 
     def comparisons(work, *arguments, **options):
         tally[0] = 0

@@ -85,7 +85,8 @@ def test_a_picture_with_a_read_only_home_gives_no_warning():
     arguments = "mems g.fa g.fa -l 4 --plot dots.png"
     done = python("-m", "sublce", *arguments.split(), environment=environment | kernels)
     assert done.returncode == 0 and Path("dots.png").exists()
-    assert all("read g.fa" in line or "compiling" in line for line in done.stderr.splitlines())
+    usual = "sublce: read g.fa", "sublce: compiling", "sublce: matches cover"
+    assert all(line.startswith(usual) for line in done.stderr.splitlines())
 
 
 def test_a_cleaned_copy_of_standard_input_is_refused():
@@ -148,8 +149,8 @@ def test_ctrl_c_stops_a_kernel_that_would_run_for_minutes():
     "arguments",
     [
         "build text -o out/index --tau 4",
-        "dedup text -l 50 -o out",
-        "dedup text -l 50 -o out --threads 1 --max-bytes 1GB",  # the output is the only file
+        "dedup text -l 50 -o out --overwrite",
+        "dedup text -l 50 -o out --overwrite --threads 1 --max-bytes 1GB",  # only the output
         "dedup text -l 12",  # the shuffle's are the only files
         "query big.fa 0 1",
     ],
