@@ -63,7 +63,8 @@ def run(arguments: Namespace) -> Iterator[Table]:
                 copy, number = divmod(len(shards), _SHARDS)
                 shards.append(Path(name, f"{len(shards):03}"))
                 (np.array_split(text, _SHARDS)[number] + np.uint8(copy)).tofile(shards[-1])
-            here = partial(sublce.duplicates, shards, _LENGTH, threads=2)
+            corpus = sublce.Corpus(shards, "raw")
+            here = partial(sublce.duplicates, corpus, _LENGTH, threads=2)
             options = {
                 "threads_per_worker": 1,
                 "dashboard_address": "127.0.0.1:0",
@@ -71,13 +72,13 @@ def run(arguments: Namespace) -> Iterator[Table]:
             }
             with distributed.Client(n_workers=2, host="127.0.0.1", **options) as client:
                 find = partial(sublce.duplicates, min_length=_LENGTH, client=client, work_dir=name)
-                find(shards)  # so that the workers have loaded their kernels
+                find(corpus)  # so that the workers have loaded their kernels
                 client.run(lambda: ctypes.CDLL(None).malloc_trim(0))
                 workers = list(client.run(os.getpid).values())
                 before = _moved(workers)
-                rise = _private_rise(partial(find, shards), workers)
+                rise = _private_rise(partial(find, corpus), workers)
                 moved = (_moved(workers) - before) / (copies * len(text))
-                (local, expected), (remote, found) = best_by_turns([here, partial(find, shards)])
+                (local, expected), (remote, found) = best_by_turns([here, partial(find, corpus)])
             require(np.array_equal(found, expected), "the ranges")
             table.add(len(shards), copies * len(text) / MB, local, remote, rise / MB, *moved)
     yield table
