@@ -4,6 +4,7 @@ import gzip
 import itertools
 import json
 import random
+import re
 import sys
 from pathlib import Path
 
@@ -245,14 +246,16 @@ def test_parquet_from_duckdb_keeps_its_types(run):
     ("values", "lost"),
     [
         ("interval 3 day as x", "the INTERVAL of column 'x'"),
-        ("{'a': 1}::variant as x", "the VARIANT of column 'x'"),
+        # Older pyarrow cannot even read it.
+        ("{'a': 1}::variant as x", "the VARIANT of column 'x'|Logical type Variant"),
         ("'12:00:01+00'::timetz as x, time '12:00:01' as y", "the TIME of column"),
     ],
 )
 def test_a_type_that_pyarrow_cannot_write_is_refused_before_the_search(run, values, lost):
     duckdb.sql(f"copy (select '{P}' as text, {values}) to 't.parquet'")
     outcome = run("dedup", "t.parquet", "-l", LENGTH, "-o", "out")
-    assert lost in outcome.error and "read " not in outcome.err and not Path("out").exists()
+    assert re.search(lost, outcome.error)
+    assert "sublce: read " not in outcome.err and not Path("out").exists()
     duckdb.sql("copy (select text, x::varchar as x from 't.parquet') to 'u.parquet'")
     assert len(cleaned(run, "u.parquet")) == 1
 

@@ -204,8 +204,9 @@ def test_a_field_that_is_an_object_is_offered_as_a_path(name):
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    row = {"question": {"stem": Q, "choices": [{"text": "a"}]}, "n": 1}
+    # The keys are in order, since older pyarrow sorts them.
+    row = {"question": {"choices": [{"text": "a"}], "stem": Q}, "n": 1}
     write("x.jsonl", json.dumps(row)), pq.write_table(pa.Table.from_pylist([row]), "x.parquet")
-    assert fields_in(sublce.Corpus(name).files()[0]) == ["question.stem", "question.choices[].text"]
-    with pytest.raises(sublce.FormatError, match=r"question\.stem.*question\.choices\[\]\.text"):
+    assert fields_in(sublce.Corpus(name).files()[0]) == ["question.choices[].text", "question.stem"]
+    with pytest.raises(sublce.FormatError, match=r"question\.choices\[\]\.text.*question\.stem"):
         sublce.open_text(name, field="question")
