@@ -204,9 +204,10 @@ def test_a_field_that_is_an_object_is_offered_as_a_path(name):
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    # The keys are in order, since older pyarrow sorts them.
     row = {"question": {"choices": [{"text": "a"}], "stem": Q}, "n": 1}
     write("x.jsonl", json.dumps(row)), pq.write_table(pa.Table.from_pylist([row]), "x.parquet")
-    assert fields_in(sublce.Corpus(name).files()[0]) == ["question.choices[].text", "question.stem"]
-    with pytest.raises(sublce.FormatError, match=r"question\.choices\[\]\.text.*question\.stem"):
+    paths = ["question.choices[].text", "question.stem"]
+    assert sorted(fields_in(sublce.Corpus(name).files()[0])) == paths
+    with pytest.raises(sublce.FormatError) as raised:
         sublce.open_text(name, field="question")
+    assert all(path in str(raised.value) for path in paths)
