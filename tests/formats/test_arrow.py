@@ -358,6 +358,15 @@ def test_a_column_with_the_very_name_wins_and_a_wrong_field_lists_the_right_ones
         sublce.open_text(name, field="ids", dtype="uint16")
 
 
+@pytest.mark.parametrize(
+    "arguments",
+    [("t.parquet", "--field=\udcff"), ("t.parquet", "--id-field=\udcff"), ("t.parquet#\udcff",)],
+)
+def test_a_field_that_is_not_utf8_is_refused(run, arguments):
+    save("t.parquet", TWO)
+    assert "must be valid UTF-8" in run("dedup", *arguments, "-l", LENGTH).error
+
+
 def test_bytes_that_are_not_utf8_make_a_bad_row(run):
     values = [b"\xc3", b"\xa9", f"é {P}".encode(), f"ü {P}".encode(), b"\x80a", None]
     name = save("t.parquet", pa.table({"text": values}))

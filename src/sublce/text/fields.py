@@ -34,6 +34,12 @@ _LIST = r"\[(?:([^\[\]=]+)=([^\[\]]*))?\]"
 _KEY_AND_LISTS = re.compile(rf"\.([^.]*?)((?:{_LIST})*)(?=\.|\Z)")
 
 
+def _check_spelling(option: str, name: str) -> None:
+    """A shell in another encoding gives bytes that Python holds as lone surrogates."""
+    if re.search("[\udc80-\udcff]", name):
+        raise InputError(Option(option), f" must be valid UTF-8, not {name!r}")
+
+
 def checked_field(field: object) -> Field:
     """One field as a str, or several different ones as a tuple."""
     fields = field if isinstance(field, list | tuple) else [field]
@@ -41,12 +47,17 @@ def checked_field(field: object) -> Field:
         raise InputError(
             Option("field"), f" must be a name, a path or a list of them, not {field!r}"
         )
+    for name in fields:
+        _check_spelling("field", name)
     distinct = tuple(dict.fromkeys(map(str, fields)))
     return distinct if len(distinct) > 1 else distinct[0]
 
 
 def checked_id_field(field: object) -> str | None:
-    if field is None or isinstance(field, str):
+    if field is None:
+        return None
+    if isinstance(field, str):
+        _check_spelling("id_field", field)
         return field
     raise InputError(Option("id_field"), f" must be one name or path, not {field!r}")
 
