@@ -47,9 +47,9 @@ def checked_field(field: object) -> Field:
         raise InputError(
             Option("field"), f" must be a name, a path or a list of them, not {field!r}"
         )
-    for name in fields:
-        _check_spelling("field", name)
     distinct = tuple(dict.fromkeys(map(str, fields)))
+    for name in distinct:
+        _check_spelling("field", name)
     return distinct if len(distinct) > 1 else distinct[0]
 
 
