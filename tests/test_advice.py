@@ -1,17 +1,19 @@
 """An error's advice is followed, and leads to the right result."""
 
 import ast
+import io
 import json
 import pickle
 import re
 import shlex
+import sys
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from samples import write
+from samples import noise, write
 
 import sublce
 
@@ -317,3 +319,45 @@ def test_only_the_command_spells_a_flag_in_an_error():
         if isinstance(node, ast.Call) and re.search(r"Error$|^note$", ast.unparse(node.func))
     ]
     assert raised and [each for each in raised if re.search(r"--[a-z]", each)] == []
+
+
+@pytest.mark.parametrize(
+    ("method", "advice", "better"),
+    [
+        ("las-vegas", "use a larger prime", {"prime": 2**31 - 1}),
+        ("derandomized", "use a larger prime", {"prime": 2**31 - 1}),
+        ("monte-carlo", "give lanes", {"prime": 3, "lanes": 24}),
+    ],
+)
+def test_a_prime_that_is_too_small_is_raised_or_given_lanes(method, advice, better):
+    half = noise(300)
+    with pytest.raises(ValueError, match=advice):
+        sublce.build(half * 2, method, tau=8, prime=3, seed=0)
+    assert sublce.build(half * 2, method, tau=8, seed=0, **better).lce(0, 300) == 300
+
+
+def test_a_tradeoff_finds_its_own_length_of_answers():
+    text = noise(3000) * 2
+    with pytest.raises(ValueError, match="leave it out"):
+        sublce.tradeoff(text, ["scan"], answers=4000)
+    assert 2048 <= sublce.tradeoff(text, ["scan"])["long_answer"][0] <= 3000
+
+
+def test_a_pipe_is_saved_to_a_file_and_then_cleaned(run, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(TWICE.encode())))
+    assert "save it to a file first" in run("dedup", "-", "-l", 11, *CUT.split()).error
+    assert run("dedup", write("saved", TWICE), "-l", 11, *CUT.split()).status == 0
+    assert Path("out/saved").read_text() == "hello there, "
+
+
+def test_a_datasets_transform_is_applied_with_map():
+    import datasets
+
+    def lowered(batch):
+        return {"text": [text.lower() for text in batch["text"]]}
+
+    dataset = datasets.Dataset.from_dict({"text": [TWICE, TWICE.upper()]})
+    with pytest.raises(ValueError, match="apply it with `map`"):
+        sublce.clean_table(dataset.with_transform(lowered), 20)
+    kept = sublce.clean_table(dataset.map(lowered, batched=True), 20)
+    assert kept["text"].to_pylist() == [TWICE]

@@ -277,3 +277,20 @@ def test_each_copy_keeps_the_permissions_of_its_input(run):
     for _ in range(2):
         assert run("dedup", "a.bin", *CLEAN).status == 0
         assert {path.name: path.stat().st_mode & 0o777 for path in Path("out").iterdir()} == modes
+
+
+def test_deepspeeds_large_tokens_are_read_with_the_advised_dtype():
+    tokens = [1 << 30, 5]
+    write("a.bin", packed(tokens, "<u4"))
+    write("a.idx", idx([2], 7, 4, False, True))
+    with pytest.raises(sublce.FormatError, match="DeepSpeed's, give dtype='uint32'"):
+        sublce.open_text("a.bin")
+    assert sublce.open_text("a.bin", dtype="uint32").symbols.tolist() == tokens
+
+
+def test_llmc_tokens_of_another_width_are_read_with_their_dtype():
+    header = packed([20240520, 1, 2, *[0] * 253], "<i4")
+    write("a.bin", header + packed([70_000, 5], "<u4"))
+    with pytest.raises(sublce.FormatError, match="or its dtype is not uint16"):
+        sublce.open_text("a.bin")
+    assert sublce.open_text("a.bin", dtype="uint32").symbols.tolist() == [70_000, 5]

@@ -77,6 +77,7 @@ def _pairs_from_repeats(index: Index, least: int | None, runner: Runner) -> Word
         raise InputError(
             Option("answers", least),
             f" is too long: the longest that was found has {answers.max(initial=0):,} symbols",
+            "; leave it out, and the answers are as long as the text allows",
         )
     random = np.random.default_rng(0)
     chosen = random.choice(np.flatnonzero(answers >= least), _PAIRS)
